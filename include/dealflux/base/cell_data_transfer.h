@@ -1,0 +1,64 @@
+#ifndef dealflux_base_cell_data_transfer_h
+#define dealflux_base_cell_data_transfer_h
+
+#include <deal.II/grid/tria.h>
+
+#include <functional>
+#include <utility>
+#include <vector>
+
+namespace dealflux::internal
+{
+  /**
+   * Carries a fixed number of values per active cell through one refinement of
+   * a serial, shared or p4est triangulation. deal.II has a class for each of
+   * the first and the last; this is one for all three.
+   */
+  template <int dim>
+  class CellDataTransfer
+  {
+  public:
+    using Cell = typename dealii::Triangulation<dim>::cell_iterator;
+
+    /** Adds to @p out what @p in gives, between a parent and one child. */
+    using Rule = std::function<void(const Cell        &parent,
+                                    const unsigned int child,
+                                    const double      *in,
+                                    double            *out)>;
+
+    /**
+     * Construct after prepare_coarsening_and_refinement(). @p values has
+     * @p stride entries per active cell, read on the locally owned ones.
+     */
+    CellDataTransfer(dealii::Triangulation<dim> &triangulation,
+                     std::vector<double>         values,
+                     const unsigned int          stride,
+                     Rule                        to_child,
+                     Rule                        to_parent);
+
+    CellDataTransfer(const CellDataTransfer &) = delete;
+    CellDataTransfer &
+    operator=(const CellDataTransfer &) = delete;
+
+    /** The values on the new mesh, valid on the locally owned cells. */
+    std::vector<double>
+    finish();
+
+  private:
+    std::vector<double>
+    pack(const Cell &cell) const;
+
+    void
+    unpack(const Cell &cell, const double *data);
+
+    dealii::Triangulation<dim>                       &triangulation;
+    std::vector<double>                               values;
+    const unsigned int                                stride;
+    const Rule                                        to_child;
+    const Rule                                        to_parent;
+    unsigned int                                      p4est_handle = 0;
+    std::vector<std::pair<Cell, std::vector<double>>> packed;
+  };
+} // namespace dealflux::internal
+
+#endif

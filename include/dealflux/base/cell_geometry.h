@@ -1,0 +1,81 @@
+#ifndef dealflux_base_cell_geometry_h
+#define dealflux_base_cell_geometry_h
+
+#include <dealflux/base/cell_shape.h>
+
+#include <optional>
+
+namespace dealflux::internal
+{
+  /** A straight-sided cell: the (multi)linear image of its reference cell. */
+  template <int dim>
+  struct CellGeometry
+  {
+    template <typename CellIterator>
+    static CellGeometry
+    of(const CellIterator &cell)
+    {
+      CellGeometry geometry{&CellShape<dim>::of(cell->reference_cell()), {}};
+      for (unsigned int v = 0; v < geometry.shape->n_vertices; ++v)
+        geometry.vertices[v] = cell->vertex(v);
+      return geometry;
+    }
+
+    dealii::Point<dim>
+    point(const dealii::Point<dim> &unit_point) const
+    {
+      const auto weights = vertex_weights(shape->is_simplex, unit_point);
+      // Differences keep a coordinate exact where it is constant on a face.
+      dealii::Tensor<1, dim> offset;
+      for (unsigned int v = 1; v < shape->n_vertices; ++v)
+        offset += weights[v] * (vertices[v] - vertices[0]);
+      return vertices[0] + offset;
+    }
+
+    /** The mean of the vertices, where the cell pressure lives. */
+    dealii::Point<dim>
+    center() const
+    {
+      return point(shape->center);
+    }
+
+    dealii::Tensor<2, dim>
+    jacobian(const dealii::Point<dim> &unit_point) const;
+
+    /** The outward normal of face @p f times the surface element of a face of
+     * reference measure one: on a parallelogram, its area. */
+    dealii::Tensor<1, dim>
+    area_vector(const unsigned int        f,
+                const dealii::Point<dim> &unit_point) const;
+
+    dealii::Point<dim>
+    unit_face_center(const unsigned int f) const;
+
+    double
+    volume() const;
+
+    /** Whether all corners have a volume, and of the same sign. */
+    bool
+    is_convex() const;
+
+    /** The inverse of point(), if Newton's method finds it. */
+    std::optional<dealii::Point<dim>>
+    unit_point(const dealii::Point<dim> &x) const;
+
+    const CellShape<dim>                             *shape;
+    std::array<dealii::Point<dim>, max_vertices<dim>> vertices;
+  };
+
+  /**
+   * A point a millionth of the way from @p x to @p center: a coefficient that
+   * jumps across a face has the cell's own value there.
+   */
+  template <int dim>
+  inline dealii::Point<dim>
+  just_inside(const dealii::Point<dim> &x, const dealii::Point<dim> &center)
+  {
+    return x + 1e-6 * (center - x);
+  }
+} // namespace dealflux::internal
+
+#endif

@@ -1,0 +1,132 @@
+#ifndef dealflux_base_compatibility_h
+#define dealflux_base_compatibility_h
+
+// Everything that depends on the version of deal.II.
+
+#include <deal.II/base/config.h>
+#include <deal.II/base/index_set.h>
+#include <deal.II/base/qprojector.h>
+#include <deal.II/grid/reference_cell.h>
+#include <deal.II/grid/tria.h>
+#include <deal.II/hp/q_collection.h>
+#include <deal.II/lac/affine_constraints.h>
+
+// The orientation arguments of FiniteElement::face_to_cell_index().
+#if DEAL_II_VERSION_GTE(9, 7, 0)
+#  define DEALFLUX_ORIENTATION_ARGUMENTS                                       \
+    const dealii::types::geometric_orientation orientation
+#  define DEALFLUX_ORIENTATION_IS_STANDARD (orientation == 0)
+#elif DEAL_II_VERSION_GTE(9, 6, 0)
+#  define DEALFLUX_ORIENTATION_ARGUMENTS const unsigned char orientation
+#  define DEALFLUX_ORIENTATION_IS_STANDARD (orientation == 1)
+#else
+#  define DEALFLUX_ORIENTATION_ARGUMENTS                                       \
+    const bool orientation, const bool flip, const bool rotation
+#  define DEALFLUX_ORIENTATION_IS_STANDARD (orientation && !flip && !rotation)
+#endif
+
+#if DEAL_II_VERSION_GTE(9, 5, 0)
+#  define DEALFLUX_FAST_COMPRESSION                                            \
+    dealii::DataOutBase::CompressionLevel::best_speed
+#else
+#  define DEALFLUX_FAST_COMPRESSION dealii::DataOutBase::VtkFlags::best_speed
+#endif
+
+namespace dealflux::internal
+{
+#if DEAL_II_VERSION_GTE(9, 8, 0)
+  template <int dim>
+  using ReferenceCell = dealii::ReferenceCell<dim>;
+#else
+  template <int dim>
+  using ReferenceCell = dealii::ReferenceCell;
+#endif
+
+  /** Before 9.5, an FESystem overruns a table if tetrahedra have face DoFs. */
+  constexpr bool fe_system_takes_tetrahedra = DEAL_II_VERSION_GTE(9, 5, 0);
+
+  /** Before 9.6, refinement tangles quadrilaterals that have reversed edges. */
+  constexpr bool mixed_meshes_can_be_refined = DEAL_II_VERSION_GTE(9, 6, 0);
+
+  /** Before 9.7, QProjector has no points on the sub-faces of triangles. */
+  constexpr bool triangles_have_subface_values = DEAL_II_VERSION_GTE(9, 7, 0);
+
+  template <int dim>
+  const dealii::Mapping<dim, dim> &
+  linear_mapping(const ReferenceCell<dim> &reference_cell)
+  {
+#if DEAL_II_VERSION_GTE(9, 8, 0)
+    return reference_cell.template get_default_linear_mapping<dim>();
+#else
+    return reference_cell.template get_default_linear_mapping<dim, dim>();
+#endif
+  }
+
+  template <int dim>
+  MPI_Comm
+  communicator_of(const dealii::Triangulation<dim> &triangulation)
+  {
+#if DEAL_II_VERSION_GTE(9, 7, 0)
+    return triangulation.get_mpi_communicator();
+#else
+    return triangulation.get_communicator();
+#endif
+  }
+
+  inline void
+  reinit_constraints(dealii::AffineConstraints<double>       &constraints,
+                     [[maybe_unused]] const dealii::IndexSet &owned,
+                     const dealii::IndexSet                  &relevant)
+  {
+#if DEAL_II_VERSION_GTE(9, 6, 0)
+    constraints.reinit(owned, relevant);
+#else
+    constraints.reinit(relevant);
+#endif
+  }
+
+  /** Where a face's points begin in QProjector::project_to_all_faces(). */
+  template <int dim, typename CellIterator>
+  unsigned int
+  face_point_offset(const CellIterator                     &cell,
+                    const unsigned int                      face,
+                    const dealii::hp::QCollection<dim - 1> &quadrature)
+  {
+    return dealii::QProjector<dim>::DataSetDescriptor::face(
+      cell->reference_cell(),
+      face,
+#if DEAL_II_VERSION_GTE(9, 6, 0)
+      cell->combined_face_orientation(face),
+#else
+      cell->face_orientation(face),
+      cell->face_flip(face),
+      cell->face_rotation(face),
+#endif
+      quadrature);
+  }
+
+  /** The same for QProjector::project_to_all_subfaces(). */
+  template <int dim, typename CellIterator>
+  unsigned int
+  subface_point_offset(const CellIterator &cell,
+                       const unsigned int  face,
+                       const unsigned int  subface,
+                       const unsigned int  n_points)
+  {
+    return dealii::QProjector<dim>::DataSetDescriptor::subface(
+      cell->reference_cell(),
+      face,
+      subface,
+#if DEAL_II_VERSION_GTE(9, 6, 0)
+      cell->combined_face_orientation(face),
+#else
+      cell->face_orientation(face),
+      cell->face_flip(face),
+      cell->face_rotation(face),
+#endif
+      n_points,
+      cell->subface_case(face));
+  }
+} // namespace dealflux::internal
+
+#endif

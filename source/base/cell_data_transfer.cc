@@ -1,0 +1,107 @@
+#include <dealflux/base/cell_data_transfer.h>
+#include <dealflux/base/compatibility.h>
+
+#include <deal.II/distributed/tria.h>
+
+#include <cstring>
+
+namespace dealflux::internal
+{
+  using namespace dealii;
+
+  template <int dim>
+  CellDataTransfer<dim>::CellDataTransfer(Triangulation<dim> &triangulation,
+                                          std::vector<double> old_values,
+                                          const unsigned int  stride,
+                                          Rule                to_child,
+                                          Rule                to_parent)
+    : triangulation(triangulation)
+    , values(std::move(old_values))
+    , stride(stride)
+    , to_child(std::move(to_child))
+    , to_parent(std::move(to_parent))
+  {
+    if (auto *const forest =
+          dynamic_cast<parallel::distributed::Triangulation<dim> *>(
+            &triangulation))
+      {
+        p4est_handle = forest->register_data_attach(
+          [this](const Cell &cell, const auto) {
+            const std::vector<double> data = pack(cell);
+            std::vector<char>         bytes(data.size() * sizeof(double));
+            std::memcpy(bytes.data(), data.data(), bytes.size());
+            return bytes;
+          },
+          false);
+        return;
+      }
+
+    // On a shared triangulation any rank may own a cell afterwards.
+    for (const auto &cell : triangulation.active_cell_iterators())
+      if (!cell->is_locally_owned())
+        std::fill_n(
+          &values[std::size_t(cell->active_cell_index()) * stride], stride, 0.);
+    Utilities::MPI::sum(values, communicator_of(triangulation), values);
+
+    for (const auto &cell : triangulation.active_cell_iterators())
+      if (!cell->coarsen_flag_set())
+        packed.emplace_back(cell, pack(cell));
+      else if (cell->parent()->child(0) == Cell(cell))
+        packed.emplace_back(cell->parent(), pack(cell->parent()));
+  }
+
+  template <int dim>
+  std::vector<double>
+  CellDataTransfer<dim>::pack(const Cell &cell) const
+  {
+    const auto of = [this](const Cell &active) {
+      return &values[std::size_t(active->active_cell_index()) * stride];
+    };
+    if (cell->is_active())
+      return {of(cell), of(cell) + stride};
+
+    std::vector<double> data(stride);
+    for (unsigned int c = 0; c < cell->n_children(); ++c)
+      to_parent(cell, c, of(cell->child(c)), data.data());
+    return data;
+  }
+
+  template <int dim>
+  void
+  CellDataTransfer<dim>::unpack(const Cell &cell, const double *data)
+  {
+    const auto of = [this](const Cell &active) {
+      return &values[std::size_t(active->active_cell_index()) * stride];
+    };
+    if (cell->is_active())
+      std::copy_n(data, stride, of(cell));
+    else
+      for (unsigned int c = 0; c < cell->n_children(); ++c)
+        to_child(cell, c, data, of(cell->child(c)));
+  }
+
+  template <int dim>
+  std::vector<double>
+  CellDataTransfer<dim>::finish()
+  {
+    values.assign(std::size_t(triangulation.n_active_cells()) * stride, 0.);
+
+    if (auto *const forest =
+          dynamic_cast<parallel::distributed::Triangulation<dim> *>(
+            &triangulation))
+      {
+        std::vector<double> data(stride);
+        forest->notify_ready_to_unpack(
+          p4est_handle, [&](const Cell &cell, const auto, const auto &bytes) {
+            std::memcpy(data.data(), &*bytes.begin(), stride * sizeof(double));
+            unpack(cell, data.data());
+          });
+      }
+    for (const auto &[cell, data] : packed)
+      unpack(cell, data.data());
+    return std::move(values);
+  }
+
+  template class CellDataTransfer<2>;
+  template class CellDataTransfer<3>;
+} // namespace dealflux::internal

@@ -1,0 +1,115 @@
+#include <dealflux/base/cell_geometry.h>
+
+namespace dealflux::internal
+{
+  using namespace dealii;
+
+  template <int dim>
+  Tensor<2, dim>
+  CellGeometry<dim>::jacobian(const Point<dim> &unit_point) const
+  {
+    Tensor<2, dim> result;
+    for (unsigned int d = 0; d < dim; ++d)
+      {
+        Tensor<1, dim> column;
+        if (shape->is_simplex)
+          column = vertices[d + 1] - vertices[0];
+        else
+          for (unsigned int v = 0; v < max_vertices<dim>; ++v)
+            if ((v & (1U << d)) == 0)
+              {
+                double weight = 1;
+                for (unsigned int e = 0; e < dim; ++e)
+                  if (e != d)
+                    weight *=
+                      (v & (1U << e)) ? unit_point[e] : 1 - unit_point[e];
+                column += weight * (vertices[v | (1U << d)] - vertices[v]);
+              }
+        for (unsigned int i = 0; i < dim; ++i)
+          result[i][d] = column[i];
+      }
+    return result;
+  }
+
+  template <int dim>
+  Tensor<1, dim>
+  CellGeometry<dim>::area_vector(const unsigned int f,
+                                 const Point<dim>  &unit_point) const
+  {
+    const Tensor<2, dim> J = jacobian(unit_point);
+    return std::abs(determinant(J)) * (shape->area_vectors[f] * invert(J));
+  }
+
+  template <int dim>
+  Point<dim>
+  CellGeometry<dim>::unit_face_center(const unsigned int f) const
+  {
+    Point<dim> sum;
+    for (unsigned int j = 0; j < shape->n_face_vertices; ++j)
+      sum += shape->vertices[shape->face_vertices[f][j]];
+    return sum / shape->n_face_vertices;
+  }
+
+  template <int dim>
+  double
+  CellGeometry<dim>::volume() const
+  {
+    // Only a hexahedron's determinant is more than linear.
+    if (dim == 2 || shape->is_simplex)
+      return shape->volume * std::abs(determinant(jacobian(shape->center)));
+
+    static const Quadrature<dim> rule = gauss_rule<dim>(false, 2);
+    double                       sum  = 0;
+    for (unsigned int q = 0; q < rule.size(); ++q)
+      sum += rule.weight(q) * determinant(jacobian(rule.point(q)));
+    return std::abs(sum);
+  }
+
+  template <int dim>
+  bool
+  CellGeometry<dim>::is_convex() const
+  {
+    const unsigned int n_corners  = shape->is_simplex ? 1 : max_vertices<dim>;
+    unsigned int       n_positive = 0, n_negative = 0;
+    for (unsigned int v = 0; v < n_corners; ++v)
+      {
+        Tensor<2, dim> edges;
+        double         bound = 1e-24;
+        for (unsigned int d = 0; d < dim; ++d)
+          {
+            edges[d] = shape->is_simplex ?
+                         vertices[d + 1] - vertices[0] :
+                         vertices[v | (1U << d)] - vertices[v & ~(1U << d)];
+            bound *= edges[d].norm_square();
+          }
+        if (const double volume = determinant(edges); volume * volume > bound)
+          ++(volume > 0 ? n_positive : n_negative);
+      }
+    return n_positive == n_corners || n_negative == n_corners;
+  }
+
+  template <int dim>
+  std::optional<Point<dim>>
+  CellGeometry<dim>::unit_point(const Point<dim> &x) const
+  {
+    // Relative to a vertex, so that far-off coordinates cost no digits.
+    CellGeometry local = *this;
+    for (Point<dim> &vertex : local.vertices)
+      vertex -= vertices[0];
+    const Point<dim> target(x - vertices[0]);
+
+    Point<dim> result = shape->center;
+    for (unsigned int step = 0; step < 30; ++step)
+      {
+        const Tensor<1, dim> update =
+          invert(local.jacobian(result)) * (target - local.point(result));
+        result += update;
+        if (update.norm() < 1e-9)
+          return result;
+      }
+    return std::nullopt;
+  }
+
+  template struct CellGeometry<2>;
+  template struct CellGeometry<3>;
+} // namespace dealflux::internal

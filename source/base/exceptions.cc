@@ -1,0 +1,40 @@
+#include <dealflux/base/exceptions.h>
+
+#include <exception>
+
+namespace dealflux::internal
+{
+  void
+  collectively(const MPI_Comm communicator, const std::function<void()> &work)
+  {
+    namespace MPI = dealii::Utilities::MPI;
+
+    std::exception_ptr error;
+    std::string        text;
+    bool               is_bad_input = false;
+    try
+      {
+        work();
+      }
+    catch (const std::exception &exception)
+      {
+        error        = std::current_exception();
+        text         = exception.what();
+        is_bad_input = dynamic_cast<const ExcBadInput *>(&exception) != nullptr;
+      }
+
+    const unsigned int rank    = MPI::this_mpi_process(communicator);
+    const unsigned int n_ranks = MPI::n_mpi_processes(communicator);
+    const unsigned int first   = MPI::min(error ? rank : n_ranks, communicator);
+    if (first == n_ranks)
+      return;
+
+    text         = MPI::broadcast(communicator, text, first);
+    is_bad_input = MPI::logical_or(rank == first && is_bad_input, communicator);
+    if (rank == first)
+      std::rethrow_exception(error);
+    if (is_bad_input)
+      throw ExcBadInput(text);
+    throw std::runtime_error(text);
+  }
+} // namespace dealflux::internal
