@@ -1,0 +1,39 @@
+#ifndef dealflux_fe_fe_crouzeix_raviart_h
+#define dealflux_fe_fe_crouzeix_raviart_h
+
+#include <dealflux/fe/fe_face_based.h>
+
+namespace dealflux
+{
+  /**
+   * The nonconforming linear element of Crouzeix and Raviart on triangles and
+   * tetrahedra. The space is @f$P_1@f$, and DoF @f$f@f$ is the mean over
+   * `cell->face(f)`. Only these means are continuous.
+   *
+   * At a hanging face, deal.II's constraints give every sub-face the coarse
+   * face's mean, which excludes linear functions. Use
+   * make_continuity_constraints(), which keeps them.
+   */
+  template <int dim>
+  class FE_CrouzeixRaviart : public internal::FE_FaceBased<dim>
+  {
+  public:
+    explicit FE_CrouzeixRaviart(
+      const DoFPlacement placement = DoFPlacement::faces)
+      : internal::FE_FaceBased<dim>("FE_CrouzeixRaviart",
+                                    internal::CellShape<dim>::get(true),
+                                    1,
+                                    internal::FaceSpace::constant,
+                                    placement,
+                                    internal::nonconforming_space<dim>(true))
+    {}
+
+    std::unique_ptr<dealii::FiniteElement<dim>>
+    clone() const override
+    {
+      return std::make_unique<FE_CrouzeixRaviart>(*this);
+    }
+  };
+} // namespace dealflux
+
+#endif

@@ -1,0 +1,336 @@
+#ifndef dealflux_fe_fe_face_based_h
+#define dealflux_fe_fe_face_based_h
+
+#include <dealflux/base/face_basis.h>
+#include <dealflux/fe/polynomial_spaces.h>
+
+#include <deal.II/base/table.h>
+#include <deal.II/fe/fe.h>
+
+namespace dealflux
+{
+  /** Where the DoFHandler keeps the DoFs of an element of this library. */
+  enum class DoFPlacement
+  {
+    /** Shared by the two cells at a face: the usual, continuous space. */
+    faces,
+    /**
+     * Each cell has its own copy, and make_continuity_constraints() joins them.
+     * This is the form for an FESystem on tetrahedra in deal.II 9.4, which
+     * writes past a table if any base element has DoFs on triangular faces.
+     */
+    cell
+  };
+
+  namespace internal
+  {
+    /**
+     * What all elements of this library share: their node functionals are
+     * moments on faces, of the normal flux if they are vector-valued and of
+     * the value if they are scalar.
+     *
+     * DoF j of a face belongs to vertex j of the face as the triangulation
+     * stores it, and a flux is positive along the stored face's right-hand
+     * normal. Both are found by comparing vertex indices, since the meaning of
+     * the orientation flags changes between versions of deal.II. So deal.II's
+     * permutation tables stay zero, and the shape functions are permuted.
+     */
+    template <int dim>
+    class FE_FaceBased : public dealii::FiniteElement<dim>
+    {
+    public:
+      using Cell = typename dealii::Triangulation<dim>::cell_iterator;
+
+      /** A DoF of a stored face is sign times DoF index of the reference cell.
+       */
+      struct SignedIndex
+      {
+        unsigned int index;
+        double       sign;
+      };
+      using Orientation =
+        std::array<SignedIndex, max_faces<dim> * max_face_vertices<dim>>;
+
+      /** For the DoFs of the stored faces, face by face. */
+      Orientation
+      face_orientation(const Cell &cell) const;
+
+      /** For the element's own DoFs: the identity with DoFPlacement::cell. */
+      Orientation
+      dof_orientation(const Cell &cell) const;
+
+      bool
+      is_flux() const
+      {
+        return this->n_components() > 1;
+      }
+
+      /** The sign that turns a reference DoF on face @p f into an outflow. */
+      double
+      outward_sign(const unsigned int f) const;
+
+      /** The reference DoFs, from values at the generalized support points. */
+      std::vector<double>
+      apply_functionals(
+        const std::vector<dealii::Tensor<1, dim>> &values) const;
+
+      dealii::Tensor<1, dim>
+      reference_value(const unsigned int i, const dealii::Point<dim> &p) const
+      {
+        return basis[i].value(p);
+      }
+
+      /** The rule whose points, face by face, are the support points. */
+      const dealii::Quadrature<dim - 1> &
+      get_face_rule() const
+      {
+        return face_rule;
+      }
+
+      /** The transfer matrices between reference DoFs. */
+      const dealii::FullMatrix<double> &
+      reference_prolongation(const unsigned int child) const;
+
+      const dealii::FullMatrix<double> &
+      reference_restriction(const unsigned int child) const;
+
+      const CellShape<dim> &shape;
+      const FaceBasis<dim> &face_basis;
+      const DoFPlacement    placement;
+
+      // The interface of dealii::FiniteElement.
+
+      std::string
+      get_name() const override;
+
+      double
+      shape_value(const unsigned int        i,
+                  const dealii::Point<dim> &p) const override;
+
+      double
+      shape_value_component(const unsigned int        i,
+                            const dealii::Point<dim> &p,
+                            const unsigned int        component) const override;
+
+      dealii::Tensor<1, dim>
+      shape_grad(const unsigned int        i,
+                 const dealii::Point<dim> &p) const override;
+
+      dealii::Tensor<1, dim>
+      shape_grad_component(const unsigned int        i,
+                           const dealii::Point<dim> &p,
+                           const unsigned int        component) const override;
+
+      dealii::UpdateFlags
+      requires_update_flags(const dealii::UpdateFlags flags) const override;
+
+      void
+      convert_generalized_support_point_values_to_dof_values(
+        const std::vector<dealii::Vector<double>> &support_point_values,
+        std::vector<double>                       &nodal_values) const override;
+
+      const dealii::FullMatrix<double> &
+      get_prolongation_matrix(
+        const unsigned int                 child,
+        const dealii::RefinementCase<dim> &refinement_case =
+          dealii::RefinementCase<dim>::isotropic_refinement) const override;
+
+      const dealii::FullMatrix<double> &
+      get_restriction_matrix(
+        const unsigned int                 child,
+        const dealii::RefinementCase<dim> &refinement_case =
+          dealii::RefinementCase<dim>::isotropic_refinement) const override;
+
+      std::pair<dealii::Table<2, bool>, std::vector<unsigned int>>
+      get_constant_modes() const override;
+
+      unsigned int
+      face_to_cell_index(const unsigned int face_dof,
+                         const unsigned int face,
+                         DEALFLUX_ORIENTATION_ARGUMENTS) const override;
+
+      bool
+      hp_constraints_are_implemented() const override;
+
+      dealii::FiniteElementDomination::Domination
+      compare_for_domination(const dealii::FiniteElement<dim> &other,
+                             const unsigned int codim = 0) const override;
+
+      using Identities = std::vector<std::pair<unsigned int, unsigned int>>;
+
+      Identities
+      hp_vertex_dof_identities(
+        const dealii::FiniteElement<dim> &other) const override;
+
+      Identities
+      hp_line_dof_identities(
+        const dealii::FiniteElement<dim> &other) const override;
+
+      Identities
+      hp_quad_dof_identities(const dealii::FiniteElement<dim> &other,
+                             const unsigned int face_no = 0) const override;
+
+      void
+      get_face_interpolation_matrix(
+        const dealii::FiniteElement<dim> &source,
+        dealii::FullMatrix<double>       &matrix,
+        const unsigned int                face_no = 0) const override;
+
+      void
+      get_subface_interpolation_matrix(
+        const dealii::FiniteElement<dim> &source,
+        const unsigned int                subface,
+        dealii::FullMatrix<double>       &matrix,
+        const unsigned int                face_no = 0) const override;
+
+    protected:
+      using InternalDataBase =
+        typename dealii::FiniteElement<dim>::InternalDataBase;
+      using MappingInternalData =
+        typename dealii::Mapping<dim>::InternalDataBase;
+      using MappingData =
+        dealii::internal::FEValuesImplementation::MappingRelatedData<dim, dim>;
+      using OutputData =
+        dealii::internal::FEValuesImplementation::FiniteElementRelatedData<dim,
+                                                                           dim>;
+
+      /** The reference shape functions at all points that an FEValues may use.
+       */
+      struct Tabulation : public InternalDataBase
+      {
+        dealii::Table<2, dealii::Tensor<1, dim>> values;
+        dealii::Table<2, dealii::Tensor<2, dim>> gradients;
+      };
+
+      FE_FaceBased(std::string                         class_name,
+                   const CellShape<dim>               &shape,
+                   const unsigned int                  n_components,
+                   const FaceSpace                     face_space,
+                   const DoFPlacement                  placement,
+                   const std::vector<Polynomial<dim>> &space);
+
+      /** Map the points [offset, offset + n_points) of @p table to @p cell. */
+      virtual void
+      fill(const Cell        &cell,
+           const Tabulation  &table,
+           const unsigned int offset,
+           const unsigned int n_points,
+           const MappingData &mapping_data,
+           OutputData        &output) const;
+
+      std::unique_ptr<InternalDataBase>
+      get_data(const dealii::UpdateFlags      flags,
+               const dealii::Mapping<dim>    &mapping,
+               const dealii::Quadrature<dim> &quadrature,
+               OutputData                    &output) const override;
+
+      void
+      fill_fe_values(const Cell                              &cell,
+                     const dealii::CellSimilarity::Similarity similarity,
+                     const dealii::Quadrature<dim>           &quadrature,
+                     const dealii::Mapping<dim>              &mapping,
+                     const MappingInternalData               &mapping_internal,
+                     const MappingData                       &mapping_data,
+                     const InternalDataBase                  &fe_internal,
+                     OutputData &output) const override;
+
+      using dealii::FiniteElement<dim>::fill_fe_face_values;
+
+      void
+      fill_fe_face_values(const Cell                             &cell,
+                          const unsigned int                      face,
+                          const dealii::hp::QCollection<dim - 1> &quadrature,
+                          const dealii::Mapping<dim>             &mapping,
+                          const MappingInternalData &mapping_internal,
+                          const MappingData         &mapping_data,
+                          const InternalDataBase    &fe_internal,
+                          OutputData                &output) const override;
+
+      void
+      fill_fe_subface_values(const Cell                        &cell,
+                             const unsigned int                 face,
+                             const unsigned int                 subface,
+                             const dealii::Quadrature<dim - 1> &quadrature,
+                             const dealii::Mapping<dim>        &mapping,
+                             const MappingInternalData &mapping_internal,
+                             const MappingData         &mapping_data,
+                             const InternalDataBase    &fe_internal,
+                             OutputData                &output) const override;
+
+    private:
+      void
+      initialize_support_points();
+
+      void
+      initialize_basis(const std::vector<Polynomial<dim>> &space);
+
+      void
+      initialize_transfer_matrices();
+
+      void
+      initialize_interface_constraints();
+
+      /** The outward flux density, or the value, that the functionals test. */
+      double
+      trace(const unsigned int f, const dealii::Tensor<1, dim> &value) const;
+
+      /** Add the effect of a weighted trace at @p p to the DoFs of face @p f.
+       */
+      void
+      add_moment(const unsigned int        f,
+                 const dealii::Point<dim> &p,
+                 const double              weighted_trace,
+                 std::vector<double>      &dofs) const;
+
+      /** Refuse a deal.II function that would ignore the signs of simplices. */
+      void
+      require_no_signs(const char *function, const char *replacement) const;
+
+      void
+      require_isotropic_transfer(
+        const dealii::RefinementCase<dim> &refinement_case) const;
+
+      bool
+      has_same_traces(const dealii::FiniteElement<dim> &other) const;
+
+      Identities
+      face_identities(const dealii::FiniteElement<dim> &other) const;
+
+      std::string                  class_name;
+      dealii::Quadrature<dim - 1>  face_rule;
+      std::vector<Polynomial<dim>> basis;
+    };
+
+    /**
+     * The non-composite element that begins at a component of a possibly nested
+     * FESystem, and the system's number for each of its DoFs.
+     */
+    template <int dim>
+    std::pair<const dealii::FiniteElement<dim> *, std::vector<unsigned int>>
+    element_at(const dealii::FiniteElement<dim> &system,
+               const unsigned int                first_component);
+
+    /** An element of this library as found by element_at(). */
+    template <int dim>
+    struct EmbeddedElement
+    {
+      /** Refuses if another kind of element begins at @p first_component. */
+      EmbeddedElement(const dealii::FiniteElement<dim> &system,
+                      const unsigned int                first_component);
+
+      const FE_FaceBased<dim> *element;
+
+      /** The system's number for each of the element's DoFs. */
+      std::vector<unsigned int> system_dofs;
+    };
+
+    /** The vertices of the stored face @p f, as vertex numbers of @p cell. */
+    template <int dim>
+    typename CellShape<dim>::FaceVertices
+    stored_face_vertices(
+      const typename dealii::Triangulation<dim>::cell_iterator &cell,
+      const unsigned int                                        f);
+  } // namespace internal
+} // namespace dealflux
+
+#endif

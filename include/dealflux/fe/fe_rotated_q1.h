@@ -1,0 +1,78 @@
+#ifndef dealflux_fe_fe_rotated_q1_h
+#define dealflux_fe_fe_rotated_q1_h
+
+#include <dealflux/base/cell_geometry.h>
+#include <dealflux/fe/fe_face_based.h>
+
+namespace dealflux
+{
+  /**
+   * The nonparametric rotated Q1 element of Rannacher and Turek on
+   * quadrilaterals and hexahedra.
+   *
+   * Let @f$\xi = J_c^{-1}(x - x_c)@f$, with the Jacobian at the cell's centre.
+   * The space is spanned by @f$1@f$, @f$\xi_i@f$ and
+   * @f$\xi_i^2-\xi_{i+1}^2@f$, and DoF @f$f@f$ is the mean over
+   * `cell->face(f)`. Since @f$\xi@f$ is affine in @f$x@f$, the space holds all
+   * linear functions on any cell. On parallelograms it is the space of
+   * dealii::FE_RannacherTurek.
+   *
+   * Faces are taken as straight between the triangulation's vertices. The
+   * transfer matrices are exact on parallelograms and parallelepipeds only.
+   * For hanging faces see FE_CrouzeixRaviart.
+   */
+  template <int dim>
+  class FE_RotatedQ1 : public internal::FE_FaceBased<dim>
+  {
+    using Base = internal::FE_FaceBased<dim>;
+
+  public:
+    explicit FE_RotatedQ1(const DoFPlacement placement = DoFPlacement::faces);
+
+    std::unique_ptr<dealii::FiniteElement<dim>>
+    clone() const override;
+
+    dealii::UpdateFlags
+    requires_update_flags(const dealii::UpdateFlags flags) const override;
+
+  protected:
+    void
+    fill(const typename Base::Cell        &cell,
+         const typename Base::Tabulation  &table,
+         const unsigned int                offset,
+         const unsigned int                n_points,
+         const typename Base::MappingData &mapping_data,
+         typename Base::OutputData        &output) const override;
+  };
+
+  namespace internal
+  {
+    /** The shape functions of FE_RotatedQ1 on one cell. */
+    template <int dim>
+    class RotatedQ1Basis
+    {
+    public:
+      static constexpr unsigned int size = 2 * dim;
+
+      explicit RotatedQ1Basis(const CellGeometry<dim> &cell);
+
+      std::array<double, size>
+      values(const dealii::Point<dim> &x) const;
+
+      std::array<dealii::Tensor<1, dim>, size>
+      gradients(const dealii::Point<dim> &x) const;
+
+    private:
+      std::array<double, size>
+      monomials(const dealii::Point<dim> &x) const;
+
+      dealii::Point<dim>     center;
+      dealii::Tensor<2, dim> to_frame;
+
+      /** Row: monomial; column: shape function. */
+      std::array<double, size * size> coefficients{};
+    };
+  } // namespace internal
+} // namespace dealflux
+
+#endif

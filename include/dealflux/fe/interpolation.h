@@ -1,0 +1,111 @@
+#ifndef dealflux_fe_interpolation_h
+#define dealflux_fe_interpolation_h
+
+#include <deal.II/base/function.h>
+#include <deal.II/dofs/dof_handler.h>
+#include <deal.II/hp/mapping_collection.h>
+#include <deal.II/lac/affine_constraints.h>
+#include <deal.II/lac/vector_operation.h>
+
+#include <functional>
+
+namespace dealflux
+{
+  /** The straight-sided mapping for each element of a collection. */
+  template <int dim>
+  dealii::hp::MappingCollection<dim>
+  linear_mappings(const dealii::hp::FECollection<dim> &elements);
+
+  namespace internal
+  {
+    using DoFSink =
+      std::function<void(const dealii::types::global_dof_index, const double)>;
+
+    /** Hand each locally owned DoF of the interpolant to @p sink. */
+    template <int dim>
+    void
+    interpolate(const dealii::hp::MappingCollection<dim> &mappings,
+                const dealii::DoFHandler<dim>            &dof_handler,
+                const dealii::Function<dim>              &function,
+                const unsigned int                        first_component,
+                const DoFSink                            &sink);
+  } // namespace internal
+
+  /**
+   * The canonical interpolant: on each face, the @f$L^2@f$ projection of the
+   * normal flux (or the mean, for a scalar element), by a rule of degree 5.
+   * Unlike VectorTools::interpolate() it is right for every orientation.
+   *
+   * It sets the DoFs of the element of this library that begins at
+   * @p first_component, and leaves all others. @p function has the components
+   * of that element or of the whole system. @p vector has no ghost entries.
+   */
+  template <int dim, typename VectorType>
+  void
+  interpolate(const dealii::hp::MappingCollection<dim> &mappings,
+              const dealii::DoFHandler<dim>            &dof_handler,
+              const dealii::Function<dim>              &function,
+              VectorType                               &vector,
+              const unsigned int                        first_component = 0)
+  {
+    internal::interpolate(
+      mappings,
+      dof_handler,
+      function,
+      first_component,
+      [&](const auto i, const double value) { vector(i) = value; });
+    vector.compress(dealii::VectorOperation::insert);
+  }
+
+  /** The same with one mapping. */
+  template <int dim, typename VectorType>
+  void
+  interpolate(const dealii::Mapping<dim>    &mapping,
+              const dealii::DoFHandler<dim> &dof_handler,
+              const dealii::Function<dim>   &function,
+              VectorType                    &vector,
+              const unsigned int             first_component = 0)
+  {
+    interpolate(dealii::hp::MappingCollection<dim>(mapping),
+                dof_handler,
+                function,
+                vector,
+                first_component);
+  }
+
+  /**
+   * Constrain the DoFs on one part of the boundary to the canonical
+   * interpolant of @p function. For a flux element, a function with one
+   * component is the outward normal velocity, and any other is a velocity as
+   * for interpolate(). DoFs that are already constrained stay as they are.
+   */
+  template <int dim>
+  void
+  interpolate_boundary_values(
+    const dealii::hp::MappingCollection<dim> &mappings,
+    const dealii::DoFHandler<dim>            &dof_handler,
+    const dealii::types::boundary_id          boundary_id,
+    const dealii::Function<dim>              &function,
+    dealii::AffineConstraints<double>        &constraints,
+    const unsigned int                        first_component = 0);
+
+  /** The same with one mapping. */
+  template <int dim>
+  void
+  interpolate_boundary_values(const dealii::Mapping<dim>        &mapping,
+                              const dealii::DoFHandler<dim>     &dof_handler,
+                              const dealii::types::boundary_id   boundary_id,
+                              const dealii::Function<dim>       &function,
+                              dealii::AffineConstraints<double> &constraints,
+                              const unsigned int first_component = 0)
+  {
+    interpolate_boundary_values(dealii::hp::MappingCollection<dim>(mapping),
+                                dof_handler,
+                                boundary_id,
+                                function,
+                                constraints,
+                                first_component);
+  }
+} // namespace dealflux
+
+#endif

@@ -1,0 +1,373 @@
+// The reference element: functionals, basis and transfer matrices.
+
+#include <dealflux/base/cell_geometry.h>
+#include <dealflux/base/exceptions.h>
+#include <dealflux/fe/fe_face_based.h>
+
+#include <deal.II/grid/grid_generator.h>
+
+#include "fe_face_based_interfaces.templates.h"
+#include "fe_face_based_values.templates.h"
+
+namespace dealflux::internal
+{
+  using namespace dealii;
+
+  namespace
+  {
+    template <int dim>
+    FiniteElementData<dim>
+    element_data(const CellShape<dim> &shape,
+                 const unsigned int    n_components,
+                 const unsigned int    dofs_per_face,
+                 const DoFPlacement    placement)
+    {
+      std::vector<unsigned int> dofs_per_object(dim + 1, 0);
+      if (placement == DoFPlacement::faces)
+        dofs_per_object[dim - 1] = dofs_per_face;
+      else
+        dofs_per_object[dim] = dofs_per_face * shape.n_faces;
+
+      // VectorTools::interpolate() picks the Piola map by the conformity.
+      return {dofs_per_object,
+              shape.reference_cell,
+              n_components,
+              shape.is_simplex ? 1U : 2U,
+              n_components > 1 ? FiniteElementData<dim>::Hdiv :
+                                 FiniteElementData<dim>::L2};
+    }
+  } // namespace
+
+  template <int dim>
+  FE_FaceBased<dim>::FE_FaceBased(std::string           class_name,
+                                  const CellShape<dim> &shape,
+                                  const unsigned int    n_components,
+                                  const FaceSpace       face_space,
+                                  const DoFPlacement    placement,
+                                  const std::vector<Polynomial<dim>> &space)
+    : FiniteElement<dim>(
+        element_data(shape,
+                     n_components,
+                     FaceBasis<dim>::get(face_space, shape.is_simplex).size(),
+                     placement),
+        std::vector<bool>(space.size(), true),
+        std::vector<ComponentMask>(space.size(),
+                                   ComponentMask(n_components, true)))
+    , shape(shape)
+    , face_basis(FaceBasis<dim>::get(face_space, shape.is_simplex))
+    , placement(placement)
+    , class_name(std::move(class_name))
+    , face_rule(shape.face_rule(3))
+  {
+    initialize_support_points();
+    initialize_basis(space);
+    initialize_transfer_matrices();
+    initialize_interface_constraints();
+  }
+
+  template <int dim>
+  std::string
+  FE_FaceBased<dim>::get_name() const
+  {
+    return message(class_name,
+                   '<',
+                   dim,
+                   ">(",
+                   shape.reference_cell.to_string(),
+                   placement == DoFPlacement::cell ? ", cell)" : ")");
+  }
+
+  template <int dim>
+  void
+  FE_FaceBased<dim>::initialize_support_points()
+  {
+    for (unsigned int f = 0; f < shape.n_faces; ++f)
+      for (const Point<dim - 1> &p : face_rule.get_points())
+        this->generalized_support_points.push_back(
+          shape.point_on_face(shape.face_vertices[f], p));
+  }
+
+  template <int dim>
+  double
+  FE_FaceBased<dim>::outward_sign(const unsigned int f) const
+  {
+    return is_flux() ? shape.handedness(f, shape.face_vertices[f]) : 1.;
+  }
+
+  template <int dim>
+  double
+  FE_FaceBased<dim>::trace(const unsigned int    f,
+                           const Tensor<1, dim> &value) const
+  {
+    return is_flux() ? value * shape.area_vectors[f] : value[0];
+  }
+
+  template <int dim>
+  void
+  FE_FaceBased<dim>::add_moment(const unsigned int   f,
+                                const Point<dim>    &p,
+                                const double         weighted_trace,
+                                std::vector<double> &dofs) const
+  {
+    const auto in_cell = vertex_weights(shape.is_simplex, p);
+    typename FaceBasis<dim>::Values on_face{};
+    for (unsigned int j = 0; j < shape.n_face_vertices; ++j)
+      on_face[j] = in_cell[shape.face_vertices[f][j]];
+
+    const auto         psi = face_basis.values(on_face);
+    const unsigned int m   = face_basis.size();
+    for (unsigned int k = 0; k < m; ++k)
+      for (unsigned int j = 0; j < m; ++j)
+        dofs[f * m + k] += outward_sign(f) * face_basis.inverse_mass[k][j] *
+                           psi[j] * weighted_trace;
+  }
+
+  template <int dim>
+  std::vector<double>
+  FE_FaceBased<dim>::apply_functionals(
+    const std::vector<Tensor<1, dim>> &values) const
+  {
+    AssertDimension(values.size(), this->generalized_support_points.size());
+    std::vector<double> dofs(this->n_dofs_per_cell());
+    for (unsigned int f = 0, i = 0; f < shape.n_faces; ++f)
+      for (unsigned int q = 0; q < face_rule.size(); ++q, ++i)
+        add_moment(f,
+                   this->generalized_support_points[i],
+                   face_rule.weight(q) * trace(f, values[i]),
+                   dofs);
+    return dofs;
+  }
+
+  template <int dim>
+  void
+  FE_FaceBased<dim>::convert_generalized_support_point_values_to_dof_values(
+    const std::vector<Vector<double>> &support_point_values,
+    std::vector<double>               &nodal_values) const
+  {
+    require_no_signs("VectorTools::interpolate", "dealflux::interpolate");
+    std::vector<Tensor<1, dim>> values(support_point_values.size());
+    for (unsigned int i = 0; i < values.size(); ++i)
+      for (unsigned int c = 0; c < this->n_components(); ++c)
+        values[i][c] = support_point_values[i][c];
+    nodal_values = apply_functionals(values);
+  }
+
+  template <int dim>
+  void
+  FE_FaceBased<dim>::initialize_basis(const std::vector<Polynomial<dim>> &space)
+  {
+    const unsigned int n = this->n_dofs_per_cell();
+    FullMatrix<double> coefficients(n, n);
+    for (unsigned int k = 0; k < n; ++k)
+      {
+        std::vector<Tensor<1, dim>> values;
+        for (const Point<dim> &p : this->generalized_support_points)
+          values.push_back(space[k].value(p));
+        const std::vector<double> dofs = apply_functionals(values);
+        for (unsigned int i = 0; i < n; ++i)
+          coefficients(k, i) = dofs[i];
+      }
+    coefficients.gauss_jordan();
+
+    basis.resize(n);
+    for (unsigned int i = 0; i < n; ++i)
+      for (unsigned int k = 0; k < n; ++k)
+        if (std::abs(coefficients(i, k)) > 1e-12)
+          basis[i].add(coefficients(i, k), space[k]);
+  }
+
+  template <int dim>
+  void
+  FE_FaceBased<dim>::initialize_transfer_matrices()
+  {
+    // How deal.II lays out the children is read from a refined cell.
+    Triangulation<dim> family;
+    GridGenerator::reference_cell(family, shape.reference_cell);
+    family.refine_global(1);
+
+    const unsigned int n      = this->n_dofs_per_cell();
+    const auto        &points = this->generalized_support_points;
+    for (unsigned int c = 0; c < max_vertices<dim>; ++c)
+      {
+        const auto child = CellGeometry<dim>::of(family.begin(0)->child(c));
+        const Tensor<2, dim> J            = child.jacobian(shape.center);
+        const double         trace_factor = is_flux() ?
+                                              std::copysign(1., determinant(J)) :
+                                              1. / max_face_vertices<dim>;
+
+        FullMatrix<double> &P = this->prolongation.back()[c];
+        FullMatrix<double> &R = this->restriction.back()[c];
+        P.reinit(n, n);
+        R.reinit(n, n);
+        for (unsigned int j = 0; j < n; ++j)
+          {
+            std::vector<Tensor<1, dim>> on_child;
+            std::vector<double>         parent_dofs(n);
+            for (unsigned int i = 0; i < points.size(); ++i)
+              {
+                const Point<dim>     x     = child.point(points[i]);
+                const Tensor<1, dim> value = basis[j].value(x);
+                on_child.push_back(
+                  is_flux() ? determinant(J) * invert(J) * value : value);
+
+                for (unsigned int f = 0; f < shape.n_faces; ++f)
+                  if (std::abs((x - shape.vertices[shape.face_vertices[f][0]]) *
+                               shape.area_vectors[f]) < 1e-12)
+                    add_moment(
+                      f,
+                      x,
+                      trace_factor * face_rule.weight(i % face_rule.size()) *
+                        trace(i / face_rule.size(), basis[j].value(points[i])),
+                      parent_dofs);
+              }
+
+            const std::vector<double> child_dofs = apply_functionals(on_child);
+            for (unsigned int i = 0; i < n; ++i)
+              {
+                // deal.II's sparsity patterns need true zeros.
+                P(i, j) = std::abs(child_dofs[i]) > 1e-12 ? child_dofs[i] : 0;
+                R(i, j) = std::abs(parent_dofs[i]) > 1e-12 ? parent_dofs[i] : 0;
+              }
+          }
+      }
+  }
+
+  template <int dim>
+  const FullMatrix<double> &
+  FE_FaceBased<dim>::reference_prolongation(const unsigned int child) const
+  {
+    return this->prolongation.back()[child];
+  }
+
+  template <int dim>
+  const FullMatrix<double> &
+  FE_FaceBased<dim>::reference_restriction(const unsigned int child) const
+  {
+    return this->restriction.back()[child];
+  }
+
+  template <int dim>
+  void
+  FE_FaceBased<dim>::require_no_signs(const char *function,
+                                      const char *replacement) const
+  {
+    if (is_flux() && shape.is_simplex && placement == DoFPlacement::faces)
+      refuse(function,
+             " ignores the signs that the DoFs of ",
+             get_name(),
+             " have on each cell. Use ",
+             replacement,
+             '.');
+  }
+
+  template <int dim>
+  void
+  FE_FaceBased<dim>::require_isotropic_transfer(
+    const RefinementCase<dim> &refinement_case) const
+  {
+    require_no_signs("A transfer by reference matrices",
+                     "dealflux::SignedSolutionTransfer");
+    if (refinement_case != RefinementCase<dim>::isotropic_refinement)
+      refuse(get_name(), " does not support anisotropic refinement.");
+  }
+
+  template <int dim>
+  const FullMatrix<double> &
+  FE_FaceBased<dim>::get_prolongation_matrix(
+    const unsigned int         child,
+    const RefinementCase<dim> &refinement_case) const
+  {
+    require_isotropic_transfer(refinement_case);
+    return reference_prolongation(child);
+  }
+
+  template <int dim>
+  const FullMatrix<double> &
+  FE_FaceBased<dim>::get_restriction_matrix(
+    const unsigned int         child,
+    const RefinementCase<dim> &refinement_case) const
+  {
+    require_isotropic_transfer(refinement_case);
+    return reference_restriction(child);
+  }
+
+  template <int dim>
+  std::pair<Table<2, bool>, std::vector<unsigned int>>
+  FE_FaceBased<dim>::get_constant_modes() const
+  {
+    // On a simplex no set of DoFs is a constant vector field. There, as with
+    // FE_RaviartThomas, each mode has them all.
+    Table<2, bool> modes(this->n_components(), this->n_dofs_per_cell());
+    std::vector<unsigned int> components;
+    for (unsigned int c = 0; c < this->n_components(); ++c)
+      {
+        components.push_back(c);
+        for (unsigned int i = 0; i < this->n_dofs_per_cell(); ++i)
+          modes(c, i) =
+            !is_flux() || shape.is_simplex || i / face_basis.size() / 2 == c;
+      }
+    return {modes, components};
+  }
+
+  template <int dim>
+  std::pair<const FiniteElement<dim> *, std::vector<unsigned int>>
+  element_at(const FiniteElement<dim> &system,
+             const unsigned int        first_component)
+  {
+    if (first_component >= system.n_components())
+      refuse(system.get_name(), " has no component ", first_component, '.');
+
+    const FiniteElement<dim> *part      = &system;
+    unsigned int              component = first_component;
+    while (&part->base_element(0) != part)
+      {
+        const auto base = part->component_to_base_index(component);
+        part            = &part->base_element(base.first);
+        component       = base.second;
+      }
+    if (component != 0)
+      refuse("No element begins at component ",
+             first_component,
+             " of ",
+             system.get_name(),
+             '.');
+
+    std::vector<unsigned int> dofs;
+    for (unsigned int i = 0; i < system.n_dofs_per_cell(); ++i)
+      if (const unsigned int c =
+            system.get_nonzero_components(i).first_selected_component();
+          c >= first_component && c < first_component + part->n_components())
+        dofs.push_back(i);
+    return {part, dofs};
+  }
+
+  template <int dim>
+  EmbeddedElement<dim>::EmbeddedElement(const FiniteElement<dim> &system,
+                                        const unsigned int first_component)
+  {
+    auto [part, dofs] = element_at(system, first_component);
+    element           = dynamic_cast<const FE_FaceBased<dim> *>(part);
+    system_dofs       = std::move(dofs);
+    if (element == nullptr)
+      refuse("Component ",
+             first_component,
+             " of ",
+             system.get_name(),
+             " is not an element of dealflux.");
+  }
+
+  template std::pair<const FiniteElement<2> *, std::vector<unsigned int>>
+  element_at(const FiniteElement<2> &, const unsigned int);
+  template std::pair<const FiniteElement<3> *, std::vector<unsigned int>>
+  element_at(const FiniteElement<3> &, const unsigned int);
+  template class FE_FaceBased<2>;
+  template class FE_FaceBased<3>;
+  template struct EmbeddedElement<2>;
+  template struct EmbeddedElement<3>;
+  template CellShape<2>::FaceVertices
+  stored_face_vertices<2>(const Triangulation<2>::cell_iterator &,
+                          const unsigned int);
+  template CellShape<3>::FaceVertices
+  stored_face_vertices<3>(const Triangulation<3>::cell_iterator &,
+                          const unsigned int);
+} // namespace dealflux::internal
