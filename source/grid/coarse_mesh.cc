@@ -1,0 +1,233 @@
+#include <dealflux/base/exceptions.h>
+#include <dealflux/grid/coarse_mesh.h>
+
+#include <map>
+
+namespace dealflux
+{
+  using namespace dealii;
+
+  template <int dim>
+  std::vector<NamedPart>
+  box_sides()
+  {
+    std::vector<NamedPart> sides;
+    for (unsigned int id = 0; id < 2 * dim; ++id)
+      sides.push_back(
+        {"xyz"[id / 2] + std::string(id % 2 == 0 ? "min" : "max"), id, {id}});
+    return sides;
+  }
+
+  template <int dim>
+  void
+  label_box_sides(CoarseMesh<dim> &mesh)
+  {
+    const auto faces = internal::boundary_faces(mesh);
+    const auto sides = internal::sides_of(mesh, faces);
+    for (unsigned int i = 0; i < faces.size(); ++i)
+      mesh.cells[faces[i].first].boundary_ids[faces[i].second] = sides[i];
+    mesh.boundaries = box_sides<dim>();
+    mesh.boundaries.push_back({"other", 2 * dim, {2 * dim}});
+  }
+
+  void
+  refine_uniformly(CoarseMesh<2> &mesh)
+  {
+    internal::require_feasible_size(4. * double(mesh.cells.size()),
+                                    "The refined mesh");
+
+    std::map<internal::FaceKey<2>, unsigned int> midpoints;
+    std::vector<CoarseMesh<2>::Cell>             children;
+    for (const CoarseMesh<2>::Cell &cell : mesh.cells)
+      {
+        const auto                  geometry = mesh.geometry(cell);
+        std::array<unsigned int, 4> m{};
+        for (unsigned int f = 0; f < geometry.shape->n_faces; ++f)
+          {
+            const auto [entry, is_new] = midpoints.try_emplace(
+              internal::face_key<2>(cell, f), mesh.vertices.size());
+            if (is_new)
+              mesh.vertices.push_back(
+                geometry.point(geometry.unit_face_center(f)));
+            m[f] = entry->second;
+          }
+
+        // A child's face lies on the parent's face of the same number, if on
+        // any.
+        using Quadruple                  = std::array<unsigned int, 4>;
+        const auto                    &v = cell.vertices;
+        const unsigned int             c = mesh.vertices.size();
+        const std::array<Quadruple, 4> triangles{{{v[0], m[0], m[2]},
+                                                  {m[0], v[1], m[1]},
+                                                  {m[2], m[1], v[2]},
+                                                  {m[0], m[1], m[2]}}};
+        const std::array<Quadruple, 4> quadrilaterals{{{v[0], m[2], m[0], c},
+                                                       {m[2], v[1], c, m[1]},
+                                                       {m[0], c, v[2], m[3]},
+                                                       {c, m[1], m[3], v[3]}}};
+        if (!cell.is_simplex)
+          mesh.vertices.push_back(geometry.center());
+        for (const Quadruple &vertices :
+             cell.is_simplex ? triangles : quadrilaterals)
+          children.emplace_back(cell).vertices = vertices;
+      }
+    mesh.cells = std::move(children);
+  }
+
+  namespace internal
+  {
+    void
+    require_feasible_size(const double       n_cells,
+                          const std::string &what,
+                          const unsigned int n_ranks)
+    {
+      // Beyond 2e9, 32-bit indices run out however many ranks there are.
+      if (const double limit = std::min(max_cells_per_rank * n_ranks, 2e9);
+          n_cells > limit)
+        refuse(what,
+               " is too large: it has ",
+               n_cells,
+               " cells, and the limit is ",
+               limit,
+               '.');
+    }
+
+    template <int dim>
+    FaceKey<dim>
+    face_key(const typename CoarseMesh<dim>::Cell &cell, const unsigned int f)
+    {
+      const CellShape<dim> &shape = CellShape<dim>::get(cell.is_simplex);
+      FaceKey<dim>          key;
+      for (unsigned int j = 0; j < key.size(); ++j)
+        key[j] = j < shape.n_face_vertices ?
+                   cell.vertices[shape.face_vertices[f][j]] :
+                   numbers::invalid_unsigned_int;
+      std::sort(key.begin(), key.end());
+      return key;
+    }
+
+    template <int dim>
+    std::vector<std::pair<unsigned int, unsigned int>>
+    boundary_faces(const CoarseMesh<dim> &mesh)
+    {
+      std::vector<
+        std::pair<FaceKey<dim>, std::pair<unsigned int, unsigned int>>>
+        all;
+      for (unsigned int c = 0; c < mesh.cells.size(); ++c)
+        for (unsigned int f = 0;
+             f < CellShape<dim>::get(mesh.cells[c].is_simplex).n_faces;
+             ++f)
+          all.push_back({face_key<dim>(mesh.cells[c], f), {c, f}});
+      std::sort(all.begin(), all.end());
+
+      std::vector<std::pair<unsigned int, unsigned int>> faces;
+      for (std::size_t i = 0, end = 0; i < all.size(); i = end)
+        {
+          while (end < all.size() && all[end].first == all[i].first)
+            ++end;
+          if (end - i > 2)
+            refuse("A face at (",
+                   mesh.vertices[all[i].first[0]],
+                   ") belongs to ",
+                   end - i,
+                   " cells.");
+          if (end - i == 1)
+            faces.push_back(all[i].second);
+        }
+      return faces;
+    }
+
+    template <int dim>
+    std::vector<unsigned int>
+    sides_of(const CoarseMesh<dim>                                    &mesh,
+             const std::vector<std::pair<unsigned int, unsigned int>> &faces)
+    {
+      std::array<Point<dim>, 2> box{{mesh.vertices[0], mesh.vertices[0]}};
+      for (const Point<dim> &x : mesh.vertices)
+        for (unsigned int d = 0; d < dim; ++d)
+          {
+            box[0][d] = std::min(box[0][d], x[d]);
+            box[1][d] = std::max(box[1][d], x[d]);
+          }
+
+      std::vector<unsigned int> sides;
+      for (const auto &[c, f] : faces)
+        {
+          const FaceKey<dim> key   = face_key<dim>(mesh.cells[c], f);
+          const auto         is_on = [&](const unsigned int side) {
+            const unsigned int d = side / 2;
+            return std::all_of(
+              key.begin(), key.end(), [&](const unsigned int v) {
+                return v == numbers::invalid_unsigned_int ||
+                       std::abs(mesh.vertices[v][d] - box[side % 2][d]) <=
+                         1e-8 * (box[1][d] - box[0][d]);
+              });
+          };
+          unsigned int side = 0;
+          while (side < 2 * dim && !is_on(side))
+            ++side;
+          sides.push_back(side);
+        }
+      return sides;
+    }
+
+    template <int dim>
+    void
+    remove_unused_vertices(CoarseMesh<dim> &mesh)
+    {
+      std::vector<unsigned int> numbers(mesh.vertices.size(),
+                                        numbers::invalid_unsigned_int);
+      std::vector<Point<dim>>   used;
+      for (auto &cell : mesh.cells)
+        for (unsigned int v = 0;
+             v < CellShape<dim>::get(cell.is_simplex).n_vertices;
+             ++v)
+          {
+            unsigned int &number = numbers[cell.vertices[v]];
+            if (number == numbers::invalid_unsigned_int)
+              {
+                number = used.size();
+                used.push_back(mesh.vertices[cell.vertices[v]]);
+              }
+            cell.vertices[v] = number;
+          }
+      mesh.vertices = std::move(used);
+    }
+
+    template <int dim>
+    void
+    make_right_handed(const CoarseMesh<dim>          &mesh,
+                      typename CoarseMesh<dim>::Cell &cell)
+    {
+      const CellGeometry<dim> geometry = mesh.geometry(cell);
+      if (determinant(geometry.jacobian(geometry.shape->center)) > 0)
+        return;
+
+      const auto old = cell;
+      for (unsigned int v = 0; v < (cell.is_simplex ? 2 : max_vertices<dim>);
+           v += 2)
+        std::swap(cell.vertices[v], cell.vertices[v + 1]);
+      for (unsigned int f = 0; f < geometry.shape->n_faces; ++f)
+        for (unsigned int g = 0; g < geometry.shape->n_faces; ++g)
+          if (face_key<dim>(cell, f) == face_key<dim>(old, g))
+            cell.boundary_ids[f] = old.boundary_ids[g];
+    }
+  } // namespace internal
+
+#define INSTANTIATE(dim)                                                       \
+  template std::vector<NamedPart> box_sides<dim>();                            \
+  template void                   label_box_sides(CoarseMesh<dim> &);          \
+  template internal::FaceKey<dim> internal::face_key<dim>(                     \
+    const CoarseMesh<dim>::Cell &, const unsigned int);                        \
+  template std::vector<std::pair<unsigned int, unsigned int>>                  \
+  internal::boundary_faces(const CoarseMesh<dim> &);                           \
+  template std::vector<unsigned int> internal::sides_of(                       \
+    const CoarseMesh<dim> &,                                                   \
+    const std::vector<std::pair<unsigned int, unsigned int>> &);               \
+  template void internal::remove_unused_vertices(CoarseMesh<dim> &);           \
+  template void internal::make_right_handed(const CoarseMesh<dim> &,           \
+                                            CoarseMesh<dim>::Cell &)
+  INSTANTIATE(2);
+  INSTANTIATE(3);
+#undef INSTANTIATE
+} // namespace dealflux

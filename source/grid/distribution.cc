@@ -1,0 +1,383 @@
+#include <dealflux/base/exceptions.h>
+#include <dealflux/base/mpi.h>
+#include <dealflux/grid/coarse_cells.h>
+#include <dealflux/grid/distribution.h>
+
+#include <deal.II/distributed/fully_distributed_tria.h>
+#include <deal.II/distributed/shared_tria.h>
+#include <deal.II/distributed/tria.h>
+#include <deal.II/grid/tria_description.h>
+
+#include <numeric>
+
+namespace dealflux
+{
+  using namespace dealii;
+
+  namespace
+  {
+    template <int dim>
+    using PlainCell = typename CoarseMesh<dim>::Cell;
+
+    template <int dim>
+    unsigned int
+    n_vertices_of(const PlainCell<dim> &cell)
+    {
+      return internal::CellShape<dim>::get(cell.is_simplex).n_vertices;
+    }
+
+    template <int dim>
+    CellData<dim>
+    to_cell_data(const PlainCell<dim> &cell)
+    {
+      CellData<dim> data;
+      data.vertices.assign(cell.vertices.begin(),
+                           cell.vertices.begin() + n_vertices_of<dim>(cell));
+      data.material_id = cell.material_id;
+      return data;
+    }
+
+    template <int dim>
+    void
+    set_boundary_ids(const std::vector<PlainCell<dim>> &cells,
+                     Triangulation<dim>                &triangulation)
+    {
+      for (const auto &cell : triangulation.cell_iterators_on_level(0))
+        for (const unsigned int f : cell->face_indices())
+          if (cell->at_boundary(f))
+            cell->face(f)->set_boundary_id(
+              cells[cell->index()].boundary_ids[f]);
+    }
+
+    template <int dim>
+    void
+    create_whole(const std::vector<Point<dim>>     &vertices,
+                 const std::vector<PlainCell<dim>> &cells,
+                 Triangulation<dim>                &triangulation)
+    {
+      std::vector<CellData<dim>> data;
+      data.reserve(cells.size());
+      for (const PlainCell<dim> &cell : cells)
+        data.push_back(to_cell_data<dim>(cell));
+      triangulation.create_triangulation(vertices, data, SubCellData());
+      set_boundary_ids(cells, triangulation);
+    }
+
+    /** Recursive bisection, across the direction that has most cells. */
+    template <int dim>
+    void
+    bisect(const std::vector<std::array<float, dim>> &centers,
+           unsigned int                              *begin,
+           unsigned int                              *end,
+           const unsigned int                         first_rank,
+           const unsigned int                         n_ranks,
+           std::vector<unsigned int>                 &owners)
+    {
+      if (n_ranks == 1 || begin == end)
+        {
+          std::for_each(
+            begin, end, [&](const unsigned int c) { owners[c] = first_rank; });
+          return;
+        }
+
+      unsigned int axis   = 0;
+      float        extent = 0;
+      const auto   along  = [&](const unsigned int d) {
+        return [&centers, d](const unsigned int a, const unsigned int b) {
+          return std::tie(centers[a][d], a) < std::tie(centers[b][d], b);
+        };
+      };
+      for (unsigned int d = 0; d < dim; ++d)
+        if (const auto [low, high] = std::minmax_element(begin, end, along(d));
+            centers[*high][d] - centers[*low][d] > extent)
+          {
+            extent = centers[*high][d] - centers[*low][d];
+            axis   = d;
+          }
+
+      const unsigned int  half   = n_ranks / 2;
+      unsigned int *const middle = begin + (end - begin) * half / n_ranks;
+      std::nth_element(begin, middle, end, along(axis));
+      bisect<dim>(centers, begin, middle, first_rank, half, owners);
+      bisect<dim>(
+        centers, middle, end, first_rank + half, n_ranks - half, owners);
+    }
+
+    template <int dim>
+    std::vector<unsigned int>
+    partition(const CoarseMesh<dim> &mesh, const unsigned int n_ranks)
+    {
+      // In units of the mean cell size along each axis: reservoir cells are
+      // flat.
+      Tensor<1, dim> size;
+      for (const PlainCell<dim> &cell : mesh.cells)
+        for (unsigned int d = 0; d < dim; ++d)
+          for (unsigned int v = 1; v < n_vertices_of<dim>(cell); ++v)
+            size[d] += std::abs(mesh.vertices[cell.vertices[v]][d] -
+                                mesh.vertices[cell.vertices[0]][d]) /
+                       mesh.cells.size();
+
+      std::vector<std::array<float, dim>> centers(mesh.cells.size());
+      for (unsigned int c = 0; c < centers.size(); ++c)
+        {
+          const Tensor<1, dim> center =
+            mesh.geometry(mesh.cells[c]).center() - mesh.vertices[0];
+          for (unsigned int d = 0; d < dim; ++d)
+            centers[c][d] = float(center[d] / size[d]);
+        }
+
+      std::vector<unsigned int> order(centers.size()), owners(centers.size());
+      std::iota(order.begin(), order.end(), 0U);
+      bisect<dim>(
+        centers, order.data(), order.data() + order.size(), 0, n_ranks, owners);
+      return owners;
+    }
+
+    /** What one rank gets of a mesh. */
+    template <int dim>
+    struct MeshShare
+    {
+      std::vector<Point<dim>>     vertices;
+      std::vector<PlainCell<dim>> cells;
+      /** For each cell: its number in the whole mesh, and its owner. */
+      std::vector<std::array<unsigned int, 2>> labels;
+    };
+
+    /** For each rank, its cells and those that share a vertex with them,
+     * sorted. */
+    template <int dim>
+    std::vector<std::vector<unsigned int>>
+    cells_with_ghosts(const CoarseMesh<dim>           &mesh,
+                      const std::vector<unsigned int> &owners,
+                      const unsigned int               n_ranks)
+    {
+      std::vector<unsigned int> first_owner(mesh.vertices.size(),
+                                            numbers::invalid_unsigned_int);
+      std::map<unsigned int, std::set<unsigned int>> more_owners;
+      for (unsigned int c = 0; c < owners.size(); ++c)
+        for (unsigned int v = 0; v < n_vertices_of<dim>(mesh.cells[c]); ++v)
+          if (unsigned int &first = first_owner[mesh.cells[c].vertices[v]];
+              first == numbers::invalid_unsigned_int)
+            first = owners[c];
+          else if (first != owners[c])
+            more_owners[mesh.cells[c].vertices[v]].insert(owners[c]);
+
+      std::vector<std::vector<unsigned int>> lists(n_ranks);
+      for (unsigned int c = 0; c < owners.size(); ++c)
+        {
+          const auto give_to = [&](const unsigned int rank) {
+            if (lists[rank].empty() || lists[rank].back() != c)
+              lists[rank].push_back(c);
+          };
+          for (unsigned int v = 0; v < n_vertices_of<dim>(mesh.cells[c]); ++v)
+            {
+              give_to(first_owner[mesh.cells[c].vertices[v]]);
+              if (const auto more = more_owners.find(mesh.cells[c].vertices[v]);
+                  more != more_owners.end())
+                std::for_each(
+                  more->second.begin(), more->second.end(), give_to);
+            }
+        }
+      return lists;
+    }
+
+    template <int dim>
+    MeshShare<dim>
+    scatter(const CoarseMesh<dim> &mesh, const MPI_Comm communicator)
+    {
+      MeshShare<dim> share;
+      if (Utilities::MPI::this_mpi_process(communicator) > 0)
+        {
+          internal::receive(share.vertices, 0, communicator);
+          internal::receive(share.cells, 0, communicator);
+          internal::receive(share.labels, 0, communicator);
+          return share;
+        }
+
+      const unsigned int n_ranks =
+        Utilities::MPI::n_mpi_processes(communicator);
+      const auto owners = partition(mesh, n_ranks);
+      const auto lists  = cells_with_ghosts(mesh, owners, n_ranks);
+      std::vector<unsigned int> local_number(mesh.vertices.size()),
+        seen_for(mesh.vertices.size(), n_ranks);
+      for (unsigned int rank = n_ranks; rank-- > 0;)
+        {
+          share = {};
+          for (const unsigned int c : lists[rank])
+            {
+              share.labels.push_back({c, owners[c]});
+              PlainCell<dim> &cell = share.cells.emplace_back(mesh.cells[c]);
+              for (unsigned int v = 0; v < n_vertices_of<dim>(cell); ++v)
+                {
+                  if (std::exchange(seen_for[cell.vertices[v]], rank) != rank)
+                    {
+                      local_number[cell.vertices[v]] = share.vertices.size();
+                      share.vertices.push_back(mesh.vertices[cell.vertices[v]]);
+                    }
+                  cell.vertices[v] = local_number[cell.vertices[v]];
+                }
+            }
+          if (rank > 0)
+            {
+              internal::send(share.vertices, rank, communicator);
+              internal::send(share.cells, rank, communicator);
+              internal::send(share.labels, rank, communicator);
+            }
+        }
+      return share;
+    }
+
+    template <int dim>
+    std::unique_ptr<Triangulation<dim>>
+    make_fully_distributed(const CoarseMesh<dim> &mesh,
+                           const MPI_Comm         communicator)
+    {
+      const MeshShare<dim> share = scatter(mesh, communicator);
+
+      TriangulationDescription::Description<dim, dim> description;
+      description.comm = communicator;
+      description.settings =
+        TriangulationDescription::Settings::default_setting;
+      description.smoothing            = Triangulation<dim>::none;
+      description.coarse_cell_vertices = share.vertices;
+      description.cell_infos.resize(1);
+      for (unsigned int c = 0; c < share.cells.size(); ++c)
+        {
+          description.coarse_cells.push_back(to_cell_data<dim>(share.cells[c]));
+          description.coarse_cell_index_to_coarse_cell_id.push_back(
+            share.labels[c][0]);
+
+          auto &info = description.cell_infos[0].emplace_back();
+          info.id    = CellId(share.labels[c][0], std::vector<std::uint8_t>())
+                      .template to_binary<dim>();
+          info.subdomain_id = info.level_subdomain_id = share.labels[c][1];
+          info.manifold_id = numbers::flat_manifold_id;
+          info.manifold_line_ids.fill(numbers::flat_manifold_id);
+          info.manifold_quad_ids.fill(numbers::flat_manifold_id);
+        }
+
+      auto triangulation =
+        std::make_unique<parallel::fullydistributed::Triangulation<dim>>(
+          communicator);
+      triangulation->create_triangulation(description);
+      // A rank without cells has one artificial cell.
+      if (!share.cells.empty())
+        set_boundary_ids(share.cells, *triangulation);
+      return triangulation;
+    }
+  } // namespace
+
+  template <int dim>
+  std::unique_ptr<Triangulation<dim>>
+  make_triangulation(const CoarseMesh<dim> &mesh,
+                     const MPI_Comm         communicator,
+                     const MeshUse          use)
+  {
+    const bool is_first  = Utilities::MPI::this_mpi_process(communicator) == 0;
+    const bool is_serial = Utilities::MPI::n_mpi_processes(communicator) == 1;
+    internal::collectively(communicator, [&] {
+      if (is_first && mesh.cells.empty())
+        internal::refuse("The mesh has no cells.");
+      for (unsigned int c = 0; is_first && c < mesh.cells.size(); ++c)
+        if (const auto cell = mesh.geometry(mesh.cells[c]); !cell.is_convex())
+          internal::refuse(
+            "The cell ", c, " at (", cell.center(), ") is flat or not convex.");
+        else if (determinant(cell.jacobian(cell.shape->center)) < 0)
+          internal::refuse(
+            "The cell ", c, " at (", cell.center(), ") is inverted.");
+    });
+    if (use == MeshUse::fixed && !is_serial)
+      return make_fully_distributed(mesh, communicator);
+
+    const bool has_simplices = Utilities::MPI::logical_or(
+      is_first && std::any_of(mesh.cells.begin(),
+                              mesh.cells.end(),
+                              [](const auto &cell) { return cell.is_simplex; }),
+      communicator);
+    std::unique_ptr<Triangulation<dim>> triangulation;
+    if (use == MeshUse::refinable && !has_simplices)
+      triangulation =
+        std::make_unique<parallel::distributed::Triangulation<dim>>(
+          communicator);
+    else if (is_serial)
+      triangulation = std::make_unique<Triangulation<dim>>();
+    else
+      triangulation = std::make_unique<parallel::shared::Triangulation<dim>>(
+        communicator,
+        Triangulation<dim>::none,
+        false,
+        parallel::shared::Triangulation<dim>::partition_zorder);
+
+    if (is_serial)
+      create_whole(mesh.vertices, mesh.cells, *triangulation);
+    else
+      create_whole(internal::broadcast_records(mesh.vertices, communicator),
+                   internal::broadcast_records(mesh.cells, communicator),
+                   *triangulation);
+    return triangulation;
+  }
+
+  template <int dim>
+  CoarseCellValues<dim>::CoarseCellValues(
+    const Triangulation<dim>  &triangulation,
+    const std::vector<double> &values,
+    const unsigned int         stride)
+    : stride(stride)
+  {
+    const MPI_Comm communicator = internal::communicator_of(triangulation);
+    const bool is_first = Utilities::MPI::this_mpi_process(communicator) == 0;
+    const std::size_t n_cells = triangulation.n_global_coarse_cells();
+    internal::collectively(communicator, [&] {
+      if (is_first && values.size() != n_cells * stride)
+        internal::refuse("An array has ",
+                         values.size(),
+                         " values for ",
+                         n_cells,
+                         " coarse cells with ",
+                         stride,
+                         " each.");
+    });
+    if (dynamic_cast<const parallel::fullydistributed::Triangulation<dim> *>(
+          &triangulation) == nullptr)
+      {
+        local = internal::broadcast_records(values, communicator);
+        return;
+      }
+
+    std::vector<std::size_t> numbers;
+    for (const auto &cell : triangulation.cell_iterators_on_level(0))
+      numbers.push_back(cell->is_active() && cell->is_artificial() ?
+                          0 :
+                          coarse_cell_number<dim>(cell));
+    if (!is_first)
+      {
+        internal::send(numbers, 0, communicator);
+        internal::receive(local, 0, communicator);
+        return;
+      }
+
+    const auto select = [&](const std::vector<std::size_t> &wanted) {
+      std::vector<double> selected;
+      for (const std::size_t number : wanted)
+        selected.insert(selected.end(),
+                        &values[number * stride],
+                        &values[number * stride] + stride);
+      return selected;
+    };
+    local = select(numbers);
+    for (unsigned int rank = 1;
+         rank < Utilities::MPI::n_mpi_processes(communicator);
+         ++rank)
+      {
+        internal::receive(numbers, rank, communicator);
+        internal::send(select(numbers), rank, communicator);
+      }
+  }
+
+  template std::unique_ptr<Triangulation<2>>
+  make_triangulation(const CoarseMesh<2> &, const MPI_Comm, const MeshUse);
+  template std::unique_ptr<Triangulation<3>>
+  make_triangulation(const CoarseMesh<3> &, const MPI_Comm, const MeshUse);
+  template class CoarseCellValues<2>;
+  template class CoarseCellValues<3>;
+} // namespace dealflux

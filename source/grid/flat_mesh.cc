@@ -1,0 +1,428 @@
+#include <dealflux/base/exceptions.h>
+#include <dealflux/base/mpi.h>
+#include <dealflux/base/point_matching.h>
+#include <dealflux/grid/coarse_cells.h>
+#include <dealflux/grid/flat_mesh.h>
+
+#include <deal.II/distributed/tria_base.h>
+
+#include <numeric>
+#include <set>
+
+namespace dealflux::internal
+{
+  using namespace dealii;
+
+  namespace
+  {
+    template <int dim>
+    MPI_Comm
+    checked_communicator(const Triangulation<dim> &triangulation)
+    {
+      if (!Utilities::MPI::job_supports_mpi())
+        refuse(
+          "dealflux needs MPI, also on one rank: create a "
+          "dealii::Utilities::MPI::MPI_InitFinalize at the start of main().");
+      return communicator_of(triangulation);
+    }
+  } // namespace
+
+  template <int dim>
+  FlatMesh<dim>::FlatMesh(const Triangulation<dim> &triangulation)
+    : communicator(checked_communicator(triangulation))
+    , n_global_cells(triangulation.n_global_active_cells())
+    , source(&triangulation)
+    , shapes{{&CellShape<dim>::get(false), &CellShape<dim>::get(true)}}
+  {
+    if (n_global_cells == 0)
+      refuse("The triangulation has no cells.");
+
+    const auto forget = [this] { source = nullptr; };
+    connections[0]    = triangulation.signals.any_change.connect(forget);
+    connections[1]    = triangulation.signals.mesh_movement.connect(forget);
+
+    std::vector<bool> is_owned_vertex;
+    collectively(communicator, [&] {
+      is_owned_vertex = read_cells();
+      check_cells();
+    });
+    connect_ranks();
+    collectively(communicator, [&] { read_faces(is_owned_vertex); });
+
+    const auto n_simplices =
+      std::count(is_simplex.begin(), is_simplex.end(), 1);
+    has_simplices = Utilities::MPI::logical_or(n_simplices > 0, communicator);
+    has_hypercubes =
+      Utilities::MPI::logical_or(n_simplices < n_cells(), communicator);
+
+    std::set<types::boundary_id> ids;
+    for (const BoundaryFace &face : boundary_faces)
+      ids.insert(face.id);
+    ids = Utilities::MPI::compute_set_union(ids, communicator);
+    boundary_ids.assign(ids.begin(), ids.end());
+  }
+
+  template <int dim>
+  const Triangulation<dim> &
+  FlatMesh<dim>::triangulation() const
+  {
+    if (source == nullptr)
+      refuse("The triangulation has changed since this solver or solution was "
+             "made. Make a new DarcySolver.");
+    return *source;
+  }
+
+  template <int dim>
+  void
+  FlatMesh<dim>::add_cell(const Cell &cell)
+  {
+    const CellShape<dim> &cell_shape =
+      CellShape<dim>::of(cell->reference_cell());
+    cell_of_active_index[cell->active_cell_index()] = n_cells();
+    is_simplex.push_back(cell_shape.is_simplex);
+    level_and_index.emplace_back(cell->level(), cell->index());
+
+    auto &vertices = cell_vertices.emplace_back();
+    for (unsigned int v = 0; v < cell_shape.n_vertices; ++v)
+      vertices[v] = cell->vertex_index(v);
+    // deal.II's face numbers, until read_faces() replaces them.
+    auto &face_indices = cell_faces.emplace_back();
+    for (unsigned int f = 0; f < cell_shape.n_faces; ++f)
+      face_indices[f] = cell->face_index(f);
+  }
+
+  template <int dim>
+  std::vector<bool>
+  FlatMesh<dim>::read_cells()
+  {
+    const unsigned int n_active = source->n_active_cells();
+    points                      = source->get_vertices();
+    cell_of_active_index.assign(n_active, none);
+    level_and_index.reserve(n_active);
+    cell_vertices.reserve(n_active);
+    cell_faces.reserve(n_active);
+
+    std::vector<Cell> ghosts;
+    for (const auto &cell : source->active_cell_iterators())
+      if (cell->is_locally_owned())
+        add_cell(cell);
+      else if (cell->is_ghost())
+        ghosts.push_back(cell);
+    n_owned = n_cells();
+
+    std::vector<bool> is_owned_vertex(points.size(), ghosts.empty());
+    if (!ghosts.empty())
+      for (unsigned int c = 0; c < n_owned; ++c)
+        for (unsigned int v = 0; v < shape(c).n_vertices; ++v)
+          is_owned_vertex[cell_vertices[c][v]] = true;
+
+    for (const Cell &cell : ghosts)
+      for (const unsigned int v : cell->vertex_indices())
+        if (is_owned_vertex[cell->vertex_index(v)])
+          {
+            cells_to_receive[cell->subdomain_id()].push_back(n_cells());
+            add_cell(cell);
+            break;
+          }
+    return is_owned_vertex;
+  }
+
+  template <int dim>
+  void
+  FlatMesh<dim>::check_cells() const
+  {
+    for (unsigned int c = 0; c < n_owned; ++c)
+      {
+        const CellGeometry<dim> cell = geometry(c);
+        if (!cell.is_convex())
+          refuse("The ", describe(c), " is flat or not convex.");
+      }
+  }
+
+  template <int dim>
+  void
+  FlatMesh<dim>::connect_ranks()
+  {
+    types::global_cell_index first = 0;
+    if (Utilities::MPI::n_mpi_processes(communicator) > 1)
+      {
+        const bool is_distributed =
+          dynamic_cast<const parallel::DistributedTriangulationBase<dim> *>(
+            source) != nullptr;
+        const auto key =
+          [&](const unsigned int cell) -> types::global_cell_index {
+          return is_distributed ? iterator(cell)->global_active_cell_index() :
+                                  iterator(cell)->active_cell_index();
+        };
+
+        std::map<unsigned int, std::vector<types::global_cell_index>> requests;
+        for (const auto &[rank, cells] : cells_to_receive)
+          for (const unsigned int cell : cells)
+            requests[rank].push_back(key(cell));
+
+        std::vector<std::pair<types::global_cell_index, unsigned int>> owned(
+          n_owned);
+        for (unsigned int c = 0; c < n_owned; ++c)
+          owned[c] = {key(c), c};
+        if (!std::is_sorted(owned.begin(), owned.end()))
+          std::sort(owned.begin(), owned.end());
+
+        for (const auto &[rank, keys] :
+             Utilities::MPI::some_to_some(communicator, requests))
+          for (const types::global_cell_index wanted : keys)
+            cells_to_send[rank].push_back(
+              std::lower_bound(
+                owned.begin(), owned.end(), std::make_pair(wanted, 0U))
+                ->second);
+
+        first = sum_on_lower_ranks(n_owned, communicator);
+      }
+
+    global_index.resize(n_cells());
+    std::iota(global_index.begin(), global_index.end(), first);
+    update_ghosts(global_index);
+  }
+
+  template <int dim>
+  void
+  FlatMesh<dim>::read_faces(const std::vector<bool> &is_owned_vertex)
+  {
+    std::vector<unsigned int> face_of_index(source->n_raw_faces(), none);
+    faces.reserve(std::min<std::size_t>(
+      source->n_raw_faces(), std::size_t(n_cells()) * max_faces<dim>));
+    for (unsigned int c = 0; c < n_cells(); ++c)
+      for (unsigned int f = 0; f < shape(c).n_faces; ++f)
+        {
+          unsigned int &index  = face_of_index[cell_faces[c][f]];
+          const bool    is_new = index == none;
+          if (is_new)
+            {
+              index = faces.size();
+              faces.push_back({{{c, none}},
+                               {},
+                               none,
+                               FaceKind::remote,
+                               {{std::uint8_t(f), 0}},
+                               0});
+            }
+          cell_faces[c][f] = index;
+
+          Face &face = faces[index];
+          if (!is_new)
+            {
+              face.cells[1]   = c;
+              face.numbers[1] = f;
+              face.kind       = FaceKind::interior;
+            }
+          if (is_new || global_index[c] < global_index[face.cells[0]])
+            for (unsigned int j = 0; j < shape(c).n_face_vertices; ++j)
+              face.vertices[j] = cell_vertices[c][shape(c).face_vertices[f][j]];
+        }
+
+    for (unsigned int index = 0; index < faces.size(); ++index)
+      {
+        Face &face = faces[index];
+        if (face.kind == FaceKind::interior)
+          continue;
+        const CellShape<dim> &cell_shape = shape(face.cells[0]);
+        if (std::none_of(
+              face.vertices.begin(),
+              face.vertices.begin() + cell_shape.n_face_vertices,
+              [&](const unsigned int v) { return is_owned_vertex[v]; }))
+          continue;
+
+        const auto stored = iterator(face.cells[0])->face(face.numbers[0]);
+        if (stored->at_boundary())
+          {
+            face.kind = FaceKind::boundary;
+            face.link = boundary_faces.size();
+            boundary_faces.push_back({index, stored->boundary_id()});
+            order_boundary_face(face);
+            continue;
+          }
+
+        // The children of a face are laid out in its stored order.
+        for (unsigned int j = 0; j < cell_shape.n_face_vertices; ++j)
+          face.vertices[j] = stored->vertex_index(j);
+        face.kind = stored->has_children() ? FaceKind::coarse : FaceKind::fine;
+      }
+
+    link_hanging_faces(face_of_index);
+  }
+
+  template <int dim>
+  void
+  FlatMesh<dim>::link_hanging_faces(
+    const std::vector<unsigned int> &face_of_index)
+  {
+    for (unsigned int index = 0; index < faces.size(); ++index)
+      if (Face &parent = faces[index]; parent.kind == FaceKind::coarse)
+        {
+          const auto stored =
+            iterator(parent.cells[0])->face(parent.numbers[0]);
+          if (dim == 3 && is_simplex[parent.cells[0]])
+            refuse(
+              "The ",
+              describe(parent.cells[0]),
+              " has a hanging face. Tetrahedra must be refined uniformly.");
+
+          parent.link    = subfaces.size();
+          auto &children = subfaces.emplace_back();
+          for (unsigned int c = 0; c < children.size(); ++c)
+            {
+              if (stored->n_children() != children.size() ||
+                  (parent.cells[0] < n_owned &&
+                   stored->child(c)->has_children()))
+                refuse("The ",
+                       describe(parent.cells[0]),
+                       " has an anisotropically refined neighbor, which is not "
+                       "supported.");
+              children[c] = face_of_index[stored->child_index(c)];
+              if (children[c] != none)
+                {
+                  Face &child      = faces[children[c]];
+                  child.kind       = FaceKind::fine;
+                  child.cells[1]   = parent.cells[0];
+                  child.numbers[1] = parent.numbers[0];
+                  child.link       = index;
+                  child.child      = c;
+                }
+            }
+        }
+
+    for (const Face &face : faces)
+      if (face.kind == FaceKind::fine && face.link == none)
+        refuse("The ",
+               describe(face.cells[0]),
+               " has a face with neither a neighbor nor a boundary.");
+  }
+
+  template <int dim>
+  void
+  FlatMesh<dim>::order_boundary_face(Face &face) const
+  {
+    // By position along a direction that no edge is likely to be normal to.
+    const auto is_lower = [&](const unsigned int a, const unsigned int b) {
+      return irrational_direction<dim>() * (points[a] - points[b]) < 0;
+    };
+    auto &vertices = face.vertices;
+    if (dim == 2 || is_simplex[face.cells[0]])
+      std::stable_sort(vertices.begin(), vertices.begin() + dim, is_lower);
+    else if constexpr (dim == 3)
+      {
+        const auto         old = vertices;
+        const unsigned int first =
+          std::min_element(old.begin(), old.end(), is_lower) - old.begin();
+        for (unsigned int j = 0; j < 4; ++j)
+          vertices[j] = old[j ^ first];
+        if (is_lower(vertices[2], vertices[1]))
+          std::swap(vertices[1], vertices[2]);
+      }
+  }
+
+  template <int dim>
+  typename CellShape<dim>::FaceVertices
+  FlatMesh<dim>::face_vertices_in_cell(const unsigned int cell,
+                                       const unsigned int f) const
+  {
+    const Face                           &face = faces[cell_faces[cell][f]];
+    typename CellShape<dim>::FaceVertices result{};
+    for (unsigned int j = 0; j < shape(cell).n_face_vertices; ++j)
+      while (cell_vertices[cell][result[j]] != face.vertices[j])
+        ++result[j];
+    return result;
+  }
+
+  template <int dim>
+  Point<dim>
+  FlatMesh<dim>::face_center(const unsigned int face) const
+  {
+    const unsigned int n = shape(faces[face].cells[0]).n_face_vertices;
+    Point<dim>         sum;
+    for (unsigned int j = 0; j < n; ++j)
+      sum += points[faces[face].vertices[j]];
+    return sum / n;
+  }
+
+  template <int dim>
+  typename FlatMesh<dim>::Cell
+  FlatMesh<dim>::iterator(const unsigned int cell) const
+  {
+    return {&triangulation(),
+            level_and_index[cell].first,
+            level_and_index[cell].second};
+  }
+
+  template <int dim>
+  unsigned int
+  FlatMesh<dim>::owned_index(const Cell &cell) const
+  {
+    if (&cell->get_triangulation() != &triangulation() ||
+        !cell->is_locally_owned())
+      refuse("Cell ",
+             cell->id(),
+             " is not a locally owned cell of this solution's triangulation.");
+    return cell_of_active_index[cell->active_cell_index()];
+  }
+
+  template <int dim>
+  std::string
+  FlatMesh<dim>::describe(const unsigned int cell) const
+  {
+    return message(level_and_index[cell].first == 0 ? "cell " : "part of cell ",
+                   coarse_cell_number<dim>(iterator(cell)),
+                   " at (",
+                   geometry(cell).center(),
+                   ')');
+  }
+
+  template <int dim>
+  void
+  FlatMesh<dim>::exchange_bytes(
+    const std::size_t                                            size,
+    const std::function<void(const unsigned int, void *)>       &pack,
+    const std::function<void(const unsigned int, const void *)> &unpack) const
+  {
+
+    std::vector<std::vector<char>> incoming, outgoing;
+    std::vector<MPI_Request>       requests;
+    for (const auto &[rank, cells] : cells_to_receive)
+      {
+        auto &buffer = incoming.emplace_back(cells.size() * size);
+        MPI_Irecv(buffer.data(),
+                  int(buffer.size()),
+                  MPI_BYTE,
+                  int(rank),
+                  ghost_exchange_tag,
+                  communicator,
+                  &requests.emplace_back());
+      }
+    for (const auto &[rank, cells] : cells_to_send)
+      {
+        auto &buffer = outgoing.emplace_back(cells.size() * size);
+        for (unsigned int i = 0; i < cells.size(); ++i)
+          pack(cells[i], &buffer[i * size]);
+        MPI_Isend(buffer.data(),
+                  int(buffer.size()),
+                  MPI_BYTE,
+                  int(rank),
+                  ghost_exchange_tag,
+                  communicator,
+                  &requests.emplace_back());
+      }
+    const int status =
+      MPI_Waitall(int(requests.size()), requests.data(), MPI_STATUSES_IGNORE);
+    AssertThrowMPI(status);
+
+    auto buffer = incoming.begin();
+    for (const auto &[rank, cells] : cells_to_receive)
+      {
+        for (unsigned int i = 0; i < cells.size(); ++i)
+          unpack(cells[i], &(*buffer)[i * size]);
+        ++buffer;
+      }
+  }
+
+  template class FlatMesh<2>;
+  template class FlatMesh<3>;
+} // namespace dealflux::internal

@@ -1,0 +1,190 @@
+#include <dealflux/base/exceptions.h>
+#include <dealflux/grid/generators.h>
+
+#include <numeric>
+#include <random>
+
+namespace dealflux
+{
+  using namespace dealii;
+
+  namespace
+  {
+    /** The simplices of a box cell, by its vertex numbers. */
+    template <int dim>
+    std::vector<std::array<unsigned int, 4>>
+    simplex_split()
+    {
+      if (dim == 2)
+        return {{0, 1, 2}, {3, 2, 1}};
+      return {{0, 1, 3, 7},
+              {0, 5, 1, 7},
+              {0, 3, 2, 7},
+              {0, 2, 6, 7},
+              {0, 4, 5, 7},
+              {0, 6, 4, 7}};
+    }
+
+    template <int dim>
+    void
+    add_simplices(const typename CoarseMesh<dim>::Cell &box_cell,
+                  CoarseMesh<dim>                      &mesh)
+    {
+      static const auto split = simplex_split<dim>();
+      const auto       &shape = internal::CellShape<dim>::get(true);
+      for (const auto &corners : split)
+        {
+          auto &cell      = mesh.cells.emplace_back(box_cell);
+          cell.is_simplex = true;
+          for (unsigned int v = 0; v <= dim; ++v)
+            cell.vertices[v] = box_cell.vertices[corners[v]];
+          for (unsigned int f = 0; f <= dim; ++f)
+            for (unsigned int side = 0; side < 2 * dim; ++side)
+              if (std::all_of(shape.face_vertices[f].begin(),
+                              shape.face_vertices[f].begin() + dim,
+                              [&](const unsigned int v) {
+                                return ((corners[v] >> (side / 2)) & 1U) ==
+                                       side % 2;
+                              }))
+                cell.boundary_ids[f] = side;
+        }
+    }
+
+    /** The standard distributions differ between libraries; the engine does
+     * not. */
+    template <int dim>
+    Tensor<1, dim>
+    random_in_unit_ball(std::mt19937 &engine)
+    {
+      Tensor<1, dim> result;
+      do
+        for (unsigned int d = 0; d < dim; ++d)
+          result[d] = 2. * double(engine()) / std::mt19937::max() - 1;
+      while (result.norm_square() > 1);
+      return result;
+    }
+  } // namespace
+
+  template <int dim>
+  CoarseMesh<dim>
+  make_box(const std::array<unsigned int, dim> &counts,
+           const Point<dim>                    &size,
+           const CellType                       type)
+  {
+    CoarseMesh<dim>                   mesh;
+    std::array<unsigned int, dim + 1> strides{{1}};
+    double                            n_cells = 1;
+    for (unsigned int d = 0; d < dim; ++d)
+      {
+        if (counts[d] == 0 || !(size[d] > 0) || !std::isfinite(size[d]))
+          internal::refuse(
+            "A box needs at least one cell and a positive, finite size along ",
+            "xyz"[d],
+            '.');
+        mesh.array_shape[d] = counts[d];
+        strides[d + 1]      = strides[d] * (counts[d] + 1);
+        n_cells *= counts[d];
+      }
+    if (type == CellType::mixed && dim == 3)
+      internal::refuse("Hexahedra and tetrahedra cannot be mixed without "
+                       "pyramids, which are not supported.");
+    internal::require_feasible_size(
+      n_cells * (type == CellType::hypercube ? 1 : dim * (dim - 1)), "The box");
+
+    mesh.vertices.resize(strides[dim]);
+    for (unsigned int v = 0; v < strides[dim]; ++v)
+      for (unsigned int d = 0; d < dim; ++d)
+        {
+          const unsigned int i = v / strides[d] % (counts[d] + 1);
+          mesh.vertices[v][d] =
+            i == counts[d] ? size[d] : size[d] * i / counts[d];
+        }
+
+    typename CoarseMesh<dim>::Cell cell;
+    std::iota(cell.boundary_ids.begin(), cell.boundary_ids.end(), 0U);
+    mesh.cells.reserve(std::size_t(n_cells));
+    for (cell.origin = 0; cell.origin < n_cells; ++cell.origin)
+      {
+        cell.vertices.fill(0);
+        for (unsigned int d = 0, rest = cell.origin; d < dim;
+             rest /= counts[d++])
+          for (unsigned int v = 0; v < cell.vertices.size(); ++v)
+            cell.vertices[v] +=
+              (rest % counts[d] + ((v >> d) & 1U)) * strides[d];
+
+        if (type == CellType::simplex ||
+            (type == CellType::mixed &&
+             2 * (cell.origin % counts[0]) >= counts[0]))
+          add_simplices<dim>(cell, mesh);
+        else
+          mesh.cells.push_back(cell);
+      }
+    mesh.boundaries = box_sides<dim>();
+    return mesh;
+  }
+
+  template <int dim>
+  CoarseMesh<dim>
+  make_unit_box(const unsigned int n, const CellType type)
+  {
+    std::array<unsigned int, dim> counts{};
+    counts.fill(n);
+    return make_box<dim>(
+      counts, internal::CellShape<dim>::get(false).vertices.back(), type);
+  }
+
+  template <int dim>
+  void
+  distort(CoarseMesh<dim>   &box,
+          const Distortion   distortion,
+          const double       amplitude,
+          const unsigned int seed)
+  {
+    if (distortion == Distortion::none)
+      return;
+
+    std::mt19937     engine(seed);
+    const Point<dim> size = box.vertices.back();
+    for (Point<dim> &x : box.vertices)
+      {
+        Point<dim> unit;
+        double     wave        = 0.06;
+        bool       is_interior = true;
+        for (unsigned int d = 0; d < dim; ++d)
+          {
+            unit[d] = x[d] / size[d];
+            wave *= std::sin(2 * numbers::PI * unit[d]);
+            is_interior &= x[d] > 0 && x[d] < size[d];
+          }
+
+        if (distortion == Distortion::kinked)
+          x[1] +=
+            amplitude * size[1] * std::abs(2 * unit[0] - 1) * (1 + unit[1]) / 2;
+        else if (is_interior)
+          {
+            const Tensor<1, dim> step =
+              amplitude * random_in_unit_ball<dim>(engine);
+            for (unsigned int d = 0; d < dim; ++d)
+              {
+                const double h = 1. / box.array_shape[d];
+                x[d] += size[d] * (distortion == Distortion::rough ?
+                                     h * step[d] :
+                                     wave + h * h * step[d]);
+              }
+          }
+      }
+  }
+
+#define INSTANTIATE(dim)                                                       \
+  template CoarseMesh<dim> make_box<dim>(                                      \
+    const std::array<unsigned int, dim> &,                                     \
+    const Point<dim> &,                                                        \
+    const CellType);                                                           \
+  template CoarseMesh<dim> make_unit_box<dim>(const unsigned int,              \
+                                              const CellType);                 \
+  template void            distort(                                            \
+               CoarseMesh<dim> &, const Distortion, const double, const unsigned int)
+  INSTANTIATE(2);
+  INSTANTIATE(3);
+#undef INSTANTIATE
+} // namespace dealflux
