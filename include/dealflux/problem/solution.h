@@ -1,0 +1,221 @@
+#ifndef dealflux_problem_solution_h
+#define dealflux_problem_solution_h
+
+#include <dealflux/problem/discrete_problem.h>
+
+namespace dealflux
+{
+  /** Figures of one solve, the same on all ranks. */
+  struct Statistics
+  {
+    dealii::types::global_cell_index cells          = 0;
+    dealii::types::global_cell_index inactive_cells = 0;
+    dealii::types::global_dof_index  unknowns       = 0;
+    unsigned int                     iterations     = 0;
+    /** What solved the system, such as "CG with ML". */
+    std::string solver;
+
+    /** Connected regions, and those among them with a zero mean pressure. */
+    unsigned int regions          = 0;
+    unsigned int floating_regions = 0;
+
+    /** Half the sum of all flows into and out of the domain, sources included.
+     */
+    double throughput = 0;
+    /** The largest imbalance of a cell or well, relative to the throughput. */
+    double mass_balance_error = 0;
+    /**
+     * The relative change of the sources that removed the quadrature error from
+     * the balance of a floating region.
+     */
+    double source_correction = 0;
+
+    /** Wall times on the slowest rank. */
+    double assemble_seconds = 0;
+    double solve_seconds    = 0;
+    double recover_seconds  = 0;
+  };
+
+  struct WellState
+  {
+    /** Positive for injection. */
+    double rate = 0;
+    /** At Well::start. */
+    double pressure = 0;
+  };
+
+  namespace internal
+  {
+    /** What a method recovers. It is linear in the unknowns and the data. */
+    struct DiscreteFlow
+    {
+      void
+      add(const DiscreteFlow &other);
+
+      /** The total flux out of a face's first cell. */
+      double
+      face_flux(const unsigned int face,
+                const unsigned int n_face_vertices) const
+      {
+        if (flux_stride == 1)
+          return flux[face];
+        double sum = 0;
+        for (unsigned int j = 0; j < n_face_vertices; ++j)
+          sum += flux[face * flux_stride + j];
+        return sum / n_face_vertices;
+      }
+
+      /** One flux for each face, or one for each of its vertices. */
+      std::size_t         flux_stride = 1;
+      std::vector<double> flux;
+      std::vector<double> face_potential;
+
+      /** For each owned cell; its net source has absorption and wells in it. */
+      std::vector<double> potential, net_source;
+
+      /** For each well, and for each connection. */
+      std::vector<double> well_potential, connection_rate;
+    };
+  } // namespace internal
+
+  /**
+   * What every method returns: a pressure for each cell and a conservative flux
+   * for each face. Cells must be locally owned, and the triangulation must not
+   * change. Copies are cheap. In an inactive cell everything is zero.
+   */
+  template <int dim>
+  class Solution
+  {
+  public:
+    using Cell = typename dealii::Triangulation<dim>::active_cell_iterator;
+
+    /** Collective. For DarcySolver. */
+    Solution(std::shared_ptr<const internal::DiscreteProblem<dim>> problem,
+             internal::DiscreteFlow                                flow,
+             Statistics                                            statistics);
+
+    /** False where the permeability is zero. */
+    bool
+    is_active(const Cell &cell) const;
+
+    /** The pressure at the mean of the cell's vertices. */
+    double
+    pressure(const Cell &cell) const;
+
+    /** The mean pressure on a face. */
+    double
+    face_pressure(const Cell &cell, const unsigned int face) const;
+
+    /** The total flux out of @p cell through a face. */
+    double
+    face_flux(const Cell &cell, const unsigned int face) const;
+
+    /**
+     * The outward normal velocity times the face's area, at a @p vertex of the
+     * cell that lies on @p face. It is face_flux() for methods built on RT0.
+     */
+    double
+    vertex_flux(const Cell        &cell,
+                const unsigned int face,
+                const unsigned int vertex) const;
+
+    /** The H(div)-conforming velocity at a point of the reference cell. */
+    dealii::Tensor<1, dim>
+    velocity(const Cell &cell, const dealii::Point<dim> &unit_point) const;
+
+    /** The integral of f - a p over the cell, plus its wells and point sources.
+     */
+    double
+    net_source(const Cell &cell) const;
+
+    /** The total outward flux through each boundary of the mesh. */
+    const std::map<dealii::types::boundary_id, double> &
+    boundary_fluxes() const;
+
+    /** In the order of Problem::wells. */
+    const std::vector<WellState> &
+    wells() const;
+
+    const Statistics &
+    statistics() const;
+
+    const dealii::Triangulation<dim> &
+    triangulation() const;
+
+    // For the library's own post-processing, by the flat mesh's cell numbers.
+
+    const internal::DiscreteProblem<dim> &
+    internal_problem() const
+    {
+      return *problem;
+    }
+
+    const internal::DiscreteFlow &
+    internal_flow() const
+    {
+      return *flow;
+    }
+
+  private:
+    std::shared_ptr<const internal::DiscreteProblem<dim>> problem;
+    std::shared_ptr<const internal::DiscreteFlow>         flow;
+    Statistics                                            figures;
+    std::map<dealii::types::boundary_id, double>          fluxes;
+    std::vector<WellState>                                well_states;
+  };
+
+  namespace internal
+  {
+    /** The flux out of an owned cell through its face @p f. */
+    template <int dim>
+    inline double
+    outflow(const FlatMesh<dim> &mesh,
+            const DiscreteFlow  &flow,
+            const unsigned int   cell,
+            const unsigned int   f)
+    {
+      return mesh.outward_sign(cell, f) *
+             flow.face_flux(mesh.cell_faces[cell][f],
+                            mesh.shape(cell).n_face_vertices);
+    }
+
+    /** Collective. Sets the throughput and the mass balance error. */
+    template <int dim>
+    void
+    measure_balance(const DiscreteProblem<dim> &problem,
+                    const DiscreteFlow         &flow,
+                    Statistics                 &statistics);
+
+    /** The velocity of a solution within one owned cell. */
+    template <int dim>
+    class CellVelocity
+    {
+    public:
+      CellVelocity(const Solution<dim> &solution, const unsigned int cell);
+
+      /** The method's own field. */
+      dealii::Tensor<1, dim>
+      full(const dealii::Point<dim> &unit_point) const;
+
+      /** The RT0 field of the face fluxes. */
+      dealii::Tensor<1, dim>
+      lowest_order(const dealii::Point<dim> &unit_point) const;
+
+      const CellGeometry<dim> geometry;
+      /** Outward, by face. */
+      std::array<double, max_faces<dim>> face_fluxes{};
+      /** Outward, by face and by the vertex number in the cell. */
+      std::array<std::array<double, max_vertices<dim>>, max_faces<dim>>
+        vertex_fluxes{};
+
+    private:
+      dealii::Tensor<1, dim>
+      push_forward(const dealii::Point<dim>     &unit_point,
+                   const dealii::Tensor<1, dim> &value) const;
+
+      bool has_vertex_fluxes;
+    };
+  } // namespace internal
+} // namespace dealflux
+
+#endif

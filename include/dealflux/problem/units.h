@@ -1,0 +1,49 @@
+#ifndef dealflux_problem_units_h
+#define dealflux_problem_units_h
+
+namespace dealflux
+{
+  /** Common units, in SI. */
+  namespace units
+  {
+    constexpr double foot       = 0.3048;
+    constexpr double darcy      = 1e-7 / 101325;
+    constexpr double millidarcy = 1e-3 * darcy;
+    constexpr double bar        = 1e5;
+    constexpr double psi        = 0.45359237 * 9.80665 / (0.0254 * 0.0254);
+    constexpr double centipoise = 1e-3;
+    constexpr double day        = 86400;
+  } // namespace units
+
+  /**
+   * The units of a model's numbers, each in SI. No number is converted: the
+   * constant of Darcy's law goes into Problem::viscosity. Results then come in
+   * the same units, velocities in length per time.
+   */
+  struct UnitSystem
+  {
+    double length       = 1;
+    double permeability = 1;
+    double pressure     = 1;
+    double viscosity    = 1;
+    double time         = 1;
+
+    /** Problem::viscosity for a fluid whose viscosity is @p mu of these units.
+     */
+    constexpr double
+    problem_viscosity(const double mu) const
+    {
+      return mu * viscosity * length * length /
+             (permeability * pressure * time);
+    }
+
+    /** Problem::specific_weight for @p rho_g in Pa/m. */
+    constexpr double
+    problem_specific_weight(const double rho_g) const
+    {
+      return rho_g * length / pressure;
+    }
+  };
+} // namespace dealflux
+
+#endif

@@ -1,0 +1,144 @@
+#include <dealflux/problem/integration.h>
+
+namespace dealflux::internal
+{
+  using namespace dealii;
+
+  template <int dim>
+  Integrator<dim>::Integrator(const FlatMesh<dim> &mesh,
+                              const SourceRule     rule,
+                              const unsigned int   n)
+    : mesh(mesh)
+    , rule(rule)
+    , cell_rules{{gauss_rule<dim>(false, n), gauss_rule<dim>(true, n)}}
+    , face_rules{{CellShape<dim>::get(false).face_rule(n),
+                  CellShape<dim>::get(true).face_rule(n)}}
+  {}
+
+  template <int dim>
+  double
+  Integrator<dim>::over_cell(const ScalarField<dim> &field,
+                             const unsigned int      cell,
+                             const char             *name,
+                             const double            minimum) const
+  {
+    const auto iterator = mesh.iterator(cell);
+    const auto value_at = [&](const Point<dim> &x) {
+      const double value = field(iterator, x);
+      if (!std::isfinite(value) || value < minimum)
+        refuse("The ",
+               name,
+               " is ",
+               std::isfinite(value) ? "negative" : "not finite",
+               " in the ",
+               mesh.describe(cell),
+               ": ",
+               value,
+               '.');
+      return value;
+    };
+
+    const CellGeometry<dim> geometry = mesh.geometry(cell);
+    if (field.get_variation() != Variation::per_point ||
+        rule == SourceRule::center)
+      return value_at(geometry.center()) * geometry.volume();
+
+    double sum = 0;
+    if (rule == SourceRule::face_centers)
+      {
+        for (unsigned int f = 0; f < geometry.shape->n_faces; ++f)
+          sum += value_at(just_inside(
+            geometry.point(geometry.unit_face_center(f)), geometry.center()));
+        return sum / geometry.shape->n_faces * geometry.volume();
+      }
+
+    const Quadrature<dim> &points = cell_rules[geometry.shape->is_simplex];
+    for (unsigned int q = 0; q < points.size(); ++q)
+      sum += points.weight(q) *
+             std::abs(determinant(geometry.jacobian(points.point(q)))) *
+             value_at(geometry.point(points.point(q)));
+    return sum;
+  }
+
+  template <int dim>
+  template <typename Action>
+  void
+  Integrator<dim>::for_each_face_point(const ScalarField<dim> &field,
+                                       const unsigned int      face,
+                                       const Action           &action) const
+  {
+    const unsigned int         cell     = mesh.faces[face].cells[0];
+    const unsigned int         f        = mesh.faces[face].numbers[0];
+    const CellGeometry<dim>    geometry = mesh.geometry(cell);
+    const auto                 vertices = mesh.face_vertices_in_cell(cell, f);
+    const Quadrature<dim - 1> &points = face_rules[geometry.shape->is_simplex];
+    for (unsigned int q = 0; q < points.size(); ++q)
+      {
+        const Point<dim> p =
+          geometry.shape->point_on_face(vertices, points.point(q));
+        const Point<dim> x     = geometry.point(p);
+        const double     value = field(mesh.iterator(cell), x);
+        if (!std::isfinite(value))
+          refuse("The boundary value is not finite at (",
+                 x,
+                 "), on the ",
+                 mesh.describe(cell),
+                 '.');
+
+        Moments weights =
+          vertex_weights(geometry.shape->is_simplex, points.point(q));
+        for (double &weight : weights)
+          weight *= points.weight(q);
+        action(x, value, weights, geometry.area_vector(f, p).norm());
+      }
+  }
+
+  template <int dim>
+  typename Integrator<dim>::Moments
+  Integrator<dim>::over_face(const ScalarField<dim> &field,
+                             const unsigned int      face) const
+  {
+    Moments moments{};
+    for_each_face_point(field,
+                        face,
+                        [&](const Point<dim> &,
+                            const double   value,
+                            const Moments &weights,
+                            const double   area) {
+                          for (unsigned int j = 0; j < moments.size(); ++j)
+                            moments[j] += weights[j] * area * value;
+                        });
+    return moments;
+  }
+
+  template <int dim>
+  typename Integrator<dim>::Moments
+  Integrator<dim>::face_means(const ScalarField<dim> &field,
+                              const unsigned int      face,
+                              const Tensor<1, dim>   &slope) const
+  {
+    // Relative to the first value, so that the means of a constant are exact.
+    const unsigned int n =
+      mesh.shape(mesh.faces[face].cells[0]).n_face_vertices;
+    std::optional<double> first;
+    Moments               means{};
+    for_each_face_point(field,
+                        face,
+                        [&](const Point<dim> &x,
+                            const double      value,
+                            const Moments    &weights,
+                            const double) {
+                          const double potential = value - slope * x;
+                          if (!first)
+                            first = potential;
+                          for (unsigned int j = 0; j < n; ++j)
+                            means[j] += n * weights[j] * (potential - *first);
+                        });
+    for (unsigned int j = 0; j < n; ++j)
+      means[j] += first.value_or(0);
+    return means;
+  }
+
+  template class Integrator<2>;
+  template class Integrator<3>;
+} // namespace dealflux::internal

@@ -1,0 +1,160 @@
+#include <dealflux/problem/mobility.h>
+
+namespace dealflux::internal
+{
+  using namespace dealii;
+
+  template <int dim>
+  bool
+  is_positive_definite(const SymmetricTensor<2, dim> &tensor)
+  {
+    // The pivots of an LDL^T factorisation, against the diagonal they come
+    // from.
+    Tensor<2, dim> rest = tensor;
+    for (unsigned int k = 0; k < dim; ++k)
+      {
+        if (!(rest[k][k] > 1e-14 * std::abs(tensor[k][k])))
+          return false;
+        for (unsigned int i = k + 1; i < dim; ++i)
+          for (unsigned int j = k + 1; j < dim; ++j)
+            rest[i][j] -= rest[i][k] / rest[k][k] * rest[k][j];
+      }
+    return true;
+  }
+
+  template <int dim>
+  Mobility<dim>::Mobility(const FlatMesh<dim> &mesh,
+                          const Problem<dim>  &problem,
+                          MobilitySampling     sampling)
+    : mesh(mesh)
+    , permeability(problem.permeability)
+    , inverse_viscosity(1 / problem.viscosity)
+  {
+    if (!(problem.viscosity > 0) || !std::isfinite(problem.viscosity))
+      refuse("The viscosity must be positive and finite, not ",
+             problem.viscosity,
+             '.');
+
+    if (permeability.get_variation() != Variation::per_point)
+      sampling = MobilitySampling::center;
+    is_pointwise = sampling == MobilitySampling::pointwise;
+    if (sampling == MobilitySampling::corners)
+      corner_stride = 1;
+    if (permeability.get_variation() != Variation::constant)
+      cell_stride = corner_stride == 0 ? 1 : max_vertices<dim>;
+
+    values.resize(std::max<std::size_t>(1, mesh.n_cells() * cell_stride));
+    collectively(mesh.communicator, [&] {
+      for (unsigned int c = 0;
+           c < (cell_stride == 0 ? std::min(1U, mesh.n_owned) : mesh.n_owned);
+           ++c)
+        sample(c, sampling);
+    });
+    if (cell_stride > 0)
+      mesh.update_ghosts(values, cell_stride);
+  }
+
+  template <int dim>
+  void
+  Mobility<dim>::sample(const unsigned int     cell,
+                        const MobilitySampling sampling)
+  {
+    const CellGeometry<dim> geometry = mesh.geometry(cell);
+    const Point<dim>        center   = geometry.center();
+    Value *const            result   = &values[cell * cell_stride];
+
+    unsigned int n_samples = 0, n_zero = 0;
+    const auto   value_at = [&](const Point<dim> &x) {
+      const Value value = evaluate(cell, x, true);
+      ++n_samples;
+      n_zero += value[0][0] == 0 ? 1 : 0;
+      return value;
+    };
+
+    if (sampling == MobilitySampling::corners)
+      for (unsigned int v = 0; v < geometry.shape->n_vertices; ++v)
+        result[v] = value_at(just_inside(geometry.vertices[v], center));
+    else if (sampling == MobilitySampling::mean)
+      {
+        static const Quadrature<dim> rules[2] = {gauss_rule<dim>(false, 2),
+                                                 gauss_rule<dim>(true, 2)};
+        const Quadrature<dim>       &rule   = rules[geometry.shape->is_simplex];
+        double                       volume = 0;
+        for (unsigned int q = 0; q < rule.size(); ++q)
+          {
+            const double dx =
+              rule.weight(q) *
+              std::abs(determinant(geometry.jacobian(rule.point(q))));
+            *result += dx * value_at(geometry.point(rule.point(q)));
+            volume += dx;
+          }
+        *result /= volume;
+      }
+    else
+      *result = value_at(center);
+
+    if (n_zero > 0 && n_zero < n_samples)
+      refuse("The permeability is not positive definite in the ",
+             mesh.describe(cell),
+             ": it is zero in a part of the cell.");
+  }
+
+  template <int dim>
+  typename Mobility<dim>::Value
+  Mobility<dim>::evaluate(const unsigned int cell,
+                          const Point<dim>  &x,
+                          const bool         may_vanish) const
+  {
+    const Tensor<2, dim> K = permeability(mesh.iterator(cell), x);
+    Value                value;
+    bool                 is_symmetric = true, is_finite = true, is_zero = true;
+    for (unsigned int i = 0; i < dim; ++i)
+      for (unsigned int j = i; j < dim; ++j)
+        {
+          value[i][j] = (K[i][j] + K[j][i]) / 2;
+          is_finite &= std::isfinite(value[i][j]);
+          is_zero &= K[i][j] == 0 && K[j][i] == 0;
+          is_symmetric &= std::abs(K[i][j] - K[j][i]) <=
+                          1e-10 * (std::abs(K[i][i]) + std::abs(K[j][j]));
+        }
+
+    if (!(is_zero && may_vanish) &&
+        !(is_finite && is_symmetric && is_positive_definite(value)))
+      refuse("The permeability is not ",
+             !is_finite    ? "finite" :
+             !is_symmetric ? "symmetric" :
+                             "positive definite",
+             " in the ",
+             mesh.describe(cell),
+             ": K = [",
+             K,
+             "].");
+    return value * inverse_viscosity;
+  }
+
+  template <int dim>
+  typename Mobility<dim>::Value
+  Mobility<dim>::at_point(const unsigned int cell, const Point<dim> &x) const
+  {
+    Assert(corner_stride == 0, ExcInternalError());
+    return is_pointwise ? evaluate(cell, x, false) : at_corner(cell, 0);
+  }
+
+  template <int dim>
+  typename Mobility<dim>::Value
+  Mobility<dim>::typical(const unsigned int cell) const
+  {
+    const unsigned int n = corner_stride == 0 ? 1 : mesh.shape(cell).n_vertices;
+    Value              sum;
+    for (unsigned int v = 0; v < n; ++v)
+      sum += at_corner(cell, v);
+    return sum / double(n);
+  }
+
+  template bool
+  is_positive_definite(const SymmetricTensor<2, 2> &);
+  template bool
+  is_positive_definite(const SymmetricTensor<2, 3> &);
+  template class Mobility<2>;
+  template class Mobility<3>;
+} // namespace dealflux::internal
