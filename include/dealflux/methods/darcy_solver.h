@@ -1,0 +1,90 @@
+#ifndef dealflux_methods_darcy_solver_h
+#define dealflux_methods_darcy_solver_h
+
+#include <dealflux/methods/method.h>
+#include <dealflux/problem/solution.h>
+
+#include <memory>
+
+namespace dealii::TrilinosWrappers
+{
+  class SparseMatrix;
+  namespace MPI
+  {
+    class Vector;
+  }
+} // namespace dealii::TrilinosWrappers
+
+namespace dealflux
+{
+  /**
+   * Solves a Problem on a triangulation of any kind: serial, shared, p4est or
+   * fully distributed. Every Method eliminates local blocks, solves one sparse
+   * system, and recovers a flux that balances in each cell.
+   *
+   * @code
+   * Problem<2> problem;
+   * problem.boundary[0] = BoundaryCondition<2>::pressure(1.);
+   * problem.boundary[1] = BoundaryCondition<2>::pressure(0.);
+   * const Solution<2> solution = DarcySolver<2>(triangulation).solve(problem);
+   * @endcode
+   *
+   * Solving again with other data reuses the connectivity and the sparsity, and
+   * the preconditioner if the matrix is the same. After the triangulation
+   * changes, make a new solver. All functions are collective. Cells are taken
+   * as straight-sided.
+   */
+  template <int dim>
+  class DarcySolver
+  {
+  public:
+    explicit DarcySolver(const dealii::Triangulation<dim> &triangulation,
+                         const Method   method  = Method::multipoint,
+                         const Options &options = {});
+
+    DarcySolver(DarcySolver &&) noexcept;
+    DarcySolver &
+    operator=(DarcySolver &&) noexcept;
+    ~DarcySolver();
+
+    /** Throws ExcBadInput or ExcNotSolved, on all ranks. */
+    Solution<dim>
+    solve(const Problem<dim> &problem);
+
+    /** The first step of solve(), for use with a solver of one's own. */
+    void
+    assemble(const Problem<dim> &problem);
+
+    /**
+     * The reduced matrix. It is symmetric positive definite for all methods but
+     * the nonsymmetric one, also with no pressure boundary. Its unknowns are
+     * pressures less a constant and the hydrostatic part.
+     */
+    const dealii::TrilinosWrappers::SparseMatrix &
+    system_matrix() const;
+
+    const dealii::TrilinosWrappers::MPI::Vector &
+    system_rhs() const;
+
+    /** The last step. @p unknowns has the layout of system_rhs(). */
+    Solution<dim>
+    recover(const dealii::TrilinosWrappers::MPI::Vector &unknowns) const;
+
+    MeshQuality
+    mesh_quality() const;
+
+    /** See dealflux::convergence_warning(). */
+    std::optional<std::string>
+    convergence_warning() const;
+
+    /** For the library's own post-processing. */
+    const internal::FlatMesh<dim> &
+    internal_mesh() const;
+
+  private:
+    struct Implementation;
+    std::unique_ptr<Implementation> implementation;
+  };
+} // namespace dealflux
+
+#endif

@@ -1,0 +1,115 @@
+#ifndef dealflux_methods_discretization_h
+#define dealflux_methods_discretization_h
+
+#include <dealflux/methods/method.h>
+#include <dealflux/methods/unknowns.h>
+#include <dealflux/problem/solution.h>
+
+#include <optional>
+
+namespace dealflux::internal
+{
+  /**
+   * The steps that all methods share: eliminate local blocks into a sparse
+   * system, and recover the flow from its solution. Each row of the system says
+   * that the flows out of the blocks into one unknown sum to what is given.
+   * Derived classes define the blocks.
+   */
+  template <int dim>
+  class Discretization
+  {
+  public:
+    virtual ~Discretization() = default;
+
+    virtual MobilitySampling
+    sampling() const = 0;
+
+    /** Collective. Keeps the numbering and the sparsity if they still fit. */
+    RowMatrix
+    assemble(std::shared_ptr<const DiscreteProblem<dim>> problem,
+             std::unique_ptr<const Mobility<dim>>        mobility);
+
+    const DistributedVector &
+    rhs() const
+    {
+      return system->rhs;
+    }
+
+    /**
+     * Collective. The flow for the unknowns @p x, with one flux per face, and
+     * the system's @p residual as the imbalance of that flow. Without data, all
+     * sources and boundary values are taken as zero, as a correction needs.
+     */
+    DiscreteFlow
+    recover(const DistributedVector &x,
+            const bool               with_data,
+            DistributedVector       &residual) const;
+
+  protected:
+    /** The arguments and results of one recover(). */
+    struct Recovery
+    {
+      const double *x;
+      /** One with data, else zero. */
+      double       data_factor;
+      DiscreteFlow flow;
+      double      *residual;
+    };
+
+    virtual Unknowns<dim>
+    make_unknowns() const = 0;
+
+    /** One flux for each face, or one for each vertex of it? */
+    virtual bool
+    has_vertex_fluxes() const = 0;
+
+    /** The unknowns that each block of this rank couples. Repeats do no harm.
+     */
+    virtual CompressedLists
+    list_blocks() const = 0;
+
+    virtual void
+    assemble_blocks() = 0;
+
+    /** Adds each outflow of an owned cell to the residual of its unknown. */
+    virtual void
+    recover_blocks(Recovery &recovery) const = 0;
+
+    /** An absorption that makes the matrix of a floating region regular. */
+    double
+    pin(const unsigned int cell) const;
+
+    /** The range of problem->connections that belongs to a cell. */
+    std::pair<unsigned int, unsigned int>
+    connections_of(const unsigned int cell) const;
+
+    /** Add to the flux of a face, given as outflows at the nodes of @p basis.
+     */
+    void
+    add_flux(DiscreteFlow         &flow,
+             const unsigned int    face,
+             const FaceBasis<dim> &basis,
+             const double          factor,
+             const double         *outflows) const;
+
+    std::shared_ptr<const DiscreteProblem<dim>> problem;
+    std::unique_ptr<const Mobility<dim>>        mobility;
+    std::optional<Unknowns<dim>>                unknowns;
+    std::optional<SystemAssembly>               system;
+
+  private:
+    /**
+     * Calls @p action(row, c, g, q) for each term c * (x[row] - g) + q that a
+     * boundary or a well takes out of an unknown.
+     */
+    template <typename Action>
+    void
+    for_each_outer_term(const Action &action) const;
+
+    void
+    make_single_valued(DiscreteFlow            &flow,
+                       const DistributedVector &residual) const;
+  };
+} // namespace dealflux::internal
+
+#endif

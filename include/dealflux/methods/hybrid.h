@@ -1,0 +1,66 @@
+#ifndef dealflux_methods_hybrid_h
+#define dealflux_methods_hybrid_h
+
+#include <dealflux/methods/cell_kernels.h>
+#include <dealflux/methods/discretization.h>
+
+namespace dealflux::internal
+{
+  /** The hybrid methods: a block for each cell, unknowns on the faces. */
+  template <int dim>
+  class Hybrid : public Discretization<dim>
+  {
+  public:
+    Hybrid(const FlatMesh<dim>                   &mesh,
+           std::unique_ptr<const CellKernel<dim>> kernel);
+
+    MobilitySampling
+    sampling() const override;
+
+  private:
+    using typename Discretization<dim>::Recovery;
+
+    /**
+     * Where flow leaves a cell: the nodes of its faces, then its wells.
+     */
+    struct CellPorts : Ports
+    {
+      unsigned int n_nodes          = 0;
+      unsigned int first_connection = 0;
+    };
+
+    void
+    find_ports(const unsigned int cell, CellPorts &ports) const;
+
+    /** The block that gives the outflows as rhs - matrix * potentials. */
+    void
+    eliminate(const unsigned int   cell,
+              const CellPorts     &ports,
+              std::vector<double> &matrix,
+              std::vector<double> &rhs);
+
+    Unknowns<dim>
+    make_unknowns() const override;
+
+    bool
+    has_vertex_fluxes() const override;
+
+    CompressedLists
+    list_blocks() const override;
+
+    void
+    assemble_blocks() override;
+
+    void
+    recover_blocks(Recovery &recovery) const override;
+
+    const FlatMesh<dim>                         &mesh;
+    const std::unique_ptr<const CellKernel<dim>> kernel;
+
+    /** A CondensedCell for each owned cell, kept for the recovery. */
+    std::vector<double> cells;
+    std::size_t         stride = 0;
+  };
+} // namespace dealflux::internal
+
+#endif

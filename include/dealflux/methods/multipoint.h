@@ -1,0 +1,52 @@
+#ifndef dealflux_methods_multipoint_h
+#define dealflux_methods_multipoint_h
+
+#include <dealflux/methods/discretization.h>
+
+namespace dealflux::internal
+{
+  /** The multipoint flux methods: a block for each vertex, an unknown for each
+   * cell. */
+  template <int dim>
+  class Multipoint : public Discretization<dim>
+  {
+  public:
+    Multipoint(const FlatMesh<dim> &mesh, const bool is_symmetric);
+
+    MobilitySampling
+    sampling() const override;
+
+  private:
+    using typename Discretization<dim>::Recovery;
+
+    Unknowns<dim>
+    make_unknowns() const override;
+
+    bool
+    has_vertex_fluxes() const override;
+
+    CompressedLists
+    list_blocks() const override;
+
+    void
+    assemble_blocks() override;
+
+    void
+    recover_blocks(Recovery &recovery) const override;
+
+    void
+    recover_cells(Recovery &recovery) const;
+
+    const FlatMesh<dim> &mesh;
+    const bool           is_symmetric;
+
+    /** For each vertex, its corners as cell * max_vertices + vertex. */
+    CompressedLists corners;
+
+    /** The vertices of owned cells; first those that this rank assembles. */
+    std::vector<unsigned int> vertices;
+    unsigned int              n_assembled = 0;
+  };
+} // namespace dealflux::internal
+
+#endif

@@ -1,0 +1,191 @@
+#include <dealflux/methods/discretization.h>
+
+namespace dealflux::internal
+{
+  using namespace dealii;
+
+  template <int dim>
+  template <typename Action>
+  void
+  Discretization<dim>::for_each_outer_term(const Action &action) const
+  {
+    const FlatMesh<dim> &mesh = *problem->mesh;
+    for (const auto &boundary : mesh.boundary_faces)
+      {
+        const unsigned int face  = boundary.face,
+                           cell  = mesh.faces[face].cells[0],
+                           first = unknowns->of_face[face];
+        if (cell >= mesh.n_owned || first == none)
+          continue;
+
+        const FaceBasis<dim> &basis =
+          unknowns->basis(mesh.shape(cell).is_simplex);
+        const auto &data = problem->data(face);
+        for (unsigned int k = 0; k < basis.size(); ++k)
+          if (problem->roles[face] == FaceRole::robin)
+            action(first + k,
+                   data.conductance / basis.size(),
+                   Unknowns<dim>::given_potential(*problem, face, basis, k),
+                   0.);
+          else if (problem->roles[face] == FaceRole::flux)
+            action(first + k, 0., 0., basis.values(data.moments)[k]);
+      }
+
+    for (unsigned int w = 0; w < problem->wells.size(); ++w)
+      if (unknowns->of_well[w] < unknowns->layout->locally_owned_size())
+        action(unknowns->of_well[w], 0., 0., -problem->wells[w].target);
+  }
+
+  template <int dim>
+  RowMatrix
+  Discretization<dim>::assemble(
+    std::shared_ptr<const DiscreteProblem<dim>> new_problem,
+    std::unique_ptr<const Mobility<dim>>        new_mobility)
+  {
+    problem  = std::move(new_problem);
+    mobility = std::move(new_mobility);
+    if (!system || !unknowns->fits(*problem))
+      {
+        system.reset();
+        unknowns.emplace(make_unknowns());
+        system.emplace(unknowns->layout, list_blocks());
+      }
+
+    system->start();
+    collectively(problem->mesh->communicator, [this] { assemble_blocks(); });
+    for_each_outer_term([this](const unsigned int row,
+                               const double       c,
+                               const double       g,
+                               const double       q) {
+      system->entry(row, row) += c;
+      system->rhs.local_element(row) += c * g - q;
+    });
+    return system->finish();
+  }
+
+  template <int dim>
+  DiscreteFlow
+  Discretization<dim>::recover(const DistributedVector &x,
+                               const bool               with_data,
+                               DistributedVector       &residual) const
+  {
+    const FlatMesh<dim> &mesh = *problem->mesh;
+    x.update_ghost_values();
+    residual.reinit(unknowns->layout);
+
+    Recovery recovery{x.begin(), with_data ? 1. : 0., {}, residual.begin()};
+    DiscreteFlow &flow = recovery.flow;
+    flow.flux_stride =
+      has_vertex_fluxes() ?
+        CellShape<dim>::get(!mesh.has_hypercubes).n_face_vertices :
+        1;
+    flow.flux.resize(mesh.faces.size() * flow.flux_stride);
+    flow.face_potential.resize(mesh.faces.size());
+    flow.potential.resize(mesh.n_owned);
+    flow.net_source.resize(mesh.n_owned);
+    flow.connection_rate.resize(problem->connections.size());
+    for (unsigned int w = 0; w < problem->wells.size(); ++w)
+      flow.well_potential.push_back(unknowns->of_well[w] == none ?
+                                      recovery.data_factor *
+                                        problem->wells[w].target :
+                                      recovery.x[unknowns->of_well[w]]);
+
+    recover_blocks(recovery);
+    for_each_outer_term([&](const unsigned int row,
+                            const double       c,
+                            const double       g,
+                            const double       q) {
+      recovery.residual[row] -=
+        c * (recovery.x[row] - recovery.data_factor * g) +
+        recovery.data_factor * q;
+    });
+    x.zero_out_ghost_values();
+
+    residual.compress(VectorOperation::add);
+    residual.update_ghost_values();
+    make_single_valued(flow, residual);
+    residual.zero_out_ghost_values();
+    return std::move(flow);
+  }
+
+  // The residual of a face's unknown is what its two sides disagree by. Taking
+  // it out leaves the solver's error in the cells' balance, where it is
+  // reported.
+  template <int dim>
+  void
+  Discretization<dim>::make_single_valued(
+    DiscreteFlow            &flow,
+    const DistributedVector &residual) const
+  {
+    const FlatMesh<dim> &mesh = *problem->mesh;
+    for (unsigned int face = 0; face < mesh.faces.size(); ++face)
+      {
+        const FaceRole role = problem->roles[face];
+        if (unknowns->of_face[face] == none ||
+            problem->active_side(face) >= mesh.n_owned ||
+            role == FaceRole::robin)
+          continue;
+
+        const CellShape<dim> &shape = mesh.shape(mesh.faces[face].cells[0]);
+        const FaceBasis<dim> &basis = unknowns->basis(shape.is_simplex);
+        double *const         flux  = &flow.flux[face * flow.flux_stride];
+        // A constant potential joins the total fluxes only.
+        if (basis.size() == 1 && flow.flux_stride > 1)
+          std::fill_n(flux,
+                      flow.flux_stride,
+                      flow.face_flux(face, shape.n_face_vertices));
+
+        // On a closed face that would leave round-off.
+        if (role == FaceRole::flux &&
+            problem->data(face).moments == typename FaceBasis<dim>::Values{})
+          std::fill_n(flux, flow.flux_stride, 0.);
+        else if (role != FaceRole::coarse)
+          add_flux(flow,
+                   face,
+                   basis,
+                   role == FaceRole::flux || role == FaceRole::fine ? -1 : -0.5,
+                   residual.begin() + unknowns->of_face[face]);
+      }
+  }
+
+  template <int dim>
+  void
+  Discretization<dim>::add_flux(DiscreteFlow         &flow,
+                                const unsigned int    face,
+                                const FaceBasis<dim> &basis,
+                                const double          factor,
+                                const double         *outflows) const
+  {
+    for (unsigned int j = 0; j < flow.flux_stride; ++j)
+      for (unsigned int k = 0; k < basis.size(); ++k)
+        flow.flux[face * flow.flux_stride + j] +=
+          factor * basis.size() * outflows[k] * basis.at_vertices[k][j];
+  }
+
+  template <int dim>
+  double
+  Discretization<dim>::pin(const unsigned int cell) const
+  {
+    // Any positive value gives the same solution; this one fits the row's size.
+    return problem->is_pinned(cell) ?
+             trace(mobility->typical(cell)) *
+               std::pow(problem->mesh->geometry(cell).volume(), 1 - 2. / dim) :
+             0;
+  }
+
+  template <int dim>
+  std::pair<unsigned int, unsigned int>
+  Discretization<dim>::connections_of(const unsigned int cell) const
+  {
+    const auto &all          = problem->connections;
+    const auto [first, last] = std::equal_range(
+      all.begin(),
+      all.end(),
+      Connection{cell, 0, 0.},
+      [](const Connection &a, const Connection &b) { return a.cell < b.cell; });
+    return {first - all.begin(), last - all.begin()};
+  }
+
+  template class Discretization<2>;
+  template class Discretization<3>;
+} // namespace dealflux::internal

@@ -1,0 +1,233 @@
+#include <dealflux/methods/hybrid.h>
+
+namespace dealflux::internal
+{
+  using namespace dealii;
+
+  template <int dim>
+  Hybrid<dim>::Hybrid(const FlatMesh<dim>                   &mesh,
+                      std::unique_ptr<const CellKernel<dim>> cell_kernel)
+    : mesh(mesh)
+    , kernel(std::move(cell_kernel))
+    , stride(CondensedCell<double>::storage(
+        CellShape<dim>::get(!mesh.has_hypercubes).n_faces *
+        FaceBasis<dim>::get(kernel->face_space, !mesh.has_hypercubes).size()))
+  {}
+
+  template <int dim>
+  MobilitySampling
+  Hybrid<dim>::sampling() const
+  {
+    return kernel->sampling;
+  }
+
+  template <int dim>
+  Unknowns<dim>
+  Hybrid<dim>::make_unknowns() const
+  {
+    return {*this->problem, UnknownPlacement::faces, kernel->face_space};
+  }
+
+  template <int dim>
+  bool
+  Hybrid<dim>::has_vertex_fluxes() const
+  {
+    return kernel->face_space != FaceSpace::constant;
+  }
+
+  template <int dim>
+  void
+  Hybrid<dim>::find_ports(const unsigned int cell, CellPorts &ports) const
+  {
+    const DiscreteProblem<dim> &problem  = *this->problem;
+    const Unknowns<dim>        &unknowns = *this->unknowns;
+    const FaceBasis<dim> &basis = unknowns.basis(mesh.shape(cell).is_simplex);
+    const auto add = [&](const unsigned int column, const double weight) {
+      ports.add_term(column, weight);
+    };
+
+    ports.clear();
+    for (unsigned int f = 0; f < mesh.shape(cell).n_faces; ++f)
+      for (unsigned int k = 0; k < basis.size(); ++k)
+        ports.given.push_back(
+          unknowns.trace(problem, mesh.cell_faces[cell][f], basis, k, add));
+    ports.n_nodes = ports.given.size();
+
+    const auto [first, last] = this->connections_of(cell);
+    ports.first_connection   = first;
+    for (unsigned int i = first; i < last; ++i)
+      {
+        const unsigned int well = problem.connections[i].well;
+        if (unknowns.of_well[well] != none)
+          add(unknowns.of_well[well], 1.);
+        ports.given.push_back(
+          unknowns.of_well[well] == none ? problem.wells[well].target : 0.);
+      }
+  }
+
+  template <int dim>
+  CompressedLists
+  Hybrid<dim>::list_blocks() const
+  {
+    CompressedLists blocks;
+    CellPorts       ports;
+    for (unsigned int c = 0; c < mesh.n_owned; ++c)
+      if (this->problem->is_active[c])
+        {
+          find_ports(c, ports);
+          ports.list_columns(blocks);
+        }
+    return blocks;
+  }
+
+  template <int dim>
+  void
+  Hybrid<dim>::eliminate(const unsigned int   c,
+                         const CellPorts     &ports,
+                         std::vector<double> &matrix,
+                         std::vector<double> &rhs)
+  {
+    const DiscreteProblem<dim> &problem = *this->problem;
+    const CondensedCell<double> cell{&cells[c * stride], ports.n_nodes};
+    kernel->condense(mesh, *this->mobility, c, cell);
+
+    // Exact symmetry and row sums, or round-off would act as a source.
+    for (std::size_t i = 0; i < cell.n; ++i)
+      {
+        cell.S(i, i) = 0;
+        for (std::size_t j = 0; j < cell.n; ++j)
+          if (j != i)
+            {
+              cell.S(j, i) = cell.S(i, j);
+              cell.S(i, i) -= cell.S(i, j);
+            }
+      }
+
+    const std::size_t n     = ports.given.size();
+    const auto        index = [&](const std::size_t port) {
+      return problem.connections[ports.first_connection + port - cell.n].index;
+    };
+    double uptake = problem.absorption[c] + this->pin(c);
+    for (std::size_t i = cell.n; i < n; ++i)
+      uptake += index(i);
+    const double damping = 1 / (1 + cell.gamma() * uptake);
+    const double source  = problem.shifted_source(c);
+
+    matrix.resize(n * n);
+    rhs.resize(n);
+    for (std::size_t i = 0; i < n; ++i)
+      {
+        rhs[i] = damping * source *
+                 (i < cell.n ? cell.beta(i) : cell.gamma() * index(i));
+        for (std::size_t j = 0; j <= i; ++j)
+          {
+            double &entry = matrix[i * n + j];
+            if (i < cell.n)
+              entry =
+                cell.S(i, j) + damping * uptake * cell.beta(i) * cell.beta(j);
+            else if (j < cell.n)
+              entry = -damping * index(i) * cell.beta(j);
+            else
+              entry = index(i) *
+                      ((i == j ? 1 : 0) - damping * cell.gamma() * index(j));
+            matrix[j * n + i] = entry;
+          }
+      }
+  }
+
+  template <int dim>
+  void
+  Hybrid<dim>::assemble_blocks()
+  {
+    SystemAssembly &system = *this->system;
+    cells.assign(mesh.n_owned * stride, 0.);
+
+    CellPorts           ports;
+    std::vector<double> matrix, rhs;
+    for (unsigned int c = 0; c < mesh.n_owned; ++c)
+      if (this->problem->is_active[c])
+        {
+          find_ports(c, ports);
+          eliminate(c, ports, matrix, rhs);
+
+          system.add(ports, matrix.data(), rhs.data());
+        }
+  }
+
+  template <int dim>
+  void
+  Hybrid<dim>::recover_blocks(Recovery &recovery) const
+  {
+    const DiscreteProblem<dim> &problem = *this->problem;
+    DiscreteFlow               &flow    = recovery.flow;
+
+    CellPorts           ports;
+    std::vector<double> potentials, outflows;
+    for (unsigned int c = 0; c < mesh.n_owned; ++c)
+      {
+        if (!problem.is_active[c])
+          continue;
+        find_ports(c, ports);
+        const CondensedCell<const double> cell{&cells[c * stride],
+                                               ports.n_nodes};
+        const std::size_t                 n = ports.given.size();
+        const auto connection               = [&](const std::size_t port) {
+          return ports.first_connection + port - cell.n;
+        };
+
+        ports.evaluate(recovery.x, recovery.data_factor, potentials);
+
+        // In differences throughout: the potentials may agree in most digits.
+        double mean = 0;
+        for (std::size_t i = 1; i < cell.n; ++i)
+          mean += cell.beta(i) * (potentials[i] - potentials[0]);
+        const auto above_mean = [&](const std::size_t i) {
+          return (potentials[i] - potentials[0]) - mean;
+        };
+
+        double uptake = problem.absorption[c];
+        double net    = recovery.data_factor * problem.shifted_source(c) -
+                     uptake * (potentials[0] + mean);
+        for (std::size_t i = cell.n; i < n; ++i)
+          {
+            uptake += problem.connections[connection(i)].index;
+            net += problem.connections[connection(i)].index * above_mean(i);
+          }
+        net /= 1 + cell.gamma() * uptake;
+        flow.net_source[c] = net;
+        flow.potential[c]  = potentials[0] + mean + cell.gamma() * net;
+
+        outflows.resize(n);
+        for (std::size_t i = 0; i < cell.n; ++i)
+          {
+            outflows[i] = cell.beta(i) * net;
+            for (std::size_t j = 0; j < cell.n; ++j)
+              outflows[i] -= cell.S(i, j) * (potentials[j] - potentials[i]);
+          }
+        for (std::size_t i = cell.n; i < n; ++i)
+          {
+            outflows[i] = problem.connections[connection(i)].index *
+                          (cell.gamma() * net - above_mean(i));
+            flow.connection_rate[connection(i)] = -outflows[i];
+          }
+        for (const auto &term : ports.terms)
+          recovery.residual[term.column] += term.weight * outflows[term.port];
+
+        const FaceBasis<dim> &basis =
+          this->unknowns->basis(mesh.shape(c).is_simplex);
+        for (std::size_t f = 0; f < mesh.shape(c).n_faces; ++f)
+          if (const unsigned int face = mesh.cell_faces[c][f];
+              problem.active_side(face) == c)
+            {
+              this->add_flux(
+                flow, face, basis, 1., &outflows[f * basis.size()]);
+              for (unsigned int k = 0; k < basis.size(); ++k)
+                flow.face_potential[face] +=
+                  potentials[f * basis.size() + k] / basis.size();
+            }
+      }
+  }
+
+  template class Hybrid<2>;
+  template class Hybrid<3>;
+} // namespace dealflux::internal
