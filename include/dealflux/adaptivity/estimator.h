@@ -1,0 +1,48 @@
+#ifndef dealflux_adaptivity_estimator_h
+#define dealflux_adaptivity_estimator_h
+
+#include <dealflux/problem/solution.h>
+
+namespace dealflux
+{
+  struct ErrorEstimate
+  {
+    /** An upper bound on Norm::energy of the error. */
+    double bound = 0;
+
+    /** That norm of the computed flux itself. */
+    double flux_norm = 0;
+
+    /**
+     * False with wells or point sources, whose exact flux has no finite energy,
+     * and with a low-order SourceRule. The indicators still serve for marking.
+     */
+    bool is_guaranteed = true;
+
+    /** By active_cell_index(); zero on the cells of other ranks. */
+    dealii::Vector<double> indicators;
+  };
+
+  /**
+   * Collective. An estimator of Prager and Synge's kind, for any Method. With
+   * the RT0 field @f$u_h@f$ of the face fluxes and a conforming potential
+   * @f$s@f$ of the given degree,
+   * @f[
+   *   \|K^{-1/2}(u-u_h)\|^2 \le \sum_E \|K^{-1/2}(u_h+K\nabla s)\|_E^2
+   *   + \left(\frac{h_E}{\pi}\|f-\nabla\cdot u_h-as\|_E\right)^2 + \dots
+   * @f]
+   * where @f$h_E@f$ is the diameter in the metric of @f$K^{-1}@f$. There is no
+   * unknown constant. `doc/adaptivity.md` has the terms for absorption and for
+   * boundary data, and the assumptions.
+   *
+   * Finding @f$s@f$ takes one more sparse solve. With degree 1 it is cheaper
+   * and the bound is less sharp.
+   */
+  template <int dim>
+  ErrorEstimate
+  estimate_error(const Solution<dim> &solution,
+                 const Problem<dim>  &problem,
+                 const unsigned int   potential_degree = 2);
+} // namespace dealflux
+
+#endif

@@ -1,0 +1,45 @@
+#ifndef dealflux_adaptivity_experiments_h
+#define dealflux_adaptivity_experiments_h
+
+#include <dealflux/analysis/errors.h>
+#include <dealflux/grid/generators.h>
+
+namespace dealflux
+{
+  /** A classic test for adaptive refinement. Its one boundary has the id 0. */
+  template <int dim>
+  struct Experiment
+  {
+    CoarseMesh<dim> mesh;
+    Problem<dim>    problem;
+    /** Empty if it is not known. */
+    ExactSolution<dim> exact;
+  };
+
+  /**
+   * @f$(-1,1)^2@f$ without its lower right quarter, with @f$K=1@f$ and
+   * @f$p = r^{2/3}\sin(2\theta/3)@f$.
+   */
+  Experiment<2>
+  l_shape(const CellType type = CellType::hypercube);
+
+  /**
+   * Kellogg's problem on @f$(-1,1)^2@f$: @f$K@f$ is @p contrast in the first
+   * and third quadrants and 1 in the others, and @f$p@f$ grows like
+   * @f$r^\gamma@f$ with
+   * @f$\gamma=\frac4\pi\arctan(\mathrm{contrast}^{-1/2})@f$. That is 0.535 for
+   * the contrast 5, and 0.127 for 100.
+   */
+  Experiment<2>
+  checkerboard(const double   contrast,
+               const CellType type = CellType::hypercube);
+
+  /**
+   * @f$(-1,1)^3@f$ without its first octant, with @f$K=1@f$, @f$f=1@f$ and zero
+   * pressure on the boundary. No formula for the solution is known.
+   */
+  Experiment<3>
+  fichera_corner();
+} // namespace dealflux
+
+#endif

@@ -1,0 +1,223 @@
+#include <dealflux/adaptivity/adaptive_loop.h>
+#include <dealflux/base/cell_data_transfer.h>
+#include <dealflux/methods/darcy_solver.h>
+
+#include <deal.II/distributed/fully_distributed_tria.h>
+#include <deal.II/distributed/p4est_wrappers.h>
+#include <deal.II/distributed/shared_tria.h>
+
+namespace dealflux
+{
+  using namespace dealii;
+
+  std::string
+  to_string(const StopReason reason)
+  {
+    const char *const names[] = {
+      "tolerance", "cycles", "cell budget", "deepest level", "nothing marked"};
+    return names[static_cast<unsigned int>(reason)];
+  }
+
+  namespace
+  {
+    /** Every rank of a shared triangulation must have all flags. */
+    template <int dim>
+    void
+    share_flags(Triangulation<dim> &triangulation)
+    {
+      std::vector<int> flags(triangulation.n_active_cells());
+      for (const auto &cell : triangulation.active_cell_iterators())
+        if (cell->is_locally_owned())
+          flags[cell->active_cell_index()] = cell->refine_flag_set()  ? 1 :
+                                             cell->coarsen_flag_set() ? -1 :
+                                                                        0;
+      Utilities::MPI::sum(
+        flags, internal::communicator_of(triangulation), flags);
+      for (const auto &cell : triangulation.active_cell_iterators())
+        {
+          cell->clear_refine_flag();
+          cell->clear_coarsen_flag();
+          if (flags[cell->active_cell_index()] > 0)
+            cell->set_refine_flag();
+          else if (flags[cell->active_cell_index()] < 0)
+            cell->set_coarsen_flag();
+        }
+    }
+  } // namespace
+
+  template <int dim>
+  AdaptiveLoop<dim>::AdaptiveLoop(Triangulation<dim> &triangulation,
+                                  const Method        method,
+                                  Options             options)
+    : triangulation(triangulation)
+    , method(method)
+    , options(std::move(options))
+  {}
+
+  template <int dim>
+  void
+  AdaptiveLoop<dim>::attach(std::vector<double> &values)
+  {
+    attached.push_back(&values);
+  }
+
+  template <int dim>
+  void
+  AdaptiveLoop<dim>::require_adaptable_mesh() const
+  {
+    if (dynamic_cast<const parallel::fullydistributed::Triangulation<dim> *>(
+          &triangulation))
+      internal::refuse("A fully distributed triangulation cannot be refined.");
+    if (dim == 3 && !triangulation.all_reference_cells_are_hyper_cube())
+      internal::refuse("deal.II cannot refine tetrahedra adaptively. Refine "
+                       "them uniformly, or use hexahedra.");
+    if (triangulation.is_mixed_mesh() && !internal::mixed_meshes_can_be_refined)
+      internal::refuse("Adaptive refinement of a mesh with both triangles and "
+                       "quadrilaterals needs deal.II 9.6.");
+  }
+
+  template <int dim>
+  Cycle<dim>
+  AdaptiveLoop<dim>::run(const Problem<dim> &problem)
+  {
+    if (max_cycles == 0 || !(tolerance >= 0))
+      internal::refuse("An adaptive loop needs at least one cycle, and a "
+                       "tolerance that is not negative.");
+    if (max_cycles > 1)
+      require_adaptable_mesh();
+
+    const auto solve = [&] {
+      return DarcySolver<dim>(triangulation, method, options).solve(problem);
+    };
+    for (unsigned int number = 0;; ++number)
+      {
+        const Solution<dim> solution = solve();
+        Cycle<dim>          cycle{
+          number,
+          solution,
+          estimate_error(solution, problem, potential_degree),
+          internal::measure_quality(*solution.internal_problem().mesh),
+          std::nullopt};
+        cycle.stop_reason = mark(cycle);
+        if (cycle.stop_reason)
+          for (const auto &cell : triangulation.active_cell_iterators())
+            {
+              cell->clear_refine_flag();
+              cell->clear_coarsen_flag();
+            }
+
+        if (on_cycle)
+          on_cycle(cycle);
+        if (cycle.stop_reason)
+          return cycle;
+        refine();
+      }
+  }
+
+  template <int dim>
+  std::optional<StopReason>
+  AdaptiveLoop<dim>::mark(const Cycle<dim> &cycle)
+  {
+    if (cycle.estimate.bound <= tolerance * cycle.estimate.flux_norm)
+      return StopReason::tolerance;
+    if (cycle.number + 1 >= max_cycles)
+      return StopReason::cycles;
+
+    marker(triangulation, cycle.estimate.indicators);
+
+    const MPI_Comm communicator = internal::communicator_of(triangulation);
+    const int      deepest_level =
+      dealii::internal::p4est::functions<dim>::max_level - 1;
+    double n_refined = 0, n_coarsened = 0;
+    bool   is_too_deep = false;
+    internal::collectively(communicator, [&] {
+      for (const auto &cell : triangulation.active_cell_iterators())
+        if (cell->is_locally_owned())
+          {
+            if (cell->level() == 0 || cell->reference_cell().is_simplex() ||
+                triangulation.is_mixed_mesh())
+              cell->clear_coarsen_flag();
+            if (cell->refine_flag_set() &&
+                cell->refine_flag_set() !=
+                  RefinementCase<dim>::isotropic_refinement)
+              internal::refuse(
+                "The marker asks for anisotropic refinement of the cell ",
+                cell->id(),
+                ", which is not supported.");
+            n_refined += cell->refine_flag_set() ? 1 : 0;
+            n_coarsened += cell->coarsen_flag_set() ? 1 : 0;
+            is_too_deep |=
+              cell->refine_flag_set() && cell->level() >= deepest_level;
+          }
+    });
+
+    n_refined = Utilities::MPI::sum(n_refined, communicator);
+    if (Utilities::MPI::logical_or(is_too_deep, communicator))
+      return StopReason::deepest_level;
+    if (n_refined + Utilities::MPI::sum(n_coarsened, communicator) == 0)
+      return StopReason::nothing_marked;
+    if (triangulation.n_global_active_cells() +
+          n_refined * (internal::max_vertices<dim> - 1) >
+        max_cells)
+      return StopReason::cell_budget;
+    return std::nullopt;
+  }
+
+  template <int dim>
+  void
+  AdaptiveLoop<dim>::refine()
+  {
+    if (dynamic_cast<const parallel::shared::Triangulation<dim> *>(
+          &triangulation))
+      share_flags(triangulation);
+    if (attached.empty())
+      return triangulation.execute_coarsening_and_refinement();
+
+    const std::size_t   n = attached.size();
+    std::vector<double> values(n * triangulation.n_active_cells());
+    internal::collectively(internal::communicator_of(triangulation), [&] {
+      for (std::size_t k = 0; k < n; ++k)
+        {
+          if (attached[k]->size() != triangulation.n_active_cells())
+            internal::refuse("An attached array has ",
+                             attached[k]->size(),
+                             " values for ",
+                             triangulation.n_active_cells(),
+                             " active cells.");
+          for (std::size_t i = 0; i < attached[k]->size(); ++i)
+            values[i * n + k] = (*attached[k])[i];
+        }
+    });
+
+    triangulation.prepare_coarsening_and_refinement();
+    internal::CellDataTransfer<dim> transfer(
+      triangulation,
+      std::move(values),
+      n,
+      [n](const auto &, const unsigned int, const double *in, double *out) {
+        std::copy_n(in, n, out);
+      },
+      [n](const auto        &parent,
+          const unsigned int child,
+          const double      *in,
+          double            *out) {
+        double volume = 0;
+        for (const auto &sibling : parent->child_iterators())
+          volume += sibling->measure();
+        for (std::size_t k = 0; k < n; ++k)
+          out[k] += in[k] * parent->child(child)->measure() / volume;
+      });
+    triangulation.execute_coarsening_and_refinement();
+
+    values = transfer.finish();
+    for (std::size_t k = 0; k < n; ++k)
+      {
+        attached[k]->resize(triangulation.n_active_cells());
+        for (std::size_t i = 0; i < attached[k]->size(); ++i)
+          (*attached[k])[i] = values[i * n + k];
+      }
+  }
+
+  template class AdaptiveLoop<2>;
+  template class AdaptiveLoop<3>;
+} // namespace dealflux

@@ -1,0 +1,108 @@
+#include <dealflux/adaptivity/marking.h>
+#include <dealflux/base/compatibility.h>
+#include <dealflux/base/exceptions.h>
+
+namespace dealflux
+{
+  using namespace dealii;
+
+  namespace
+  {
+    /** Indicators closer than this, relatively, count as equal. */
+    constexpr double tie = 1e-4;
+
+    /** The largest t for which the values of at least t hold a share of the
+     * weight. */
+    template <typename Weight>
+    double
+    threshold(const std::vector<double> &values,
+              const Weight              &weight,
+              const double               share,
+              const MPI_Comm             communicator)
+    {
+      const auto weight_from = [&](const double t) {
+        double sum = 0;
+        for (const double value : values)
+          if (value >= t)
+            sum += weight(value);
+        return Utilities::MPI::sum(sum, communicator);
+      };
+
+      const double wanted = (1 - 1e-7) * share * weight_from(0);
+      double       high =
+        2 *
+        Utilities::MPI::max(
+          values.empty() ? 0 : *std::max_element(values.begin(), values.end()),
+          communicator);
+      double low = 1e-30 * high;
+      while (high > (1 + tie / 100) * low)
+        {
+          const double middle = std::sqrt(low) * std::sqrt(high);
+          (weight_from(middle) >= wanted ? low : high) = middle;
+        }
+      return low;
+    }
+
+    template <int dim, typename Weight>
+    Marker<dim>
+    make_marker(const Weight &weight, const double refine, const double coarsen)
+    {
+      if (!(refine > 0 && coarsen >= 0 && refine + coarsen <= 1))
+        internal::refuse("The fraction to refine must be positive, and sum to "
+                         "at most 1 with that to coarsen; they are ",
+                         refine,
+                         " and ",
+                         coarsen,
+                         '.');
+
+      return [=](Triangulation<dim>   &triangulation,
+                 const Vector<double> &indicators) {
+        std::vector<double> values;
+        for (const auto &cell : triangulation.active_cell_iterators())
+          if (cell->is_locally_owned())
+            values.push_back(indicators[cell->active_cell_index()]);
+
+        const MPI_Comm communicator = internal::communicator_of(triangulation);
+        const double   upper =
+          (1 - tie) * threshold(values, weight, refine, communicator);
+        const double lower =
+          coarsen == 0 ?
+            0 :
+            (1 - tie) * threshold(values, weight, 1 - coarsen, communicator);
+        for (const auto &cell : triangulation.active_cell_iterators())
+          if (const double value = indicators[cell->active_cell_index()];
+              cell->is_locally_owned())
+            {
+              if (value > upper)
+                cell->set_refine_flag();
+              else if (value < lower)
+                cell->set_coarsen_flag();
+            }
+      };
+    }
+  } // namespace
+
+  template <int dim>
+  Marker<dim>
+  bulk_marker(const double refine, const double coarsen)
+  {
+    return make_marker<dim>(
+      [](const double value) { return value * value; }, refine, coarsen);
+  }
+
+  template <int dim>
+  Marker<dim>
+  fixed_fraction_marker(const double refine, const double coarsen)
+  {
+    return make_marker<dim>([](const double) { return 1.; }, refine, coarsen);
+  }
+
+  template Marker<2>
+  bulk_marker<2>(const double, const double);
+  template Marker<3>
+  bulk_marker<3>(const double, const double);
+  template Marker<2>
+  fixed_fraction_marker<2>(const double, const double);
+  template Marker<3>
+  fixed_fraction_marker<3>(const double, const double);
+} // namespace dealflux

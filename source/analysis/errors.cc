@@ -1,0 +1,354 @@
+#include <dealflux/analysis/errors.h>
+#include <dealflux/base/mpi.h>
+
+namespace dealflux
+{
+  using namespace dealii;
+
+  std::string
+  to_string(const Norm norm)
+  {
+    const char *const names[] = {"pressure",
+                                 "pressure_max",
+                                 "pressure_l2",
+                                 "flux",
+                                 "flux_max",
+                                 "energy",
+                                 "velocity_l2",
+                                 "divergence_l2",
+                                 "velocity_hdiv",
+                                 "flux_integrals",
+                                 "flux_midpoints",
+                                 "flux_interior_midpoints",
+                                 "velocity_midpoints",
+                                 "velocity_vertices",
+                                 "divergence_centers"};
+    return names[static_cast<unsigned int>(norm)];
+  }
+
+  namespace
+  {
+    /** A rule in shells that halve towards a vertex. */
+    template <int dim>
+    Quadrature<dim>
+    graded_rule(const internal::CellShape<dim> &shape,
+                const unsigned int              vertex)
+    {
+      // As a cone from the vertex over each face that it does not lie on.
+      constexpr unsigned int    n_shells = 45;
+      const Quadrature<dim - 1> across   = shape.face_rule(6);
+      const Quadrature<1>       along    = internal::gauss_rule<1>(false, 4);
+      const Point<dim>         &apex     = shape.vertices[vertex];
+
+      std::vector<Point<dim>> points;
+      std::vector<double>     weights;
+      for (unsigned int f = 0; f < shape.n_faces; ++f)
+        for (unsigned int q = 0; q < across.size(); ++q)
+          {
+            const Tensor<1, dim> ray =
+              shape.point_on_face(shape.face_vertices[f], across.point(q)) -
+              apex;
+            const double height = ray * shape.area_vectors[f];
+            for (unsigned int shell = 1; shell <= n_shells && height > 1e-12;
+                 ++shell)
+              for (unsigned int i = 0; i < along.size(); ++i)
+                {
+                  const double inner = std::ldexp(1., -int(shell)),
+                               t     = inner * (1 + along.point(i)[0]);
+                  points.push_back(apex + t * ray);
+                  weights.push_back(across.weight(q) * height * inner *
+                                    along.weight(i) * std::pow(t, dim - 1));
+                }
+          }
+      return {points, weights};
+    }
+
+    template <int dim>
+    class ErrorSums
+    {
+    public:
+      ErrorSums(const Solution<dim>      &solution,
+                const Problem<dim>       &problem,
+                const ExactSolution<dim> &exact)
+        : solution(solution)
+        , problem(problem)
+        , exact(exact)
+        , discrete(solution.internal_problem())
+        , mesh(*discrete.mesh)
+        , mobility(mesh, problem, internal::MobilitySampling::pointwise)
+        , shifts(discrete.region_data.size())
+      {}
+
+      Errors
+      compute()
+      {
+        if (exact.pressure)
+          find_shifts();
+        for_each_cell([this](const unsigned int c) {
+          const internal::CellVelocity<dim> velocity(solution, c);
+          add_center_terms(c, velocity.geometry);
+          add_volume_terms(c, velocity);
+          for (unsigned int f = 0; exact.velocity && f < mesh.shape(c).n_faces;
+               ++f)
+            add_face_terms(c, f, velocity);
+        });
+
+        Errors errors;
+        for (unsigned int i = 0; i < sums.size(); ++i)
+          {
+            const auto norm   = static_cast<Norm>(i);
+            const auto reduce = [&](const double value) {
+              return is_maximum(norm) ?
+                       Utilities::MPI::max(value, mesh.communicator) :
+                       std::sqrt(Utilities::MPI::sum(value, mesh.communicator));
+            };
+            if (Utilities::MPI::logical_or(is_used[i], mesh.communicator))
+              errors[norm] = {reduce(sums[i].absolute),
+                              reduce(sums[i].of_exact)};
+          }
+        return errors;
+      }
+
+    private:
+      static bool
+      is_maximum(const Norm norm)
+      {
+        return norm == Norm::pressure_max || norm == Norm::flux_max;
+      }
+
+      template <typename Action>
+      void
+      for_each_cell(const Action &action) const
+      {
+        internal::collectively(mesh.communicator, [&] {
+          for (unsigned int c = 0; c < mesh.n_owned; ++c)
+            if (discrete.is_active[c])
+              action(c);
+        });
+      }
+
+      double
+      exact_pressure(const unsigned int c, const Point<dim> &x) const
+      {
+        const double value = exact.pressure(x);
+        if (!std::isfinite(value))
+          internal::refuse("The exact pressure is not finite at (", x, ").");
+        return value - shifts[discrete.regions.of_cell[c]];
+      }
+
+      Tensor<1, dim>
+      exact_velocity(const Point<dim> &x) const
+      {
+        const Tensor<1, dim> value = exact.velocity(x);
+        if (!std::isfinite(value.norm_square()))
+          internal::refuse("The exact velocity is not finite at (", x, ").");
+        return value;
+      }
+
+      /** Empty if it needs an exact pressure that is not given. */
+      std::optional<double>
+      exact_divergence(const unsigned int c, const Point<dim> &x) const
+      {
+        const auto   cell = mesh.iterator(c);
+        const double a    = problem.absorption(cell, x);
+        if (!exact.velocity || (!exact.pressure && may_absorb()))
+          return std::nullopt;
+        return problem.source(cell, x) -
+               (a == 0 ? 0 : a * exact_pressure(c, x));
+      }
+
+      bool
+      may_absorb() const
+      {
+        return problem.absorption.get_variation() != Variation::constant ||
+               problem.absorption({}, {}) != 0;
+      }
+
+      void
+      find_shifts()
+      {
+        std::vector<double> integrals(shifts.size()), volumes(shifts.size());
+        for_each_cell([&](const unsigned int c) {
+          if (const unsigned int region = discrete.regions.of_cell[c];
+              discrete.region_data[region].is_floating)
+            {
+              integrals[region] += mesh.geometry(c).volume() *
+                                   exact_pressure(c, mesh.geometry(c).center());
+              volumes[region] += mesh.geometry(c).volume();
+            }
+        });
+        internal::sum_in_place(integrals, mesh.communicator);
+        internal::sum_in_place(volumes, mesh.communicator);
+        for (unsigned int region = 0; region < shifts.size(); ++region)
+          if (volumes[region] > 0)
+            shifts[region] = integrals[region] / volumes[region];
+      }
+
+      void
+      add_squares(const Norm norm, const double error, const double of_exact)
+      {
+        const auto i = static_cast<unsigned int>(norm);
+        is_used[i]   = true;
+        if (is_maximum(norm))
+          sums[i] = {std::max(sums[i].absolute, std::sqrt(error)),
+                     std::max(sums[i].of_exact, std::sqrt(of_exact))};
+        else
+          sums[i] = {sums[i].absolute + error, sums[i].of_exact + of_exact};
+      }
+
+      template <typename T>
+      void
+      add(const Norm   norm,
+          const double weight,
+          const T     &computed,
+          const T     &expected)
+      {
+        add_squares(norm,
+                    weight * ((computed - expected) * (computed - expected)),
+                    weight * (expected * expected));
+      }
+
+      void
+      add_center_terms(const unsigned int                 c,
+                       const internal::CellGeometry<dim> &cell)
+      {
+        if (exact.pressure)
+          {
+            const double computed = solution.pressure(mesh.iterator(c)),
+                         expected = exact_pressure(c, cell.center());
+            add(Norm::pressure, cell.volume(), computed, expected);
+            add(Norm::pressure_max, 1., computed, expected);
+          }
+        if (const auto divergence = exact_divergence(c, cell.center()))
+          add(Norm::divergence_centers,
+              cell.volume(),
+              solution.internal_flow().net_source[c] / cell.volume(),
+              *divergence);
+      }
+
+      void
+      add_volume_terms(const unsigned int                 c,
+                       const internal::CellVelocity<dim> &velocity)
+      {
+        static const Quadrature<dim> rules[2] = {
+          internal::gauss_rule<dim>(false, 4),
+          internal::gauss_rule<dim>(true, 4)};
+        const internal::CellGeometry<dim> &cell = velocity.geometry;
+        std::optional<Quadrature<dim>>     graded;
+        for (const Point<dim> &singular : exact.singular_points)
+          for (unsigned int v = 0; v < cell.shape->n_vertices; ++v)
+            if (cell.vertices[v].distance(singular) <
+                1e-8 * cell.vertices[v].distance(cell.center()))
+              graded = graded_rule(*cell.shape, v);
+
+        const Quadrature<dim> &rule =
+          graded ? *graded : rules[cell.shape->is_simplex];
+        const double pressure = solution.pressure(mesh.iterator(c));
+        for (unsigned int q = 0; q < rule.size(); ++q)
+          {
+            const Point<dim> &p = rule.point(q), x = cell.point(p);
+            const double      J = std::abs(determinant(cell.jacobian(p))),
+                         dx     = rule.weight(q) * J;
+            if (exact.pressure)
+              add(Norm::pressure_l2, dx, pressure, exact_pressure(c, x));
+            if (!exact.velocity)
+              continue;
+
+            const Tensor<1, dim> u = exact_velocity(x), full = velocity.full(p),
+                                 error = velocity.lowest_order(p) - u;
+            const auto resistance      = invert(mobility.at_point(c, x));
+            add_squares(Norm::energy,
+                        dx * (error * resistance * error),
+                        dx * (u * resistance * u));
+            add(Norm::velocity_l2, dx, full, u);
+            if (const auto divergence = exact_divergence(c, x))
+              {
+                const double computed = solution.internal_flow().net_source[c] /
+                                        (J * cell.shape->volume);
+                add(Norm::divergence_l2, dx, computed, *divergence);
+                add(Norm::velocity_hdiv, dx, computed, *divergence);
+                add(Norm::velocity_hdiv, dx, full, u);
+              }
+          }
+      }
+
+      void
+      add_face_terms(const unsigned int                 c,
+                     const unsigned int                 f,
+                     const internal::CellVelocity<dim> &velocity)
+      {
+        using Shape                               = internal::CellShape<dim>;
+        static const Quadrature<dim - 1> rules[2] = {
+          Shape::get(false).face_rule(3), Shape::get(true).face_rule(3)};
+        const internal::CellGeometry<dim> &cell  = velocity.geometry;
+        const Shape                       &shape = *cell.shape;
+        const auto flux_density                  = [&](const Point<dim> &p) {
+          return exact_velocity(cell.point(p)) * cell.area_vector(f, p);
+        };
+
+        const Quadrature<dim - 1> &rule     = rules[shape.is_simplex];
+        double                     integral = 0;
+        for (unsigned int q = 0; q < rule.size(); ++q)
+          integral += rule.weight(q) *
+                      flux_density(shape.point_on_face(shape.face_vertices[f],
+                                                       rule.point(q)));
+
+        const double computed = velocity.face_fluxes[f],
+                     midpoint = flux_density(cell.unit_face_center(f));
+        const double per_area =
+          1 / cell.area_vector(f, cell.unit_face_center(f)).norm_square();
+        const double weight = per_area * cell.volume() * dim / shape.n_faces;
+        add(Norm::flux, weight, computed, integral);
+        add(Norm::flux_max, per_area, computed, integral);
+        add(Norm::flux_integrals, 1., computed, integral);
+        add(Norm::flux_midpoints, 1., computed, midpoint);
+        add(Norm::velocity_midpoints, weight, computed, midpoint);
+        if (mesh.faces[mesh.cell_faces[c][f]].kind !=
+            internal::FaceKind::boundary)
+          add(Norm::flux_interior_midpoints, 0.5, computed, midpoint);
+
+        for (unsigned int j = 0; j < shape.n_face_vertices; ++j)
+          {
+            const unsigned int v = shape.face_vertices[f][j];
+            add(Norm::velocity_vertices,
+                weight / shape.n_face_vertices,
+                velocity.vertex_fluxes[f][v],
+                flux_density(
+                  internal::just_inside(shape.vertices[v], shape.center)));
+          }
+      }
+
+      static constexpr unsigned int n_norms =
+        static_cast<unsigned int>(Norm::divergence_centers) + 1;
+
+      const Solution<dim>                  &solution;
+      const Problem<dim>                   &problem;
+      const ExactSolution<dim>             &exact;
+      const internal::DiscreteProblem<dim> &discrete;
+      const internal::FlatMesh<dim>        &mesh;
+      const internal::Mobility<dim>         mobility;
+      /** For each floating region, the mean of the exact pressure. */
+      std::vector<double>        shifts;
+      std::array<Error, n_norms> sums{};
+      std::array<bool, n_norms>  is_used{};
+    };
+  } // namespace
+
+  template <int dim>
+  Errors
+  compute_errors(const Solution<dim>      &solution,
+                 const Problem<dim>       &problem,
+                 const ExactSolution<dim> &exact)
+  {
+    return ErrorSums<dim>(solution, problem, exact).compute();
+  }
+
+  template Errors
+  compute_errors(const Solution<2> &,
+                 const Problem<2> &,
+                 const ExactSolution<2> &);
+  template Errors
+  compute_errors(const Solution<3> &,
+                 const Problem<3> &,
+                 const ExactSolution<3> &);
+} // namespace dealflux

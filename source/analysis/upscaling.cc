@@ -1,0 +1,187 @@
+#include <dealflux/analysis/conforming_potential.h>
+#include <dealflux/analysis/upscaling.h>
+#include <dealflux/grid/point_location.h>
+#include <dealflux/methods/darcy_solver.h>
+
+namespace dealflux
+{
+  using namespace dealii;
+
+  namespace
+  {
+    /** The block's corners. Refuses sides that are not those of a box. */
+    template <int dim>
+    std::pair<Point<dim>, Point<dim>>
+    block_of(const internal::FlatMesh<dim> &mesh)
+    {
+      const auto box = internal::bounding_box(mesh);
+      for (types::boundary_id id = 0; id < 2 * dim; ++id)
+        if (!std::binary_search(
+              mesh.boundary_ids.begin(), mesh.boundary_ids.end(), id))
+          internal::refuse("Upscaling needs a box, but no face lies on the ",
+                           id % 2 == 0 ? "lower " : "upper ",
+                           "xyz"[id / 2],
+                           " side (the boundary id ",
+                           id,
+                           ").");
+      internal::collectively(mesh.communicator, [&] {
+        for (const auto &[face, id] : mesh.boundary_faces)
+          if (const unsigned int d = id / 2;
+              d < dim && std::abs(mesh.face_center(face)[d] -
+                                  (id % 2 == 0 ? box.first : box.second)[d]) >
+                           1e-6 * (box.second[d] - box.first[d]))
+            internal::refuse("Upscaling needs a box, but the face at (",
+                             mesh.face_center(face),
+                             ") is not on its side (the boundary id ",
+                             id,
+                             ").");
+      });
+      return box;
+    }
+
+    /** A pressure that falls by one per unit length along @p axis. */
+    template <int dim>
+    Problem<dim>
+    driven_problem(const SideConditions sides,
+                   const unsigned int   axis,
+                   const Point<dim>    &low,
+                   const Point<dim>    &high)
+    {
+      using Condition     = BoundaryCondition<dim>;
+      const double length = high[axis] - low[axis];
+      Problem<dim> problem;
+      for (unsigned int d = 0; d < dim; ++d)
+        if (sides == SideConditions::periodic)
+          problem.periodic.push_back(
+            {2 * d, 2 * d + 1, d == axis ? length : 0});
+        else if (d == axis)
+          {
+            problem.boundary[2 * d]     = Condition::pressure(length);
+            problem.boundary[2 * d + 1] = Condition::pressure(0.);
+          }
+        else if (sides == SideConditions::linear)
+          problem.boundary[2 * d] = problem.boundary[2 * d + 1] =
+            Condition::pressure([axis, high](const Point<dim> &x) {
+              return high[axis] - x[axis];
+            });
+      return problem;
+    }
+
+    /** The integrals of u_h . K^-1 u_h and of grad s . K grad s. */
+    template <int dim>
+    std::pair<double, double>
+    energies(const Solution<dim> &solution,
+             const Problem<dim>  &problem,
+             const unsigned int   degree)
+    {
+      const internal::DiscreteProblem<dim> &discrete =
+        solution.internal_problem();
+      const internal::ConformingPotential<dim> potential(
+        solution, problem, degree);
+
+      double of_flux = 0, of_potential = 0;
+      internal::collectively(discrete.mesh->communicator, [&] {
+        std::vector<typename internal::ConformingPotential<dim>::Sample>
+          samples;
+        for (unsigned int c = 0; c < discrete.mesh->n_owned; ++c)
+          if (discrete.is_active[c])
+            {
+              potential.sample(c, samples);
+              for (const auto &at : samples)
+                {
+                  of_flux +=
+                    at.dx * (at.velocity * invert(at.mobility) * at.velocity);
+                  of_potential +=
+                    at.dx * (at.gradient * at.mobility * at.gradient);
+                }
+            }
+      });
+      return {Utilities::MPI::sum(of_flux, discrete.mesh->communicator),
+              Utilities::MPI::sum(of_potential, discrete.mesh->communicator)};
+    }
+  } // namespace
+
+  template <int dim>
+  EffectivePermeability<dim>
+  upscale(const Triangulation<dim>    &triangulation,
+          const TensorField<dim>      &permeability,
+          const UpscalingOptions<dim> &upscaling,
+          const Method                 method,
+          const Options               &options)
+  {
+    DarcySolver<dim> solver(triangulation, method, options);
+    const auto [low, high] = block_of(solver.internal_mesh());
+    double volume          = 1;
+    for (unsigned int d = 0; d < dim; ++d)
+      volume *= high[d] - low[d];
+
+    EffectivePermeability<dim> result;
+    Tensor<1, dim>             lower, upper;
+    const bool                 with_bounds =
+      upscaling.with_bounds && upscaling.sides == SideConditions::no_flow;
+    for (unsigned int axis = 0; axis < dim; ++axis)
+      {
+        Problem<dim> problem = driven_problem(upscaling.sides, axis, low, high);
+        problem.permeability = permeability;
+        const Solution<dim> solution = solver.solve(problem);
+        result.statistics[axis]      = solution.statistics();
+
+        // Without sources, the integral of u is that of (u . n) x on the
+        // boundary.
+        const internal::FlatMesh<dim> &mesh = solver.internal_mesh();
+        Tensor<1, dim>                 integral;
+        for (const auto &boundary : mesh.boundary_faces)
+          if (const auto &face = mesh.faces[boundary.face];
+              face.cells[0] < mesh.n_owned)
+            integral += internal::outflow(mesh,
+                                          solution.internal_flow(),
+                                          face.cells[0],
+                                          face.numbers[0]) *
+                        (mesh.face_center(boundary.face) - low);
+        integral = Utilities::MPI::sum(integral, mesh.communicator);
+        for (unsigned int d = 0; d < dim; ++d)
+          if (d == axis || upscaling.sides != SideConditions::no_flow)
+            result.tensor[d][axis] = integral[d] / volume;
+
+        if (with_bounds)
+          {
+            const auto [of_flux, of_potential] = energies(
+              solution,
+              problem,
+              upscaling.potential_degree > 0 ? upscaling.potential_degree :
+              dim == 2                       ? 2 :
+                                               1);
+            // The margin is for round-off and the solver, where the bounds
+            // meet.
+            const double margin =
+              1e-8 + 10 * solution.statistics().mass_balance_error;
+            lower[axis] = of_flux > 0 ? (1 - margin) * integral[axis] *
+                                          integral[axis] / (of_flux * volume) :
+                                        0;
+            upper[axis] = (1 + margin) * of_potential / volume;
+          }
+        if (upscaling.on_solution)
+          upscaling.on_solution(axis, solution);
+      }
+
+    if (with_bounds)
+      {
+        result.lower_bound = lower;
+        result.upper_bound = upper;
+      }
+    return result;
+  }
+
+  template EffectivePermeability<2>
+  upscale(const Triangulation<2> &,
+          const TensorField<2> &,
+          const UpscalingOptions<2> &,
+          const Method,
+          const Options &);
+  template EffectivePermeability<3>
+  upscale(const Triangulation<3> &,
+          const TensorField<3> &,
+          const UpscalingOptions<3> &,
+          const Method,
+          const Options &);
+} // namespace dealflux
