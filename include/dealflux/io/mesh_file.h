@@ -1,0 +1,44 @@
+#ifndef dealflux_io_mesh_file_h
+#define dealflux_io_mesh_file_h
+
+#include <dealflux/io/permeability_file.h>
+
+#include <variant>
+
+namespace dealflux
+{
+  /** The boundary id of the faces between active and inactive Eclipse cells. */
+  constexpr dealii::types::boundary_id inactive_boundary_id = 6;
+
+  /** What a mesh file holds. `doc/file-formats.md` has the rules. */
+  struct MeshFile
+  {
+    /** The dimension follows from the file. */
+    std::variant<CoarseMesh<2>, CoarseMesh<3>> mesh;
+
+    /** From an Eclipse file. Its notices are those of the whole file. */
+    RockProperties rock;
+  };
+
+  /**
+   * Read a Gmsh or an Eclipse file, told apart by their content. Not
+   * collective: call it on the first rank.
+   */
+  MeshFile
+  read_mesh(const std::filesystem::path &path);
+
+  namespace internal
+  {
+    /** @p bytes are the file's, decoded if it is text. */
+    MeshFile
+    read_gmsh(const std::string &bytes, const std::string &file_name);
+
+    struct EclipseDeck;
+
+    /** From COORD and ZCORN, or from DX, DY, DZ and TOPS. */
+    CoarseMesh<3>
+    eclipse_grid(const EclipseDeck &deck);
+  } // namespace internal
+} // namespace dealflux
+
+#endif

@@ -1,0 +1,252 @@
+// The fluid, boundary conditions, sources, wells and exact solution.
+
+#include <dealflux/io/text_input.h>
+#include <dealflux/problem/units.h>
+
+#include <boost/algorithm/string/case_conv.hpp>
+
+#include <set>
+
+#include "expressions.h"
+#include "model.h"
+
+namespace dealflux::app
+{
+  using namespace dealii;
+  using internal::in_quotes;
+  using internal::refuse;
+
+  namespace
+  {
+    UnitSystem
+    unit_system(const Parameters &p)
+    {
+      const std::map<std::string, double> in_si = {{"m", 1},
+                                                   {"ft", units::foot},
+                                                   {"cm", 0.01},
+                                                   {"m2", 1},
+                                                   {"mD", units::millidarcy},
+                                                   {"D", units::darcy},
+                                                   {"Pa", 1},
+                                                   {"kPa", 1e3},
+                                                   {"MPa", 1e6},
+                                                   {"bar", units::bar},
+                                                   {"psi", units::psi},
+                                                   {"atm", 101325},
+                                                   {"Pa s", 1},
+                                                   {"cP", units::centipoise},
+                                                   {"s", 1},
+                                                   {"day", units::day}};
+      return {in_si.at(p.units.length),
+              in_si.at(p.units.permeability),
+              in_si.at(p.units.pressure),
+              in_si.at(p.units.viscosity),
+              in_si.at(p.units.time)};
+    }
+
+    template <int dim>
+    void
+    describe_boundary(const Parameters &p,
+                      const PartNames  &names,
+                      Problem<dim>     &problem)
+    {
+      using Condition = BoundaryCondition<dim>;
+      std::set<unsigned int>   taken;
+      std::optional<Condition> rest;
+      const auto take = [&](const std::string &key, const std::string &name) {
+        std::vector<unsigned int> ids = names.ids(key, name, "boundary");
+        for (const unsigned int id : ids)
+          if (!taken.insert(id).second)
+            refuse(key,
+                   ": the boundary ",
+                   in_quotes(name),
+                   ", or a part of it, already has a condition.");
+        return ids;
+      };
+      const auto add_all = [&](const std::string &key,
+                               const std::string &text,
+                               const auto        &parse) {
+        for (const auto &[name, value] : split_pairs(key, text))
+          if (const Condition condition = parse(key, value);
+              !names.means_all(name))
+            for (const unsigned int id : take(key, name))
+              problem.boundary[id] = condition;
+          else if (std::exchange(rest, condition))
+            refuse(key, ": \"all\" already has a condition.");
+      };
+
+      add_all("Boundary/Pressure",
+              p.boundary.pressure,
+              [](const std::string &key, const std::string &value) {
+                return Condition::pressure(parse_scalar<dim>(key, value));
+              });
+      add_all("Boundary/Flux",
+              p.boundary.flux,
+              [](const std::string &key, const std::string &value) {
+                return Condition::flux(parse_scalar<dim>(key, value));
+              });
+      add_all("Boundary/Robin",
+              p.boundary.robin,
+              [](const std::string &key, const std::string &value) {
+                const std::vector<std::string> parts = split(value, ',');
+                if (parts.size() != 2 || !(parse_constant(key, parts[0]) > 0))
+                  refuse(key,
+                         ": ",
+                         in_quotes(value),
+                         " is not \"alpha, g\" with a positive alpha.");
+                return Condition::robin(parse_constant(key, parts[0]),
+                                        parse_scalar<dim>(key, parts[1]));
+              });
+
+      const std::string key = "Boundary/Periodic";
+      for (const auto &[both, drop] : split_pairs(key, p.boundary.periodic))
+        {
+          std::vector<unsigned int> ids;
+          for (const std::string &name : split(both, ','))
+            for (const unsigned int id : take(key, name))
+              ids.push_back(id);
+          if (ids.size() != 2 || split(both, ',').size() != 2)
+            refuse(key,
+                   ": ",
+                   in_quotes(both),
+                   " is not two boundaries that overlap no others.");
+          problem.periodic.push_back(
+            {ids[0], ids[1], parse_constant(key, drop)});
+        }
+
+      for (const NamedPart &part : names.parts)
+        for (const unsigned int id : part.ids)
+          if (rest && taken.count(id) == 0)
+            problem.boundary[id] = *rest;
+    }
+
+    template <int dim>
+    Well<dim>
+    parse_well(const std::string &name, const std::string &definition)
+    {
+      const std::string key = "Wells/Definitions, well " + in_quotes(name);
+      const std::vector<std::string> known = {
+        "position", "end", "radius", "skin", "rate", "pressure"};
+      std::map<std::string, std::string> items;
+      std::string                        last;
+      for (const std::string &item : split(definition, ','))
+        if (const std::size_t equals = item.find('=');
+            equals != std::string::npos)
+          {
+            last = boost::to_lower_copy(
+              std::string(internal::trimmed(item.substr(0, equals))));
+            if (std::find(known.begin(), known.end(), last) == known.end())
+              refuse(key,
+                     ": there is no item ",
+                     in_quotes(last),
+                     '.',
+                     internal::suggestion(last, known));
+            if (!items.emplace(last, item.substr(equals + 1)).second)
+              refuse(key, ": ", in_quotes(last), " is given twice.");
+          }
+        else if (last == "position" || last == "end")
+          items[last] += ' ' + item;
+        else
+          refuse(key, ": ", in_quotes(item), " is not \"item = value\".");
+
+      if (items.count("position") == 0 || items.count("radius") == 0 ||
+          items.count("rate") + items.count("pressure") != 1 ||
+          items.count("end") != dim - 2)
+        refuse(key,
+               " needs a position, ",
+               dim == 3 ? "an end" : "no end",
+               ", a radius, and either a rate or a pressure.");
+
+      Well<dim> well;
+      well.name   = name;
+      well.start  = parse_point<dim>(key, items["position"]);
+      well.end    = dim == 3 ? parse_point<dim>(key, items["end"]) : well.start;
+      well.radius = parse_constant(key, items["radius"]);
+      well.skin =
+        items.count("skin") > 0 ? parse_constant(key, items["skin"]) : 0;
+      well.control = items.count("rate") > 0 ? Well<dim>::Control::rate :
+                                               Well<dim>::Control::pressure;
+      well.target  = parse_constant(
+        key, items[items.count("rate") > 0 ? "rate" : "pressure"]);
+      return well;
+    }
+
+    template <int dim>
+    void
+    describe_exact_solution(const Parameters &p, ExactSolution<dim> &exact)
+    {
+      if (!p.exact.pressure.empty())
+        exact.pressure = [function = parse_function<dim>(
+                            "Exact solution/Pressure", {p.exact.pressure})](
+                           const Point<dim> &x) { return function->value(x); };
+      if (p.exact.velocity.empty())
+        return;
+
+      const std::vector<std::string> components = split(p.exact.velocity, ';');
+      if (components.size() != dim)
+        refuse("Exact solution/Velocity needs ",
+               dim,
+               " expressions with \";\" between them, not ",
+               components.size(),
+               '.');
+      exact.velocity =
+        [function = parse_function<dim>("Exact solution/Velocity", components)](
+          const Point<dim> &x) {
+          Tensor<1, dim> u;
+          for (unsigned int d = 0; d < dim; ++d)
+            u[d] = function->value(x, d);
+          return u;
+        };
+    }
+  } // namespace
+
+  double
+  problem_viscosity(const Parameters &p)
+  {
+    return unit_system(p).problem_viscosity(p.fluid.viscosity);
+  }
+
+  template <int dim>
+  void
+  describe_flow(const Parameters &p, Model<dim> &model)
+  {
+    Problem<dim> &problem = model.problem;
+    problem.viscosity     = problem_viscosity(p);
+    if (!p.fluid.gravity.empty() && p.fluid.gravity.size() != dim)
+      refuse("Fluid/Gravity needs ", dim, " numbers.");
+    for (unsigned int d = 0; d < p.fluid.gravity.size(); ++d)
+      problem.specific_weight[d] = unit_system(p).problem_specific_weight(
+        p.fluid.density * p.fluid.gravity[d]);
+
+    describe_boundary(p, model.boundaries, problem);
+    problem.source =
+      parse_scalar<dim>("Source/Expression", p.source.empty() ? "0" : p.source);
+    problem.absorption = parse_scalar<dim>(
+      "Absorption/Expression", p.absorption.empty() ? "0" : p.absorption);
+    for (const auto &[position, rate] :
+         split_pairs("Source/Points", p.point_sources))
+      problem.point_sources.push_back(
+        {parse_point<dim>("Source/Points", position),
+         parse_constant("Source/Points", rate)});
+
+    std::set<std::string> well_names;
+    for (const auto &[name, definition] :
+         split_pairs("Wells/Definitions", p.wells))
+      {
+        if (!well_names.insert(name).second)
+          refuse("Wells/Definitions: there are two wells named ",
+                 in_quotes(name),
+                 '.');
+        problem.wells.push_back(parse_well<dim>(name, definition));
+      }
+
+    describe_exact_solution(p, model.exact);
+    for (const std::string &point : split(p.output.probes, ';'))
+      model.probes.push_back(parse_point<dim>("Output/Probes", point));
+  }
+
+  template void
+  describe_flow(const Parameters &, Model<2> &);
+  template void
+  describe_flow(const Parameters &, Model<3> &);
+} // namespace dealflux::app

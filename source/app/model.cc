@@ -1,0 +1,365 @@
+// The mesh and the rock.
+
+#include "model.h"
+
+#include <dealflux/adaptivity/experiments.h>
+#include <dealflux/grid/distribution.h>
+#include <dealflux/io/text_input.h>
+#include <dealflux/problem/channels.h>
+
+#include <boost/serialization/string.hpp>
+
+#include "expressions.h"
+
+namespace dealflux::app
+{
+  using namespace dealii;
+  using internal::in_quotes;
+  using internal::refuse;
+
+  namespace
+  {
+    CellType
+    cell_type(const Parameters &p)
+    {
+      return to_enum<CellType>(p.mesh.cell_type,
+                               {"hypercube", "simplex", "mixed"});
+    }
+
+    template <int dim>
+    Experiment<dim>
+    make_experiment(const Parameters &p)
+    {
+      if constexpr (dim == 3)
+        return fichera_corner();
+      else
+        return p.experiment == "l-shape" ?
+                 l_shape(cell_type(p)) :
+                 checkerboard(p.experiment == "checkerboard-5" ? 5 : 100,
+                              cell_type(p));
+    }
+
+    template <int dim>
+    CoarseMesh<dim>
+    make_parameter_box(const Parameters &p)
+    {
+      std::array<unsigned int, dim> counts{};
+      Point<dim>                    size;
+      for (unsigned int d = 0; d < dim; ++d)
+        {
+          counts[d] = p.mesh.cells[d];
+          size[d]   = p.mesh.size.empty() ? 1 : p.mesh.size[d];
+        }
+      CoarseMesh<dim> box = make_box<dim>(counts, size, cell_type(p));
+      distort(box,
+              to_enum<Distortion>(p.mesh.distortion,
+                                  {"none", "rough", "sine", "kinked"}),
+              p.mesh.amplitude,
+              p.mesh.seed);
+      return box;
+    }
+
+    void
+    check_sources(const Parameters &p)
+    {
+      const auto count = [](const std::vector<bool> &given) {
+        return std::count(given.begin(), given.end(), true);
+      };
+      if (const auto n = count({!p.mesh.cells.empty(),
+                                !p.mesh.file.empty(),
+                                p.experiment != "none"});
+          n != 1)
+        refuse(n == 0 ? "There is no mesh. Set" :
+                        "There are two meshes. Set only",
+               " one of Mesh/Cells, Mesh/File and Experiment; see --help.");
+      if (count({!p.permeability.expression.empty(),
+                 !p.permeability.file.empty(),
+                 p.permeability.field != "none"}) > 1)
+        refuse("Set only one of Permeability/Expression, Permeability/File and "
+               "Permeability/Field.");
+      if (p.mesh.cells.size() == 1)
+        refuse("Mesh/Cells needs 2 or 3 numbers.");
+      if (!p.mesh.size.empty() && p.mesh.size.size() != p.mesh.cells.size())
+        refuse("Mesh/Size has ",
+               p.mesh.size.size(),
+               " numbers, but Mesh/Cells has ",
+               p.mesh.cells.size(),
+               '.');
+      if (p.mesh.cells.empty() && p.mesh.distortion != "none")
+        refuse("Mesh/Distortion applies to a box only.");
+      if (p.mesh.cell_type != "hypercube" &&
+          (!p.mesh.file.empty() || p.experiment == "fichera"))
+        refuse("Mesh/Cell type applies neither to Mesh/File nor to the Fichera "
+               "corner.");
+
+      const std::string own_problem =
+        p.permeability.expression + p.permeability.file +
+        p.permeability.regions + p.boundary.pressure + p.boundary.flux +
+        p.boundary.robin + p.boundary.periodic + p.point_sources + p.wells +
+        p.exact.pressure + p.exact.velocity;
+      if (p.experiment != "none" &&
+          (!own_problem.empty() || p.source != "0" || p.absorption != "0" ||
+           p.permeability.field != "none" || !p.fluid.gravity.empty() ||
+           problem_viscosity(p) != 1))
+        refuse("Experiment brings its own problem. Leave out the keys for the "
+               "rock, fluid, units, boundaries, sources and exact solution.");
+    }
+
+    /** Puts the key before a message about the file that it names. */
+    template <typename Read>
+    auto
+    read_for(const char *key, const Read &read)
+    {
+      try
+        {
+          return read();
+        }
+      catch (const ExcBadInput &error)
+        {
+          refuse(key, ": ", error.what());
+        }
+    }
+
+    template <int dim>
+    TensorField<dim>
+    with_regions(const Parameters                      &p,
+                 const Model<dim>                      &model,
+                 const std::optional<TensorField<dim>> &elsewhere)
+    {
+      const std::string                        key = "Permeability/Regions";
+      std::map<unsigned int, TensorField<dim>> fields;
+      std::optional<TensorField<dim>>          rest = elsewhere;
+      for (const auto &[name, value] : split_pairs(key, p.permeability.regions))
+        if (const TensorField<dim> field =
+              parse_tensor<dim>(key, split(value, ','));
+            model.regions.means_all(name))
+          rest = field;
+        else
+          for (const unsigned int id : model.regions.ids(key, name, "region"))
+            if (!fields.emplace(id, field).second)
+              refuse(key,
+                     ": cells of the region ",
+                     in_quotes(name),
+                     " have two permeabilities.");
+
+      for (const NamedPart &region : model.regions.parts)
+        for (const unsigned int id : region.ids)
+          if (fields.count(id) == 0 && !rest)
+            refuse(key,
+                   ": the region ",
+                   in_quotes(region.name),
+                   " has no permeability.");
+
+      const auto value = [fields,
+                          rest](const typename TensorField<dim>::Cell &cell,
+                                const Point<dim>                      &x) {
+        const auto entry = fields.find(cell->material_id());
+        return (entry == fields.end() ? rest.value() : entry->second)(cell, x);
+      };
+      const bool varies =
+        (rest && rest->get_variation() == Variation::per_point) ||
+        std::any_of(fields.begin(), fields.end(), [](const auto &entry) {
+          return entry.second.get_variation() == Variation::per_point;
+        });
+      if (varies)
+        return value;
+      return [value](const typename TensorField<dim>::Cell &cell) {
+        return value(cell, Point<dim>());
+      };
+    }
+
+    template <int dim>
+    TensorField<dim>
+    make_permeability(const Parameters      &p,
+                      const Model<dim>      &model,
+                      const CoarseMesh<dim> &mesh,
+                      const RockProperties  &rock)
+    {
+      const MPI_Comm communicator =
+        internal::communicator_of(*model.triangulation);
+      std::optional<TensorField<dim>> field;
+      if (!p.permeability.expression.empty())
+        field = parse_tensor<dim>("Permeability/Expression",
+                                  split(p.permeability.expression, ';'));
+      else if (p.permeability.field == "channels")
+        {
+          const BoundingBox<dim> box = mesh.vertices.empty() ?
+                                         BoundingBox<dim>() :
+                                         BoundingBox<dim>(mesh.vertices);
+          const auto [low, high]     = Utilities::MPI::broadcast(
+            communicator, box.get_boundary_points(), 0);
+          field = channel_permeability(low, high, p.mesh.seed);
+        }
+      else if (Utilities::MPI::logical_or(!rock.permeability[0].empty(),
+                                          communicator))
+        field = permeability_field(*model.triangulation, mesh, rock);
+      return p.permeability.regions.empty() ? field.value_or(1.) :
+                                              with_regions(p, model, field);
+    }
+  } // namespace
+
+  std::vector<unsigned int>
+  PartNames::ids(const std::string &key,
+                 const std::string &name,
+                 const char        *kind) const
+  {
+    std::vector<unsigned int> by_name, by_number;
+    std::vector<std::string>  names;
+    std::string               list;
+    for (const NamedPart &part : parts)
+      {
+        if (part.name == name)
+          by_name.insert(by_name.end(), part.ids.begin(), part.ids.end());
+        if (std::to_string(part.number) == name)
+          by_number.insert(by_number.end(), part.ids.begin(), part.ids.end());
+        list += (names.empty() ? "" : ", ") + in_quotes(part.name);
+        names.push_back(part.name);
+      }
+    if (by_name.empty() && by_number.empty())
+      refuse(key,
+             ": the mesh has no ",
+             kind,
+             ' ',
+             in_quotes(name),
+             ". It has ",
+             list,
+             '.',
+             internal::suggestion(name, names));
+    return by_name.empty() ? by_number : by_name;
+  }
+
+  bool
+  PartNames::means_all(const std::string &name) const
+  {
+    return name == "all" &&
+           std::none_of(parts.begin(), parts.end(), [](const NamedPart &part) {
+             return part.name == "all";
+           });
+  }
+
+  bool
+  is_adaptive(const Parameters &p)
+  {
+    return p.adaptivity.cycles > 0 || p.adaptivity.tolerance > 0;
+  }
+
+  MeshFile
+  load_mesh(const Parameters &p, const MPI_Comm communicator)
+  {
+    check_sources(p);
+    MeshFile file;
+    internal::collectively(communicator, [&] {
+      if (Utilities::MPI::this_mpi_process(communicator) > 0)
+        return;
+      if (!p.mesh.file.empty())
+        file = read_for("Mesh/File", [&] { return read_mesh(p.mesh.file); });
+      else if (p.experiment == "fichera" || p.mesh.cells.size() == 3)
+        file.mesh = read_for("Mesh/Cells", [&] {
+          return p.mesh.cells.empty() ? make_experiment<3>(p).mesh :
+                                        make_parameter_box<3>(p);
+        });
+      else
+        file.mesh = read_for("Mesh/Cells", [&] {
+          return p.mesh.cells.empty() ? make_experiment<2>(p).mesh :
+                                        make_parameter_box<2>(p);
+        });
+
+      const unsigned int dim = file.mesh.index() + 2;
+      std::visit(
+        [&](const auto &mesh) {
+          const double levels =
+            p.mesh.refinements +
+            (p.task == "convergence" ? p.convergence.levels - 1 : 0);
+          internal::require_feasible_size(
+            mesh.cells.size() * std::pow(2., dim * levels),
+            "With Mesh/Refinements, the mesh",
+            Utilities::MPI::n_mpi_processes(communicator));
+          if (p.permeability.file.empty())
+            return;
+          RockProperties rock    = read_for("Permeability/File", [&] {
+            return read_permeability(
+              p.permeability.file, mesh.array_shape, dim);
+          });
+          file.rock.permeability = std::move(rock.permeability);
+          file.rock.notices.insert(
+            file.rock.notices.end(), rock.notices.begin(), rock.notices.end());
+        },
+        file.mesh);
+    });
+    if (Utilities::MPI::logical_or(file.mesh.index() == 1, communicator) &&
+        file.mesh.index() == 0)
+      file.mesh = CoarseMesh<3>();
+    return file;
+  }
+
+  template <int dim>
+  Model<dim>
+  make_model(const Parameters &p, MeshFile file, const MPI_Comm communicator)
+  {
+    CoarseMesh<dim> &mesh        = std::get<CoarseMesh<dim>>(file.mesh);
+    unsigned int     refinements = p.mesh.refinements;
+    const auto       has_shape   = [&](const bool is_simplex) {
+      return Utilities::MPI::logical_or(std::any_of(mesh.cells.begin(),
+                                                    mesh.cells.end(),
+                                                    [&](const auto &cell) {
+                                                      return cell.is_simplex ==
+                                                             is_simplex;
+                                                    }),
+                                        communicator);
+    };
+    if constexpr (dim == 2)
+      if (has_shape(true) && has_shape(false))
+        for (; refinements > 0; --refinements)
+          internal::collectively(communicator, [&] { refine_uniformly(mesh); });
+    if (p.task == "upscale" && !mesh.cells.empty() && p.mesh.cells.empty())
+      label_box_sides(mesh);
+    if (mesh.regions.empty())
+      mesh.regions = {{"0", 0, {0}}};
+
+    Model<dim> model;
+    const bool is_refined =
+      refinements > 0 || (is_adaptive(p) && p.adaptivity.cycles != 1);
+    model.triangulation = make_triangulation(
+      mesh, communicator, is_refined ? MeshUse::refinable : MeshUse::fixed);
+    model.boundaries.parts =
+      Utilities::MPI::broadcast(communicator, mesh.boundaries, 0);
+    model.regions.parts =
+      Utilities::MPI::broadcast(communicator, mesh.regions, 0);
+
+    describe_flow(p, model);
+    model.problem.permeability = make_permeability(p, model, mesh, file.rock);
+    if (p.experiment != "none")
+      {
+        const Experiment<dim> experiment = make_experiment<dim>(p);
+        model.problem                    = experiment.problem;
+        model.exact                      = experiment.exact;
+      }
+    if (refinements > 0)
+      model.triangulation->refine_global(refinements);
+    return model;
+  }
+
+  Options
+  make_options(const Parameters &p)
+  {
+    Options options;
+    options.source_rule = to_enum<SourceRule>(
+      p.discretization.source_rule, {"gauss", "center", "face-centers"});
+    options.permeability_rule = to_enum<PermeabilityRule>(
+      p.discretization.permeability_rule, {"automatic", "center", "mean"});
+    options.rotated_q1 = to_enum<RotatedQ1>(p.discretization.rotated_q1,
+                                            {"nonparametric", "parametric"});
+    options.solver.preconditioner = to_enum<Preconditioner>(
+      p.solver.preconditioner,
+      {"automatic", "ml", "boomeramg", "multigrid", "direct"});
+    options.solver.tolerance              = p.solver.tolerance;
+    options.solver.mass_balance_tolerance = p.solver.mass_balance_tolerance;
+    options.solver.max_iterations         = p.solver.max_iterations;
+    return options;
+  }
+
+  template Model<2>
+  make_model<2>(const Parameters &, MeshFile, const MPI_Comm);
+  template Model<3>
+  make_model<3>(const Parameters &, MeshFile, const MPI_Comm);
+} // namespace dealflux::app

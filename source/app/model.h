@@ -1,0 +1,79 @@
+#ifndef dealflux_app_model_h
+#define dealflux_app_model_h
+
+#include <dealflux/analysis/errors.h>
+#include <dealflux/io/mesh_file.h>
+#include <dealflux/methods/method.h>
+
+#include "parameters.h"
+
+namespace dealflux::app
+{
+  /** The names of a mesh's parts, on all ranks. */
+  struct PartNames
+  {
+    /**
+     * The ids of the part with this name or number. @p kind is "boundary" or
+     * "region".
+     */
+    std::vector<unsigned int>
+    ids(const std::string &key,
+        const std::string &name,
+        const char        *kind) const;
+
+    /** Whether @p name stands for all parts that no other entry names. */
+    bool
+    means_all(const std::string &name) const;
+
+    std::vector<NamedPart> parts;
+  };
+
+  /** What the parameters describe, in the library's terms. */
+  template <int dim>
+  struct Model
+  {
+    std::unique_ptr<dealii::Triangulation<dim>> triangulation;
+    PartNames                                   boundaries, regions;
+    Problem<dim>                                problem;
+    ExactSolution<dim>                          exact;
+    std::vector<dealii::Point<dim>>             probes;
+  };
+
+  bool
+  is_adaptive(const Parameters &parameters);
+
+  /** Collective. The unrefined mesh and its rock on the first rank; on the
+   * others only its dimension. */
+  MeshFile
+  load_mesh(const Parameters &parameters, const MPI_Comm communicator);
+
+  /** Collective. */
+  template <int dim>
+  Model<dim>
+  make_model(const Parameters &parameters,
+             MeshFile          file,
+             const MPI_Comm    communicator);
+
+  /** Problem::viscosity, with the units in it. */
+  double
+  problem_viscosity(const Parameters &parameters);
+
+  /** All of a problem but its permeability. */
+  template <int dim>
+  void
+  describe_flow(const Parameters &parameters, Model<dim> &model);
+
+  Options
+  make_options(const Parameters &parameters);
+
+  /** The enumerator whose place among @p names is that of @p name. */
+  template <typename Enum>
+  Enum
+  to_enum(const std::string &name, const std::vector<std::string> &names)
+  {
+    return static_cast<Enum>(std::find(names.begin(), names.end(), name) -
+                             names.begin());
+  }
+} // namespace dealflux::app
+
+#endif

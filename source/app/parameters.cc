@@ -1,0 +1,391 @@
+// The keys, with their defaults and their documentation.
+
+#include "parameters.h"
+
+#include <dealflux/methods/method.h>
+
+#include <boost/algorithm/string/replace.hpp>
+
+namespace dealflux::app
+{
+  using namespace dealii;
+
+  template <typename T>
+  void
+  ParameterReader::declare(const std::string           &key,
+                           T                           &member,
+                           const std::string           &documentation,
+                           const Patterns::PatternBase &pattern,
+                           const Kind                   kind,
+                           const std::string           &allowed)
+  {
+    const std::size_t slash = key.find('/');
+    if (slash != std::string::npos)
+      handler.enter_subsection(key.substr(0, slash));
+    handler.add_parameter(key.substr(slash + 1),
+                          member,
+                          documentation +
+                            (allowed.empty() ? "" : " Takes " + allowed + '.'),
+                          pattern);
+    entries.push_back(
+      {key, handler.get(key.substr(slash + 1)), allowed, documentation, kind});
+    if (slash != std::string::npos)
+      handler.leave_subsection();
+  }
+
+  void
+  ParameterReader::declare_all(Parameters &p)
+  {
+    const auto text = [this](const char  *key,
+                             std::string &member,
+                             const char  *documentation) {
+      declare(key, member, documentation, Patterns::Anything(), Kind::text, "");
+    };
+    const auto path = [this](const char  *key,
+                             std::string &member,
+                             const char  *documentation) {
+      declare(key, member, documentation, Patterns::Anything(), Kind::path, "");
+    };
+    const auto choice = [this](const char        *key,
+                               std::string       &member,
+                               const std::string &options,
+                               const char        *documentation) {
+      declare(key,
+              member,
+              documentation,
+              Patterns::Selection(options),
+              Kind::word,
+              "one of " + boost::replace_all_copy(options, "|", ", "));
+    };
+    const auto flag =
+      [this](const char *key, bool &member, const char *documentation) {
+        declare(key,
+                member,
+                documentation,
+                Patterns::Bool(),
+                Kind::word,
+                "true or false");
+      };
+    const auto count = [this](const char   *key,
+                              unsigned int &member,
+                              const int     low,
+                              const int     high,
+                              const char   *documentation) {
+      declare(key,
+              member,
+              documentation,
+              Patterns::Integer(low, high),
+              Kind::numbers,
+              internal::message("a whole number from ", low, " to ", high));
+    };
+    const auto positive =
+      [this](const char *key, double &member, const char *documentation) {
+        declare(key,
+                member,
+                documentation,
+                Patterns::Double(std::numeric_limits<double>::min()),
+                Kind::numbers,
+                "a positive number");
+      };
+    const auto fraction =
+      [this](const char *key, double &member, const char *documentation) {
+        declare(key,
+                member,
+                documentation,
+                Patterns::Double(0, 1),
+                Kind::numbers,
+                "a number from 0 to 1");
+      };
+    constexpr int many = 2000000000;
+
+    std::string methods;
+    for (const Method method : all_methods)
+      methods += (methods.empty() ? "" : "|") + to_string(method);
+    choice("Method", p.method, methods, "The discretisation.");
+    choice("Task",
+           p.task,
+           "flow|upscale|convergence",
+           "Solve the flow problem, find the effective permeability, or "
+           "measure errors on a sequence of meshes.");
+    choice(
+      "Experiment",
+      p.experiment,
+      "none|l-shape|checkerboard-5|checkerboard-100|fichera",
+      "A ready-made mesh, problem and exact solution, in place of your own.");
+
+    declare("Mesh/Cells",
+            p.mesh.cells,
+            "The cells of a box along x, y and perhaps z. Its sides are "
+            "`xmin`, `xmax`, `ymin`, ..., with the ids 0, 1, 2, ...",
+            Patterns::List(Patterns::Integer(1), 0, 3),
+            Kind::numbers,
+            "2 or 3 positive whole numbers, with commas between");
+    declare("Mesh/Size",
+            p.mesh.size,
+            "The lengths of the box, which starts at the origin. By default "
+            "all are 1.",
+            Patterns::List(
+              Patterns::Double(std::numeric_limits<double>::min()), 0, 3),
+            Kind::numbers,
+            "2 or 3 positive numbers, with commas between");
+    choice("Mesh/Cell type",
+           p.mesh.cell_type,
+           "hypercube|simplex|mixed",
+           "A box cell is split into 2 triangles or 6 tetrahedra. A mixed box "
+           "has triangles in its right half.");
+    count("Mesh/Refinements",
+          p.mesh.refinements,
+          0,
+          30,
+          "Uniform refinements of the box or the file's mesh.");
+    path(
+      "Mesh/File", p.mesh.file, "A Gmsh or Eclipse file, in place of the box.");
+    choice(
+      "Mesh/Distortion",
+      p.mesh.distortion,
+      "none|rough|sine|kinked",
+      "Move the box's vertices before refining it: at random, by a sine map "
+      "with a random part of order h^2, or into two blocks with a kink.");
+    fraction("Mesh/Distortion amplitude",
+             p.mesh.amplitude,
+             "The largest random step, in cell widths h (rough) or h^2 (sine), "
+             "or the height of the kink.");
+    count("Mesh/Seed",
+          p.mesh.seed,
+          0,
+          many,
+          "For the random distortions, and the generated permeability.");
+
+    text("Permeability/Expression",
+         p.permeability.expression,
+         "1, dim (the diagonal) or dim x dim expressions in x, y, z, separated "
+         "by `;`. Without any permeability, that of an Eclipse mesh file is "
+         "used, or else 1. Cells with K = 0 are left out.");
+    path("Permeability/File",
+         p.permeability.file,
+         "Eclipse keywords, or 1 or dim plain arrays for the cells of the "
+         "unrefined mesh, x fastest. It may be gzipped.");
+    choice("Permeability/Field",
+           p.permeability.field,
+           "none|channels",
+           "A generated field of sand channels in shale.");
+    text("Permeability/Regions",
+         p.permeability.regions,
+         "`sand: 100; shale: 1, 0.1`: 1, dim or dim x dim expressions for "
+         "regions by name, by id or `all`. Regions that are not listed have "
+         "the permeability that another key gives.");
+
+    text("Boundary/Pressure",
+         p.boundary.pressure,
+         "`ymin: 1; ymax: 0`: an expression for boundaries by name, by id, or "
+         "`all` for those not named in any condition. Elsewhere there is no "
+         "flow.");
+    text("Boundary/Flux",
+         p.boundary.flux,
+         "`xmin: -1`: the outward normal velocity, so that an inflow is "
+         "negative.");
+    text("Boundary/Robin",
+         p.boundary.robin,
+         "`xmax: 2, 10`: a number alpha and an expression g, for an outward "
+         "velocity of alpha (p - g).");
+    text("Boundary/Periodic",
+         p.boundary.periodic,
+         "`xmin, xmax: 1`: two matching boundaries, and the pressure drop from "
+         "the first to the second.");
+
+    text("Source/Expression", p.source, "The source f in div u + a p = f.");
+    text("Source/Points",
+         p.point_sources,
+         "`0, 0: 1; 1, 1: -1`: the positions and rates of point sources. "
+         "Injection is positive.");
+    text("Absorption/Expression",
+         p.absorption,
+         "The coefficient a, which may not be negative.");
+    text("Wells/Definitions",
+         p.wells,
+         "`I1: position = 10 10, radius = 0.1, rate = 5; P1: position = 90 90, "
+         "radius = 0.1, pressure = 0, skin = 2`. In 3D a well is open from its "
+         "`position`, where its pressure is taken, to its `end`. Injection is "
+         "positive.");
+
+    positive("Fluid/Viscosity", p.fluid.viscosity, "In the unit of viscosity.");
+    positive("Fluid/Density",
+             p.fluid.density,
+             "In kg/m^3 if units are named. It matters with gravity only.");
+    declare("Fluid/Gravity",
+            p.fluid.gravity,
+            "The acceleration of gravity, in m/s^2 if units are named. In an "
+            "Eclipse grid z is the depth, so it is `0, 0, 9.81` there.",
+            Patterns::List(Patterns::Double(), 0, 3),
+            Kind::numbers,
+            "dim numbers, with commas between");
+
+    choice("Units/Length",
+           p.units.length,
+           "m|ft|cm",
+           "Of all lengths, read and written. With all units left alone, "
+           "numbers are taken as they are.");
+    choice("Units/Permeability",
+           p.units.permeability,
+           "m2|mD|D",
+           "Of the permeability.");
+    choice("Units/Pressure",
+           p.units.pressure,
+           "Pa|kPa|MPa|bar|psi|atm",
+           "Of pressures.");
+    choice(
+      "Units/Viscosity", p.units.viscosity, "Pa s|cP", "Of the viscosity.");
+    choice("Units/Time",
+           p.units.time,
+           "s|day",
+           "Velocities are lengths per time, and rates are volumes per time.");
+
+    text("Exact solution/Pressure",
+         p.exact.pressure,
+         "An expression. It turns on the pressure errors.");
+    text("Exact solution/Velocity",
+         p.exact.velocity,
+         "dim expressions, separated by `;`. They turn on the flux errors.");
+
+    choice(
+      "Discretization/Source rule",
+      p.discretization.source_rule,
+      "gauss|center|face-centers",
+      "How f and a are integrated. The last two reproduce published tables.");
+    choice(
+      "Discretization/Permeability rule",
+      p.discretization.permeability_rule,
+      "automatic|center|mean",
+      "Where K is evaluated: as the method defines it, or once for each cell.");
+    choice("Discretization/Rotated Q1",
+           p.discretization.rotated_q1,
+           "nonparametric|parametric",
+           "The pressure element of mixed-fv on quadrilaterals.");
+
+    choice("Solver/Preconditioner",
+           p.solver.preconditioner,
+           "automatic|ml|boomeramg|multigrid|direct",
+           "For CG, or for GMRES with the nonsymmetric method.");
+    fraction("Solver/Tolerance",
+             p.solver.tolerance,
+             "The factor by which the residual must fall.");
+    positive("Solver/Mass balance tolerance",
+             p.solver.mass_balance_tolerance,
+             "The largest imbalance of a cell, relative to the throughput.");
+    count("Solver/Maximum iterations",
+          p.solver.max_iterations,
+          1,
+          many,
+          "For one preconditioner. A solve that needs more is an error.");
+    count("Solver/Threads",
+          p.solver.threads,
+          1,
+          1024,
+          "For assembly and recovery on each rank.");
+
+    count(
+      "Adaptivity/Cycles",
+      p.adaptivity.cycles,
+      0,
+      1000,
+      "The most meshes to solve on. 1 estimates the error without refining. 0 "
+      "sets no limit if there is a tolerance, and else turns adaptivity off.");
+    declare("Adaptivity/Tolerance",
+            p.adaptivity.tolerance,
+            "Stop when the error bound is this fraction of the energy norm of "
+            "the flux.",
+            Patterns::Double(0),
+            Kind::numbers,
+            "a number that is not negative");
+    count("Adaptivity/Maximum cells",
+          p.adaptivity.max_cells,
+          1,
+          many,
+          "Stop before splitting the marked cells would give more.");
+    choice(
+      "Adaptivity/Marking",
+      p.adaptivity.marking,
+      "bulk|fixed-fraction",
+      "Whether the two fractions are of the squared error or of the cells.");
+    fraction("Adaptivity/Refine fraction",
+             p.adaptivity.refine_fraction,
+             "The share to refine.");
+    fraction("Adaptivity/Coarsen fraction",
+             p.adaptivity.coarsen_fraction,
+             "The share to coarsen. Triangles are never coarsened.");
+    count("Adaptivity/Potential degree",
+          p.adaptivity.potential_degree,
+          1,
+          2,
+          "Of the estimator's potential. 1 is cheaper, and 2 is sharper.");
+
+    count("Convergence/Levels",
+          p.convergence.levels,
+          1,
+          20,
+          "The number of meshes for Task = convergence.");
+    choice("Convergence/Meshes",
+           p.convergence.meshes,
+           "refined|regenerated",
+           "Refine the first mesh, or make and distort a box with twice the "
+           "cells on each level.");
+
+    choice("Upscaling/Side conditions",
+           p.upscaling.sides,
+           "no-flow|linear|periodic",
+           "For Task = upscale.");
+    flag("Upscaling/Bounds",
+         p.upscaling.bounds,
+         "Under no-flow sides, also bound the exact value. That takes one more "
+         "solve for each direction.");
+    count("Upscaling/Potential degree",
+          p.upscaling.potential_degree,
+          0,
+          2,
+          "For the upper bound. 0 stands for 2 in 2D and 1 in 3D.");
+
+    path("Output/Directory",
+         p.output.directory,
+         "Where to write. It is made if need be.");
+    flag("Output/Fields",
+         p.output.fields,
+         "Write VTU files beside `summary.json`.");
+    text("Output/Probes",
+         p.output.probes,
+         "`0.5, 0.5; 0.1, 0.9`: points at which to report the pressure and the "
+         "velocity.");
+  }
+
+  void
+  ParameterReader::print(std::ostream &out) const
+  {
+    handler.print_parameters(
+      out, ParameterHandler::PRM | ParameterHandler::KeepDeclarationOrder);
+  }
+
+  void
+  ParameterReader::print_reference(std::ostream &out) const
+  {
+    out << "# Parameters\n\nThis page is the output of `build/bin/dealflux "
+           "--print-reference`.\n"
+           "[The program](program.md) explains the syntax of files and "
+           "expressions.\n";
+    std::string section = "none";
+    for (const Entry &entry : entries)
+      {
+        const std::size_t slash = entry.key.find('/');
+        if (const std::string own = slash == std::string::npos ?
+                                      "Top level" :
+                                      entry.key.substr(0, slash);
+            own != std::exchange(section, own))
+          out << "\n## " << section
+              << "\n\n| Key | Default | Meaning |\n|---|---|---|\n";
+        out << "| `" << entry.key << "` | "
+            << (entry.default_value.empty() ? "" :
+                                              '`' + entry.default_value + '`')
+            << " | " << entry.documentation
+            << (entry.allowed.empty() ? "" : " Takes " + entry.allowed + '.')
+            << " |\n";
+      }
+  }
+} // namespace dealflux::app

@@ -1,0 +1,161 @@
+#ifndef dealflux_app_parameters_h
+#define dealflux_app_parameters_h
+
+#include <deal.II/base/parameter_handler.h>
+
+#include <filesystem>
+#include <string>
+#include <vector>
+
+namespace dealflux::app
+{
+  /** The settings of one run. parameters.cc documents each. */
+  struct Parameters
+  {
+    std::string method = "multipoint", task = "flow", experiment = "none";
+
+    struct
+    {
+      std::vector<unsigned int> cells;
+      std::vector<double>       size;
+      std::string  cell_type = "hypercube", distortion = "none", file;
+      unsigned int refinements = 0, seed = 1;
+      double       amplitude = 0.2;
+    } mesh;
+
+    struct
+    {
+      std::string expression, file, regions, field = "none";
+    } permeability;
+
+    struct
+    {
+      std::string pressure, flux, robin, periodic;
+    } boundary;
+
+    std::string source = "0", point_sources, absorption = "0", wells;
+
+    struct
+    {
+      double              viscosity = 1, density = 1;
+      std::vector<double> gravity;
+    } fluid;
+
+    struct
+    {
+      std::string length = "m", permeability = "m2", pressure = "Pa",
+                  viscosity = "Pa s", time = "s";
+    } units;
+
+    struct
+    {
+      std::string pressure, velocity;
+    } exact;
+
+    struct
+    {
+      std::string source_rule = "gauss", permeability_rule = "automatic",
+                  rotated_q1 = "nonparametric";
+    } discretization;
+
+    struct
+    {
+      std::string  preconditioner = "automatic";
+      double       tolerance = 1e-10, mass_balance_tolerance = 1e-9;
+      unsigned int max_iterations = 2000, threads = 1;
+    } solver;
+
+    struct
+    {
+      unsigned int cycles = 0, max_cells = 2000000, potential_degree = 2;
+      double       tolerance = 0, refine_fraction = 0.5, coarsen_fraction = 0;
+      std::string  marking = "bulk";
+    } adaptivity;
+
+    struct
+    {
+      unsigned int levels = 4;
+      std::string  meshes = "refined";
+    } convergence;
+
+    struct
+    {
+      std::string  sides            = "no-flow";
+      bool         bounds           = true;
+      unsigned int potential_degree = 0;
+    } upscaling;
+
+    struct
+    {
+      std::string directory = "output", probes;
+      bool        fields    = true;
+    } output;
+  };
+
+  /** Binds each key to its member of Parameters, and fills them from text. */
+  class ParameterReader
+  {
+  public:
+    explicit ParameterReader(Parameters &parameters);
+
+    /** Paths in the file are relative to it. */
+    void
+    read_file(const std::filesystem::path &path);
+
+    /** From "Section/Key = value". */
+    void
+    read_assignment(const std::string &assignment);
+
+    /** A commented parameter file with the present values. */
+    void
+    print(std::ostream &out) const;
+
+    /** The page `doc/parameters.md`. */
+    void
+    print_reference(std::ostream &out) const;
+
+  private:
+    enum class Kind
+    {
+      text,
+      numbers,
+      word,
+      path
+    };
+
+    struct Entry
+    {
+      std::string key, default_value, allowed, documentation;
+      Kind        kind;
+    };
+
+    template <typename T>
+    void
+    declare(const std::string                   &key,
+            T                                   &member,
+            const std::string                   &documentation,
+            const dealii::Patterns::PatternBase &pattern,
+            const Kind                           kind,
+            const std::string                   &allowed);
+
+    void
+    declare_all(Parameters &parameters);
+
+    /** @p place begins each message. */
+    void
+    set(const std::string           &key,
+        std::string                  value,
+        const std::string           &place,
+        const std::filesystem::path &directory);
+
+    void
+    read_lines(const std::filesystem::path &path,
+               std::vector<std::string>    &sections,
+               const unsigned int           depth);
+
+    dealii::ParameterHandler handler;
+    std::vector<Entry>       entries;
+  };
+} // namespace dealflux::app
+
+#endif

@@ -1,0 +1,52 @@
+#ifndef dealflux_app_summary_h
+#define dealflux_app_summary_h
+
+#include <dealflux/adaptivity/estimator.h>
+#include <dealflux/analysis/upscaling.h>
+
+#include <nlohmann/json.hpp>
+
+#include "model.h"
+
+// The content of summary.json. Its keys are a promise: add, but never change.
+
+namespace dealflux::app
+{
+  using Json = nlohmann::ordered_json;
+
+  constexpr int summary_format = 1;
+
+  Json
+  summarize_statistics(const Statistics  &statistics,
+                       const MeshQuality &quality,
+                       const double       mesh_seconds);
+
+  /** Collective. Add boundary fluxes, wells and probes. */
+  template <int dim>
+  void
+  add_flow(Json                &record,
+           const Model<dim>    &model,
+           const Solution<dim> &solution);
+
+  void
+  add_errors(Json &record, const Errors &errors);
+
+  void
+  add_estimate(Json &record, const ErrorEstimate &estimate);
+
+  template <int dim>
+  void
+  add_upscaling(Json &record, const EffectivePermeability<dim> &result);
+
+  /** Collective. */
+  void
+  write_summary(const std::filesystem::path &directory,
+                const Json                  &summary,
+                const MPI_Comm               communicator);
+
+  /** The same figures for the terminal. */
+  void
+  print_record(std::ostream &out, const Json &record);
+} // namespace dealflux::app
+
+#endif

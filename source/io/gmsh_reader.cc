@@ -1,0 +1,485 @@
+#include <dealflux/io/mesh_file.h>
+#include <dealflux/io/output_file.h>
+#include <dealflux/io/text_input.h>
+
+#include <deal.II/grid/grid_tools.h>
+
+#ifdef DEAL_II_GMSH_WITH_API
+#  include <gmsh.h>
+#endif
+
+#include <numeric>
+#include <set>
+#include <unordered_map>
+
+namespace dealflux::internal
+{
+  using namespace dealii;
+
+#ifdef DEAL_II_GMSH_WITH_API
+  namespace
+  {
+    /** Gmsh trusts a file's counts, so look at them first. */
+    void
+    check_gmsh_sections(const std::string &bytes, const std::string &file_name)
+    {
+      std::string_view header = std::string_view(bytes).substr(0, 100);
+      take_word(header, " \t\r\n");
+      const std::string_view version = take_word(header, " \t\r\n");
+      if (const double number = to_number(version).value_or(0);
+          !(number >= 2 && number < 3) && number != 4.1)
+        refuse(file_name,
+               " has the Gmsh format ",
+               internal::in_quotes(version),
+               ". Save it as 2.2 or 4.1.");
+      const bool has_binary_counts =
+        take_word(header, " \t\r\n") == "1" && version == "4.1";
+
+      for (const std::string section : {"Nodes", "Elements"})
+        {
+          const std::size_t start = bytes.find('$' + section),
+                            end   = bytes.find("$End" + section, start);
+          if (end == std::string::npos)
+            refuse(file_name,
+                   " is truncated or holds no mesh: $End",
+                   section,
+                   " is missing.");
+
+          std::string_view rest =
+            std::string_view(bytes).substr(start, end - start);
+          take_line(rest);
+          for (std::size_t i = 0; i < (version == "4.1" ? 2 : 1); ++i)
+            {
+              std::uint64_t binary = 0;
+              rest.copy(reinterpret_cast<char *>(&binary),
+                        sizeof(binary),
+                        std::min(rest.size(), i * sizeof(binary)));
+              const double count =
+                has_binary_counts ?
+                  double(binary) :
+                  to_number(take_word(rest, " \t\r\n")).value_or(-1);
+              if (!(count >= 0 && count <= double(end - start)))
+                refuse(file_name,
+                       " is damaged: $",
+                       section,
+                       " announces ",
+                       count,
+                       " entries, which it cannot hold.");
+            }
+        }
+    }
+
+    /**
+     * Gmsh with one mesh open. It reads a private copy, since it runs any
+     * script that lies beside a file, and goes by a file's name.
+     */
+    class GmshSession
+    {
+    public:
+      GmshSession()
+      {
+        std::string pattern =
+          std::filesystem::temp_directory_path() / "dealflux-XXXXXX";
+        if (mkdtemp(pattern.data()) == nullptr)
+          throw std::runtime_error(
+            "Cannot make a temporary directory for Gmsh: " + pattern);
+        directory = pattern;
+        gmsh::initialize(0, nullptr, false);
+        gmsh::option::setNumber("General.Terminal", 0);
+      }
+
+      GmshSession(const GmshSession &) = delete;
+      GmshSession &
+      operator=(const GmshSession &) = delete;
+
+      ~GmshSession()
+      {
+        gmsh::finalize();
+        std::error_code ignored;
+        std::filesystem::remove_all(directory, ignored);
+      }
+
+      void
+      open(const std::string &bytes, const std::string &file_name) const
+      {
+        write_whole(directory / "mesh.msh",
+                    [&](std::ostream &out) { out << bytes; });
+        std::string reason;
+        try
+          {
+            gmsh::open(directory / "mesh.msh");
+            return;
+          }
+        catch (...)
+          {
+            gmsh::logger::getLastError(reason);
+          }
+        refuse(file_name,
+               " is damaged. Gmsh says: ",
+               reason.empty() ? "nothing more" :
+                                reason.substr(0, reason.find(directory)),
+               '.');
+      }
+
+    private:
+      std::filesystem::path directory;
+    };
+
+    using Groups = std::set<int>;
+
+    /** Turns sets of physical groups into ids, and groups into named parts. */
+    class PartTable
+    {
+    public:
+      explicit PartTable(const int dimension)
+        : dimension(dimension)
+      {
+        gmsh::vectorpair groups;
+        gmsh::model::getPhysicalGroups(groups, dimension);
+        for (const auto &group : groups)
+          {
+            known.insert(std::abs(group.second));
+            next_id =
+              std::max<unsigned int>(next_id, std::abs(group.second) + 1);
+          }
+      }
+
+      /** A single group keeps its tag. */
+      unsigned int
+      id_of(const Groups &groups)
+      {
+        const auto [entry, is_new] =
+          ids.try_emplace(groups, groups.empty() ? 0 : *groups.begin());
+        if (is_new && groups.size() > 1)
+          entry->second = fresh_id();
+        return entry->second;
+      }
+
+      unsigned int
+      fresh_id()
+      {
+        return next_id++;
+      }
+
+      std::vector<NamedPart>
+      parts(std::vector<std::string> &notices) const
+      {
+        std::vector<NamedPart> result;
+        for (const int tag : known)
+          {
+            NamedPart part{"", static_cast<unsigned int>(tag), {}};
+            gmsh::model::getPhysicalName(dimension, tag, part.name);
+            if (part.name.empty())
+              part.name = std::to_string(tag);
+            for (const auto &[groups, id] : ids)
+              if (groups.count(tag) > 0)
+                part.ids.push_back(id);
+            if (part.ids.empty())
+              notices.push_back(
+                "The physical group " + internal::in_quotes(part.name) +
+                " has no face on the boundary, and is ignored.");
+            else
+              result.push_back(part);
+          }
+        if (ids.count({}) > 0)
+          result.push_back({"untagged", 0, {0}});
+        return result;
+      }
+
+    private:
+      const int                      dimension;
+      Groups                         known;
+      std::map<Groups, unsigned int> ids;
+      unsigned int                   next_id = 1;
+    };
+
+    template <int dim>
+    class GmshConverter
+    {
+    public:
+      GmshConverter(std::string file_name, std::vector<std::string> &notices)
+        : file_name(std::move(file_name))
+        , notices(notices)
+      {}
+
+      CoarseMesh<dim>
+      convert()
+      {
+        read_nodes();
+        read_cells();
+        if (dim == 2 && highest_z - lowest_z > 1e-8 * std::pow(area, 1. / dim))
+          refuse(file_name,
+                 " has surface elements that do not lie in a plane of constant "
+                 "z, and no volume elements.");
+        if (is_curved)
+          notices.push_back(
+            file_name +
+            " has elements of higher order. They are taken as straight.");
+
+        orient_edges();
+        label_boundary();
+        remove_unused_vertices(mesh);
+        mesh.array_shape[0] = mesh.cells.size();
+        return std::move(mesh);
+      }
+
+    private:
+      void
+      read_nodes()
+      {
+        std::vector<std::size_t> tags;
+        std::vector<double>      unused;
+        gmsh::model::mesh::getNodes(
+          tags, coordinates, unused, -1, -1, false, false);
+        mesh.vertices.resize(tags.size());
+        for (std::size_t i = 0; i < tags.size(); ++i)
+          {
+            vertex_of_tag[tags[i]] = i;
+            for (unsigned int d = 0; d < dim; ++d)
+              mesh.vertices[i][d] = coordinates[3 * i + d];
+          }
+      }
+
+      /** Calls @p action(element tag, corner vertices, groups) for the elements
+       * of a dimension. */
+      template <typename Action>
+      void
+      for_each_element(const int dimension, const Action &action)
+      {
+        gmsh::vectorpair entities;
+        gmsh::model::getEntities(entities, dimension);
+        for (const auto &entity : entities)
+          {
+            std::vector<int> tags, types;
+            gmsh::model::getPhysicalGroupsForEntity(
+              dimension, entity.second, tags);
+            Groups groups;
+            for (const int tag : tags)
+              groups.insert(std::abs(tag));
+
+            std::vector<std::vector<std::size_t>> elements, nodes;
+            gmsh::model::mesh::getElements(
+              types, elements, nodes, dimension, entity.second);
+            for (std::size_t t = 0; t < types.size(); ++t)
+              {
+                std::string         name;
+                std::vector<double> unused;
+                int ignored = 0, order = 0, n_nodes = 0, n_corners = 0;
+                gmsh::model::mesh::getElementProperties(
+                  types[t], name, ignored, order, n_nodes, unused, n_corners);
+                if (n_corners != dimension + 1 && n_corners != 1 << dimension)
+                  refuse(file_name,
+                         ": the element ",
+                         elements[t][0],
+                         " is a ",
+                         name,
+                         ". Wedges and pyramids are not supported.");
+                is_curved |= order > 1;
+
+                std::vector<unsigned int> vertices(n_corners);
+                for (std::size_t e = 0; e < elements[t].size(); ++e)
+                  {
+                    for (int v = 0; v < n_corners; ++v)
+                      vertices[v] =
+                        vertex_of(nodes[t][e * n_nodes + v], elements[t][e]);
+                    action(elements[t][e], vertices, groups);
+                  }
+              }
+          }
+      }
+
+      unsigned int
+      vertex_of(const std::size_t node, const std::size_t element) const
+      {
+        const auto entry = vertex_of_tag.find(node);
+        if (entry == vertex_of_tag.end())
+          refuse(file_name,
+                 ": the element ",
+                 element,
+                 " has the unknown node ",
+                 node,
+                 '.');
+        return entry->second;
+      }
+
+      void
+      read_cells()
+      {
+        // In the order of the element tags. Format 2.2 repeats an element for
+        // each group.
+        std::map<std::size_t, std::pair<typename CoarseMesh<dim>::Cell, Groups>>
+                                                         by_tag;
+        std::map<std::vector<unsigned int>, std::size_t> first_tag;
+        for_each_element(
+          dim,
+          [&](const std::size_t                tag,
+              const std::vector<unsigned int> &vertices,
+              const Groups                    &groups) {
+            std::vector<unsigned int> key = vertices;
+            std::sort(key.begin(), key.end());
+            auto &[cell, all_groups] =
+              by_tag[first_tag.try_emplace(key, tag).first->second];
+            all_groups.insert(groups.begin(), groups.end());
+            cell.is_simplex = vertices.size() == dim + 1;
+            for (unsigned int v = 0; v < vertices.size(); ++v)
+              {
+                // Gmsh walks around a quadrilateral; deal.II goes row by row.
+                cell.vertices[cell.is_simplex ? v : v ^ ((v >> 1U) & 1U)] =
+                  vertices[v];
+                lowest_z = std::min(lowest_z, coordinates[3 * vertices[v] + 2]);
+                highest_z =
+                  std::max(highest_z, coordinates[3 * vertices[v] + 2]);
+              }
+          });
+        require_feasible_size(by_tag.size(), "The mesh of " + file_name);
+
+        PartTable regions(dim);
+        for (auto &[tag, entry] : by_tag)
+          {
+            auto &cell = entry.first;
+            area += mesh.geometry(cell).volume();
+            if (!mesh.geometry(cell).is_convex() &&
+                (dim == 3 || highest_z == lowest_z))
+              refuse(file_name,
+                     ": the element ",
+                     tag,
+                     " at (",
+                     mesh.geometry(cell).center(),
+                     ") is flat or not convex.");
+            if (dim == 3 &&
+                cell.is_simplex != by_tag.begin()->second.first.is_simplex)
+              refuse(file_name,
+                     " has both tetrahedra and hexahedra, which cannot share a "
+                     "face.");
+            make_right_handed(mesh, cell);
+            cell.material_id = regions.id_of(entry.second);
+            cell.origin      = mesh.cells.size();
+            mesh.cells.push_back(cell);
+          }
+        mesh.regions = regions.parts(notices);
+      }
+
+      /** deal.II and p4est want parallel edges of hypercubes to point the same
+       * way. */
+      void
+      orient_edges()
+      {
+        if (std::any_of(mesh.cells.begin(),
+                        mesh.cells.end(),
+                        [](const auto &cell) { return cell.is_simplex; }))
+          return;
+        // This refuses a face with three cells, which deal.II would not
+        // survive.
+        boundary_faces(mesh);
+
+        std::vector<CellData<dim>> cells(mesh.cells.size());
+        for (unsigned int c = 0; c < cells.size(); ++c)
+          cells[c].vertices.assign(mesh.cells[c].vertices.begin(),
+                                   mesh.cells[c].vertices.end());
+        GridTools::consistently_order_cells(cells);
+        for (unsigned int c = 0; c < cells.size(); ++c)
+          std::copy(cells[c].vertices.begin(),
+                    cells[c].vertices.end(),
+                    mesh.cells[c].vertices.begin());
+      }
+
+      void
+      label_boundary()
+      {
+        std::map<FaceKey<dim>, Groups> tagged;
+        for_each_element(dim - 1,
+                         [&](const std::size_t,
+                             const std::vector<unsigned int> &vertices,
+                             const Groups                    &groups) {
+                           FaceKey<dim> key;
+                           key.fill(numbers::invalid_unsigned_int);
+                           std::partial_sort_copy(vertices.begin(),
+                                                  vertices.end(),
+                                                  key.begin(),
+                                                  key.end());
+                           tagged[key].insert(groups.begin(), groups.end());
+                         });
+
+        // Untagged faces on the bounding box can still be named by their side.
+        PartTable              table(dim - 1);
+        std::vector<NamedPart> sides = box_sides<dim>();
+        for (NamedPart &side : sides)
+          side.ids.clear();
+        const auto faces   = boundary_faces(mesh);
+        const auto side_of = sides_of(mesh, faces);
+        for (unsigned int i = 0; i < faces.size(); ++i)
+          {
+            const auto [c, f]    = faces[i];
+            const Groups &groups = tagged[face_key<dim>(mesh.cells[c], f)];
+            if (groups.empty() && side_of[i] < 2 * dim)
+              {
+                NamedPart &side = sides[side_of[i]];
+                if (side.ids.empty())
+                  side = {side.name, 0, {table.fresh_id()}};
+                mesh.cells[c].boundary_ids[f] = side.ids[0];
+              }
+            else
+              mesh.cells[c].boundary_ids[f] = table.id_of(groups);
+          }
+
+        mesh.boundaries = table.parts(notices);
+        for (NamedPart &side : sides)
+          if (!side.ids.empty())
+            {
+              if (std::any_of(mesh.boundaries.begin(),
+                              mesh.boundaries.end(),
+                              [&](const NamedPart &part) {
+                                return part.name == side.name;
+                              }))
+                side.name = "untagged " + side.name;
+              mesh.boundaries.push_back(side);
+            }
+      }
+
+      const std::string                             file_name;
+      std::vector<std::string>                     &notices;
+      CoarseMesh<dim>                               mesh;
+      std::vector<double>                           coordinates;
+      std::unordered_map<std::size_t, unsigned int> vertex_of_tag;
+      bool                                          is_curved = false;
+      double area = 0, lowest_z = std::numeric_limits<double>::max(),
+             highest_z = std::numeric_limits<double>::lowest();
+    };
+
+    bool
+    has_elements(const int dimension)
+    {
+      std::vector<int> types;
+      gmsh::model::mesh::getElementTypes(types, dimension);
+      return !types.empty();
+    }
+  } // namespace
+
+  MeshFile
+  read_gmsh(const std::string &bytes, const std::string &file_name)
+  {
+    check_gmsh_sections(bytes, file_name);
+    const GmshSession session;
+    session.open(bytes, file_name);
+
+    MeshFile file;
+    if (has_elements(3))
+      file.mesh = GmshConverter<3>(file_name, file.rock.notices).convert();
+    else if (has_elements(2))
+      file.mesh = GmshConverter<2>(file_name, file.rock.notices).convert();
+    else
+      refuse(file_name,
+             " has no surface or volume elements. Gmsh saves only those in a "
+             "physical group, once there is one.");
+    return file;
+  }
+#else
+  MeshFile
+  read_gmsh(const std::string &, const std::string &file_name)
+  {
+    refuse("Reading ",
+           file_name,
+           " needs a deal.II that was built with the Gmsh API.");
+  }
+#endif
+} // namespace dealflux::internal
