@@ -28,7 +28,7 @@ if(NOT main_flavor STREQUAL DEBUG)
   set(main_flavor RELEASE)
 endif()
 set(flavors ${main_flavor})
-if(DEALFLUX_BUILD_TESTS)
+if(is_top_level AND DEAL_II_BUILD_TYPE STREQUAL DebugRelease)
   set(flavors RELEASE DEBUG)
 endif()
 
@@ -75,6 +75,9 @@ function(dealflux_glob_sources result)
 endfunction()
 
 add_subdirectory(source)
+if(is_top_level)
+  add_subdirectory(doc)
+endif()
 
 if(DEALFLUX_BUILD_TESTS)
   enable_testing()

@@ -58,6 +58,9 @@ namespace dealflux
           if (mesh.faces[mesh.cell_faces[c][f]].kind ==
               internal::FaceKind::boundary)
             add_boundary_face(f);
+          else if (discrete.roles[mesh.cell_faces[c][f]] ==
+                   internal::FaceRole::coarse)
+            add_hanging_face(f);
 
         const double constitutive =
           std::sqrt(misfit) + std::sqrt(boundary.lifting_energy);
@@ -150,6 +153,26 @@ namespace dealflux
                                    std::abs(level) * std::sqrt(uptake));
         return smallest > 0 ? std::min(split, total(0, std::sqrt(weighted))) :
                               split;
+      }
+
+      /** If the sub-faces have unequal shares, the RT0 field jumps across them.
+       */
+      void
+      add_hanging_face(const unsigned int f)
+      {
+        constexpr unsigned int        n      = internal::max_face_vertices<dim>;
+        const internal::DiscreteFlow &flow   = solution.internal_flow();
+        const unsigned int            face   = mesh.cell_faces[c][f];
+        const Point<dim>              middle = cell.unit_face_center(f);
+        const double                  area_times_height =
+          (cell.point(middle) - cell.center()) * cell.area_vector(f, middle);
+        for (unsigned int child = 0; child < n; ++child)
+          boundary.flux_oscillation +=
+            n *
+            std::pow(flow.subface_flux<dim>(face, child) -
+                       flow.face_flux(face, n) / n,
+                     2) /
+            area_times_height;
       }
 
       void

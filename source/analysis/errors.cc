@@ -313,8 +313,9 @@ namespace dealflux
             add(Norm::velocity_vertices,
                 weight / shape.n_face_vertices,
                 velocity.vertex_fluxes[f][v],
-                flux_density(
-                  internal::just_inside(shape.vertices[v], shape.center)));
+                exact_velocity(
+                  internal::just_inside(cell.vertices[v], cell.center())) *
+                  cell.area_vector(f, shape.vertices[v]));
           }
       }
 

@@ -27,6 +27,8 @@ namespace dealflux::internal
       const JetTensor<dim> K         = solution.permeability(variables);
 
       std::array<Sacado::Fad::SFad<double, dim>, dim> u;
+      // Sacado leaves the derivatives of a new number unset.
+      u.fill(0.);
       for (int i = 0; i < dim; ++i)
         for (int j = 0; j < dim; ++j)
           u[i] -= K[i][j].val() * p.dx(j);

@@ -271,7 +271,8 @@ namespace dealflux::app
              "The factor by which the residual must fall.");
     positive("Solver/Mass balance tolerance",
              p.solver.mass_balance_tolerance,
-             "The largest imbalance of a cell, relative to the throughput.");
+             "The largest imbalance of a cell, and of the domain, "
+             "relative to the throughput.");
     count("Solver/Maximum iterations",
           p.solver.max_iterations,
           1,

@@ -45,6 +45,7 @@ namespace dealflux::app
             {"iterations", statistics.iterations},
             {"throughput", statistics.throughput},
             {"mass_balance_error", statistics.mass_balance_error},
+            {"total_balance_error", statistics.total_balance_error},
             {"regions", statistics.regions},
             {"floating_regions", statistics.floating_regions},
             {"source_correction", statistics.source_correction},

@@ -102,7 +102,7 @@ namespace dealflux::app
               !model.triangulation->all_reference_cells_are_hyper_cube(),
               communicator))
           console.warn("On tetrahedra the well index is an estimate, and rates "
-                       "may be off by a tenth.");
+                       "may be off by 15 %.");
 
         if (p.task == "upscale")
           run_upscaling();

@@ -113,8 +113,8 @@ namespace dealflux
     Tensor<2, dim>                   values;
     for (unsigned int i = 0; i < dim; ++i)
       values[i] = fe_values[u].value(dofs(corner)[i], corner);
-    return internal::corner_block(
-      values, inverse_permeability, values, weight(corner));
+    return internal::corner_block<dim>(
+      values, Tensor<2, dim>(inverse_permeability), values, weight(corner));
   }
 
   template <int dim>

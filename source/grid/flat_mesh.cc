@@ -1,4 +1,5 @@
 #include <dealflux/base/exceptions.h>
+#include <dealflux/base/large_arrays.h>
 #include <dealflux/base/mpi.h>
 #include <dealflux/base/point_matching.h>
 #include <dealflux/grid/coarse_cells.h>
@@ -41,13 +42,14 @@ namespace dealflux::internal
     connections[0]    = triangulation.signals.any_change.connect(forget);
     connections[1]    = triangulation.signals.mesh_movement.connect(forget);
 
-    std::vector<bool> is_owned_vertex;
+    unsigned int n_owned_vertices = 0;
     collectively(communicator, [&] {
-      is_owned_vertex = read_cells();
+      n_owned_vertices = read_cells();
       check_cells();
     });
     connect_ranks();
-    collectively(communicator, [&] { read_faces(is_owned_vertex); });
+    collectively(communicator, [&] { read_faces(n_owned_vertices); });
+    vertex_of_index = std::vector<unsigned int>();
 
     const auto n_simplices =
       std::count(is_simplex.begin(), is_simplex.end(), 1);
@@ -84,7 +86,16 @@ namespace dealflux::internal
 
     auto &vertices = cell_vertices.emplace_back();
     for (unsigned int v = 0; v < cell_shape.n_vertices; ++v)
-      vertices[v] = cell->vertex_index(v);
+      {
+        // Numbered as they are met, which keeps neighbors close in memory.
+        const unsigned int index = cell->vertex_index(v);
+        if (vertex_of_index[index] == none)
+          {
+            vertex_of_index[index] = points.size();
+            points.push_back(source->get_vertices()[index]);
+          }
+        vertices[v] = vertex_of_index[index];
+      }
     // deal.II's face numbers, until read_faces() replaces them.
     auto &face_indices = cell_faces.emplace_back();
     for (unsigned int f = 0; f < cell_shape.n_faces; ++f)
@@ -92,15 +103,16 @@ namespace dealflux::internal
   }
 
   template <int dim>
-  std::vector<bool>
+  unsigned int
   FlatMesh<dim>::read_cells()
   {
     const unsigned int n_active = source->n_active_cells();
-    points                      = source->get_vertices();
-    cell_of_active_index.assign(n_active, none);
-    level_and_index.reserve(n_active);
-    cell_vertices.reserve(n_active);
-    cell_faces.reserve(n_active);
+    reserve_large(points, source->n_vertices());
+    vertex_of_index      = large_array(source->n_vertices(), none);
+    cell_of_active_index = large_array(n_active, none);
+    reserve_large(level_and_index, n_active);
+    reserve_large(cell_vertices, n_active);
+    reserve_large(cell_faces, n_active);
 
     std::vector<Cell> ghosts;
     for (const auto &cell : source->active_cell_iterators())
@@ -110,21 +122,16 @@ namespace dealflux::internal
         ghosts.push_back(cell);
     n_owned = n_cells();
 
-    std::vector<bool> is_owned_vertex(points.size(), ghosts.empty());
-    if (!ghosts.empty())
-      for (unsigned int c = 0; c < n_owned; ++c)
-        for (unsigned int v = 0; v < shape(c).n_vertices; ++v)
-          is_owned_vertex[cell_vertices[c][v]] = true;
-
+    const unsigned int n_owned_vertices = points.size();
     for (const Cell &cell : ghosts)
       for (const unsigned int v : cell->vertex_indices())
-        if (is_owned_vertex[cell->vertex_index(v)])
+        if (vertex_of_index[cell->vertex_index(v)] < n_owned_vertices)
           {
             cells_to_receive[cell->subdomain_id()].push_back(n_cells());
             add_cell(cell);
             break;
           }
-    return is_owned_vertex;
+    return n_owned_vertices;
   }
 
   template <int dim>
@@ -185,11 +192,14 @@ namespace dealflux::internal
 
   template <int dim>
   void
-  FlatMesh<dim>::read_faces(const std::vector<bool> &is_owned_vertex)
+  FlatMesh<dim>::read_faces(const unsigned int n_owned_vertices)
   {
-    std::vector<unsigned int> face_of_index(source->n_raw_faces(), none);
-    faces.reserve(std::min<std::size_t>(
-      source->n_raw_faces(), std::size_t(n_cells()) * max_faces<dim>));
+    std::vector<unsigned int> face_of_index =
+      large_array(source->n_raw_faces(), none);
+    reserve_large(
+      faces,
+      std::min<std::size_t>(source->n_raw_faces(),
+                            std::size_t(n_cells()) * max_faces<dim>));
     for (unsigned int c = 0; c < n_cells(); ++c)
       for (unsigned int f = 0; f < shape(c).n_faces; ++f)
         {
@@ -228,7 +238,7 @@ namespace dealflux::internal
         if (std::none_of(
               face.vertices.begin(),
               face.vertices.begin() + cell_shape.n_face_vertices,
-              [&](const unsigned int v) { return is_owned_vertex[v]; }))
+              [&](const unsigned int v) { return v < n_owned_vertices; }))
           continue;
 
         const auto stored = iterator(face.cells[0])->face(face.numbers[0]);
@@ -243,7 +253,7 @@ namespace dealflux::internal
 
         // The children of a face are laid out in its stored order.
         for (unsigned int j = 0; j < cell_shape.n_face_vertices; ++j)
-          face.vertices[j] = stored->vertex_index(j);
+          face.vertices[j] = vertex_of_index[stored->vertex_index(j)];
         face.kind = stored->has_children() ? FaceKind::coarse : FaceKind::fine;
       }
 

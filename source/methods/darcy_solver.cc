@@ -1,6 +1,7 @@
 #include <dealflux/base/stopwatch.h>
 #include <dealflux/methods/darcy_solver.h>
 #include <dealflux/methods/equivalent_radius.h>
+#include <dealflux/methods/hierarchy.h>
 #include <dealflux/methods/hybrid.h>
 #include <dealflux/methods/multipoint.h>
 #include <dealflux/solvers/linear_solver.h>
@@ -21,6 +22,20 @@ namespace dealflux
       mesh->triangulation();
       if (!problem)
         internal::refuse("Call DarcySolver::assemble() first.");
+    }
+
+    internal::LinearSolver::Hints
+    solver_hints() const
+    {
+      const bool on_cells = discretization->get_unknowns().placement ==
+                            internal::UnknownPlacement::cells;
+      return {method != Method::multipoint_nonsymmetric,
+              dim == 3 && on_cells && mesh->n_global_cells > 50000,
+              internal::is_uniformly_refined(*mesh),
+              [this] {
+                return internal::refinement_hierarchy(
+                  *mesh, discretization->get_unknowns());
+              }};
     }
 
     Statistics
@@ -120,9 +135,7 @@ namespace dealflux
       self.discretization->assemble(discrete, std::move(mobility));
     if (!self.linear_solver || !self.linear_solver->is_for(matrix))
       self.linear_solver = std::make_unique<internal::LinearSolver>(
-        std::move(matrix),
-        self.method != Method::multipoint_nonsymmetric,
-        self.options.solver);
+        std::move(matrix), self.solver_hints(), self.options.solver);
 
     self.problem          = discrete;
     self.assemble_seconds = std::exchange(self.setup_seconds, 0.) +
@@ -144,29 +157,30 @@ namespace dealflux
     // contrast the pressures lack the digits. So corrections are added to the
     // fluxes.
     constexpr unsigned int      max_passes = 6;
-    internal::DistributedVector x, residual;
+    internal::DistributedVector x, residual, earlier;
     internal::DiscreteFlow      flow;
     x.reinit(self.discretization->rhs());
-    for (unsigned int pass = 0; pass == 0 || !(statistics.mass_balance_error <=
-                                               options.mass_balance_tolerance);
+    double imbalance = 0;
+    for (unsigned int pass = 0;
+         pass == 0 || !(imbalance <= options.mass_balance_tolerance);
          ++pass)
       {
-        if (pass == max_passes || !std::isfinite(statistics.mass_balance_error))
+        if (pass == max_passes || !std::isfinite(imbalance))
           throw ExcNotSolved(internal::message(
             "The solver did not converge: the mass balance error is still ",
-            statistics.mass_balance_error,
+            imbalance,
             " of the throughput, and the tolerance is ",
             options.mass_balance_tolerance,
             '.'));
 
-        const internal::DistributedVector rhs =
-          pass == 0 ? self.discretization->rhs() : residual;
+        earlier.swap(residual);
+        const internal::DistributedVector &rhs =
+          pass == 0 ? self.discretization->rhs() : earlier;
         const double reduction =
-          pass == 0 ? options.tolerance :
-                      std::clamp(0.1 * options.mass_balance_tolerance /
-                                   statistics.mass_balance_error,
-                                 1e-8,
-                                 1e-2);
+          pass == 0 ?
+            options.tolerance :
+            std::clamp(
+              0.1 * options.mass_balance_tolerance / imbalance, 1e-8, 1e-2);
         statistics.iterations += self.linear_solver->solve(x, rhs, reduction);
         statistics.solve_seconds += watch.lap(self.mesh->communicator);
 
@@ -180,6 +194,8 @@ namespace dealflux
             residual += rhs;
           }
         internal::measure_balance(*self.problem, flow, statistics);
+        imbalance = std::max(statistics.mass_balance_error,
+                             statistics.total_balance_error);
         statistics.recover_seconds += watch.lap(self.mesh->communicator);
       }
 

@@ -1,3 +1,4 @@
+#include <dealflux/base/large_arrays.h>
 #include <dealflux/methods/discretization.h>
 
 namespace dealflux::internal
@@ -44,11 +45,13 @@ namespace dealflux::internal
   {
     problem  = std::move(new_problem);
     mobility = std::move(new_mobility);
-    if (!system || !unknowns->fits(*problem))
+    if (!system || !unknowns->fits(*problem) ||
+        Utilities::MPI::logical_or(!pattern_fits(),
+                                   problem->mesh->communicator))
       {
         system.reset();
         unknowns.emplace(make_unknowns());
-        system.emplace(unknowns->layout, list_blocks());
+        system = make_system();
       }
 
     system->start();
@@ -79,10 +82,10 @@ namespace dealflux::internal
       has_vertex_fluxes() ?
         CellShape<dim>::get(!mesh.has_hypercubes).n_face_vertices :
         1;
-    flow.flux.resize(mesh.faces.size() * flow.flux_stride);
-    flow.face_potential.resize(mesh.faces.size());
-    flow.potential.resize(mesh.n_owned);
-    flow.net_source.resize(mesh.n_owned);
+    flow.flux           = large_array(mesh.faces.size() * flow.flux_stride, 0.);
+    flow.face_potential = large_array(mesh.faces.size(), 0.);
+    flow.potential      = large_array(mesh.n_owned, 0.);
+    flow.net_source     = large_array(mesh.n_owned, 0.);
     flow.connection_rate.resize(problem->connections.size());
     for (unsigned int w = 0; w < problem->wells.size(); ++w)
       flow.well_potential.push_back(unknowns->of_well[w] == none ?

@@ -1,4 +1,7 @@
+#include <dealflux/base/large_arrays.h>
 #include <dealflux/methods/hybrid.h>
+
+#include <deal.II/base/parallel.h>
 
 namespace dealflux::internal
 {
@@ -66,8 +69,8 @@ namespace dealflux::internal
   }
 
   template <int dim>
-  CompressedLists
-  Hybrid<dim>::list_blocks() const
+  std::unique_ptr<SystemAssembly>
+  Hybrid<dim>::make_system()
   {
     CompressedLists blocks;
     CellPorts       ports;
@@ -77,18 +80,17 @@ namespace dealflux::internal
           find_ports(c, ports);
           ports.list_columns(blocks);
         }
-    return blocks;
+    return std::make_unique<SystemAssembly>(this->unknowns->layout, blocks);
   }
 
   template <int dim>
   void
-  Hybrid<dim>::eliminate(const unsigned int   c,
-                         const CellPorts     &ports,
-                         std::vector<double> &matrix,
-                         std::vector<double> &rhs)
+  Hybrid<dim>::condense(const unsigned int c)
   {
-    const DiscreteProblem<dim> &problem = *this->problem;
-    const CondensedCell<double> cell{&cells[c * stride], ports.n_nodes};
+    const CondensedCell<double> cell{
+      &cells[c * stride],
+      std::size_t(mesh.shape(c).n_faces) *
+        this->unknowns->basis(mesh.shape(c).is_simplex).size()};
     kernel->condense(mesh, *this->mobility, c, cell);
 
     // Exact symmetry and row sums, or round-off would act as a source.
@@ -102,9 +104,19 @@ namespace dealflux::internal
               cell.S(i, i) -= cell.S(i, j);
             }
       }
+  }
 
-    const std::size_t n     = ports.given.size();
-    const auto        index = [&](const std::size_t port) {
+  template <int dim>
+  void
+  Hybrid<dim>::eliminate(const unsigned int   c,
+                         const CellPorts     &ports,
+                         std::vector<double> &matrix,
+                         std::vector<double> &rhs) const
+  {
+    const DiscreteProblem<dim>       &problem = *this->problem;
+    const CondensedCell<const double> cell{&cells[c * stride], ports.n_nodes};
+    const std::size_t                 n     = ports.given.size();
+    const auto                        index = [&](const std::size_t port) {
       return problem.connections[ports.first_connection + port - cell.n].index;
     };
     double uptake = problem.absorption[c] + this->pin(c);
@@ -139,8 +151,18 @@ namespace dealflux::internal
   void
   Hybrid<dim>::assemble_blocks()
   {
-    SystemAssembly &system = *this->system;
-    cells.assign(mesh.n_owned * stride, 0.);
+    SystemAssembly &system    = *this->system;
+    cells                     = large_array(mesh.n_owned * stride, 0.);
+    const auto condense_range = [this](const unsigned int begin,
+                                       const unsigned int end) {
+      for (unsigned int c = begin; c < end; ++c)
+        if (this->problem->is_active[c])
+          condense(c);
+    };
+    if (this->mobility->calls_field())
+      condense_range(0, mesh.n_owned);
+    else
+      parallel::apply_to_subranges(0U, mesh.n_owned, condense_range, 512);
 
     CellPorts           ports;
     std::vector<double> matrix, rhs;

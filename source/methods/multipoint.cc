@@ -10,36 +10,42 @@ namespace dealflux::internal
                               const bool           is_symmetric)
     : mesh(mesh)
     , is_symmetric(is_symmetric)
+  {}
+
+  template <int dim>
+  void
+  Multipoint<dim>::list_other_vertices()
   {
-    CompressedLists vertex_of_corner;
-    vertex_of_corner.starts.reserve(
-      std::size_t(mesh.n_cells()) * max_vertices<dim> + 1);
+    std::vector<unsigned int> corner_numbers, vertex_of_corner;
     for (unsigned int c = 0; c < mesh.n_cells(); ++c)
-      for (unsigned int v = 0; v < max_vertices<dim>; ++v)
-        {
-          if (v < mesh.shape(c).n_vertices)
-            vertex_of_corner.entries.push_back(mesh.cell_vertices[c][v]);
-          vertex_of_corner.close();
-        }
-    corners = vertex_of_corner.transposed(mesh.points.size());
+      for (unsigned int v = 0; v < mesh.shape(c).n_vertices; ++v)
+        if (!lattice->contains(mesh.cell_vertices[c][v]))
+          {
+            corner_numbers.push_back(c * max_vertices<dim> + v);
+            vertex_of_corner.push_back(mesh.cell_vertices[c][v]);
+          }
+    corners = CompressedLists::by_value(vertex_of_corner, mesh.points.size());
+    for (unsigned int &corner : corners.entries)
+      corner = corner_numbers[corner];
 
     // In the order of the cells, which keeps neighbors close in memory. The
     // rank of the lowest cell assembles a vertex.
     std::vector<unsigned int> others;
-    for (unsigned int c = 0; c < mesh.n_owned; ++c)
-      for (unsigned int v = 0; v < mesh.shape(c).n_vertices; ++v)
-        if (const unsigned int vertex = mesh.cell_vertices[c][v];
-            corners.entries[corners.starts[vertex]] / max_vertices<dim> == c)
-          {
-            const bool is_lowest = std::all_of(
-              corners.begin(vertex),
-              corners.end(vertex),
-              [&](const unsigned int corner) {
-                return mesh.global_index[corner / max_vertices<dim>] >=
-                       mesh.global_index[c];
-              });
-            (is_lowest ? vertices : others).push_back(vertex);
-          }
+    vertices.clear();
+    for (unsigned int i = 0; i < corner_numbers.size(); ++i)
+      if (const unsigned int vertex = vertex_of_corner[i],
+          c                         = corner_numbers[i] / max_vertices<dim>;
+          c < mesh.n_owned && *corners.begin(vertex) == corner_numbers[i])
+        {
+          const bool is_lowest = std::all_of(
+            corners.begin(vertex),
+            corners.end(vertex),
+            [&](const unsigned int corner) {
+              return mesh.global_index[corner / max_vertices<dim>] >=
+                     mesh.global_index[c];
+            });
+          (is_lowest ? vertices : others).push_back(vertex);
+        }
     n_assembled = vertices.size();
     vertices.insert(vertices.end(), others.begin(), others.end());
   }
@@ -69,12 +75,24 @@ namespace dealflux::internal
   }
 
   template <int dim>
-  CompressedLists
-  Multipoint<dim>::list_blocks() const
+  bool
+  Multipoint<dim>::pattern_fits() const
   {
+    return is_two_point == lattice->is_two_point(*this->mobility);
+  }
+
+  template <int dim>
+  std::unique_ptr<SystemAssembly>
+  Multipoint<dim>::make_system()
+  {
+    lattice.emplace(*this->problem, is_symmetric);
+    is_two_point = lattice->is_two_point(*this->mobility);
+    list_other_vertices();
+
     const Unknowns<dim> &unknowns = *this->unknowns;
-    CompressedLists      blocks;
-    VertexBlock<dim>     block(
+    CompressedLists      fixed_rows, blocks;
+    lattice->list_couplings(unknowns, is_two_point, fixed_rows, blocks);
+    VertexBlock<dim> block(
       *this->problem, *this->mobility, unknowns, is_symmetric);
     for (unsigned int i = 0; i < n_assembled; ++i)
       {
@@ -91,7 +109,8 @@ namespace dealflux::internal
                                  unknowns.of_well[connection.well]});
           blocks.close();
         }
-    return blocks;
+    return std::make_unique<SystemAssembly>(
+      unknowns.layout, blocks, fixed_rows);
   }
 
   template <int dim>
@@ -102,6 +121,7 @@ namespace dealflux::internal
     const Unknowns<dim>        &unknowns = *this->unknowns;
     SystemAssembly             &system   = *this->system;
 
+    lattice->assemble(*this->mobility, unknowns, is_two_point, system);
     VertexBlock<dim> block(problem, *this->mobility, unknowns, is_symmetric);
     for (unsigned int i = 0; i < n_assembled; ++i)
       {
@@ -173,6 +193,8 @@ namespace dealflux::internal
     const Unknowns<dim>        &unknowns = *this->unknowns;
     DiscreteFlow               &flow     = recovery.flow;
     recover_cells(recovery);
+    lattice->recover(
+      *this->mobility, unknowns, recovery.x, flow, recovery.residual);
 
     VertexBlock<dim> block(problem, *this->mobility, unknowns, is_symmetric);
     for (const unsigned int vertex : vertices)

@@ -1,3 +1,4 @@
+#include <dealflux/base/large_arrays.h>
 #include <dealflux/base/mpi.h>
 #include <dealflux/methods/unknowns.h>
 
@@ -77,10 +78,11 @@ namespace dealflux::internal
   Unknowns<dim>::Unknowns(const DiscreteProblem<dim> &problem,
                           const UnknownPlacement      placement,
                           const FaceSpace             space)
-    : of_cell(placement == UnknownPlacement::cells ? problem.mesh->n_cells() :
+    : placement(placement)
+    , of_cell(placement == UnknownPlacement::cells ? problem.mesh->n_cells() :
                                                      0,
               none)
-    , of_face(problem.roles.size(), none)
+    , of_face(large_array(problem.roles.size(), none))
     , of_well(problem.wells.size(), none)
     , bases{{&FaceBasis<dim>::get(space, false),
              &FaceBasis<dim>::get(space, true)}}

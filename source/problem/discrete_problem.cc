@@ -1,3 +1,4 @@
+#include <dealflux/base/large_arrays.h>
 #include <dealflux/base/mpi.h>
 #include <dealflux/base/point_matching.h>
 #include <dealflux/grid/point_location.h>
@@ -170,7 +171,7 @@ namespace dealflux::internal
     const auto            integrals = [&](const ScalarField<dim> &field,
                                const char             *name,
                                const double            minimum) {
-      std::vector<double> result(mesh->n_owned);
+      std::vector<double> result = large_array<double>(mesh->n_owned);
       if (field.get_variation() != Variation::constant || field({}, {}) != 0)
         for (unsigned int c = 0; c < mesh->n_owned; ++c)
           if (is_active[c])

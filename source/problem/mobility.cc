@@ -1,3 +1,4 @@
+#include <dealflux/base/large_arrays.h>
 #include <dealflux/problem/mobility.h>
 
 namespace dealflux::internal
@@ -43,7 +44,8 @@ namespace dealflux::internal
     if (permeability.get_variation() != Variation::constant)
       cell_stride = corner_stride == 0 ? 1 : max_vertices<dim>;
 
-    values.resize(std::max<std::size_t>(1, mesh.n_cells() * cell_stride));
+    values = large_array<Value>(
+      std::max<std::size_t>(1, mesh.n_cells() * cell_stride));
     collectively(mesh.communicator, [&] {
       for (unsigned int c = 0;
            c < (cell_stride == 0 ? std::min(1U, mesh.n_owned) : mesh.n_owned);
@@ -52,6 +54,10 @@ namespace dealflux::internal
     });
     if (cell_stride > 0)
       mesh.update_ghosts(values, cell_stride);
+
+    for (std::size_t i = 0; i < values.size() && has_diagonal_values; ++i)
+      for (unsigned int k = dim; k < Value::n_independent_components; ++k)
+        has_diagonal_values &= values[i].access_raw_entry(k) == 0;
   }
 
   template <int dim>

@@ -81,7 +81,7 @@ namespace dealflux
                     Statistics                 &statistics)
     {
       const FlatMesh<dim> &mesh  = *problem.mesh;
-      double               worst = 0, gross = 0;
+      double               worst = 0, total = 0, gross = 0;
       for (unsigned int c = 0, i = 0; c < mesh.n_owned; ++c)
         {
           double imbalance = -flow.net_source[c];
@@ -90,6 +90,8 @@ namespace dealflux
           worst = std::isfinite(imbalance) ?
                     std::max(worst, std::abs(imbalance)) :
                     HUGE_VAL;
+
+          total += imbalance;
 
           double absorbed = problem.source[c] - flow.net_source[c];
           for (; i < problem.connections.size() &&
@@ -116,6 +118,9 @@ namespace dealflux
       statistics.throughput = Utilities::MPI::sum(gross, mesh.communicator) / 2;
       statistics.mass_balance_error =
         worst == 0 ? 0 : worst / statistics.throughput;
+      total = std::abs(Utilities::MPI::sum(total, mesh.communicator));
+      statistics.total_balance_error =
+        total == 0 ? 0 : total / statistics.throughput;
     }
 
     template <int dim>

@@ -27,7 +27,7 @@ namespace dealflux::internal
     class BoomerAMG : public ApproximateInverse
     {
     public:
-      explicit BoomerAMG(const RowMatrix &rows)
+      BoomerAMG(const RowMatrix &rows, const bool is_aggressive)
       {
         const MPI_Comm communicator = rows.layout->get_mpi_communicator();
         const auto     n            = PetscInt(rows.pattern.size());
@@ -46,8 +46,9 @@ namespace dealflux::internal
           "-pc_hypre_boomeramg_no_CF "
           "-pc_hypre_boomeramg_relax_type_down l1-Gauss-Seidel "
           "-pc_hypre_boomeramg_relax_type_up backward-l1-Gauss-Seidel"));
-        if (getenv("HY"))
-          check_petsc(PetscOptionsInsertString(settings, getenv("HY")));
+        if (is_aggressive)
+          check_petsc(
+            PetscOptionsSetValue(settings, "-pc_hypre_boomeramg_agg_nl", "1"));
         check_petsc(PCCreate(communicator, &pc));
         check_petsc(
           PetscObjectSetOptions(reinterpret_cast<PetscObject>(pc), settings));
@@ -149,11 +150,12 @@ namespace dealflux::internal
   }
 
   std::unique_ptr<ApproximateInverse>
-  make_boomeramg([[maybe_unused]] const RowMatrix &matrix)
+  make_boomeramg([[maybe_unused]] const RowMatrix &matrix,
+                 [[maybe_unused]] const bool       is_aggressive)
   {
 #ifdef DEALFLUX_WITH_BOOMERAMG
     if (has_boomeramg())
-      return std::make_unique<BoomerAMG>(matrix);
+      return std::make_unique<BoomerAMG>(matrix, is_aggressive);
 #endif
     refuse("BoomerAMG needs a deal.II with PETSc and hypre, started by "
            "MPI_InitFinalize.");

@@ -12,56 +12,67 @@ namespace dealflux::internal
 
   namespace
   {
-    /** Below this size a factorisation beats the set-up of any multigrid. */
-    constexpr unsigned int direct_limit = 1000;
-
-    double
-    inverse_power_of_two(const double magnitude)
+    /** In order of preference, for a matrix alone. */
+    std::vector<Preconditioner>
+    algebraic_candidates(const RowMatrix &matrix)
     {
-      return magnitude > 0 && std::isfinite(magnitude) ?
-               std::ldexp(1., -std::ilogb(magnitude)) :
-               1.;
+      // Below this size a factorisation beats the set-up of any multigrid.
+      if (matrix.layout->size() <= 1000)
+        return {Preconditioner::direct};
+      if (has_boomeramg())
+        return {Preconditioner::boomeramg, Preconditioner::ml};
+      return {Preconditioner::ml};
+    }
+
+    /** Whether, at its latest rate, the multigrid needs longer than AMG would.
+     */
+    bool
+    has_stalled(const std::vector<double> &residuals, const double tolerance)
+    {
+      constexpr std::size_t window = 4, amg_cost_in_cycles = 60;
+      if (residuals.size() <= 2 * window)
+        return false;
+      const double rate =
+        std::pow(residuals.back() / residuals[residuals.size() - 1 - window],
+                 1. / window);
+      return residuals.back() * std::pow(rate, amg_cost_in_cycles) > tolerance;
     }
   } // namespace
 
   LinearSolver::LinearSolver(RowMatrix     rows,
-                             const bool    is_symmetric,
+                             Hints         matrix_hints,
                              SolverOptions solver_options)
     : matrix(std::move(rows))
-    , is_symmetric(is_symmetric)
+    , hints(std::move(matrix_hints))
     , options(std::move(solver_options))
+    , candidates(algebraic_candidates(matrix))
   {
-    // The AMG libraries have absolute thresholds, and K may be 1e-21.
-    double largest = 0;
-    for (const double value : matrix.values)
-      largest = std::max(largest, value);
-    scale = inverse_power_of_two(
-      Utilities::MPI::max(largest, matrix.layout->get_mpi_communicator()) /
-      1024);
-    for (double &value : matrix.values)
-      value *= scale;
-
     if (options.preconditioner != Preconditioner::automatic)
       candidates = {options.preconditioner};
-    else if (matrix.layout->size() <= direct_limit)
-      candidates = {Preconditioner::direct};
-    else if (has_boomeramg())
-      candidates = {Preconditioner::boomeramg, Preconditioner::ml};
-    else
-      candidates = {Preconditioner::ml};
+    else if (hints.favors_multigrid &&
+             candidates.front() != Preconditioner::direct)
+      candidates.insert(candidates.begin(), Preconditioner::multigrid);
   }
 
   std::unique_ptr<ApproximateInverse>
-  LinearSolver::make_preconditioner() const
+  LinearSolver::make_preconditioner(const Preconditioner kind,
+                                    const RowMatrix     &rows) const
   {
-    switch (candidates.front())
+    switch (kind)
       {
         case Preconditioner::direct:
-          return make_direct_solver(matrix);
+          return make_direct_solver(rows);
         case Preconditioner::boomeramg:
-          return make_boomeramg(matrix);
+          return make_boomeramg(
+            rows, hints.favors_aggressive_coarsening && &rows == &matrix);
+        case Preconditioner::multigrid:
+          return make_multigrid(
+            rows, hints.make_hierarchy(), [this](const RowMatrix &coarsest) {
+              return make_preconditioner(algebraic_candidates(coarsest).front(),
+                                         coarsest);
+            });
         default:
-          return make_ml(matrix);
+          return make_ml(rows);
       }
   }
 
@@ -69,9 +80,55 @@ namespace dealflux::internal
   LinearSolver::name() const
   {
     const char *const names[] = {"", "ML", "BoomerAMG", "multigrid", "LU"};
-    return message(is_symmetric ? "CG" : "GMRES",
+    return message(hints.is_symmetric ? "CG" : "GMRES",
                    " with ",
                    names[static_cast<unsigned int>(candidates.front())]);
+  }
+
+  bool
+  LinearSolver::iterate(DistributedVector       &x,
+                        const DistributedVector &b,
+                        SolverControl           &control,
+                        const unsigned int       earlier_iterations) const
+  {
+    const bool may_give_way =
+      candidates.front() == Preconditioner::multigrid && candidates.size() > 1;
+    const double initial = b.l2_norm();
+
+    // deal.II's shared pool would keep these vectors until the program ends.
+    PrimitiveVectorMemory<DistributedVector> memory;
+    std::vector<double>                      residuals;
+    const auto                               run = [&](auto &&krylov) {
+      krylov.connect([&](const unsigned int step,
+                         const double       residual,
+                         const DistributedVector &) {
+        if (options.progress)
+          options.progress(earlier_iterations + step, residual / initial);
+        residuals.push_back(residual);
+        return may_give_way && residual > control.tolerance() &&
+                   has_stalled(residuals, control.tolerance()) ?
+                                               SolverControl::failure :
+                                               SolverControl::success;
+      });
+      krylov.solve(matrix, x, b, *preconditioner);
+    };
+
+    try
+      {
+        // From the right, GMRES measures the true residual.
+        if (hints.is_symmetric)
+          run(SolverCG<DistributedVector>(control, memory));
+        else
+          run(SolverGMRES<DistributedVector>(
+            control,
+            memory,
+            SolverGMRES<DistributedVector>::AdditionalData(50, true)));
+        return true;
+      }
+    catch (const SolverControl::NoConvergence &)
+      {
+        return false;
+      }
   }
 
   unsigned int
@@ -79,69 +136,47 @@ namespace dealflux::internal
                       const DistributedVector &rhs,
                       const double             reduction)
   {
-    solution = 0.;
-    if (matrix.layout->size() == 0 || rhs.linfty_norm() == 0)
+    solution             = 0.;
+    const double largest = matrix.layout->size() == 0 ? 0 : rhs.linfty_norm();
+    if (largest == 0)
       return 0;
 
-    const double      rhs_scale = inverse_power_of_two(rhs.linfty_norm());
+    const double      rhs_scale = power_of_two_near(1 / largest);
     DistributedVector x(matrix.layout), b(matrix.layout);
     std::transform(rhs.begin(), rhs.end(), b.begin(), [&](const double value) {
       return rhs_scale * value;
     });
-    const double initial = b.l2_norm();
 
     unsigned int iterations = 0;
     for (;;)
       {
         if (!preconditioner)
-          preconditioner = make_preconditioner();
+          preconditioner = make_preconditioner(candidates.front(), matrix);
 
         SolverControl control(
-          options.max_iterations, reduction * initial, false, false);
-        const auto run = [&](auto &&krylov) {
-          if (options.progress)
-            krylov.connect([&](const unsigned int step,
-                               const double       residual,
-                               const DistributedVector &) {
-              options.progress(iterations + step, residual / initial);
-              return SolverControl::success;
-            });
-          krylov.solve(matrix, x, b, *preconditioner);
-        };
-
-        try
-          {
-            // From the right, GMRES measures the true residual.
-            if (is_symmetric)
-              run(SolverCG<DistributedVector>(control));
-            else
-              run(SolverGMRES<DistributedVector>(
-                control,
-                SolverGMRES<DistributedVector>::AdditionalData(50, true)));
-            iterations += control.last_step();
-            break;
-          }
-        catch (const SolverControl::NoConvergence &)
-          {
-            iterations += control.last_step();
-            if (candidates.size() == 1)
-              throw ExcNotSolved(message(name(),
-                                         " did not converge: after ",
-                                         iterations,
-                                         " iterations the residual is ",
-                                         control.last_value() / initial,
-                                         " of its start, and the tolerance is ",
-                                         reduction,
-                                         '.'));
-            candidates.erase(candidates.begin());
-            preconditioner.reset();
-            x = 0.;
-          }
+          options.max_iterations, reduction * b.l2_norm(), false, false);
+        const bool has_converged = iterate(x, b, control, iterations);
+        iterations += control.last_step();
+        if (has_converged)
+          break;
+        if (candidates.size() == 1)
+          throw ExcNotSolved(message(name(),
+                                     " did not converge: after ",
+                                     iterations,
+                                     " iterations the residual is ",
+                                     control.last_value() / b.l2_norm(),
+                                     " of its start, and the tolerance is ",
+                                     reduction,
+                                     '.'));
+        candidates.erase(candidates.begin());
+        preconditioner.reset();
+        if (!(control.last_value() < b.l2_norm()))
+          x = 0.;
       }
 
     std::transform(
       x.begin(), x.end(), solution.begin(), [&](const double value) {
-        return value * (scale / rhs_scale);
+        return value * (matrix.scale / rhs_scale);
       });
     return iterations;
   }
@@ -154,11 +189,7 @@ namespace dealflux::internal
       other.layout->ghost_indices() == matrix.layout->ghost_indices() &&
       other.pattern.starts == matrix.pattern.starts &&
       other.pattern.entries == matrix.pattern.entries &&
-      std::equal(
-        other.values.begin(),
-        other.values.end(),
-        matrix.values.begin(),
-        [this](const double a, const double b) { return a * scale == b; });
+      other.values == matrix.values && other.scale == matrix.scale;
     return !Utilities::MPI::logical_or(!is_same,
                                        matrix.layout->get_mpi_communicator());
   }
@@ -167,7 +198,7 @@ namespace dealflux::internal
   LinearSolver::unscaled_matrix() const
   {
     auto result = matrix.to_epetra();
-    result->Scale(1 / scale);
+    result->Scale(1 / matrix.scale);
     return result;
   }
 } // namespace dealflux::internal

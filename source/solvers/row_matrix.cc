@@ -1,4 +1,5 @@
 #include <dealflux/base/exceptions.h>
+#include <dealflux/base/large_arrays.h>
 #include <dealflux/base/mpi.h>
 #include <dealflux/solvers/row_matrix.h>
 
@@ -36,20 +37,36 @@ namespace dealflux::internal
   }
 
   CompressedLists
-  CompressedLists::transposed(const unsigned int n) const
+  CompressedLists::by_value(const std::vector<unsigned int> &values,
+                            const unsigned int               n)
   {
     CompressedLists result;
-    result.starts.assign(n + 2, 0);
-    for (const unsigned int entry : entries)
-      ++result.starts[entry + 2];
+    result.starts = large_array(n + 2, 0U);
+    for (const unsigned int value : values)
+      if (value < n)
+        ++result.starts[value + 2];
     std::partial_sum(
       result.starts.begin(), result.starts.end(), result.starts.begin());
 
-    result.entries.resize(entries.size());
-    for (unsigned int list = 0; list < size(); ++list)
-      for (unsigned int i = starts[list]; i < starts[list + 1]; ++i)
-        result.entries[result.starts[entries[i] + 1]++] = list;
+    result.entries = large_array(result.starts.back(), 0U);
+    for (unsigned int i = 0; i < values.size(); ++i)
+      if (values[i] < n)
+        result.entries[result.starts[values[i] + 1]++] = i;
     result.starts.pop_back();
+    return result;
+  }
+
+  CompressedLists
+  CompressedLists::transposed(const unsigned int n) const
+  {
+    std::vector<unsigned int> list_of = large_array(entries.size(), 0U);
+    for (unsigned int list = 0; list < size(); ++list)
+      std::fill(list_of.begin() + starts[list],
+                list_of.begin() + starts[list + 1],
+                list);
+    CompressedLists result = by_value(entries, n);
+    for (unsigned int &entry : result.entries)
+      entry = list_of[entry];
     return result;
   }
 
@@ -57,16 +74,9 @@ namespace dealflux::internal
   RowMatrix::vmult(DistributedVector &dst, const DistributedVector &src) const
   {
     src.update_ghost_values();
-    const double *const x = src.begin();
-    double *const       y = dst.begin();
+    double *const y = dst.begin();
     for (unsigned int row = 0; row < pattern.size(); ++row)
-      {
-        double sum = 0;
-        for (unsigned int i = pattern.starts[row]; i < pattern.starts[row + 1];
-             ++i)
-          sum += values[i] * x[pattern.entries[i]];
-        y[row] = sum;
-      }
+      y[row] = row_times(row, src.begin());
     src.zero_out_ghost_values();
   }
 
@@ -100,7 +110,9 @@ namespace dealflux::internal
     return matrix;
   }
 
-  SystemAssembly::SystemAssembly(Layout unknowns, const CompressedLists &blocks)
+  SystemAssembly::SystemAssembly(Layout                 unknowns,
+                                 const CompressedLists &blocks,
+                                 const CompressedLists &fixed_rows)
     : rhs(unknowns)
     , layout(std::move(unknowns))
   {
@@ -108,35 +120,53 @@ namespace dealflux::internal
       layout->locally_owned_size() + layout->n_ghost_indices();
     const CompressedLists blocks_of = blocks.transposed(n);
 
-    std::vector<unsigned int> last_row(n, numbers::invalid_unsigned_int);
-    pattern.starts.reserve(n + 1);
+    // An upper bound, of which only the part in use is ever touched.
+    std::size_t most = fixed_rows.entries.size() + n;
+    for (unsigned int b = 0; b < blocks.size(); ++b)
+      most += std::size_t(blocks.end(b) - blocks.begin(b)) *
+              (blocks.end(b) - blocks.begin(b));
+    reserve_large(pattern.entries, most);
+    reserve_large(pattern.starts, n + 1);
+
+    std::vector<unsigned int> last_row =
+      large_array(n, numbers::invalid_unsigned_int);
     for (unsigned int row = 0; row < n; ++row)
       {
-        pattern.entries.push_back(row);
-        last_row[row] = row;
-        for (unsigned int i = blocks_of.starts[row];
-             i < blocks_of.starts[row + 1];
-             ++i)
-          for (unsigned int b = blocks_of.entries[i], j = blocks.starts[b];
-               j < blocks.starts[b + 1];
-               ++j)
-            if (const unsigned int column = blocks.entries[j];
-                last_row[column] != row)
-              {
-                last_row[column] = row;
-                pattern.entries.push_back(column);
-              }
-        std::sort(pattern.entries.begin() + pattern.starts.back(),
-                  pattern.entries.end());
+        if (row < fixed_rows.size() &&
+            fixed_rows.begin(row) != fixed_rows.end(row))
+          pattern.entries.insert(
+            pattern.entries.end(), fixed_rows.begin(row), fixed_rows.end(row));
+        else
+          pattern.entries.push_back(row);
+
+        if (blocks_of.begin(row) != blocks_of.end(row))
+          for (std::size_t i = pattern.starts.back();
+               i < pattern.entries.size();
+               ++i)
+            last_row[pattern.entries[i]] = row;
+        for (const unsigned int *b = blocks_of.begin(row);
+             b != blocks_of.end(row);
+             ++b)
+          for (const unsigned int *column = blocks.begin(*b);
+               column != blocks.end(*b);
+               ++column)
+            if (std::exchange(last_row[*column], row) != row)
+              pattern.entries.push_back(*column);
         pattern.close();
       }
+
+    if (Utilities::MPI::logical_or(
+          pattern.entries.size() > std::size_t(std::numeric_limits<int>::max()),
+          layout->get_mpi_communicator()))
+      refuse("The matrix has more entries on one rank than 32-bit indices can "
+             "number. Use more ranks.");
   }
 
   void
   SystemAssembly::start()
   {
-    values.assign(pattern.entries.size(), 0.);
-    rhs = 0.;
+    values = large_array(pattern.entries.size(), 0.);
+    rhs    = 0.;
   }
 
   void
@@ -158,44 +188,43 @@ namespace dealflux::internal
       }
   }
 
+  void
+  SystemAssembly::fetch_ghost_rows(std::vector<Triplet> &incoming) const
+  {
+    std::map<unsigned int, std::vector<Triplet>> outgoing;
+    unsigned int row = layout->locally_owned_size();
+    for (const auto &[rank, count] : layout->ghost_targets())
+      for (const unsigned int end = row + count; row < end; ++row)
+        for (unsigned int i = pattern.starts[row]; i < pattern.starts[row + 1];
+             ++i)
+          if (values[i] != 0)
+            outgoing[rank].push_back(
+              {{layout->local_to_global(row),
+                layout->local_to_global(pattern.entries[i])},
+               values[i]});
+
+    for (const auto &message :
+         Utilities::MPI::some_to_some(layout->get_mpi_communicator(), outgoing))
+      incoming.insert(
+        incoming.end(), message.second.begin(), message.second.end());
+    std::sort(incoming.begin(), incoming.end());
+  }
+
   RowMatrix
   SystemAssembly::finish()
   {
     rhs.compress(VectorOperation::add);
-
-    const MPI_Comm     communicator = layout->get_mpi_communicator();
-    const unsigned int n_owned      = layout->locally_owned_size();
-
-    using Triplet =
-      std::pair<std::pair<types::global_dof_index, types::global_dof_index>,
-                double>;
-    std::map<unsigned int, std::vector<Triplet>> outgoing;
-    unsigned int                                 ghost_row = n_owned;
-    for (const auto &[rank, count] : layout->ghost_targets())
-      for (const unsigned int end = ghost_row + count; ghost_row < end;
-           ++ghost_row)
-        for (unsigned int i = pattern.starts[ghost_row];
-             i < pattern.starts[ghost_row + 1];
-             ++i)
-          if (values[i] != 0)
-            outgoing[rank].push_back(
-              {{layout->local_to_global(ghost_row),
-                layout->local_to_global(pattern.entries[i])},
-               values[i]});
-
+    const MPI_Comm       communicator = layout->get_mpi_communicator();
+    const unsigned int   n_owned      = layout->locally_owned_size();
     std::vector<Triplet> incoming;
-    for (const auto &message :
-         Utilities::MPI::some_to_some(communicator, outgoing))
-      incoming.insert(
-        incoming.end(), message.second.begin(), message.second.end());
-    std::sort(incoming.begin(), incoming.end());
+    fetch_ghost_rows(incoming);
 
     std::vector<types::global_dof_index> ghosts;
-    std::size_t                          n_entries = incoming.size();
-    double                               largest   = 0;
     for (const Triplet &triplet : incoming)
       if (!layout->in_local_range(triplet.first.second))
         ghosts.push_back(triplet.first.second);
+    std::size_t n_entries = incoming.size() + n_owned;
+    double      largest   = 0;
     for (unsigned int i = 0; i < pattern.starts[n_owned]; ++i)
       if (values[i] != 0)
         {
@@ -205,58 +234,66 @@ namespace dealflux::internal
             ghosts.push_back(layout->local_to_global(pattern.entries[i]));
         }
 
-    largest = Utilities::MPI::max(largest, communicator);
-
     RowMatrix matrix;
     matrix.layout = make_layout(n_owned, std::move(ghosts), communicator);
-    matrix.values.reserve(n_entries);
-    matrix.pattern.entries.reserve(n_entries);
-    matrix.pattern.starts.reserve(n_owned + 1);
+    largest       = Utilities::MPI::max(largest, communicator);
+    // The AMG libraries have absolute thresholds, and K may be 1e-21.
+    matrix.scale = power_of_two_near(1024 / largest);
+    // Rows can only shrink if nothing comes in, and then they do so in place.
+    const double *const sums = values.data();
+    matrix.values =
+      incoming.empty() ? std::move(values) : large_array(n_entries, 0.);
+    matrix.pattern.entries = large_array(n_entries, 0U);
+    reserve_large(matrix.pattern.starts, n_owned + 1);
 
-    auto &columns = matrix.pattern.entries;
-    auto  next    = incoming.begin();
-    for (unsigned int row = 0; row < n_owned; ++row)
+    unsigned int *const columns = matrix.pattern.entries.data();
+    unsigned int        end     = 0;
+    auto                next    = incoming.begin();
+    for (unsigned int row = 0, first = layout->local_range().first;
+         row < n_owned;
+         ++row)
       {
+        const unsigned int start = end;
         for (unsigned int i = pattern.starts[row]; i < pattern.starts[row + 1];
              ++i)
-          if (const unsigned int column = pattern.entries[i]; values[i] != 0)
+          if (const unsigned int column = pattern.entries[i]; sums[i] != 0)
             {
-              columns.push_back(column < n_owned ?
-                                  column :
-                                  matrix.layout->global_to_local(
-                                    layout->local_to_global(column)));
-              matrix.values.push_back(values[i]);
+              columns[end]         = column < n_owned ?
+                                       column :
+                                       matrix.layout->global_to_local(
+                                 layout->local_to_global(column));
+              matrix.values[end++] = matrix.scale * sums[i];
             }
 
-        for (; next != incoming.end() &&
-               next->first.first == layout->local_range().first + row;
+        const auto add = [&](const unsigned int column, const double value) {
+          const auto place = static_cast<unsigned int>(
+            std::find(columns + start, columns + end, column) - columns);
+          if (place == end)
+            {
+              columns[end]         = column;
+              matrix.values[end++] = 0;
+            }
+          matrix.values[place] += matrix.scale * value;
+        };
+        for (; next != incoming.end() && next->first.first == first + row;
              ++next)
-          {
-            const unsigned int column =
-              matrix.layout->global_to_local(next->first.second);
-            const auto place =
-              std::lower_bound(columns.begin() + matrix.pattern.starts.back(),
-                               columns.end(),
-                               column);
-            const auto value =
-              matrix.values.begin() + (place - columns.begin());
-            if (place != columns.end() && *place == column)
-              *value += next->second;
-            else
-              {
-                matrix.values.insert(value, next->second);
-                columns.insert(place, column);
-              }
-          }
-        if (columns.size() == matrix.pattern.starts.back())
-          {
-            columns.push_back(row);
-            matrix.values.push_back(largest > 0 ? largest : 1);
-          }
-        matrix.pattern.close();
+          add(matrix.layout->global_to_local(next->first.second), next->second);
+        if (end == start)
+          add(row, largest > 0 ? largest : 1);
+        matrix.pattern.starts.push_back(end);
       }
+    matrix.values.resize(end);
+    matrix.pattern.entries.resize(end);
 
     values = std::vector<double>();
     return matrix;
+  }
+
+  double
+  power_of_two_near(const double value)
+  {
+    return value > 0 && std::isfinite(value) ?
+             std::ldexp(1., std::ilogb(value)) :
+             1.;
   }
 } // namespace dealflux::internal

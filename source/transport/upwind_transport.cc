@@ -36,11 +36,14 @@ namespace dealflux
             {
               const auto  &face = mesh->faces[mesh->cell_faces[c][f]];
               const double flux = internal::outflow(*mesh, flow, c, f);
-              if (flux != 0 && face.kind == FaceKind::coarse)
-                for (const unsigned int child : mesh->subfaces[face.link])
-                  links.push_back({c,
-                                   mesh->faces[child].cells[0],
-                                   flux / internal::max_face_vertices<dim>});
+              if (face.kind == FaceKind::coarse)
+                for (unsigned int child = 0;
+                     child < internal::max_face_vertices<dim>;
+                     ++child)
+                  links.push_back(
+                    {c,
+                     mesh->faces[mesh->subfaces[face.link][child]].cells[0],
+                     flow.subface_flux<dim>(mesh->cell_faces[c][f], child)});
               else if (flux != 0)
                 links.push_back(
                   {c, face.cells[face.cells[0] == c ? 1 : 0], flux});

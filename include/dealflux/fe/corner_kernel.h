@@ -1,31 +1,32 @@
 #ifndef dealflux_fe_corner_kernel_h
 #define dealflux_fe_corner_kernel_h
 
-#include <deal.II/base/symmetric_tensor.h>
-#include <deal.II/base/tensor.h>
-
 namespace dealflux::internal
 {
   /**
    * The mass block of one corner: entry (i, j) is
    * weight * test[i] . coefficient trial[j], for the values of the corner's
-   * dim test and trial functions.
+   * dim test and trial functions. The matrices may be tensors or nested arrays,
+   * of doubles or of SIMD vectors.
    */
-  template <int dim, typename Number>
-  inline dealii::Tensor<2, dim, Number>
-  corner_block(const dealii::Tensor<2, dim, Number>          &test,
-               const dealii::SymmetricTensor<2, dim, Number> &coefficient,
-               const dealii::Tensor<2, dim, Number>          &trial,
-               const Number                                  &weight)
+  template <int dim, typename Matrix, typename Number>
+  inline Matrix
+  corner_block(const Matrix &test,
+               const Matrix &coefficient,
+               const Matrix &trial,
+               const Number &weight)
   {
-    dealii::Tensor<2, dim, Number> block;
+    Matrix block{};
     for (unsigned int j = 0; j < dim; ++j)
-      {
-        const dealii::Tensor<1, dim, Number> image =
-          weight * (coefficient * trial[j]);
-        for (unsigned int i = 0; i < dim; ++i)
-          block[i][j] = test[i] * image;
-      }
+      for (unsigned int k = 0; k < dim; ++k)
+        {
+          Number image = coefficient[k][0] * trial[j][0];
+          for (unsigned int l = 1; l < dim; ++l)
+            image += coefficient[k][l] * trial[j][l];
+          image *= weight;
+          for (unsigned int i = 0; i < dim; ++i)
+            block[i][j] += test[i][k] * image;
+        }
     return block;
   }
 } // namespace dealflux::internal

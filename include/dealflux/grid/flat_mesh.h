@@ -169,6 +169,8 @@ namespace dealflux::internal
     std::vector<dealii::Point<dim>>                          points;
     std::vector<std::array<unsigned int, max_vertices<dim>>> cell_vertices;
     std::vector<std::array<unsigned int, max_faces<dim>>>    cell_faces;
+    /** In the triangulation. The owned cells are sorted by level. */
+    std::vector<std::pair<int, int>> level_and_index;
     /** Consecutive within a rank, and rising with the rank. */
     std::vector<dealii::types::global_cell_index> global_index;
 
@@ -184,8 +186,9 @@ namespace dealflux::internal
     void
     add_cell(const Cell &cell);
 
-    /** Returns which vertices belong to a locally owned cell. */
-    std::vector<bool>
+    /** Returns the number of vertices of locally owned cells, which come first.
+     */
+    unsigned int
     read_cells();
 
     void
@@ -195,7 +198,7 @@ namespace dealflux::internal
     connect_ranks();
 
     void
-    read_faces(const std::vector<bool> &is_owned_vertex);
+    read_faces(const unsigned int n_owned_vertices);
 
     void
     link_hanging_faces(const std::vector<unsigned int> &face_of_index);
@@ -213,8 +216,8 @@ namespace dealflux::internal
     std::array<boost::signals2::scoped_connection, 2> connections;
     const std::array<const CellShape<dim> *, 2>       shapes;
     std::vector<std::uint8_t>                         is_simplex;
-    std::vector<std::pair<int, int>>                  level_and_index;
-    std::vector<unsigned int>                         cell_of_active_index;
+
+    std::vector<unsigned int> cell_of_active_index, vertex_of_index;
     std::map<unsigned int, std::vector<unsigned int>> cells_to_send,
       cells_to_receive;
   };

@@ -29,6 +29,12 @@ namespace dealflux::internal
     assemble(std::shared_ptr<const DiscreteProblem<dim>> problem,
              std::unique_ptr<const Mobility<dim>>        mobility);
 
+    const Unknowns<dim> &
+    get_unknowns() const
+    {
+      return *unknowns;
+    }
+
     const DistributedVector &
     rhs() const
     {
@@ -63,10 +69,17 @@ namespace dealflux::internal
     virtual bool
     has_vertex_fluxes() const = 0;
 
-    /** The unknowns that each block of this rank couples. Repeats do no harm.
+    /** Collective. With the sparsity of this rank's blocks. */
+    virtual std::unique_ptr<SystemAssembly>
+    make_system() = 0;
+
+    /** Whether the sparsity suits the mobility, if the unknowns are the same.
      */
-    virtual CompressedLists
-    list_blocks() const = 0;
+    virtual bool
+    pattern_fits() const
+    {
+      return true;
+    }
 
     virtual void
     assemble_blocks() = 0;
@@ -95,7 +108,7 @@ namespace dealflux::internal
     std::shared_ptr<const DiscreteProblem<dim>> problem;
     std::unique_ptr<const Mobility<dim>>        mobility;
     std::optional<Unknowns<dim>>                unknowns;
-    std::optional<SystemAssembly>               system;
+    std::unique_ptr<SystemAssembly>             system;
 
   private:
     /**

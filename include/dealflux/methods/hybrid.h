@@ -32,12 +32,15 @@ namespace dealflux::internal
     void
     find_ports(const unsigned int cell, CellPorts &ports) const;
 
+    void
+    condense(const unsigned int cell);
+
     /** The block that gives the outflows as rhs - matrix * potentials. */
     void
     eliminate(const unsigned int   cell,
               const CellPorts     &ports,
               std::vector<double> &matrix,
-              std::vector<double> &rhs);
+              std::vector<double> &rhs) const;
 
     Unknowns<dim>
     make_unknowns() const override;
@@ -45,8 +48,8 @@ namespace dealflux::internal
     bool
     has_vertex_fluxes() const override;
 
-    CompressedLists
-    list_blocks() const override;
+    std::unique_ptr<SystemAssembly>
+    make_system() override;
 
     void
     assemble_blocks() override;

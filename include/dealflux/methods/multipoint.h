@@ -2,6 +2,7 @@
 #define dealflux_methods_multipoint_h
 
 #include <dealflux/methods/discretization.h>
+#include <dealflux/methods/lattice_vertices.h>
 
 namespace dealflux::internal
 {
@@ -25,8 +26,15 @@ namespace dealflux::internal
     bool
     has_vertex_fluxes() const override;
 
-    CompressedLists
-    list_blocks() const override;
+    std::unique_ptr<SystemAssembly>
+    make_system() override;
+
+    bool
+    pattern_fits() const override;
+
+    /** Find the vertices that the lattice leaves, and their corners. */
+    void
+    list_other_vertices();
 
     void
     assemble_blocks() override;
@@ -40,10 +48,14 @@ namespace dealflux::internal
     const FlatMesh<dim> &mesh;
     const bool           is_symmetric;
 
-    /** For each vertex, its corners as cell * max_vertices + vertex. */
+    std::optional<LatticeVertices<dim>> lattice;
+    bool                                is_two_point = false;
+
+    /** For each vertex outside the lattice, its corners as cell * max_vertices
+     * + vertex. */
     CompressedLists corners;
 
-    /** The vertices of owned cells; first those that this rank assembles. */
+    /** Those vertices of owned cells; first those that this rank assembles. */
     std::vector<unsigned int> vertices;
     unsigned int              n_assembled = 0;
   };

@@ -76,7 +76,8 @@ namespace dealflux::internal
                     const FaceBasis<dim>       &face_basis,
                     const unsigned int          k);
 
-    Layout layout;
+    UnknownPlacement placement;
+    Layout           layout;
 
     /** Local columns, or none. For a face, that of its first node. */
     std::vector<unsigned int> of_cell, of_face, of_well;

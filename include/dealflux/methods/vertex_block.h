@@ -25,22 +25,22 @@ namespace dealflux::internal
       edges[d] =
         cell.vertices[v] - cell.vertices[shape.corners[v].edge_ends[d]];
 
+    const dealii::Tensor<2, dim> resistance = invert(mobility);
+
     // A unit outflow through face d has the velocity scale * edges[d].
     const double face_measure = shape.is_simplex ? dim * shape.volume : 1;
     const double scale =
       shape.n_face_vertices / (face_measure * std::abs(determinant(edges)));
     if (is_symmetric)
-      return corner_block(edges,
-                          invert(mobility),
-                          edges,
-                          scale / (shape.is_simplex ? dim + 1 : 2));
+      return corner_block<dim>(
+        edges, resistance, edges, scale / (shape.is_simplex ? dim + 1 : 2));
 
     const dealii::Tensor<2, dim> J = cell.jacobian(shape.center);
     dealii::Tensor<2, dim>       to_faces;
     for (unsigned int d = 0; d < dim; ++d)
       to_faces[d] =
         J * (cell.unit_face_center(shape.corners[v].faces[d]) - shape.center);
-    return corner_block(to_faces, invert(mobility), edges, scale);
+    return corner_block<dim>(to_faces, resistance, edges, scale);
   }
 
   /**

@@ -36,10 +36,18 @@ namespace dealflux::internal
       return at_corner(cell, 0)[0][0] != 0;
     }
 
+    /** Whether all stored values are. */
     bool
-    is_constant_in_cells() const
+    is_diagonal() const
     {
-      return !is_pointwise && corner_stride == 0;
+      return has_diagonal_values;
+    }
+
+    /** Whether at_point() calls the user's field, which one thread must do. */
+    bool
+    calls_field() const
+    {
+      return is_pointwise;
     }
 
     /** Also for ghost cells. */
@@ -69,9 +77,10 @@ namespace dealflux::internal
     const FlatMesh<dim> &mesh;
     TensorField<dim>     permeability;
     double               inverse_viscosity;
-    bool                 is_pointwise  = false;
-    std::size_t          cell_stride   = 0;
-    std::size_t          corner_stride = 0;
+    bool                 is_pointwise        = false;
+    bool                 has_diagonal_values = true;
+    std::size_t          cell_stride         = 0;
+    std::size_t          corner_stride       = 0;
     std::vector<Value>   values;
   };
 

@@ -1,6 +1,7 @@
 #ifndef dealflux_problem_solution_h
 #define dealflux_problem_solution_h
 
+#include <dealflux/base/face_basis.h>
 #include <dealflux/problem/discrete_problem.h>
 
 namespace dealflux
@@ -24,6 +25,8 @@ namespace dealflux
     double throughput = 0;
     /** The largest imbalance of a cell or well, relative to the throughput. */
     double mass_balance_error = 0;
+    /** The same for the whole domain: what enters less what leaves. */
+    double total_balance_error = 0;
     /**
      * The relative change of the sources that removed the quadrature error from
      * the balance of a floating region.
@@ -63,6 +66,22 @@ namespace dealflux
         for (unsigned int j = 0; j < n_face_vertices; ++j)
           sum += flux[face * flux_stride + j];
         return sum / n_face_vertices;
+      }
+
+      /** The part of a coarse hanging face's flux that passes one child. */
+      template <int dim>
+      double
+      subface_flux(const unsigned int face, const unsigned int child) const
+      {
+        if (flux_stride == 1)
+          return flux[face] / max_face_vertices<dim>;
+        const auto &to_child =
+          FaceBasis<dim>::get(FaceSpace::vertex, false).to_child[child];
+        double sum = 0;
+        for (unsigned int k = 0; k < max_face_vertices<dim>; ++k)
+          for (unsigned int j = 0; j < max_face_vertices<dim>; ++j)
+            sum += to_child[k][j] * flux[face * flux_stride + j];
+        return sum / max_face_vertices<dim>;
       }
 
       /** One flux for each face, or one for each of its vertices. */
@@ -179,7 +198,7 @@ namespace dealflux
                             mesh.shape(cell).n_face_vertices);
     }
 
-    /** Collective. Sets the throughput and the mass balance error. */
+    /** Collective. Sets the throughput and the balance errors. */
     template <int dim>
     void
     measure_balance(const DiscreteProblem<dim> &problem,

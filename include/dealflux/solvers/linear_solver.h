@@ -4,6 +4,8 @@
 #include <dealflux/solvers/preconditioners.h>
 #include <dealflux/solvers/solver_options.h>
 
+#include <deal.II/lac/solver_control.h>
+
 #include <string>
 
 namespace dealflux::internal
@@ -12,9 +14,19 @@ namespace dealflux::internal
   class LinearSolver
   {
   public:
-    LinearSolver(RowMatrix     matrix,
-                 const bool    is_symmetric,
-                 SolverOptions options);
+    /** What the solver cannot tell from the matrix. */
+    struct Hints
+    {
+      bool is_symmetric = true;
+      /** Many cells in 3D with one unknown each, where AMG's set-up is dearest.
+       */
+      bool favors_aggressive_coarsening = false;
+      bool favors_multigrid             = false;
+      /** Collective. May be empty. */
+      std::function<std::vector<Coarsening>()> make_hierarchy = {};
+    };
+
+    LinearSolver(RowMatrix matrix, Hints hints, SolverOptions options);
 
     /**
      * Collective. Reduces the residual of a zero start by @p reduction and
@@ -37,12 +49,17 @@ namespace dealflux::internal
 
   private:
     std::unique_ptr<ApproximateInverse>
-    make_preconditioner() const;
+    make_preconditioner(const Preconditioner kind, const RowMatrix &rows) const;
 
-    /** Times a power of two that brings the diagonal near one. */
-    RowMatrix           matrix;
-    double              scale = 1;
-    const bool          is_symmetric;
+    /** Returns whether the residual has reached the tolerance of @p control. */
+    bool
+    iterate(DistributedVector       &x,
+            const DistributedVector &b,
+            dealii::SolverControl   &control,
+            const unsigned int       earlier_iterations) const;
+
+    const RowMatrix     matrix;
+    const Hints         hints;
     const SolverOptions options;
 
     /** The first is in use, and the others take over if it fails. */

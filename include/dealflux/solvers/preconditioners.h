@@ -3,6 +3,8 @@
 
 #include <dealflux/solvers/row_matrix.h>
 
+#include <functional>
+
 namespace dealflux::internal
 {
   class ApproximateInverse
@@ -14,7 +16,25 @@ namespace dealflux::internal
     vmult(DistributedVector &dst, const DistributedVector &src) const = 0;
   };
 
-  // All are collective, and keep their own copy of the matrix.
+  /** A step to a coarser level, on which each group of owned rows is one. */
+  struct Coarsening
+  {
+    std::vector<unsigned int> aggregates;
+    unsigned int              n_rows = 0;
+    /** Makes up for the energy that piecewise constant functions have too much.
+     */
+    double energy_factor = 1;
+  };
+
+  using InverseMaker =
+    std::function<std::unique_ptr<ApproximateInverse>(const RowMatrix &)>;
+
+  // All are collective. Only the multigrid refers to the matrix afterwards.
+
+  std::unique_ptr<ApproximateInverse>
+  make_multigrid(const RowMatrix        &matrix,
+                 std::vector<Coarsening> coarsenings,
+                 const InverseMaker     &make_coarse_inverse);
 
   std::unique_ptr<ApproximateInverse>
   make_direct_solver(const RowMatrix &matrix);
@@ -25,8 +45,9 @@ namespace dealflux::internal
   bool
   has_boomeramg();
 
+  /** Aggressive coarsening trades iterations for a cheaper set-up and cycle. */
   std::unique_ptr<ApproximateInverse>
-  make_boomeramg(const RowMatrix &matrix);
+  make_boomeramg(const RowMatrix &matrix, const bool is_aggressive);
 } // namespace dealflux::internal
 
 #endif

@@ -20,6 +20,10 @@ namespace dealflux::internal
               std::vector<dealii::types::global_dof_index> ghosts,
               const MPI_Comm                               communicator);
 
+  /** For scaling without round-off. One if @p value is zero or not finite. */
+  double
+  power_of_two_near(const double value);
+
   /** Lists of numbers, one after the other. */
   struct CompressedLists
   {
@@ -52,16 +56,31 @@ namespace dealflux::internal
     CompressedLists
     transposed(const unsigned int n) const;
 
+    /** For each number below @p n, its places in @p values; larger ones are
+     * left out. */
+    static CompressedLists
+    by_value(const std::vector<unsigned int> &values, const unsigned int n);
+
     std::vector<unsigned int> starts = {0};
     std::vector<unsigned int> entries;
   };
 
   /**
-   * The locally owned rows of a square matrix, with sorted columns in the local
+   * The locally owned rows of a square matrix, with columns in the local
    * numbering of the layout. Each solver library gets its copy from this.
    */
   struct RowMatrix
   {
+    double
+    row_times(const unsigned int row, const double *x) const
+    {
+      double sum = 0;
+      for (unsigned int i = pattern.starts[row]; i < pattern.starts[row + 1];
+           ++i)
+        sum += values[i] * x[pattern.entries[i]];
+      return sum;
+    }
+
     /** @p src must have this matrix's layout. */
     void
     vmult(DistributedVector &dst, const DistributedVector &src) const;
@@ -72,6 +91,8 @@ namespace dealflux::internal
     Layout              layout;
     CompressedLists     pattern;
     std::vector<double> values;
+    /** The power of two that the values have been multiplied by. */
+    double scale = 1;
   };
 
   /** The values that a block works on: each a given part plus unknowns. */
@@ -129,8 +150,10 @@ namespace dealflux::internal
   {
   public:
     /** @p blocks lists the local unknowns, ghosts too, that each block couples.
-     */
-    SystemAssembly(Layout layout, const CompressedLists &blocks);
+     * The first rows begin with the columns in @p fixed_rows, in that order. */
+    SystemAssembly(Layout                 layout,
+                   const CompressedLists &blocks,
+                   const CompressedLists &fixed_rows = {});
 
     void
     start();
@@ -147,6 +170,12 @@ namespace dealflux::internal
       return values[i];
     }
 
+    double *
+    row_values(const unsigned int row)
+    {
+      return &values[pattern.starts[row]];
+    }
+
     /** Add a dense block on @p ports. Overwrites @p block_rhs. */
     void
     add(const Ports &ports, const double *matrix, double *block_rhs);
@@ -161,6 +190,15 @@ namespace dealflux::internal
     DistributedVector rhs;
 
   private:
+    using Triplet = std::pair<std::pair<dealii::types::global_dof_index,
+                                        dealii::types::global_dof_index>,
+                              double>;
+
+    /** Collective. What the other ranks have added to the owned rows, sorted.
+     */
+    void
+    fetch_ghost_rows(std::vector<Triplet> &incoming) const;
+
     Layout              layout;
     CompressedLists     pattern;
     std::vector<double> values;

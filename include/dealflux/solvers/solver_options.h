@@ -13,7 +13,7 @@ namespace dealflux
     ml,
     /** Classical AMG from hypre, if deal.II has PETSc with hypre. */
     boomeramg,
-    /** On the refinement hierarchy, with AMG below. For the multipoint methods.
+    /** On the refinement hierarchy, with AMG below.
      */
     multigrid,
     /** A sparse LU factorisation. */
@@ -29,8 +29,8 @@ namespace dealflux
     double tolerance = 1e-10;
 
     /**
-     * The limit for Statistics::mass_balance_error. While it is exceeded, the
-     * fluxes are corrected by solving for their own imbalance.
+     * The limit for both balance errors of Statistics. While it is exceeded,
+     * the fluxes are corrected by solving for their own imbalance.
      */
     double mass_balance_tolerance = 1e-9;
 

@@ -1,0 +1,11 @@
+cmake_minimum_required(VERSION 3.19)
+
+set(CMAKE_BUILD_TYPE Release CACHE STRING "Release or Debug")
+find_package(deal.II 9.4.1 REQUIRED)
+deal_ii_initialize_cached_variables()
+project(step-2 LANGUAGES CXX)
+
+find_package(dealflux REQUIRED)
+add_executable(step-2 step-2.cc)
+deal_ii_setup_target(step-2)
+target_link_libraries(step-2 dealflux::dealflux)

@@ -1,0 +1,207 @@
+#include <dealflux/fe/corner_kernel.h>
+#include <dealflux/methods/lattice_kernel.h>
+
+#include <cstring>
+
+namespace dealflux::internal
+{
+  namespace
+  {
+    using Simd = double __attribute__((vector_size(4 * sizeof(double))));
+
+    template <int dim>
+    using SimdMatrix = std::array<std::array<Simd, dim>, dim>;
+
+    template <typename To, typename From>
+    void
+    copy_lanes(To &to, const From &from)
+    {
+      static_assert(sizeof(To) == sizeof(From));
+      std::memcpy(&to, &from, sizeof(To));
+    }
+
+    /** The cofactors; the first row's product with the matrix's is the
+     * determinant. */
+    template <int dim>
+    SimdMatrix<dim>
+    cofactors(const SimdMatrix<dim> &a, Simd &determinant)
+    {
+      SimdMatrix<dim> c{};
+      if constexpr (dim == 2)
+        c = {{{a[1][1], -a[1][0]}, {-a[0][1], a[0][0]}}};
+      else
+#pragma GCC unroll 9
+        for (unsigned int k = 0; k < 9; ++k)
+          {
+            const unsigned int i = k / 3, j = k % 3;
+            c[i][j] =
+              a[(i + 1) % 3][(j + 1) % 3] * a[(i + 2) % 3][(j + 2) % 3] -
+              a[(i + 1) % 3][(j + 2) % 3] * a[(i + 2) % 3][(j + 1) % 3];
+          }
+      determinant = a[0][0] * c[0][0];
+      for (unsigned int j = 1; j < dim; ++j)
+        determinant += a[0][j] * c[0][j];
+      return c;
+    }
+
+    /** The vertex's mass matrix, as L D L^T with the inverse of D on the
+     * diagonal. */
+    template <int dim>
+    struct FactoredMass
+    {
+      using Batch                     = LatticeBatch<dim>;
+      static constexpr unsigned int n = Batch::n_ports;
+
+      explicit FactoredMass(const Batch &batch)
+      {
+        for (unsigned int slot = 0; slot < Batch::n_cells; ++slot)
+          {
+            SimdMatrix<dim> edges{}, mobility{};
+            for (unsigned int d = 0; d < dim; ++d)
+              copy_lanes(edges[d], batch.edges[d][(slot >> d) & 1U]);
+            copy_lanes(mobility, batch.mobility[slot]);
+
+            Simd volume{}, scale{};
+            cofactors<dim>(edges, volume);
+            const SimdMatrix<dim> adjugate = cofactors<dim>(mobility, scale);
+            const Simd            weight   = 0.5 * max_face_vertices<dim> /
+                                (scale * (volume < 0 ? -volume : volume));
+            corners[slot] = corner_block<dim>(edges, adjugate, edges, weight);
+            for (unsigned int d = 0; d < dim; ++d)
+              for (unsigned int e = 0; e <= d; ++e)
+                lower[Batch::port(slot, d)][Batch::port(slot, e)] +=
+                  corners[slot][d][e];
+          }
+
+        for (unsigned int k = 0; k < n; ++k)
+          {
+            lower[k][k] = 1. / lower[k][k];
+            // Ports along the first axis share no cell.
+            for (unsigned int i = n;
+                 i-- > std::max(k + 1, max_face_vertices<dim>);)
+              {
+                const Simd factor = lower[i][k] * lower[k][k];
+                for (unsigned int j = std::max(k + 1, max_face_vertices<dim>);
+                     j <= i;
+                     ++j)
+                  lower[i][j] -= factor * lower[j][k];
+                lower[i][k] = factor;
+              }
+          }
+      }
+
+      /** Apply the inverse of L to the rows of @p x. */
+      template <unsigned int m>
+      void
+      forward(Simd (&x)[n][m]) const
+      {
+        for (unsigned int i = max_face_vertices<dim>; i < n; ++i)
+          for (unsigned int k = 0; k < i; ++k)
+#pragma GCC unroll 8
+            for (unsigned int j = 0; j < m; ++j)
+              x[i][j] -= lower[i][k] * x[k][j];
+      }
+
+      SimdMatrix<dim> corners[Batch::n_cells];
+      Simd            lower[n][n] = {};
+    };
+
+    template <int dim>
+    void
+    eliminate_batch(LatticeBatch<dim> &batch)
+    {
+      using Batch = LatticeBatch<dim>;
+      const FactoredMass<dim> mass(batch);
+
+      Simd y[Batch::n_ports][Batch::n_cells] = {};
+      for (unsigned int slot = 0; slot < Batch::n_cells; ++slot)
+        for (unsigned int d = 0; d < dim; ++d)
+          y[Batch::port(slot, d)][slot] += ((slot >> d) & 1U) ? -1. : 1.;
+      mass.forward(y);
+
+      for (unsigned int i = 0; i < Batch::n_cells; ++i)
+        {
+          Simd row[Batch::n_cells] = {};
+          for (unsigned int k = 0; k < Batch::n_ports; ++k)
+            {
+              const Simd factor = y[k][i] * mass.lower[k][k];
+#pragma GCC unroll 8
+              for (unsigned int j = 0; j < Batch::n_cells; ++j)
+                row[j] += factor * y[k][j];
+            }
+          copy_lanes(batch.schur[i], row);
+        }
+    }
+
+    template <int dim>
+    void
+    solve_batch(LatticeBatch<dim> &batch)
+    {
+      using Batch = LatticeBatch<dim>;
+      const FactoredMass<dim> mass(batch);
+
+      Simd x[Batch::n_cells], q[Batch::n_ports][1] = {},
+                              drops[Batch::n_ports] = {};
+      copy_lanes(x, batch.potentials);
+      for (unsigned int slot = 0; slot < Batch::n_cells; ++slot)
+        for (unsigned int d = 0; d < dim; ++d)
+          q[Batch::port(slot, d)][0] += ((slot >> d) & 1U) ? -x[slot] : x[slot];
+
+      mass.forward(q);
+      for (unsigned int k = Batch::n_ports; k-- > 0;)
+        {
+          q[k][0] *= mass.lower[k][k];
+          for (unsigned int i = k + 1; i < Batch::n_ports; ++i)
+            q[k][0] -= mass.lower[i][k] * q[i][0];
+        }
+
+      for (unsigned int slot = 0; slot < Batch::n_cells; ++slot)
+        for (unsigned int d = 0; d < dim; ++d)
+          for (unsigned int e = 0; e < dim && ((slot >> d) & 1U) == 0; ++e)
+            drops[Batch::port(slot, d)] +=
+              mass.corners[slot][d][e] * q[Batch::port(slot, e)][0];
+      copy_lanes(batch.fluxes, q);
+      copy_lanes(batch.drops, drops);
+    }
+
+#ifdef __x86_64__
+    /** A copy of @p kernel, with all that it calls, for wider registers. */
+    template <typename Kernel>
+    __attribute__((target("avx2,fma"), flatten)) void
+    with_avx2(const Kernel &kernel)
+    {
+      kernel();
+    }
+#endif
+
+    template <typename Kernel>
+    void
+    with_best_instructions(const Kernel &kernel)
+    {
+#ifdef __x86_64__
+      static const bool has_avx2 =
+        __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+      if (has_avx2)
+        return with_avx2(kernel);
+#endif
+      kernel();
+    }
+  } // namespace
+
+  template <int dim>
+  void
+  LatticeBatch<dim>::eliminate()
+  {
+    with_best_instructions([this] { eliminate_batch(*this); });
+  }
+
+  template <int dim>
+  void
+  LatticeBatch<dim>::solve()
+  {
+    with_best_instructions([this] { solve_batch(*this); });
+  }
+
+  template struct LatticeBatch<2>;
+  template struct LatticeBatch<3>;
+} // namespace dealflux::internal

@@ -1,0 +1,169 @@
+#include <dealflux/adaptivity/estimator.h>
+#include <dealflux/analysis/manufactured_solution.h>
+
+#include "support/support.h"
+
+namespace
+{
+  using dealflux::internal::Jet;
+  using dealflux::internal::JetPoint;
+
+  template <int dim>
+  dealflux::internal::ManufacturedSolution<dim>
+  random_solution(Random &random)
+  {
+    const Tensor<1, dim> a = 3 * random.vector<dim>(), b = random.vector<dim>();
+    const Tensor<2, dim> K   = random.permeability<dim>();
+    const auto           dot = [](const Tensor<1, dim> &direction,
+                        const JetPoint<dim>  &x) {
+      Jet<dim> sum = 0.;
+      for (unsigned int d = 0; d < dim; ++d)
+        sum += direction[d] * x[d];
+      return sum;
+    };
+    return {[=](const JetPoint<dim> &x) -> Jet<dim> {
+              return sin(dot(a, x)) * exp(dot(b, x));
+            },
+            [=](const JetPoint<dim> &x) {
+              dealflux::internal::JetTensor<dim> result;
+              for (unsigned int i = 0; i < dim; ++i)
+                for (unsigned int j = 0; j < dim; ++j)
+                  result[i][j] = K[i][j] * exp(dot(b, x));
+              return result;
+            }};
+  }
+
+  template <int dim>
+  void
+  check_random_problems(const CellType type)
+  {
+    for (unsigned int seed = 0; seed < (is_debug ? 2 : 12); ++seed)
+      {
+        const Method method = all_methods[seed % 6];
+        SCOPED_TRACE(dealflux::internal::message(to_string(method),
+                                                 ", dim ",
+                                                 dim,
+                                                 ", type ",
+                                                 int(type),
+                                                 ", seed ",
+                                                 seed));
+        const auto mesh = make_triangulation(rough_box<dim>(dim == 2 ? 6 :
+                                                            is_debug ? 2 :
+                                                                       3,
+                                                            type,
+                                                            seed),
+                                             MPI_COMM_WORLD);
+        if (type == CellType::hypercube ||
+            (dim == 2 && type == CellType::simplex))
+          refine_randomly(*mesh, dim == 2 ? 2 : 1, seed);
+
+        Random     random(seed);
+        const auto example = random_solution<dim>(random);
+        using Boundary     = typename decltype(example)::Boundary;
+        Problem<dim> problem =
+          example.problem(seed % 4 == 3 ? Boundary::flux : Boundary::pressure,
+                          seed % 5 < 2 ? 0 : std::pow(10., 3 * random()));
+        if (seed % 4 == 1)
+          {
+            const ScalarField<dim> flux = example.boundary_flux();
+            problem.boundary[0]         = BoundaryCondition<dim>::flux(flux);
+            problem.boundary[3]         = BoundaryCondition<dim>::robin(
+              2,
+              [=](const typename ScalarField<dim>::Cell &cell,
+                  const Point<dim>                      &x) {
+                return example.pressure_at(x) - flux(cell, x) / 2;
+              });
+          }
+
+        const Solution<dim> solution =
+          DarcySolver<dim>(*mesh, method).solve(problem);
+        const double error = compute_errors(solution, problem, example.exact())
+                               .at(Norm::energy)
+                               .absolute;
+        const ErrorEstimate estimate = estimate_error(solution, problem);
+        EXPECT_TRUE(estimate.is_guaranteed);
+        EXPECT_GE(estimate.bound, error);
+        EXPECT_LE(estimate.bound, 2 * error);
+        EXPECT_GE(estimate_error(solution, problem, 1).bound, error);
+        EXPECT_NEAR(std::sqrt(Utilities::MPI::sum(
+                      estimate.indicators.norm_sqr(), MPI_COMM_WORLD)) /
+                      estimate.bound,
+                    1,
+                    1e-6);
+      }
+  }
+
+  TEST(Estimator, BoundsRandomProblemsSharplyIn2D)
+  {
+    for (const CellType type : cell_types<2>())
+      check_random_problems<2>(type);
+  }
+
+  TEST(Estimator, BoundsRandomProblemsSharplyIn3D)
+  {
+    for (const CellType type : cell_types<3>())
+      check_random_problems<3>(type);
+  }
+
+  TEST(Estimator, BoundsDataThatTheMeshHardlySees)
+  {
+    const auto mesh = make_triangulation(make_unit_box<2>(2), MPI_COMM_WORLD);
+    using Example   = dealflux::internal::ManufacturedSolution<2>;
+    const auto unit = [](const JetPoint<2> &) {
+      return dealflux::internal::JetTensor<2>{{{1., 0.}, {0., 1.}}};
+    };
+    // An oscillating source, and a boundary pressure that is zero at all nodes.
+    for (const Example &example :
+         {Example{[](const JetPoint<2> &x) -> Jet<2> {
+                    return sin(4 * numbers::PI * x[0]) *
+                           sin(4 * numbers::PI * x[1]);
+                  },
+                  unit},
+          Example{[](const JetPoint<2> &x) -> Jet<2> {
+                    return sin(4 * numbers::PI * x[0]) *
+                           exp(-4 * numbers::PI * x[1]);
+                  },
+                  unit}})
+      for (const Example::Boundary boundary :
+           {Example::Boundary::pressure, Example::Boundary::flux})
+        {
+          const Problem<2> problem = example.problem(
+            boundary, boundary == Example::Boundary::flux ? 1 : 0);
+          const Solution<2> solution = DarcySolver<2>(*mesh).solve(problem);
+          EXPECT_GE(estimate_error(solution, problem).bound,
+                    compute_errors(solution, problem, example.exact())
+                      .at(Norm::energy)
+                      .absolute);
+        }
+  }
+
+  TEST(Estimator, ScalesWithTheUnitsAndIgnoresThePressureLevel)
+  {
+    const auto mesh  = make_triangulation(make_unit_box<2>(8), MPI_COMM_WORLD);
+    const auto bound = [&](const double k, const double level) {
+      Problem<2> problem;
+      problem.permeability = [k](const TensorField<2>::Cell &cell) {
+        return k * random_at(cell->center()).template permeability<2>();
+      };
+      problem.boundary[0] = BoundaryCondition<2>::pressure(level + 1);
+      problem.boundary[1] = BoundaryCondition<2>::pressure(level);
+      return estimate_error(DarcySolver<2>(*mesh).solve(problem), problem)
+               .bound /
+             std::sqrt(k);
+    };
+    EXPECT_NEAR(bound(1e-21, 3e7) / bound(1, 0), 1, 1e-8);
+  }
+
+  TEST(Estimator, SaysWhenItIsNoBound)
+  {
+    const auto mesh = make_triangulation(make_unit_box<2>(4), MPI_COMM_WORLD);
+    Problem<2> problem    = flow_along_x<2>();
+    problem.point_sources = {{Point<2>(0.3, 0.3), 1}};
+    EXPECT_FALSE(estimate_error(DarcySolver<2>(*mesh).solve(problem), problem)
+                   .is_guaranteed);
+    problem.periodic = {{2, 3, 0.}};
+    EXPECT_REFUSED(
+      estimate_error(DarcySolver<2>(*mesh).solve(problem), problem),
+      "periodic");
+  }
+} // namespace

@@ -1,0 +1,227 @@
+// The table "What converges where", and the published tables.
+
+#include <dealflux/analysis/convergence.h>
+#include <dealflux/analysis/manufactured_solution.h>
+#include <dealflux/analysis/published_tables.h>
+
+#include <boost/format.hpp>
+
+#include "support/support.h"
+
+namespace
+{
+  using dealflux::internal::Jet;
+  using dealflux::internal::JetPoint;
+
+  template <int dim>
+  dealflux::internal::ManufacturedSolution<dim>
+  smooth_solution()
+  {
+    return {[](const JetPoint<dim> &x) -> Jet<dim> {
+              return sin(1.5 * x[0] + x[dim - 1]) * cos(x[1]) + x[0] * x[1];
+            },
+            [](const JetPoint<dim> &x) {
+              dealflux::internal::JetTensor<dim> K;
+              for (unsigned int i = 0; i < dim; ++i)
+                for (unsigned int j = 0; j < dim; ++j)
+                  K[i][j] = i == j ? Jet<dim>(2. + i + x[i] * x[i]) :
+                                     Jet<dim>(1. - 0.5 * x[i] * x[j]);
+              return K;
+            }};
+  }
+
+  /** The rates of pressure and flux between the meshes of size n and 2n. */
+  template <int dim>
+  std::pair<double, double>
+  measure_rates(const Method       method,
+                const CellType     type,
+                const bool         is_refined,
+                const unsigned int n,
+                const Options     &options = {})
+  {
+    const auto            example = smooth_solution<dim>();
+    ConvergenceStudy<dim> study(
+      example.problem(decltype(example)::Boundary::pressure, 1.),
+      example.exact(),
+      method,
+      options);
+    for (const unsigned int size : {n, 2 * n})
+      {
+        const unsigned int coarse_size = !is_refined ? size : dim == 2 ? 4 : 2;
+        CoarseMesh<dim>    coarse      = rough_box<dim>(coarse_size, type);
+        const auto         mesh =
+          make_triangulation(coarse,
+                             MPI_COMM_WORLD,
+                             is_refined ? MeshUse::refinable : MeshUse::fixed);
+        for (unsigned int m = coarse_size; m < size; m *= 2)
+          mesh->refine_global();
+        study.add(*mesh);
+      }
+    std::cout << boost::format("%dD %-9s %-7s %-24s %.1f / %.1f\n") % dim %
+                   (type == CellType::hypercube ? "hypercube" :
+                    type == CellType::simplex   ? "simplex" :
+                                                  "mixed") %
+                   (is_refined ? "refined" : "rough") % to_string(method) %
+                   study.rate(Norm::pressure) % study.rate(Norm::flux);
+    return {study.rate(Norm::pressure), study.rate(Norm::flux)};
+  }
+
+  void
+  expect_rates(const std::pair<double, double> &rates,
+               const double                     least_flux_rate)
+  {
+    EXPECT_GT(rates.first, 1.8);
+    EXPECT_GT(rates.second, least_flux_rate);
+  }
+
+  TEST(Rates, In2D)
+  {
+    for (const Method method : all_methods)
+      {
+        SCOPED_TRACE(to_string(method));
+        expect_rates(measure_rates<2>(method, CellType::hypercube, true, 64),
+                     1.75);
+        expect_rates(measure_rates<2>(method, CellType::simplex, false, 32),
+                     0.9);
+        for (const CellType type : {CellType::hypercube, CellType::mixed})
+          if (const auto rates = measure_rates<2>(method, type, false, 64);
+              method == Method::multipoint)
+            EXPECT_LT(rates.second, 0.2);
+          else
+            expect_rates(rates, 0.9);
+      }
+
+    Options parametric;
+    parametric.rotated_q1 = RotatedQ1::parametric;
+    expect_rates(measure_rates<2>(
+                   Method::mixed_fv, CellType::hypercube, true, 64, parametric),
+                 1.9);
+    EXPECT_LT(measure_rates<2>(
+                Method::mixed_fv, CellType::hypercube, false, 64, parametric)
+                .second,
+              0.2);
+  }
+
+  TEST(Rates, In3D)
+  {
+    for (const Method method : all_methods)
+      {
+        SCOPED_TRACE(to_string(method));
+        expect_rates(measure_rates<3>(method, CellType::hypercube, true, 8),
+                     1.5);
+        expect_rates(measure_rates<3>(method, CellType::simplex, false, 6),
+                     0.85);
+        if (const auto rates =
+              measure_rates<3>(method, CellType::hypercube, false, 12);
+            method == Method::multipoint_nonsymmetric)
+          expect_rates(rates, 0.85);
+        else
+          EXPECT_LT(rates.second, 0.5);
+      }
+  }
+
+  using Published = dealflux::internal::PublishedTable;
+
+  std::vector<Published>
+  tables(const std::string &prefix, const unsigned int max_size)
+  {
+    auto result = dealflux::internal::recompute_published_tables(
+      prefix, max_size, MPI_COMM_WORLD);
+    EXPECT_FALSE(result.empty());
+    return result;
+  }
+
+  double
+  last_rate(const Published::Column &column)
+  {
+    return std::log2(column.computed[column.computed.size() - 2] /
+                     column.computed.back());
+  }
+
+  void
+  expect_within_factor(const Published::Column &column, const double factor)
+  {
+    for (unsigned int row = 0; row < column.computed.size(); ++row)
+      EXPECT_LT(std::abs(std::log(column.computed[row] /
+                                  std::stod(column.published[row]))),
+                std::log(factor))
+        << column.name << ", row " << row;
+  }
+
+  void
+  expect_published_rate(const Published::Column &column, const double tolerance)
+  {
+    const std::size_t n = column.computed.size();
+    EXPECT_NEAR(last_rate(column),
+                std::log2(std::stod(column.published[n - 2]) /
+                          std::stod(column.published[n - 1])),
+                tolerance)
+      << column.name;
+  }
+
+  TEST(PublishedTables, WheelerAndYotov)
+  {
+    const auto                  both = tables("wheeler-yotov", 128);
+    const std::array<double, 3> first_rates{{2, 1, 1.9}},
+      second_rates{{1.99, 0.99, 1.99}};
+    for (unsigned int i = 0; i < 3; ++i)
+      {
+        expect_within_factor(both[0].columns[i], 1.5);
+        EXPECT_NEAR(last_rate(both[0].columns[i]), first_rates[i], 0.1);
+        EXPECT_NEAR(last_rate(both[1].columns[i]), second_rates[i], 0.1);
+      }
+    expect_within_factor(both[0].columns[3], 1.5);
+  }
+
+  TEST(PublishedTables, BerndtEtAl)
+  {
+    for (const Published &table : tables("berndt", 128))
+      for (const auto &column : table.columns)
+        {
+          SCOPED_TRACE(table.key);
+          if (table.key != "berndt 6.3")
+            expect_within_factor(column, 1.5);
+          // The maximum norms of table 6.3 depend on the corners of its lost
+          // mesh.
+          if (table.key != "berndt 6.3" ||
+              column.name.find("maximum") == std::string::npos)
+            expect_published_rate(column, 0.15);
+        }
+  }
+
+  TEST(PublishedTables, ChouKwakAndKim)
+  {
+    for (const Published &table : tables("chou-kwak-kim", 64))
+      for (const auto &column : table.columns)
+        {
+          SCOPED_TRACE(table.key);
+          if (table.key == "chou-kwak-kim 4")
+            expect_published_rate(column, 0.1);
+          else
+            expect_within_factor(column, 1 + 1e-4);
+        }
+  }
+
+  TEST(PublishedTables, ChouAndTang)
+  {
+    for (const Published &table : tables("chou-tang", 64))
+      for (const auto &column : table.columns)
+        for (unsigned int row = 0; row < column.computed.size(); ++row)
+          {
+            const std::string &printed   = column.published[row];
+            const double       published = std::stod(printed);
+            const double       half_digit =
+              printed.find('e') == std::string::npos ?
+                      0.5 * std::pow(10.,
+                               1. + double(printed.find('.')) -
+                                 double(printed.size())) :
+                      0;
+            EXPECT_NEAR(column.computed[row],
+                        published,
+                        column.name == "unknowns" ?
+                          0 :
+                          std::max(0.005 * published, half_digit))
+              << table.key << ", " << column.name;
+          }
+  }
+} // namespace

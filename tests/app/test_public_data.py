@@ -1,0 +1,92 @@
+"""Other people's files, against values that were found independently."""
+
+import unittest
+
+from program import ProgramTest, data_directory
+
+DATA = data_directory()
+
+
+def layer(number):
+    return ["Mesh/Cells = 60, 220", "Mesh/Size = 1200, 2200", f"Permeability/File = {DATA}/spe10/layer{number}_kx.txt",
+            "Boundary/Pressure = ymin: 1; ymax: 0", "Output/Fields = false"]
+
+
+class Spe10(ProgramTest):
+    def total_flow(self, *arguments, ranks=1):
+        return self.solve(*arguments, ranks=ranks)["boundary_flux"]["ymax"]
+
+    def test_layers(self):
+        for number, two_point, raviart_thomas in [(36, 0.13818243, 0.14350895), (85, 52.813333, 55.685515)]:
+            for ranks in [1, 2, 3]:
+                self.assert_close(self.total_flow(*layer(number), ranks=ranks), two_point, 1e-7)
+            self.assert_close(self.total_flow(*layer(number), "Method = mimetic"), two_point, 1e-7)
+            self.assert_close(self.total_flow(*layer(number), "Method = hybrid-rt", ranks=2), raviart_thomas, 1e-7)
+        for refinements, flow in [(1, 0.14465742), (2, 0.14802715)]:
+            self.assert_close(self.total_flow(*layer(36), f"Mesh/Refinements = {refinements}", ranks=2), flow, 1e-7)
+
+    def test_bounds_of_layer_36(self):
+        bounds = self.solve(*layer(36), "Task = upscale")["effective_permeability_bounds"]
+        # The exact flow lies between these, by the RT2 and Q3 runs of ipes-lncc/pymhm.
+        self.assertTrue(0.13 < bounds["lower"][1] * 1200 / 2200 < 0.150636)
+        self.assertTrue(0.150802 < bounds["upper"][1] * 1200 / 2200 < 0.16)
+
+    def test_adaptive_refinement_of_layer_36(self):
+        target = 0.995 * 0.1507
+        uniform = self.solve(*layer(36), "Mesh/Refinements = 3", ranks=2)
+        self.assertLess(uniform["boundary_flux"]["ymax"], target)
+        adaptive = self.solve(*layer(36), "Adaptivity/Cycles = 11", ranks=2)
+        self.assertTrue(target < adaptive["boundary_flux"]["ymax"] < 1.005 * 0.1507)
+        self.assertLess(adaptive["cells"], 4 * uniform["cells"] / 5)
+
+    def test_the_whole_model(self):
+        for ranks in [1, 2]:
+            summary = self.solve(*layer(36), "Mesh/Cells = 60, 220, 85", "Mesh/Size = 1200, 2200, 170",
+                                 f"Permeability/File = {DATA}/spe10/spe_perm.dat.gz", ranks=ranks)
+            self.assert_close(summary["boundary_flux"]["ymax"] * 2200 / (1200 * 170), 58.79842, 1e-7)
+            self.assertLessEqual(summary["iterations"], 40)
+
+
+class Files(ProgramTest):
+    def test_eight_cells(self):
+        for method, values in [("hybrid-rt", [8.96511, 8.80634, 6.52958]), ("multipoint", [8.749734, 8.628500, 6.403028])]:
+            summary = self.solve(f"Mesh/File = {DATA}/eclipse/EightCells.grdecl", "Task = upscale", f"Method = {method}", ranks=2)
+            for d, value in enumerate(values):
+                self.assert_close(summary["effective_permeability"][d][d], value, 1e-6)
+
+    def test_every_mesh_reproduces_a_linear_pressure(self):
+        meshes = sorted(DATA.glob("gmsh/*.msh")) + [DATA / "eclipse/EightCells.grdecl", DATA / "eclipse/SPE10MODEL1.GRDECL"]
+        self.assertEqual(len(meshes), 8)
+        for mesh in meshes:
+            is_3d = mesh.name == "box.msh" or mesh.suffix != ".msh"
+            pressure = "x + 2 * y - z" if is_3d else "x + 2 * y"
+            for ranks, refinements in [(1, 0), (3, 0), (2, 1)]:
+                with self.subTest(mesh=mesh.name, ranks=ranks):
+                    summary = self.solve(
+                        f"Mesh/File = {mesh}", f"Mesh/Refinements = {refinements}", "Method = mimetic", "Solver/Tolerance = 1e-13",
+                        "Permeability/Expression = 1", f"Boundary/Pressure = all: {pressure}", f"Exact solution/Pressure = {pressure}",
+                        "Exact solution/Velocity = -1; -2" + ("; 1" if is_3d else ""), ranks=ranks)
+                    self.assertLess(summary["errors"]["flux_max"], 1e-7)
+
+    def test_property_files(self):
+        permeability = f"Permeability/File = {DATA}/eclipse/PERM_SPE10MODEL1.INC"
+        grid = self.solve(f"Mesh/File = {DATA}/eclipse/SPE10MODEL1.GRDECL", permeability, "Task = upscale")
+        box = self.solve("Mesh/Cells = 100, 1, 20", "Mesh/Size = 2500, 25, 50", permeability, "Task = upscale")
+        words = (DATA / "eclipse/PERM_SPE10MODEL1.INC").read_text().split("PERMY")[1].split("/")[0].split()
+        # One cell thick, the flow along y sees the arithmetic mean.
+        self.assert_close(grid["effective_permeability"][1][1], sum(map(float, words)) / 2000, 1e-9)
+        self.assert_close(grid["effective_permeability"][0][0], box["effective_permeability"][0][0], 1e-9)
+
+        spe9 = self.solve("Mesh/Cells = 24, 25, 15", "Mesh/Size = 7200, 7500, 359", "Task = upscale",
+                          f"Permeability/File = {DATA}/eclipse/SPE9_PERMVALUES.DATA")
+        self.assertLess(spe9["effective_permeability"][2][2], 0.01 * spe9["effective_permeability"][0][0])
+
+    def test_named_layers(self):
+        summary = self.solve(f"Mesh/File = {DATA}/gmsh/geolayers_2d.msh", "Boundary/Pressure = Left: 1; Right: 0",
+                             "Permeability/Regions = RockBed: 0; all: 1e-15")
+        self.assertGreater(summary["inactive_cells"], 0)
+        self.assert_close(summary["boundary_flux"]["Right"], -summary["boundary_flux"]["Left"], 1e-8)
+
+
+if __name__ == "__main__":
+    unittest.main()

@@ -1,0 +1,311 @@
+// Each element on single cells.
+
+#include <dealflux/fe/vertex_fe_values.h>
+
+#include <deal.II/fe/fe_bdm.h>
+#include <deal.II/fe/fe_dgq.h>
+#include <deal.II/fe/fe_rannacher_turek.h>
+#include <deal.II/fe/fe_simplex_p.h>
+#include <deal.II/fe/fe_tools.h>
+#include <deal.II/fe/mapping_fe.h>
+#include <deal.II/fe/mapping_q.h>
+#include <deal.II/grid/manifold_lib.h>
+
+#include "support/element_support.h"
+
+namespace
+{
+  template <int dim>
+  void
+  check_node_matrix(const FiniteElement<dim> &fe)
+  {
+    FullMatrix<double> matrix = FETools::compute_node_matrix(fe);
+    matrix.add(-1., FullMatrix<double>(IdentityMatrix(fe.n_dofs_per_cell())));
+    EXPECT_LT(matrix.linfty_norm(), 1e-12);
+  }
+
+  TEST(Elements, NodeMatrixIsTheIdentity)
+  {
+    // Simplices with DoFs on faces refuse the call that this makes.
+    for_each_element([](const auto &fe) { check_node_matrix(fe); },
+                     DoFPlacement::cell);
+    check_node_matrix(FE_BDMVertex<2>());
+    check_node_matrix(FE_BDMVertex<3>());
+  }
+
+  /** The node matrix again, from the definition and on real cells. */
+  template <int dim>
+  void
+  check_vertex_dofs(const CellType type)
+  {
+    const auto mesh = serial_triangulation(
+      randomly_rotated(sheared(make_unit_box<dim>(2, type))));
+    const FE_BDMVertex<dim> fe(mesh->begin()->reference_cell());
+    DoFHandler<dim>         dof_handler(*mesh);
+    dof_handler.distribute_dofs(fe);
+    const Vector<double> u = random_vector(dof_handler.n_dofs());
+
+    std::vector<types::global_dof_index> dofs(fe.n_dofs_per_face());
+    for (const auto &cell : dof_handler.active_cell_iterators())
+      for (const auto &face : cell->face_iterators())
+        {
+          Tensor<1, dim> area;
+          if constexpr (dim == 2)
+            area = cross_product_2d(face->vertex(1) - face->vertex(0));
+          else
+            area = cross_product_3d(face->vertex(1) - face->vertex(0),
+                                    face->vertex(2) - face->vertex(0)) /
+                   (type == CellType::simplex ? 2. : 1.);
+          face->get_dof_indices(dofs);
+          for (const unsigned int j : face->vertex_indices())
+            EXPECT_NEAR(
+              value_at(cell, u, face->vertex(j)) * area, u[dofs[j]], 1e-12);
+        }
+  }
+
+  TEST(Elements, DoFsAreTheNormalFluxAtVertices)
+  {
+    for (const CellType type : {CellType::hypercube, CellType::simplex})
+      {
+        check_vertex_dofs<2>(type);
+        check_vertex_dofs<3>(type);
+      }
+  }
+
+  /** The distance of the stock element's shape functions from our space. */
+  template <int dim>
+  double
+  distance_from_space(const FiniteElement<dim> &ours,
+                      const FiniteElement<dim> &stock)
+  {
+    const QGauss<dim>  rule(4);
+    FullMatrix<double> basis(rule.size() * ours.n_components(),
+                             ours.n_dofs_per_cell());
+    double             largest = 0;
+    for (unsigned int k = 0; k < stock.n_dofs_per_cell(); ++k)
+      {
+        Vector<double> target(basis.m()), coefficients(basis.n()),
+          residual(basis.m());
+        for (unsigned int row = 0; row < basis.m(); ++row)
+          {
+            const Point<dim> &p = rule.point(row % rule.size());
+            target[row] = stock.shape_value_component(k, p, row / rule.size());
+            for (unsigned int i = 0; i < basis.n(); ++i)
+              basis(row, i) =
+                ours.shape_value_component(i, p, row / rule.size());
+          }
+        FullMatrix<double> inverse(basis.n(), basis.m());
+        inverse.left_invert(basis);
+        inverse.vmult(coefficients, target);
+        largest =
+          std::max(largest, basis.residual(residual, coefficients, target));
+      }
+    return largest;
+  }
+
+  TEST(Elements, SpacesAreThoseOfTheStockElements)
+  {
+    EXPECT_EQ(FE_BDMVertex<2>().n_dofs_per_cell(),
+              FE_BDM<2>(1).n_dofs_per_cell());
+    EXPECT_LT(distance_from_space(FE_BDMVertex<2>(), FE_BDM<2>(1)), 1e-10);
+    EXPECT_LT(distance_from_space(FE_BDMVertex<3>(), FE_BDM<3>(1)), 1e-10);
+    EXPECT_LT(distance_from_space(FE_RotatedQ1<2>(), FE_RannacherTurek<2>()),
+              1e-10);
+    EXPECT_GT(distance_from_space(FE_RotatedQ1<2>(), FE_DGQ<2>(1)), 0.1);
+  }
+
+  template <int dim>
+  void
+  check_commuting_divergence(const FiniteElement<dim> &fe)
+  {
+    if (fe.n_components() == 1)
+      return;
+    const auto mesh =
+      serial_triangulation(randomly_rotated(rough_box<dim>(2, type_of(fe))));
+    DoFHandler<dim> dof_handler(*mesh);
+    dof_handler.distribute_dofs(fe);
+
+    const VectorFunctionFromScalarFunctionObject<dim> u(
+      [](const Point<dim> &x) {
+        return x[0] * x[0] * x[1] + x[dim - 1] * x[1];
+      },
+      0,
+      dim);
+    Vector<double> interpolant(dof_handler.n_dofs());
+    interpolate(straight(fe), dof_handler, u, interpolant);
+
+    FEValues<dim>       values(straight(fe),
+                         fe,
+                         cell_rule(fe, 4),
+                         update_gradients | update_quadrature_points |
+                           update_JxW_values);
+    std::vector<double> divergences(values.n_quadrature_points);
+    for (const auto &cell : dof_handler.active_cell_iterators())
+      {
+        values.reinit(cell);
+        values[FEValuesExtractors::Vector(0)].get_function_divergences(
+          interpolant, divergences);
+        double integral = 0;
+        for (const unsigned int q : values.quadrature_point_indices())
+          integral += 2 * values.quadrature_point(q)[0] *
+                      values.quadrature_point(q)[1] * values.JxW(q);
+        // The projection is constant on the reference cell.
+        for (const unsigned int q : values.quadrature_point_indices())
+          EXPECT_NEAR(divergences[q] * values.JxW(q) /
+                        values.get_quadrature().weight(q) *
+                        fe.reference_cell().volume(),
+                      integral,
+                      1e-12);
+      }
+  }
+
+  TEST(Elements, DivergenceOfTheInterpolantIsTheProjectedDivergence)
+  {
+    FOR_EACH_ELEMENT(check_commuting_divergence);
+  }
+
+  template <int dim>
+  void
+  check_gradients(const FiniteElement<dim> &fe)
+  {
+    // Cells that are not affine, and curved if they are simplices.
+    CoarseMesh<dim> coarse = randomly_rotated(rough_box<dim>(2, type_of(fe)));
+    for (Point<dim> &x : coarse.vertices)
+      x[0] += 1;
+    const auto mesh = serial_triangulation(coarse);
+    mesh->set_all_manifold_ids(1);
+    mesh->set_manifold(1, SphericalManifold<dim>());
+    const std::unique_ptr<Mapping<dim>> mapping =
+      type_of(fe) == CellType::simplex ?
+        MappingFE<dim>(FE_SimplexP<dim>(2)).clone() :
+        MappingQ<dim>(2).clone();
+
+    constexpr double        step = 1e-5;
+    std::vector<Point<dim>> points(2 * dim + 1,
+                                   0.2 * Point<dim>::unit_vector(0) +
+                                     0.3 * Point<dim>::unit_vector(1) +
+                                     0.15 * Point<dim>::unit_vector(dim - 1));
+    for (unsigned int d = 0; d < dim; ++d)
+      {
+        points[2 * d + 1][d] -= step;
+        points[2 * d + 2][d] += step;
+      }
+
+    FEValues<dim> values(
+      *mapping,
+      fe,
+      Quadrature<dim>(points, std::vector<double>(points.size(), 1.)),
+      update_values | update_gradients | update_quadrature_points);
+    for (const auto &cell : mesh->active_cell_iterators())
+      {
+        values.reinit(cell);
+        for (unsigned int i = 0; i < fe.n_dofs_per_cell(); ++i)
+          for (unsigned int c = 0; c < fe.n_components(); ++c)
+            for (unsigned int q = 1; q < points.size(); q += 2)
+              ASSERT_NEAR(values.shape_grad_component(i, 0, c) *
+                            (values.quadrature_point(q + 1) -
+                             values.quadrature_point(q)) /
+                            (2 * step),
+                          (values.shape_value_component(i, q + 1, c) -
+                           values.shape_value_component(i, q, c)) /
+                            (2 * step),
+                          1e-6);
+      }
+  }
+
+  TEST(Elements, GradientsAgreeWithFiniteDifferences)
+  {
+    FOR_EACH_ELEMENT(check_gradients);
+  }
+
+  template <int dim>
+  void
+  check_corner_blocks(const FiniteElement<dim> &fe,
+                      const unsigned int        first_component)
+  {
+    const auto mesh =
+      serial_triangulation(randomly_rotated(rough_box<dim>(2, type_of(fe))));
+    const Tensor<2, dim>             K = Random(1).permeability<dim>();
+    const FEValuesExtractors::Vector u(first_component);
+    VertexFEValues<dim>              corners(straight(fe), fe, first_component);
+    FEValues<dim>                    plain(straight(fe),
+                        fe,
+                        QVertex<dim>(fe.reference_cell()),
+                        update_values | update_JxW_values);
+    for (const auto &cell : mesh->active_cell_iterators())
+      {
+        corners.reinit(cell);
+        plain.reinit(cell);
+        FullMatrix<double> difference(fe.n_dofs_per_cell());
+        double             volume = 0;
+        for (const unsigned int v : corners.corner_indices())
+          {
+            EXPECT_LT(corners.point(v).distance(cell->vertex(v)), 1e-14);
+            EXPECT_LT(corners.inner_point(v).distance(cell->center()),
+                      corners.point(v).distance(cell->center()));
+            volume += corners.weight(v);
+            for (const unsigned int i : plain.dof_indices())
+              for (const unsigned int j : plain.dof_indices())
+                difference(i, j) += plain[u].value(i, v) * K *
+                                    plain[u].value(j, v) * plain.JxW(v);
+            const Tensor<2, dim> block = corners.mass_block(v, symmetrize(K));
+            for (unsigned int i = 0; i < dim; ++i)
+              for (unsigned int j = 0; j < dim; ++j)
+                difference(corners.dofs(v)[i], corners.dofs(v)[j]) -=
+                  block[i][j];
+          }
+        EXPECT_LT(difference.linfty_norm(), 1e-11);
+        // A hexahedron's determinant is not multilinear in general, but here it
+        // is.
+        EXPECT_NEAR(volume, cell->measure(), 1e-13);
+      }
+  }
+
+  template <int dim>
+  void
+  check_vertex_fe_values()
+  {
+    const auto              simplex = ReferenceCells::get_simplex<dim>();
+    const FE_BDMVertex<dim> in_system(
+      simplex,
+      dim == 2 || dealflux::internal::fe_system_takes_tetrahedra ?
+        DoFPlacement::faces :
+        DoFPlacement::cell);
+    check_corner_blocks(FE_BDMVertex<dim>(), 0);
+    check_corner_blocks(FE_BDMVertex<dim>(simplex), 0);
+    check_corner_blocks(
+      FESystem<dim>(
+        FE_DGQ<dim>(0), 1, FESystem<dim>(FE_BDMVertex<dim>(), 2), 1),
+      1 + dim);
+    check_corner_blocks(FESystem<dim>(FE_SimplexDGP<dim>(1), 1, in_system, 1),
+                        1);
+  }
+
+  TEST(Elements, CornerBlocksMakeUpTheVertexRuleMassMatrix)
+  {
+    check_vertex_fe_values<2>();
+    check_vertex_fe_values<3>();
+  }
+
+  TEST(Elements, UnsupportedCasesAreRefused)
+  {
+    EXPECT_REFUSED(FE_BDMVertex<3>{ReferenceCells::Wedge},
+                   "wedges and pyramids");
+    EXPECT_REFUSED(QVertex<3>{ReferenceCells::Pyramid}, "wedges and pyramids");
+
+    const FE_BDMVertex<2> fe, triangle(ReferenceCells::Triangle);
+    EXPECT_REFUSED(fe.requires_update_flags(update_hessians),
+                   "higher derivatives");
+    EXPECT_REFUSED(fe.get_prolongation_matrix(0, RefinementCase<2>::cut_x),
+                   "anisotropic");
+    EXPECT_REFUSED(triangle.get_prolongation_matrix(0),
+                   "SignedSolutionTransfer");
+    EXPECT_REFUSED(FETools::compute_node_matrix(triangle),
+                   "dealflux::interpolate");
+    EXPECT_REFUSED(
+      VertexFEValues<2>(straight(triangle), FE_SimplexRaviartThomas<2>()),
+      "needs FE_BDMVertex");
+    EXPECT_REFUSED(VertexFEValues<2>(straight(fe), FESystem<2>(fe, 1), 1),
+                   "component 1");
+  }
+} // namespace

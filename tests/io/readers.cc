@@ -1,0 +1,262 @@
+#include <dealflux/io/eclipse_deck.h>
+#include <dealflux/io/mesh_file.h>
+#include <dealflux/io/output_file.h>
+#include <dealflux/io/text_input.h>
+
+#include <fstream>
+
+#include "support/support.h"
+
+namespace
+{
+  class Readers : public testing::Test
+  {
+  protected:
+    void
+    SetUp() override
+    {
+      std::string pattern =
+        std::filesystem::temp_directory_path() / "dealflux-test-XXXXXX";
+      directory = mkdtemp(pattern.data());
+    }
+
+    void
+    TearDown() override
+    {
+      std::filesystem::remove_all(directory);
+    }
+
+    std::filesystem::path
+    file(const std::string &content, const std::string &name = "input") const
+    {
+      std::ofstream(directory / name, std::ios::binary) << content;
+      return directory / name;
+    }
+
+    RockProperties
+    array(const std::string &content) const
+    {
+      return read_permeability(file(content), {3, 2, 1}, 2);
+    }
+
+    MeshFile
+    deck(const std::string &content) const
+    {
+      return read_mesh(file(content));
+    }
+
+    std::filesystem::path directory;
+  };
+
+  std::string
+  utf16(const std::string &ascii, const bool is_big_endian)
+  {
+    std::string wide;
+    for (const char letter : ascii)
+      wide +=
+        is_big_endian ? std::string{'\0', letter} : std::string{letter, '\0'};
+    return wide;
+  }
+
+  TEST_F(Readers, ArraysAsPeopleSaveThem)
+  {
+    const std::string         clean = "0.001 0.0225 3\n4 4 6\n";
+    const std::vector<double> values{0.001, 0.0225, 3, 4, 4, 6};
+    for (const std::string &text : std::vector<std::string>{
+           clean,
+           "\xEF\xBB\xBF" + clean,
+           "\xFF\xFE" + utf16(clean, false),
+           "\xFE\xFF" + utf16(clean, true),
+           utf16(clean, false),
+           "1.0D-3\t.0225\t3\r\n4\t4\t+6.",
+           "1e-3,0.0225,3\r4,4,6\r",
+           "0.001; 0.0225; 3;\n\n4; 4; 6;\n;;;\n",
+           "Layer 36, in mD\n" + clean,
+           "# kx\n\"0.001\",\"0.0225\",\"3\" -- row 1\n2*4 6",
+           "permx\n1.0d-3, .0225 3 2*4 6/ the rest is ignored",
+           "My rock model\nPERMX\n" + clean + "/"})
+      EXPECT_EQ(array(text).permeability[0], values) << text;
+
+    const RockProperties two = array(clean + "6*7");
+    EXPECT_EQ(two.permeability[0], values);
+    EXPECT_EQ(two.permeability[1], std::vector<double>(6, 7.));
+  }
+
+  TEST_F(Readers, BadAndAmbiguousArraysAreNamed)
+  {
+    EXPECT_REFUSED(array("1 2 3\n4 5"),
+                   "has 5 values, but the mesh has 6 cells");
+    EXPECT_REFUSED(array("1 2 3\n4 five 6"),
+                   "line 2: \"five\" is not a number");
+    EXPECT_REFUSED(array("nan 2 3\n4 5 6"),
+                   "line 1: the permeability nan of cell 0 is not finite");
+    EXPECT_REFUSED(array("1 2 3\n4 -5 6"),
+                   "line 2: the permeability -5 of cell 4 is not positive");
+    EXPECT_REFUSED(array("1,5 2,5 3,5\n4,5 5,5 6,5"), "decimal mark");
+    EXPECT_REFUSED(array("1,5;2,5;3,5\n4,5;5,5;6,5"), "decimal mark");
+    EXPECT_REFUSED(array("1,5\n2,5\n3,5\n4,5\n5,5\n6,5"), "decimal mark");
+    EXPECT_REFUSED(array("1. 2\n1 2\n1 2\n1 2\n1 2\n1 2"), "table of kx, ky");
+    EXPECT_REFUSED(array("1,,3\n4,5,6,7"), "a value is missing");
+    EXPECT_REFUSED(array("99999999999999*1"), "99999999999999 values");
+    EXPECT_REFUSED(array(std::string("12\0\0\1", 5)), "not a text file");
+    EXPECT_REFUSED(array("\x1F\x8B\x08" + std::string(7, '\0')), "truncated");
+    EXPECT_REFUSED(read_permeability(directory / "missing", {3, 2, 1}, 2),
+                   "missing: No such file");
+  }
+
+  const std::string block_grid = "DIMENS\n 3 2 2 /\nDX\n 4*10 8*10 /\nDY\n "
+                                 "12*20 /\nDZ\n 6*1 6*3 /\nTOPS\n 6*100 /\n";
+
+  TEST_F(Readers, EclipseEditsApplyInOrder)
+  {
+    file("PERMX\n 12*5 /", "perm.inc");
+    const MeshFile model =
+      deck("RUNSPEC\nTITLE\n A DX model\nOIL\nWELLDIMS\n 1 2 /\nGRID\n" +
+           block_grid +
+           "INCLUDE\n './perm.inc' /\nSATNUM\n 12*1 /\nNTG\n 12*1 /\n"
+           "BOX\n 2 3 1 1 2 2 /\nPERMX\n 7 1* /\nENDBOX\n"
+           "COPY\n 'PERMX' 'PERMY' /\n PERMX PERMZ /\n/\n"
+           "MULTIPLY\n PERMZ 0.1 4* 2 2 /\n PERMY 2 /\n/\n"
+           "EQUALS\n PORO 0.25 /\n ACTNUM 0 1 1 1 1 1 1 /\n/\nADD\n PORO 0.25 "
+           "3 3 /\n/\nPROPS\nPVTW\n 1 2 3 /\n");
+    EXPECT_EQ(model.rock.permeability[0],
+              std::vector<double>({0, 5, 5, 5, 5, 5, 5, 7, 5, 5, 5, 5}));
+    EXPECT_EQ(model.rock.permeability[1],
+              std::vector<double>({0, 5, 5, 5, 5, 5, 10, 14, 10, 10, 10, 10}));
+    EXPECT_DOUBLE_EQ(model.rock.permeability[2][7], 0.7);
+    EXPECT_EQ(model.rock.permeability[2][1], 5);
+    EXPECT_EQ(model.rock.porosity[1], 0.25);
+    EXPECT_EQ(model.rock.porosity[2], 0.5);
+
+    const auto &mesh = std::get<CoarseMesh<3>>(model.mesh);
+    ASSERT_EQ(mesh.cells.size(), 11U);
+    EXPECT_EQ(mesh.cells[0].origin, 1U);
+    EXPECT_EQ(mesh.cells[0].boundary_ids[0], inactive_boundary_id);
+    EXPECT_EQ(mesh.geometry(mesh.cells.back()).center(),
+              Point<3>(25, 30, 102.5));
+
+    const auto triangulation = make_triangulation(mesh, MPI_COMM_WORLD);
+    EXPECT_EQ(porosity_field(*triangulation, mesh, model.rock)(
+                std::next(triangulation->begin_active()), {}),
+              0.5);
+  }
+
+  std::string
+  two_pillar_cells(const std::string &zcorn, const int y = 1)
+  {
+    std::ostringstream text;
+    text << "SPECGRID\n 2 1 1 1 F /\nCOORD\n";
+    for (const int j : {0, y})
+      for (const int i : {0, 1, 2})
+        text << i << ' ' << j << " 0 " << i + 0.5 << ' ' << j << " 1\n";
+    text << "/\nZCORN\n" << zcorn << " /\n";
+    return text.str();
+  }
+
+  TEST_F(Readers, CornerPointGridsOfEitherHandedness)
+  {
+    for (const int y : {1, -1})
+      {
+        const auto coarse =
+          std::get<CoarseMesh<3>>(deck(two_pillar_cells("8*0 8*1", y)).mesh);
+        const auto mesh = make_triangulation(coarse, MPI_COMM_WORLD);
+        EXPECT_NEAR(GridTools::volume(*mesh), 2, 1e-14);
+        EXPECT_EQ(mesh->begin()->center(), Point<3>(0.75, 0.5 * y, 0.5));
+        for (const auto &cell : mesh->active_cell_iterators())
+          for (const unsigned int f : cell->face_indices())
+            if (const auto id = cell->face(f)->boundary_id();
+                cell->at_boundary(f))
+              {
+                EXPECT_GT(unit_normal<3>(cell, f)[id / 2] *
+                            (id % 2 == 0 ? -1 : 1),
+                          0.8);
+              }
+      }
+  }
+
+  TEST_F(Readers, WhatWouldChangeTheAnswerIsRefusedByNameAndCell)
+  {
+    EXPECT_REFUSED(
+      deck(two_pillar_cells("0 0 .3 .3 0 0 .3 .3 8*1")),
+      "a fault or a gap between cell (1, 1, 1) and cell (2, 1, 1)");
+    EXPECT_REFUSED(deck(two_pillar_cells("8*0 1 1 1 0 1 1 1 0")),
+                   "cell (2, 1, 1) has no thickness");
+    EXPECT_REFUSED(deck(two_pillar_cells("8*0 1 1 1 -1 1 1 1 1")),
+                   "cell (2, 1, 1) is flat or not convex");
+    EXPECT_REFUSED(deck(block_grid + "MULTZ\n 7*1 0.5 4*1 /"),
+                   "MULTZ is 0.5 in cell (2, 1, 2)");
+    EXPECT_REFUSED(deck(block_grid + "EQUALS\n TRANX 0 /\n/"), "\"TRANX\"");
+    EXPECT_REFUSED(deck(block_grid + "FAULTS\n 'F' 1 1 1 1 1 1 X /\n/"),
+                   "line 11: the keyword \"FAULTS\"");
+    EXPECT_REFUSED(deck(block_grid + "PERMYY\n 12*1 /"),
+                   "Did you mean \"PERMY\"");
+    EXPECT_REFUSED(deck(block_grid + "PERMX\n 11*1 -1 /"),
+                   "PERMX is -1 in cell (3, 2, 2)");
+    EXPECT_REFUSED(deck(block_grid + "PERMX\n 11*1 1* /"),
+                   "PERMX has no value for cell (3, 2, 2)");
+    EXPECT_REFUSED(deck(block_grid + "PERMX\n 11*1 /"),
+                   "PERMX has 11 values, but 12");
+    EXPECT_REFUSED(deck(block_grid + "PERMX\n 1 2 3"), "truncated");
+    EXPECT_REFUSED(deck(block_grid + "PERMX\n 99999999999*1 /"),
+                   "repeat count");
+    EXPECT_REFUSED(deck(block_grid + "INCLUDE\n 'input' /"), "cycle");
+    EXPECT_REFUSED(deck("DIMENS\n 100000 100000 100000 /"), "too large");
+  }
+
+  /** Any damage gives a result or a refusal. */
+  TEST_F(Readers, SurviveRandomDamage)
+  {
+    const std::vector<std::string> samples = {
+      block_grid + "PERMX\n 12*5 /\nBOX\n 2 3 1 1 2 2 /\nEQUALS\n PERMX 2 /\n "
+                   "ACTNUM 0 1 1 /\n/\nENDBOX\nCOPY\n PERMX PERMY /\n/\n",
+      two_pillar_cells("8*0 8*1") + "ACTNUM\n 1 1 /\nPERMX\n 1 2 /\n",
+      "Title\n1.0D-3, 2, 3 -- x\n2*4 6\n"};
+    const std::vector<std::string> splinters = {
+      "/",          "*",
+      "'",          "\n",
+      " ",          "--",
+      "-",          ",",
+      "0",          "99",
+      "1e308",      "nan",
+      "3*",         "\xFF\xFE",
+      "BOX ",       "COPY ",
+      " ZCORN ",    " COORD ",
+      " TOPS ",     "\nDIMENS 2 2 2 /\n",
+      "\nINCLUDE ", std::string(1, '\0')};
+    std::mt19937 engine(1);
+    unsigned int n_read = 0, n_refused = 0;
+    for (unsigned int trial = 0; trial < 30000; ++trial)
+      {
+        std::string text = samples[trial % 3];
+        for (unsigned int n = 1 + engine() % 3; n > 0; --n)
+          text.replace(
+            engine() % (text.size() + 1),
+            engine() % 4,
+            engine() % 3 == 0 ? "" : splinters[engine() % splinters.size()]);
+        const std::string result = refusal_of([&] {
+          if (trial % 3 == 2)
+            array(text);
+          else
+            deck(text);
+        });
+        ++(result == "nothing was refused" ? n_read : n_refused);
+      }
+    EXPECT_GT(n_read, 500U);
+    EXPECT_GT(n_refused, 500U);
+  }
+
+  TEST_F(Readers, AFailedWriteLeavesTheOldFile)
+  {
+    const std::filesystem::path path = file("old");
+    EXPECT_THROW(dealflux::internal::write_whole(path,
+                                                 [](std::ostream &out) {
+                                                   out << "half" << std::flush;
+                                                   throw std::runtime_error(
+                                                     "the disk is full");
+                                                 }),
+                 std::runtime_error);
+    EXPECT_EQ(dealflux::internal::read_text(path), "old");
+    EXPECT_EQ(std::distance(std::filesystem::directory_iterator(directory), {}),
+              1);
+  }
+} // namespace

@@ -1,0 +1,485 @@
+// Each method beside its baselines. The targets are ratios within one run.
+//
+//   benchmark [--small] [multipoint|hybrid|accuracy|spe10|size|ranks]...
+//
+// All parts but "ranks" run on one rank.
+
+#include <dealflux/analysis/upscaling.h>
+#include <dealflux/base/stopwatch.h>
+#include <dealflux/grid/distribution.h>
+#include <dealflux/grid/generators.h>
+#include <dealflux/io/permeability_file.h>
+#include <dealflux/methods/darcy_solver.h>
+
+#include <boost/format.hpp>
+
+#include <iostream>
+#include <set>
+#include <thread>
+
+#include "measurement.h"
+
+namespace
+{
+  double bytes_sent = 0, messages_sent = 0;
+}
+
+// MPI's profiling interface lets a program count the messages of its libraries.
+// PETSc has a macro of this name.
+#undef MPI_Isend
+extern "C" int
+MPI_Isend(const void  *data,
+          int          count,
+          MPI_Datatype type,
+          int          rank,
+          int          tag,
+          MPI_Comm     communicator,
+          MPI_Request *request)
+{
+  int size = 0;
+  PMPI_Type_size(type, &size);
+  bytes_sent += double(count) * size;
+  messages_sent += 1;
+  return PMPI_Isend(data, count, type, rank, tag, communicator, request);
+}
+
+namespace benchmark
+{
+  using namespace dealii;
+  using namespace dealflux;
+  using dealflux::internal::Stopwatch;
+
+  namespace
+  {
+    Options
+    benchmark_options()
+    {
+      Options options;
+      options.solver.tolerance = reduction;
+      // The baselines stop at the residual alone, so there is no correction
+      // pass.
+      options.solver.mass_balance_tolerance = 1e-3;
+      return options;
+    }
+
+    /** A rough mesh, refined: h^2-parallelograms. */
+    template <int dim>
+    std::unique_ptr<Triangulation<dim>>
+    refined_mesh(const unsigned int coarse,
+                 const unsigned int n,
+                 const MPI_Comm     communicator = MPI_COMM_SELF)
+    {
+      CoarseMesh<dim> box = make_unit_box<dim>(coarse);
+      distort(box, Distortion::rough);
+      auto mesh = make_triangulation(box, communicator);
+      mesh->refine_global(std::lround(std::log2(n / coarse)));
+      return mesh;
+    }
+
+    template <int dim>
+    Measurement
+    measure(const Triangulation<dim> &mesh,
+            const Problem<dim>       &problem,
+            const Method              method,
+            const ExactSolution<dim> *exact = nullptr)
+    {
+      const MemoryWatch   memory;
+      Stopwatch           watch;
+      const Solution<dim> solution =
+        DarcySolver<dim>(mesh, method, benchmark_options()).solve(problem);
+      const double      total = watch.lap(mesh.get_communicator());
+      const Statistics &s     = solution.statistics();
+      Measurement       result{to_string(method) + ", " + s.solver,
+                         double(s.unknowns),
+                         s.iterations,
+                         total - s.solve_seconds - s.recover_seconds,
+                         s.solve_seconds,
+                         s.recover_seconds,
+                         memory.peak_bytes()};
+      if (exact != nullptr)
+        result.error =
+          compute_errors<dim>(solution, problem, {{}, exact->velocity, {}})
+            .at(Norm::velocity_l2)
+            .absolute;
+      return result;
+    }
+
+    /** The faster of two runs, since a shared machine only ever adds time. */
+    template <typename Run>
+    Measurement
+    best(const Run &run)
+    {
+      const Measurement first = run(), second = run();
+      return first.total() < second.total() ? first : second;
+    }
+
+    void
+    print_table(const std::string              &title,
+                const double                    cells,
+                const double                    mesh_seconds,
+                const std::vector<Measurement> &rows)
+    {
+      std::cout
+        << boost::format(
+             "\n### %s\n\n%.0f cells, whose mesh takes %.2f s.\n\n") %
+             title % cells % mesh_seconds
+        << "| Solver | Unknowns | Iterations | Set-up | Solve | Recover | "
+           "Total (s) | Bytes a cell |\n|---|--:|--:|--:|--:|--:|--:|--:|\n";
+      const auto unless_zero = [](const char *format, const double value) {
+        return value > 0 ? (boost::format(format) % value).str() : "";
+      };
+      for (const Measurement &row : rows)
+        std::cout << boost::format(
+                       "| %s | %.0f | %s | %s | %.3f | %s | %s%.3f | %s |\n") %
+                       row.name % row.unknowns %
+                       unless_zero("%.0f", row.iterations) %
+                       unless_zero("%.3f", row.setup) % row.solve %
+                       unless_zero("%.3f", row.recover) %
+                       (row.is_finished ? "" : "stopped at ") % row.total() %
+                       unless_zero("%.0f", row.bytes / cells);
+      std::cout << '\n';
+    }
+
+    enum class Bound
+    {
+      at_least,
+      at_most
+    };
+
+    void
+    print_ratio(const std::string &what,
+                const double       value,
+                const Bound        bound,
+                const double       target)
+    {
+      const bool is_met =
+        bound == Bound::at_least ? value >= target : value <= target;
+      std::cout << boost::format("- %s: **%.2f** (target %s %g%s)\n") % what %
+                     value %
+                     (bound == Bound::at_least ? "at least" : "at most") %
+                     target % (is_met ? "" : ", missed")
+                << std::flush;
+    }
+
+    template <int dim>
+    void
+    multipoint_part(const unsigned int coarse, const unsigned int n)
+    {
+      const SmoothCase<dim> data;
+      Stopwatch             watch;
+      const auto            mesh         = refined_mesh<dim>(coarse, n);
+      const double          mesh_seconds = watch.lap(MPI_COMM_SELF);
+      const Measurement     ours =
+        best([&] { return measure(*mesh, data.problem, Method::multipoint); });
+      const Measurement q1   = best([&] { return measure_q1(*mesh, data); });
+      const auto        bare = measure_bare_solvers(*mesh, data.problem);
+
+      print_table((boost::format("Multipoint on %d^%d") % n % dim).str(),
+                  mesh->n_active_cells(),
+                  mesh_seconds,
+                  {ours, q1, bare[0], bare[1], bare[2], bare[3]});
+      if (dim == 2)
+        print_ratio("Q1's set-up over our set-up and recovery",
+                    q1.setup / (ours.setup + ours.recover),
+                    Bound::at_least,
+                    4);
+      print_ratio("Q1's total over ours",
+                  q1.total() / ours.total(),
+                  Bound::at_least,
+                  dim == 2 ? 3 : 2);
+      std::cout << boost::format(
+                     "- Our total in matrix-vector products: %.0f\n") %
+                     (ours.total() / bare[0].solve);
+    }
+
+    void
+    hybrid_part(const unsigned int n)
+    {
+      const SmoothCase<2> data;
+      Stopwatch           watch;
+      const auto          mesh         = refined_mesh<2>(8, n);
+      const double        mesh_seconds = watch.lap(MPI_COMM_SELF);
+
+      const std::vector<Method> methods = {Method::mimetic,
+                                           Method::hybrid_rt,
+                                           Method::mixed_fv,
+                                           Method::hybrid_bdm,
+                                           Method::multipoint_nonsymmetric};
+      std::vector<Measurement>  rows;
+      rows.reserve(methods.size() + 2);
+      for (const Method method : methods)
+        rows.push_back(
+          best([&] { return measure(*mesh, data.problem, method); }));
+      const double slowest_simple = std::max(
+                     {rows[0].total(), rows[1].total(), rows[2].total()}),
+                   slowest = std::max(slowest_simple, rows[3].total());
+      const Measurement q1 =
+        rows.emplace_back(best([&] { return measure_q1(*mesh, data); }));
+      const Measurement saddle =
+        rows.emplace_back(measure_saddle_point(*mesh, data, 15 * slowest));
+
+      print_table((boost::format("The other methods on %d^2") % n).str(),
+                  mesh->n_active_cells(),
+                  mesh_seconds,
+                  rows);
+      print_ratio(std::string("The saddle point") +
+                    (saddle.is_finished ? "" : ", until it was stopped,") +
+                    " over the slowest hybrid method",
+                  saddle.total() / slowest,
+                  Bound::at_least,
+                  10);
+      print_ratio("The slowest with one unknown a face over Q1",
+                  slowest_simple / q1.total(),
+                  Bound::at_most,
+                  1.5);
+    }
+
+    /** Also the check that all solvers here solve the same problem. */
+    void
+    accuracy_part(const double target)
+    {
+      const SmoothCase<2> data;
+      std::cout
+        << boost::format(
+             "\n### Time to a velocity error of %g in L2\n\n| Solver | Cells "
+             "along a side | Error | Seconds |\n|---|--:|--:|--:|\n") %
+             target;
+      const auto refine_until_accurate = [&](const auto &run) {
+        for (unsigned int n = 16;; n *= 2)
+          if (const Measurement result = run(*refined_mesh<2>(8, n));
+              result.error <= target)
+            {
+              std::cout << boost::format("| %s | %d | %.1e | %.3f |\n") %
+                             result.name % n % result.error % result.total();
+              return;
+            }
+          else
+            AssertThrow(
+              n * target < 5,
+              ExcMessage(result.name + " does not converge at first order."));
+      };
+      for (const Method method : all_methods)
+        refine_until_accurate([&](const Triangulation<2> &mesh) {
+          return measure(mesh, data.problem, method, &data.exact);
+        });
+      refine_until_accurate(
+        [&](const Triangulation<2> &mesh) { return measure_q1(mesh, data); });
+
+      const auto   mesh = refined_mesh<2>(8, 16);
+      const double hybrid =
+        measure(*mesh, data.problem, Method::hybrid_rt, &data.exact).error;
+      AssertThrow(
+        std::abs(measure_saddle_point(*mesh, data, 1e9).error / hybrid - 1) <
+          1e-3,
+        ExcMessage("The saddle point differs from hybrid-rt."));
+    }
+
+    void
+    spe10_part(const std::filesystem::path &data_directory)
+    {
+      const RockProperties rock = read_permeability(
+        data_directory / "spe10/spe_perm.dat.gz", {60, 220, 85}, 3);
+      for (const unsigned int layers : {85, 10})
+        {
+          const MemoryWatch memory;
+          Stopwatch         watch;
+          Problem<3>        problem;
+          const auto        mesh = [&] {
+            const CoarseMesh<3> box =
+              make_box<3>({60, 220, layers}, {1200, 2200, 2. * layers});
+            auto result =
+              make_triangulation(box, MPI_COMM_SELF, MeshUse::fixed);
+            problem.permeability = permeability_field(*result, box, rock);
+            return result;
+          }();
+          const double mesh_seconds = watch.lap(MPI_COMM_SELF),
+                       mesh_peak    = memory.peak_bytes();
+          problem.boundary[2]       = BoundaryCondition<3>::pressure(1.);
+          problem.boundary[3]       = BoundaryCondition<3>::pressure(0.);
+
+          std::vector<Measurement> rows = {
+            best([&] { return measure(*mesh, problem, Method::multipoint); })};
+          const double peak = std::max(mesh_peak, memory.peak_bytes());
+          for (const bool with_bounds : {false, true})
+            if (layers == 10)
+              rows.push_back(best([&] {
+                Measurement result{with_bounds ? "upscaling with bounds" :
+                                                 "upscaling",
+                                   rows[0].unknowns};
+                watch.lap(MPI_COMM_SELF);
+                upscale<3>(*mesh,
+                           problem.permeability,
+                           {SideConditions::no_flow, with_bounds, 0, {}},
+                           Method::multipoint,
+                           benchmark_options());
+                result.solve = watch.lap(MPI_COMM_SELF);
+                return result;
+              }));
+          const auto bare = measure_bare_solvers(*mesh, problem);
+          rows.insert(rows.end(), bare.begin(), bare.end());
+
+          print_table(layers == 85 ? "SPE10 model 2" : "Its top 10 layers",
+                      mesh->n_active_cells(),
+                      mesh_seconds,
+                      rows);
+          const double boomeramg = std::min(bare[2].total(), bare[3].total());
+          if (layers == 10)
+            print_ratio(
+              "Upscaling in three directions over the faster bare BoomerAMG",
+              rows[1].total() / boomeramg,
+              Bound::at_most,
+              4);
+          else
+            {
+              print_ratio("Our total over the faster bare BoomerAMG",
+                          rows[0].total() / boomeramg,
+                          Bound::at_most,
+                          1.4);
+              print_ratio("Iterations", rows[0].iterations, Bound::at_most, 40);
+              print_ratio("Peak memory in GB, with the mesh",
+                          peak / 1e9,
+                          Bound::at_most,
+                          2);
+            }
+        }
+    }
+
+    void
+    size_part(const unsigned int factor)
+    {
+      // 41^2 is 9.95 times 13^2.
+      const SmoothCase<2>      data;
+      std::vector<Measurement> rows;
+      for (const unsigned int coarse : {13, 41})
+        {
+          const auto mesh = refined_mesh<2>(coarse, coarse * factor);
+          rows.push_back(best(
+            [&] { return measure(*mesh, data.problem, Method::multipoint); }));
+        }
+      std::cout << boost::format("\n### From %.0f to %.0f cells\n\n") %
+                     rows[0].unknowns % rows[1].unknowns;
+      print_ratio("The growth of the time",
+                  rows[1].total() / rows[0].total(),
+                  Bound::at_most,
+                  12);
+      print_ratio("The growth of the memory",
+                  rows[1].bytes / rows[0].bytes,
+                  Bound::at_most,
+                  11);
+    }
+
+    /** The first 1, 2, 4, ... ranks solve the same problem, while the others
+     * wait. */
+    void
+    ranks_part(const unsigned int n)
+    {
+      const SmoothCase<2> data;
+      const unsigned int  rank =
+                           Utilities::MPI::this_mpi_process(MPI_COMM_WORLD),
+                         n_ranks =
+                           Utilities::MPI::n_mpi_processes(MPI_COMM_WORLD);
+      std::cout
+        << boost::format("\n### Multipoint on %d^2, by ranks\n\nThe largest on "
+                         "any rank.\n\n") %
+             n
+        << "| Ranks | Seconds | Iterations | MB in the mesh | MB in the solve "
+           "| Messages sent | kB sent |\n|--:|--:|--:|--:|--:|--:|--:|\n";
+      std::vector<double> seconds;
+      for (unsigned int size = 1; size <= n_ranks; size *= 2)
+        {
+          MPI_Comm group = MPI_COMM_NULL;
+          MPI_Comm_split(
+            MPI_COMM_WORLD, rank < size ? 0 : MPI_UNDEFINED, 0, &group);
+          if (rank < size)
+            {
+              const MemoryWatch memory;
+              const auto        mesh       = refined_mesh<2>(8, n, group);
+              const double      mesh_bytes = memory.peak_bytes();
+              const Measurement result     = best([&] {
+                bytes_sent = messages_sent = 0;
+                return measure(*mesh, data.problem, Method::multipoint);
+              });
+              const auto        largest    = [&](const double value) {
+                return Utilities::MPI::max(value, group);
+              };
+              seconds.push_back(result.total());
+              std::cout
+                << boost::format(
+                     "| %d | %.2f | %d | %.0f | %.0f | %.0f | %.0f |\n") %
+                     size % result.total() % result.iterations %
+                     largest(mesh_bytes / 1e6) % largest(result.bytes / 1e6) %
+                     largest(messages_sent) % largest(bytes_sent / 1e3);
+            }
+
+          // Asleep, since a spinning rank would take a core from the others.
+          MPI_Request request = MPI_REQUEST_NULL;
+          MPI_Ibarrier(MPI_COMM_WORLD, &request);
+          for (int is_done = 0;
+               MPI_Test(&request, &is_done, MPI_STATUS_IGNORE) == MPI_SUCCESS &&
+               is_done == 0;)
+            std::this_thread::sleep_for(std::chrono::milliseconds(20));
+        }
+      std::cout << '\n';
+      if (seconds.size() > 1)
+        print_ratio(
+          "One rank over two", seconds[0] / seconds[1], Bound::at_least, 1.6);
+    }
+
+    void
+    run(std::set<std::string> parts)
+    {
+      const bool is_small = parts.erase("--small") > 0,
+                 is_parallel =
+                   Utilities::MPI::n_mpi_processes(MPI_COMM_WORLD) > 1;
+      const bool wants_all = parts.empty();
+      const auto wants     = [&](const std::string &part) {
+        return (part == "ranks") == is_parallel &&
+               (wants_all || parts.erase(part) > 0);
+      };
+
+      if (wants("multipoint"))
+        {
+          multipoint_part<2>(8, is_small ? 64 : 1024);
+          multipoint_part<3>(3, is_small ? 12 : 96);
+        }
+      if (wants("hybrid"))
+        hybrid_part(is_small ? 32 : 512);
+      if (wants("accuracy"))
+        accuracy_part(is_small ? 0.05 : 0.003);
+      if (const char *const data = std::getenv("DEALFLUX_DATA_DIR");
+          wants("spe10"))
+        {
+          if (data == nullptr || *data == '\0')
+            std::cout << "\nSPE10 is skipped: DEALFLUX_DATA_DIR is not set.\n";
+          else
+            spe10_part(data);
+        }
+      if (wants("size"))
+        size_part(is_small ? 4 : 32);
+      if (wants("ranks"))
+        ranks_part(is_small ? 64 : 1024);
+      AssertThrow(parts.empty(),
+                  ExcMessage("There is no part \"" + *parts.begin() +
+                             "\" for this number of ranks."));
+    }
+  } // namespace
+} // namespace benchmark
+
+int
+main(int argc, char **argv)
+{
+  try
+    {
+      const std::set<std::string> arguments(argv + 1, argv + argc);
+      const dealii::Utilities::MPI::MPI_InitFinalize mpi(argc, argv, 1);
+      if (dealii::Utilities::MPI::this_mpi_process(MPI_COMM_WORLD) > 0)
+        std::cout.rdbuf(nullptr);
+      benchmark::run(arguments);
+    }
+  catch (const std::exception &error)
+    {
+      std::cerr << error.what() << '\n';
+      return 1;
+    }
+  return 0;
+}
