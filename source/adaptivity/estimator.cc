@@ -1,6 +1,8 @@
 #include <dealflux/adaptivity/estimator.h>
 #include <dealflux/analysis/conforming_potential.h>
 
+#include <numeric>
+
 namespace dealflux
 {
   using namespace dealii;
@@ -53,19 +55,31 @@ namespace dealflux
           }
         measure_cell();
 
-        boundary = {};
+        const internal::CellVelocity<dim> balancing = balancing_field();
+        boundary                                    = {};
         for (unsigned int f = 0; f < cell.shape->n_faces; ++f)
           if (mesh.faces[mesh.cell_faces[c][f]].kind ==
               internal::FaceKind::boundary)
-            add_boundary_face(f);
-          else if (discrete.roles[mesh.cell_faces[c][f]] ==
-                   internal::FaceRole::coarse)
-            add_hanging_face(f);
+            add_boundary_face(f, balancing);
+        if (balancing.vertex_fluxes != decltype(balancing.vertex_fluxes){})
+          for (const auto &at : samples)
+            {
+              const Tensor<1, dim> sigma =
+                balancing.of_vertex_fluxes(at.unit_point);
+              boundary.balancing_energy +=
+                at.dx * (sigma * invert(at.mobility) * sigma);
+            }
 
         const double constitutive =
           std::sqrt(misfit) + std::sqrt(boundary.lifting_energy);
         return {constitutive * constitutive + residual_terms() + boundary.robin,
                 flux_norm};
+      }
+
+      bool
+      has_continuous_data() const
+      {
+        return potential.has_continuous_data;
       }
 
     private:
@@ -79,13 +93,16 @@ namespace dealflux
           mean_mobility += at.dx / cell.volume() * at.mobility;
         const auto metric = invert(mean_mobility);
 
+        excess        = 1;
         double spread = 1, diameter = 0, radius = 0;
         if (problem.permeability.get_variation() == Variation::per_point)
           for (const auto &at : samples)
-            spread =
-              std::max(spread,
-                       eigenvalue_bound(Tensor<2, dim>(mean_mobility) *
-                                        Tensor<2, dim>(invert(at.mobility))));
+            {
+              const Tensor<2, dim> ratio =
+                Tensor<2, dim>(metric) * Tensor<2, dim>(at.mobility);
+              spread = std::max(spread, eigenvalue_bound(invert(ratio)));
+              excess = std::max(excess, eigenvalue_bound(ratio));
+            }
         const auto square = [&](const Tensor<1, dim> &r) {
           return spread * (r * metric * r);
         };
@@ -120,7 +137,9 @@ namespace dealflux
                                 net / at.local_volume -
                                 a * (at.value + potential.datum(at.x)));
             uptake += at.dx * a;
-            gap += at.dx * a * (p_h - at.value);
+            gap += at.dx * a *
+                   (p_h - at.value +
+                    discrete.specific_weight * (cell.center() - at.x));
             largest  = std::max(largest, a);
             smallest = std::min(smallest, a);
           }
@@ -142,6 +161,7 @@ namespace dealflux
           }
 
         const double neumann =
+          std::sqrt(boundary.balancing_energy) +
           trace_constant * std::sqrt(boundary.flux_oscillation);
         const double lifting = std::sqrt(largest * boundary.lifting_mass);
         const auto   total   = [&](const double against_gradient,
@@ -155,28 +175,43 @@ namespace dealflux
                               split;
       }
 
-      /** If the sub-faces have unequal shares, the RT0 field jumps across them.
+      /**
+       * A field without divergence that has the linear part of the normal flux
+       * which the RT0 field lacks: on flux boundaries, and on hanging faces
+       * whose parts differ.
        */
-      void
-      add_hanging_face(const unsigned int f)
+      internal::CellVelocity<dim>
+      balancing_field() const
       {
-        constexpr unsigned int        n      = internal::max_face_vertices<dim>;
-        const internal::DiscreteFlow &flow   = solution.internal_flow();
-        const unsigned int            face   = mesh.cell_faces[c][f];
-        const Point<dim>              middle = cell.unit_face_center(f);
-        const double                  area_times_height =
-          (cell.point(middle) - cell.center()) * cell.area_vector(f, middle);
-        for (unsigned int child = 0; child < n; ++child)
-          boundary.flux_oscillation +=
-            n *
-            std::pow(flow.subface_flux<dim>(face, child) -
-                       flow.face_flux(face, n) / n,
-                     2) /
-            area_times_height;
+        using internal::FaceRole;
+        internal::CellVelocity<dim> field(solution, c);
+        const auto                 &basis = internal::FaceBasis<dim>::get(
+          internal::FaceSpace::vertex, cell.shape->is_simplex);
+        for (unsigned int f = 0; f < cell.shape->n_faces; ++f)
+          {
+            const unsigned int face     = mesh.cell_faces[c][f];
+            const FaceRole     role     = discrete.roles[face];
+            const auto         vertices = mesh.face_vertices_in_cell(c, f);
+            for (unsigned int j = 0; j < basis.size(); ++j)
+              {
+                double &flux = field.vertex_fluxes[f][vertices[j]];
+                if (role == FaceRole::flux)
+                  flux = std::inner_product(basis.inverse_mass[j].begin(),
+                                            basis.inverse_mass[j].end(),
+                                            discrete.data(face).moments.begin(),
+                                            0.);
+                flux = role == FaceRole::flux || role == FaceRole::coarse ||
+                           role == FaceRole::fine ?
+                         flux - field.face_fluxes[f] :
+                         0;
+              }
+          }
+        return field;
       }
 
       void
-      add_boundary_face(const unsigned int f)
+      add_boundary_face(const unsigned int                 f,
+                        const internal::CellVelocity<dim> &balancing)
       {
         using Shape                               = internal::CellShape<dim>;
         static const Quadrature<dim - 1> rules[2] = {
@@ -207,7 +242,12 @@ namespace dealflux
 
             if (discrete.roles[face] == internal::FaceRole::flux)
               boundary.flux_oscillation +=
-                dS * std::pow(given(p) - u_n, 2) / height;
+                dS *
+                std::pow(given(p) - u_n -
+                           balancing.of_vertex_fluxes(p) * normal /
+                             normal.norm(),
+                         2) /
+                height;
             else if (discrete.roles[face] == internal::FaceRole::robin)
               boundary.robin +=
                 dS *
@@ -233,7 +273,8 @@ namespace dealflux
                   }
                 const Tensor<1, dim> gradient = invert(directions) * slopes;
                 boundary.lifting_energy +=
-                  dS * height / dim * (gradient * mean_mobility * gradient);
+                  dS * height / dim * excess *
+                  (gradient * mean_mobility * gradient);
                 boundary.lifting_mass +=
                   dS * height / (dim + 2) * slopes[dim - 1] * slopes[dim - 1];
               }
@@ -251,12 +292,14 @@ namespace dealflux
       internal::CellGeometry<dim>                                      cell{};
       std::vector<typename internal::ConformingPotential<dim>::Sample> samples;
       SymmetricTensor<2, dim> mean_mobility;
-      double                  poincare       = 0;
-      double                  trace_constant = 0;
+      /** The mobility is at most this times its mean. */
+      double excess         = 1;
+      double poincare       = 0;
+      double trace_constant = 0;
       struct
       {
-        double flux_oscillation = 0, robin = 0, lifting_energy = 0,
-               lifting_mass = 0;
+        double balancing_energy = 0, flux_oscillation = 0, robin = 0,
+               lifting_energy = 0, lifting_mass = 0;
       } boundary;
     };
   } // namespace
@@ -298,7 +341,8 @@ namespace dealflux
       std::sqrt(Utilities::MPI::sum(result.bound, mesh.communicator)) +
       allowance * result.flux_norm;
     result.is_guaranteed =
-      problem.wells.empty() && problem.point_sources.empty() &&
+      estimator.has_continuous_data() && problem.wells.empty() &&
+      problem.point_sources.empty() &&
       (discrete.source_rule == SourceRule::gauss ||
        (problem.source.get_variation() != Variation::per_point &&
         problem.absorption.get_variation() != Variation::per_point));

@@ -111,12 +111,13 @@ namespace dealflux::internal
 
   template <int dim>
   std::vector<Ports>
-  ConformingPotential<dim>::constrain(Layout &layout) const
+  ConformingPotential<dim>::constrain(Layout &layout)
   {
     // The boundary values go through a ghosted vector: a DoF may be fixed by a
     // face that its rank does not see.
     DoFField<dim> given = make_field(mesh, *elements[0].fe, *elements[1].fe);
-    DistributedVector count(given.values);
+    DistributedVector                                       count(given.values);
+    std::vector<std::pair<types::global_dof_index, double>> seen;
     collectively(mesh.communicator, [&] {
       for (const auto &boundary : mesh.boundary_faces)
         if (const auto &face = mesh.faces[boundary.face];
@@ -141,6 +142,7 @@ namespace dealflux::internal
                            ").");
                   given.values(indices[i]) += g - datum(cell.point(p));
                   count(indices[i]) += 1;
+                  seen.emplace_back(indices[i], g - datum(cell.point(p)));
                 }
           }
     });
@@ -150,6 +152,18 @@ namespace dealflux::internal
         vector->update_ghost_values();
       }
     layout = count.get_partitioner();
+
+    const double allowed =
+      1e-6 * given.values.linfty_norm() + 1e-13 * std::abs(offset);
+    has_continuous_data = !Utilities::MPI::logical_or(
+      std::any_of(seen.begin(),
+                  seen.end(),
+                  [&](const auto &entry) {
+                    return std::abs(entry.second - given.values(entry.first) /
+                                                     count(entry.first)) >
+                           allowed;
+                  }),
+      mesh.communicator);
 
     AffineConstraints<double> hanging;
     reinit_constraints(
@@ -220,12 +234,20 @@ namespace dealflux::internal
                                    dx * problem.absorption(mesh.iterator(c), x) :
                                    0;
 
+        // With absorption, the source within the cell brings s closer to p.
+        const double supply = discrete.absorption[c] > 0 ?
+                                dx * problem.source(mesh.iterator(c), x) -
+                                  a * datum(x) -
+                                  element.rule.weight(q) / cell.shape->volume *
+                                    solution.internal_flow().net_source[c] :
+                                0;
+
         const double *const         values    = &element.values(q, 0);
         const Tensor<1, dim> *const gradients = &element.gradients(q, 0);
         for (std::size_t i = 0; i < n; ++i)
           {
             const Tensor<1, dim> flux = G * gradients[i];
-            rhs[i] += a * cell_potential(c) * values[i] - u * gradients[i];
+            rhs[i] += supply * values[i] - u * gradients[i];
             for (std::size_t j = 0; j <= i; ++j)
               matrix[i * n + j] +=
                 flux * gradients[j] + a * values[i] * values[j];
@@ -302,7 +324,8 @@ namespace dealflux::internal
             value += (s[i] - s[0]) * element.values(q, i);
             gradient += (s[i] - s[0]) * element.gradients(q, i);
           }
-        samples.push_back({x,
+        samples.push_back({p,
+                           x,
                            element.rule.weight(q) * volume,
                            volume * cell.shape->volume,
                            mobility.at_point(c, x),

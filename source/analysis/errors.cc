@@ -20,8 +20,7 @@ namespace dealflux
                                  "flux_integrals",
                                  "flux_midpoints",
                                  "flux_interior_midpoints",
-                                 "velocity_midpoints",
-                                 "velocity_vertices",
+                                 "flux_vertices",
                                  "divergence_centers"};
     return names[static_cast<unsigned int>(norm)];
   }
@@ -302,7 +301,7 @@ namespace dealflux
         add(Norm::flux_max, per_area, computed, integral);
         add(Norm::flux_integrals, 1., computed, integral);
         add(Norm::flux_midpoints, 1., computed, midpoint);
-        add(Norm::velocity_midpoints, weight, computed, midpoint);
+
         if (mesh.faces[mesh.cell_faces[c][f]].kind !=
             internal::FaceKind::boundary)
           add(Norm::flux_interior_midpoints, 0.5, computed, midpoint);
@@ -310,8 +309,8 @@ namespace dealflux
         for (unsigned int j = 0; j < shape.n_face_vertices; ++j)
           {
             const unsigned int v = shape.face_vertices[f][j];
-            add(Norm::velocity_vertices,
-                weight / shape.n_face_vertices,
+            add(Norm::flux_vertices,
+                1. / shape.n_face_vertices,
                 velocity.vertex_fluxes[f][v],
                 exact_velocity(
                   internal::just_inside(cell.vertices[v], cell.center())) *

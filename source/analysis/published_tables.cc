@@ -107,12 +107,10 @@ namespace dealflux::internal
                         example,
                         Method::multipoint};
           result.add("pressure", relative(Norm::pressure), published[0]);
-          result.add("flux at edge ends",
-                     relative(Norm::velocity_vertices),
-                     published[1]);
-          result.add("flux at midpoints",
-                     relative(Norm::velocity_midpoints),
-                     published[2]);
+          result.add(
+            "flux at edge ends", relative(Norm::flux_vertices), published[1]);
+          result.add(
+            "flux at midpoints", relative(Norm::flux_midpoints), published[2]);
           result.add(
             "divergence", relative(Norm::divergence_centers), published[3]);
           return result;

@@ -79,6 +79,11 @@ namespace dealflux
       const internal::ConformingPotential<dim> potential(
         solution, problem, degree);
 
+      // Where the parts of a hanging face may differ, the RT0 field is not
+      // conforming.
+      const bool needs_full_field = Utilities::MPI::logical_or(
+        !discrete.mesh->subfaces.empty(), discrete.mesh->communicator);
+
       double of_flux = 0, of_potential = 0;
       internal::collectively(discrete.mesh->communicator, [&] {
         std::vector<typename internal::ConformingPotential<dim>::Sample>
@@ -87,10 +92,13 @@ namespace dealflux
           if (discrete.is_active[c])
             {
               potential.sample(c, samples);
+              const internal::CellVelocity<dim> velocity(solution, c);
               for (const auto &at : samples)
                 {
-                  of_flux +=
-                    at.dx * (at.velocity * invert(at.mobility) * at.velocity);
+                  const Tensor<1, dim> u = needs_full_field ?
+                                             velocity.full(at.unit_point) :
+                                             at.velocity;
+                  of_flux += at.dx * (u * invert(at.mobility) * u);
                   of_potential +=
                     at.dx * (at.gradient * at.mobility * at.gradient);
                 }

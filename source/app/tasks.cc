@@ -297,8 +297,9 @@ namespace dealflux::app
                        " error   defect\n";
         loop.on_cycle = [&](const Cycle<dim> &cycle) {
           if (!cycle.estimate.is_guaranteed)
-            console.warn("With wells, point sources or a low-order source "
-                         "rule, the error estimate is not a bound.");
+            console.warn(
+              "With wells, point sources, a boundary pressure that jumps, or a "
+              "low-order source rule, the error estimate is not a bound.");
           const Statistics &statistics = cycle.solution.statistics();
           // Estimating and refining count as the making of the mesh.
           mesh_seconds =
@@ -387,7 +388,7 @@ namespace dealflux::app
             Json record = flow_record(solution, solver.mesh_quality());
             add_errors(record, study.levels().back().errors);
             for (const auto &entry : study.levels().back().errors)
-              if (level > 0)
+              if (level > 0 && std::isfinite(study.rate(entry.first)))
                 record["rates"][to_string(entry.first)] =
                   study.rate(entry.first);
             cycles.push_back(record);

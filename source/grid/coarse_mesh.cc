@@ -142,13 +142,18 @@ namespace dealflux
     sides_of(const CoarseMesh<dim>                                    &mesh,
              const std::vector<std::pair<unsigned int, unsigned int>> &faces)
     {
-      std::array<Point<dim>, 2> box{{mesh.vertices[0], mesh.vertices[0]}};
-      for (const Point<dim> &x : mesh.vertices)
-        for (unsigned int d = 0; d < dim; ++d)
-          {
-            box[0][d] = std::min(box[0][d], x[d]);
-            box[1][d] = std::max(box[1][d], x[d]);
-          }
+      std::array<Point<dim>, 2> box;
+      box.fill(mesh.vertices[mesh.cells[0].vertices[0]]);
+      for (const auto &cell : mesh.cells)
+        for (unsigned int v = 0;
+             v < CellShape<dim>::get(cell.is_simplex).n_vertices;
+             ++v)
+          for (unsigned int d = 0; d < dim; ++d)
+            {
+              const Point<dim> &x = mesh.vertices[cell.vertices[v]];
+              box[0][d]           = std::min(box[0][d], x[d]);
+              box[1][d]           = std::max(box[1][d], x[d]);
+            }
 
       std::vector<unsigned int> sides;
       for (const auto &[c, f] : faces)

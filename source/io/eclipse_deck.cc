@@ -61,6 +61,12 @@ namespace dealflux::internal
              keyword.rfind("FIP", 0) == 0 || keyword.rfind("RPT", 0) == 0;
     }
 
+    bool
+    is_pore_volume(const std::string &keyword)
+    {
+      return keyword == "PORV" || keyword == "MULTPV";
+    }
+
     std::string
     upper_case(const std::string_view word)
     {
@@ -154,8 +160,13 @@ namespace dealflux::internal
         else if (is_harmless_record(keyword) || keyword == "PINCH")
           {
             has_pinch |= keyword == "PINCH";
-            while (next_in_record() != "/")
-              ;
+            for (std::string_view word; (word = next_in_record()) != "/";)
+              if (const auto number = to_repeated_number(word);
+                  number && number->value == 0. && is_pore_volume(keyword))
+                tokens.fail(
+                  "a zero in ",
+                  keyword,
+                  " makes cells inactive, which is not supported. Use ACTNUM.");
           }
         else
           return keyword == "/" || harmless_without_data.count(keyword) > 0;
@@ -383,7 +394,8 @@ namespace dealflux::internal
               tokens.fail("a record of ", keyword, " needs two items.");
             range                   = read_box(items, 2, range);
             const std::string &name = items[keyword == "COPY" ? 1 : 0];
-            if (is_harmless_record(name))
+            if (is_harmless_record(name) &&
+                !(is_pore_volume(name) && to_number(items[1]) == 0.))
               continue;
             if (cell_arrays.count(name) == 0 && multipliers.count(name) == 0)
               tokens.fail(keyword,

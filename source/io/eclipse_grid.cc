@@ -126,20 +126,19 @@ namespace dealflux::internal
             cell.vertices[v] = vertex;
           }
 
-        // A side is named for where it lies: j, say, may run against y.
+
         const Tensor<2, 3> J = geometry.jacobian(geometry.shape->center);
         if (mesh.cells.empty())
           {
             is_left_handed = determinant(J) < 0;
-            for (unsigned int d = 0; d < 3; ++d)
-              runs_backwards[d] = J[d][d] < 0;
+            name_sides(J);
           }
         else if ((determinant(J) < 0) != is_left_handed)
           refuse(deck.file_name, ": ", deck.describe(origin), " is inverted.");
         for (unsigned int f = 0; f < 6; ++f)
           cell.boundary_ids[f] =
             index[f / 2] == (f % 2 == 0 ? 0 : deck.shape[f / 2] - 1) ?
-              f ^ (runs_backwards[f / 2] ? 1U : 0U) :
+              side_ids[f] :
               inactive_boundary_id;
         make_right_handed(mesh, cell);
         mesh.cells.push_back(cell);
@@ -148,6 +147,19 @@ namespace dealflux::internal
       CoarseMesh<3> mesh;
 
     private:
+      /** A side is named for where it lies: i may run along y, and j against x.
+       */
+      void
+      name_sides(const Tensor<2, 3> &J)
+      {
+        const bool is_turned =
+          std::abs(J[1][0] * J[0][1]) > std::abs(J[0][0] * J[1][1]);
+        for (unsigned int f = 0; f < 6; ++f)
+          {
+            const unsigned int axis = is_turned && f < 4 ? 1 - f / 2 : f / 2;
+            side_ids[f] = 2 * axis + (J[axis][f / 2] < 0 ? 1 - f % 2 : f % 2);
+          }
+      }
       /** Returns the length of the shortest edge. */
       double
       check_cell(const std::size_t origin, const CellGeometry<3> &cell) const
@@ -178,10 +190,10 @@ namespace dealflux::internal
         return shortest;
       }
 
-      const EclipseDeck        &deck;
-      std::vector<unsigned int> vertex_of_node, first_cell;
-      bool                      is_left_handed = false;
-      std::array<bool, 3>       runs_backwards{};
+      const EclipseDeck          &deck;
+      std::vector<unsigned int>   vertex_of_node, first_cell;
+      bool                        is_left_handed = false;
+      std::array<unsigned int, 6> side_ids{};
     };
   } // namespace
 

@@ -98,7 +98,7 @@ namespace dealflux::internal
           section.second_edge[0] =
             1e-3 * double(key[0]) * section.second_edge[1];
           section.thickness = std::exp(1e-2 * double(key[2]));
-          entry->second     = needs_3d ? measure_radius<dim>(method, section) :
+          entry->second     = needs_3d ? measure_radius<3>(method, section) :
                                          measure_radius<2>(method, section);
         }
       return entry->second;

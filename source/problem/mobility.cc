@@ -24,9 +24,9 @@ namespace dealflux::internal
   }
 
   template <int dim>
-  Mobility<dim>::Mobility(const FlatMesh<dim> &mesh,
-                          const Problem<dim>  &problem,
-                          MobilitySampling     sampling)
+  Mobility<dim>::Mobility(const FlatMesh<dim>   &mesh,
+                          const Problem<dim>    &problem,
+                          const MobilitySampling wanted)
     : mesh(mesh)
     , permeability(problem.permeability)
     , inverse_viscosity(1 / problem.viscosity)
@@ -36,8 +36,10 @@ namespace dealflux::internal
              problem.viscosity,
              '.');
 
-    if (permeability.get_variation() != Variation::per_point)
-      sampling = MobilitySampling::center;
+    const MobilitySampling sampling =
+      permeability.get_variation() == Variation::per_point ?
+        wanted :
+        MobilitySampling::center;
     is_pointwise = sampling == MobilitySampling::pointwise;
     if (sampling == MobilitySampling::corners)
       corner_stride = 1;

@@ -103,11 +103,17 @@ namespace dealflux
             }
           gross += std::abs(problem.source[c]) + std::abs(absorbed);
         }
+      // By vertex, since a face may have both an inflow and an outflow.
       for (const auto &boundary : mesh.boundary_faces)
-        if (const auto &face = mesh.faces[boundary.face];
-            face.cells[0] < mesh.n_owned)
-          gross +=
-            std::abs(outflow(mesh, flow, face.cells[0], face.numbers[0]));
+        if (const unsigned int cell = mesh.faces[boundary.face].cells[0];
+            cell < mesh.n_owned)
+          {
+            const std::size_t n = std::min<std::size_t>(
+              flow.flux_stride, mesh.shape(cell).n_face_vertices);
+            for (std::size_t j = 0; j < n; ++j)
+              gross +=
+                std::abs(flow.flux[boundary.face * flow.flux_stride + j]) / n;
+          }
 
       const std::vector<double> rates = well_rates(problem, flow);
       for (unsigned int w = 0; w < rates.size(); ++w)
@@ -177,8 +183,13 @@ namespace dealflux
     Tensor<1, dim>
     CellVelocity<dim>::full(const Point<dim> &p) const
     {
-      if (!has_vertex_fluxes)
-        return lowest_order(p);
+      return has_vertex_fluxes ? of_vertex_fluxes(p) : lowest_order(p);
+    }
+
+    template <int dim>
+    Tensor<1, dim>
+    CellVelocity<dim>::of_vertex_fluxes(const Point<dim> &p) const
+    {
 
       static const FE_BDMVertex<dim> hypercube,
         simplex(ReferenceCells::get_simplex<dim>());

@@ -40,15 +40,18 @@ namespace dealflux::internal
         check_petsc(PetscOptionsCreate(&settings));
         check_petsc(PetscOptionsInsertString(
           settings,
-          "-pc_hypre_boomeramg_coarsen_type HMIS "
+
           "-pc_hypre_boomeramg_interp_type ext+i "
           "-pc_hypre_boomeramg_P_max 4 "
           "-pc_hypre_boomeramg_no_CF "
           "-pc_hypre_boomeramg_relax_type_down l1-Gauss-Seidel "
           "-pc_hypre_boomeramg_relax_type_up backward-l1-Gauss-Seidel"));
-        if (is_aggressive)
-          check_petsc(
-            PetscOptionsSetValue(settings, "-pc_hypre_boomeramg_agg_nl", "1"));
+        // With PMIS the iterations grow least as hanging faces are added.
+        check_petsc(PetscOptionsInsertString(
+          settings,
+          is_aggressive ? "-pc_hypre_boomeramg_coarsen_type HMIS "
+                          "-pc_hypre_boomeramg_agg_nl 1" :
+                          "-pc_hypre_boomeramg_coarsen_type PMIS"));
         check_petsc(PCCreate(communicator, &pc));
         check_petsc(
           PetscObjectSetOptions(reinterpret_cast<PetscObject>(pc), settings));

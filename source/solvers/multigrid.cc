@@ -101,8 +101,8 @@ namespace dealflux::internal
     };
 
     /**
-     * deal.II's V-cycle, with a forward Gauss-Seidel sweep on the way down and
-     * a backward one on the way up. Level zero is the coarsest.
+     * deal.II's V-cycle, with forward Gauss-Seidel sweeps on the way down and
+     * backward ones on the way up. Level zero is the coarsest.
      */
     class Hierarchy : public MGMatrixBase<DistributedVector>,
                       public MGTransferBase<DistributedVector>,

@@ -27,6 +27,10 @@ namespace dealflux::internal
              size,
              " unknowns, more than 32-bit indices can number.");
 
+    // A parallel Partitioner divides by its size.
+    if (size == 0)
+      return std::make_shared<const Utilities::MPI::Partitioner>(0);
+
     IndexSet owned(size), others(size);
     owned.add_range(first, first + n_owned);
     std::sort(ghosts.begin(), ghosts.end());

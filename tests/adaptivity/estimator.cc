@@ -35,7 +35,9 @@ namespace
 
   template <int dim>
   void
-  check_random_problems(const CellType type)
+  check_random_problems(const CellType     type,
+                        const unsigned int n,
+                        const bool         resolves_the_source)
   {
     for (unsigned int seed = 0; seed < (is_debug ? 2 : 12); ++seed)
       {
@@ -47,12 +49,8 @@ namespace
                                                  int(type),
                                                  ", seed ",
                                                  seed));
-        const auto mesh = make_triangulation(rough_box<dim>(dim == 2 ? 6 :
-                                                            is_debug ? 2 :
-                                                                       3,
-                                                            type,
-                                                            seed),
-                                             MPI_COMM_WORLD);
+        const auto mesh =
+          make_triangulation(rough_box<dim>(n, type, seed), MPI_COMM_WORLD);
         if (type == CellType::hypercube ||
             (dim == 2 && type == CellType::simplex))
           refine_randomly(*mesh, dim == 2 ? 2 : 1, seed);
@@ -83,7 +81,10 @@ namespace
         const ErrorEstimate estimate = estimate_error(solution, problem);
         EXPECT_TRUE(estimate.is_guaranteed);
         EXPECT_GE(estimate.bound, error);
-        EXPECT_LE(estimate.bound, 2 * error);
+        if (resolves_the_source)
+          {
+            EXPECT_LE(estimate.bound, 2 * error);
+          }
         EXPECT_GE(estimate_error(solution, problem, 1).bound, error);
         EXPECT_NEAR(std::sqrt(Utilities::MPI::sum(
                       estimate.indicators.norm_sqr(), MPI_COMM_WORLD)) /
@@ -96,13 +97,17 @@ namespace
   TEST(Estimator, BoundsRandomProblemsSharplyIn2D)
   {
     for (const CellType type : cell_types<2>())
-      check_random_problems<2>(type);
+      check_random_problems<2>(type, 6, true);
   }
 
   TEST(Estimator, BoundsRandomProblemsSharplyIn3D)
   {
     for (const CellType type : cell_types<3>())
-      check_random_problems<3>(type);
+      {
+        check_random_problems<3>(type, 2, false);
+        if (!is_debug)
+          check_random_problems<3>(type, 5, true);
+      }
   }
 
   TEST(Estimator, BoundsDataThatTheMeshHardlySees)
@@ -157,7 +162,11 @@ namespace
   TEST(Estimator, SaysWhenItIsNoBound)
   {
     const auto mesh = make_triangulation(make_unit_box<2>(4), MPI_COMM_WORLD);
-    Problem<2> problem    = flow_along_x<2>();
+    Problem<2> problem  = flow_along_x<2>();
+    problem.boundary[2] = BoundaryCondition<2>::pressure(0.);
+    EXPECT_FALSE(estimate_error(DarcySolver<2>(*mesh).solve(problem), problem)
+                   .is_guaranteed);
+    problem.boundary.erase(2);
     problem.point_sources = {{Point<2>(0.3, 0.3), 1}};
     EXPECT_FALSE(estimate_error(DarcySolver<2>(*mesh).solve(problem), problem)
                    .is_guaranteed);

@@ -19,9 +19,19 @@ namespace
   void
   check_node_matrix(const FiniteElement<dim> &fe)
   {
-    FullMatrix<double> matrix = FETools::compute_node_matrix(fe);
-    matrix.add(-1., FullMatrix<double>(IdentityMatrix(fe.n_dofs_per_cell())));
-    EXPECT_LT(matrix.linfty_norm(), 1e-12);
+    const std::vector<Point<dim>> &points = fe.get_generalized_support_points();
+    std::vector<Vector<double>>    values(points.size(),
+                                       Vector<double>(fe.n_components()));
+    std::vector<double>            dofs(fe.n_dofs_per_cell());
+    for (unsigned int i = 0; i < dofs.size(); ++i)
+      {
+        for (unsigned int q = 0; q < points.size(); ++q)
+          for (unsigned int c = 0; c < fe.n_components(); ++c)
+            values[q][c] = fe.shape_value_component(i, points[q], c);
+        fe.convert_generalized_support_point_values_to_dof_values(values, dofs);
+        for (unsigned int j = 0; j < dofs.size(); ++j)
+          EXPECT_NEAR(dofs[j], i == j ? 1 : 0, 1e-12);
+      }
   }
 
   TEST(Elements, NodeMatrixIsTheIdentity)

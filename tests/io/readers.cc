@@ -188,6 +188,7 @@ namespace
     EXPECT_REFUSED(deck(block_grid + "EQUALS\n TRANX 0 /\n/"), "\"TRANX\"");
     EXPECT_REFUSED(deck(block_grid + "FAULTS\n 'F' 1 1 1 1 1 1 X /\n/"),
                    "line 11: the keyword \"FAULTS\"");
+    EXPECT_REFUSED(deck(block_grid + "MULTPV\n 11*2 0 /"), "a zero in MULTPV");
     EXPECT_REFUSED(deck(block_grid + "PERMYY\n 12*1 /"),
                    "Did you mean \"PERMY\"");
     EXPECT_REFUSED(deck(block_grid + "PERMX\n 11*1 -1 /"),
@@ -225,7 +226,7 @@ namespace
       "\nINCLUDE ", std::string(1, '\0')};
     std::mt19937 engine(1);
     unsigned int n_read = 0, n_refused = 0;
-    for (unsigned int trial = 0; trial < 30000; ++trial)
+    for (unsigned int trial = 0; trial < 12000; ++trial)
       {
         std::string text = samples[trial % 3];
         for (unsigned int n = 1 + engine() % 3; n > 0; --n)

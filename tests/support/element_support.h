@@ -150,7 +150,8 @@ random_vector(
   Vector<double> vector(size);
   for (double &entry : vector)
     entry = random();
-  constraints.distribute(vector);
+  if (constraints.n_constraints() > 0)
+    constraints.distribute(vector);
   return vector;
 }
 

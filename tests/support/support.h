@@ -241,7 +241,7 @@ largest_error(const Solution<dim>      &solution,
   return std::max({errors.at(Norm::pressure_max).absolute /
                      std::max(errors.at(Norm::pressure_max).of_exact, 1.),
                    errors.at(Norm::flux_max).relative(),
-                   errors.at(Norm::velocity_vertices).relative()});
+                   errors.at(Norm::flux_vertices).relative()});
 }
 
 /**

@@ -14,8 +14,9 @@ namespace dealflux
     double flux_norm = 0;
 
     /**
-     * False with wells or point sources, whose exact flux has no finite energy,
-     * and with a low-order SourceRule. The indicators still serve for marking.
+     * False with wells, point sources or a given pressure that jumps, whose
+     * exact flux has no finite energy, and with a low-order SourceRule. The
+     * indicators still serve for marking.
      */
     bool is_guaranteed = true;
 

@@ -24,6 +24,7 @@ namespace dealflux::internal
     /** What the potential and the flux are at one quadrature point. */
     struct Sample
     {
+      dealii::Point<dim> unit_point;
       dealii::Point<dim> x;
       double             dx;
       /** |det J| times the reference volume. */
@@ -60,6 +61,10 @@ namespace dealflux::internal
     const BoundaryCondition<dim> &
     condition(const unsigned int face) const;
 
+    /** False if the given pressure jumps at a node, where the flux has no
+     * finite energy. */
+    bool has_continuous_data = true;
+
   private:
     struct Element
     {
@@ -74,7 +79,7 @@ namespace dealflux::internal
     };
 
     std::vector<Ports>
-    constrain(Layout &layout) const;
+    constrain(Layout &layout);
 
     void
     cell_system(const unsigned int   cell,

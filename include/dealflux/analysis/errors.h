@@ -50,10 +50,9 @@ namespace dealflux
     flux_midpoints,
     /** The same over interior faces, each once (Chou and Tang). */
     flux_interior_midpoints,
-    /** As flux, with the values at face centres (Wheeler and Yotov). */
-    velocity_midpoints,
-    /** As flux, with the values at face vertices (Wheeler and Yotov). */
-    velocity_vertices,
+    /** The same by the vertex rule, with the fluxes at vertices (Wheeler and
+       Yotov). */
+    flux_vertices,
     /** As pressure, for the divergence (Wheeler and Yotov). */
     divergence_centers
   };

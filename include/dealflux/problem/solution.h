@@ -220,6 +220,10 @@ namespace dealflux
       dealii::Tensor<1, dim>
       lowest_order(const dealii::Point<dim> &unit_point) const;
 
+      /** The field of FE_BDMVertex that has the vertex_fluxes. */
+      dealii::Tensor<1, dim>
+      of_vertex_fluxes(const dealii::Point<dim> &unit_point) const;
+
       const CellGeometry<dim> geometry;
       /** Outward, by face. */
       std::array<double, max_faces<dim>> face_fluxes{};
