@@ -116,33 +116,35 @@ namespace dealflux::internal
           return result;
         };
 
-        Recipe first =
-          recipe("5.1",
-                 "A full tensor with given pressures. An 8 x 8 mesh, its "
-                 "vertices moved at random within "
-                 "a radius of h sqrt(2) / 3, is refined uniformly; ours is "
-                 "another draw. The errors are "
-                 "relative. The boundary pressure is the face mean.",
-                 {[](X x) -> Number {
-                    const Number a = 1. - x[0], b = 1. - x[1];
-                    return a * a * a * a + b * b * b * a + sin(b) * cos(a);
-                  },
-                  constant(5, 1, 2)},
-                 {"0.123E-1 0.372E-2 0.103E-2 0.270E-3 0.692E-4 0.175E-4",
-                  "0.882E-1 0.542E-1 0.292E-1 0.151E-1 0.772E-2 0.390E-2",
-                  "0.281E-1 0.129E-1 0.411E-2 0.114E-2 0.307E-3 0.817E-4",
-                  "0.112E-1 0.287E-2 0.722E-3 0.181E-3 0.455E-4 0.127E-4"});
-        // A draw at this radius may have a cell that is not convex: take the
-        // first without.
+        Recipe first = recipe(
+          "5.1",
+          "A full tensor with given pressures. An 8 x 8 mesh, its vertices "
+          "moved at random within a radius of h sqrt(2) / 3, is refined "
+          "uniformly. Ours is another draw, uniform in distance and angle; the "
+          "flux errors vary by half between draws. The errors are relative. "
+          "The boundary pressure is the face mean.",
+          {[](X x) -> Number {
+             const Number a = 1. - x[0], b = 1. - x[1];
+             return a * a * a * a + b * b * b * a + sin(b) * cos(a);
+           },
+           constant(5, 1, 2)},
+          {"0.123E-1 0.372E-2 0.103E-2 0.270E-3 0.692E-4 0.175E-4",
+           "0.882E-1 0.542E-1 0.292E-1 0.151E-1 0.772E-2 0.390E-2",
+           "0.281E-1 0.129E-1 0.411E-2 0.114E-2 0.307E-3 0.817E-4",
+           "0.112E-1 0.287E-2 0.722E-3 0.181E-3 0.455E-4 0.127E-4"});
         first.mesh = [](const unsigned int) {
-          for (unsigned int seed = 1;; ++seed)
-            if (CoarseMesh<2> mesh = distorted_square(
-                  8, Distortion::rough, std::sqrt(2.) / 3, seed);
-                std::all_of(
-                  mesh.cells.begin(), mesh.cells.end(), [&](const auto &cell) {
-                    return mesh.geometry(cell).is_convex();
-                  }))
-              return mesh;
+          const double        radius = std::sqrt(2.) / 3;
+          const CoarseMesh<2> square = make_unit_box<2>(8);
+          CoarseMesh<2> mesh = distorted_square(8, Distortion::rough, radius);
+          // From uniform in the disc, which often gives cells that are not
+          // convex, to uniform in the distance.
+          for (unsigned int v = 0; v < mesh.vertices.size(); ++v)
+            {
+              const Tensor<1, 2> step = mesh.vertices[v] - square.vertices[v];
+              mesh.vertices[v] =
+                square.vertices[v] + step * (step.norm() / (radius / 8));
+            }
+          return mesh;
         };
 
         Recipe second = recipe(

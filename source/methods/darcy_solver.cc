@@ -180,7 +180,7 @@ namespace dealflux
           pass == 0 ?
             options.tolerance :
             std::clamp(
-              0.1 * options.mass_balance_tolerance / imbalance, 1e-8, 1e-2);
+              0.1 * options.mass_balance_tolerance / imbalance, 1e-8, 0.1);
         statistics.iterations += self.linear_solver->solve(x, rhs, reduction);
         statistics.solve_seconds += watch.lap(self.mesh->communicator);
 
