@@ -73,9 +73,12 @@ namespace dealflux::internal
         Method         method;
         Boundary       boundary = Boundary::pressure;
         Options        options  = {};
-        /** The mesh for a size; a smaller one is refined up to it. */
-        std::function<CoarseMesh<2>(const unsigned int)> mesh     = {};
-        std::vector<Measure>                             measures = {};
+        unsigned int   n_draws  = 1;
+        /** The mesh for a size and a seed; a smaller one is refined up to it.
+         */
+        std::function<CoarseMesh<2>(const unsigned int, const unsigned int)>
+                             mesh     = {};
+        std::vector<Measure> measures = {};
       };
 
       CoarseMesh<2>
@@ -116,26 +119,29 @@ namespace dealflux::internal
           return result;
         };
 
-        Recipe first = recipe(
-          "5.1",
-          "A full tensor with given pressures. An 8 x 8 mesh, its vertices "
-          "moved at random within a radius of h sqrt(2) / 3, is refined "
-          "uniformly. Ours is another draw, uniform in distance and angle; the "
-          "flux errors vary by half between draws. The errors are relative. "
-          "The boundary pressure is the face mean.",
-          {[](X x) -> Number {
-             const Number a = 1. - x[0], b = 1. - x[1];
-             return a * a * a * a + b * b * b * a + sin(b) * cos(a);
-           },
-           constant(5, 1, 2)},
-          {"0.123E-1 0.372E-2 0.103E-2 0.270E-3 0.692E-4 0.175E-4",
-           "0.882E-1 0.542E-1 0.292E-1 0.151E-1 0.772E-2 0.390E-2",
-           "0.281E-1 0.129E-1 0.411E-2 0.114E-2 0.307E-3 0.817E-4",
-           "0.112E-1 0.287E-2 0.722E-3 0.181E-3 0.455E-4 0.127E-4"});
-        first.mesh = [](const unsigned int) {
+        Recipe first =
+          recipe("5.1",
+                 "A full tensor with given pressures. An 8 x 8 mesh, its "
+                 "vertices moved at random within a radius of h sqrt(2) / 3, "
+                 "is refined uniformly. The flux errors vary by half between "
+                 "draws, so ours are the geometric means of the first five "
+                 "convex ones, uniform in distance and angle. The errors are "
+                 "relative. The boundary pressure is the face mean.",
+                 {[](X x) -> Number {
+                    const Number a = 1. - x[0], b = 1. - x[1];
+                    return a * a * a * a + b * b * b * a + sin(b) * cos(a);
+                  },
+                  constant(5, 1, 2)},
+                 {"0.123E-1 0.372E-2 0.103E-2 0.270E-3 0.692E-4 0.175E-4",
+                  "0.882E-1 0.542E-1 0.292E-1 0.151E-1 0.772E-2 0.390E-2",
+                  "0.281E-1 0.129E-1 0.411E-2 0.114E-2 0.307E-3 0.817E-4",
+                  "0.112E-1 0.287E-2 0.722E-3 0.181E-3 0.455E-4 0.127E-4"});
+        first.n_draws = 5;
+        first.mesh    = [](const unsigned int, const unsigned int seed) {
           const double        radius = std::sqrt(2.) / 3;
           const CoarseMesh<2> square = make_unit_box<2>(8);
-          CoarseMesh<2> mesh = distorted_square(8, Distortion::rough, radius);
+          CoarseMesh<2>       mesh =
+            distorted_square(8, Distortion::rough, radius, seed);
           // From uniform in the disc, which often gives cells that are not
           // convex, to uniform in the distance.
           for (unsigned int v = 0; v < mesh.vertices.size(); ++v)
@@ -167,7 +173,7 @@ namespace dealflux::internal
            "0.512E0 0.138E0 0.513E-1 0.132E-1 0.334E-2 0.838E-3",
            "0.764E-2 0.647E-4 0.279E-4 0.790E-5 0.196E-5 0.494E-6"});
         second.boundary = Boundary::flux;
-        second.mesh     = [](const unsigned int) {
+        second.mesh     = [](const unsigned int, const unsigned int) {
           return distorted_square(8, Distortion::kinked, 0.2);
         };
         return {first, second};
@@ -198,7 +204,7 @@ namespace dealflux::internal
                         example,
                         Method::mimetic,
                         boundary};
-          result.mesh = [](const unsigned int n) {
+          result.mesh = [](const unsigned int n, const unsigned int) {
             return distorted_square(n, Distortion::sine, 0.5);
           };
           result.add("flux, maximum", absolute(Norm::flux_max), published[0]);
@@ -237,7 +243,7 @@ namespace dealflux::internal
                   "1.08e-1 2.79e-2 7.07e-3 1.78e-3 4.45e-4 1.11e-4",
                   "8.84e-3 2.74e-3 8.33e-4 2.26e-4 5.84e-5 1.48e-5",
                   "5.05e-3 1.21e-3 2.95e-4 7.30e-5 1.82e-5 4.53e-6"})};
-        recipes.back().mesh = [](const unsigned int) {
+        recipes.back().mesh = [](const unsigned int, const unsigned int) {
           CoarseMesh<2> mesh = distorted_square(8, Distortion::kinked, 0.2);
           for (Point<2> &x : mesh.vertices)
             x += Point<2>(1, -0.1);
@@ -263,7 +269,7 @@ namespace dealflux::internal
                         Method::mixed_fv};
           result.options.source_rule = SourceRule::center;
           result.options.rotated_q1  = RotatedQ1::parametric;
-          result.mesh                = [](const unsigned int n) {
+          result.mesh = [](const unsigned int n, const unsigned int) {
             return make_unit_box<2>(n);
           };
           result.add("flux", absolute(Norm::flux_midpoints), flux);
@@ -314,7 +320,7 @@ namespace dealflux::internal
              constant(0.505, -0.495, 0.505)},
             "2.0878e-1 5.2684e-2 1.3526e-2 3.4843e-3 8.9701e-4",
             "4.1977e-2 1.0989e-2 2.7816e-3 6.9757e-4 1.7453e-4")};
-        recipes.back().mesh = [](const unsigned int) {
+        recipes.back().mesh = [](const unsigned int, const unsigned int) {
           return distorted_square(8, Distortion::kinked, 0.2);
         };
         return recipes;
@@ -363,7 +369,7 @@ namespace dealflux::internal
                         boundary};
           result.options.source_rule       = SourceRule::face_centers;
           result.options.permeability_rule = PermeabilityRule::center;
-          result.mesh                      = [](const unsigned int n) {
+          result.mesh = [](const unsigned int n, const unsigned int) {
             return make_unit_box<2>(n, CellType::simplex);
           };
           result.add(
@@ -499,17 +505,32 @@ namespace dealflux::internal
             for (const unsigned int size : recipe.table.sizes)
               if (size <= max_size)
                 {
-                  const CoarseMesh<2> mesh = recipe.mesh(size);
-                  const auto          triangulation =
-                    make_triangulation(mesh, communicator);
-                  for (unsigned int n = mesh.array_shape[0]; n < size; n *= 2)
-                    triangulation->refine_global();
+                  for (auto &column : recipe.table.columns)
+                    column.computed.push_back(1);
+                  for (unsigned int seed = 1, draw = 0; draw < recipe.n_draws;
+                       ++seed)
+                    {
+                      const CoarseMesh<2> mesh = recipe.mesh(size, seed);
+                      if (!std::all_of(mesh.cells.begin(),
+                                       mesh.cells.end(),
+                                       [&](const auto &cell) {
+                                         return mesh.geometry(cell).is_convex();
+                                       }))
+                        continue;
+                      ++draw;
+                      const auto triangulation =
+                        make_triangulation(mesh, communicator);
+                      for (unsigned int n = mesh.array_shape[0]; n < size;
+                           n *= 2)
+                        triangulation->refine_global();
 
-                  const Solution<2> solution = study.add(*triangulation);
-                  for (unsigned int i = 0; i < recipe.measures.size(); ++i)
-                    recipe.table.columns[i].computed.push_back(
-                      recipe.measures[i](solution,
-                                         study.levels().back().errors));
+                      const Solution<2> solution = study.add(*triangulation);
+                      for (unsigned int i = 0; i < recipe.measures.size(); ++i)
+                        recipe.table.columns[i].computed.back() *=
+                          std::pow(recipe.measures[i](
+                                     solution, study.levels().back().errors),
+                                   1. / recipe.n_draws);
+                    }
                 }
             tables.push_back(recipe.table);
           }

@@ -60,7 +60,7 @@ namespace benchmark
                    const Velocities      &velocities)
     {
       FEValues<dim>               values(dof_handler.get_fe(),
-                           QGauss<dim>(2),
+                           QGauss<dim>(dim == 2 ? 3 : 1),
                            update_values | update_gradients |
                              update_quadrature_points | update_JxW_values);
       std::vector<Tensor<1, dim>> u(values.n_quadrature_points);

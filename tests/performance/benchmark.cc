@@ -216,7 +216,7 @@ namespace benchmark
       const Measurement q1 =
         rows.emplace_back(best([&] { return measure_q1(*mesh, data); }));
       const Measurement saddle =
-        rows.emplace_back(measure_saddle_point(*mesh, data, 15 * slowest));
+        rows.emplace_back(measure_saddle_point(*mesh, data, 12 * slowest));
 
       print_table((boost::format("The other methods on %d^2") % n).str(),
                   mesh->n_active_cells(),
@@ -445,7 +445,7 @@ namespace benchmark
       if (wants("hybrid"))
         hybrid_part(is_small ? 32 : 512);
       if (wants("accuracy"))
-        accuracy_part(is_small ? 0.05 : 0.003);
+        accuracy_part(is_small ? 0.05 : 0.005);
       if (const char *const data = std::getenv("DEALFLUX_DATA_DIR");
           wants("spe10"))
         {
