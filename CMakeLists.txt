@@ -49,6 +49,10 @@ function(dealflux_setup_target target flavor)
   # takes the sources of a unity build for headers.
   target_compile_options(${target} PRIVATE
     -Wno-missing-braces $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
+  # GCC 13 suspects any reference from a function that was given a temporary.
+  if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_GREATER_EQUAL 13)
+    target_compile_options(${target} PRIVATE -Wno-dangling-reference)
+  endif()
   # deal.II unrolls all loops, which slows both the build and our short loops.
   target_compile_options(${target} PRIVATE
     $<$<CXX_COMPILER_ID:GNU>:-fno-unroll-all-loops> -fno-unroll-loops)
