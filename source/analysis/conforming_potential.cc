@@ -30,6 +30,29 @@ namespace dealflux::internal
         problem.absorption.get_variation() != Variation::per_point;
       return is_polynomial ? degree + 1 : 4;
     }
+
+    /** Whether a step above @p allowed survives bisection toward the larger
+     * change. */
+    template <int dim, typename Function>
+    bool
+    jumps_between(const Function &g, Point<dim> a, Point<dim> b, double allowed)
+    {
+      double at_a = g(a), at_b = g(b);
+      for (unsigned int halving = 0; halving < 45; ++halving)
+        {
+          const Point<dim> middle    = a + (b - a) / 2;
+          const double     at_middle = g(middle);
+          if (std::abs(at_middle - at_a) > std::abs(at_b - at_middle))
+            std::tie(b, at_b) = std::make_pair(middle, at_middle);
+          else
+            std::tie(a, at_a) = std::make_pair(middle, at_middle);
+          if (std::abs(at_b - at_a) <= allowed)
+            return false;
+          // The data may be far larger between the nodes than at them.
+          allowed = std::max(allowed, 1e-3 * std::abs(at_b - at_a));
+        }
+      return true;
+    }
   } // namespace
 
   template <int dim>
@@ -155,15 +178,17 @@ namespace dealflux::internal
 
     const double allowed =
       1e-6 * given.values.linfty_norm() + 1e-13 * std::abs(offset);
-    has_continuous_data = !Utilities::MPI::logical_or(
-      std::any_of(seen.begin(),
-                  seen.end(),
-                  [&](const auto &entry) {
-                    return std::abs(entry.second - given.values(entry.first) /
-                                                     count(entry.first)) >
-                           allowed;
-                  }),
-      mesh.communicator);
+    has_continuous_data =
+      !Utilities::MPI::logical_or(
+        std::any_of(seen.begin(),
+                    seen.end(),
+                    [&](const auto &entry) {
+                      return std::abs(entry.second - given.values(entry.first) /
+                                                       count(entry.first)) >
+                             allowed;
+                    }),
+        mesh.communicator) &&
+      !jumps_within_a_face(given.values.linfty_norm());
 
     AffineConstraints<double> hanging;
     reinit_constraints(
@@ -198,6 +223,41 @@ namespace dealflux::internal
             ports[c].given.push_back(constant);
           }
     return ports;
+  }
+
+  template <int dim>
+  bool
+  ConformingPotential<dim>::jumps_within_a_face(double scale) const
+  {
+    for (unsigned int c = 0; c < mesh.n_owned; ++c)
+      if (discrete.is_active[c])
+        scale = std::max(scale, std::abs(cell_potential(c)));
+    const double allowed =
+      1e-3 * Utilities::MPI::max(scale, mesh.communicator) +
+      1e-13 * std::abs(offset);
+
+    bool jumps = false;
+    collectively(mesh.communicator, [&] {
+      for (const auto &boundary : mesh.boundary_faces)
+        if (const auto &face = mesh.faces[boundary.face];
+            face.cells[0] < mesh.n_owned &&
+            discrete.roles[boundary.face] == FaceRole::pressure)
+          {
+            const CellGeometry<dim> cell = mesh.geometry(face.cells[0]);
+            const auto &corners = cell.shape->face_vertices[face.numbers[0]];
+            const auto  given =
+              [&, &g = condition(boundary.face).value](const Point<dim> &x) {
+                return g(mesh.iterator(face.cells[0]), x) - datum(x);
+              };
+            for (unsigned int i = 1; i < cell.shape->n_face_vertices; ++i)
+              for (unsigned int j = 0; j < i; ++j)
+                jumps = jumps || jumps_between(given,
+                                               cell.vertices[corners[i]],
+                                               cell.vertices[corners[j]],
+                                               allowed);
+          }
+    });
+    return Utilities::MPI::logical_or(jumps, mesh.communicator);
   }
 
   template <int dim>

@@ -456,7 +456,8 @@ namespace dealflux::internal
                   "0.0114 0.0028 7.0927e-4 1.7784e-4"}),
           recipe("5",
                  "No flow on the boundary. The mean of the pressure error is "
-                 "removed.",
+                 "removed. Our pressure errors are 0.2 % below the paper's, "
+                 "which at 32 changes the rounding of the relative one.",
                  {[](X x) -> Number {
                     return cos(2 * pi * x[0]) * cos(2 * pi * x[1]);
                   },

@@ -4,7 +4,10 @@
 
 #include <deal.II/base/multithread_info.h>
 
+#include <boost/serialization/string.hpp>
+
 #include <iostream>
+#include <sstream>
 
 #include "tasks.h"
 
@@ -81,6 +84,14 @@ Exit status: 0 solved, 2 bad input, 1 anything else.
       for (const std::string &assignment : assignments)
         reader.read_assignment(assignment);
     });
+    std::ostringstream all_keys;
+    reader.print(all_keys);
+    if (dealii::Utilities::MPI::logical_or(
+          dealii::Utilities::MPI::broadcast(
+            MPI_COMM_WORLD, all_keys.str(), 0) != all_keys.str(),
+          MPI_COMM_WORLD))
+      internal::refuse("The ranks have read different parameters. All must see "
+                       "the same file, which cannot be a pipe.");
     dealii::MultithreadInfo::set_thread_limit(parameters.solver.threads);
 
     if (command == "--print-parameters")

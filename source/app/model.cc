@@ -9,6 +9,8 @@
 
 #include <boost/serialization/string.hpp>
 
+#include <regex>
+
 #include "expressions.h"
 
 namespace dealflux::app
@@ -129,10 +131,17 @@ namespace dealflux::app
       const std::string                        key = "Permeability/Regions";
       std::map<unsigned int, TensorField<dim>> fields;
       std::optional<TensorField<dim>>          rest = elsewhere;
+      const std::regex decimal_comma("[0-9]+,[0-9]+([eEdD][-+]?[0-9]+)?");
       for (const auto &[name, value] : split_pairs(key, p.permeability.regions))
-        if (const TensorField<dim> field =
-              parse_tensor<dim>(key, split(value, ','));
-            model.regions.means_all(name))
+        if (std::regex_match(value, decimal_comma))
+          refuse(key,
+                 ": the comma in ",
+                 in_quotes(value),
+                 " may be a decimal mark or a separator. Write a point, or a "
+                 "space after the comma.");
+        else if (const TensorField<dim> field =
+                   parse_tensor<dim>(key, split(value, ','));
+                 model.regions.means_all(name))
           rest = field;
         else
           for (const unsigned int id : model.regions.ids(key, name, "region"))
@@ -276,10 +285,15 @@ namespace dealflux::app
             Utilities::MPI::n_mpi_processes(communicator));
           if (p.permeability.file.empty())
             return;
-          RockProperties rock    = read_for("Permeability/File", [&] {
+          RockProperties rock = read_for("Permeability/File", [&] {
             return read_permeability(
               p.permeability.file, mesh.array_shape, dim);
           });
+          if (dim == 2 && p.mesh.cell_type == "simplex" &&
+              !rock.permeability[1].empty())
+            rock.notices.push_back(
+              "Permeability/File is read as kx and ky of the box cells, not as "
+              "one value for each triangle.");
           file.rock.permeability = std::move(rock.permeability);
           file.rock.notices.insert(
             file.rock.notices.end(), rock.notices.begin(), rock.notices.end());

@@ -144,13 +144,17 @@ namespace dealflux::app
       {
         const std::string place =
           internal::message(path.string(), ", line ", number);
-        std::string joined(internal::trimmed(internal::take_line(rest)));
+        // Comments go first, so that one which ends in a backslash joins
+        // nothing.
+        const auto next_line = [&rest] {
+          const std::string_view whole = internal::take_line(rest);
+          return internal::trimmed(whole.substr(0, whole.find('#')));
+        };
+        std::string joined(next_line());
         for (; !joined.empty() && joined.back() == '\\'; ++number)
-          joined.replace(
-            joined.size() - 1, 1, internal::trimmed(internal::take_line(rest)));
+          joined.replace(joined.size() - 1, 1, next_line());
 
-        std::string_view line =
-          std::string_view(joined).substr(0, joined.find('#'));
+        std::string_view  line = joined;
         const std::string command =
           boost::to_lower_copy(std::string(internal::take_word(line)));
         const std::size_t equals = line.find('=');

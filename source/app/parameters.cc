@@ -277,20 +277,21 @@ namespace dealflux::app
           p.solver.max_iterations,
           1,
           many,
-          "For one preconditioner. A solve that needs more is an error.");
+          "For one preconditioner. Then the next takes over, or the solve is "
+          "an error.");
     count("Solver/Threads",
           p.solver.threads,
           1,
           1024,
           "For assembly and recovery on each rank.");
 
-    count(
-      "Adaptivity/Cycles",
-      p.adaptivity.cycles,
-      0,
-      1000,
-      "The most meshes to solve on. 1 estimates the error without refining. 0 "
-      "sets no limit if there is a tolerance, and else turns adaptivity off.");
+    count("Adaptivity/Cycles",
+          p.adaptivity.cycles,
+          0,
+          most_cycles,
+          "The most meshes to solve on. 1 estimates the error without "
+          "refining. 0 stands for the largest number if there is a tolerance, "
+          "and else turns adaptivity off.");
     declare("Adaptivity/Tolerance",
             p.adaptivity.tolerance,
             "Stop when the error bound is this fraction of the energy norm of "

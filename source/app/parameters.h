@@ -9,6 +9,8 @@
 
 namespace dealflux::app
 {
+  constexpr unsigned int most_cycles = 1000;
+
   /** The settings of one run. parameters.cc documents each. */
   struct Parameters
   {

@@ -3,6 +3,7 @@
 #include <dealflux/adaptivity/adaptive_loop.h>
 #include <dealflux/analysis/convergence.h>
 #include <dealflux/base/stopwatch.h>
+#include <dealflux/grid/point_location.h>
 #include <dealflux/io/field_output.h>
 #include <dealflux/io/plot.h>
 #include <dealflux/methods/darcy_solver.h>
@@ -92,6 +93,7 @@ namespace dealflux::app
       run()
       {
         prepare_directory();
+        check_probes();
         console.out << boost::format(
                          "dealflux: %s in %dD on %d cells, %d rank(s)\n") %
                          p.method % dim %
@@ -130,6 +132,19 @@ namespace dealflux::app
                    error ? error.message() : "permission denied",
                    '.');
         });
+      }
+
+      /** So that a slip does not cost a solve. */
+      void
+      check_probes() const
+      {
+        if (model.probes.empty())
+          return;
+        const internal::FlatMesh<dim> mesh(*model.triangulation);
+        for (const Point<dim> &x : model.probes)
+          if (!Utilities::MPI::logical_or(
+                !internal::cells_around(mesh, x).empty(), communicator))
+            refuse("Output/Probes: the point (", x, ") lies outside the mesh.");
       }
 
       bool
@@ -282,8 +297,7 @@ namespace dealflux::app
       {
         const auto       &a = p.adaptivity;
         AdaptiveLoop<dim> loop(*model.triangulation, method, options);
-        loop.max_cycles =
-          a.cycles > 0 ? a.cycles : std::numeric_limits<unsigned int>::max();
+        loop.max_cycles       = a.cycles > 0 ? a.cycles : most_cycles;
         loop.tolerance        = a.tolerance;
         loop.max_cells        = a.max_cells;
         loop.potential_degree = a.potential_degree;
@@ -434,15 +448,16 @@ namespace dealflux::app
       {
         std::vector<Curve> curves;
         for (const auto &[place, name] : entries)
-          if (const Json::json_pointer pointer(place);
-              cycles.back().contains(pointer))
-            {
-              curves.push_back({name, {}});
-              for (const Json &cycle : cycles)
-                curves.back().points.emplace_back(
-                  cycle["unknowns"].get<double>(),
-                  cycle[pointer].get<double>());
-            }
+          {
+            const Json::json_pointer pointer(place);
+            Curve                    curve{name, {}};
+            for (const Json &cycle : cycles)
+              if (cycle.contains(pointer))
+                curve.points.emplace_back(cycle["unknowns"].get<double>(),
+                                          cycle[pointer].get<double>());
+            if (!curve.points.empty())
+              curves.push_back(curve);
+          }
         on_first_rank([&] {
           write_log_plot(
             directory / "convergence.svg", "unknowns", y_label, curves);

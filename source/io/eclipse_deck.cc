@@ -2,6 +2,7 @@
 
 #include <boost/algorithm/string/case_conv.hpp>
 
+#include <cctype>
 #include <set>
 
 #include "eclipse_tokens.h"
@@ -32,6 +33,7 @@ namespace dealflux::internal
                                             "NONNC",
                                             "NOWARN",
                                             "OLDTRAN",
+                                            "RPTRUNSP",
                                             "WARN"};
 
     const Keywords harmless_with_one_record = {
@@ -57,8 +59,27 @@ namespace dealflux::internal
       const bool is_region_number =
         keyword.size() > 3 && keyword.substr(keyword.size() - 3) == "NUM" &&
         keyword != "ACTNUM";
-      return harmless_with_one_record.count(keyword) > 0 || is_region_number ||
-             keyword.rfind("FIP", 0) == 0 || keyword.rfind("RPT", 0) == 0;
+      return harmless_without_data.count(keyword) == 0 &&
+             (harmless_with_one_record.count(keyword) > 0 || is_region_number ||
+              keyword.rfind("FIP", 0) == 0 || keyword.rfind("RPT", 0) == 0);
+    }
+
+    /** Whether a skipped record that has this word has run into the next. */
+    bool
+    ends_skipped_record(const std::string &keyword, const std::string &word)
+    {
+      // Report requests name arrays, and these few take words of their own.
+      if (keyword.rfind("RPT", 0) == 0)
+        return false;
+      const Keywords
+        with_words  = {"COORDSYS", "GDORIENT", "GRIDUNIT", "MAPUNITS", "PINCH"},
+        their_words = {"ALL",      "CM",  "COMP",   "DEC",    "DOWN",  "FEET",
+                       "FT",       "GAP", "INC",    "INCOMP", "JOIN",  "LEFT",
+                       "M",        "MAP", "METERS", "METRES", "NOGAP", "RIGHT",
+                       "SEPARATE", "TOP", "TOPBOT", "UP"};
+      return !word.empty() &&
+             std::isalpha(static_cast<unsigned char>(word[0])) != 0 &&
+             (with_words.count(keyword) == 0 || their_words.count(word) == 0);
     }
 
     bool
@@ -80,7 +101,7 @@ namespace dealflux::internal
                     const std::filesystem::path       &path,
                     const std::array<unsigned int, 3> &shape)
         : tokens(std::move(text), path)
-        , deck{path.string(), shape, {}}
+        , deck{path.string(), shape, {}, {}}
         , box(whole_grid())
       {}
 
@@ -98,6 +119,11 @@ namespace dealflux::internal
               is_first &&
               (!tokens.rest_of_line().empty() || keyword.size() > 8) &&
               !looks_like_data(tokens.rest_of_line());
+            if (is_title)
+              deck.notices.push_back(message(deck.file_name,
+                                             ": the line that begins with ",
+                                             internal::in_quotes(keyword),
+                                             " is taken as a title."));
             if (is_title ||
                 (is_in_runspec && harmful_in_runspec.count(keyword) == 0))
               tokens.skip_line();
@@ -121,7 +147,12 @@ namespace dealflux::internal
       static bool
       looks_like_data(std::string_view line)
       {
-        return !line.empty() && line.back() == '/';
+        if (!line.empty() && line.back() == '/')
+          return true;
+        for (std::string_view word; !(word = take_word(line, " \t,")).empty();)
+          if (word.back() == '/' || word.front() == '/')
+            return true;
+        return false;
       }
 
       Box
@@ -158,19 +189,29 @@ namespace dealflux::internal
                  multipliers.count(keyword) > 0)
           read_cell_array();
         else if (is_harmless_record(keyword) || keyword == "PINCH")
-          {
-            has_pinch |= keyword == "PINCH";
-            for (std::string_view word; (word = next_in_record()) != "/";)
-              if (const auto number = to_repeated_number(word);
-                  number && number->value == 0. && is_pore_volume(keyword))
-                tokens.fail(
-                  "a zero in ",
-                  keyword,
-                  " makes cells inactive, which is not supported. Use ACTNUM.");
-          }
+          skip_record();
         else
           return keyword == "/" || harmless_without_data.count(keyword) > 0;
         return true;
+      }
+
+      void
+      skip_record()
+      {
+        has_pinch |= keyword == "PINCH";
+        for (std::string_view word; (word = next_in_record()) != "/";)
+          if (const auto number = to_repeated_number(word);
+              !number &&
+              ends_skipped_record(keyword, upper_case(trimmed(word))))
+            tokens.fail(keyword,
+                        " has ",
+                        internal::in_quotes(word),
+                        " among its values. Is a slash missing?");
+          else if (number && number->value == 0. && is_pore_volume(keyword))
+            tokens.fail(
+              "a zero in ",
+              keyword,
+              " makes cells inactive, which is not supported. Use ACTNUM.");
       }
 
       std::string_view
@@ -531,7 +572,18 @@ namespace dealflux::internal
     RockProperties result{
       {checked("PERMX"), checked("PERMY"), checked("PERMZ")},
       checked("PORO"),
-      {}};
+      notices};
+    for (std::size_t cell = 0; cell < result.porosity.size(); ++cell)
+      if (result.porosity[cell] == 0 && is_active(cell))
+        {
+          result.notices.push_back(
+            message(file_name,
+                    ": PORO is zero in active cells, first in ",
+                    describe(cell),
+                    ". Eclipse would make them inactive; here only ACTNUM and "
+                    "a zero permeability do."));
+          break;
+        }
     for (const unsigned int d : {1, 2})
       if (result.permeability[0].empty() && !result.permeability[d].empty())
         refuse(file_name, " has PERM", "XYZ"[d], " but no PERMX.");

@@ -2,6 +2,7 @@
 #include <dealflux/io/mesh_file.h>
 
 #include <numeric>
+#include <set>
 
 namespace dealflux::internal
 {
@@ -217,7 +218,13 @@ namespace dealflux::internal
     if (mesh.cells.empty())
       refuse(deck.file_name, ": ACTNUM leaves no cell active.");
     mesh.array_shape = deck.shape;
-    mesh.boundaries  = box_sides<3>();
+    // A side whose cells are all inactive is no boundary.
+    std::set<types::boundary_id> ids;
+    for (const auto &cell : mesh.cells)
+      ids.insert(cell.boundary_ids.begin(), cell.boundary_ids.end());
+    for (const NamedPart &side : box_sides<3>())
+      if (ids.count(side.number) > 0)
+        mesh.boundaries.push_back(side);
     return std::move(mesh);
   }
 } // namespace dealflux::internal

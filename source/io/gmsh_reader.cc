@@ -19,8 +19,15 @@ namespace dealflux::internal
 #ifdef DEAL_II_GMSH_WITH_API
   namespace
   {
+    /** Format 2 gives groups to elements, and format 4 to entities. */
+    enum class GmshFormat
+    {
+      two,
+      four
+    };
+
     /** Gmsh trusts a file's counts, so look at them first. */
-    void
+    GmshFormat
     check_gmsh_sections(const std::string &bytes, const std::string &file_name)
     {
       std::string_view header = std::string_view(bytes).substr(0, 100);
@@ -67,6 +74,7 @@ namespace dealflux::internal
                        " entries, which it cannot hold.");
             }
         }
+      return version == "4.1" ? GmshFormat::four : GmshFormat::two;
     }
 
     /**
@@ -100,8 +108,13 @@ namespace dealflux::internal
       }
 
       void
-      open(const std::string &bytes, const std::string &file_name) const
+      open(const std::string &bytes,
+           const std::string &file_name,
+           const GmshFormat   format) const
       {
+        // Else Gmsh merges the groups of elements that share an elementary tag.
+        gmsh::option::setNumber("Mesh.SwitchElementTags",
+                                format == GmshFormat::two ? 1 : 0);
         write_whole(directory / "mesh.msh",
                     [&](std::ostream &out) { out << bytes; });
         std::string reason;
@@ -127,21 +140,38 @@ namespace dealflux::internal
 
     using Groups = std::set<int>;
 
+    /** The physical groups of each entity of a dimension. */
+    std::map<int, Groups>
+    groups_by_entity(const int dimension, const GmshFormat format)
+    {
+      gmsh::vectorpair entities;
+      gmsh::model::getEntities(entities, dimension);
+      std::map<int, Groups> result;
+      for (const auto &entity : entities)
+        {
+          std::vector<int> tags = {entity.second};
+          if (format == GmshFormat::four)
+            gmsh::model::getPhysicalGroupsForEntity(
+              dimension, entity.second, tags);
+          Groups &groups = result[entity.second];
+          for (const int tag : tags)
+            if (tag != 0)
+              groups.insert(std::abs(tag));
+        }
+      return result;
+    }
+
     /** Turns sets of physical groups into ids, and groups into named parts. */
     class PartTable
     {
     public:
-      explicit PartTable(const int dimension)
+      PartTable(const int dimension, const GmshFormat format)
         : dimension(dimension)
       {
-        gmsh::vectorpair groups;
-        gmsh::model::getPhysicalGroups(groups, dimension);
-        for (const auto &group : groups)
-          {
-            known.insert(std::abs(group.second));
-            next_id =
-              std::max<unsigned int>(next_id, std::abs(group.second) + 1);
-          }
+        for (const auto &entity : groups_by_entity(dimension, format))
+          known.insert(entity.second.begin(), entity.second.end());
+        if (!known.empty())
+          next_id += *known.rbegin();
       }
 
       /** A single group keeps its tag. */
@@ -197,8 +227,11 @@ namespace dealflux::internal
     class GmshConverter
     {
     public:
-      GmshConverter(std::string file_name, std::vector<std::string> &notices)
+      GmshConverter(std::string               file_name,
+                    const GmshFormat          format,
+                    std::vector<std::string> &notices)
         : file_name(std::move(file_name))
+        , format(format)
         , notices(notices)
       {}
 
@@ -246,20 +279,15 @@ namespace dealflux::internal
       void
       for_each_element(const int dimension, const Action &action)
       {
-        gmsh::vectorpair entities;
-        gmsh::model::getEntities(entities, dimension);
-        for (const auto &entity : entities)
+        for (const auto &[entity, groups] : groups_by_entity(dimension, format))
           {
-            std::vector<int> tags, types;
-            gmsh::model::getPhysicalGroupsForEntity(
-              dimension, entity.second, tags);
-            Groups groups;
-            for (const int tag : tags)
-              groups.insert(std::abs(tag));
-
+            // To Gmsh a negative tag stands for all entities.
+            if (entity < 0)
+              refuse(file_name, " has the negative tag ", entity, '.');
+            std::vector<int>                      types;
             std::vector<std::vector<std::size_t>> elements, nodes;
             gmsh::model::mesh::getElements(
-              types, elements, nodes, dimension, entity.second);
+              types, elements, nodes, dimension, entity);
             for (std::size_t t = 0; t < types.size(); ++t)
               {
                 std::string         name;
@@ -333,7 +361,7 @@ namespace dealflux::internal
           });
         require_feasible_size(by_tag.size(), "The mesh of " + file_name);
 
-        PartTable regions(dim);
+        PartTable regions(dim, format);
         for (auto &[tag, entry] : by_tag)
           {
             auto &cell = entry.first;
@@ -401,7 +429,7 @@ namespace dealflux::internal
                          });
 
         // Untagged faces on the bounding box can still be named by their side.
-        PartTable              table(dim - 1);
+        PartTable              table(dim - 1, format);
         std::vector<NamedPart> sides = box_sides<dim>();
         for (NamedPart &side : sides)
           side.ids.clear();
@@ -415,7 +443,7 @@ namespace dealflux::internal
               {
                 NamedPart &side = sides[side_of[i]];
                 if (side.ids.empty())
-                  side = {side.name, 0, {table.fresh_id()}};
+                  side.ids = {side.number = table.fresh_id()};
                 mesh.cells[c].boundary_ids[f] = side.ids[0];
               }
             else
@@ -437,6 +465,7 @@ namespace dealflux::internal
       }
 
       const std::string                             file_name;
+      const GmshFormat                              format;
       std::vector<std::string>                     &notices;
       CoarseMesh<dim>                               mesh;
       std::vector<double>                           coordinates;
@@ -458,15 +487,17 @@ namespace dealflux::internal
   MeshFile
   read_gmsh(const std::string &bytes, const std::string &file_name)
   {
-    check_gmsh_sections(bytes, file_name);
+    const GmshFormat  format = check_gmsh_sections(bytes, file_name);
     const GmshSession session;
-    session.open(bytes, file_name);
+    session.open(bytes, file_name, format);
 
     MeshFile file;
     if (has_elements(3))
-      file.mesh = GmshConverter<3>(file_name, file.rock.notices).convert();
+      file.mesh =
+        GmshConverter<3>(file_name, format, file.rock.notices).convert();
     else if (has_elements(2))
-      file.mesh = GmshConverter<2>(file_name, file.rock.notices).convert();
+      file.mesh =
+        GmshConverter<2>(file_name, format, file.rock.notices).convert();
     else
       refuse(file_name,
              " has no surface or volume elements. Gmsh saves only those in a "

@@ -52,7 +52,7 @@ namespace dealflux
         internal::refuse(file_name, ", line ", line_number, ": ", parts...);
       }
 
-      /** A line before the data that begins with a word . */
+      /** A line before the data that begins with a word. */
       bool
       is_title(std::string_view line) const
       {
@@ -69,7 +69,7 @@ namespace dealflux
           return i < line.size() &&
                  std::isdigit(static_cast<unsigned char>(line[i]));
         };
-        bool has_tight_comma = false, has_bare_gap = false;
+        bool has_tight_comma = false, has_other_gap = false;
         for (std::size_t i = 0; i < line.size();)
           {
             const std::size_t end =
@@ -81,11 +81,12 @@ namespace dealflux
                 end < line.size())
               fail("a value is missing between two separators.");
             has_tight_comma |= gap == "," && is_digit(i - 1) && is_digit(end);
-            has_bare_gap |= !gap.empty() && end < line.size() &&
-                            gap.find(',') == std::string_view::npos;
+            has_other_gap |= !gap.empty() && gap != "," && end < line.size() &&
+                             (gap.find(',') == std::string_view::npos ||
+                              line.find('.') == std::string_view::npos);
             i = end + 1;
           }
-        if (has_tight_comma && has_bare_gap)
+        if (has_tight_comma && has_other_gap)
           fail("a comma between digits may be a decimal mark or a separator. "
                "Write decimals with a point, and use one kind of separator.");
         may_have_decimal_commas &=

@@ -39,9 +39,11 @@ namespace
                         const unsigned int n,
                         const bool         resolves_the_source)
   {
-    for (unsigned int seed = 0; seed < (is_debug ? 2 : 12); ++seed)
+    // Each method meets pressures, fluxes, and a mixture with a Robin side.
+    for (unsigned int seed = 0; seed < (is_debug ? 2 : 18); ++seed)
       {
-        const Method method = all_methods[seed % 6];
+        const Method       method     = all_methods[seed % 6];
+        const unsigned int boundaries = (seed + seed / 6) % 3;
         SCOPED_TRACE(dealflux::internal::message(to_string(method),
                                                  ", dim ",
                                                  dim,
@@ -59,9 +61,9 @@ namespace
         const auto example = random_solution<dim>(random);
         using Boundary     = typename decltype(example)::Boundary;
         Problem<dim> problem =
-          example.problem(seed % 4 == 3 ? Boundary::flux : Boundary::pressure,
+          example.problem(boundaries == 2 ? Boundary::flux : Boundary::pressure,
                           seed % 5 < 2 ? 0 : std::pow(10., 3 * random()));
-        if (seed % 4 == 1)
+        if (boundaries == 1)
           {
             const ScalarField<dim> flux = example.boundary_flux();
             problem.boundary[0]         = BoundaryCondition<dim>::flux(flux);
@@ -167,6 +169,17 @@ namespace
     EXPECT_FALSE(estimate_error(DarcySolver<2>(*mesh).solve(problem), problem)
                    .is_guaranteed);
     problem.boundary.erase(2);
+    for (const double place : {0.5, 0.3})
+      {
+        Problem<2> stepped;
+        stepped.boundary[2] =
+          BoundaryCondition<2>::pressure([place](const Point<2> &x) {
+            return x[0] + (x[0] < place ? 1. : 0.);
+          });
+        EXPECT_FALSE(
+          estimate_error(DarcySolver<2>(*mesh).solve(stepped), stepped)
+            .is_guaranteed);
+      }
     problem.point_sources = {{Point<2>(0.3, 0.3), 1}};
     EXPECT_FALSE(estimate_error(DarcySolver<2>(*mesh).solve(problem), problem)
                    .is_guaranteed);

@@ -80,9 +80,9 @@ namespace
       {
         SCOPED_TRACE(to_string(method));
         expect_rates(measure_rates<2>(method, CellType::hypercube, true, 64),
-                     1.75);
+                     1.8);
         expect_rates(measure_rates<2>(method, CellType::simplex, false, 32),
-                     0.9);
+                     method == Method::hybrid_bdm ? 1.8 : 0.9);
         for (const CellType type : {CellType::hypercube, CellType::mixed})
           if (const auto rates = measure_rates<2>(method, type, false, 64);
               method == Method::multipoint)
@@ -102,15 +102,38 @@ namespace
               0.2);
   }
 
+  TEST(Rates, WhereTrianglesMeetSquares)
+  {
+    const auto example = smooth_solution<2>();
+    for (const Method method : all_methods)
+      {
+        ConvergenceStudy<2> study(
+          example.problem(decltype(example)::Boundary::pressure, 1.),
+          example.exact(),
+          method);
+        for (const unsigned int size : {64, 128})
+          study.add(*make_triangulation(make_unit_box<2>(size, CellType::mixed),
+                                        MPI_COMM_WORLD,
+                                        MeshUse::fixed));
+        std::cout << boost::format("%-24s %.1f / %.1f\n") % to_string(method) %
+                       study.rate(Norm::pressure) % study.rate(Norm::flux);
+        if (method == Method::multipoint)
+          EXPECT_LT(study.rate(Norm::flux), 0.2);
+        else
+          expect_rates({study.rate(Norm::pressure), study.rate(Norm::flux)},
+                       0.9);
+      }
+  }
+
   TEST(Rates, In3D)
   {
     for (const Method method : all_methods)
       {
         SCOPED_TRACE(to_string(method));
         expect_rates(measure_rates<3>(method, CellType::hypercube, true, 8),
-                     1.5);
+                     1.7);
         expect_rates(measure_rates<3>(method, CellType::simplex, false, 6),
-                     0.85);
+                     method == Method::hybrid_bdm ? 1.8 : 0.85);
         if (const auto rates =
               measure_rates<3>(method, CellType::hypercube, false, 12);
             method == Method::multipoint_nonsymmetric)
@@ -172,6 +195,7 @@ namespace
         EXPECT_NEAR(last_rate(both[1].columns[i]), second_rates[i], 0.1);
       }
     expect_within_factor(both[0].columns[3], 1.5);
+    expect_published_rate(both[1].columns[3], 0.1);
   }
 
   TEST(PublishedTables, BerndtEtAl)
@@ -182,11 +206,7 @@ namespace
           SCOPED_TRACE(table.key);
           if (table.key != "berndt 6.3")
             expect_within_factor(column, 1.5);
-          // The maximum norms of table 6.3 depend on the corners of its lost
-          // mesh.
-          if (table.key != "berndt 6.3" ||
-              column.name.find("maximum") == std::string::npos)
-            expect_published_rate(column, 0.15);
+          expect_published_rate(column, 0.15);
         }
   }
 

@@ -44,13 +44,13 @@ class ProgramTest(unittest.TestCase):
             words += ["--set", argument] if " = " in argument else [argument]
         return words
 
-    def run_program(self, *arguments, ranks=1, memory=None):
+    def run_program(self, *arguments, ranks=1, memory=None, timeout=800):
         def cap():
             resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
 
         return subprocess.run(
             self.command(arguments, ranks), cwd=self.directory, capture_output=True, text=True,
-            errors="replace", timeout=800, preexec_fn=cap if memory else None, check=False)
+            errors="replace", timeout=timeout, preexec_fn=cap if memory else None, check=False)
 
     def summary(self):
         def no_nan(word):
@@ -68,7 +68,7 @@ class ProgramTest(unittest.TestCase):
         return summary
 
     def refused(self, words, *arguments, ranks=1):
-        result = self.run_program(*arguments, ranks=ranks, memory=3 << 30)
+        result = self.run_program(*arguments, ranks=ranks, memory=3 << 30, timeout=120)
         self.assertEqual(result.returncode, 2, result.stderr)
         self.assertEqual(result.stderr.count("Error: "), 1, result.stderr)
         self.assertIn(words, result.stderr)

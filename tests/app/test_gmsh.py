@@ -13,7 +13,7 @@ ENTITIES = [(1, 1, [1, 4], [(1, 4)]), (1, 1, [2, 4], [(3, 6)]), (1, 1, [3], [(2,
             (2, 3, [5], [(1, 2, 5, 4)]), (2, 2, [6], [(2, 3, 6), (2, 5, 6)])]
 
 
-def gmsh_file(version, binary, nodes=NODES, entities=ENTITIES):
+def gmsh_file(version, binary, nodes=NODES, entities=ENTITIES, one_entity=False):
     def record(layout, *values):
         return struct.pack("=" + layout, *values) if binary else (" ".join(map(str, values)) + "\n").encode()
 
@@ -25,7 +25,7 @@ def gmsh_file(version, binary, nodes=NODES, entities=ENTITIES):
     text += f"$PhysicalNames\n{names}$EndPhysicalNames\n".encode()
 
     if version == "2.2":
-        rows = [(kind, group, e + 1, element) for e, (_, kind, groups, elements) in enumerate(entities)
+        rows = [(kind, group, 1 if one_entity else e + 1, element) for e, (_, kind, groups, elements) in enumerate(entities)
                 for group in groups for element in elements]
         text += section("Nodes", f"{len(nodes)}\n".encode() + b"".join(record("i3d", n, *(x + (0,))[:3]) for n, x in nodes.items()))
         return text + section("Elements", f"{len(rows)}\n".encode() + b"".join(
@@ -61,6 +61,17 @@ class Gmsh(ProgramTest):
                     self.check(gmsh_file(version, binary))
                     self.check(gmsh_file(version, binary), "Mesh/Refinements = 2", ranks=3)
 
+    def test_groups_of_one_elementary_entity_stay_apart(self):
+        for binary in [False, True]:
+            self.check(gmsh_file("2.2", binary, one_entity=True))
+
+    def test_second_order_elements_get_a_notice(self):
+        nodes = {1: (0, 0), 2: (1, 0), 3: (0, 1), 4: (0.5, -0.1), 5: (0.5, 0.5), 6: (0, 0.5)}
+        mesh = self.write("curved.msh", gmsh_file("4.1", False, nodes, [(2, 9, [5], [(1, 2, 3, 4, 5, 6)])]))
+        summary = self.solve(f"Mesh/File = {mesh}", "Boundary/Pressure = all: x")
+        self.assert_close(summary["boundary_flux"]["xmin"], 1, 1e-12)
+        self.assertIn("taken as straight", self.last.stderr)
+
     def test_as_editors_save_them(self):
         text = gmsh_file("4.1", False).decode()
         for content in [text.replace("\n", "\r\n"), text.encode("utf-8-sig"), text.encode("utf-16"), "A title\n" + text.rstrip()]:
@@ -91,6 +102,7 @@ class Gmsh(ProgramTest):
         self.refused("Wedges and pyramids", mesh(gmsh_file("4.1", False, wedge, [(3, 6, [5], [(1, 2, 3, 4, 5, 6)])])))
         self.refused("neither a Gmsh mesh", mesh("Point(1) = {0, 0, 0};"))
         self.refused('the region "6" has no permeability', mesh(good), "Permeability/Regions = sand: 1")
+        self.refused('no boundary "0"', mesh(good), "Boundary/Pressure = 0: 1")
         self.refused("already has a condition", mesh(good), "Boundary/Pressure = ends: 1; 2: 0")
 
 

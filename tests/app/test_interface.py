@@ -3,6 +3,7 @@
 import base64
 import gzip
 import pathlib
+import random
 import signal
 import struct
 import subprocess
@@ -57,7 +58,7 @@ class Interface(ProgramTest):
     def test_paths_are_relative_to_their_file(self):
         self.write("model/k.txt.gz", gzip.compress(b"1 1 4 4\n" * 3))
         text = ("subsection Mesh\n  set Cells = 4, \\\n 3 # a comment\nend\n"
-                "subsection Permeability\n  set File = k.txt.gz\nend\n"
+                "subsection Permeability\n  # from C:\\data\\\n  set File = k.txt.gz\nend\n"
                 "subsection Boundary\n  set Pressure = xmin: 1.0D-3; xmax: 0\nend\n"
                 "subsection Output\n  set Directory = ../output\nend")
         for content in [text, text.lower(), text.replace("\n", "\r\n").replace("  ", "\t"),
@@ -135,6 +136,11 @@ class Interface(ProgramTest):
         fichera = self.solve("Experiment = fichera", "Adaptivity/Cycles = 4", "Method = mixed-fv")
         self.assertLess(fichera["error_bound"], 0.7 * fichera["cycles"][0]["error_bound"])
 
+    def test_a_bound_that_is_lost_between_cycles(self):
+        summary = self.solve("Mesh/Cells = 2, 2, 2", "Boundary/Pressure = xmin: 0; ymin: x + sin(4 * pi * z)", "Adaptivity/Cycles = 4")
+        self.assertIn("error_estimate", summary)
+        xml.parse(self.output / "convergence.svg")
+
     def test_cycles_survive_an_interruption(self):
         command = self.command(["Experiment = checkerboard-5", "Adaptivity/Cycles = 100"])
         with subprocess.Popen(command, cwd=self.directory, stdout=subprocess.DEVNULL) as process:
@@ -173,12 +179,35 @@ class BadInput(ProgramTest):
         self.refused("too large", *BOX, "Mesh/Refinements = 20")
         self.refused('Source/Expression: cannot read "z + 1"', *BOX, "Source/Expression = z + 1")
         self.refused("Write decimals with a point", *BOX, "Permeability/Expression = 1,5")
+        self.refused("may be a decimal mark", *BOX, "Permeability/Regions = all: 1,5")
+        self.refused("Output/Probes: the point (2 2) lies outside", *BOX, "Output/Probes = 2, 2", ranks=2)
         self.refused("already has a condition", *BOX, "Boundary/Flux = 0: 1")
         self.refused("Output/Directory", *BOX, f"Output/Directory = {self.write('file', '')}")
         self.refused('a.prm, line 2: there is no key "Mesh/Refinment"', self.write("a.prm", "subsection Mesh\n set Refinment = 1\nend"))
         self.refused("b.prm, line 1", self.write("b.prm", "My model\nset Method = mimetic"))
         self.refused('has no "end"', self.write("c.prm", "subsection Mesh\n set Cells = 2, 2"))
         self.refused("cycle", self.write("d.prm", "include d.prm"))
+
+    def test_ranks_with_different_parameters(self):
+        result = subprocess.run(self.command(["/dev/stdin"], ranks=2), input="set Mesh/Cells = 2, 2\n", cwd=self.directory,
+                                capture_output=True, text=True, timeout=120, check=False)
+        self.assertEqual(result.returncode, 2, result.stderr)
+
+    def test_random_damage_gives_a_result_or_a_refusal(self):
+        text = ("subsection Mesh\nset Cells = 3, 3\nset Size = 1.0D1, 10\nend\n"
+                "set Permeability/Regions = all: 2, 0.5, 0.5, 1 + x\nset Boundary/Pressure = xmin: if(y < 5, 1, 2)\n"
+                "set Boundary/Robin = xmax: 3, 0\nset Boundary/Periodic = ymin, ymax: 1\nset Source/Points = 2, 2: 1\n"
+                "set Wells/Definitions = W: position = 5 5, radius = 0.1, \\\n rate = 1\nset Output/Probes = 1, 1; 9, 9\n")
+        splinters = ["", "", " ", "\n", "0", "7", "-", ",", ";", ":", "=", "(", ")", "\\", "#", '"', "nan", "1e308", "x", "end", "\0", "\u00e9"]
+        generator = random.Random(1)
+        statuses = set()
+        for _ in range(150):
+            start = generator.randrange(len(text))
+            damaged = text[:start] + generator.choice(splinters) + text[start + generator.randrange(3):]
+            result = self.run_program(self.write("damaged.prm", damaged), "Output/Fields = false", timeout=120)
+            self.assertIn(result.returncode, [0, 2], damaged + result.stderr)
+            statuses.add(result.returncode)
+        self.assertEqual(statuses, {0, 2})
 
     def test_in_decks_under_a_memory_cap(self):
         for ranks in [1, 2]:

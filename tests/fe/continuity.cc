@@ -174,6 +174,37 @@ namespace
     FOR_EACH_ELEMENT(check_round_domains);
   }
 
+  /** On a face, the shape functions are those that FEValues has there. */
+  template <int dim>
+  void
+  expect_values_of_cell(const FEValuesBase<dim> &on_face)
+  {
+    std::vector<Point<dim>> unit_points;
+    for (const Point<dim> &x : on_face.get_quadrature_points())
+      unit_points.push_back(on_face.get_mapping().transform_real_to_unit_cell(
+        on_face.get_cell(), x));
+    FEValues<dim> inside(on_face.get_mapping(),
+                         on_face.get_fe(),
+                         Quadrature<dim>(unit_points),
+                         update_values | update_gradients);
+    inside.reinit(on_face.get_cell());
+    const FEValuesExtractors::Vector u(0);
+    const double                     h = on_face.get_cell()->diameter(),
+                 tolerance             = 1e-7 * std::pow(h, 1 - dim);
+    for (const unsigned int i : inside.dof_indices())
+      for (const unsigned int q : inside.quadrature_point_indices())
+        {
+          EXPECT_LT((on_face[u].value(i, q) - inside[u].value(i, q)).norm(),
+                    tolerance);
+          EXPECT_LT(
+            (on_face[u].gradient(i, q) - inside[u].gradient(i, q)).norm(),
+            tolerance / h);
+          EXPECT_NEAR(on_face[u].divergence(i, q),
+                      inside[u].divergence(i, q),
+                      tolerance / h);
+        }
+  }
+
   template <int dim>
   void
   check_curved_faces_and_subfaces()
@@ -199,8 +230,9 @@ namespace
           random_vector(dof_handler.n_dofs(), constraints);
 
         const MappingQ<dim> mapping(degree);
-        const UpdateFlags   flags =
-          update_values | update_gradients | update_normal_vectors;
+        const UpdateFlags   flags = update_values | update_gradients |
+                                  update_normal_vectors |
+                                  update_quadrature_points;
         FEFaceValues<dim> here(mapping, fe, face_rule(fe), flags),
           on_face(mapping, fe, face_rule(fe), flags);
         FESubfaceValues<dim> on_subface(mapping, fe, face_rule(fe), flags);
@@ -226,6 +258,13 @@ namespace
                   .get_function_values(field, b);
                 for (const unsigned int q : here.quadrature_point_indices())
                   EXPECT_NEAR((a[q] - b[q]) * here.normal_vector(q), 0, 1e-9);
+                if (cell->active_cell_index() % 3 == 0)
+                  {
+                    if (hangs)
+                      expect_values_of_cell(on_subface);
+                    else
+                      expect_values_of_cell(here);
+                  }
               }
       }
   }
@@ -249,11 +288,13 @@ namespace
                                fe,
                                QProjector<1>::project_to_child(
                                  ReferenceCells::Line, QGauss<1>(1), child),
-                               update_values | update_quadrature_points);
+                               update_values | update_gradients |
+                                 update_quadrature_points);
         values.reinit(coarse, 1);
         EXPECT_LT(values.quadrature_point(0).distance(
                     coarse->face(1)->child(child)->center()),
                   1e-14);
+        expect_values_of_cell(values);
       }
   }
 

@@ -94,6 +94,7 @@ namespace
                    "line 2: the permeability -5 of cell 4 is not positive");
     EXPECT_REFUSED(array("1,5 2,5 3,5\n4,5 5,5 6,5"), "decimal mark");
     EXPECT_REFUSED(array("1,5;2,5;3,5\n4,5;5,5;6,5"), "decimal mark");
+    EXPECT_REFUSED(array("1,5, 2,5, 3,5\n4,5, 5,5, 6,5"), "decimal mark");
     EXPECT_REFUSED(array("1,5\n2,5\n3,5\n4,5\n5,5\n6,5"), "decimal mark");
     EXPECT_REFUSED(array("1. 2\n1 2\n1 2\n1 2\n1 2\n1 2"), "table of kx, ky");
     EXPECT_REFUSED(array("1,,3\n4,5,6,7"), "a value is missing");
@@ -189,6 +190,13 @@ namespace
     EXPECT_REFUSED(deck(block_grid + "FAULTS\n 'F' 1 1 1 1 1 1 X /\n/"),
                    "line 11: the keyword \"FAULTS\"");
     EXPECT_REFUSED(deck(block_grid + "MULTPV\n 11*2 0 /"), "a zero in MULTPV");
+    for (const std::string unended :
+         {"SATNUM\n 12*1\n", "MAPUNITS\n METRES\n", "PINCH\n 0.1 GAP\n"})
+      EXPECT_REFUSED(deck(block_grid + unended + "MULTZ\n 12*0 /"),
+                     "\"MULTZ\" among its values");
+    EXPECT_REFUSED(deck("RUNSPEC\nRPTRUNSP\nDUALPORO\n" + block_grid),
+                   "\"DUALPORO\"");
+    EXPECT_REFUSED(deck("MINPV 1000 / m3\n" + block_grid), "\"MINPV\"");
     EXPECT_REFUSED(deck(block_grid + "PERMYY\n 12*1 /"),
                    "Did you mean \"PERMY\"");
     EXPECT_REFUSED(deck(block_grid + "PERMX\n 11*1 -1 /"),
@@ -202,6 +210,20 @@ namespace
                    "repeat count");
     EXPECT_REFUSED(deck(block_grid + "INCLUDE\n 'input' /"), "cycle");
     EXPECT_REFUSED(deck("DIMENS\n 100000 100000 100000 /"), "too large");
+  }
+
+  TEST_F(Readers, EclipseNoticesAndSides)
+  {
+    const MeshFile model = deck("My model\n" + block_grid +
+                                "GRIDUNIT\n 'METRES ' ' ' /\nPORO\n 5*0.2 0 "
+                                "6*0.2 /\nEQUALS\n ACTNUM 0 1 1 /\n/");
+    ASSERT_EQ(model.rock.notices.size(), 2U);
+    EXPECT_NE(model.rock.notices[0].find("title"), std::string::npos);
+    EXPECT_NE(model.rock.notices[1].find("first in cell (3, 2, 1)"),
+              std::string::npos);
+    const auto &sides = std::get<CoarseMesh<3>>(model.mesh).boundaries;
+    ASSERT_EQ(sides.size(), 5U);
+    EXPECT_EQ(sides[0].name, "xmax");
   }
 
   /** Any damage gives a result or a refusal. */

@@ -163,6 +163,31 @@ namespace
         }
   }
 
+  template <int dim>
+  void
+  check_one_simplex()
+  {
+    CoarseMesh<dim> coarse = sheared(make_unit_box<dim>(1, CellType::simplex));
+    coarse.cells.resize(1);
+    coarse.cells[0].boundary_ids.fill(0);
+    dealflux::internal::remove_unused_vertices(coarse);
+    const auto      mesh = make_triangulation(coarse, MPI_COMM_WORLD);
+    LinearCase<dim> linear(Boundaries::pressure, {}, 1);
+    linear.problem.boundary = {{0, linear.problem.boundary.at(0)}};
+    for (const Method method : all_methods)
+      EXPECT_LT(
+        largest_error(DarcySolver<dim>(*mesh, method).solve(linear.problem),
+                      linear.problem,
+                      linear.exact),
+        1e-10);
+  }
+
+  TEST(Properties, OnOneSimplex)
+  {
+    check_one_simplex<2>();
+    check_one_simplex<3>();
+  }
+
   TEST(Properties, In2D)
   {
     check_properties<2>();

@@ -226,7 +226,7 @@ expect_field_equals(const DoFHandler<dim> &dof_handler,
             if (const double error =
                   std::abs(at_points[q][c] -
                            function.value(values.quadrature_point(q), c));
-                !(error <= largest))
+                error > largest || std::isnan(error))
               largest = error;
       }
   EXPECT_LT(largest, 1e-10);

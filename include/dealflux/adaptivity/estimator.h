@@ -16,7 +16,8 @@ namespace dealflux
     /**
      * False with wells, point sources or a given pressure that jumps, whose
      * exact flux has no finite energy, and with a low-order SourceRule. The
-     * indicators still serve for marking.
+     * indicators still serve for marking. True does not vouch for the
+     * assumptions that cannot be checked or proved: see `doc/adaptivity.md`.
      */
     bool is_guaranteed = true;
 

@@ -61,8 +61,8 @@ namespace dealflux::internal
     const BoundaryCondition<dim> &
     condition(const unsigned int face) const;
 
-    /** False if the given pressure jumps at a node, where the flux has no
-     * finite energy. */
+    /** False if the given pressure jumps, so that the flux has no finite
+     * energy. */
     bool has_continuous_data = true;
 
   private:
@@ -80,6 +80,10 @@ namespace dealflux::internal
 
     std::vector<Ports>
     constrain(Layout &layout);
+
+    /** Collective. Steps that are small against @p scale do not count. */
+    bool
+    jumps_within_a_face(double scale) const;
 
     void
     cell_system(const unsigned int   cell,

@@ -34,6 +34,7 @@ namespace dealflux::internal
     std::string                                file_name;
     std::array<unsigned int, 3>                shape{};
     std::map<std::string, std::vector<double>> arrays;
+    std::vector<std::string>                   notices;
   };
 
   /** Whether a text has Eclipse keywords rather than plain numbers. */
