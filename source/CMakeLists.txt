@@ -7,6 +7,10 @@ foreach(flavor ${flavors})
   add_library(dealflux_${name} SHARED ${sources})
   add_library(dealflux::${name} ALIAS dealflux_${name})
   dealflux_setup_target(dealflux_${name} ${flavor})
+  # The kernels are loops of a few fixed steps, which only this level unrolls.
+  if(flavor STREQUAL RELEASE)
+    target_compile_options(dealflux_${name} PRIVATE -O3)
+  endif()
   target_include_directories(dealflux_${name} PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
   # A user's deal_ii_setup_target() brings deal.II's own flags and libraries.
@@ -22,7 +26,8 @@ list(GET libraries -1 last_library)
 add_library(dealflux INTERFACE)
 add_library(dealflux::dealflux ALIAS dealflux)
 target_link_libraries(dealflux INTERFACE
-  $<$<CONFIG:Debug>:${last_library}> $<$<NOT:$<CONFIG:Debug>>:${first_library}>)
+  $<$<CONFIG:Debug>:$<TARGET_NAME:${last_library}>>
+  $<$<NOT:$<CONFIG:Debug>>:$<TARGET_NAME:${first_library}>>)
 
 if(DEALFLUX_BUILD_PROGRAM)
   find_package(nlohmann_json 3.9 REQUIRED)

@@ -54,15 +54,22 @@ namespace dealflux::internal
   double
   CellGeometry<dim>::volume() const
   {
-    // Only a hexahedron's determinant is more than linear.
-    if (dim == 2 || shape->is_simplex)
+    if (shape->is_simplex)
       return shape->volume * std::abs(determinant(jacobian(shape->center)));
 
-    static const Quadrature<dim> rule = gauss_rule<dim>(false, 2);
-    double                       sum  = 0;
-    for (unsigned int q = 0; q < rule.size(); ++q)
-      sum += rule.weight(q) * determinant(jacobian(rule.point(q)));
-    return std::abs(sum);
+    const auto &x = vertices;
+    if constexpr (dim == 2)
+      return std::abs((x[3] - x[0]) * cross_product_2d(x[2] - x[1])) / 2;
+    else
+      {
+        // Grandy, Efficient computation of volume of hexahedral cells, 1997.
+        const Tensor<1, 3> a = x[7] - x[1], b = x[7] - x[2], c = x[7] - x[4],
+                           d = x[6] - x[0], e = x[5] - x[0], f = x[3] - x[0];
+        return std::abs((a + d) * cross_product_3d(b, f) +
+                        d * cross_product_3d(b + e, c) +
+                        a * cross_product_3d(e, c + f)) /
+               12;
+      }
   }
 
   template <int dim>

@@ -101,6 +101,7 @@ namespace dealflux::internal
           break;
         // A smooth function, made of steps twice as wide, has twice the energy.
         level.energy_factor = 0.5;
+        level.damping       = 1;
         levels.push_back(std::move(level));
       }
     return levels;

@@ -1,8 +1,6 @@
 #include <dealflux/fe/corner_kernel.h>
 #include <dealflux/methods/lattice_kernel.h>
 
-#include <cstring>
-
 namespace dealflux::internal
 {
   namespace
@@ -17,7 +15,13 @@ namespace dealflux::internal
     copy_lanes(To &to, const From &from)
     {
       static_assert(sizeof(To) == sizeof(From));
-      std::memcpy(&to, &from, sizeof(To));
+      // Register by register: a wide load of two narrow stores would stall.
+      using Loose = double
+        __attribute__((vector_size(sizeof(Simd)), aligned(8), may_alias));
+#pragma GCC unroll 12
+      for (std::size_t i = 0; i < sizeof(To) / sizeof(Simd); ++i)
+        reinterpret_cast<Loose *>(&to)[i] =
+          reinterpret_cast<const Loose *>(&from)[i];
     }
 
     /** The cofactors; the first row's product with the matrix's is the
@@ -54,6 +58,7 @@ namespace dealflux::internal
 
       explicit FactoredMass(const Batch &batch)
       {
+#pragma GCC unroll 8
         for (unsigned int slot = 0; slot < Batch::n_cells; ++slot)
           {
             SimdMatrix<dim> edges{}, mobility{};
@@ -114,11 +119,13 @@ namespace dealflux::internal
       const FactoredMass<dim> mass(batch);
 
       Simd y[Batch::n_ports][Batch::n_cells] = {};
+#pragma GCC unroll 8
       for (unsigned int slot = 0; slot < Batch::n_cells; ++slot)
         for (unsigned int d = 0; d < dim; ++d)
           y[Batch::port(slot, d)][slot] += ((slot >> d) & 1U) ? -1. : 1.;
       mass.forward(y);
 
+#pragma GCC unroll 4
       for (unsigned int i = 0; i < Batch::n_cells; ++i)
         {
           Simd row[Batch::n_cells] = {};
@@ -143,6 +150,7 @@ namespace dealflux::internal
       Simd x[Batch::n_cells], q[Batch::n_ports][1] = {},
                               drops[Batch::n_ports] = {};
       copy_lanes(x, batch.potentials);
+#pragma GCC unroll 8
       for (unsigned int slot = 0; slot < Batch::n_cells; ++slot)
         for (unsigned int d = 0; d < dim; ++d)
           q[Batch::port(slot, d)][0] += ((slot >> d) & 1U) ? -x[slot] : x[slot];
@@ -155,6 +163,7 @@ namespace dealflux::internal
             q[k][0] -= mass.lower[i][k] * q[i][0];
         }
 
+#pragma GCC unroll 8
       for (unsigned int slot = 0; slot < Batch::n_cells; ++slot)
         for (unsigned int d = 0; d < dim; ++d)
           for (unsigned int e = 0; e < dim && ((slot >> d) & 1U) == 0; ++e)

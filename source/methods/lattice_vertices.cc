@@ -135,7 +135,7 @@ namespace dealflux::internal
   }
 
   template <int dim>
-  Tensor<1, dim>
+  inline Tensor<1, dim>
   LatticeVertices<dim>::edge(const Cells       &cells,
                              const unsigned int d,
                              const unsigned int side) const
@@ -182,16 +182,17 @@ namespace dealflux::internal
   }
 
   template <int dim>
-  template <typename Compute, typename Use>
+  template <typename Load, typename Compute, typename Use>
   void
   LatticeVertices<dim>::for_each_vertex(const Mobility<dim> &mobility,
                                         const unsigned int   n_vertices,
+                                        const Load          &load,
                                         const Compute       &compute,
                                         const Use           &use) const
   {
     // One thread keeps its batches in the cache; several need more to share.
     const unsigned int n_threads = MultithreadInfo::n_threads();
-    std::vector<Batch> batches(n_threads == 1 ? 4 : 256 * n_threads);
+    std::vector<Batch> batches(n_threads == 1 ? 8 : 256 * n_threads);
     for (unsigned int first = 0; first < n_vertices;
          first += batches.size() * Batch::width)
       {
@@ -201,15 +202,13 @@ namespace dealflux::internal
                               const unsigned int end) {
           for (unsigned int b = begin; b < end; ++b)
             {
-              std::array<const Cells *, Batch::width> lanes{};
               for (unsigned int lane = 0; lane < Batch::width; ++lane)
                 {
                   // Lanes past the end repeat the last vertex.
                   const Cells &cells =
-                    *(lanes[lane] =
-                        &cells_at[vertices[first +
-                                           std::min(b * Batch::width + lane,
-                                                    count - 1)]]);
+                    cells_at[vertices[first + std::min(b * Batch::width + lane,
+                                                       count - 1)]];
+                  load(cells, batches[b], lane);
                   for (unsigned int i = 0; i < 2 * dim; ++i)
                     {
                       const Tensor<1, dim> vector = edge(cells, i / 2, i % 2);
@@ -226,8 +225,11 @@ namespace dealflux::internal
                           K[k / dim][k % dim];
                     }
                 }
-              compute(batches[b], lanes);
             }
+          // Apart, since a wide load must wait for narrow stores just before
+          // it.
+          for (unsigned int b = begin; b < end; ++b)
+            compute(batches[b]);
         };
 
         const unsigned int n_batches =
@@ -254,7 +256,8 @@ namespace dealflux::internal
     for_each_vertex(
       mobility,
       n_assembled,
-      [](Batch &batch, const auto &) { batch.eliminate(); },
+      [](const Cells &, Batch &, const unsigned int) {},
+      [](Batch &batch) { batch.eliminate(); },
       [&](const Cells &cells, const Batch &batch, const unsigned int lane) {
         for (unsigned int i = 0; i <= highest; ++i)
           {
@@ -285,13 +288,11 @@ namespace dealflux::internal
     for_each_vertex(
       mobility,
       vertices.size(),
-      [&](Batch &batch, const auto &lanes) {
-        for (unsigned int lane = 0; lane < Batch::width; ++lane)
-          for (unsigned int slot = 0; slot <= highest; ++slot)
-            batch.potentials[slot][lane] =
-              x[unknowns.of_cell[(*lanes[lane])[slot]]];
-        batch.solve();
+      [&](const Cells &cells, Batch &batch, const unsigned int lane) {
+        for (unsigned int slot = 0; slot <= highest; ++slot)
+          batch.potentials[slot][lane] = x[unknowns.of_cell[cells[slot]]];
       },
+      [](Batch &batch) { batch.solve(); },
       [&](const Cells &cells, const Batch &batch, const unsigned int lane) {
 #pragma GCC unroll 8
         for (unsigned int slot = 0; slot <= highest; ++slot)

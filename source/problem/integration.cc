@@ -39,6 +39,8 @@ namespace dealflux::internal
     };
 
     const CellGeometry<dim> geometry = mesh.geometry(cell);
+    if (field.get_variation() == Variation::constant)
+      return value_at({}) * geometry.volume();
     if (field.get_variation() != Variation::per_point ||
         rule == SourceRule::center)
       return value_at(geometry.center()) * geometry.volume();

@@ -1,10 +1,9 @@
 #include <dealflux/base/large_arrays.h>
 #include <dealflux/base/mpi.h>
+#include <dealflux/solvers/gauss_seidel.h>
 #include <dealflux/solvers/preconditioners.h>
 
 #include <deal.II/multigrid/multigrid.h>
-
-#include <deque>
 
 namespace dealflux::internal
 {
@@ -12,7 +11,8 @@ namespace dealflux::internal
 
   namespace
   {
-    /** P^T A P for the piecewise constant P, times the level's factor. */
+    /** P^T A P for the piecewise constant P, times the level's factor. With the
+     * smoothed P its stencil would grow. */
     RowMatrix
     galerkin_product(const RowMatrix &fine, const Coarsening &coarsening)
     {
@@ -68,41 +68,64 @@ namespace dealflux::internal
       return coarse;
     }
 
-    /** A matrix with what Gauss-Seidel needs. Across ranks that is Jacobi. */
+    /**
+     * The piecewise constant prolongation after a damped Jacobi step. For the
+     * Laplacian that is close to linear interpolation, and it follows jumps of
+     * the permeability. Cells of other ranks count as in the row's aggregate.
+     */
+    LightRows
+    smoothed_prolongation(const RowMatrix &fine, const Coarsening &coarsening)
+    {
+      const unsigned int n = fine.pattern.size();
+      LightRows          result;
+      result.reserve(n, fine.values.size());
+
+      std::vector<std::pair<unsigned int, double>> sums;
+      for (unsigned int row = 0; row < n; ++row)
+        {
+          sums.assign(1, {coarsening.aggregates[row], 0.});
+          double diagonal = 0;
+          for (unsigned int i = fine.pattern.starts[row];
+               i < fine.pattern.starts[row + 1];
+               ++i)
+            {
+              const unsigned int column = fine.pattern.entries[i],
+                                 target =
+                                   coarsening
+                                     .aggregates[column < n ? column : row];
+              if (column == row)
+                diagonal += fine.values[i];
+              auto sum = sums.begin();
+              while (sum != sums.end() && sum->first != target)
+                ++sum;
+              if (sum == sums.end())
+                sums.emplace_back(target, fine.values[i]);
+              else
+                sum->second += fine.values[i];
+            }
+          const double factor = coarsening.damping / diagonal;
+          result.add(sums[0].first, 1 - factor * sums[0].second);
+          for (std::size_t i = 1; i < sums.size(); ++i)
+            result.add(sums[i].first, -factor * sums[i].second);
+          result.close_row();
+        }
+      return result;
+    }
+
     struct Level
     {
-      explicit Level(const RowMatrix &matrix)
-        : matrix(matrix)
-        , inverse_diagonal(large_array<double>(matrix.pattern.size()))
-      {
-        // Half the couplings to other ranks on the diagonal keep it convergent.
-        for (unsigned int row = 0; row < inverse_diagonal.size(); ++row)
-          {
-            double diagonal = 0;
-            for (unsigned int i = matrix.pattern.starts[row];
-                 i < matrix.pattern.starts[row + 1];
-                 ++i)
-              if (matrix.pattern.entries[i] == row)
-                diagonal += matrix.values[i];
-              else if (matrix.pattern.entries[i] >= inverse_diagonal.size())
-                diagonal += std::abs(matrix.values[i]) / 2;
-            inverse_diagonal[row] = 1 / diagonal;
-          }
-      }
-
-      void
-      relax(double *x, const double *b, const unsigned int row) const
-      {
-        x[row] += (b[row] - matrix.row_times(row, x)) * inverse_diagonal[row];
-      }
-
-      const RowMatrix    &matrix;
-      std::vector<double> inverse_diagonal;
+      Layout      layout;
+      GaussSeidel smoother;
+      /** From the next coarser level. */
+      LightRows prolongation;
+      /** Of the latest sweep from zero, whose product the cycle asks for next.
+       */
+      mutable const DistributedVector *rhs = nullptr;
     };
 
     /**
-     * deal.II's V-cycle, with forward Gauss-Seidel sweeps on the way down and
-     * backward ones on the way up. Level zero is the coarsest.
+     * deal.II's V-cycle, with a forward Gauss-Seidel sweep on the way down and
+     * a backward one on the way up. Level zero is the coarsest.
      */
     class Hierarchy : public MGMatrixBase<DistributedVector>,
                       public MGTransferBase<DistributedVector>,
@@ -110,16 +133,28 @@ namespace dealflux::internal
                       public MGCoarseGridBase<DistributedVector>
     {
     public:
-      Hierarchy(const RowMatrix        &finest,
-                std::vector<Coarsening> steps,
-                const InverseMaker     &make_coarse_inverse)
-        : coarsenings(std::move(steps))
+      Hierarchy(const RowMatrix               &finest,
+                const std::vector<Coarsening> &coarsenings,
+                const InverseMaker            &make_coarse_inverse)
       {
-        levels.emplace_front(finest);
+        const RowMatrix *matrix = &finest;
         for (const Coarsening &coarsening : coarsenings)
-          levels.emplace_front(matrices.emplace_back(
-            galerkin_product(levels.front().matrix, coarsening)));
-        coarse_inverse = make_coarse_inverse(levels.front().matrix);
+          {
+            levels.insert(levels.begin(),
+                          {matrix->layout,
+                           GaussSeidel(*matrix),
+                           smoothed_prolongation(*matrix, coarsening)});
+            coarsest = galerkin_product(*matrix, coarsening);
+            matrix   = &coarsest;
+          }
+        coarse_layout  = matrix->layout;
+        coarse_inverse = make_coarse_inverse(*matrix);
+      }
+
+      const Layout &
+      layout(const unsigned int level) const
+      {
+        return level == 0 ? coarse_layout : levels[level - 1].layout;
       }
 
       unsigned int
@@ -131,7 +166,7 @@ namespace dealflux::internal
       unsigned int
       get_maxlevel() const override
       {
-        return coarsenings.size();
+        return levels.size();
       }
 
       void
@@ -139,7 +174,10 @@ namespace dealflux::internal
             DistributedVector       &dst,
             const DistributedVector &src) const override
       {
-        levels[level].matrix.vmult(dst, src);
+        const Level &fine = levels[level - 1];
+        AssertThrow(fine.rhs != nullptr, ExcInternalError());
+        fine.smoother.multiply_start(
+          dst, src, *std::exchange(fine.rhs, nullptr));
       }
 
       // These three serve the edges of locally refined levels, of which there
@@ -183,10 +221,10 @@ namespace dealflux::internal
                          DistributedVector       &dst,
                          const DistributedVector &src) const override
       {
-        const std::vector<unsigned int> &aggregates =
-          coarsenings[coarsenings.size() - level].aggregates;
-        for (unsigned int row = 0; row < aggregates.size(); ++row)
-          dst.local_element(row) += src.local_element(aggregates[row]);
+        const LightRows &rows = levels[level - 1].prolongation;
+        double *const    fine = dst.begin();
+        for (unsigned int row = 0; row + 1 < rows.starts.size(); ++row)
+          fine[row] += rows.row_times(row, src.begin());
       }
 
       void
@@ -194,10 +232,15 @@ namespace dealflux::internal
                        DistributedVector       &dst,
                        const DistributedVector &src) const override
       {
-        const std::vector<unsigned int> &aggregates =
-          coarsenings[coarsenings.size() - level].aggregates;
-        for (unsigned int row = 0; row < aggregates.size(); ++row)
-          dst.local_element(aggregates[row]) += src.local_element(row);
+        const LightRows &rows   = levels[level - 1].prolongation;
+        double *const    coarse = dst.begin();
+        for (unsigned int row = 0; row + 1 < rows.starts.size(); ++row)
+          {
+            const double value = src.local_element(row);
+            for (unsigned int i = rows.starts[row]; i < rows.starts[row + 1];
+                 ++i)
+              coarse[rows.entries[i].column] += rows.entries[i].value * value;
+          }
       }
 
       void
@@ -209,17 +252,8 @@ namespace dealflux::internal
             DistributedVector       &x,
             const DistributedVector &b) const override
       {
-        x = 0.;
-        for (unsigned int sweep = 0; sweep < n_sweeps(level); ++sweep)
-          {
-            if (sweep > 0)
-              x.update_ghost_values();
-            for (unsigned int row = 0;
-                 row < levels[level].inverse_diagonal.size();
-                 ++row)
-              levels[level].relax(x.begin(), b.begin(), row);
-            x.zero_out_ghost_values();
-          }
+        levels[level - 1].smoother.start(x, b);
+        levels[level - 1].rhs = &b;
       }
 
       void
@@ -227,13 +261,7 @@ namespace dealflux::internal
              DistributedVector       &x,
              const DistributedVector &b) const override
       {
-        for (unsigned int sweep = 0; sweep < n_sweeps(level); ++sweep)
-          {
-            x.update_ghost_values();
-            for (unsigned int row = x.locally_owned_size(); row-- > 0;)
-              levels[level].relax(x.begin(), b.begin(), row);
-            x.zero_out_ghost_values();
-          }
+        levels[level - 1].smoother.finish(x, b);
       }
 
       void
@@ -244,37 +272,25 @@ namespace dealflux::internal
         coarse_inverse->vmult(dst, src);
       }
 
-      std::deque<Level> levels;
-
     private:
-      /** More on coarser levels, where they are cheap, make up for the crude
-       * transfer. */
-      unsigned int
-      n_sweeps(const unsigned int level) const
-      {
-        const double shrinkage = double(levels.back().matrix.layout->size()) /
-                                 levels[level].matrix.layout->size();
-        return std::min(8U,
-                        static_cast<unsigned int>(std::sqrt(shrinkage) + 0.1));
-      }
-
-      /** From the finest level on. */
-      const std::vector<Coarsening>       coarsenings;
-      std::deque<RowMatrix>               matrices;
+      /** From level one on. */
+      std::vector<Level>                  levels;
+      RowMatrix                           coarsest;
+      Layout                              coarse_layout;
       std::unique_ptr<ApproximateInverse> coarse_inverse;
     };
 
     class VCycle : public ApproximateInverse
     {
     public:
-      VCycle(const RowMatrix        &matrix,
-             std::vector<Coarsening> coarsenings,
-             const InverseMaker     &make_coarse_inverse)
-        : hierarchy(matrix, std::move(coarsenings), make_coarse_inverse)
+      VCycle(const RowMatrix               &matrix,
+             const std::vector<Coarsening> &coarsenings,
+             const InverseMaker            &make_coarse_inverse)
+        : hierarchy(matrix, coarsenings, make_coarse_inverse)
         , cycle(hierarchy, hierarchy, hierarchy, hierarchy, hierarchy)
       {
         for (unsigned int level = 0; level <= cycle.get_maxlevel(); ++level)
-          cycle.defect[level].reinit(hierarchy.levels[level].matrix.layout);
+          cycle.defect[level].reinit(hierarchy.layout(level));
       }
 
       void
@@ -295,11 +311,10 @@ namespace dealflux::internal
   } // namespace
 
   std::unique_ptr<ApproximateInverse>
-  make_multigrid(const RowMatrix        &matrix,
-                 std::vector<Coarsening> coarsenings,
-                 const InverseMaker     &make_coarse_inverse)
+  make_multigrid(const RowMatrix               &matrix,
+                 const std::vector<Coarsening> &coarsenings,
+                 const InverseMaker            &make_coarse_inverse)
   {
-    return std::make_unique<VCycle>(
-      matrix, std::move(coarsenings), make_coarse_inverse);
+    return std::make_unique<VCycle>(matrix, coarsenings, make_coarse_inverse);
   }
 } // namespace dealflux::internal

@@ -117,8 +117,9 @@ namespace
                                         MeshUse::fixed));
         std::cout << boost::format("%-24s %.1f / %.1f\n") % to_string(method) %
                        study.rate(Norm::pressure) % study.rate(Norm::flux);
+        // An error of order one along a line has the order 1/2 in L2.
         if (method == Method::multipoint)
-          EXPECT_LT(study.rate(Norm::flux), 0.2);
+          EXPECT_NEAR(study.rate(Norm::flux), 0.5, 0.1);
         else
           expect_rates({study.rate(Norm::pressure), study.rate(Norm::flux)},
                        0.9);

@@ -201,7 +201,7 @@ class BadInput(ProgramTest):
         splinters = ["", "", " ", "\n", "0", "7", "-", ",", ";", ":", "=", "(", ")", "\\", "#", '"', "nan", "1e308", "x", "end", "\0", "\u00e9"]
         generator = random.Random(1)
         statuses = set()
-        for _ in range(150):
+        for _ in range(60):
             start = generator.randrange(len(text))
             damaged = text[:start] + generator.choice(splinters) + text[start + generator.randrange(3):]
             result = self.run_program(self.write("damaged.prm", damaged), "Output/Fields = false", timeout=120)

@@ -321,8 +321,16 @@ namespace benchmark
 
     PETScWrappers::SparseMatrix copy(matrix.m(), matrix.n(), dim == 2 ? 9 : 27);
     PETScWrappers::MPI::Vector  b(MPI_COMM_SELF, rhs.size(), rhs.size()), y(b);
-    for (const auto &entry : matrix)
-      copy.set(entry.row(), entry.column(), entry.value());
+    // deal.II's iterators take time in the size of the matrix for each row.
+    for (int row = 0; row < int(matrix.m()); ++row)
+      {
+        int     length  = 0;
+        int    *columns = nullptr;
+        double *values  = nullptr;
+        matrix.trilinos_matrix().ExtractMyRowView(row, length, values, columns);
+        for (int i = 0; i < length; ++i)
+          copy.set(row, matrix.trilinos_matrix().GCID(columns[i]), values[i]);
+      }
     for (unsigned int i = 0; i < rhs.size(); ++i)
       b[i] = rhs[i];
     copy.compress(VectorOperation::insert);

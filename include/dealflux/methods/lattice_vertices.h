@@ -78,12 +78,13 @@ namespace dealflux::internal
          const unsigned int d,
          const unsigned int side) const;
 
-    /** Fill and @p compute the batches on threads, and @p use each lane in
-     * order. */
-    template <typename Compute, typename Use>
+    /** Fill the batches, @p load what else a lane needs and @p compute, on
+     * threads. Then @p use each lane in order. */
+    template <typename Load, typename Compute, typename Use>
     void
     for_each_vertex(const Mobility<dim> &mobility,
                     const unsigned int   n_vertices,
+                    const Load          &load,
                     const Compute       &compute,
                     const Use           &use) const;
 

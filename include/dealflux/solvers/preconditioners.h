@@ -24,17 +24,19 @@ namespace dealflux::internal
     /** Makes up for the energy that piecewise constant functions have too much.
      */
     double energy_factor = 1;
+    /** Of the Jacobi step that smooths the prolongation. */
+    double damping = 0.5;
   };
 
   using InverseMaker =
     std::function<std::unique_ptr<ApproximateInverse>(const RowMatrix &)>;
 
-  // All are collective. Only the multigrid refers to the matrix afterwards.
+  // All are collective, and none refers to the matrix afterwards.
 
   std::unique_ptr<ApproximateInverse>
-  make_multigrid(const RowMatrix        &matrix,
-                 std::vector<Coarsening> coarsenings,
-                 const InverseMaker     &make_coarse_inverse);
+  make_multigrid(const RowMatrix               &matrix,
+                 const std::vector<Coarsening> &coarsenings,
+                 const InverseMaker            &make_coarse_inverse);
 
   std::unique_ptr<ApproximateInverse>
   make_direct_solver(const RowMatrix &matrix);
