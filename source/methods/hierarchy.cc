@@ -77,8 +77,13 @@ namespace dealflux::internal
 
     std::vector<Coarsening> levels;
     if (unknowns.placement == UnknownPlacement::faces)
-      levels.push_back(merge_nodes(
-        triangulation, nodes, [](const TreeNode &node) { return node; }));
+      {
+        Coarsening &level = levels.emplace_back(merge_nodes(
+          triangulation, nodes, [](const TreeNode &node) { return node; }));
+        // From faces to cells. These two gave the fewest iterations.
+        level.energy_factor = 0.8;
+        level.damping       = 0.5;
+      }
 
     constexpr unsigned int small = 500;
     for (auto size =
@@ -101,7 +106,7 @@ namespace dealflux::internal
           break;
         // A smooth function, made of steps twice as wide, has twice the energy.
         level.energy_factor = 0.5;
-        level.damping       = 1;
+
         levels.push_back(std::move(level));
       }
     return levels;

@@ -209,12 +209,14 @@ namespace dealflux::internal
                     cells_at[vertices[first + std::min(b * Batch::width + lane,
                                                        count - 1)]];
                   load(cells, batches[b], lane);
+#pragma GCC unroll 6
                   for (unsigned int i = 0; i < 2 * dim; ++i)
                     {
                       const Tensor<1, dim> vector = edge(cells, i / 2, i % 2);
                       for (unsigned int k = 0; k < dim; ++k)
                         batches[b].edges[i / 2][i % 2][k][lane] = vector[k];
                     }
+#pragma GCC unroll 8
                   for (unsigned int slot = 0; slot <= highest; ++slot)
                     {
                       const auto &K =
@@ -259,6 +261,7 @@ namespace dealflux::internal
       [](const Cells &, Batch &, const unsigned int) {},
       [](Batch &batch) { batch.eliminate(); },
       [&](const Cells &cells, const Batch &batch, const unsigned int lane) {
+#pragma GCC unroll 8
         for (unsigned int i = 0; i <= highest; ++i)
           {
             const unsigned int row   = unknowns.of_cell[cells[i]];
@@ -267,11 +270,16 @@ namespace dealflux::internal
             };
             double *const fixed =
               has_fixed_row[cells[i]] ? system.row_values(row) : nullptr;
-            for (unsigned int j = 0; j <= highest; ++j)
-              if (stencil.places[i][j] != none)
-                (fixed ? fixed[stencil.places[i][j]] :
-                         system.entry(row, unknowns.of_cell[cells[j]])) +=
-                  value(j);
+            if (fixed != nullptr && !two_point)
+#pragma GCC unroll 8
+              for (unsigned int j = 0; j <= highest; ++j)
+                fixed[stencil.places[i][j]] += value(j);
+            else
+              for (unsigned int j = 0; j <= highest; ++j)
+                if (stencil.places[i][j] != none)
+                  (fixed ? fixed[stencil.places[i][j]] :
+                           system.entry(row, unknowns.of_cell[cells[j]])) +=
+                    value(j);
           }
       });
   }

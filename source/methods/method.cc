@@ -53,10 +53,11 @@ namespace dealflux
                                remedy,
                                ", or refine this mesh uniformly.");
     if (quality.is_mixed && method == Method::multipoint)
-      return internal::message("The flux of multipoint does not converge where "
-                               "a triangle meets a quadrilateral. Use ",
-                               remedy,
-                               '.');
+      return internal::message(
+        "The flux of multipoint does not converge at the faces where "
+        "a triangle meets a quadrilateral. Use ",
+        remedy,
+        '.');
     return std::nullopt;
   }
 

@@ -121,7 +121,8 @@ namespace dealflux::internal
           if (number != none)
             action(number);
     };
-    for_each_number([&](unsigned int &number) { number += first; });
+    if (first > 0)
+      for_each_number([&](unsigned int &number) { number += first; });
 
     if (placement == UnknownPlacement::cells)
       mesh.update_ghosts(of_cell);
@@ -134,14 +135,19 @@ namespace dealflux::internal
         for (unsigned int i = 0; i < count; ++i)
           ghosts.push_back(number + i);
     };
-    for_each_number([&](const unsigned int number) { need(number, 1); });
+    for (const std::vector<unsigned int> *const numbers : {&of_cell, &of_well})
+      for (const unsigned int number : *numbers)
+        need(number, 1);
     for (unsigned int face = 0; face < of_face.size(); ++face)
-      need(of_face[face],
-           roles[face] == FaceRole::coarse ? m * max_face_vertices<dim> : m);
+      if (of_face[face] != none)
+        need(of_face[face],
+             roles[face] == FaceRole::coarse ? m * max_face_vertices<dim> : m);
 
     layout = make_layout(n_owned, std::move(ghosts), mesh.communicator);
-    for_each_number(
-      [&](unsigned int &number) { number = layout->global_to_local(number); });
+    for_each_number([&](unsigned int &number) {
+      number = number - first < n_owned ? number - first :
+                                          layout->global_to_local(number);
+    });
   }
 
   template <int dim>

@@ -10,7 +10,8 @@ namespace dealflux::internal
     reserve_large(entries, n_entries);
   }
 
-  GaussSeidel::GaussSeidel(const RowMatrix &matrix)
+  GaussSeidel::GaussSeidel(const RowMatrix &matrix, const unsigned int n_sweeps)
+    : n_sweeps(n_sweeps)
   {
     const unsigned int n = matrix.pattern.size();
     lower.reserve(n, matrix.values.size() / 2);
@@ -54,6 +55,15 @@ namespace dealflux::internal
     for (unsigned int row = 0; row < inverse_diagonal.size(); ++row)
       values[row] =
         (rhs[row] - lower.row_times(row, values)) * inverse_diagonal[row];
+
+    for (unsigned int sweep = 1; sweep < n_sweeps; ++sweep)
+      {
+        x.update_ghost_values();
+        for (unsigned int row = 0; row < inverse_diagonal.size(); ++row)
+          values[row] = (rhs[row] - off_diagonal_times(row, values)) *
+                        inverse_diagonal[row];
+        x.zero_out_ghost_values();
+      }
   }
 
   void
@@ -65,20 +75,24 @@ namespace dealflux::internal
     double *const       result = product.begin();
     const double *const values = x.begin(), *const rhs = b.begin();
     for (unsigned int row = 0; row < inverse_diagonal.size(); ++row)
-      result[row] = rhs[row] + upper.row_times(row, values);
+      result[row] = n_sweeps == 1 ? rhs[row] + upper.row_times(row, values) :
+                                    values[row] / inverse_diagonal[row] +
+                                      off_diagonal_times(row, values);
     x.zero_out_ghost_values();
   }
 
   void
   GaussSeidel::finish(DistributedVector &x, const DistributedVector &b) const
   {
-    x.update_ghost_values();
     double *const       values = x.begin();
     const double *const rhs    = b.begin();
-    for (unsigned int row = inverse_diagonal.size(); row-- > 0;)
-      values[row] = (rhs[row] - lower.row_times(row, values) -
-                     upper.row_times(row, values)) *
-                    inverse_diagonal[row];
-    x.zero_out_ghost_values();
+    for (unsigned int sweep = 0; sweep < n_sweeps; ++sweep)
+      {
+        x.update_ghost_values();
+        for (unsigned int row = inverse_diagonal.size(); row-- > 0;)
+          values[row] = (rhs[row] - off_diagonal_times(row, values)) *
+                        inverse_diagonal[row];
+        x.zero_out_ghost_values();
+      }
   }
 } // namespace dealflux::internal

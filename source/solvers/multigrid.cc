@@ -112,6 +112,17 @@ namespace dealflux::internal
       return result;
     }
 
+    /** More on coarse levels, where they are cheap, keep the number of
+     * iterations from growing with that of the levels. */
+    unsigned int
+    n_sweeps(const RowMatrix &finest, const RowMatrix &level)
+    {
+      const double shrinkage =
+        double(finest.layout->size()) / level.layout->size();
+      return static_cast<unsigned int>(
+        std::clamp(std::sqrt(shrinkage) / 2 + 0.1, 1., 8.));
+    }
+
     struct Level
     {
       Layout      layout;
@@ -124,8 +135,8 @@ namespace dealflux::internal
     };
 
     /**
-     * deal.II's V-cycle, with a forward Gauss-Seidel sweep on the way down and
-     * a backward one on the way up. Level zero is the coarsest.
+     * deal.II's V-cycle, with forward Gauss-Seidel sweeps on the way down and
+     * backward ones on the way up. Level zero is the coarsest.
      */
     class Hierarchy : public MGMatrixBase<DistributedVector>,
                       public MGTransferBase<DistributedVector>,
@@ -142,7 +153,7 @@ namespace dealflux::internal
           {
             levels.insert(levels.begin(),
                           {matrix->layout,
-                           GaussSeidel(*matrix),
+                           GaussSeidel(*matrix, n_sweeps(finest, *matrix)),
                            smoothed_prolongation(*matrix, coarsening)});
             coarsest = galerkin_product(*matrix, coarsening);
             matrix   = &coarsest;

@@ -50,23 +50,32 @@ namespace dealflux::internal
   class GaussSeidel
   {
   public:
-    explicit GaussSeidel(const RowMatrix &matrix);
+    GaussSeidel(const RowMatrix &matrix, const unsigned int n_sweeps);
 
-    /** A forward sweep from zero. */
+    // All three are collective.
+
+    /** Forward sweeps from zero. */
     void
     start(DistributedVector &x, const DistributedVector &b) const;
 
-    /** Collective. The matrix times the @p x that start() made of @p b. */
+    /** The matrix times the @p x that start() has made of @p b. */
     void
     multiply_start(DistributedVector       &product,
                    const DistributedVector &x,
                    const DistributedVector &b) const;
 
-    /** Collective. A backward sweep. */
+    /** Backward sweeps. */
     void
     finish(DistributedVector &x, const DistributedVector &b) const;
 
   private:
+    double
+    off_diagonal_times(const unsigned int row, const double *x) const
+    {
+      return lower.row_times(row, x) + upper.row_times(row, x);
+    }
+
+    unsigned int n_sweeps;
     /** The upper one has the ghost columns, and the rest of the diagonal. */
     LightRows           lower, upper;
     std::vector<double> inverse_diagonal;

@@ -25,7 +25,7 @@ namespace dealflux::internal
      */
     double energy_factor = 1;
     /** Of the Jacobi step that smooths the prolongation. */
-    double damping = 0.5;
+    double damping = 1;
   };
 
   using InverseMaker =
