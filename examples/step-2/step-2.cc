@@ -329,5 +329,18 @@ namespace Step2
 int
 main(int argc, char **argv)
 {
-  Step2::MixedLaplaceProblem<2>().run(argc > 1 ? std::stoi(argv[1]) : 5);
+  try
+    {
+      Step2::MixedLaplaceProblem<2>().run(argc > 1 ? std::stoi(argv[1]) : 5);
+      return 0;
+    }
+  catch (const std::exception &error)
+    {
+      std::cerr << error.what() << '\n';
+    }
+  catch (...)
+    {
+      std::cerr << "Unknown exception.\n";
+    }
+  return 1;
 }

@@ -91,10 +91,15 @@ main(int argc, char **argv)
     {
       Step5::run(file_name, refinements);
     }
-  catch (const dealflux::ExcBadInput &error)
+  catch (const std::exception &error)
     {
       // A bad file is seen by the first rank alone, so it must stop the others.
       std::cerr << error.what() << '\n';
       MPI_Abort(MPI_COMM_WORLD, 2);
+    }
+  catch (...)
+    {
+      std::cerr << "Unknown exception.\n";
+      MPI_Abort(MPI_COMM_WORLD, 1);
     }
 }

@@ -101,6 +101,30 @@ namespace
       }
   }
 
+  TEST(Solver, MultigridCopesWithAnInclusionOfHighContrast)
+  {
+    // Single precision in the smoother must not give the inclusion a leak.
+    const auto mesh = make_triangulation(make_unit_box<2>(4), MPI_COMM_WORLD);
+    mesh->refine_global(5);
+    const Problem<2> problem =
+      flow_along_x<2>([](const TensorField<2>::Cell &cell) {
+        const Tensor<1, 2> x = cell->center() - Point<2>(0.5, 0.5);
+        return (std::max(std::abs(x[0]), std::abs(x[1])) < 0.25 ? 3e9 : 1.) *
+               Tensor<2, 2>({{1, 0}, {0, 1}});
+      });
+    const auto solve = [&](const Preconditioner preconditioner) {
+      Options options;
+      options.solver.preconditioner = preconditioner;
+      options.solver.max_iterations = 60;
+      return DarcySolver<2>(*mesh, Method::multipoint, options)
+        .solve(problem)
+        .boundary_fluxes()
+        .at(1);
+    };
+    EXPECT_NEAR(
+      solve(Preconditioner::multigrid), solve(Preconditioner::direct), 1e-7);
+  }
+
   TEST(Solver, TwoPointRowsHoldNoZeros)
   {
     const auto mesh =

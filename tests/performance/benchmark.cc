@@ -481,5 +481,10 @@ main(int argc, char **argv)
       std::cerr << error.what() << '\n';
       return 1;
     }
+  catch (...)
+    {
+      std::cerr << "Unknown exception.\n";
+      return 1;
+    }
   return 0;
 }
