@@ -73,6 +73,8 @@ foreach(script ${program_tests})
     DEALFLUX=$<TARGET_FILE:dealflux_program> DEALFLUX_MPIEXEC=${DEALFLUX_MPIEXEC}
     ${Python3_EXECUTABLE} -B ${script})
 endforeach()
+# It compiles the library and every tutorial.
+set_tests_properties(program.test_package PROPERTIES PROCESSORS 2 TIMEOUT 1800)
 
 dealflux_glob_sources(benchmark_sources performance)
 add_executable(benchmark ${benchmark_sources})

@@ -25,17 +25,27 @@ namespace dealflux
     }
 
     internal::LinearSolver::Hints
-    solver_hints() const
+    solver_hints(const internal::DiscreteProblem<dim> &discrete) const
     {
-      const bool on_cells = discretization->get_unknowns().placement ==
-                            internal::UnknownPlacement::cells;
+      const internal::Unknowns<dim> &unknowns = discretization->get_unknowns();
+      internal::RowBlocks            hanging_faces;
+      hanging_faces.size = internal::max_face_vertices<dim> *
+                           unknowns.basis(mesh->has_simplices).size();
+      for (unsigned int face = 0; face < discrete.roles.size(); ++face)
+        if (discrete.roles[face] == internal::FaceRole::coarse &&
+            unknowns.of_face[face] < unknowns.layout->locally_owned_size())
+          hanging_faces.first_rows.push_back(unknowns.of_face[face]);
+
+      const bool on_cells =
+        unknowns.placement == internal::UnknownPlacement::cells;
       return {method != Method::multipoint_nonsymmetric,
               dim == 3 && on_cells && mesh->n_global_cells > 50000,
               internal::is_uniformly_refined(*mesh),
               [this] {
                 return internal::refinement_hierarchy(
                   *mesh, discretization->get_unknowns());
-              }};
+              },
+              std::move(hanging_faces)};
     }
 
     Statistics
@@ -135,7 +145,7 @@ namespace dealflux
       self.discretization->assemble(discrete, std::move(mobility));
     if (!self.linear_solver || !self.linear_solver->is_for(matrix))
       self.linear_solver = std::make_unique<internal::LinearSolver>(
-        std::move(matrix), self.solver_hints(), self.options.solver);
+        std::move(matrix), self.solver_hints(*discrete), self.options.solver);
 
     self.problem          = discrete;
     self.assemble_seconds = std::exchange(self.setup_seconds, 0.) +

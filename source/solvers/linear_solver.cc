@@ -151,7 +151,12 @@ namespace dealflux::internal
     for (;;)
       {
         if (!preconditioner)
-          preconditioner = make_preconditioner(candidates.front(), matrix);
+          {
+            preconditioner = make_preconditioner(candidates.front(), matrix);
+            if (candidates.front() != Preconditioner::direct)
+              preconditioner = add_block_correction(
+                std::move(preconditioner), matrix, hints.hanging_faces);
+          }
 
         SolverControl control(
           options.max_iterations, reduction * b.l2_norm(), false, false);

@@ -37,6 +37,7 @@ class Spe10(ProgramTest):
         self.assertLess(uniform["boundary_flux"]["ymax"], target)
         adaptive = self.solve(*layer(36), "Adaptivity/Cycles = 11", ranks=2)
         self.assertTrue(target < adaptive["boundary_flux"]["ymax"] < 1.005 * 0.1507)
+        self.assertLess(max(cycle["iterations"] for cycle in adaptive["cycles"]), 60)
         self.assertLess(adaptive["cells"], 4 * uniform["cells"] / 5)
 
     def test_the_whole_model(self):

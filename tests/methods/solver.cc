@@ -125,6 +125,44 @@ namespace
       solve(Preconditioner::multigrid), solve(Preconditioner::direct), 1e-7);
   }
 
+  template <int dim>
+  void
+  check_iterations_at_hanging_faces(const unsigned int n)
+  {
+    // Coarse cells that are far more permeable than their refined neighbors.
+    const auto mesh = make_triangulation(make_unit_box<dim>(n), MPI_COMM_WORLD);
+    const auto is_tight = [](const auto &cell) {
+      return coarse_cell_number<dim>(cell) % 5 == 0;
+    };
+    for (const auto &cell : mesh->active_cell_iterators())
+      if (cell->is_locally_owned() && is_tight(cell))
+        cell->set_refine_flag();
+    mesh->execute_coarsening_and_refinement();
+
+    for (const Method method : all_methods)
+      {
+        const auto iterations = [&](const double decades) {
+          const Problem<dim> problem =
+            flow_along_x<dim>([&](const typename TensorField<dim>::Cell &cell) {
+              const double share = coarse_cell_number<dim>(cell) % 97 / 96.;
+              return std::pow(10., is_tight(cell) ? -decades * share : 0) *
+                     Tensor<2, dim>(unit_symmetric_tensor<dim>());
+            });
+          return DarcySolver<dim>(*mesh, method)
+            .solve(problem)
+            .statistics()
+            .iterations;
+        };
+        EXPECT_LE(iterations(5), 2 * iterations(0)) << to_string(method);
+      }
+  }
+
+  TEST(Solver, JumpsAtHangingFacesCostFewIterations)
+  {
+    check_iterations_at_hanging_faces<2>(42);
+    check_iterations_at_hanging_faces<3>(8);
+  }
+
   TEST(Solver, TwoPointRowsHoldNoZeros)
   {
     const auto mesh =

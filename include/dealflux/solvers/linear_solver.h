@@ -24,6 +24,8 @@ namespace dealflux::internal
       bool favors_multigrid             = false;
       /** Collective. May be empty. */
       std::function<std::vector<Coarsening>()> make_hierarchy = {};
+      /** A permeable coarse cell holds only the mean of its sub-faces. */
+      RowBlocks hanging_faces = {};
     };
 
     LinearSolver(RowMatrix matrix, Hints hints, SolverOptions options);

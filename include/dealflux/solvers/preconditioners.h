@@ -28,6 +28,13 @@ namespace dealflux::internal
     double damping = 1;
   };
 
+  /** Runs of consecutive owned rows, all of one size. */
+  struct RowBlocks
+  {
+    std::vector<unsigned int> first_rows;
+    unsigned int              size = 0;
+  };
+
   using InverseMaker =
     std::function<std::unique_ptr<ApproximateInverse>(const RowMatrix &)>;
 
@@ -50,6 +57,15 @@ namespace dealflux::internal
   /** Aggressive coarsening trades iterations for a cheaper set-up and cycle. */
   std::unique_ptr<ApproximateInverse>
   make_boomeramg(const RowMatrix &matrix, const bool is_aggressive);
+
+  /**
+   * Adds the inverse on those modes of each block that have little energy for
+   * their diagonal, which neither a point smoother nor a coarse level reduces.
+   */
+  std::unique_ptr<ApproximateInverse>
+  add_block_correction(std::unique_ptr<ApproximateInverse> preconditioner,
+                       const RowMatrix                    &matrix,
+                       const RowBlocks                    &blocks);
 } // namespace dealflux::internal
 
 #endif
