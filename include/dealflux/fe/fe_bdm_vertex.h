@@ -7,9 +7,9 @@ namespace dealflux
 {
   /**
    * The lowest-order Brezzi-Douglas-Marini element, with the normal flux at the
-   * vertices of each face as its degrees of freedom (Wheeler and Yotov, SIAM J.
-   * Numer. Anal. 44, 2006, section 2.3). It is H(div)-conforming for every
-   * orientation of faces, and pairs with piecewise constant pressures.
+   * vertices of each face as its degrees of freedom. It is H(div)-conforming
+   * for every orientation of faces, and pairs with piecewise constant
+   * pressures. See Wheeler and Yotov, SIAM J. Numer. Anal. 44, 2006, 2.3.
    *
    * <h3>Space</h3>
    * On the reference cell, mapped by the Piola transformation:

@@ -93,7 +93,7 @@ namespace dealflux
   };
 
   /**
-   * Steady single-phase flow,
+   * Steady single-phase flow.
    * @f[ u = -\frac{K}{\mu}(\nabla p - \rho g),\qquad \nabla\cdot u + a\,p = f.
    * @f]
    *
