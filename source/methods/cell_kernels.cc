@@ -1,10 +1,10 @@
-#include <dealflux/base/dense_solve.h>
+#include <dealflux/fe/corner_kernel.h>
 #include <dealflux/fe/fe_bdm_vertex.h>
 #include <dealflux/fe/fe_crouzeix_raviart.h>
 #include <dealflux/fe/fe_rotated_q1.h>
 #include <dealflux/fe/fe_simplex_raviart_thomas.h>
+#include <dealflux/fe/vertex_fe_values.h>
 #include <dealflux/methods/cell_kernels.h>
-#include <dealflux/methods/vertex_block.h>
 
 #include <deal.II/fe/fe_bdm.h>
 #include <deal.II/fe/fe_rannacher_turek.h>
@@ -20,81 +20,87 @@ namespace dealflux::internal
     constexpr std::size_t max_nodes = std::size_t(max_faces<dim>) * dim;
 
     template <int dim>
-    using NodeMatrix = std::array<double, max_nodes<dim> * max_nodes<dim>>;
+    using NodeMatrix = std::array<Simd, max_nodes<dim> * max_nodes<dim>>;
 
-    /** Eliminate the cell potential from outflows = W (p - lambda); W is in S.
+    /** Let @p fill work on all lanes of a zero cell, and hand them out. */
+    template <int dim, typename Fill>
+    void
+    condense_lanes(const CellBatch &batch, const Fill &fill)
+    {
+      with_best_instructions([&] {
+        using Cell = CondensedCell<Simd>;
+        std::array<Simd, Cell::storage(max_nodes<dim>)> data;
+        const Cell        cell{data.data(), batch.results[0].n};
+        const std::size_t size = Cell::storage(cell.n);
+        std::fill_n(data.begin(), size, Simd{});
+        fill(cell);
+        for (unsigned int lane = 0; lane < batch.size; ++lane)
+          for (std::size_t i = 0; i < size; ++i)
+            batch.results[lane].data[i] = data[i][lane];
+      });
+    }
+
+    /**
+     * Eliminate the flux u and the cell potential p from
+     * mass u = traces (p - lambda) and outflows = traces^T u. Destroys both
+     * matrices. Of the mass matrix it reads, and of S it fills, the upper half.
      */
     void
-    eliminate_potential(const CondensedCell<double> &cell)
+    eliminate_interior(Simd *const                mass,
+                       Simd *const                traces,
+                       const CondensedCell<Simd> &cell)
     {
-      double total = 0;
-      for (std::size_t i = 0; i < cell.n; ++i)
+      const std::size_t n = cell.n;
+      for (std::size_t k = 0; k < n; ++k)
         {
-          for (std::size_t j = 0; j < cell.n; ++j)
-            cell.beta(i) += cell.S(i, j);
+          const Simd inverse = 1. / mass[k * n + k];
+          for (std::size_t i = k + 1; i < n; ++i)
+            {
+              const Simd factor = mass[k * n + i] * inverse;
+              for (std::size_t j = i; j < n; ++j)
+                mass[i * n + j] -= factor * mass[k * n + j];
+              for (std::size_t j = 0; j < n; ++j)
+                traces[i * n + j] -= factor * traces[k * n + j];
+            }
+          for (std::size_t i = 0; i < n; ++i)
+            {
+              const Simd factor = traces[k * n + i] * inverse;
+              for (std::size_t j = i; j < n; ++j)
+                cell.S(i, j) += factor * traces[k * n + j];
+            }
+        }
+
+      Simd total{};
+      for (std::size_t i = 0; i < n; ++i)
+        {
+          for (std::size_t j = 0; j < n; ++j)
+            cell.beta(i) += cell.S(std::min(i, j), std::max(i, j));
           total += cell.beta(i);
         }
-      cell.gamma() = 1 / total;
-      for (std::size_t i = 0; i < cell.n; ++i)
+      cell.gamma() = 1. / total;
+      for (std::size_t i = 0; i < n; ++i)
         cell.beta(i) /= total;
-      for (std::size_t i = 0; i < cell.n; ++i)
-        for (std::size_t j = 0; j < cell.n; ++j)
+      for (std::size_t i = 0; i < n; ++i)
+        for (std::size_t j = i; j < n; ++j)
           cell.S(i, j) -= total * cell.beta(i) * cell.beta(j);
     }
 
-    template <int dim>
-    class MimeticKernel : public CellKernel<dim>
-    {
-    public:
-      MimeticKernel()
-      {
-        this->sampling = MobilitySampling::corners;
-      }
-
-      void
-      condense(const FlatMesh<dim>         &mesh,
-               const Mobility<dim>         &mobility,
-               const unsigned int           cell,
-               const CondensedCell<double> &result) const override
-      {
-        const CellGeometry<dim> geometry = mesh.geometry(cell);
-        const CellShape<dim>   &shape    = *geometry.shape;
-        const std::size_t       n        = result.n;
-
-        // Each corner has an equal share of a face's flux.
-        std::array<double, std::size_t(max_faces<dim>) * max_faces<dim>> mass{};
-        for (unsigned int v = 0; v < shape.n_vertices; ++v)
-          {
-            const Tensor<2, dim> block =
-              corner_mass(geometry, v, mobility.at_corner(cell, v), true);
-            const auto &faces = shape.corners[v].faces;
-            for (unsigned int d = 0; d < dim; ++d)
-              for (unsigned int e = 0; e < dim; ++e)
-                mass[faces[d] * n + faces[e]] +=
-                  block[d][e] / (shape.n_face_vertices * shape.n_face_vertices);
-          }
-
-        for (std::size_t i = 0; i < n; ++i)
-          result.S(i, i) = 1;
-        dense_solve(mass.data(), result.data, n, n, Pivoting::none);
-        eliminate_potential(result);
-      }
-    };
-
-    /** Shape functions of an element on the reference cell, at Gauss points. */
+    /** Shape functions of an element on the reference cell, at the points of a
+     * rule. */
     template <int dim>
     struct Tabulated
     {
       /** Of the values of a vector-valued element, or the gradients of a scalar
        * one. */
-      Tabulated(const FiniteElement<dim> &fe, const unsigned int n_gauss)
-        : rule(gauss_rule<dim>(fe.reference_cell().is_simplex(), n_gauss))
+      Tabulated(const FiniteElement<dim> &fe, const Quadrature<dim> &points)
+        : rule(points)
+        , has_gradients(fe.n_components() == 1)
         , vectors(rule.size(), fe.n_dofs_per_cell())
         , outflows(max_faces<dim>, max_vertices<dim>, fe.n_dofs_per_cell())
       {
         const CellShape<dim> &shape = CellShape<dim>::of(fe.reference_cell());
         const auto at = [&](const unsigned int i, const Point<dim> &p) {
-          if (fe.n_components() == 1)
+          if (has_gradients)
             return fe.shape_grad(i, p);
           Tensor<1, dim> value;
           for (unsigned int d = 0; d < dim; ++d)
@@ -112,102 +118,121 @@ namespace dealflux::internal
           }
       }
 
-      /** Add the integral of vector i . metric(J, K) vector j to @p matrix. */
-      template <typename Metric>
+      /** J^-1 K J^-T |J| for gradients, and J^T K^-1 J / |J| for fluxes. */
+      SimdMatrix<dim>
+      metric(const BatchValues<dim> &values, const unsigned int q) const
+      {
+        const SimdMatrix<dim> tangents = values.tangents(rule.point(q)),
+                              K        = values.mobility_at(rule, q);
+        Simd                  volume{}, size{};
+        const SimdMatrix<dim> normals = cofactors<dim>(tangents, volume);
+        const Simd weight = rule.weight(q) / (volume < 0 ? -volume : volume);
+        if (has_gradients)
+          return corner_block<dim>(normals, K, normals, weight);
+        const SimdMatrix<dim> adjugate = cofactors<dim>(K, size);
+        return corner_block<dim>(tangents, adjugate, tangents, weight / size);
+      }
+
+      /** Add the upper half of the stiffness or the mass matrix. */
       void
-      integrate(const CellGeometry<dim> &geometry,
-                const Mobility<dim>     &mobility,
-                const unsigned int       cell,
-                const Metric            &metric,
-                double                  *matrix) const
+      integrate(const BatchValues<dim> &values, Simd *const matrix) const
       {
         const std::size_t n = vectors.size(1);
         for (unsigned int q = 0; q < rule.size(); ++q)
           {
-            const Tensor<2, dim> K =
-              mobility.at_point(cell, geometry.point(rule.point(q)));
-            const Tensor<2, dim> G =
-              rule.weight(q) * metric(geometry.jacobian(rule.point(q)), K);
+            const SimdMatrix<dim>       G  = metric(values, q);
+            const Tensor<1, dim> *const at = &vectors(q, 0);
             for (std::size_t i = 0; i < n; ++i)
               {
-                const Tensor<1, dim> image = G * vectors(q, i);
-                for (std::size_t j = 0; j < n; ++j)
-                  matrix[i * n + j] += image * vectors(q, j);
+                std::array<Simd, dim> image{};
+                for (unsigned int d = 0; d < dim; ++d)
+                  for (unsigned int e = 0; e < dim; ++e)
+                    image[d] += G[d][e] * at[i][e];
+                for (std::size_t j = i; j < n; ++j)
+                  for (unsigned int d = 0; d < dim; ++d)
+                    matrix[i * n + j] += image[d] * at[j][d];
               }
           }
       }
 
       Quadrature<dim>          rule;
+      bool                     has_gradients;
       Table<2, Tensor<1, dim>> vectors;
       /** (face, cell vertex, function): the outward flux density. */
       Table<3, double> outflows;
     };
 
-    /** A mixed element with Gauss quadrature, hybridised. */
+    /** A mixed element, hybridised. */
     template <int dim>
     class MixedKernel : public CellKernel<dim>
     {
     public:
-      MixedKernel(const FiniteElement<dim> &on_hypercube,
-                  const FiniteElement<dim> &on_simplex,
-                  const FaceSpace           space)
-        : tables{{{on_hypercube, space == FaceSpace::constant ? 2U : 3U},
-                  {on_simplex, 2}}}
+      MixedKernel(const Tabulated<dim>  &on_hypercube,
+                  const Tabulated<dim>  &on_simplex,
+                  const FaceSpace        space,
+                  const MobilitySampling where)
+        : tables{{on_hypercube, on_simplex}}
       {
         this->face_space = space;
+        this->sampling   = where;
       }
 
       void
-      condense(const FlatMesh<dim>         &mesh,
-               const Mobility<dim>         &mobility,
-               const unsigned int           cell,
-               const CondensedCell<double> &result) const override
+      condense(const FlatMesh<dim> &mesh,
+               const Mobility<dim> &mobility,
+               const CellBatch     &batch) const override
       {
-        const CellGeometry<dim> geometry = mesh.geometry(cell);
-        const CellShape<dim>   &shape    = *geometry.shape;
-        const Tabulated<dim>   &table    = tables[shape.is_simplex];
-        const FaceBasis<dim>   &basis =
-          FaceBasis<dim>::get(this->face_space, shape.is_simplex);
-        const std::size_t n = result.n;
-
-        NodeMatrix<dim> mass, traces, solved;
-        std::fill_n(mass.begin(), n * n, 0.);
-        table.integrate(
-          geometry,
-          mobility,
-          cell,
-          [](const Tensor<2, dim> &J, const Tensor<2, dim> &K) {
-            return transpose(J) * invert(K) * J / std::abs(determinant(J));
-          },
-          mass.data());
-
-        // traces(i, k): the outflow of function i at node k. Only here does the
-        // orientation of a face matter.
-        std::fill_n(traces.begin(), n * n, 0.);
-        for (unsigned int f = 0, k = 0; f < shape.n_faces; ++f)
-          {
-            const auto vertices = mesh.face_vertices_in_cell(cell, f);
-            for (const Point<dim - 1> &node : basis.nodes)
-              {
-                const auto weights = vertex_weights(shape.is_simplex, node);
-                for (unsigned int j = 0; j < shape.n_face_vertices; ++j)
-                  for (std::size_t i = 0; i < n; ++i)
-                    traces[i * n + k] += weights[j] / basis.size() *
-                                         table.outflows(f, vertices[j], i);
-                ++k;
-              }
-          }
-
-        std::copy_n(traces.begin(), n * n, solved.begin());
-        dense_solve(mass.data(), solved.data(), n, n, Pivoting::none);
-        for (std::size_t i = 0; i < n; ++i)
-          for (std::size_t k = 0; k < n; ++k)
-            for (std::size_t l = 0; l < n; ++l)
-              result.S(k, l) += traces[i * n + k] * solved[i * n + l];
-        eliminate_potential(result);
+        condense_lanes<dim>(batch, [&](const CondensedCell<Simd> &result) {
+          NodeMatrix<dim> mass, traces;
+          std::fill_n(mass.begin(), result.n * result.n, Simd{});
+          std::fill_n(traces.begin(), result.n * result.n, Simd{});
+          tables[mesh.shape(batch.cells[0]).is_simplex].integrate(
+            {mesh, mobility, batch}, mass.data());
+          add_traces(mesh, batch, traces.data());
+          eliminate_interior(mass.data(), traces.data(), result);
+        });
       }
 
     private:
+      /** Entry (i, k) is the outflow of function i at node k. Only here does
+       * the orientation of a face matter. */
+      void
+      add_traces(const FlatMesh<dim> &mesh,
+                 const CellBatch     &batch,
+                 Simd *const          traces) const
+      {
+        const CellShape<dim> &shape = mesh.shape(batch.cells[0]);
+        const FaceBasis<dim> &basis =
+          FaceBasis<dim>::get(this->face_space, shape.is_simplex);
+        const std::size_t n = batch.results[0].n;
+        for (unsigned int f = 0, k = 0; f < shape.n_faces; ++f)
+          {
+            std::array<typename CellShape<dim>::FaceVertices, simd_width>
+              order{};
+            for (unsigned int lane = 0; lane < simd_width; ++lane)
+              order[lane] = basis.size() == 1 ?
+                              shape.face_vertices[f] :
+                              mesh.face_vertices_in_cell(batch.cell(lane), f);
+
+            for (const Point<dim - 1> &node : basis.nodes)
+              {
+                const auto weights = vertex_weights(shape.is_simplex, node);
+                std::array<Simd, max_vertices<dim>> shares{};
+                for (unsigned int j = 0; j < shape.n_face_vertices; ++j)
+                  for (unsigned int lane = 0; lane < simd_width; ++lane)
+                    shares[order[lane][j]][lane] = weights[j] / basis.size();
+                for (unsigned int j = 0; j < shape.n_face_vertices; ++j)
+                  {
+                    const unsigned int v = shape.face_vertices[f][j];
+                    for (std::size_t i = 0; i < n; ++i)
+                      traces[i * n + k] +=
+                        shares[v] * tables[shape.is_simplex].outflows(f, v, i);
+                  }
+                ++k;
+              }
+          }
+      }
+
       const std::array<Tabulated<dim>, 2> tables;
     };
 
@@ -221,44 +246,41 @@ namespace dealflux::internal
     {
     public:
       explicit NonconformingKernel(const RotatedQ1 rotated_q1)
-        : simplex(FE_CrouzeixRaviart<dim>(), 2)
+        : simplex(FE_CrouzeixRaviart<dim>(), gauss_rule<dim>(true, 2))
         , hypercube_rule(gauss_rule<dim>(false, 2))
       {
         if (rotated_q1 == RotatedQ1::nonparametric)
           return;
         if constexpr (dim == 2)
-          parametric.emplace(FE_RannacherTurek<dim>(), 2);
+          parametric.emplace(FE_RannacherTurek<dim>(), hypercube_rule);
         else
           refuse("deal.II has the parametric rotated Q1 element in 2D only. "
                  "Use the nonparametric one.");
       }
 
       void
-      condense(const FlatMesh<dim>         &mesh,
-               const Mobility<dim>         &mobility,
-               const unsigned int           cell,
-               const CondensedCell<double> &result) const override
+      condense(const FlatMesh<dim> &mesh,
+               const Mobility<dim> &mobility,
+               const CellBatch     &batch) const override
       {
-        const CellGeometry<dim> geometry = mesh.geometry(cell);
-        if (!geometry.shape->is_simplex && !parametric)
-          return condense_nonparametric(geometry, mobility, cell, result);
-
-        (geometry.shape->is_simplex ? simplex : *parametric)
-          .integrate(
-            geometry,
-            mobility,
-            cell,
-            [](const Tensor<2, dim> &J, const Tensor<2, dim> &K) {
-              const Tensor<2, dim> inverse = invert(J);
-              return inverse * K * transpose(inverse) *
-                     std::abs(determinant(J));
-            },
-            result.data);
-        for (std::size_t i = 0; i < result.n; ++i)
-          result.beta(i) = 1. / result.n;
+        const bool is_simplex = mesh.shape(batch.cells[0]).is_simplex;
+        if (is_simplex || parametric)
+          condense_lanes<dim>(batch, [&](const CondensedCell<Simd> &result) {
+            (is_simplex ? simplex : *parametric)
+              .integrate({mesh, mobility, batch}, result.data);
+            for (std::size_t i = 0; i < result.n; ++i)
+              result.beta(i) += 1. / result.n;
+          });
+        else
+          for (unsigned int lane = 0; lane < batch.size; ++lane)
+            condense_nonparametric(mesh.geometry(batch.cells[lane]),
+                                   mobility,
+                                   batch.cells[lane],
+                                   batch.results[lane]);
       }
 
     private:
+      /** Cell by cell, since finding the basis takes pivoting. */
       void
       condense_nonparametric(const CellGeometry<dim>     &geometry,
                              const Mobility<dim>         &mobility,
@@ -279,7 +301,7 @@ namespace dealflux::internal
               {
                 result.beta(i) += hypercube_rule.weight(q) * values[i];
                 const Tensor<1, dim> flux = dx * (K * gradients[i]);
-                for (std::size_t j = 0; j < result.n; ++j)
+                for (std::size_t j = i; j < result.n; ++j)
                   result.S(i, j) += flux * gradients[j];
               }
           }
@@ -295,25 +317,36 @@ namespace dealflux::internal
   std::unique_ptr<CellKernel<dim>>
   make_cell_kernel(const Method method, const RotatedQ1 rotated_q1)
   {
-    // Building a stock element takes longer than a small solve.
-    if (method == Method::hybrid_rt)
-      {
-        static const MixedKernel<dim> kernel(FE_RaviartThomas<dim>(0),
-                                             FE_SimplexRaviartThomas<dim>(),
-                                             FaceSpace::constant);
-        return std::make_unique<MixedKernel<dim>>(kernel);
-      }
+    if (method == Method::mixed_fv)
+      return std::make_unique<NonconformingKernel<dim>>(rotated_q1);
+
+    // Static, since building a stock element takes longer than a small solve.
     if (method == Method::hybrid_bdm)
       {
         static const MixedKernel<dim> kernel(
-          FE_BDM<dim>(1),
-          FE_BDMVertex<dim>(ReferenceCells::get_simplex<dim>()),
-          FaceSpace::linear);
+          {FE_BDM<dim>(1), gauss_rule<dim>(false, 3)},
+          {FE_BDMVertex<dim>(ReferenceCells::get_simplex<dim>()),
+           gauss_rule<dim>(true, 2)},
+          FaceSpace::linear,
+          MobilitySampling::pointwise);
         return std::make_unique<MixedKernel<dim>>(kernel);
       }
-    if (method == Method::mixed_fv)
-      return std::make_unique<NonconformingKernel<dim>>(rotated_q1);
-    return std::make_unique<MimeticKernel<dim>>();
+    if (method == Method::hybrid_rt)
+      {
+        static const MixedKernel<dim> kernel(
+          {FE_RaviartThomas<dim>(0), gauss_rule<dim>(false, 2)},
+          {FE_SimplexRaviartThomas<dim>(), gauss_rule<dim>(true, 2)},
+          FaceSpace::constant,
+          MobilitySampling::pointwise);
+        return std::make_unique<MixedKernel<dim>>(kernel);
+      }
+    static const MixedKernel<dim> mimetic(
+      {FE_RaviartThomas<dim>(0), QVertex<dim>()},
+      {FE_SimplexRaviartThomas<dim>(),
+       QVertex<dim>(ReferenceCells::get_simplex<dim>())},
+      FaceSpace::constant,
+      MobilitySampling::corners);
+    return std::make_unique<MixedKernel<dim>>(mimetic);
   }
 
   template std::unique_ptr<CellKernel<2>>

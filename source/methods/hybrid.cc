@@ -7,6 +7,25 @@ namespace dealflux::internal
 {
   using namespace dealii;
 
+  namespace
+  {
+    /** Exact symmetry and row sums, or round-off would act as a source. */
+    void
+    make_exactly_conservative(const CondensedCell<double> &cell)
+    {
+      for (std::size_t i = 0; i < cell.n; ++i)
+        {
+          cell.S(i, i) = 0;
+          for (std::size_t j = 0; j < cell.n; ++j)
+            if (j != i)
+              {
+                cell.S(j, i) = cell.S(i, j);
+                cell.S(i, i) -= cell.S(i, j);
+              }
+        }
+    }
+  } // namespace
+
   template <int dim>
   Hybrid<dim>::Hybrid(const FlatMesh<dim>                   &mesh,
                       std::unique_ptr<const CellKernel<dim>> cell_kernel)
@@ -85,25 +104,32 @@ namespace dealflux::internal
 
   template <int dim>
   void
-  Hybrid<dim>::condense(const unsigned int c)
+  Hybrid<dim>::condense(const unsigned int begin, const unsigned int end)
   {
-    const CondensedCell<double> cell{
-      &cells[c * stride],
-      std::size_t(mesh.shape(c).n_faces) *
-        this->unknowns->basis(mesh.shape(c).is_simplex).size()};
-    kernel->condense(mesh, *this->mobility, c, cell);
+    const auto empty = [this](CellBatch &batch) {
+      kernel->condense(mesh, *this->mobility, batch);
+      for (unsigned int lane = 0; lane < batch.size; ++lane)
+        make_exactly_conservative(batch.results[lane]);
+      batch.size = 0;
+    };
 
-    // Exact symmetry and row sums, or round-off would act as a source.
-    for (std::size_t i = 0; i < cell.n; ++i)
-      {
-        cell.S(i, i) = 0;
-        for (std::size_t j = 0; j < cell.n; ++j)
-          if (j != i)
-            {
-              cell.S(j, i) = cell.S(i, j);
-              cell.S(i, i) -= cell.S(i, j);
-            }
-      }
+    std::array<CellBatch, 2> batches;
+    for (unsigned int c = begin; c < end; ++c)
+      if (this->problem->is_active[c])
+        {
+          const CellShape<dim> &shape = mesh.shape(c);
+          CellBatch            &batch = batches[shape.is_simplex];
+          batch.cells[batch.size]     = c;
+          batch.results[batch.size]   = {
+              &cells[c * stride],
+              std::size_t(shape.n_faces) *
+                this->unknowns->basis(shape.is_simplex).size()};
+          if (++batch.size == simd_width)
+            empty(batch);
+        }
+    for (CellBatch &batch : batches)
+      if (batch.size > 0)
+        empty(batch);
   }
 
   template <int dim>
@@ -151,18 +177,18 @@ namespace dealflux::internal
   void
   Hybrid<dim>::assemble_blocks()
   {
-    SystemAssembly &system    = *this->system;
-    cells                     = large_array(mesh.n_owned * stride, 0.);
-    const auto condense_range = [this](const unsigned int begin,
-                                       const unsigned int end) {
-      for (unsigned int c = begin; c < end; ++c)
-        if (this->problem->is_active[c])
-          condense(c);
-    };
+    SystemAssembly &system = *this->system;
+    cells                  = large_array(mesh.n_owned * stride, 0.);
     if (this->mobility->calls_field())
-      condense_range(0, mesh.n_owned);
+      condense(0, mesh.n_owned);
     else
-      parallel::apply_to_subranges(0U, mesh.n_owned, condense_range, 512);
+      parallel::apply_to_subranges(
+        0U,
+        mesh.n_owned,
+        [this](const unsigned int begin, const unsigned int end) {
+          condense(begin, end);
+        },
+        512);
 
     CellPorts           ports;
     std::vector<double> matrix, rhs;

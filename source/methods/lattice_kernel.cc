@@ -1,3 +1,4 @@
+#include <dealflux/base/simd.h>
 #include <dealflux/fe/corner_kernel.h>
 #include <dealflux/methods/lattice_kernel.h>
 
@@ -5,11 +6,6 @@ namespace dealflux::internal
 {
   namespace
   {
-    using Simd = double __attribute__((vector_size(4 * sizeof(double))));
-
-    template <int dim>
-    using SimdMatrix = std::array<std::array<Simd, dim>, dim>;
-
     template <typename To, typename From>
     void
     copy_lanes(To &to, const From &from)
@@ -22,30 +18,6 @@ namespace dealflux::internal
       for (std::size_t i = 0; i < sizeof(To) / sizeof(Simd); ++i)
         reinterpret_cast<Loose *>(&to)[i] =
           reinterpret_cast<const Loose *>(&from)[i];
-    }
-
-    /** The cofactors; the first row's product with the matrix's is the
-     * determinant. */
-    template <int dim>
-    SimdMatrix<dim>
-    cofactors(const SimdMatrix<dim> &a, Simd &determinant)
-    {
-      SimdMatrix<dim> c{};
-      if constexpr (dim == 2)
-        c = {{{a[1][1], -a[1][0]}, {-a[0][1], a[0][0]}}};
-      else
-#pragma GCC unroll 9
-        for (unsigned int k = 0; k < 9; ++k)
-          {
-            const unsigned int i = k / 3, j = k % 3;
-            c[i][j] =
-              a[(i + 1) % 3][(j + 1) % 3] * a[(i + 2) % 3][(j + 2) % 3] -
-              a[(i + 1) % 3][(j + 2) % 3] * a[(i + 2) % 3][(j + 1) % 3];
-          }
-      determinant = a[0][0] * c[0][0];
-      for (unsigned int j = 1; j < dim; ++j)
-        determinant += a[0][j] * c[0][j];
-      return c;
     }
 
     /** The vertex's mass matrix, as L D L^T with the inverse of D on the
@@ -171,29 +143,6 @@ namespace dealflux::internal
               mass.corners[slot][d][e] * q[Batch::port(slot, e)][0];
       copy_lanes(batch.fluxes, q);
       copy_lanes(batch.drops, drops);
-    }
-
-#ifdef __x86_64__
-    /** A copy of @p kernel, with all that it calls, for wider registers. */
-    template <typename Kernel>
-    __attribute__((target("avx2,fma"), flatten)) void
-    with_avx2(const Kernel &kernel)
-    {
-      kernel();
-    }
-#endif
-
-    template <typename Kernel>
-    void
-    with_best_instructions(const Kernel &kernel)
-    {
-#ifdef __x86_64__
-      static const bool has_avx2 =
-        __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-      if (has_avx2)
-        return with_avx2(kernel);
-#endif
-      kernel();
     }
   } // namespace
 

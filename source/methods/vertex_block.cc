@@ -1,9 +1,50 @@
 #include <dealflux/base/dense_solve.h>
+#include <dealflux/fe/corner_kernel.h>
 #include <dealflux/methods/vertex_block.h>
 
 namespace dealflux::internal
 {
   using namespace dealii;
+
+  namespace
+  {
+    /**
+     * The mass block of corner @p v of a straight-sided cell, for the outflows
+     * through the corner's share of each face, in the order of
+     * CellShape::Corner. The nonsymmetric block tests with the vectors from the
+     * centre of the cell to those of the faces.
+     */
+    template <int dim>
+    Tensor<2, dim>
+    corner_mass(const CellGeometry<dim>       &cell,
+                const unsigned int             v,
+                const SymmetricTensor<2, dim> &mobility,
+                const bool                     is_symmetric)
+    {
+      const CellShape<dim> &shape = *cell.shape;
+      Tensor<2, dim>        edges;
+      for (unsigned int d = 0; d < dim; ++d)
+        edges[d] =
+          cell.vertices[v] - cell.vertices[shape.corners[v].edge_ends[d]];
+
+      const Tensor<2, dim> resistance = invert(mobility);
+
+      // A unit outflow through face d has the velocity scale * edges[d].
+      const double face_measure = shape.is_simplex ? dim * shape.volume : 1;
+      const double scale =
+        shape.n_face_vertices / (face_measure * std::abs(determinant(edges)));
+      if (is_symmetric)
+        return corner_block<dim>(
+          edges, resistance, edges, scale / (shape.is_simplex ? dim + 1 : 2));
+
+      const Tensor<2, dim> J = cell.jacobian(shape.center);
+      Tensor<2, dim>       to_faces;
+      for (unsigned int d = 0; d < dim; ++d)
+        to_faces[d] =
+          J * (cell.unit_face_center(shape.corners[v].faces[d]) - shape.center);
+      return corner_block<dim>(to_faces, resistance, edges, scale);
+    }
+  } // namespace
 
   template <int dim>
   VertexBlock<dim>::VertexBlock(const DiscreteProblem<dim> &problem,

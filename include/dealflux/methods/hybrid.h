@@ -32,8 +32,9 @@ namespace dealflux::internal
     void
     find_ports(const unsigned int cell, CellPorts &ports) const;
 
+    /** The active cells from @p begin to before @p end. */
     void
-    condense(const unsigned int cell);
+    condense(const unsigned int begin, const unsigned int end);
 
     /** The block that gives the outflows as rhs - matrix * potentials. */
     void

@@ -2,6 +2,7 @@
 #define dealflux_methods_lattice_kernel_h
 
 #include <dealflux/base/cell_shape.h>
+#include <dealflux/base/simd.h>
 
 namespace dealflux::internal
 {
@@ -9,16 +10,15 @@ namespace dealflux::internal
    * The symmetric multipoint equations at four vertices at once, each with
    * 2^dim hypercubes around it as in a lattice. Bit d of a cell's slot says on
    * which side of the vertex it lies, and fluxes run from the low to the high
-   * side. The arithmetic uses AVX2 if the processor has it.
+   * side.
    */
   template <int dim>
   struct LatticeBatch
   {
-    static constexpr unsigned int width   = 4;
+    static constexpr unsigned int width   = simd_width;
     static constexpr unsigned int n_cells = max_vertices<dim>;
     static constexpr unsigned int n_ports = dim * max_face_vertices<dim>;
 
-    // Not VectorizedArray, whose width is fixed when deal.II is built.
     using Lanes = std::array<double, width>;
 
     /** The place of a slot among those that agree with it in bit @p d. */

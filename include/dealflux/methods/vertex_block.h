@@ -1,48 +1,10 @@
 #ifndef dealflux_methods_vertex_block_h
 #define dealflux_methods_vertex_block_h
 
-#include <dealflux/fe/corner_kernel.h>
 #include <dealflux/methods/unknowns.h>
 
 namespace dealflux::internal
 {
-  /**
-   * The mass block of corner @p v of a straight-sided cell, for the outflows
-   * through the corner's share of each face, in the order of CellShape::Corner.
-   * The nonsymmetric block tests with the vectors from the centre of the cell
-   * to those of the faces.
-   */
-  template <int dim>
-  inline dealii::Tensor<2, dim>
-  corner_mass(const CellGeometry<dim>               &cell,
-              const unsigned int                     v,
-              const dealii::SymmetricTensor<2, dim> &mobility,
-              const bool                             is_symmetric)
-  {
-    const CellShape<dim>  &shape = *cell.shape;
-    dealii::Tensor<2, dim> edges;
-    for (unsigned int d = 0; d < dim; ++d)
-      edges[d] =
-        cell.vertices[v] - cell.vertices[shape.corners[v].edge_ends[d]];
-
-    const dealii::Tensor<2, dim> resistance = invert(mobility);
-
-    // A unit outflow through face d has the velocity scale * edges[d].
-    const double face_measure = shape.is_simplex ? dim * shape.volume : 1;
-    const double scale =
-      shape.n_face_vertices / (face_measure * std::abs(determinant(edges)));
-    if (is_symmetric)
-      return corner_block<dim>(
-        edges, resistance, edges, scale / (shape.is_simplex ? dim + 1 : 2));
-
-    const dealii::Tensor<2, dim> J = cell.jacobian(shape.center);
-    dealii::Tensor<2, dim>       to_faces;
-    for (unsigned int d = 0; d < dim; ++d)
-      to_faces[d] =
-        J * (cell.unit_face_center(shape.corners[v].faces[d]) - shape.center);
-    return corner_block<dim>(to_faces, resistance, edges, scale);
-  }
-
   /**
    * The multipoint equations at one vertex, M q = B x + g. The fluxes q cross
    * the parts of faces that touch the vertex, and x are the potentials around
