@@ -1,6 +1,6 @@
+#include <dealflux/base/exceptions.h>
 #include <dealflux/solvers/preconditioners.h>
 
-#include <deal.II/lac/full_matrix.h>
 #include <deal.II/lac/lapack_full_matrix.h>
 #include <deal.II/lac/vector.h>
 
@@ -19,8 +19,10 @@ namespace dealflux::internal
         : inner(std::move(preconditioner))
         , size(blocks.size)
       {
-        for (const unsigned int first : blocks.first_rows)
-          add_weak_modes(matrix, first);
+        collectively(matrix.layout->get_mpi_communicator(), [&] {
+          for (const unsigned int first : blocks.first_rows)
+            add_weak_modes(matrix, first);
+        });
       }
 
       void
@@ -55,28 +57,24 @@ namespace dealflux::internal
                 block(j, i) += matrix.values[k] / 2;
               }
 
-        std::vector<double> scales(size);
+        LAPACKFullMatrix<double> diagonal(size);
         for (unsigned int i = 0; i < size; ++i)
-          if (block(i, i) > 0)
-            scales[i] = 1 / std::sqrt(block(i, i));
-        for (unsigned int i = 0; i < size; ++i)
-          for (unsigned int j = 0; j < size; ++j)
-            block(i, j) *= scales[i] * scales[j];
+          diagonal(i, i) = block(i, i) > 0 ? block(i, i) : 1;
 
-        // Relative to the diagonal. Gauss-Seidel damps the modes above this.
-        constexpr double   weak = 0.5, round_off = 1e-14;
-        Vector<double>     eigenvalues;
-        FullMatrix<double> eigenvectors;
-        block.compute_eigenvalues_symmetric(
-          round_off, weak, 0, eigenvalues, eigenvectors);
-        for (unsigned int k = 0; k < eigenvalues.size(); ++k)
-          {
-            const double weight =
-              std::sqrt(std::max(0., 1 / eigenvalues[k] - 1 / weak));
-            first_rows.push_back(first);
-            for (unsigned int i = 0; i < size; ++i)
-              modes.push_back(weight * scales[i] * eigenvectors(i, k));
-          }
+        // All of them: LAPACK's search in a range can fail on multiple ones.
+        std::vector<Vector<double>> eigenvectors(size);
+        block.compute_generalized_eigenvalues_symmetric(diagonal, eigenvectors);
+
+        // Gauss-Seidel damps the modes that are not weak.
+        constexpr double weak = 0.5, round_off = 1e-14;
+        for (unsigned int k = 0; k < size; ++k)
+          if (const double eigenvalue = block.eigenvalue(k).real();
+              round_off < eigenvalue && eigenvalue < weak)
+            {
+              first_rows.push_back(first);
+              for (const double entry : eigenvectors[k])
+                modes.push_back(std::sqrt(1 / eigenvalue - 1 / weak) * entry);
+            }
       }
 
       const std::unique_ptr<ApproximateInverse> inner;
