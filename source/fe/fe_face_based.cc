@@ -61,7 +61,8 @@ namespace dealflux::internal
   {
     initialize_support_points();
     initialize_basis(space);
-    initialize_transfer_matrices();
+    for (const auto &refinement_case : isotropic_cases<dim>(shape.is_simplex))
+      initialize_transfer_matrices(refinement_case);
     initialize_interface_constraints();
   }
 
@@ -178,12 +179,19 @@ namespace dealflux::internal
 
   template <int dim>
   void
-  FE_FaceBased<dim>::initialize_transfer_matrices()
+  FE_FaceBased<dim>::initialize_transfer_matrices(
+    const RefinementCase<dim> &refinement_case)
   {
     // How deal.II lays out the children is read from a refined cell.
     Triangulation<dim> family;
     GridGenerator::reference_cell(family, shape.reference_cell);
-    family.refine_global(1);
+    flag_for_refinement(family.begin_active(), refinement_case);
+    family.execute_coarsening_and_refinement();
+
+    auto &prolongations = this->prolongation[refinement_case - 1];
+    auto &restrictions  = this->restriction[refinement_case - 1];
+    prolongations.resize(max_vertices<dim>);
+    restrictions.resize(max_vertices<dim>);
 
     const unsigned int n      = this->n_dofs_per_cell();
     const auto        &points = this->generalized_support_points;
@@ -195,8 +203,8 @@ namespace dealflux::internal
                                               std::copysign(1., determinant(J)) :
                                               1. / max_face_vertices<dim>;
 
-        FullMatrix<double> &P = this->prolongation.back()[c];
-        FullMatrix<double> &R = this->restriction.back()[c];
+        FullMatrix<double> &P = prolongations[c];
+        FullMatrix<double> &R = restrictions[c];
         P.reinit(n, n);
         R.reinit(n, n);
         for (unsigned int j = 0; j < n; ++j)
@@ -234,16 +242,20 @@ namespace dealflux::internal
 
   template <int dim>
   const FullMatrix<double> &
-  FE_FaceBased<dim>::reference_prolongation(const unsigned int child) const
+  FE_FaceBased<dim>::reference_prolongation(
+    const unsigned int         child,
+    const RefinementCase<dim> &refinement_case) const
   {
-    return this->prolongation.back()[child];
+    return this->prolongation[refinement_case - 1][child];
   }
 
   template <int dim>
   const FullMatrix<double> &
-  FE_FaceBased<dim>::reference_restriction(const unsigned int child) const
+  FE_FaceBased<dim>::reference_restriction(
+    const unsigned int         child,
+    const RefinementCase<dim> &refinement_case) const
   {
-    return this->restriction.back()[child];
+    return this->restriction[refinement_case - 1][child];
   }
 
   template <int dim>
@@ -267,8 +279,13 @@ namespace dealflux::internal
   {
     require_no_signs("A transfer by reference matrices",
                      "dealflux::SignedSolutionTransfer");
-    if (refinement_case != RefinementCase<dim>::isotropic_refinement)
-      refuse(get_name(), " does not support anisotropic refinement.");
+    const auto cases = isotropic_cases<dim>(shape.is_simplex);
+    if (std::find(cases.begin(), cases.end(), refinement_case) == cases.end())
+      refuse(get_name(),
+             cases.size() == 1 ?
+               " does not support anisotropic refinement." :
+               " needs the refinement_case() of the parent, which says how "
+               "the tetrahedron was cut.");
   }
 
   template <int dim>
@@ -278,7 +295,7 @@ namespace dealflux::internal
     const RefinementCase<dim> &refinement_case) const
   {
     require_isotropic_transfer(refinement_case);
-    return reference_prolongation(child);
+    return reference_prolongation(child, refinement_case);
   }
 
   template <int dim>
@@ -288,7 +305,7 @@ namespace dealflux::internal
     const RefinementCase<dim> &refinement_case) const
   {
     require_isotropic_transfer(refinement_case);
-    return reference_restriction(child);
+    return reference_restriction(child, refinement_case);
   }
 
   template <int dim>

@@ -56,19 +56,20 @@ namespace dealflux
       // A copy, since distribute_dofs() may replace the element.
       const std::shared_ptr<const FiniteElement<dim>> copy = fe.clone();
       return [copy, leaves = leaf_elements(*copy), to_child](
-               const auto &,
+               const auto        &parent,
                const unsigned int child,
                const double      *in,
                double            *out) {
+        const RefinementCase<dim> cut = parent->refinement_case();
         for (const auto &[leaf, dofs] : leaves)
           {
             const auto *const ours =
               dynamic_cast<const internal::FE_FaceBased<dim> *>(leaf);
             const FullMatrix<double> &matrix =
-              ours ? (to_child ? ours->reference_prolongation(child) :
-                                 ours->reference_restriction(child)) :
-                     (to_child ? leaf->get_prolongation_matrix(child) :
-                                 leaf->get_restriction_matrix(child));
+              ours ? (to_child ? ours->reference_prolongation(child, cut) :
+                                 ours->reference_restriction(child, cut)) :
+                     (to_child ? leaf->get_prolongation_matrix(child, cut) :
+                                 leaf->get_restriction_matrix(child, cut));
             for (unsigned int i = 0; i < dofs.size(); ++i)
               {
                 double value = 0;

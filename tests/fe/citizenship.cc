@@ -3,6 +3,7 @@
 #include <dealflux/fe/solution_transfer.h>
 
 #include <deal.II/fe/fe_dgq.h>
+#include <deal.II/fe/fe_simplex_p.h>
 #include <deal.II/lac/la_parallel_vector.h>
 #include <deal.II/numerics/data_out.h>
 #include <deal.II/numerics/solution_transfer.h>
@@ -275,6 +276,9 @@ namespace
   {
     FOR_EACH_ELEMENT(check_signed_transfer);
     check_signed_transfer(FESystem<3>(FE_BDMVertex<3>(), 1, FE_DGQ<3>(1), 1));
+    if (dealflux::internal::fe_system_takes_tetrahedra)
+      check_signed_transfer(
+        FESystem<3>(FE_SimplexRaviartThomas<3>(), 1, FE_SimplexDGP<3>(1), 1));
   }
 
   TEST(Transfer, CoarseningKeepsTheFluxThroughFaces)

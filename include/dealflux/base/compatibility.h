@@ -51,6 +51,33 @@ namespace dealflux::internal
   /** Before 9.7, QProjector has no points on the sub-faces of triangles. */
   constexpr bool triangles_have_subface_values = DEAL_II_VERSION_GTE(9, 7, 0);
 
+  /** The refinement_case() that an isotropically refined cell can have. From
+   * 9.6, that of a tetrahedron says along which diagonal it was cut. */
+  template <int dim>
+  std::vector<dealii::RefinementCase<dim>>
+  isotropic_cases(const bool is_simplex)
+  {
+    using Case = dealii::RefinementCase<dim>;
+    if (DEAL_II_VERSION_GTE(9, 6, 0) && dim == 3 && is_simplex)
+      return {
+        Case(std::uint8_t(1)), Case(std::uint8_t(2)), Case(std::uint8_t(3))};
+    return {Case::isotropic_refinement};
+  }
+
+  /** Flag @p cell so that it gets one of the isotropic_cases(). */
+  template <int dim, typename CellIterator>
+  void
+  flag_for_refinement(
+    const CellIterator                                 &cell,
+    [[maybe_unused]] const dealii::RefinementCase<dim> &refinement_case)
+  {
+    cell->set_refine_flag();
+#if DEAL_II_VERSION_GTE(9, 6, 0)
+    if (refinement_case != dealii::RefinementCase<dim>::isotropic_refinement)
+      cell->set_refine_choice(refinement_case);
+#endif
+  }
+
   template <int dim>
   const dealii::Mapping<dim, dim> &
   linear_mapping(const ReferenceCell<dim> &reference_cell)

@@ -89,10 +89,14 @@ namespace dealflux
 
       /** The transfer matrices between reference DoFs. */
       const dealii::FullMatrix<double> &
-      reference_prolongation(const unsigned int child) const;
+      reference_prolongation(
+        const unsigned int                 child,
+        const dealii::RefinementCase<dim> &refinement_case) const;
 
       const dealii::FullMatrix<double> &
-      reference_restriction(const unsigned int child) const;
+      reference_restriction(
+        const unsigned int                 child,
+        const dealii::RefinementCase<dim> &refinement_case) const;
 
       const CellShape<dim> &shape;
       const FaceBasis<dim> &face_basis;
@@ -265,7 +269,8 @@ namespace dealflux
       initialize_basis(const std::vector<Polynomial<dim>> &space);
 
       void
-      initialize_transfer_matrices();
+      initialize_transfer_matrices(
+        const dealii::RefinementCase<dim> &refinement_case);
 
       void
       initialize_interface_constraints();
