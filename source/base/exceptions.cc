@@ -9,9 +9,13 @@ namespace dealflux::internal
   {
     namespace MPI = dealii::Utilities::MPI;
 
+    // The elements also serve programs that never start MPI.
+    if (!MPI::job_supports_mpi())
+      return work();
+
     std::exception_ptr error;
-    std::string        text;
-    bool               is_bad_input = false;
+    std::string        text = "An exception of an unknown type was thrown.";
+    bool               is_bad_input = false, is_not_solved = false;
     try
       {
         work();
@@ -21,6 +25,12 @@ namespace dealflux::internal
         error        = std::current_exception();
         text         = exception.what();
         is_bad_input = dynamic_cast<const ExcBadInput *>(&exception) != nullptr;
+        is_not_solved =
+          dynamic_cast<const ExcNotSolved *>(&exception) != nullptr;
+      }
+    catch (...)
+      {
+        error = std::current_exception();
       }
 
     const unsigned int rank    = MPI::this_mpi_process(communicator);
@@ -31,10 +41,14 @@ namespace dealflux::internal
 
     text         = MPI::broadcast(communicator, text, first);
     is_bad_input = MPI::logical_or(rank == first && is_bad_input, communicator);
+    is_not_solved =
+      MPI::logical_or(rank == first && is_not_solved, communicator);
     if (rank == first)
       std::rethrow_exception(error);
     if (is_bad_input)
       throw ExcBadInput(text);
+    if (is_not_solved)
+      throw ExcNotSolved(text);
     throw std::runtime_error(text);
   }
 } // namespace dealflux::internal

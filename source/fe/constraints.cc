@@ -1,10 +1,14 @@
-#include <dealflux/base/cell_geometry.h>
-#include <dealflux/base/exceptions.h>
-#include <dealflux/base/point_matching.h>
-#include <dealflux/fe/constraints.h>
-#include <dealflux/fe/fe_face_based.h>
+// Continuity across interior faces.
 
-#include <deal.II/dofs/dof_accessor.h>
+#include <dealflux/base/exceptions.h>
+#include <dealflux/fe/constraints.h>
+
+#include <deal.II/dofs/dof_tools.h>
+
+#include <unordered_map>
+
+#include "face_joiner.h"
+#include "leaf_elements.h"
 
 namespace dealflux
 {
@@ -12,310 +16,271 @@ namespace dealflux
 
   namespace
   {
-    /** Writes the constraints between a face and the faces opposite to it. */
+    /**
+     * Finds the two sides of faces by the faces' own hierarchy, since cells'
+     * neighbours do not tell under anisotropic refinement.
+     */
     template <int dim>
-    class FaceJoiner
+    class InteriorFaces
     {
     public:
-      struct Side
-      {
-        typename DoFHandler<dim>::cell_iterator cell;
-        unsigned int                            face;
+      using Side     = internal::FaceSide<dim>;
+      using Opposite = internal::OppositeFace<dim>;
+      using Pair     = std::pair<Side, std::vector<Opposite>>;
 
-        Point<dim>
-        center() const
-        {
-          return cell->face(face)->center();
-        }
-      };
-
-      FaceJoiner(const DoFHandler<dim>     &dof_handler,
-                 const unsigned int         first_component,
-                 AffineConstraints<double> &constraints)
-        : constraints(constraints)
+      InteriorFaces(const DoFHandler<dim> &dof_handler,
+                    const bool             with_matching_faces)
       {
-        for (unsigned int e = 0; e < dof_handler.get_fe_collection().size();
-             ++e)
-          parts.emplace_back(dof_handler.get_fe(e), first_component);
-      }
+        for_each_side(dof_handler, [&](const Side &side) {
+          if (side.cell->face(side.face)->has_children())
+            hanging.push_back({side, {}});
+        });
+        if (hanging.empty() && !with_matching_faces)
+          return;
 
-      void
-      join_interior(const Side &side) const
-      {
-        const auto &[cell, f] = side;
-        if (cell->face(f)->has_children())
+        for_each_side(dof_handler, [&](const Side &side) {
+          const auto [entry, is_new] =
+            sides.emplace(side.cell->face_index(side.face), side);
+          if (!is_new && with_matching_faces)
+            {
+              const bool is_first = side.cell->id() < entry->second.cell->id();
+              matching.push_back(
+                {is_first ? side : entry->second,
+                 {located(is_first ? entry->second : side, {}, whole())}});
+            }
+        });
+        for (auto &[coarse, fine] : hanging)
           {
-            if (dim == 3 && cell->reference_cell().is_simplex())
+            if (dim == 3 && coarse.cell->reference_cell().is_simplex())
               internal::refuse(
                 "Cell ",
-                cell->id(),
+                coarse.cell->id(),
                 ": hanging faces between tetrahedra are not supported.");
-            std::vector<Opposite> fine;
-            for (const Side &child :
-                 children({cell->neighbor(f), cell->neighbor_of_neighbor(f)}))
-              for (unsigned int c = 0; c < cell->face(f)->n_children(); ++c)
-                if (cell->face(f)->child_index(c) ==
-                    int(child.cell->face_index(child.face)))
-                  fine.push_back({child,
-                                  part(side).element->face_basis.to_child[c],
-                                  1. / internal::max_face_vertices<dim>});
-            join(side, fine);
-          }
-        else if (part(side).element->placement == DoFPlacement::cell &&
-                 !cell->neighbor_is_coarser(f) &&
-                 cell->id() < cell->neighbor(f)->id())
-          {
-            Opposite same{
-              {cell->neighbor(f), cell->neighbor_of_neighbor(f)}, {}, 1.};
-            for (unsigned int k = 0; k < same.weights.size(); ++k)
-              same.weights[k][k] = 1;
-            join(side, {same});
+            descend(coarse.cell->face(coarse.face), {}, whole(), fine);
           }
       }
 
-      /** Descend on both sides of a pair of faces that match by @p offset. */
-      void
-      join_periodic(const Side           &first,
-                    const Side           &second,
-                    const Tensor<1, dim> &offset) const
-      {
-        if (first.cell->is_active())
-          join(first, leaves(first, second, offset));
-        else if (second.cell->is_active())
-          join(second, leaves(second, first, -offset));
-        else
-          match_periodic(children(first), children(second), offset);
-      }
-
-      void
-      match_periodic(const std::vector<Side> &first,
-                     const std::vector<Side> &second,
-                     const Tensor<1, dim>    &offset) const
-      {
-        if (first.size() != second.size())
-          internal::refuse("The periodic boundaries have ",
-                           first.size(),
-                           " and ",
-                           second.size(),
-                           " faces.");
-
-        std::vector<Point<dim>> centers;
-        centers.reserve(second.size());
-        for (const Side &side : second)
-          centers.push_back(side.center());
-        const internal::PointFinder<dim> finder(centers);
-        for (const Side &side : first)
-          {
-            const unsigned int match =
-              finder.find(side.center() + offset,
-                          1e-6 * side.cell->minimum_vertex_distance());
-            if (match == numbers::invalid_unsigned_int)
-              internal::refuse(
-                "The face at (", side.center(), ") has no periodic partner.");
-            join_periodic(side, second[match], offset);
-          }
-      }
+      std::vector<Pair> hanging, matching;
 
     private:
-      /** A face that lies on a part @p share of another. */
-      struct Opposite
+      template <typename Action>
+      static void
+      for_each_side(const DoFHandler<dim> &dof_handler, const Action &action)
       {
-        Side side;
-        /** [k][j]: its flux DoF k for a unit DoF j of the other. */
-        typename internal::FaceBasis<dim>::Matrix weights;
-        double                                    share;
-      };
-
-      const internal::EmbeddedElement<dim> &
-      part(const Side &side) const
-      {
-        return parts[side.cell->active_fe_index()];
+        for (const auto &cell : dof_handler.active_cell_iterators())
+          if (!cell->is_artificial())
+            for (const unsigned int f : cell->face_indices())
+              if (!cell->at_boundary(f))
+                action(Side{cell, f});
       }
 
-      static std::vector<Side>
-      children(const Side &side)
+      static Point<dim - 1>
+      whole()
       {
-        const auto        face = side.cell->face(side.face);
-        std::vector<Side> result;
-        for (const auto &child : side.cell->child_iterators())
-          for (const unsigned int f : child->face_indices())
-            for (unsigned int c = 0; c < face->n_children(); ++c)
-              if (face->child_index(c) == int(child->face_index(f)))
-                result.push_back({child, f});
+        Point<dim - 1> extent;
+        for (unsigned int d = 0; d < dim - 1; ++d)
+          extent[d] = 1;
+        return extent;
+      }
+
+      /** @p side as the box at @p corner with @p extent on a reference face. */
+      static Opposite
+      located(const Side           &side,
+              const Point<dim - 1> &corner,
+              const Point<dim - 1> &extent)
+      {
+        const auto &shape =
+          internal::CellShape<dim>::of(side.cell->reference_cell());
+        Opposite result{
+          side, dim == 2 ? extent[0] : extent[0] * extent[dim - 2], {}};
+        for (unsigned int k = 0; k < shape.n_face_vertices; ++k)
+          {
+            Point<dim - 1> p = corner;
+            for (unsigned int d = 0; d < dim - 1; ++d)
+              p[d] += ((k >> d) & 1U) * extent[d];
+            result.hats[k] = internal::vertex_weights(shape.is_simplex, p);
+          }
         return result;
       }
 
-      /** The active descendants of @p fine, located on @p coarse + @p offset.
-       */
-      std::vector<Opposite>
-      leaves(const Side           &coarse,
-             const Side           &fine,
-             const Tensor<1, dim> &offset) const
-      {
-        std::vector<Opposite> result;
-        if (fine.cell->has_children())
-          {
-            for (const Side &child : children(fine))
-              for (const Opposite &leaf : leaves(coarse, child, offset))
-                result.push_back(leaf);
-            return result;
-          }
-
-        const auto geometry = internal::CellGeometry<dim>::of(coarse.cell);
-        const auto stored =
-          internal::stored_face_vertices<dim>(coarse.cell, coarse.face);
-        Opposite leaf{
-          fine,
-          {},
-          std::pow(0.5,
-                   (dim - 1) * (fine.cell->level() - coarse.cell->level()))};
-        const unsigned int n = geometry.shape->n_face_vertices;
-        for (unsigned int k = 0; k < n; ++k)
-          {
-            const auto p = geometry.unit_point(
-              fine.cell->face(fine.face)->vertex(k) - offset);
-            AssertThrow(p.has_value(),
-                        ExcMessage("The periodic faces do not match."));
-            const auto hats =
-              internal::vertex_weights(geometry.shape->is_simplex, *p);
-            for (unsigned int j = 0; j < n; ++j)
-              if (parts[0].element->face_basis.size() == 1)
-                leaf.weights[0][0] = leaf.share;
-              else if (std::abs(hats[stored[j]]) > 1e-10)
-                leaf.weights[k][j] = leaf.share * hats[stored[j]];
-          }
-        return {leaf};
-      }
-
-      /** The face's DoFs in stored order, with the signs of an outflow. */
-      std::vector<std::pair<types::global_dof_index, double>>
-      outward_dofs(const Side &side) const
-      {
-        const internal::FE_FaceBased<dim>   &element = *part(side).element;
-        std::vector<types::global_dof_index> indices(
-          side.cell->get_fe().n_dofs_per_cell());
-        side.cell->get_dof_indices(indices);
-
-        const unsigned int m           = element.face_basis.size();
-        const auto         orientation = element.face_orientation(side.cell);
-        const bool is_oriented = element.placement == DoFPlacement::faces;
-        // The Piola map turns a flux around on a left-handed cell.
-        const auto   geometry = internal::CellGeometry<dim>::of(side.cell);
-        const double outward =
-          element.outward_sign(side.face) *
-          (element.is_flux() ?
-             std::copysign(
-               1., determinant(geometry.jacobian(geometry.shape->center))) :
-             1.);
-
-        std::vector<std::pair<types::global_dof_index, double>> dofs;
-        for (unsigned int i = side.face * m; i < (side.face + 1) * m; ++i)
-          dofs.emplace_back(
-            indices[part(side)
-                      .system_dofs[is_oriented ? i : orientation[i].index]],
-            outward * (is_oriented ? orientation[i].sign : 1.));
-        return dofs;
-      }
-
-      bool
-      begin_line(const types::global_dof_index i) const
-      {
-        if (!constraints.can_store_line(i) || constraints.is_constrained(i))
-          return false;
-        constraints.add_line(i);
-        return true;
-      }
-
+      template <typename FaceIterator>
       void
-      join(const Side &coarse, const std::vector<Opposite> &fine) const
+      descend(const FaceIterator    &face,
+              const Point<dim - 1>  &corner,
+              const Point<dim - 1>  &extent,
+              std::vector<Opposite> &leaves) const
       {
-        const auto is_artificial = [](const Opposite &opposite) {
-          return opposite.side.cell->has_children() ||
-                 opposite.side.cell->is_artificial();
-        };
-        if (coarse.cell->is_artificial())
-          return;
-
-        const auto coarse_dofs = outward_dofs(coarse);
-        if (!part(coarse).element->is_flux())
+        if (!face->has_children())
           {
-            if (std::none_of(fine.begin(), fine.end(), is_artificial) &&
-                begin_line(coarse_dofs[0].first))
-              for (const Opposite &opposite : fine)
-                constraints.add_entry(coarse_dofs[0].first,
-                                      outward_dofs(opposite.side)[0].first,
-                                      opposite.share);
+            if (const auto entry = sides.find(face->index());
+                entry != sides.end())
+              leaves.push_back(located(entry->second, corner, extent));
             return;
           }
-
-        for (const Opposite &opposite : fine)
-          if (!is_artificial(opposite))
-            {
-              const auto fine_dofs = outward_dofs(opposite.side);
-              for (unsigned int k = 0; k < fine_dofs.size(); ++k)
-                if (begin_line(fine_dofs[k].first))
-                  for (unsigned int j = 0; j < coarse_dofs.size(); ++j)
-                    if (opposite.weights[k][j] != 0)
-                      constraints.add_entry(fine_dofs[k].first,
-                                            coarse_dofs[j].first,
-                                            -fine_dofs[k].second *
-                                              coarse_dofs[j].second *
-                                              opposite.weights[k][j]);
-            }
+        const unsigned int cut =
+          dim == 2 ? 1 : std::uint8_t(face->refinement_case());
+        for (unsigned int c = 0; c < face->n_children(); ++c)
+          {
+            Point<dim - 1> child_corner = corner, child_extent = extent;
+            for (unsigned int d = 0, bits = c; d < dim - 1; ++d)
+              if ((cut >> d) & 1U)
+                {
+                  child_extent[d] /= 2;
+                  child_corner[d] += (bits & 1U) * child_extent[d];
+                  bits >>= 1U;
+                }
+            descend(face->child(c), child_corner, child_extent, leaves);
+          }
       }
 
-      std::vector<internal::EmbeddedElement<dim>> parts;
-      AffineConstraints<double>                  &constraints;
+      std::unordered_map<unsigned int, Side> sides;
     };
+
+    template <int dim>
+    void
+    require_isotropic_refinement(const Triangulation<dim> &triangulation,
+                                 const std::string        &subject)
+    {
+      for (const auto &cell : triangulation.cell_iterators())
+        if (cell->has_children() &&
+            cell->n_children() != internal::max_vertices<dim>)
+          internal::refuse("Cell ",
+                           cell->id(),
+                           " is refined anisotropically, which ",
+                           subject);
+    }
+
+    /** deal.II's constraints, for the stock elements of a system only. */
+    template <int dim>
+    void
+    constrain_stock_elements(const DoFHandler<dim>     &dof_handler,
+                             AffineConstraints<double> &constraints)
+    {
+      std::vector<std::vector<unsigned int>> stock_dofs(
+        dof_handler.get_fe_collection().size());
+      bool has_any = false;
+      for (unsigned int e = 0; e < stock_dofs.size(); ++e)
+        for (const auto &[leaf, dofs] :
+             internal::leaf_elements(dof_handler.get_fe(e)))
+          if (dynamic_cast<const internal::FE_FaceBased<dim> *>(leaf) ==
+                nullptr &&
+              leaf->n_dofs_per_face() > 0)
+            {
+              stock_dofs[e].insert(
+                stock_dofs[e].end(), dofs.begin(), dofs.end());
+              has_any = true;
+            }
+      if (!has_any)
+        return;
+      if (dim == 3)
+        require_isotropic_refinement(
+          dof_handler.get_triangulation(),
+          "deal.II does not support for its continuous elements in 3D.");
+
+      AffineConstraints<double> stock;
+      internal::reinit_constraints(
+        stock,
+        dof_handler.locally_owned_dofs(),
+        DoFTools::extract_locally_relevant_dofs(dof_handler));
+      {
+        const internal::StockConstraintsScope scope;
+        DoFTools::make_hanging_node_constraints(dof_handler, stock);
+      }
+
+      std::vector<types::global_dof_index> indices;
+      for (const auto &cell : dof_handler.active_cell_iterators())
+        if (!cell->is_artificial())
+          {
+            indices.resize(cell->get_fe().n_dofs_per_cell());
+            cell->get_dof_indices(indices);
+            for (const unsigned int i : stock_dofs[cell->active_fe_index()])
+              if (const auto line = indices[i];
+                  stock.is_constrained(line) &&
+                  constraints.can_store_line(line) &&
+                  !constraints.is_constrained(line))
+                {
+                  constraints.add_line(line);
+                  constraints.add_entries(line,
+                                          *stock.get_constraint_entries(line));
+                }
+          }
+    }
+
+    template <int dim>
+    void
+    join_interior_faces(const DoFHandler<dim>          &dof_handler,
+                        AffineConstraints<double>      &constraints,
+                        const unsigned int              selection,
+                        const MassRule                  mass_rule,
+                        const internal::ConstrainedSide constrained_side)
+    {
+      std::vector<internal::FaceJoiner<dim>> joiners;
+      bool                                   has_copies = false;
+      for (const unsigned int c :
+           internal::selected_components(dof_handler.get_fe(0), selection))
+        {
+          const auto &element =
+            joiners
+              .emplace_back(
+                dof_handler, c, mass_rule, constrained_side, constraints)
+              .element();
+          has_copies |= element.placement == DoFPlacement::cell;
+          if (!element.is_flux() &&
+              constrained_side == internal::ConstrainedSide::fine)
+            require_isotropic_refinement(
+              dof_handler.get_triangulation(),
+              "could make a cycle of constraints. Use "
+              "dealflux::make_continuity_constraints.");
+        }
+
+      const InteriorFaces<dim> faces(dof_handler, has_copies);
+      for (const internal::FaceJoiner<dim> &joiner : joiners)
+        {
+          joiner.record_hanging_rule();
+          for (const auto &[coarse, fine] : faces.hanging)
+            joiner.join(coarse, fine);
+          if (joiner.element().placement == DoFPlacement::cell)
+            for (const auto &[one, other] : faces.matching)
+              joiner.join(one, other);
+        }
+      if (selection == all_components && !faces.hanging.empty())
+        constrain_stock_elements(dof_handler, constraints);
+    }
   } // namespace
 
   template <int dim>
   void
   make_continuity_constraints(const DoFHandler<dim>     &dof_handler,
                               AffineConstraints<double> &constraints,
-                              const unsigned int         first_component)
+                              const unsigned int         first_component,
+                              const MassRule             mass_rule)
   {
-    const FaceJoiner<dim> joiner(dof_handler, first_component, constraints);
-    for (const auto &cell : dof_handler.active_cell_iterators())
-      if (!cell->is_artificial())
-        for (const unsigned int f : cell->face_indices())
-          if (!cell->at_boundary(f))
-            joiner.join_interior({cell, f});
+    join_interior_faces(dof_handler,
+                        constraints,
+                        first_component,
+                        mass_rule,
+                        internal::ConstrainedSide::coarse);
   }
 
   template <int dim>
   void
-  make_periodicity_constraints(const DoFHandler<dim>     &dof_handler,
-                               const types::boundary_id   first,
-                               const types::boundary_id   second,
-                               const Tensor<1, dim>      &offset,
-                               AffineConstraints<double> &constraints,
-                               const unsigned int         first_component)
+  make_hanging_node_constraints(const DoFHandler<dim>     &dof_handler,
+                                AffineConstraints<double> &constraints)
   {
-    const auto sides = [&](const types::boundary_id id) {
-      std::vector<typename FaceJoiner<dim>::Side> result;
-      for (const auto &cell : dof_handler.cell_iterators_on_level(0))
-        for (const unsigned int f : cell->face_indices())
-          if (cell->at_boundary(f) && cell->face(f)->boundary_id() == id)
-            result.push_back({cell, f});
-      if (result.empty())
-        internal::refuse(
-          "The coarse mesh has no boundary with the id ", id, '.');
-      return result;
-    };
-    FaceJoiner<dim>(dof_handler, first_component, constraints)
-      .match_periodic(sides(first), sides(second), offset);
+    join_interior_faces(dof_handler,
+                        constraints,
+                        all_components,
+                        MassRule::exact,
+                        internal::ConstrainedSide::fine);
   }
 
 #define INSTANTIATE(dim)                                                       \
-  template void make_continuity_constraints(                                   \
-    const DoFHandler<dim> &, AffineConstraints<double> &, const unsigned int); \
-  template void make_periodicity_constraints(const DoFHandler<dim> &,          \
-                                             const types::boundary_id,         \
-                                             const types::boundary_id,         \
-                                             const Tensor<1, dim> &,           \
-                                             AffineConstraints<double> &,      \
-                                             const unsigned int)
+  template void make_continuity_constraints(const DoFHandler<dim> &,           \
+                                            AffineConstraints<double> &,       \
+                                            const unsigned int,                \
+                                            const MassRule);                   \
+  template void make_hanging_node_constraints(const DoFHandler<dim> &,         \
+                                              AffineConstraints<double> &)
   INSTANTIATE(2);
   INSTANTIATE(3);
 #undef INSTANTIATE

@@ -36,7 +36,59 @@ namespace dealflux::internal
               n_components > 1 ? FiniteElementData<dim>::Hdiv :
                                  FiniteElementData<dim>::L2};
     }
+
+    template <int dim>
+    std::vector<RefinementCase<dim>>
+    refinement_cases(const bool is_simplex)
+    {
+      if (is_simplex)
+        return isotropic_cases<dim>(true);
+      std::vector<RefinementCase<dim>> cases;
+      for (std::uint8_t cut = 1;
+           cut <= RefinementCase<dim>::isotropic_refinement;
+           ++cut)
+        cases.emplace_back(cut);
+      return cases;
+    }
+
+    /** The children of the reference cell, as deal.II lays them out. */
+    template <int dim>
+    std::vector<CellGeometry<dim>>
+    reference_children(const CellShape<dim>      &shape,
+                       const RefinementCase<dim> &refinement_case)
+    {
+      Triangulation<dim> family;
+      GridGenerator::reference_cell(family, shape.reference_cell);
+      if (shape.is_simplex)
+        flag_for_refinement(family.begin_active(), refinement_case);
+      else
+        family.begin_active()->set_refine_flag(refinement_case);
+      family.execute_coarsening_and_refinement();
+
+      std::vector<CellGeometry<dim>> children;
+      for (const auto &child : family.begin(0)->child_iterators())
+        children.push_back(CellGeometry<dim>::of(child));
+      return children;
+    }
+
+    thread_local unsigned int n_stock_constraints_scopes = 0;
   } // namespace
+
+  StockConstraintsScope::StockConstraintsScope()
+  {
+    ++n_stock_constraints_scopes;
+  }
+
+  StockConstraintsScope::~StockConstraintsScope()
+  {
+    --n_stock_constraints_scopes;
+  }
+
+  bool
+  StockConstraintsScope::is_open()
+  {
+    return n_stock_constraints_scopes > 0;
+  }
 
   template <int dim>
   FE_FaceBased<dim>::FE_FaceBased(std::string           class_name,
@@ -61,7 +113,7 @@ namespace dealflux::internal
   {
     initialize_support_points();
     initialize_basis(space);
-    for (const auto &refinement_case : isotropic_cases<dim>(shape.is_simplex))
+    for (const auto &refinement_case : refinement_cases<dim>(shape.is_simplex))
       initialize_transfer_matrices(refinement_case);
     initialize_interface_constraints();
   }
@@ -70,12 +122,16 @@ namespace dealflux::internal
   std::string
   FE_FaceBased<dim>::get_name() const
   {
+    // FETools::get_fe_by_name() takes nothing but a degree in the brackets.
+    const bool has_two_shapes = face_basis.size() > 1;
     return message(class_name,
+                   has_two_shapes && shape.is_simplex ? "_simplex" : "",
+                   placement == DoFPlacement::cell ? "_cell" : "",
                    '<',
                    dim,
                    ">(",
-                   shape.reference_cell.to_string(),
-                   placement == DoFPlacement::cell ? ", cell)" : ")");
+                   is_flux() && !has_two_shapes ? 0 : 1,
+                   ')');
   }
 
   template <int dim>
@@ -86,6 +142,17 @@ namespace dealflux::internal
       for (const Point<dim - 1> &p : face_rule.get_points())
         this->generalized_support_points.push_back(
           shape.point_on_face(shape.face_vertices[f], p));
+
+    // A mean over a face is the value at its centre, to second order.
+    if (is_flux())
+      return;
+    const Point<dim - 1> center = shape.face_rule(1).point(0);
+    for (unsigned int f = 0; f < shape.n_faces; ++f)
+      this->unit_support_points.push_back(
+        shape.point_on_face(shape.face_vertices[f], center));
+    if (placement == DoFPlacement::faces)
+      for (std::vector<Point<dim - 1>> &points : this->unit_face_support_points)
+        points = {center};
   }
 
   template <int dim>
@@ -182,26 +249,26 @@ namespace dealflux::internal
   FE_FaceBased<dim>::initialize_transfer_matrices(
     const RefinementCase<dim> &refinement_case)
   {
-    // How deal.II lays out the children is read from a refined cell.
-    Triangulation<dim> family;
-    GridGenerator::reference_cell(family, shape.reference_cell);
-    flag_for_refinement(family.begin_active(), refinement_case);
-    family.execute_coarsening_and_refinement();
-
-    auto &prolongations = this->prolongation[refinement_case - 1];
-    auto &restrictions  = this->restriction[refinement_case - 1];
-    prolongations.resize(max_vertices<dim>);
-    restrictions.resize(max_vertices<dim>);
+    const auto children      = reference_children(shape, refinement_case);
+    auto      &prolongations = this->prolongation[refinement_case - 1];
+    auto      &restrictions  = this->restriction[refinement_case - 1];
+    prolongations.resize(children.size());
+    restrictions.resize(children.size());
 
     const unsigned int n      = this->n_dofs_per_cell();
     const auto        &points = this->generalized_support_points;
-    for (unsigned int c = 0; c < max_vertices<dim>; ++c)
+    for (unsigned int c = 0; c < children.size(); ++c)
       {
-        const auto child = CellGeometry<dim>::of(family.begin(0)->child(c));
-        const Tensor<2, dim> J            = child.jacobian(shape.center);
-        const double         trace_factor = is_flux() ?
-                                              std::copysign(1., determinant(J)) :
-                                              1. / max_face_vertices<dim>;
+        const CellGeometry<dim> &child = children[c];
+        const Tensor<2, dim>     J     = child.jacobian(shape.center);
+        // For a scalar, the share of the parent's face f that the child's g
+        // has.
+        const auto trace_factor = [&](const unsigned int f,
+                                      const unsigned int g) {
+          return is_flux() ? std::copysign(1., determinant(J)) :
+                             child.area_vector(g, shape.center).norm() /
+                               shape.area_vectors[f].norm();
+        };
 
         FullMatrix<double> &P = prolongations[c];
         FullMatrix<double> &R = restrictions[c];
@@ -224,7 +291,8 @@ namespace dealflux::internal
                     add_moment(
                       f,
                       x,
-                      trace_factor * face_rule.weight(i % face_rule.size()) *
+                      trace_factor(f, i / face_rule.size()) *
+                        face_rule.weight(i % face_rule.size()) *
                         trace(i / face_rule.size(), basis[j].value(points[i])),
                       parent_dofs);
               }
@@ -274,18 +342,45 @@ namespace dealflux::internal
 
   template <int dim>
   void
-  FE_FaceBased<dim>::require_isotropic_transfer(
+  FE_FaceBased<dim>::require_reference_transfer(
     const RefinementCase<dim> &refinement_case) const
   {
     require_no_signs("A transfer by reference matrices",
                      "dealflux::SignedSolutionTransfer");
-    const auto cases = isotropic_cases<dim>(shape.is_simplex);
+    const auto cases = refinement_cases<dim>(shape.is_simplex);
     if (std::find(cases.begin(), cases.end(), refinement_case) == cases.end())
       refuse(get_name(),
-             cases.size() == 1 ?
-               " does not support anisotropic refinement." :
-               " needs the refinement_case() of the parent, which says how "
-               "the tetrahedron was cut.");
+             " needs the refinement_case() of a refined cell of its shape.");
+  }
+
+  template <int dim>
+  void
+  FE_FaceBased<dim>::get_interpolation_matrix(const FiniteElement<dim> &source,
+                                              FullMatrix<double> &matrix) const
+  {
+    // One matrix serves all cells only if both elements have the same signs.
+    const auto *const kin = dynamic_cast<const FE_FaceBased *>(&source);
+    if (source.n_components() != this->n_components() ||
+        source.reference_cell() != shape.reference_cell ||
+        (is_flux() && (kin == nullptr || kin->placement != placement)))
+      refuse("No matrix interpolates ",
+             source.get_name(),
+             " into ",
+             get_name(),
+             " on every cell. Use dealflux::interpolate with a "
+             "Functions::FEFieldFunction.");
+
+    const auto &points = this->generalized_support_points;
+    for (unsigned int j = 0; j < source.n_dofs_per_cell(); ++j)
+      {
+        std::vector<Tensor<1, dim>> values(points.size());
+        for (unsigned int q = 0; q < points.size(); ++q)
+          for (unsigned int c = 0; c < this->n_components(); ++c)
+            values[q][c] = source.shape_value_component(j, points[q], c);
+        const std::vector<double> dofs = apply_functionals(values);
+        for (unsigned int i = 0; i < dofs.size(); ++i)
+          matrix(i, j) = std::abs(dofs[i]) > 1e-12 ? dofs[i] : 0;
+      }
   }
 
   template <int dim>
@@ -294,7 +389,7 @@ namespace dealflux::internal
     const unsigned int         child,
     const RefinementCase<dim> &refinement_case) const
   {
-    require_isotropic_transfer(refinement_case);
+    require_reference_transfer(refinement_case);
     return reference_prolongation(child, refinement_case);
   }
 
@@ -304,7 +399,7 @@ namespace dealflux::internal
     const unsigned int         child,
     const RefinementCase<dim> &refinement_case) const
   {
-    require_isotropic_transfer(refinement_case);
+    require_reference_transfer(refinement_case);
     return reference_restriction(child, refinement_case);
   }
 
@@ -359,6 +454,35 @@ namespace dealflux::internal
   }
 
   template <int dim>
+  std::vector<unsigned int>
+  first_components(const FiniteElement<dim> &system)
+  {
+    std::vector<unsigned int> components;
+    for (unsigned int c = 0; c < system.n_components();
+         c += element_at(system, c).first->n_components())
+      components.push_back(c);
+    return components;
+  }
+
+  template <int dim>
+  std::vector<unsigned int>
+  selected_components(const FiniteElement<dim> &system,
+                      const unsigned int        selection)
+  {
+    if (selection != all_components)
+      return {selection};
+    std::vector<unsigned int> components;
+    for (const unsigned int c : first_components(system))
+      if (dynamic_cast<const FE_FaceBased<dim> *>(
+            element_at(system, c).first) != nullptr)
+        components.push_back(c);
+    if (components.empty())
+      refuse(system.get_name(),
+             " is not an element of dealflux, and holds none.");
+    return components;
+  }
+
+  template <int dim>
   EmbeddedElement<dim>::EmbeddedElement(const FiniteElement<dim> &system,
                                         const unsigned int first_component)
   {
@@ -377,6 +501,14 @@ namespace dealflux::internal
   element_at(const FiniteElement<2> &, const unsigned int);
   template std::pair<const FiniteElement<3> *, std::vector<unsigned int>>
   element_at(const FiniteElement<3> &, const unsigned int);
+  template std::vector<unsigned int>
+  first_components(const FiniteElement<2> &);
+  template std::vector<unsigned int>
+  selected_components(const FiniteElement<2> &, const unsigned int);
+  template std::vector<unsigned int>
+  first_components(const FiniteElement<3> &);
+  template std::vector<unsigned int>
+  selected_components(const FiniteElement<3> &, const unsigned int);
   template class FE_FaceBased<2>;
   template class FE_FaceBased<3>;
   template struct EmbeddedElement<2>;

@@ -22,7 +22,8 @@ namespace dealflux::internal
       return;
 
     this->interface_constraints.reinit(max_face_vertices<dim> * m, m);
-    FullMatrix<double> matrix(m, m);
+    FullMatrix<double>          matrix(m, m);
+    const StockConstraintsScope scope;
     for (unsigned int c = 0; c < max_face_vertices<dim>; ++c)
       {
         FE_FaceBased::get_subface_interpolation_matrix(*this, c, matrix);
@@ -139,9 +140,53 @@ namespace dealflux::internal
                 typename FiniteElement<dim>::ExcInterpolationNotImplemented());
     if (dim == 3 && shape.is_simplex)
       refuse("Hanging faces between tetrahedra are not supported.");
+    if (!StockConstraintsScope::is_open())
+      {
+        if (!is_flux())
+          refuse(
+            "deal.II would give all parts of a hanging face the same mean of ",
+            get_name(),
+            ", with which a solution does not converge. Use "
+            "dealflux::make_hanging_node_constraints in its place, and "
+            "dealflux::make_periodicity_constraints.");
+        *hanging_rule = HangingRule::stock;
+      }
     for (unsigned int k = 0; k < matrix.m(); ++k)
       for (unsigned int j = 0; j < matrix.n(); ++j)
         matrix(k, j) = is_flux() ? face_basis.to_child[subface][k][j] : 1.;
+  }
+
+  template <int dim>
+  void
+  FE_FaceBased<dim>::check_hanging_rule(const Cell       &cell,
+                                        const Tabulation &table) const
+  {
+    const HangingRule rule = *hanging_rule;
+    const bool        needs_vertex_rule =
+      table.is_vertex_rule &&
+      (rule == HangingRule::stock || rule == HangingRule::conforming);
+    const bool needs_four_children = dim == 3 && rule == HangingRule::stock;
+    if (shape.is_simplex || !(needs_vertex_rule || needs_four_children) ||
+        cell->has_children())
+      return;
+
+    for (const auto &face : cell->face_iterators())
+      if (face->has_children() && needs_vertex_rule)
+        refuse(
+          "Cell ",
+          cell->id(),
+          " has a hanging face, where QVertex is not consistent with "
+          "conforming constraints for ",
+          get_name(),
+          ". Use dealflux::make_continuity_constraints with MassRule::vertex.");
+      else if (face->has_children() &&
+               face->n_children() != max_face_vertices<dim>)
+        refuse(
+          "Cell ",
+          cell->id(),
+          " has an anisotropically refined face, which "
+          "DoFTools::make_hanging_node_constraints takes for an isotropic one. "
+          "Use dealflux::make_hanging_node_constraints.");
   }
 } // namespace dealflux::internal
 

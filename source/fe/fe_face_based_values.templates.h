@@ -8,6 +8,8 @@
 
 #include <deal.II/fe/fe_values.h>
 
+#include "push_forward.h"
+
 namespace dealflux::internal
 {
   using namespace dealii;
@@ -104,21 +106,67 @@ namespace dealflux::internal
   }
 
   template <int dim>
+  Tensor<2, dim>
+  FE_FaceBased<dim>::shape_grad_grad(const unsigned int i,
+                                     const Point<dim>  &p) const
+  {
+    AssertThrow(!is_flux(), typename FiniteElement<dim>::ExcFENotPrimitive());
+    return shape_grad_grad_component(i, p, 0);
+  }
+
+  template <int dim>
+  Tensor<2, dim>
+  FE_FaceBased<dim>::shape_grad_grad_component(
+    const unsigned int i,
+    const Point<dim>  &p,
+    const unsigned int component) const
+  {
+    AssertIndexRange(i, this->n_dofs_per_cell());
+    AssertIndexRange(component, this->n_components());
+    return basis[i].hessian(p)[component];
+  }
+
+  template <int dim>
   UpdateFlags
   FE_FaceBased<dim>::requires_update_flags(const UpdateFlags flags) const
   {
-    if (flags & (update_hessians | update_3rd_derivatives))
-      refuse(get_name(),
-             " has values and gradients only, no higher derivatives.");
+    if (flags & update_3rd_derivatives)
+      refuse(get_name(), " has no third derivatives.");
 
-    UpdateFlags needed = flags & (update_values | update_gradients);
+    UpdateFlags needed =
+      flags & (update_values | update_gradients | update_hessians);
     if (is_flux() && needed != update_default)
       needed |= update_jacobians;
-    if (flags & update_gradients)
+    if (flags & (update_gradients | update_hessians))
       needed |= update_inverse_jacobians;
-    if (is_flux() && (flags & update_gradients))
+    if ((is_flux() && (flags & update_gradients)) || (flags & update_hessians))
       needed |= update_jacobian_pushed_forward_grads;
+    if (is_flux() && (flags & update_hessians))
+      needed |= update_jacobian_pushed_forward_2nd_derivatives;
     return needed;
+  }
+
+  /**
+   * VectorTools::project_boundary_values_div_conforming() gives itself away by
+   * an FEValues for nothing but the Jacobians at points of the first face.
+   */
+  template <int dim>
+  bool
+  is_for_stock_flux_projection(const UpdateFlags      flags,
+                               const Quadrature<dim> &quadrature)
+  {
+    const std::vector<Point<dim>> &points         = quadrature.get_points();
+    const auto                     is_on_one_face = [&](const unsigned int d) {
+      return std::all_of(
+        points.begin(), points.end(), [&](const Point<dim> &p) {
+          return p[d] == points[0][d] && (p[d] == 0 || p[d] == 1);
+        });
+    };
+    return (flags & update_jacobians) &&
+           !(flags & (update_values | update_gradients | update_hessians |
+                      update_quadrature_points)) &&
+           points.size() > 1 &&
+           (is_on_one_face(0) || is_on_one_face(1) || is_on_one_face(dim - 1));
   }
 
   template <int dim>
@@ -128,16 +176,39 @@ namespace dealflux::internal
                               const Quadrature<dim> &quadrature,
                               OutputData &) const
   {
+    if (is_flux() && is_for_stock_flux_projection(flags, quadrature))
+      refuse("VectorTools::project_boundary_values_div_conforming assumes the "
+             "DoFs of "
+             "FE_RaviartThomas, and would set a wrong flux for ",
+             get_name(),
+             ". Use dealflux::interpolate_boundary_values. (If you asked for "
+             "Jacobians on a face yourself, add update_quadrature_points.)");
+
     auto table         = std::make_unique<Tabulation>();
     table->update_each = requires_update_flags(flags);
+    // QTrapezoid, a tensor product, has the same points and serves for norms.
+    table->is_vertex_rule =
+      face_basis.size() > 1 && (flags & update_values) &&
+      !quadrature.is_tensor_product() &&
+      quadrature.size() == shape.n_vertices &&
+      std::equal(quadrature.get_points().begin(),
+                 quadrature.get_points().end(),
+                 shape.vertices.begin()) &&
+      quadrature.weight(0) == shape.volume / shape.n_vertices;
+
     table->values.reinit(quadrature.size(), basis.size());
-    table->gradients.reinit(quadrature.size(), basis.size());
+    if (flags & (update_gradients | update_hessians))
+      table->gradients.reinit(quadrature.size(), basis.size());
+    if (flags & update_hessians)
+      table->hessians.reinit(quadrature.size(), basis.size());
     for (unsigned int q = 0; q < quadrature.size(); ++q)
       for (unsigned int i = 0; i < basis.size(); ++i)
         {
           table->values(q, i) = basis[i].value(quadrature.point(q));
-          if (flags & update_gradients)
+          if (!table->gradients.empty())
             table->gradients(q, i) = basis[i].gradient(quadrature.point(q));
+          if (!table->hessians.empty())
+            table->hessians(q, i) = basis[i].hessian(quadrature.point(q));
         }
     return table;
   }
@@ -151,53 +222,40 @@ namespace dealflux::internal
                           const MappingData &mapping_data,
                           OutputData        &output) const
   {
-    const bool with_values    = table.update_each & update_values;
-    const bool with_gradients = table.update_each & update_gradients;
-    if (!with_values && !with_gradients)
+    const UpdateFlags flags = table.update_each;
+    if (!(flags & (update_values | update_gradients | update_hessians)))
       return;
+    check_hanging_rule(cell, table);
 
     const Orientation  orientation  = dof_orientation(cell);
     const unsigned int n_components = this->n_components();
     for (unsigned int q = 0; q < n_points; ++q)
       {
-        Tensor<2, dim> push_forward = unit_symmetric_tensor<dim>();
-        Tensor<2, dim> inverse_jacobian;
-        // Its product with a value is the derivative of the push-forward.
-        Tensor<3, dim> curvature;
-        if (is_flux())
-          {
-            const Tensor<2, dim> J = mapping_data.jacobians[q];
-            push_forward           = J / determinant(J);
-          }
-        if (with_gradients)
-          inverse_jacobian = mapping_data.inverse_jacobians[q];
-        if (is_flux() && with_gradients)
-          {
-            const Tensor<3, dim> &H =
-              mapping_data.jacobian_pushed_forward_grads[q];
-            curvature = H;
-            for (unsigned int i = 0; i < dim; ++i)
-              for (unsigned int j = 0; j < dim; ++j)
-                for (unsigned int k = 0; k < dim; ++k)
-                  curvature[i][k][i] -= H[j][j][k];
-          }
-
+        const PushForward<dim> map(is_flux(), flags, mapping_data, q);
         for (unsigned int i = 0; i < basis.size(); ++i)
           {
             const auto [index, sign] = orientation[i];
+            const unsigned int   row = i * n_components;
             const Tensor<1, dim> value =
-              sign * (push_forward * table.values(offset + q, index));
-            if (with_values)
+              map.value(table.values(offset + q, index));
+            if (flags & update_values)
               for (unsigned int c = 0; c < n_components; ++c)
-                output.shape_values(i * n_components + c, q) = value[c];
-            if (with_gradients)
+                output.shape_values(row + c, q) = sign * value[c];
+            if (flags & update_gradients)
               {
                 const Tensor<2, dim> gradient =
-                  sign * (push_forward * table.gradients(offset + q, index) *
-                          inverse_jacobian) +
-                  curvature * value;
+                  map.gradient(value, table.gradients(offset + q, index));
                 for (unsigned int c = 0; c < n_components; ++c)
-                  output.shape_gradients(i * n_components + c, q) = gradient[c];
+                  output.shape_gradients(row + c, q) = sign * gradient[c];
+              }
+            if (flags & update_hessians)
+              {
+                const Tensor<3, dim> hessian =
+                  map.hessian(value,
+                              table.gradients(offset + q, index),
+                              table.hessians(offset + q, index));
+                for (unsigned int c = 0; c < n_components; ++c)
+                  output.shape_hessians(row + c, q) = sign * hessian[c];
               }
           }
       }

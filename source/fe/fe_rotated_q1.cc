@@ -1,7 +1,9 @@
 #include <dealflux/base/dense_solve.h>
 #include <dealflux/fe/fe_rotated_q1.h>
 
+#include <deal.II/fe/fe_nothing.h>
 #include <deal.II/fe/fe_values.h>
+#include <deal.II/fe/mapping_q.h>
 
 namespace dealflux
 {
@@ -28,7 +30,42 @@ namespace dealflux
   UpdateFlags
   FE_RotatedQ1<dim>::requires_update_flags(const UpdateFlags flags) const
   {
-    return Base::requires_update_flags(flags) | update_quadrature_points;
+    return (Base::requires_update_flags(flags) &
+            (update_values | update_gradients | update_hessians)) |
+           update_quadrature_points;
+  }
+
+  /** Asks a mapping that curves or moves the cells where they lie. */
+  template <int dim>
+  struct FE_RotatedQ1<dim>::MappedCell : public Base::Tabulation
+  {
+    FE_Nothing<dim>                nothing;
+    std::unique_ptr<FEValues<dim>> values;
+  };
+
+  template <int dim>
+  std::unique_ptr<typename FE_RotatedQ1<dim>::Base::InternalDataBase>
+  FE_RotatedQ1<dim>::get_data(const UpdateFlags   flags,
+                              const Mapping<dim> &mapping,
+                              const Quadrature<dim> &,
+                              typename Base::OutputData &) const
+  {
+    auto data         = std::make_unique<MappedCell>();
+    data->update_each = requires_update_flags(flags);
+    const auto *const polynomial =
+      dynamic_cast<const MappingQ<dim> *>(&mapping);
+    if (polynomial == nullptr || polynomial->get_degree() > 1 ||
+        !mapping.preserves_vertex_locations())
+      {
+        std::vector<Point<dim>> points = this->generalized_support_points;
+        points.push_back(this->shape.center);
+        data->values = std::make_unique<FEValues<dim>>(
+          mapping,
+          data->nothing,
+          Quadrature<dim>(points),
+          update_quadrature_points | update_jacobians);
+      }
+    return data;
   }
 
   template <int dim>
@@ -40,8 +77,27 @@ namespace dealflux
                           const typename Base::MappingData &mapping_data,
                           typename Base::OutputData        &output) const
   {
-    const internal::RotatedQ1Basis<dim> basis(
-      internal::CellGeometry<dim>::of(cell));
+    if (!(table.update_each &
+          (update_values | update_gradients | update_hessians)))
+      return;
+    FEValues<dim> *const mapped =
+      static_cast<const MappedCell &>(table).values.get();
+    if (mapped != nullptr)
+      mapped->reinit(cell);
+    using Basis       = internal::RotatedQ1Basis<dim>;
+    const Basis basis = mapped == nullptr ?
+                          Basis(internal::CellGeometry<dim>::of(cell)) :
+                          Basis(this->get_face_rule(),
+                                mapped->get_quadrature_points(),
+                                mapped->get_jacobians());
+
+    if (table.update_each & update_hessians)
+      {
+        const auto hessians = basis.hessians();
+        for (unsigned int i = 0; i < hessians.size(); ++i)
+          for (unsigned int q = 0; q < n_points; ++q)
+            output.shape_hessians(i, q) = hessians[i];
+      }
     for (unsigned int q = 0; q < n_points; ++q)
       {
         const auto values = basis.values(mapping_data.quadrature_points[q]);
@@ -70,15 +126,42 @@ namespace dealflux
       static const Quadrature<dim - 1> rule =
         CellShape<dim>::get(false).face_rule(2);
 
+      fit_to_face_means(rule, [&](const unsigned int f, const unsigned int q) {
+        const Point<dim> p = cell.shape->point_on_face(
+          cell.shape->face_vertices[f], rule.point(q));
+        return std::make_pair(cell.point(p), cell.area_vector(f, p));
+      });
+    }
+
+    template <int dim>
+    RotatedQ1Basis<dim>::RotatedQ1Basis(
+      const Quadrature<dim - 1>                      &rule,
+      const std::vector<Point<dim>>                  &points,
+      const std::vector<DerivativeForm<1, dim, dim>> &jacobians)
+      : center(points.back())
+      , to_frame(invert(Tensor<2, dim>(jacobians.back())))
+    {
+      fit_to_face_means(rule, [&](const unsigned int f, const unsigned int q) {
+        const Tensor<2, dim> J = jacobians[f * rule.size() + q];
+        return std::make_pair(points[f * rule.size() + q],
+                              determinant(J) * invert(J)[f / 2]);
+      });
+    }
+
+    template <int dim>
+    template <typename Sample>
+    void
+    RotatedQ1Basis<dim>::fit_to_face_means(const Quadrature<dim - 1> &rule,
+                                           const Sample              &sample)
+    {
       // Row f holds the integrals over face f of the monomials, and of one.
       std::array<double, size * size> integrals{};
       for (unsigned int f = 0; f < size; ++f)
         for (unsigned int q = 0; q < rule.size(); ++q)
           {
-            const Point<dim> p = cell.shape->point_on_face(
-              cell.shape->face_vertices[f], rule.point(q));
-            const double dS = rule.weight(q) * cell.area_vector(f, p).norm();
-            const auto   values = monomials(cell.point(p));
+            const auto [x, area_vector] = sample(f, q);
+            const double dS             = rule.weight(q) * area_vector.norm();
+            const auto   values         = monomials(x);
             for (unsigned int k = 0; k < size; ++k)
               integrals[f * size + k] += dS * values[k];
             coefficients[f * size + f] += dS;
@@ -126,6 +209,19 @@ namespace dealflux
       for (unsigned int k = 1; k < size; ++k)
         for (unsigned int i = 0; i < size; ++i)
           result[i] += coefficients[k * size + i] * terms[k];
+      return result;
+    }
+
+    template <int dim>
+    std::array<Tensor<2, dim>, RotatedQ1Basis<dim>::size>
+    RotatedQ1Basis<dim>::hessians() const
+    {
+      std::array<Tensor<2, dim>, size> result;
+      for (unsigned int d = 0; d + 1 < dim; ++d)
+        for (unsigned int i = 0; i < size; ++i)
+          result[i] += 2 * coefficients[(1 + dim + d) * size + i] *
+                       (outer_product(to_frame[d], to_frame[d]) -
+                        outer_product(to_frame[d + 1], to_frame[d + 1]));
       return result;
     }
 

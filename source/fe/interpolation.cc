@@ -19,9 +19,10 @@ namespace dealflux
                        const DoFHandler<dim>            &dof_handler,
                        const Function<dim>              &function,
                        const unsigned int                first_component,
-                       const bool                        on_boundary)
+                       const unsigned int                offset)
         : function(function)
         , function_values(function.n_components)
+        , offset(offset)
       {
         const hp::FECollection<dim> &collection =
           dof_handler.get_fe_collection();
@@ -33,19 +34,8 @@ namespace dealflux
               parts.back().element->get_generalized_support_points()));
           }
 
-        const unsigned int n_own = parts[0].element->n_components();
         is_normal_velocity =
-          on_boundary && n_own > 1 && function.n_components == 1;
-        if (function.n_components == collection.n_components())
-          offset = first_component;
-        else if (function.n_components != n_own && !is_normal_velocity)
-          internal::refuse("The function has ",
-                           function.n_components,
-                           " components, but ",
-                           parts[0].element->get_name(),
-                           " has ",
-                           n_own,
-                           '.');
+          parts[0].element->is_flux() && function.n_components == 1;
 
         // The values work around a fault of the stock H(div) elements in 9.4.
         fe_values = std::make_unique<hp::FEValues<dim>>(
@@ -124,11 +114,53 @@ namespace dealflux
 
       const Function<dim>                        &function;
       Vector<double>                              function_values;
-      unsigned int                                offset = 0;
+      unsigned int                                offset;
       bool                                        is_normal_velocity;
       std::vector<internal::EmbeddedElement<dim>> parts;
       std::unique_ptr<hp::FEValues<dim>>          fe_values;
     };
+
+    /** One interpolator for each element that @p function is meant for. */
+    template <int dim>
+    std::vector<CellInterpolator<dim>>
+    make_interpolators(const hp::MappingCollection<dim> &mappings,
+                       const DoFHandler<dim>            &dof_handler,
+                       const Function<dim>              &function,
+                       const unsigned int                selection,
+                       const bool                        on_boundary)
+    {
+      const FiniteElement<dim>       &system = dof_handler.get_fe(0);
+      const std::vector<unsigned int> components =
+        internal::selected_components(system, selection);
+      std::vector<CellInterpolator<dim>> result;
+      if (function.n_components == system.n_components())
+        {
+          for (const unsigned int c : components)
+            result.emplace_back(mappings, dof_handler, function, c, c);
+          return result;
+        }
+
+      for (unsigned int offset = 0; offset < function.n_components;)
+        {
+          const unsigned int c = components[0] + offset;
+          const unsigned int n_own =
+            c < system.n_components() ?
+              internal::element_at(system, c).first->n_components() :
+              0;
+          if (n_own == 0 || (offset + n_own > function.n_components &&
+                             !(on_boundary && function.n_components == 1)))
+            internal::refuse("The function has ",
+                             function.n_components,
+                             " components, which do not fit the elements of ",
+                             system.get_name(),
+                             " from component ",
+                             components[0],
+                             " on.");
+          result.emplace_back(mappings, dof_handler, function, c, offset);
+          offset += n_own;
+        }
+      return result;
+    }
   } // namespace
 
   template <int dim>
@@ -150,18 +182,20 @@ namespace dealflux
                         const unsigned int                first_component,
                         const DoFSink                    &sink)
   {
-    CellInterpolator<dim> interpolator(
-      mappings, dof_handler, function, first_component, false);
     const IndexSet &owned = dof_handler.locally_owned_dofs();
-    for (const auto &cell : dof_handler.active_cell_iterators())
-      if (cell->is_locally_owned())
-        interpolator.run(
-          cell,
-          [](const unsigned int) { return true; },
-          [&](const types::global_dof_index i, const double value) {
-            if (owned.is_element(i))
-              sink(i, value);
-          });
+    collectively(communicator_of(dof_handler.get_triangulation()), [&] {
+      for (CellInterpolator<dim> &interpolator : make_interpolators(
+             mappings, dof_handler, function, first_component, false))
+        for (const auto &cell : dof_handler.active_cell_iterators())
+          if (cell->is_locally_owned())
+            interpolator.run(
+              cell,
+              [](const unsigned int) { return true; },
+              [&](const types::global_dof_index i, const double value) {
+                if (owned.is_element(i))
+                  sink(i, value);
+              });
+    });
   }
 
   template <int dim>
@@ -173,23 +207,24 @@ namespace dealflux
                               AffineConstraints<double>        &constraints,
                               const unsigned int                first_component)
   {
-    CellInterpolator<dim> interpolator(
-      mappings, dof_handler, function, first_component, true);
-    for (const auto &cell : dof_handler.active_cell_iterators())
-      if (!cell->is_artificial() && cell->at_boundary())
-        interpolator.run(
-          cell,
-          [&](const unsigned int f) {
-            return cell->at_boundary(f) &&
-                   cell->face(f)->boundary_id() == boundary_id;
-          },
-          [&](const types::global_dof_index i, const double value) {
-            if (constraints.can_store_line(i) && !constraints.is_constrained(i))
-              {
-                constraints.add_line(i);
-                constraints.set_inhomogeneity(i, value);
-              }
-          });
+    for (CellInterpolator<dim> &interpolator : make_interpolators(
+           mappings, dof_handler, function, first_component, true))
+      for (const auto &cell : dof_handler.active_cell_iterators())
+        if (!cell->is_artificial() && cell->at_boundary())
+          interpolator.run(
+            cell,
+            [&](const unsigned int f) {
+              return cell->at_boundary(f) &&
+                     cell->face(f)->boundary_id() == boundary_id;
+            },
+            [&](const types::global_dof_index i, const double value) {
+              if (constraints.can_store_line(i) &&
+                  !constraints.is_constrained(i))
+                {
+                  constraints.add_line(i);
+                  constraints.set_inhomogeneity(i, value);
+                }
+            });
   }
 
 #define INSTANTIATE(dim)                                                       \

@@ -116,6 +116,23 @@ namespace dealflux::internal
   }
 
   template <int dim>
+  Tensor<3, dim>
+  Polynomial<dim>::hessian(const Point<dim> &p) const
+  {
+    Tensor<3, dim> result;
+    for (const Term &term : terms)
+      for (unsigned int d = 0; d < dim; ++d)
+        if (term.powers[d] > 0)
+          {
+            Term derivative = term;
+            derivative.coefficient *= derivative.powers[d]--;
+            result[term.component][d] +=
+              Polynomial{{derivative}}.gradient(p)[term.component];
+          }
+    return result;
+  }
+
+  template <int dim>
   std::vector<Polynomial<dim>>
   bdm_space(const bool is_simplex)
   {

@@ -6,70 +6,29 @@
 #include <deal.II/dofs/dof_tools.h>
 #include <deal.II/lac/la_parallel_vector.h>
 
+#include "leaf_elements.h"
+
 namespace dealflux
 {
   using namespace dealii;
 
   namespace
   {
-    /** The non-composite elements in a system, with their DoFs in it. */
-    template <int dim>
-    std::vector<
-      std::pair<const FiniteElement<dim> *, std::vector<unsigned int>>>
-    leaf_elements(const FiniteElement<dim> &fe)
-    {
-      std::vector<
-        std::pair<const FiniteElement<dim> *, std::vector<unsigned int>>>
-        leaves;
-      for (unsigned int component = 0; component < fe.n_components();
-           component += leaves.back().first->n_components())
-        leaves.push_back(internal::element_at(fe, component));
-      return leaves;
-    }
-
-    /** Calls @p action(i, r, sign): DoF i on the cell is sign times reference
-     * DoF r. */
-    template <int dim, typename Leaves, typename Action>
-    void
-    for_each_oriented_dof(
-      const Leaves                                     &leaves,
-      const typename Triangulation<dim>::cell_iterator &cell,
-      const Action                                     &action)
-    {
-      for (const auto &[leaf, dofs] : leaves)
-        if (const auto *const ours =
-              dynamic_cast<const internal::FE_FaceBased<dim> *>(leaf))
-          {
-            const auto orientation = ours->dof_orientation(cell);
-            for (unsigned int i = 0; i < dofs.size(); ++i)
-              action(dofs[i], dofs[orientation[i].index], orientation[i].sign);
-          }
-        else
-          for (const unsigned int i : dofs)
-            action(i, i, 1.);
-    }
-
     template <int dim>
     typename internal::CellDataTransfer<dim>::Rule
     reference_transfer(const FiniteElement<dim> &fe, const bool to_child)
     {
       // A copy, since distribute_dofs() may replace the element.
       const std::shared_ptr<const FiniteElement<dim>> copy = fe.clone();
-      return [copy, leaves = leaf_elements(*copy), to_child](
+      return [copy, leaves = internal::leaf_elements(*copy), to_child](
                const auto        &parent,
                const unsigned int child,
                const double      *in,
                double            *out) {
-        const RefinementCase<dim> cut = parent->refinement_case();
         for (const auto &[leaf, dofs] : leaves)
           {
-            const auto *const ours =
-              dynamic_cast<const internal::FE_FaceBased<dim> *>(leaf);
-            const FullMatrix<double> &matrix =
-              ours ? (to_child ? ours->reference_prolongation(child, cut) :
-                                 ours->reference_restriction(child, cut)) :
-                     (to_child ? leaf->get_prolongation_matrix(child, cut) :
-                                 leaf->get_restriction_matrix(child, cut));
+            const FullMatrix<double> &matrix = internal::reference_matrix(
+              *leaf, child, parent->refinement_case(), to_child);
             for (unsigned int i = 0; i < dofs.size(); ++i)
               {
                 double value = 0;
@@ -97,7 +56,7 @@ namespace dealflux
     triangulation.prepare_coarsening_and_refinement();
 
     const FiniteElement<dim> &fe     = dof_handler.get_fe();
-    const auto                leaves = leaf_elements(fe);
+    const auto                leaves = internal::leaf_elements(fe);
     const std::size_t         n      = fe.n_dofs_per_cell();
     std::vector<double>       values(triangulation.n_active_cells() * n);
     std::vector<types::global_dof_index> indices(n);
@@ -105,14 +64,8 @@ namespace dealflux
       for (const auto &cell : dof_handler.active_cell_iterators())
         if (cell->is_locally_owned())
           {
-            if (cell->refine_flag_set() &&
-                cell->refine_flag_set() !=
-                  RefinementCase<dim>::isotropic_refinement)
-              internal::refuse("Cell ",
-                               cell->id(),
-                               ": anisotropic refinement is not supported.");
             cell->get_dof_indices(indices);
-            for_each_oriented_dof<dim>(
+            internal::for_each_oriented_dof<dim>(
               leaves,
               cell,
               [&](
@@ -147,14 +100,14 @@ namespace dealflux
       internal::communicator_of(dof_handler.get_triangulation()));
     LinearAlgebra::distributed::Vector<double> count(sum);
 
-    const auto        leaves = leaf_elements(dof_handler.get_fe());
+    const auto        leaves = internal::leaf_elements(dof_handler.get_fe());
     const std::size_t n      = dof_handler.get_fe().n_dofs_per_cell();
     std::vector<types::global_dof_index> indices(n);
     for (const auto &cell : dof_handler.active_cell_iterators())
       if (cell->is_locally_owned())
         {
           cell->get_dof_indices(indices);
-          for_each_oriented_dof<dim>(
+          internal::for_each_oriented_dof<dim>(
             leaves,
             cell,
             [&](const unsigned int i, const unsigned int r, const double sign) {

@@ -53,23 +53,28 @@ namespace
 
   template <int dim>
   void
-  expect_continuity(const DoFHandler<dim> &dof_handler,
-                    const bool             by_stock_constraints)
+  expect_continuity(const DoFHandler<dim> &dof_handler, const bool on_fine_side)
   {
     AffineConstraints<double> constraints;
-    if (by_stock_constraints)
+    if (on_fine_side && dof_handler.get_fe(0).n_components() > 1)
       DoFTools::make_hanging_node_constraints(dof_handler, constraints);
+    else if (on_fine_side)
+      dealflux::make_hanging_node_constraints(dof_handler, constraints);
     else
       make_continuity_constraints(dof_handler, constraints);
     constraints.close();
     const Vector<double> field =
       random_vector(dof_handler.n_dofs(), constraints);
 
+    // From the fine side, summed over each face of the other cell.
     std::map<std::pair<CellId, unsigned int>, double> jumps;
     for (const auto &cell : dof_handler.active_cell_iterators())
       for (const unsigned int f : cell->face_indices())
-        if (!cell->at_boundary(f) && cell->neighbor(f)->is_active())
-          jumps[{cell->neighbor(f)->id(), face_of_neighbor<dim>(cell, f)}] +=
+        if (!cell->at_boundary(f) && !cell->face(f)->has_children())
+          jumps[{cell->neighbor(f)->id(),
+                 cell->reference_cell().is_simplex() ?
+                   face_of_neighbor<dim>(cell, f) :
+                   cell->neighbor_face_no(f)}] +=
             compare_across<dim>(cell, f, cell->neighbor(f), field);
     EXPECT_FALSE(jumps.empty());
     for (const auto &entry : jumps)
@@ -141,6 +146,45 @@ namespace
   {
     for_each_element([](const auto &fe) { check_all_orientations(fe); },
                      DoFPlacement::cell);
+  }
+
+  template <int dim>
+  void
+  check_anisotropic_faces(const FiniteElement<dim> &fe)
+  {
+    if (type_of(fe) == CellType::simplex)
+      return;
+    for (unsigned int seed = 0; seed < 6; ++seed)
+      {
+        const auto mesh = serial_triangulation(
+          randomly_rotated(sheared(make_unit_box<dim>(2)), seed));
+        std::mt19937 engine(seed);
+        for (unsigned int pass = 0; pass < 2; ++pass)
+          {
+            for (const auto &cell : mesh->active_cell_iterators())
+              if (engine() % 3 == 0)
+                cell->set_refine_flag(RefinementCase<dim>(
+                  std::uint8_t(1 + engine() % ((1U << dim) - 1))));
+            mesh->execute_coarsening_and_refinement();
+          }
+        DoFHandler<dim> dof_handler(*mesh);
+        dof_handler.distribute_dofs(fe);
+        expect_continuity(dof_handler, false);
+
+        // The constraints must not take more than continuity asks for.
+        AffineConstraints<double> constraints;
+        make_continuity_constraints(dof_handler, constraints);
+        constraints.close();
+        Vector<double> field(dof_handler.n_dofs());
+        interpolate(straight(fe), dof_handler, InSpace<dim>(fe), field);
+        constraints.distribute(field);
+        expect_field_equals(dof_handler, field, InSpace<dim>(fe));
+      }
+  }
+
+  TEST(Continuity, UnderAnisotropicRefinement)
+  {
+    FOR_EACH_ELEMENT(check_anisotropic_faces);
   }
 
   template <int dim>

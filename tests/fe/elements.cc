@@ -29,8 +29,10 @@ namespace
           for (unsigned int c = 0; c < fe.n_components(); ++c)
             values[q][c] = fe.shape_value_component(i, points[q], c);
         fe.convert_generalized_support_point_values_to_dof_values(values, dofs);
+        double row_sum = 0;
         for (unsigned int j = 0; j < dofs.size(); ++j)
-          EXPECT_NEAR(dofs[j], i == j ? 1 : 0, 1e-12);
+          row_sum += std::abs(dofs[j] - (i == j ? 1 : 0));
+        EXPECT_LT(row_sum, 1e-12);
       }
   }
 
@@ -205,25 +207,34 @@ namespace
       *mapping,
       fe,
       Quadrature<dim>(points, std::vector<double>(points.size(), 1.)),
-      update_values | update_gradients | update_quadrature_points);
+      update_values | update_gradients | update_hessians |
+        update_quadrature_points);
     for (const auto &cell : mesh->active_cell_iterators())
       {
         values.reinit(cell);
         for (unsigned int i = 0; i < fe.n_dofs_per_cell(); ++i)
           for (unsigned int c = 0; c < fe.n_components(); ++c)
             for (unsigned int q = 1; q < points.size(); q += 2)
-              ASSERT_NEAR(values.shape_grad_component(i, 0, c) *
-                            (values.quadrature_point(q + 1) -
-                             values.quadrature_point(q)) /
-                            (2 * step),
-                          (values.shape_value_component(i, q + 1, c) -
-                           values.shape_value_component(i, q, c)) /
-                            (2 * step),
-                          1e-6);
+              {
+                const Tensor<1, dim> along = (values.quadrature_point(q + 1) -
+                                              values.quadrature_point(q)) /
+                                             (2 * step);
+                ASSERT_NEAR(values.shape_grad_component(i, 0, c) * along,
+                            (values.shape_value_component(i, q + 1, c) -
+                             values.shape_value_component(i, q, c)) /
+                              (2 * step),
+                            1e-6);
+                ASSERT_LT((values.shape_hessian_component(i, 0, c) * along -
+                           (values.shape_grad_component(i, q + 1, c) -
+                            values.shape_grad_component(i, q, c)) /
+                             (2 * step))
+                            .norm(),
+                          1e-5);
+              }
       }
   }
 
-  TEST(Elements, GradientsAgreeWithFiniteDifferences)
+  TEST(Elements, GradientsAndHessiansAgreeWithFiniteDifferences)
   {
     FOR_EACH_ELEMENT(check_gradients);
   }
@@ -304,10 +315,8 @@ namespace
     EXPECT_REFUSED(QVertex<3>{ReferenceCells::Pyramid}, "wedges and pyramids");
 
     const FE_BDMVertex<2> fe, triangle(ReferenceCells::Triangle);
-    EXPECT_REFUSED(fe.requires_update_flags(update_hessians),
-                   "higher derivatives");
-    EXPECT_REFUSED(fe.get_prolongation_matrix(0, RefinementCase<2>::cut_x),
-                   "anisotropic");
+    EXPECT_REFUSED(fe.requires_update_flags(update_3rd_derivatives),
+                   "third derivatives");
     EXPECT_REFUSED(triangle.get_prolongation_matrix(0),
                    "SignedSolutionTransfer");
     EXPECT_REFUSED(FETools::compute_node_matrix(triangle),

@@ -34,9 +34,8 @@ namespace dealflux
    * with the divergence.
    *
    * <h3>Limits</h3>
-   * There are no second derivatives and no anisotropic refinement. A few
-   * functions of deal.II know nothing of signs; `doc/elements.md` lists them
-   * with their replacements.
+   * There are no third derivatives. A few functions of deal.II know nothing of
+   * signs; `doc/elements.md` lists them with their replacements.
    */
   template <int dim>
   class FE_BDMVertex : public internal::FE_FaceBased<dim>

@@ -10,9 +10,9 @@ namespace dealflux
    * tetrahedra. The space is @f$P_1@f$, and DoF @f$f@f$ is the mean over
    * `cell->face(f)`. Only these means are continuous.
    *
-   * At a hanging face, deal.II's constraints give every sub-face the coarse
-   * face's mean, which excludes linear functions. Use
-   * make_continuity_constraints(), which keeps them.
+   * The support points are the centres of the faces. deal.II's constraints at
+   * hanging faces would exclude linear functions, and are refused: use
+   * dealflux::make_hanging_node_constraints().
    */
   template <int dim>
   class FE_CrouzeixRaviart : public internal::FE_FaceBased<dim>

@@ -7,6 +7,9 @@
 #include <deal.II/base/table.h>
 #include <deal.II/fe/fe.h>
 
+#include <atomic>
+#include <memory>
+
 namespace dealflux
 {
   /** Where the DoFHandler keeps the DoFs of an element of this library. */
@@ -22,8 +25,45 @@ namespace dealflux
     cell
   };
 
+  /** In place of a first component: every element of an FESystem. */
+  constexpr unsigned int all_components = dealii::numbers::invalid_unsigned_int;
+
   namespace internal
   {
+    /** Makes the elements known to FETools::get_fe_by_name(). */
+    bool
+    register_element_names();
+
+    /** In the header, so that a linker keeps the library for it. */
+    inline const bool element_names_are_registered = register_element_names();
+
+    /** Which constraints were last made for the hanging faces of an element. */
+    enum class HangingRule
+    {
+      unknown,
+      /** By DoFTools::make_hanging_node_constraints(). */
+      stock,
+      conforming,
+      vertex_rule
+    };
+
+    /**
+     * While one lives, deal.II's constraints are being made for the stock
+     * elements of a system only, and this library's elements do not object.
+     */
+    class StockConstraintsScope
+    {
+    public:
+      StockConstraintsScope();
+      ~StockConstraintsScope();
+      StockConstraintsScope(const StockConstraintsScope &) = delete;
+      StockConstraintsScope &
+      operator=(const StockConstraintsScope &) = delete;
+
+      static bool
+      is_open();
+    };
+
     /**
      * What all elements of this library share: their node functionals are
      * moments on faces, of the normal flux if they are vector-valued and of
@@ -102,6 +142,14 @@ namespace dealflux
       const FaceBasis<dim> &face_basis;
       const DoFPlacement    placement;
 
+      /**
+       * Shared by all copies, such as those in an FESystem and a DoFHandler.
+       * deal.II asks for constraints without naming a cell, so FEValues is the
+       * first place where a rule that does not fit the mesh can be refused.
+       */
+      const std::shared_ptr<std::atomic<HangingRule>> hanging_rule =
+        std::make_shared<std::atomic<HangingRule>>(HangingRule::unknown);
+
       // The interface of dealii::FiniteElement.
 
       std::string
@@ -124,6 +172,20 @@ namespace dealflux
       shape_grad_component(const unsigned int        i,
                            const dealii::Point<dim> &p,
                            const unsigned int        component) const override;
+
+      dealii::Tensor<2, dim>
+      shape_grad_grad(const unsigned int        i,
+                      const dealii::Point<dim> &p) const override;
+
+      dealii::Tensor<2, dim>
+      shape_grad_grad_component(const unsigned int        i,
+                                const dealii::Point<dim> &p,
+                                const unsigned int component) const override;
+
+      void
+      get_interpolation_matrix(
+        const dealii::FiniteElement<dim> &source,
+        dealii::FullMatrix<double>       &matrix) const override;
 
       dealii::UpdateFlags
       requires_update_flags(const dealii::UpdateFlags flags) const override;
@@ -204,6 +266,9 @@ namespace dealflux
       {
         dealii::Table<2, dealii::Tensor<1, dim>> values;
         dealii::Table<2, dealii::Tensor<2, dim>> gradients;
+        dealii::Table<2, dealii::Tensor<3, dim>> hessians;
+        /** Whether the points are those of QVertex, used to integrate. */
+        bool is_vertex_rule = false;
       };
 
       FE_FaceBased(std::string                         class_name,
@@ -292,8 +357,12 @@ namespace dealflux
       require_no_signs(const char *function, const char *replacement) const;
 
       void
-      require_isotropic_transfer(
+      require_reference_transfer(
         const dealii::RefinementCase<dim> &refinement_case) const;
+
+      /** Refuse constraints that are wrong on this cell or under this rule. */
+      void
+      check_hanging_rule(const Cell &cell, const Tabulation &table) const;
 
       bool
       has_same_traces(const dealii::FiniteElement<dim> &other) const;
@@ -314,6 +383,20 @@ namespace dealflux
     std::pair<const dealii::FiniteElement<dim> *, std::vector<unsigned int>>
     element_at(const dealii::FiniteElement<dim> &system,
                const unsigned int                first_component);
+
+    /** The first component of each non-composite element of @p system. */
+    template <int dim>
+    std::vector<unsigned int>
+    first_components(const dealii::FiniteElement<dim> &system);
+
+    /**
+     * Those of first_components() at which an element of this library begins,
+     * or only @p selection if that is not all_components.
+     */
+    template <int dim>
+    std::vector<unsigned int>
+    selected_components(const dealii::FiniteElement<dim> &system,
+                        const unsigned int                selection);
 
     /** An element of this library as found by element_at(). */
     template <int dim>

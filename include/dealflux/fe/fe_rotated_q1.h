@@ -17,9 +17,9 @@ namespace dealflux
    * linear functions on any cell. On parallelograms it is the space of
    * dealii::FE_RannacherTurek.
    *
-   * Faces are taken as straight between the triangulation's vertices. The
-   * transfer matrices are exact on parallelograms and parallelepipeds only.
-   * For hanging faces see FE_CrouzeixRaviart.
+   * The cell and its faces are those that the mapping gives. The transfer
+   * matrices are exact on parallelograms and parallelepipeds only. For hanging
+   * faces and support points see FE_CrouzeixRaviart.
    */
   template <int dim>
   class FE_RotatedQ1 : public internal::FE_FaceBased<dim>
@@ -36,6 +36,12 @@ namespace dealflux
     requires_update_flags(const dealii::UpdateFlags flags) const override;
 
   protected:
+    std::unique_ptr<typename Base::InternalDataBase>
+    get_data(const dealii::UpdateFlags      flags,
+             const dealii::Mapping<dim>    &mapping,
+             const dealii::Quadrature<dim> &quadrature,
+             typename Base::OutputData     &output) const override;
+
     void
     fill(const typename Base::Cell        &cell,
          const typename Base::Tabulation  &table,
@@ -43,6 +49,9 @@ namespace dealflux
          const unsigned int                n_points,
          const typename Base::MappingData &mapping_data,
          typename Base::OutputData        &output) const override;
+
+  private:
+    struct MappedCell;
   };
 
   namespace internal
@@ -56,13 +65,31 @@ namespace dealflux
 
       explicit RotatedQ1Basis(const CellGeometry<dim> &cell);
 
+      /**
+       * On any cell, from its points and Jacobians at the points of @p rule,
+       * face by face, and last at its centre.
+       */
+      RotatedQ1Basis(
+        const dealii::Quadrature<dim - 1>                      &rule,
+        const std::vector<dealii::Point<dim>>                  &points,
+        const std::vector<dealii::DerivativeForm<1, dim, dim>> &jacobians);
+
       std::array<double, size>
       values(const dealii::Point<dim> &x) const;
 
       std::array<dealii::Tensor<1, dim>, size>
       gradients(const dealii::Point<dim> &x) const;
 
+      std::array<dealii::Tensor<2, dim>, size>
+      hessians() const;
+
     private:
+      /** @p sample(f, q) gives a point of face f and its area vector there. */
+      template <typename Sample>
+      void
+      fit_to_face_means(const dealii::Quadrature<dim - 1> &rule,
+                        const Sample                      &sample);
+
       std::array<double, size>
       monomials(const dealii::Point<dim> &x) const;
 

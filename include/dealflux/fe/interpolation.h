@@ -1,6 +1,8 @@
 #ifndef dealflux_fe_interpolation_h
 #define dealflux_fe_interpolation_h
 
+#include <dealflux/fe/fe_face_based.h>
+
 #include <deal.II/base/function.h>
 #include <deal.II/dofs/dof_handler.h>
 #include <deal.II/hp/mapping_collection.h>
@@ -36,9 +38,11 @@ namespace dealflux
    * normal flux (or the mean, for a scalar element), by a rule of degree 5.
    * Unlike VectorTools::interpolate() it is right for every orientation.
    *
-   * It sets the DoFs of the element of this library that begins at
-   * @p first_component, and leaves all others. @p function has the components
-   * of that element or of the whole system. @p vector has no ghost entries.
+   * It sets the DoFs of this library's elements and leaves all others. If
+   * @p function has the components of the whole system, these are all such
+   * elements, or the one that begins at @p first_component if that is given.
+   * Otherwise the function's components go to consecutive elements, from
+   * @p first_component or from the first. @p vector has no ghost entries.
    */
   template <int dim, typename VectorType>
   void
@@ -46,7 +50,7 @@ namespace dealflux
               const dealii::DoFHandler<dim>            &dof_handler,
               const dealii::Function<dim>              &function,
               VectorType                               &vector,
-              const unsigned int                        first_component = 0)
+              const unsigned int first_component = all_components)
   {
     internal::interpolate(
       mappings,
@@ -64,7 +68,7 @@ namespace dealflux
               const dealii::DoFHandler<dim> &dof_handler,
               const dealii::Function<dim>   &function,
               VectorType                    &vector,
-              const unsigned int             first_component = 0)
+              const unsigned int             first_component = all_components)
   {
     interpolate(dealii::hp::MappingCollection<dim>(mapping),
                 dof_handler,
@@ -76,8 +80,8 @@ namespace dealflux
   /**
    * Constrain the DoFs on one part of the boundary to the canonical
    * interpolant of @p function. For a flux element, a function with one
-   * component is the outward normal velocity, and any other is a velocity as
-   * for interpolate(). DoFs that are already constrained stay as they are.
+   * component is the outward normal velocity. Any other function is taken as by
+   * interpolate(). DoFs that are already constrained stay as they are.
    */
   template <int dim>
   void
@@ -87,17 +91,18 @@ namespace dealflux
     const dealii::types::boundary_id          boundary_id,
     const dealii::Function<dim>              &function,
     dealii::AffineConstraints<double>        &constraints,
-    const unsigned int                        first_component = 0);
+    const unsigned int                        first_component = all_components);
 
   /** The same with one mapping. */
   template <int dim>
   void
-  interpolate_boundary_values(const dealii::Mapping<dim>        &mapping,
-                              const dealii::DoFHandler<dim>     &dof_handler,
-                              const dealii::types::boundary_id   boundary_id,
-                              const dealii::Function<dim>       &function,
-                              dealii::AffineConstraints<double> &constraints,
-                              const unsigned int first_component = 0)
+  interpolate_boundary_values(
+    const dealii::Mapping<dim>        &mapping,
+    const dealii::DoFHandler<dim>     &dof_handler,
+    const dealii::types::boundary_id   boundary_id,
+    const dealii::Function<dim>       &function,
+    dealii::AffineConstraints<double> &constraints,
+    const unsigned int                 first_component = all_components)
   {
     interpolate_boundary_values(dealii::hp::MappingCollection<dim>(mapping),
                                 dof_handler,

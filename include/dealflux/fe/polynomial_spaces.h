@@ -29,6 +29,10 @@ namespace dealflux::internal
     dealii::Tensor<2, dim>
     gradient(const dealii::Point<dim> &p) const;
 
+    /** [i][j][k]: the derivative of gradient()[i][j] in direction k. */
+    dealii::Tensor<3, dim>
+    hessian(const dealii::Point<dim> &p) const;
+
     std::vector<Term> terms;
   };
 
