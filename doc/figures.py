@@ -33,10 +33,10 @@ class Cells:
         self.corners = self.read(".//Points/DataArray")
 
     def read(self, pattern: str) -> Array:
-        """By cell, point and component. deal.II writes one block after a header of 24 letters."""
+        """By cell, point and component. There is one block after a header of 24 letters."""
         element = self.tree.findall(pattern)[0]
         raw = zlib.decompress(base64.b64decode((element.text or "").strip()[24:]))
-        return np.frombuffer(raw, np.float32).reshape(self.count, -1, int(element.get("NumberOfComponents", "1")))
+        return np.frombuffer(raw, np.float64).reshape(self.count, -1, int(element.get("NumberOfComponents", "1")))
 
     def field(self, name: str) -> Array:
         """The mean in each cell: the length of a vector, and the first entry of a tensor."""

@@ -96,7 +96,6 @@ namespace Step6
                 << (injected - produced - in_place) / porosity << '\n';
             write_fields("solution-" + std::to_string(step),
                          flow,
-                         problem,
                          {{"saturation", saturation}});
           }
       }

@@ -86,13 +86,13 @@ namespace dealflux
     if (max_cycles > 1)
       require_adaptable_mesh();
 
-    const auto solve = [&] {
-      return DarcySolver<dim>(triangulation, method, options).solve(problem);
-    };
+    Method next = method;
     for (unsigned int number = 0;; ++number)
       {
-        const Solution<dim> solution = solve();
-        Cycle<dim>          cycle{
+        const Solution<dim> solution =
+          DarcySolver<dim>(triangulation, next, options).solve(problem);
+        next = internal::method_to_keep(next, solution.statistics().method);
+        Cycle<dim> cycle{
           number,
           solution,
           estimate_error(solution, problem, potential_degree),
@@ -107,7 +107,8 @@ namespace dealflux
             }
 
         if (on_cycle)
-          on_cycle(cycle);
+          internal::collective_callback(
+            internal::communicator_of(triangulation), [&] { on_cycle(cycle); });
         if (cycle.stop_reason)
           return cycle;
         refine();
@@ -123,10 +124,11 @@ namespace dealflux
     if (cycle.number + 1 >= max_cycles)
       return StopReason::cycles;
 
-    marker(triangulation, cycle.estimate.indicators);
-
     const MPI_Comm communicator = internal::communicator_of(triangulation);
-    const int      deepest_level =
+    internal::collective_callback(
+      communicator, [&] { marker(triangulation, cycle.estimate.indicators); });
+
+    const int deepest_level =
       dealii::internal::p4est::functions<dim>::max_level - 1;
     double n_refined = 0, n_coarsened = 0;
     bool   is_too_deep = false;

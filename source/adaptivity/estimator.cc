@@ -307,15 +307,17 @@ namespace dealflux
   template <int dim>
   ErrorEstimate
   estimate_error(const Solution<dim> &solution,
-                 const Problem<dim>  &problem,
+                 const Problem<dim>  &offered,
                  const unsigned int   potential_degree)
   {
     const internal::DiscreteProblem<dim> &discrete =
       solution.internal_problem();
-    const internal::FlatMesh<dim> &mesh = *discrete.mesh;
+    const Problem<dim>             problem = discrete.posed.restore(&offered);
+    const internal::FlatMesh<dim> &mesh    = *discrete.mesh;
     CellEstimator<dim> estimator(solution, problem, potential_degree);
 
     ErrorEstimate result;
+    bool          is_warped = false;
     result.indicators.reinit(mesh.triangulation().n_active_cells());
     internal::collectively(mesh.communicator, [&] {
       for (unsigned int c = 0; c < mesh.n_owned; ++c)
@@ -329,6 +331,7 @@ namespace dealflux
               std::sqrt(indicator);
             result.bound += indicator;
             result.flux_norm += flux_norm;
+            is_warped = is_warped || !mesh.geometry(c).has_flat_faces();
           }
     });
 
@@ -341,6 +344,7 @@ namespace dealflux
       std::sqrt(Utilities::MPI::sum(result.bound, mesh.communicator)) +
       allowance * result.flux_norm;
     result.is_guaranteed =
+      !Utilities::MPI::logical_or(is_warped, mesh.communicator) &&
       estimator.has_continuous_data() && problem.wells.empty() &&
       problem.point_sources.empty() &&
       (discrete.source_rule == SourceRule::gauss ||
@@ -349,6 +353,19 @@ namespace dealflux
     return result;
   }
 
+  template <int dim>
+  ErrorEstimate
+  estimate_error(const Solution<dim> &solution,
+                 const unsigned int   potential_degree)
+  {
+    return estimate_error(
+      solution, solution.internal_problem().posed.restore(), potential_degree);
+  }
+
+  template ErrorEstimate
+  estimate_error(const Solution<2> &, const unsigned int);
+  template ErrorEstimate
+  estimate_error(const Solution<3> &, const unsigned int);
   template ErrorEstimate
   estimate_error(const Solution<2> &, const Problem<2> &, const unsigned int);
   template ErrorEstimate

@@ -113,8 +113,10 @@ namespace dealflux::internal
 
     // Any s gives a bound. This tolerance makes it the same on any number of
     // ranks.
-    DistributedVector x(layout);
-    LinearSolver(system.finish(), {}, {}).solve(x, system.rhs, 1e-11);
+    DistributedVector   x(layout);
+    LinearSolver::Hints hints;
+    hints.dimension = dim;
+    LinearSolver(system.finish(), hints, {}).solve(x, system.rhs, 1e-11);
     x.update_ghost_values();
     for (unsigned int c = 0; c < mesh.n_owned; ++c)
       ports[c].evaluate(x.begin(), 1., coefficients[c]);

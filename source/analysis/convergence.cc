@@ -22,6 +22,7 @@ namespace dealflux
   {
     Solution<dim> solution =
       DarcySolver<dim>(triangulation, method, options).solve(problem);
+    method = internal::method_to_keep(method, solution.statistics().method);
     add(solution, problem);
     return solution;
   }

@@ -312,8 +312,7 @@ namespace dealflux
             add(Norm::flux_vertices,
                 1. / shape.n_face_vertices,
                 velocity.vertex_fluxes[f][v],
-                exact_velocity(
-                  internal::just_inside(cell.vertices[v], cell.center())) *
+                exact_velocity(cell.just_inside(cell.vertices[v])) *
                   cell.area_vector(f, shape.vertices[v]));
           }
       }
@@ -340,9 +339,23 @@ namespace dealflux
                  const Problem<dim>       &problem,
                  const ExactSolution<dim> &exact)
   {
-    return ErrorSums<dim>(solution, problem, exact).compute();
+    const Problem<dim> solved =
+      solution.internal_problem().posed.restore(&problem);
+    return ErrorSums<dim>(solution, solved, exact).compute();
   }
 
+  template <int dim>
+  Errors
+  compute_errors(const Solution<dim> &solution, const ExactSolution<dim> &exact)
+  {
+    const Problem<dim> solved = solution.internal_problem().posed.restore();
+    return ErrorSums<dim>(solution, solved, exact).compute();
+  }
+
+  template Errors
+  compute_errors(const Solution<2> &, const ExactSolution<2> &);
+  template Errors
+  compute_errors(const Solution<3> &, const ExactSolution<3> &);
   template Errors
   compute_errors(const Solution<2> &,
                  const Problem<2> &,

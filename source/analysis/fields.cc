@@ -87,41 +87,94 @@ namespace dealflux
         field.values.local_element(i) /= std::max(1., count.local_element(i));
       field.values.update_ghost_values();
     }
+
+    template <int dim>
+    DoFField<dim>
+    flux_field(const Solution<dim> &solution, const bool is_lowest_order)
+    {
+      const internal::FlatMesh<dim> &mesh = *solution.internal_problem().mesh;
+      const FE_BDMVertex<dim>        hypercube,
+        simplex(ReferenceCells::get_simplex<dim>());
+      DoFField<dim> field = internal::make_field(mesh, hypercube, simplex);
+      fill_field(
+        solution,
+        [&](const unsigned int c) {
+          const internal::CellVelocity<dim> velocity(solution, c);
+          const internal::CellShape<dim>   &shape = mesh.shape(c);
+          const FE_BDMVertex<dim>          &element =
+            shape.is_simplex ? simplex : hypercube;
+          const auto   orientation = element.dof_orientation(mesh.iterator(c));
+          const double handedness  = std::copysign(
+            1., determinant(velocity.geometry.jacobian(shape.center)));
+
+          std::vector<double> dofs(element.n_dofs_per_cell());
+          for (unsigned int i = 0; i < dofs.size(); ++i)
+            {
+              const unsigned int f = i / shape.n_face_vertices,
+                                 v = shape
+                                       .face_vertices[f][orientation[i].index %
+                                                         shape.n_face_vertices];
+              dofs[i] = handedness * orientation[i].sign *
+                        element.outward_sign(f) *
+                        (is_lowest_order ? velocity.face_fluxes[f] :
+                                           velocity.vertex_fluxes[f][v]);
+            }
+          return dofs;
+        },
+        field);
+      return field;
+    }
+
+    template <int dim>
+    ProbeValues<dim>
+    probe_with(const Solution<dim>    &solution,
+               const TensorField<dim> *permeability,
+               const Point<dim>       &x)
+    {
+      const internal::FlatMesh<dim> &mesh = *solution.internal_problem().mesh;
+      const internal::PosedProblem<dim> &posed =
+        solution.internal_problem().posed;
+      ProbeValues<dim> sum;
+      unsigned int     count = 0;
+      internal::collectively(mesh.communicator, [&] {
+        for (const auto &[c, p] : internal::cells_around(mesh, x))
+          if (const auto cell = mesh.iterator(c); solution.is_active(cell))
+            {
+              const internal::CellVelocity<dim> velocity(solution, c);
+              const Point<dim>     center = velocity.geometry.center();
+              const Tensor<1, dim> gradient =
+                solution.internal_problem().specific_weight -
+                posed.viscosity() *
+                  (invert(posed.get_mobility().permeability_at_center(
+                     c, permeability)) *
+                   velocity.full(mesh.shape(c).center));
+              sum.pressure += solution.pressure(cell) + gradient * (x - center);
+              sum.velocity += velocity.full(p);
+              ++count;
+            }
+      });
+
+      count = Utilities::MPI::sum(count, mesh.communicator);
+      if (count == 0)
+        internal::refuse("The probe at (", x, ") lies in no active cell.");
+      return {Utilities::MPI::sum(sum.pressure, mesh.communicator) / count,
+              Utilities::MPI::sum(sum.velocity, mesh.communicator) / count};
+    }
+
   } // namespace
 
   template <int dim>
   DoFField<dim>
   velocity_field(const Solution<dim> &solution)
   {
-    const internal::FlatMesh<dim> &mesh = *solution.internal_problem().mesh;
-    const FE_BDMVertex<dim>        hypercube,
-      simplex(ReferenceCells::get_simplex<dim>());
-    DoFField<dim> field = internal::make_field(mesh, hypercube, simplex);
-    fill_field(
-      solution,
-      [&](const unsigned int c) {
-        const internal::CellVelocity<dim> velocity(solution, c);
-        const internal::CellShape<dim>   &shape = mesh.shape(c);
-        const FE_BDMVertex<dim>          &element =
-          shape.is_simplex ? simplex : hypercube;
-        const auto   orientation = element.dof_orientation(mesh.iterator(c));
-        const double handedness  = std::copysign(
-          1., determinant(velocity.geometry.jacobian(shape.center)));
+    return flux_field(solution, false);
+  }
 
-        std::vector<double> dofs(element.n_dofs_per_cell());
-        for (unsigned int i = 0; i < dofs.size(); ++i)
-          {
-            const unsigned int f = i / shape.n_face_vertices,
-                               v =
-                                 shape.face_vertices[f][orientation[i].index %
-                                                        shape.n_face_vertices];
-            dofs[i] = handedness * orientation[i].sign *
-                      element.outward_sign(f) * velocity.vertex_fluxes[f][v];
-          }
-        return dofs;
-      },
-      field);
-    return field;
+  template <int dim>
+  DoFField<dim>
+  lowest_order_velocity_field(const Solution<dim> &solution)
+  {
+    return flux_field(solution, true);
   }
 
   template <int dim>
@@ -156,46 +209,32 @@ namespace dealflux
 
   template <int dim>
   ProbeValues<dim>
+  probe(const Solution<dim> &solution, const Point<dim> &x)
+  {
+    return probe_with<dim>(solution, nullptr, x);
+  }
+
+  template <int dim>
+  ProbeValues<dim>
   probe(const Solution<dim> &solution,
         const Problem<dim>  &problem,
         const Point<dim>    &x)
   {
-    const internal::FlatMesh<dim> &mesh = *solution.internal_problem().mesh;
-    ProbeValues<dim>               sum;
-    unsigned int                   count = 0;
-    internal::collectively(mesh.communicator, [&] {
-      for (const auto &[c, p] : internal::cells_around(mesh, x))
-        if (const auto cell = mesh.iterator(c); solution.is_active(cell))
-          {
-            const internal::CellVelocity<dim> velocity(solution, c);
-            const Point<dim>     center = velocity.geometry.center();
-            const Tensor<1, dim> gradient =
-              problem.specific_weight -
-              problem.viscosity * (invert(problem.permeability(cell, center)) *
-                                   velocity.full(mesh.shape(c).center));
-            sum.pressure += solution.pressure(cell) + gradient * (x - center);
-            sum.velocity += velocity.full(p);
-            ++count;
-          }
-    });
-
-    count = Utilities::MPI::sum(count, mesh.communicator);
-    if (count == 0)
-      internal::refuse("The probe at (", x, ") lies in no active cell.");
-    return {Utilities::MPI::sum(sum.pressure, mesh.communicator) / count,
-            Utilities::MPI::sum(sum.velocity, mesh.communicator) / count};
+    return probe_with(solution, &problem.permeability, x);
   }
 
-#define INSTANTIATE(dim)                                                       \
-  template DoFField<dim> internal::make_field(const FlatMesh<dim> &,           \
-                                              const FiniteElement<dim> &,      \
-                                              const FiniteElement<dim> &);     \
-  template std::vector<types::global_dof_index> internal::dof_indices(         \
-    const DoFField<dim> &, const FlatMesh<dim>::Cell &);                       \
-  template DoFField<dim>    velocity_field(const Solution<dim> &);             \
-  template DoFField<dim>    nonconforming_pressure(const Solution<dim> &,      \
-                                                   const RotatedQ1);           \
-  template ProbeValues<dim> probe(                                             \
+#define INSTANTIATE(dim)                                                        \
+  template DoFField<dim> internal::make_field(const FlatMesh<dim> &,            \
+                                              const FiniteElement<dim> &,       \
+                                              const FiniteElement<dim> &);      \
+  template std::vector<types::global_dof_index> internal::dof_indices(          \
+    const DoFField<dim> &, const FlatMesh<dim>::Cell &);                        \
+  template DoFField<dim>    velocity_field(const Solution<dim> &);              \
+  template DoFField<dim>    nonconforming_pressure(const Solution<dim> &,       \
+                                                   const RotatedQ1);            \
+  template DoFField<dim>    lowest_order_velocity_field(const Solution<dim> &); \
+  template ProbeValues<dim> probe(const Solution<dim> &, const Point<dim> &);   \
+  template ProbeValues<dim> probe(                                              \
     const Solution<dim> &, const Problem<dim> &, const Point<dim> &)
   INSTANTIATE(2);
   INSTANTIATE(3);

@@ -155,10 +155,19 @@ namespace dealflux::internal
 
         Recipe second = recipe(
           "5.2",
-          lost_mesh + "Ours has two blocks that meet at a kink, with given "
-                      "fluxes. The paper's first "
-                      "column has misprints in its first and last rows; it "
-                      "states the rate 1.99.",
+          lost_mesh +
+            "Ours has two blocks that meet at a kink, with given fluxes. The "
+            "paper's last pressure error, 0.116E-4, is a misprint, as its "
+            "stated rate of 1.99 shows, and is given corrected. Its first fits "
+            "no rate, and stands as printed. The last column says nothing of "
+            "the method: in any conservative scheme the divergence is the "
+            "integral of the source over the cell's area, so its error at the "
+            "centre depends on the rule for the source alone. We integrate "
+            "accurately, and a cell mean differs from the central value by h^2 "
+            "/ 24 times the Laplacian, which for this source of wave number 6 "
+            "pi is 25 h^2 of it. The midpoint rule makes that difference "
+            "vanish. The paper's 0.03 h^2 points to such a rule, but it does "
+            "not name one.",
           {[](X x) -> Number {
              const Number s = sin(3 * pi * x[0]) * sin(3 * pi * x[1]);
              return s * s;
@@ -168,7 +177,7 @@ namespace dealflux::internal
                               1. + sin(x[0] * x[1]),
                               2.);
            }},
-          {"0.177E+2 0.151E0 0.653E-1 0.185E-1 0.460E-2 0.116E-4",
+          {"0.177E+2 0.151E0 0.653E-1 0.185E-1 0.460E-2 0.116E-2",
            "0.492E0 0.179E0 0.919E-1 0.453E-1 0.226E-1 0.113E-1",
            "0.512E0 0.138E0 0.513E-1 0.132E-1 0.334E-2 0.838E-3",
            "0.764E-2 0.647E-4 0.279E-4 0.790E-5 0.196E-5 0.494E-6"});
@@ -499,6 +508,8 @@ namespace dealflux::internal
         if (recipe.table.key.rfind(prefix, 0) == 0)
           {
             recipe.options.solver.tolerance = 1e-12;
+            // The coarsest mesh of a refined sequence is rough.
+            recipe.options.on_warning = nullptr;
             ConvergenceStudy<2> study(recipe.example.problem(recipe.boundary),
                                       recipe.example.exact(),
                                       recipe.method,

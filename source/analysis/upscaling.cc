@@ -169,7 +169,8 @@ namespace dealflux
             upper[axis] = (1 + margin) * of_potential / volume;
           }
         if (upscaling.on_solution)
-          upscaling.on_solution(axis, solution);
+          internal::collective_callback(
+            mesh.communicator, [&] { upscaling.on_solution(axis, solution); });
       }
 
     if (with_bounds)

@@ -7,6 +7,8 @@
 #include <iostream>
 #include <regex>
 
+#include "notation.h"
+
 namespace dealflux::app
 {
   using namespace dealii;
@@ -18,7 +20,7 @@ namespace dealflux::app
     bool
     is_constant(const std::vector<std::string> &expressions)
     {
-      static const std::regex variable(R"(\b[xyz]\b)");
+      static const std::regex variable(R"(\b[xyzXYZ]\b)");
       return std::none_of(
         expressions.begin(), expressions.end(), [](const std::string &text) {
           return std::regex_search(text, variable);
@@ -30,7 +32,7 @@ namespace dealflux::app
     check_syntax(const std::string &key, const std::string &expression)
     {
       static const std::regex assignment("(^|[^<>=!])=($|[^=])"),
-        random(R"(\brand)");
+        random(R"(\brand)", std::regex::icase);
       if (expression.empty())
         refuse(key, ": an expression is empty.");
       if (split(expression, ',').size() > 1)
@@ -106,7 +108,8 @@ namespace dealflux::app
     for (const std::string &expression : expressions)
       {
         check_syntax(key, expression);
-        plain.push_back(with_plain_exponents(expression));
+        plain.push_back(
+          in_parser_notation(key, with_plain_exponents(expression)));
       }
 
     // FunctionParser finds errors only on first use, and prints them itself.
@@ -118,7 +121,7 @@ namespace dealflux::app
       {
         function->initialize(FunctionParser<dim>::default_variable_names(),
                              plain,
-                             {{"pi", numbers::PI}, {"Pi", numbers::PI}});
+                             {{"pi", numbers::PI}, {"e", numbers::E}});
         for (; i < plain.size(); ++i)
           function->value(Point<dim>(), i);
       }

@@ -66,7 +66,8 @@ namespace dealflux::app
       const auto add_all = [&](const std::string &key,
                                const std::string &text,
                                const auto        &parse) {
-        for (const auto &[name, value] : split_pairs(key, text))
+        for (const auto &[name, value] :
+             split_pairs(key, names.with_tags(text)))
           if (const Condition condition = parse(key, value);
               !names.means_all(name))
             for (const unsigned int id : take(key, name))
@@ -99,7 +100,8 @@ namespace dealflux::app
               });
 
       const std::string key = "Boundary/Periodic";
-      for (const auto &[both, drop] : split_pairs(key, p.boundary.periodic))
+      for (const auto &[both, drop] :
+           split_pairs(key, names.with_tags(p.boundary.periodic)))
         {
           std::vector<unsigned int> ids;
           for (const std::string &name : split(both, ','))

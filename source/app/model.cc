@@ -21,6 +21,9 @@ namespace dealflux::app
 
   namespace
   {
+    /** Tells a tag from a name that is a number. */
+    constexpr char tag_mark = '#';
+
     CellType
     cell_type(const Parameters &p)
     {
@@ -107,6 +110,40 @@ namespace dealflux::app
                "rock, fluid, units, boundaries, sources and exact solution.");
     }
 
+    /** No input is converted, so units that are named must be the file's. */
+    void
+    check_units(const Parameters &p, MeshFile &file)
+    {
+      const auto all = [](const auto &units) {
+        return std::tie(units.length,
+                        units.permeability,
+                        units.pressure,
+                        units.viscosity,
+                        units.time);
+      };
+      if (const Parameters defaults; all(p.units) == all(defaults.units))
+        return;
+      if (const auto &[name, keyword] = file.length_unit;
+          !name.empty() && name != p.units.length)
+        refuse("Units/Length is ",
+               p.units.length,
+               ", but by its keyword ",
+               keyword,
+               " the lengths in ",
+               p.mesh.file,
+               " are in ",
+               name,
+               ". No input is converted: set Units/Length = ",
+               name,
+               ", and give all lengths in that.");
+      if (file.rock.is_from_keywords && !file.rock.permeability[0].empty() &&
+          p.permeability.expression.empty() && p.permeability.field == "none" &&
+          p.units.permeability != "mD")
+        file.rock.notices.push_back(
+          "PERMX is in mD in Eclipse, but it is taken in " +
+          p.units.permeability + ", as Units/Permeability says.");
+    }
+
     /** Puts the key before a message about the file that it names. */
     template <typename Read>
     auto
@@ -132,7 +169,8 @@ namespace dealflux::app
       std::map<unsigned int, TensorField<dim>> fields;
       std::optional<TensorField<dim>>          rest = elsewhere;
       const std::regex decimal_comma("[0-9]+,[0-9]+([eEdD][-+]?[0-9]+)?");
-      for (const auto &[name, value] : split_pairs(key, p.permeability.regions))
+      for (const auto &[name, value] :
+           split_pairs(key, model.regions.with_tags(p.permeability.regions)))
         if (std::regex_match(value, decimal_comma))
           refuse(key,
                  ": the comma in ",
@@ -219,7 +257,8 @@ namespace dealflux::app
       {
         if (part.name == name)
           by_name.insert(by_name.end(), part.ids.begin(), part.ids.end());
-        if (std::to_string(part.number) == name)
+        if (const std::string tag = std::to_string(part.number);
+            name == tag || name == tag_mark + tag)
           by_number.insert(by_number.end(), part.ids.begin(), part.ids.end());
         list += (names.empty() ? "" : ", ") + in_quotes(part.name);
         names.push_back(part.name);
@@ -235,6 +274,28 @@ namespace dealflux::app
              '.',
              internal::suggestion(name, names));
     return by_name.empty() ? by_number : by_name;
+  }
+
+  std::string
+  PartNames::with_tags(std::string text) const
+  {
+    std::vector<NamedPart> longest_first = parts;
+    std::stable_sort(longest_first.begin(),
+                     longest_first.end(),
+                     [](const NamedPart &a, const NamedPart &b) {
+                       return a.name.size() > b.name.size();
+                     });
+    for (const NamedPart &part : longest_first)
+      if (part.name.find_first_of(":;,()") != std::string::npos)
+        for (std::size_t i = 0;
+             (i = text.find(part.name, i)) != std::string::npos;
+             ++i)
+          if (const auto rest = internal::trimmed(
+                std::string_view(text).substr(i + part.name.size()));
+              !rest.empty() && (rest[0] == ':' || rest[0] == ','))
+            text.replace(
+              i, part.name.size(), tag_mark + std::to_string(part.number));
+    return text;
   }
 
   bool
@@ -294,11 +355,13 @@ namespace dealflux::app
             rock.notices.push_back(
               "Permeability/File is read as kx and ky of the box cells, not as "
               "one value for each triangle.");
-          file.rock.permeability = std::move(rock.permeability);
+          file.rock.permeability     = std::move(rock.permeability);
+          file.rock.is_from_keywords = rock.is_from_keywords;
           file.rock.notices.insert(
             file.rock.notices.end(), rock.notices.begin(), rock.notices.end());
         },
         file.mesh);
+      check_units(p, file);
     });
     if (Utilities::MPI::logical_or(file.mesh.index() == 1, communicator) &&
         file.mesh.index() == 0)
@@ -369,6 +432,8 @@ namespace dealflux::app
     options.solver.tolerance              = p.solver.tolerance;
     options.solver.mass_balance_tolerance = p.solver.mass_balance_tolerance;
     options.solver.max_iterations         = p.solver.max_iterations;
+    // The program reports Statistics::warnings itself.
+    options.on_warning = nullptr;
     return options;
   }
 

@@ -21,6 +21,10 @@ namespace dealflux::app
         const std::string &name,
         const char        *kind) const;
 
+    /** @p text, with its tag for each name that holds a separator. */
+    std::string
+    with_tags(std::string text) const;
+
     /** Whether @p name stands for all parts that no other entry names. */
     bool
     means_all(const std::string &name) const;

@@ -98,10 +98,14 @@ namespace dealflux::app
       };
     constexpr int many = 2000000000;
 
-    std::string methods;
+    std::string methods = to_string(Method::automatic);
     for (const Method method : all_methods)
-      methods += (methods.empty() ? "" : "|") + to_string(method);
-    choice("Method", p.method, methods, "The discretisation.");
+      methods += '|' + to_string(method);
+    choice("Method",
+           p.method,
+           methods,
+           "The discretisation. `automatic` is multipoint on meshes where that "
+           "converges, and the cheapest method that does on others.");
     choice("Task",
            p.task,
            "flow|upscale|convergence",

@@ -14,7 +14,7 @@ namespace dealflux::app
   /** The settings of one run. parameters.cc documents each. */
   struct Parameters
   {
-    std::string method = "multipoint", task = "flow", experiment = "none";
+    std::string method = "automatic", task = "flow", experiment = "none";
 
     struct
     {

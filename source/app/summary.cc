@@ -38,7 +38,8 @@ namespace dealflux::app
                        const MeshQuality &quality,
                        const double       mesh_seconds)
   {
-    return {{"cells", statistics.cells},
+    return {{"method", statistics.method},
+            {"cells", statistics.cells},
             {"inactive_cells", statistics.inactive_cells},
             {"unknowns", statistics.unknowns},
             {"solver", statistics.solver},
@@ -134,6 +135,7 @@ namespace dealflux::app
     };
     const auto real = [](const Json &number) { return number.get<double>(); };
 
+    line("Method", record["method"].get<std::string>());
     line("Unknowns", record["unknowns"]);
     line("Solver",
          boost::format("%s, %d iterations") %

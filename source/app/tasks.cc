@@ -43,6 +43,18 @@ namespace dealflux::app
           std::cerr << "Warning: " << text << '\n';
       }
 
+      /** Once for each kind, with the numbers of the latest solve in the
+       * summary. */
+      void
+      warn_of_solve(const std::string &text)
+      {
+        for (std::string &earlier : warnings)
+          if (internal::without_numbers(earlier) ==
+              internal::without_numbers(text))
+            earlier = text;
+        warn(text);
+      }
+
       /** A line every few seconds, so that short solves stay quiet. */
       void
       show_progress(const unsigned int iteration, const double residual)
@@ -94,17 +106,9 @@ namespace dealflux::app
       {
         prepare_directory();
         check_probes();
-        console.out << boost::format(
-                         "dealflux: %s in %dD on %d cells, %d rank(s)\n") %
-                         p.method % dim %
-                         model.triangulation->n_global_active_cells() %
+        console.out << boost::format("dealflux: %dD, %d cells, %d rank(s)\n") %
+                         dim % model.triangulation->n_global_active_cells() %
                          Utilities::MPI::n_mpi_processes(communicator);
-        if (dim == 3 && !model.problem.wells.empty() &&
-            Utilities::MPI::logical_or(
-              !model.triangulation->all_reference_cells_are_hyper_cube(),
-              communicator))
-          console.warn("On tetrahedra the well index is an estimate, and rates "
-                       "may be off by 15 %.");
 
         if (p.task == "upscale")
           run_upscaling();
@@ -158,10 +162,8 @@ namespace dealflux::app
       Json
       begin_record(const Statistics &statistics, const MeshQuality &quality)
       {
-        if (const auto warning =
-              convergence_warning<dim>(quality, method, options);
-            warning && !std::exchange(has_warned_of_mesh, true))
-          console.warn(*warning);
+        for (const std::string &warning : statistics.warnings)
+          console.warn_of_solve(warning);
         if (statistics.regions > 1 && statistics.floating_regions > 0 &&
             p.task != "upscale")
           console.warn(
@@ -311,9 +313,9 @@ namespace dealflux::app
                        " error   defect\n";
         loop.on_cycle = [&](const Cycle<dim> &cycle) {
           if (!cycle.estimate.is_guaranteed)
-            console.warn(
-              "With wells, point sources, a boundary pressure that jumps, or a "
-              "low-order source rule, the error estimate is not a bound.");
+            console.warn("With wells, point sources, a boundary pressure that "
+                         "jumps, warped hexahedra, or a low-order source rule, "
+                         "the error estimate is not a bound.");
           const Statistics &statistics = cycle.solution.statistics();
           // Estimating and refining count as the making of the mesh.
           mesh_seconds =
@@ -380,6 +382,7 @@ namespace dealflux::app
           model.problem, model.exact, method, options);
         Json       cycles;
         Parameters finer = p;
+        Method     next  = method;
         for (unsigned int level = 0; level < p.convergence.levels; ++level)
           {
             if (level > 0)
@@ -396,8 +399,9 @@ namespace dealflux::app
                 mesh_seconds = watch.lap(communicator);
               }
 
-            DarcySolver<dim>    solver(*model.triangulation, method, options);
+            DarcySolver<dim>    solver(*model.triangulation, next, options);
             const Solution<dim> solution = solver.solve(model.problem);
+            next = internal::method_to_keep(next, solution.statistics().method);
             study.add(solution, model.problem);
             Json record = flow_record(solution, solver.mesh_quality());
             add_errors(record, study.levels().back().errors);
@@ -473,7 +477,6 @@ namespace dealflux::app
       Options                     options;
       Model<dim>                  model;
       double                      mesh_seconds;
-      bool                        has_warned_of_mesh = false;
 
       std::vector<std::pair<double, std::string>> series;
     };

@@ -96,6 +96,36 @@ namespace dealflux::internal
   }
 
   template <int dim>
+  double
+  CellGeometry<dim>::unit_round_off() const
+  {
+    const Tensor<2, dim> inverse = invert(jacobian(shape->center));
+    double               largest = 0;
+    for (unsigned int i = 0; i < dim; ++i)
+      for (unsigned int d = 0; d < dim; ++d)
+        largest = std::max(largest, std::abs(inverse[i][d] * vertices[0][d]));
+    return dim * std::numeric_limits<double>::epsilon() * (1 + largest);
+  }
+
+  template <int dim>
+  bool
+  CellGeometry<dim>::has_flat_faces() const
+  {
+    if constexpr (dim == 3)
+      for (unsigned int f = 0; !shape->is_simplex && f < shape->n_faces; ++f)
+        {
+          // The twist of the face, as a part of the cell's height above it.
+          const auto          &v     = shape->face_vertices[f];
+          const Tensor<1, dim> twist = (vertices[v[3]] - vertices[v[2]]) -
+                                       (vertices[v[1]] - vertices[v[0]]);
+          if (std::abs(invert(jacobian(unit_face_center(f)))[f / 2] * twist) >
+              1e-9 + 8 * unit_round_off())
+            return false;
+        }
+    return true;
+  }
+
+  template <int dim>
   std::optional<Point<dim>>
   CellGeometry<dim>::unit_point(const Point<dim> &x) const
   {

@@ -1,6 +1,9 @@
 #include <dealflux/base/exceptions.h>
 
+#include <chrono>
 #include <exception>
+#include <iostream>
+#include <thread>
 
 namespace dealflux::internal
 {
@@ -50,5 +53,50 @@ namespace dealflux::internal
     if (is_not_solved)
       throw ExcNotSolved(text);
     throw std::runtime_error(text);
+  }
+
+  void
+  collective_callback(const MPI_Comm               communicator,
+                      const std::function<void()> &callback)
+  {
+    // On a communicator of its own, which no call of the callback can match.
+    const dealii::Utilities::MPI::DuplicatedCommunicator own(communicator);
+    const auto meet = [&](const char *error) {
+      MPI_Request request = MPI_REQUEST_NULL;
+      MPI_Ibarrier(*own, &request);
+      const auto deadline =
+        std::chrono::steady_clock::now() + std::chrono::minutes(1);
+      for (int have_met = 0; error != nullptr && have_met == 0;
+           std::this_thread::yield())
+        {
+          MPI_Test(&request, &have_met, MPI_STATUS_IGNORE);
+          if (std::chrono::steady_clock::now() > deadline)
+            {
+              std::cerr
+                << "A callback threw on some ranks while others wait for them: "
+                << error << '\n';
+              MPI_Abort(communicator, 1);
+            }
+        }
+      MPI_Wait(&request, MPI_STATUS_IGNORE);
+    };
+
+    collectively(*own, [&] {
+      try
+        {
+          callback();
+        }
+      catch (const std::exception &error)
+        {
+          meet(error.what());
+          throw;
+        }
+      catch (...)
+        {
+          meet("an exception of an unknown type.");
+          throw;
+        }
+      meet(nullptr);
+    });
   }
 } // namespace dealflux::internal

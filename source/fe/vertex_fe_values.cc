@@ -97,10 +97,10 @@ namespace dealflux
   Point<dim>
   VertexFEValues<dim>::inner_point(const unsigned int corner) const
   {
-    Point<dim> center;
+    internal::CellGeometry<dim> cell{&velocity.element->shape, {}};
     for (const unsigned int v : corner_indices())
-      center += point(v) / fe_values.n_quadrature_points;
-    return internal::just_inside(point(corner), center);
+      cell.vertices[v] = point(v);
+    return cell.just_inside(point(corner));
   }
 
   template <int dim>

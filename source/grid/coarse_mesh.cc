@@ -107,12 +107,12 @@ namespace dealflux
     }
 
     template <int dim>
-    std::vector<std::pair<unsigned int, unsigned int>>
-    boundary_faces(const CoarseMesh<dim> &mesh)
+    void
+    for_each_face(const CoarseMesh<dim>                          &mesh,
+                  const std::function<void(const CellAndFace &,
+                                           const CellAndFace *)> &action)
     {
-      std::vector<
-        std::pair<FaceKey<dim>, std::pair<unsigned int, unsigned int>>>
-        all;
+      std::vector<std::pair<FaceKey<dim>, CellAndFace>> all;
       for (unsigned int c = 0; c < mesh.cells.size(); ++c)
         for (unsigned int f = 0;
              f < CellShape<dim>::get(mesh.cells[c].is_simplex).n_faces;
@@ -120,7 +120,6 @@ namespace dealflux
           all.push_back({face_key<dim>(mesh.cells[c], f), {c, f}});
       std::sort(all.begin(), all.end());
 
-      std::vector<std::pair<unsigned int, unsigned int>> faces;
       for (std::size_t i = 0, end = 0; i < all.size(); i = end)
         {
           while (end < all.size() && all[end].first == all[i].first)
@@ -131,9 +130,20 @@ namespace dealflux
                    ") belongs to ",
                    end - i,
                    " cells.");
-          if (end - i == 1)
-            faces.push_back(all[i].second);
+          action(all[i].second, end - i == 1 ? nullptr : &all[i + 1].second);
         }
+    }
+
+    template <int dim>
+    std::vector<CellAndFace>
+    boundary_faces(const CoarseMesh<dim> &mesh)
+    {
+      std::vector<CellAndFace> faces;
+      for_each_face<dim>(mesh,
+                         [&](const CellAndFace &one, const CellAndFace *other) {
+                           if (other == nullptr)
+                             faces.push_back(one);
+                         });
       return faces;
     }
 
@@ -229,6 +239,10 @@ namespace dealflux
   template std::vector<unsigned int> internal::sides_of(                       \
     const CoarseMesh<dim> &,                                                   \
     const std::vector<std::pair<unsigned int, unsigned int>> &);               \
+  template void internal::for_each_face<dim>(                                  \
+    const CoarseMesh<dim> &,                                                   \
+    const std::function<void(const internal::CellAndFace &,                    \
+                             const internal::CellAndFace *)> &);               \
   template void internal::remove_unused_vertices(CoarseMesh<dim> &);           \
   template void internal::make_right_handed(const CoarseMesh<dim> &,           \
                                             CoarseMesh<dim>::Cell &)

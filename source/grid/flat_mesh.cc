@@ -10,6 +10,8 @@
 #include <numeric>
 #include <set>
 
+#include "flat_mesh_geometry.templates.h"
+
 namespace dealflux::internal
 {
   using namespace dealii;
@@ -43,13 +45,17 @@ namespace dealflux::internal
     connections[1]    = triangulation.signals.mesh_movement.connect(forget);
 
     unsigned int n_owned_vertices = 0;
-    collectively(communicator, [&] {
-      n_owned_vertices = read_cells();
-      check_cells();
-    });
+    collectively(communicator, [&] { n_owned_vertices = read_cells(); });
     connect_ranks();
     collectively(communicator, [&] { read_faces(n_owned_vertices); });
+    straighten_hanging_faces();
+    collectively(communicator, [&] {
+      check_cells();
+      is_curved = has_manifolds && has_curved_face();
+    });
+    is_curved       = Utilities::MPI::logical_or(is_curved, communicator);
     vertex_of_index = std::vector<unsigned int>();
+    as_read         = fingerprint();
 
     const auto n_simplices =
       std::count(is_simplex.begin(), is_simplex.end(), 1);
@@ -75,6 +81,31 @@ namespace dealflux::internal
   }
 
   template <int dim>
+  Fingerprint
+  FlatMesh<dim>::fingerprint() const
+  {
+    Fingerprint result;
+    for (const Point<dim> &x : triangulation().get_vertices())
+      for (unsigned int d = 0; d < dim; ++d)
+        result.add(x[d]);
+    for (const BoundaryFace &boundary : boundary_faces)
+      {
+        const Face &face = faces[boundary.face];
+        result.add(
+          iterator(face.cells[0])->face(face.numbers[0])->boundary_id());
+      }
+    return result;
+  }
+
+  template <int dim>
+  bool
+  FlatMesh<dim>::is_up_to_date() const
+  {
+    return !Utilities::MPI::logical_or(!(fingerprint() == as_read),
+                                       communicator);
+  }
+
+  template <int dim>
   void
   FlatMesh<dim>::add_cell(const Cell &cell)
   {
@@ -83,6 +114,7 @@ namespace dealflux::internal
     cell_of_active_index[cell->active_cell_index()] = n_cells();
     is_simplex.push_back(cell_shape.is_simplex);
     level_and_index.emplace_back(cell->level(), cell->index());
+    has_manifolds |= cell->manifold_id() != numbers::flat_manifold_id;
 
     auto &vertices = cell_vertices.emplace_back();
     for (unsigned int v = 0; v < cell_shape.n_vertices; ++v)
@@ -132,18 +164,6 @@ namespace dealflux::internal
             break;
           }
     return n_owned_vertices;
-  }
-
-  template <int dim>
-  void
-  FlatMesh<dim>::check_cells() const
-  {
-    for (unsigned int c = 0; c < n_owned; ++c)
-      {
-        const CellGeometry<dim> cell = geometry(c);
-        if (!cell.is_convex())
-          refuse("The ", describe(c), " is flat or not convex.");
-      }
   }
 
   template <int dim>
@@ -247,6 +267,7 @@ namespace dealflux::internal
             face.kind = FaceKind::boundary;
             face.link = boundary_faces.size();
             boundary_faces.push_back({index, stored->boundary_id()});
+            has_manifolds |= stored->manifold_id() != numbers::flat_manifold_id;
             order_boundary_face(face);
             continue;
           }

@@ -1,33 +1,32 @@
 #include <dealflux/grid/mesh_quality.h>
 
+#include <deal.II/grid/manifold.h>
+
 namespace dealflux
 {
   using namespace dealii;
 
   namespace
   {
-    template <int dim>
+    /** @p twist gives r0 - r1 - r2 + r3 for four vertex numbers of the cell. */
+    template <int dim, typename Twist>
     double
-    squared_defect(const internal::CellGeometry<dim> &cell)
+    squared_defect(const internal::CellGeometry<dim> &cell, const Twist &twist)
     {
       if (cell.shape->is_simplex)
         return 0;
 
       const Tensor<2, dim> to_reference =
         invert(cell.jacobian(cell.shape->center));
-      const auto of = [&](const auto &quad) {
-        const auto &r = cell.vertices;
-        return (to_reference *
-                ((r[quad[3]] - r[quad[2]]) - (r[quad[1]] - r[quad[0]])))
-          .norm_square();
-      };
       if constexpr (dim == 2)
-        return of(std::array<unsigned int, 4>{{0, 1, 2, 3}});
+        return (to_reference * twist(std::array<unsigned int, 4>{{0, 1, 2, 3}}))
+          .norm_square();
       else
         {
           double largest = 0;
           for (const auto &face : cell.shape->face_vertices)
-            largest = std::max(largest, of(face));
+            largest =
+              std::max(largest, (to_reference * twist(face)).norm_square());
           return largest;
         }
     }
@@ -37,12 +36,33 @@ namespace dealflux
   MeshQuality
   internal::measure_quality(const FlatMesh<dim> &mesh)
   {
-    double sum = 0, largest = 0;
+    double sum = 0, largest = 0, sum_on_manifolds = 0;
     for (unsigned int c = 0; c < mesh.n_owned; ++c)
       {
-        const double square = squared_defect(mesh.geometry(c));
+        const CellGeometry<dim> cell = mesh.geometry(c);
+        double                  square =
+          squared_defect(cell, [&r = cell.vertices](const auto &quad) {
+            return (r[quad[3]] - r[quad[2]]) - (r[quad[1]] - r[quad[0]]);
+          });
         sum += square;
         largest = std::max(largest, square);
+
+        // A parallelogram in the manifold's chart has diagonals that halve
+        // each other there, and is the image of one under a smooth map.
+        if (mesh.is_curved &&
+            mesh.iterator(c)->manifold_id() != numbers::flat_manifold_id)
+          square = std::min(
+            square,
+            squared_defect(
+              cell, [iterator = mesh.iterator(c)](const auto &quad) {
+                const auto middle = [&](const unsigned int a,
+                                        const unsigned int b) {
+                  return iterator->get_manifold().get_intermediate_point(
+                    iterator->vertex(quad[a]), iterator->vertex(quad[b]), 0.5);
+                };
+                return 2. * (middle(0, 3) - middle(1, 2));
+              }));
+        sum_on_manifolds += square;
       }
 
     MeshQuality quality;
@@ -51,7 +71,8 @@ namespace dealflux
     quality.max_defect =
       std::sqrt(Utilities::MPI::max(largest, mesh.communicator));
     quality.is_rough =
-      quality.defect >
+      std::sqrt(Utilities::MPI::sum(sum_on_manifolds, mesh.communicator) /
+                mesh.n_global_cells) >
       std::clamp(4 * std::pow(mesh.n_global_cells, -1. / dim), 0.01, 0.1);
     quality.is_mixed = mesh.has_simplices && mesh.has_hypercubes;
     return quality;

@@ -1,4 +1,3 @@
-#include <dealflux/base/point_matching.h>
 #include <dealflux/grid/point_location.h>
 
 namespace dealflux::internal
@@ -37,29 +36,115 @@ namespace dealflux::internal
       return result;
     }
 
-    /** The fraction of a segment that lies behind all of a cell's face planes.
-     */
-    template <int dim>
-    double
-    fraction_inside(const CellGeometry<dim> &cell,
-                    const Point<dim>        &start,
-                    const Tensor<1, dim>    &along)
+    /** The parameters t at which start + t * along meets a bilinear face. */
+    void
+    add_crossings(const CellGeometry<3> &cell,
+                  const unsigned int     f,
+                  const Point<3>        &start,
+                  const Tensor<1, 3>    &along,
+                  std::vector<double>   &crossings)
     {
-      double enter = 0, leave = 1;
+      // The face is a + b u + c v + d u v. Seen along the segment, that is
+      // zero.
+      const auto        &v = cell.shape->face_vertices[f];
+      const auto        &x = cell.vertices;
+      const Tensor<1, 3> a = x[v[0]] - start, b = x[v[1]] - x[v[0]],
+                         c = x[v[2]] - x[v[0]],
+                         d = cell.shape->is_simplex ? Tensor<1, 3>() :
+                                                      (x[v[3]] - x[v[2]]) - b;
+      const auto wedge     = [&](const Tensor<1, 3> &p, const Tensor<1, 3> &q) {
+        return cross_product_3d(p, q) * along;
+      };
+      const double square = wedge(c, d), linear = wedge(a, d) + wedge(c, b),
+                   constant = wedge(a, b);
+      const double half =
+        -(linear +
+          std::copysign(std::sqrt(linear * linear - 4 * square * constant),
+                        linear)) /
+        2;
+
+      // A root that does not exist is not finite, and fails the comparisons.
+      for (const double root : {half / square, constant / half})
+        if (std::abs(root - 0.5) < 0.6)
+          {
+            const Tensor<1, 3> base = a + root * c, edge = b + root * d,
+                               normal = cross_product_3d(edge, along);
+            const double u =
+              -(cross_product_3d(base, along) * normal) / normal.norm_square();
+            if (const double t =
+                  (base + u * edge) * along / along.norm_square();
+                std::abs(u - 0.5) < 0.6 && t > 0 && t < 1)
+              crossings.push_back(t);
+          }
+    }
+
+    /** The piece at @p x alone, if that is within @p tolerance of the cell. */
+    template <int dim>
+    std::optional<CellPiece<dim>>
+    locate(const CellGeometry<dim> &cell,
+           const Point<dim>        &x,
+           const double             tolerance)
+    {
+      const auto p = cell.unit_point(x);
+      if (!p)
+        return std::nullopt;
+      CellPiece<dim>       piece{none, 1., *p, {}};
+      const Tensor<2, dim> inverse = invert(cell.jacobian(*p));
       for (unsigned int f = 0; f < cell.shape->n_faces; ++f)
         {
-          const Point<dim>     center = cell.unit_face_center(f);
-          const Tensor<1, dim> normal = cell.area_vector(f, center);
-          const double         depth  = (cell.point(center) - start) * normal;
-          const double         rate   = along * normal;
-          if (rate > 0)
-            leave = std::min(leave, depth / rate);
-          else if (rate < 0)
-            enter = std::max(enter, depth / rate);
-          else if (depth < 0)
-            return 0;
+          const Tensor<1, dim> &normal = cell.shape->area_vectors[f];
+          const double height = (*p - cell.unit_face_center(f)) * normal /
+                                (normal * inverse).norm();
+          if (!(height <= tolerance))
+            return std::nullopt;
+          if (height >= -tolerance)
+            piece.faces.push_back(f);
         }
-      return leave - enter;
+      return piece;
+    }
+
+    std::vector<CellPiece<2>>
+    clip(const CellGeometry<2> &cell,
+         const Point<2>        &start,
+         const Tensor<1, 2> &,
+         const double tolerance)
+    {
+      if (const auto piece = locate(cell, start, tolerance))
+        return {*piece};
+      return {};
+    }
+
+    std::vector<CellPiece<3>>
+    clip(const CellGeometry<3> &cell,
+         const Point<3>        &start,
+         const Tensor<1, 3>    &along,
+         const double           tolerance)
+    {
+      std::vector<double> crossings = {0, 1};
+      for (unsigned int f = 0; f < cell.shape->n_faces; ++f)
+        add_crossings(cell, f, start, along, crossings);
+      std::sort(crossings.begin(), crossings.end());
+
+      std::vector<CellPiece<3>> pieces;
+      bool                      continues = false;
+      for (unsigned int i = 0; i + 1 < crossings.size(); ++i)
+        if (const double fraction = crossings[i + 1] - crossings[i];
+            fraction * along.norm() > 10 * tolerance)
+          {
+            auto piece = locate(
+              cell, start + (crossings[i] + fraction / 2) * along, tolerance);
+            if (piece && continues && piece->faces == pieces.back().faces)
+              {
+                CellPiece<3> &last = pieces.back();
+                last.fraction += fraction;
+                last.unit_point += fraction / last.fraction *
+                                   (piece->unit_point - last.unit_point);
+              }
+            else if (piece)
+              pieces.emplace_back(*piece).fraction = fraction;
+            continues = piece.has_value();
+          }
+      return pieces;
     }
   } // namespace
 
@@ -71,50 +156,33 @@ namespace dealflux::internal
     for (const unsigned int c : cells_near(mesh, x, x))
       if (const auto p = mesh.geometry(c).unit_point(x))
         if (const auto weights = vertex_weights(mesh.shape(c).is_simplex, *p);
-            *std::min_element(weights.begin(), weights.end()) > -1e-8)
+            *std::min_element(weights.begin(), weights.end()) >
+            -1e-8 - 2 * mesh.geometry(c).unit_round_off())
           result.emplace_back(c, *p);
     return result;
   }
 
   template <int dim>
-  std::vector<std::pair<unsigned int, double>>
+  std::vector<CellPiece<dim>>
   cells_along(const FlatMesh<dim> &mesh,
               const Point<dim>    &start,
               const Point<dim>    &end)
   {
+    // One distance for all cells, so that they agree on what lies on a face.
     const std::vector<unsigned int> candidates = cells_near(mesh, start, end);
     double                          size = std::numeric_limits<double>::max();
     for (const unsigned int c : candidates)
       size = std::min(size, mesh.iterator(c)->minimum_vertex_distance());
-    size = Utilities::MPI::min(size, mesh.communicator);
+    const double tolerance =
+      1e-6 * Utilities::MPI::min(size, mesh.communicator) +
+      4 * std::numeric_limits<double>::epsilon() * start.norm();
 
-    // Step off faces and edges, to the side that keeps most inside the mesh.
-    std::vector<std::pair<unsigned int, double>> best;
-    double                                       best_total = 0;
-    for (unsigned int signs = 0; signs < max_vertices<dim>; ++signs)
-      {
-        Tensor<1, dim> step = 1e-7 * size * irrational_direction<dim>();
-        for (unsigned int d = 0; d < dim; ++d)
-          step[d] *= ((signs >> d) & 1U) ? -1 : 1;
-
-        std::vector<std::pair<unsigned int, double>> crossed;
-        double                                       total = 0;
-        for (const unsigned int c : candidates)
-          if (const double fraction =
-                fraction_inside(mesh.geometry(c), start + step, end - start);
-              fraction > 1e-6)
-            {
-              crossed.emplace_back(c, fraction);
-              total += fraction;
-            }
-        total = Utilities::MPI::sum(total, mesh.communicator);
-        if (total > 1.001 * best_total)
-          {
-            best       = std::move(crossed);
-            best_total = total;
-          }
-      }
-    return best;
+    std::vector<CellPiece<dim>> pieces;
+    for (const unsigned int c : candidates)
+      for (const CellPiece<dim> &piece :
+           clip(mesh.geometry(c), start, end - start, tolerance))
+        pieces.emplace_back(piece).cell = c;
+    return pieces;
   }
 
   template <int dim>
@@ -145,7 +213,7 @@ namespace dealflux::internal
 #define INSTANTIATE(dim)                                                       \
   template std::vector<std::pair<unsigned int, Point<dim>>> cells_around(      \
     const FlatMesh<dim> &, const Point<dim> &);                                \
-  template std::vector<std::pair<unsigned int, double>> cells_along(           \
+  template std::vector<CellPiece<dim>> cells_along(                            \
     const FlatMesh<dim> &, const Point<dim> &, const Point<dim> &);            \
   template std::pair<Point<dim>, Point<dim>> bounding_box(const FlatMesh<dim> &)
   INSTANTIATE(2);

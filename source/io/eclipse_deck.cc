@@ -5,63 +5,23 @@
 #include <cctype>
 #include <set>
 
+#include "eclipse_keywords.h"
 #include "eclipse_tokens.h"
 
 namespace dealflux::internal
 {
   namespace
   {
-    using Keywords = std::set<std::string>;
-
-    const Keywords cell_arrays =
-      {"ACTNUM", "DX", "DY", "DZ", "PERMX", "PERMY", "PERMZ", "PORO", "TOPS"};
-
-    /** Not supported, and harmless only if they are one everywhere. */
-    const Keywords multipliers =
-      {"MULTX", "MULTX-", "MULTY", "MULTY-", "MULTZ", "MULTZ-", "NTG"};
-
-    const Keywords harmless_without_data = {"ECHO",
-                                            "EDIT",
-                                            "FIELD",
-                                            "GRID",
-                                            "INIT",
-                                            "LAB",
-                                            "METRIC",
-                                            "NEWTRAN",
-                                            "NOECHO",
-                                            "NOGGF",
-                                            "NONNC",
-                                            "NOWARN",
-                                            "OLDTRAN",
-                                            "RPTRUNSP",
-                                            "WARN"};
-
-    const Keywords harmless_with_one_record = {
-      "COORDSYS", "FACIES",   "GDORIENT", "GRIDFILE", "GRIDUNIT",
-      "MAPAXES",  "MAPUNITS", "MESSAGES", "MULTPV",   "PORV",
-      "PRESSURE", "RHO",      "SGAS",     "SOIL",     "SWAT",
-      "SWATINIT", "SWCR",     "SWL",      "SWU",      "THCONR"};
-
-    /** What follows these describes fluids and schedules, not the rock. */
-    const Keywords later_sections =
-      {"END", "PROPS", "REGIONS", "SCHEDULE", "SOLUTION", "SUMMARY"};
-
-    const Keywords harmful_in_runspec = {"DUALPERM",
-                                         "DUALPORO",
-                                         "RADIAL",
-                                         "SPIDER"};
+    using namespace eclipse_keywords;
 
     constexpr double unset = std::numeric_limits<double>::quiet_NaN();
 
     bool
     is_harmless_record(const std::string &keyword)
     {
-      const bool is_region_number =
-        keyword.size() > 3 && keyword.substr(keyword.size() - 3) == "NUM" &&
-        keyword != "ACTNUM";
-      return harmless_without_data.count(keyword) == 0 &&
-             (harmless_with_one_record.count(keyword) > 0 || is_region_number ||
-              keyword.rfind("FIP", 0) == 0 || keyword.rfind("RPT", 0) == 0);
+      return harmless_with_one_record.count(keyword) +
+               region_numbers.count(keyword) + report_requests.count(keyword) >
+             0;
     }
 
     /** Whether a skipped record that has this word has run into the next. */
@@ -69,11 +29,11 @@ namespace dealflux::internal
     ends_skipped_record(const std::string &keyword, const std::string &word)
     {
       // Report requests name arrays, and these few take words of their own.
-      if (keyword.rfind("RPT", 0) == 0)
+      if (report_requests.count(keyword) > 0)
         return false;
-      const Keywords
-        with_words  = {"COORDSYS", "GDORIENT", "GRIDUNIT", "MAPUNITS", "PINCH"},
-        their_words = {"ALL",      "CM",  "COMP",   "DEC",    "DOWN",  "FEET",
+      const Keywords with_words = {"COORDSYS", "GDORIENT", "MAPUNITS", "PINCH"},
+                     their_words = {
+                       "ALL",      "CM",  "COMP",   "DEC",    "DOWN",  "FEET",
                        "FT",       "GAP", "INC",    "INCOMP", "JOIN",  "LEFT",
                        "M",        "MAP", "METERS", "METRES", "NOGAP", "RIGHT",
                        "SEPARATE", "TOP", "TOPBOT", "UP"};
@@ -111,7 +71,15 @@ namespace dealflux::internal
         for (bool is_first = true;; is_first = false)
           {
             keyword = upper_case(tokens.next_keyword());
-            if (keyword.empty() || later_sections.count(keyword) > 0)
+            if (later_sections.count(keyword) > 0)
+              deck.notices.push_back(
+                message(deck.file_name,
+                        " is read up to ",
+                        keyword,
+                        ". The wells, aquifers, fluids and changes to the rock "
+                        "that may follow play no part."));
+            if (keyword.empty() || keyword == "END" ||
+                later_sections.count(keyword) > 0)
               break;
             if (read_keyword())
               continue;
@@ -172,6 +140,9 @@ namespace dealflux::internal
               tokens.next();
             tokens.skip_line();
           }
+        else if (unit_systems.count(keyword) > 0 || keyword == "FILEUNIT" ||
+                 keyword == "GRIDUNIT")
+          read_unit();
         else if (keyword == "INCLUDE")
           tokens.include_next();
         else if (keyword == "SPECGRID" || keyword == "DIMENS")
@@ -193,6 +164,33 @@ namespace dealflux::internal
         else
           return keyword == "/" || harmless_without_data.count(keyword) > 0;
         return true;
+      }
+
+      void
+      read_unit()
+      {
+        std::vector<std::string> items = {keyword};
+        if (unit_systems.count(keyword) == 0)
+          items = read_record();
+        const auto &known = keyword == "GRIDUNIT" ? grid_units : unit_systems;
+        // An item of blanks comes with its opening quote.
+        for (std::string &item : items)
+          if (item.find_first_not_of("'\" \t") == std::string::npos)
+            item.clear();
+        items.resize(std::max<std::size_t>(items.size(), 2));
+        const std::string &word = items[0];
+        if (word.empty())
+          return;
+        if (known.count(word) == 0 || items.size() > 2 ||
+            (!items[1].empty() && items[1] != "MAP"))
+          tokens.fail(
+            keyword,
+            " has ",
+            internal::in_quotes(known.count(word) == 0 ? word : items[1]),
+            ", which is no unit. Is a slash missing?");
+        // The grid's own unit goes before that of the deck.
+        if (keyword == "GRIDUNIT" || deck.length_unit.keyword != "GRIDUNIT")
+          deck.length_unit = {known.at(word), keyword};
       }
 
       void
@@ -297,9 +295,11 @@ namespace dealflux::internal
         box        = whole_grid();
       }
 
+      /** Whatever needs the shape is of the GRID section, named or not. */
       void
-      require_shape() const
+      require_shape()
       {
+        is_in_runspec = false;
         if (deck.n_cells() == 0)
           tokens.fail(keyword, " comes before SPECGRID or DIMENS.");
       }
@@ -307,17 +307,26 @@ namespace dealflux::internal
       Box
       read_box(const std::vector<std::string> &items,
                const std::size_t               first,
-               Box                             result) const
+               const Box                      &before)
       {
         require_shape();
         if (items.size() > first + 6)
           tokens.fail("a record of ",
                       keyword,
                       " has too many items. Is a slash missing?");
+        // A record without any index keeps the box before it. Otherwise a
+        // defaulted index is that of the whole grid.
+        Box  result  = whole_grid();
+        bool has_any = false;
         for (std::size_t i = 0; first + i < items.size(); ++i)
           if (!items[first + i].empty())
-            result[i] = to_index(items[first + i], deck.shape[i / 2]) -
-                        (i % 2 == 0 ? 1 : 0);
+            {
+              result[i] = to_index(items[first + i], deck.shape[i / 2]) -
+                          (i % 2 == 0 ? 1 : 0);
+              has_any = true;
+            }
+        if (!has_any)
+          return before;
         if (result[0] >= result[1] || result[2] >= result[3] ||
             result[4] >= result[5])
           tokens.fail("a box of ", keyword, " ends before it begins.");
@@ -427,7 +436,6 @@ namespace dealflux::internal
       void
       read_edits()
       {
-        // A record without a box has that of the record before it.
         Box range = box;
         for (std::vector<std::string> items; !(items = read_record()).empty();)
           {
@@ -572,7 +580,8 @@ namespace dealflux::internal
     RockProperties result{
       {checked("PERMX"), checked("PERMY"), checked("PERMZ")},
       checked("PORO"),
-      notices};
+      notices,
+      true};
     for (std::size_t cell = 0; cell < result.porosity.size(); ++cell)
       if (result.porosity[cell] == 0 && is_active(cell))
         {

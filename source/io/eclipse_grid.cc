@@ -217,7 +217,8 @@ namespace dealflux::internal
     CoarseMesh<3> &mesh = builder.mesh;
     if (mesh.cells.empty())
       refuse(deck.file_name, ": ACTNUM leaves no cell active.");
-    mesh.array_shape = deck.shape;
+    mesh.array_shape     = deck.shape;
+    mesh.is_eclipse_grid = true;
     // A side whose cells are all inactive is no boundary.
     std::set<types::boundary_id> ids;
     for (const auto &cell : mesh.cells)

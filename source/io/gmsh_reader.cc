@@ -1,11 +1,11 @@
+#include <dealflux/grid/mesh_checks.h>
 #include <dealflux/io/mesh_file.h>
-#include <dealflux/io/output_file.h>
 #include <dealflux/io/text_input.h>
 
 #include <deal.II/grid/grid_tools.h>
 
 #ifdef DEAL_II_GMSH_WITH_API
-#  include <gmsh.h>
+#  include "gmsh_session.h"
 #endif
 
 #include <numeric>
@@ -19,125 +19,6 @@ namespace dealflux::internal
 #ifdef DEAL_II_GMSH_WITH_API
   namespace
   {
-    /** Format 2 gives groups to elements, and format 4 to entities. */
-    enum class GmshFormat
-    {
-      two,
-      four
-    };
-
-    /** Gmsh trusts a file's counts, so look at them first. */
-    GmshFormat
-    check_gmsh_sections(const std::string &bytes, const std::string &file_name)
-    {
-      std::string_view header = std::string_view(bytes).substr(0, 100);
-      take_word(header, " \t\r\n");
-      const std::string_view version = take_word(header, " \t\r\n");
-      if (const double number = to_number(version).value_or(0);
-          !(number >= 2 && number < 3) && number != 4.1)
-        refuse(file_name,
-               " has the Gmsh format ",
-               internal::in_quotes(version),
-               ". Save it as 2.2 or 4.1.");
-      const bool has_binary_counts =
-        take_word(header, " \t\r\n") == "1" && version == "4.1";
-
-      for (const std::string section : {"Nodes", "Elements"})
-        {
-          const std::size_t start = bytes.find('$' + section),
-                            end   = bytes.find("$End" + section, start);
-          if (end == std::string::npos)
-            refuse(file_name,
-                   " is truncated or holds no mesh: $End",
-                   section,
-                   " is missing.");
-
-          std::string_view rest =
-            std::string_view(bytes).substr(start, end - start);
-          take_line(rest);
-          for (std::size_t i = 0; i < (version == "4.1" ? 2 : 1); ++i)
-            {
-              std::uint64_t binary = 0;
-              rest.copy(reinterpret_cast<char *>(&binary),
-                        sizeof(binary),
-                        std::min(rest.size(), i * sizeof(binary)));
-              const double count =
-                has_binary_counts ?
-                  double(binary) :
-                  to_number(take_word(rest, " \t\r\n")).value_or(-1);
-              if (!(count >= 0 && count <= double(end - start)))
-                refuse(file_name,
-                       " is damaged: $",
-                       section,
-                       " announces ",
-                       count,
-                       " entries, which it cannot hold.");
-            }
-        }
-      return version == "4.1" ? GmshFormat::four : GmshFormat::two;
-    }
-
-    /**
-     * Gmsh with one mesh open. It reads a private copy, since it runs any
-     * script that lies beside a file, and goes by a file's name.
-     */
-    class GmshSession
-    {
-    public:
-      GmshSession()
-      {
-        std::string pattern =
-          std::filesystem::temp_directory_path() / "dealflux-XXXXXX";
-        if (mkdtemp(pattern.data()) == nullptr)
-          throw std::runtime_error(
-            "Cannot make a temporary directory for Gmsh: " + pattern);
-        directory = pattern;
-        gmsh::initialize(0, nullptr, false);
-        gmsh::option::setNumber("General.Terminal", 0);
-      }
-
-      GmshSession(const GmshSession &) = delete;
-      GmshSession &
-      operator=(const GmshSession &) = delete;
-
-      ~GmshSession()
-      {
-        gmsh::finalize();
-        std::error_code ignored;
-        std::filesystem::remove_all(directory, ignored);
-      }
-
-      void
-      open(const std::string &bytes,
-           const std::string &file_name,
-           const GmshFormat   format) const
-      {
-        // Else Gmsh merges the groups of elements that share an elementary tag.
-        gmsh::option::setNumber("Mesh.SwitchElementTags",
-                                format == GmshFormat::two ? 1 : 0);
-        write_whole(directory / "mesh.msh",
-                    [&](std::ostream &out) { out << bytes; });
-        std::string reason;
-        try
-          {
-            gmsh::open(directory / "mesh.msh");
-            return;
-          }
-        catch (...)
-          {
-            gmsh::logger::getLastError(reason);
-          }
-        refuse(file_name,
-               " is damaged. Gmsh says: ",
-               reason.empty() ? "nothing more" :
-                                reason.substr(0, reason.find(directory)),
-               '.');
-      }
-
-    private:
-      std::filesystem::path directory;
-    };
-
     using Groups = std::set<int>;
 
     /** The physical groups of each entity of a dimension. */
@@ -249,6 +130,7 @@ namespace dealflux::internal
             file_name +
             " has elements of higher order. They are taken as straight.");
 
+        check_connections();
         orient_edges();
         label_boundary();
         remove_unused_vertices(mesh);
@@ -345,8 +227,11 @@ namespace dealflux::internal
               const Groups                    &groups) {
             std::vector<unsigned int> key = vertices;
             std::sort(key.begin(), key.end());
-            auto &[cell, all_groups] =
-              by_tag[first_tag.try_emplace(key, tag).first->second];
+            const auto [first, is_new] = first_tag.try_emplace(key, tag);
+            if (is_new && by_tag.count(tag) > 0)
+              refuse(
+                file_name, ": two different elements have the tag ", tag, '.');
+            auto &[cell, all_groups] = by_tag[first->second];
             all_groups.insert(groups.begin(), groups.end());
             cell.is_simplex = vertices.size() == dim + 1;
             for (unsigned int v = 0; v < vertices.size(); ++v)
@@ -383,8 +268,35 @@ namespace dealflux::internal
             cell.material_id = regions.id_of(entry.second);
             cell.origin      = mesh.cells.size();
             mesh.cells.push_back(cell);
+            element_tags.push_back(tag);
           }
         mesh.regions = regions.parts(notices);
+      }
+
+      void
+      check_connections() const
+      {
+        if (const auto fold = find_fold(mesh))
+          refuse(file_name,
+                 ": the elements ",
+                 element_tags[fold->cells[0]],
+                 " and ",
+                 element_tags[fold->cells[1]],
+                 " overlap at (",
+                 fold->place,
+                 "): the mesh is folded.");
+        if (const auto contact = find_loose_contact(mesh))
+          notices.push_back(message(file_name,
+                                    ": the elements ",
+                                    element_tags[contact->cells[0]],
+                                    " and ",
+                                    element_tags[contact->cells[1]],
+                                    " touch or overlap at (",
+                                    contact->place,
+                                    ") but share no face, so nothing flows "
+                                    "between them. Unless that is a "
+                                    "slit, the mesh has duplicate or hanging "
+                                    "nodes: fuse its parts in Gmsh."));
       }
 
       /** deal.II and p4est want parallel edges of hypercubes to point the same
@@ -396,9 +308,6 @@ namespace dealflux::internal
                         mesh.cells.end(),
                         [](const auto &cell) { return cell.is_simplex; }))
           return;
-        // This refuses a face with three cells, which deal.II would not
-        // survive.
-        boundary_faces(mesh);
 
         std::vector<CellData<dim>> cells(mesh.cells.size());
         for (unsigned int c = 0; c < cells.size(); ++c)
@@ -469,6 +378,7 @@ namespace dealflux::internal
       std::vector<std::string>                     &notices;
       CoarseMesh<dim>                               mesh;
       std::vector<double>                           coordinates;
+      std::vector<std::size_t>                      element_tags;
       std::unordered_map<std::size_t, unsigned int> vertex_of_tag;
       bool                                          is_curved = false;
       double area = 0, lowest_z = std::numeric_limits<double>::max(),
@@ -487,17 +397,17 @@ namespace dealflux::internal
   MeshFile
   read_gmsh(const std::string &bytes, const std::string &file_name)
   {
-    const GmshFormat  format = check_gmsh_sections(bytes, file_name);
-    const GmshSession session;
-    session.open(bytes, file_name, format);
+    const GmshHeader header = check_gmsh_sections(bytes, file_name);
+    GmshSession      session;
+    session.open(bytes, file_name, header);
 
     MeshFile file;
     if (has_elements(3))
       file.mesh =
-        GmshConverter<3>(file_name, format, file.rock.notices).convert();
+        GmshConverter<3>(file_name, header.format, file.rock.notices).convert();
     else if (has_elements(2))
       file.mesh =
-        GmshConverter<2>(file_name, format, file.rock.notices).convert();
+        GmshConverter<2>(file_name, header.format, file.rock.notices).convert();
     else
       refuse(file_name,
              " has no surface or volume elements. Gmsh saves only those in a "

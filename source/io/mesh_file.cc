@@ -28,6 +28,6 @@ namespace dealflux
 
     const internal::EclipseDeck deck =
       internal::parse_eclipse(std::move(text), path);
-    return {internal::eclipse_grid(deck), deck.rock()};
+    return {internal::eclipse_grid(deck), deck.rock(), deck.length_unit};
   }
 } // namespace dealflux

@@ -203,6 +203,34 @@ namespace dealflux
       return std::make_shared<const CoarseCellValues<dim>>(
         triangulation, values, arrays.size());
     }
+
+    /** In the frame of the unrefined cell, so that refinement keeps the rock.
+     */
+    Tensor<2, 3>
+    along_layers(Triangulation<3>::cell_iterator cell, const double *const k)
+    {
+      const Tensor<2, 3> identity = unit_symmetric_tensor<3>();
+      if (k[0] == k[1] && k[1] == k[2])
+        return k[0] * identity;
+
+      while (cell->level() > 0)
+        cell = cell->parent();
+      const auto         geometry = internal::CellGeometry<3>::of(cell);
+      const Tensor<2, 3> edges =
+        transpose(geometry.jacobian(geometry.shape->center));
+      const auto onto = [](Tensor<1, 3> axis) {
+        // Entry by entry, so that it is exact along a coordinate axis.
+        const double length = axis.norm();
+        for (unsigned int d = 0; d < 3; ++d)
+          axis[d] /= length;
+        return outer_product(axis, axis);
+      };
+      const Tensor<1, 3> normal = cross_product_3d(edges[0], edges[1]);
+      return k[2] * onto(normal) +
+             (k[0] == k[1] ? k[0] * (identity - onto(normal)) :
+                             k[0] * onto(edges[0]) +
+                               k[1] * onto(cross_product_3d(normal, edges[0])));
+    }
   } // namespace
 
   RockProperties
@@ -237,15 +265,23 @@ namespace dealflux
     for (unsigned int d = 0; d < dim; ++d)
       arrays.push_back(
         &rock.permeability[rock.permeability[d].empty() ? 0 : d]);
-    return
-      [values = distribute_arrays(triangulation, mesh, arrays, "permeability")](
-        const typename TensorField<dim>::Cell &cell) {
-        const double *const diagonal = (*values)(cell);
-        Tensor<2, dim>      K;
-        for (unsigned int d = 0; d < dim; ++d)
-          K[d][d] = diagonal[d];
-        return K;
-      };
+    const auto values =
+      distribute_arrays(triangulation, mesh, arrays, "permeability");
+    if constexpr (dim == 3)
+      if (Utilities::MPI::broadcast(
+            internal::communicator_of(triangulation),
+            int(mesh.is_eclipse_grid && rock.is_from_keywords),
+            0) != 0)
+        return [values](const typename TensorField<dim>::Cell &cell) {
+          return along_layers(cell, (*values)(cell));
+        };
+    return [values](const typename TensorField<dim>::Cell &cell) {
+      const double *const diagonal = (*values)(cell);
+      Tensor<2, dim>      K;
+      for (unsigned int d = 0; d < dim; ++d)
+        K[d][d] = diagonal[d];
+      return K;
+    };
   }
 
   template <int dim>

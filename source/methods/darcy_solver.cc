@@ -17,11 +17,125 @@ namespace dealflux
   struct DarcySolver<dim>::Implementation
   {
     void
-    require_system() const
+    read_mesh(const Triangulation<dim> &triangulation)
+    {
+      internal::Stopwatch watch;
+      auto                fresh =
+        std::make_shared<const internal::FlatMesh<dim>>(triangulation);
+      forget_system();
+      linear_solver.reset();
+      discretization.reset();
+      mesh          = std::move(fresh);
+      quality       = internal::measure_quality(*mesh);
+      setup_seconds = watch.lap(mesh->communicator);
+    }
+
+    void
+    forget_system()
+    {
+      problem.reset();
+      matrix.reset();
+      rhs.reset();
+    }
+
+    Method
+    choice(const bool prefers_symmetry) const
+    {
+      const Method best = choose_method<dim>(quality, asked);
+      return prefers_symmetry && best != asked &&
+                 best == Method::multipoint_nonsymmetric ?
+               Method::multipoint :
+               best;
+    }
+
+    void
+    select(const Method chosen)
+    {
+      if (discretization && chosen == method)
+        return;
+      linear_solver.reset();
+      discretization.reset();
+      method      = chosen;
+      calibration = internal::measured_calibration<dim>(method);
+      if (method == Method::multipoint ||
+          method == Method::multipoint_nonsymmetric)
+        discretization = std::make_unique<internal::Multipoint<dim>>(
+          *mesh, method == Method::multipoint);
+      else
+        discretization = std::make_unique<internal::Hybrid<dim>>(
+          *mesh, internal::make_cell_kernel<dim>(method, options.rotated_q1));
+    }
+
+    void
+    assemble(const Problem<dim> &data, const bool prefers_symmetry)
+    {
+      using internal::MobilitySampling;
+      if (!mesh->is_up_to_date())
+        read_mesh(mesh->triangulation());
+      internal::Stopwatch watch;
+      forget_system();
+      select(choice(prefers_symmetry));
+
+      const PermeabilityRule rule = options.permeability_rule;
+      const MobilitySampling sampling =
+        rule == PermeabilityRule::automatic ? discretization->sampling() :
+        rule == PermeabilityRule::center    ? MobilitySampling::center :
+                                              MobilitySampling::mean;
+      const auto mobility =
+        std::make_shared<const internal::Mobility<dim>>(*mesh, data, sampling);
+      calibration.cell_resistance =
+        [this, &sampled = *mobility](const unsigned int cell) {
+          return discretization->cell_resistance(sampled, cell);
+        };
+      const auto discrete =
+        std::make_shared<const internal::DiscreteProblem<dim>>(
+          mesh, data, mobility, options.source_rule, calibration);
+
+      internal::RowMatrix rows = discretization->assemble(discrete);
+      if (!linear_solver || !linear_solver->is_for(rows))
+        linear_solver = std::make_unique<internal::LinearSolver>(
+          std::move(rows), solver_hints(*discrete), options.solver);
+
+      problem = discrete;
+      assemble_seconds =
+        std::exchange(setup_seconds, 0.) + watch.lap(mesh->communicator);
+    }
+
+    /** The system that users get, which solve() need not have used. */
+    void
+    require_system()
     {
       mesh->triangulation();
       if (!problem)
         internal::refuse("Call DarcySolver::assemble() first.");
+      if (const auto solved = problem; method != choice(true))
+        assemble(solved->posed.restore(), true);
+    }
+
+    /** Solve, and correct the fluxes until they balance. */
+    internal::DiscreteFlow
+    solve(Statistics &statistics);
+
+    Solution<dim>
+    finish(internal::DiscreteFlow flow, Statistics statistics) const
+    {
+      if (const auto warning =
+            dealflux::convergence_warning<dim>(quality, method, options))
+        statistics.warnings.push_back(*warning);
+      if (mesh->is_curved)
+        statistics.warnings.emplace_back(
+          "The triangulation has manifolds, but each cell is taken with flat "
+          "sides between its vertices.");
+
+      Solution<dim> solution(problem, std::move(flow), std::move(statistics));
+      if (!solution.statistics().warnings.empty())
+        internal::collectively(mesh->communicator, [&] {
+          if (options.on_warning &&
+              Utilities::MPI::this_mpi_process(mesh->communicator) == 0)
+            for (const std::string &warning : solution.statistics().warnings)
+              options.on_warning(warning);
+        });
+      return solution;
     }
 
     internal::LinearSolver::Hints
@@ -45,7 +159,8 @@ namespace dealflux
                 return internal::refinement_hierarchy(
                   *mesh, discretization->get_unknowns());
               },
-              std::move(hanging_faces)};
+              std::move(hanging_faces),
+              dim};
     }
 
     Statistics
@@ -54,14 +169,16 @@ namespace dealflux
       Statistics statistics;
       statistics.unknowns         = discretization->rhs().size();
       statistics.assemble_seconds = assemble_seconds;
+      statistics.method           = to_string(method);
       return statistics;
     }
 
-    Method                                         method;
-    Options                                        options;
+    Method      asked = Method::automatic, method = Method::multipoint;
+    MeshQuality quality;
+    Options     options;
     std::shared_ptr<const internal::FlatMesh<dim>> mesh;
     std::unique_ptr<internal::Discretization<dim>> discretization;
-    internal::EquivalentRadius                     equivalent_radius;
+    internal::WellCalibration                      calibration;
 
     std::shared_ptr<const internal::DiscreteProblem<dim>> problem;
     std::unique_ptr<internal::LinearSolver>               linear_solver;
@@ -87,21 +204,11 @@ namespace dealflux
       internal::refuse("The solver's tolerance must lie between 0 and 1, and "
                        "that of the mass balance above 0.");
 
-    internal::Stopwatch watch;
-    Implementation     &self = *implementation;
-    self.method              = method;
-    self.options             = options;
-    self.mesh = std::make_shared<const internal::FlatMesh<dim>>(triangulation);
-    self.equivalent_radius = internal::measured_equivalent_radius<dim>(method);
-    if (method == Method::multipoint ||
-        method == Method::multipoint_nonsymmetric)
-      self.discretization = std::make_unique<internal::Multipoint<dim>>(
-        *self.mesh, method == Method::multipoint);
-    else
-      self.discretization = std::make_unique<internal::Hybrid<dim>>(
-        *self.mesh,
-        internal::make_cell_kernel<dim>(method, options.rotated_q1));
-    self.setup_seconds = watch.lap(self.mesh->communicator);
+    Implementation &self = *implementation;
+    self.asked           = method;
+    self.options         = options;
+    self.read_mesh(triangulation);
+    self.select(self.choice(false));
   }
 
   template <int dim>
@@ -118,99 +225,76 @@ namespace dealflux
   void
   DarcySolver<dim>::assemble(const Problem<dim> &problem)
   {
-    using internal::MobilitySampling;
-    internal::Stopwatch watch;
-    Implementation     &self = *implementation;
-    self.mesh->triangulation();
-    self.problem.reset();
-    self.matrix.reset();
-    self.rhs.reset();
+    implementation->assemble(problem, true);
+  }
 
-    const PermeabilityRule rule = self.options.permeability_rule;
-    const MobilitySampling sampling =
-      rule == PermeabilityRule::automatic ? self.discretization->sampling() :
-      rule == PermeabilityRule::center    ? MobilitySampling::center :
-                                            MobilitySampling::mean;
-    auto mobility = std::make_unique<const internal::Mobility<dim>>(
-      *self.mesh, problem, sampling);
-    const auto discrete =
-      std::make_shared<const internal::DiscreteProblem<dim>>(
-        self.mesh,
-        problem,
-        *mobility,
-        self.options.source_rule,
-        self.equivalent_radius);
+  template <int dim>
+  internal::DiscreteFlow
+  DarcySolver<dim>::Implementation::solve(Statistics &statistics)
+  {
+    // A small residual does not yet mean a small imbalance: with a high
+    // contrast the pressures lack the digits. So corrections are added to the
+    // fluxes.
+    const double                allowed = options.solver.mass_balance_tolerance;
+    internal::Stopwatch         watch;
+    internal::DistributedVector x, residual, earlier;
+    internal::DiscreteFlow      flow;
+    x.reinit(discretization->rhs());
+    double imbalance = 0, before = 0;
+    for (unsigned int pass = 0; pass == 0 || !(imbalance <= allowed); ++pass)
+      {
+        // After the first few, only while each pass still gains.
+        if (!std::isfinite(imbalance) || pass == 30 ||
+            (pass >= 6 && imbalance > before / 2))
+          {
+            if (linear_solver->fall_back_to_direct())
+              return solve(statistics);
+            throw ExcNotSolved(internal::message(
+              "The solver did not converge: the mass balance error is still ",
+              imbalance,
+              " of the throughput, and the tolerance is ",
+              allowed,
+              ". The cells may be too thin, or the contrast too high, for "
+              "double precision."));
+          }
 
-    internal::RowMatrix matrix =
-      self.discretization->assemble(discrete, std::move(mobility));
-    if (!self.linear_solver || !self.linear_solver->is_for(matrix))
-      self.linear_solver = std::make_unique<internal::LinearSolver>(
-        std::move(matrix), self.solver_hints(*discrete), self.options.solver);
+        earlier.swap(residual);
+        const internal::DistributedVector &right =
+          pass == 0 ? discretization->rhs() : earlier;
+        const double reduction =
+          pass == 0 ? options.solver.tolerance :
+                      std::clamp(0.1 * allowed / imbalance, 1e-8, 0.1);
+        statistics.iterations += linear_solver->solve(x, right, reduction);
+        statistics.solve_seconds += watch.lap(mesh->communicator);
 
-    self.problem          = discrete;
-    self.assemble_seconds = std::exchange(self.setup_seconds, 0.) +
-                            watch.lap(self.mesh->communicator);
+        internal::DiscreteFlow part =
+          discretization->recover(x, pass == 0, residual);
+        if (pass == 0)
+          flow = std::move(part);
+        else
+          {
+            flow.add(part);
+            residual += right;
+          }
+        internal::measure_balance(*problem, flow, statistics);
+        before = std::exchange(imbalance,
+                               std::max(statistics.mass_balance_error,
+                                        statistics.total_balance_error));
+        statistics.recover_seconds += watch.lap(mesh->communicator);
+      }
+    statistics.solver = linear_solver->name();
+    return flow;
   }
 
   template <int dim>
   Solution<dim>
   DarcySolver<dim>::solve(const Problem<dim> &problem)
   {
-    assemble(problem);
-
-    Implementation      &self       = *implementation;
-    const SolverOptions &options    = self.options.solver;
-    Statistics           statistics = self.initial_statistics();
-    internal::Stopwatch  watch;
-
-    // A small residual does not yet mean a small imbalance: with a high
-    // contrast the pressures lack the digits. So corrections are added to the
-    // fluxes.
-    constexpr unsigned int      max_passes = 6;
-    internal::DistributedVector x, residual, earlier;
-    internal::DiscreteFlow      flow;
-    x.reinit(self.discretization->rhs());
-    double imbalance = 0;
-    for (unsigned int pass = 0;
-         pass == 0 || !(imbalance <= options.mass_balance_tolerance);
-         ++pass)
-      {
-        if (pass == max_passes || !std::isfinite(imbalance))
-          throw ExcNotSolved(internal::message(
-            "The solver did not converge: the mass balance error is still ",
-            imbalance,
-            " of the throughput, and the tolerance is ",
-            options.mass_balance_tolerance,
-            '.'));
-
-        earlier.swap(residual);
-        const internal::DistributedVector &rhs =
-          pass == 0 ? self.discretization->rhs() : earlier;
-        const double reduction =
-          pass == 0 ?
-            options.tolerance :
-            std::clamp(
-              0.1 * options.mass_balance_tolerance / imbalance, 1e-8, 0.1);
-        statistics.iterations += self.linear_solver->solve(x, rhs, reduction);
-        statistics.solve_seconds += watch.lap(self.mesh->communicator);
-
-        internal::DiscreteFlow part =
-          self.discretization->recover(x, pass == 0, residual);
-        if (pass == 0)
-          flow = std::move(part);
-        else
-          {
-            flow.add(part);
-            residual += rhs;
-          }
-        internal::measure_balance(*self.problem, flow, statistics);
-        imbalance = std::max(statistics.mass_balance_error,
-                             statistics.total_balance_error);
-        statistics.recover_seconds += watch.lap(self.mesh->communicator);
-      }
-
-    statistics.solver = self.linear_solver->name();
-    return {self.problem, std::move(flow), statistics};
+    Implementation &self = *implementation;
+    self.assemble(problem, false);
+    Statistics             statistics = self.initial_statistics();
+    internal::DiscreteFlow flow       = self.solve(statistics);
+    return self.finish(std::move(flow), statistics);
   }
 
   template <int dim>
@@ -248,7 +332,7 @@ namespace dealflux
   Solution<dim>
   DarcySolver<dim>::recover(const TrilinosWrappers::MPI::Vector &unknowns) const
   {
-    const Implementation &self = *implementation;
+    Implementation &self = *implementation;
     self.require_system();
     internal::Stopwatch         watch;
     internal::DistributedVector x, residual;
@@ -265,14 +349,17 @@ namespace dealflux
       self.discretization->recover(x, true, residual);
     internal::measure_balance(*self.problem, flow, statistics);
     statistics.recover_seconds = watch.lap(self.mesh->communicator);
-    return {self.problem, std::move(flow), statistics};
+    return self.finish(std::move(flow), statistics);
   }
 
   template <int dim>
   MeshQuality
   DarcySolver<dim>::mesh_quality() const
   {
-    return internal::measure_quality(*implementation->mesh);
+    Implementation &self = *implementation;
+    return self.mesh->is_up_to_date() ?
+             self.quality :
+             measure_quality(self.mesh->triangulation());
   }
 
   template <int dim>
@@ -280,7 +367,7 @@ namespace dealflux
   DarcySolver<dim>::convergence_warning() const
   {
     return dealflux::convergence_warning<dim>(
-      mesh_quality(), implementation->method, implementation->options);
+      mesh_quality(), implementation->asked, implementation->options);
   }
 
   template <int dim>

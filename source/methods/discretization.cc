@@ -40,11 +40,10 @@ namespace dealflux::internal
   template <int dim>
   RowMatrix
   Discretization<dim>::assemble(
-    std::shared_ptr<const DiscreteProblem<dim>> new_problem,
-    std::unique_ptr<const Mobility<dim>>        new_mobility)
+    std::shared_ptr<const DiscreteProblem<dim>> new_problem)
   {
     problem  = std::move(new_problem);
-    mobility = std::move(new_mobility);
+    mobility = &problem->posed.get_mobility();
     if (!system || !unknowns->fits(*problem) ||
         Utilities::MPI::logical_or(!pattern_fits(),
                                    problem->mesh->communicator))

@@ -44,6 +44,22 @@ namespace dealflux::internal
   }
 
   template <int dim>
+  double
+  Hybrid<dim>::cell_resistance(const Mobility<dim> &sampled,
+                               const unsigned int   cell) const
+  {
+    const CellShape<dim> &shape = mesh.shape(cell);
+    std::vector<double>   storage(stride);
+    CellBatch             batch{1, {{cell}}, {}};
+    batch.results[0] = {
+      storage.data(),
+      std::size_t(shape.n_faces) *
+        FaceBasis<dim>::get(kernel->face_space, shape.is_simplex).size()};
+    kernel->condense(mesh, sampled, batch);
+    return batch.results[0].gamma();
+  }
+
+  template <int dim>
   Unknowns<dim>
   Hybrid<dim>::make_unknowns() const
   {
@@ -83,7 +99,8 @@ namespace dealflux::internal
         if (unknowns.of_well[well] != none)
           add(unknowns.of_well[well], 1.);
         ports.given.push_back(
-          unknowns.of_well[well] == none ? problem.wells[well].target : 0.);
+          problem.connections[i].jump +
+          (unknowns.of_well[well] == none ? problem.wells[well].target : 0.));
       }
   }
 
@@ -150,6 +167,18 @@ namespace dealflux::internal
       uptake += index(i);
     const double damping = 1 / (1 + cell.gamma() * uptake);
     const double source  = problem.shifted_source(c);
+    for (std::size_t i = cell.n; i < n; ++i)
+      if (!(index(i) * (1 - damping * cell.gamma() * index(i)) > 0))
+        refuse("The ",
+               mesh.describe(c),
+               " is too skewed for a well with this method: its faces would "
+               "lie above the pressure of the well \"",
+               problem
+                 .wells[problem.connections[ports.first_connection + i - cell.n]
+                          .well]
+                 .name,
+               "\". Use a multipoint method, or align the cells with the "
+               "permeability.");
 
     matrix.resize(n * n);
     rhs.resize(n);
@@ -246,12 +275,22 @@ namespace dealflux::internal
         flow.potential[c]  = potentials[0] + mean + cell.gamma() * net;
 
         outflows.resize(n);
+        // In a thin cell large terms cancel, and their round-off is no source.
+        double unaccounted = net;
         for (std::size_t i = 0; i < cell.n; ++i)
           {
-            outflows[i] = cell.beta(i) * net;
+            outflows[i] = 0;
             for (std::size_t j = 0; j < cell.n; ++j)
-              outflows[i] -= cell.S(i, j) * (potentials[j] - potentials[i]);
+              {
+                const double term =
+                  cell.S(i, j) * (potentials[i] - potentials[j]);
+                outflows[i] += term;
+                flow.gross_flux += std::abs(term);
+              }
+            unaccounted -= outflows[i];
           }
+        for (std::size_t i = 0; i < cell.n; ++i)
+          outflows[i] += cell.beta(i) * unaccounted;
         for (std::size_t i = cell.n; i < n; ++i)
           {
             outflows[i] = problem.connections[connection(i)].index *

@@ -1,5 +1,9 @@
 #include <dealflux/methods/method.h>
 
+#include <cstring>
+#include <iostream>
+#include <set>
+
 namespace dealflux
 {
   std::string
@@ -10,31 +14,78 @@ namespace dealflux
                                  "mimetic",
                                  "hybrid-rt",
                                  "hybrid-bdm",
-                                 "mixed-fv"};
+                                 "mixed-fv",
+                                 "automatic"};
     return names[static_cast<unsigned int>(method)];
   }
 
   Method
   method_from_string(const std::string &name)
   {
-    std::string known;
+    std::string known = to_string(Method::automatic);
+    if (name == known)
+      return Method::automatic;
     for (const Method method : all_methods)
       {
         if (name == to_string(method))
           return method;
-        known += (known.empty() ? "" : ", ") + to_string(method);
+        known += ", " + to_string(method);
       }
     internal::refuse(
       "There is no method \"", name, "\". The methods are ", known, '.');
   }
 
+  std::string
+  internal::without_numbers(const std::string &warning)
+  {
+    // Digits in quotes are part of a name.
+    std::string result;
+    bool        is_quoted = false;
+    for (const char letter : warning)
+      if (is_quoted ^= letter == '"';
+          is_quoted || std::strchr("0123456789.e+-", letter) == nullptr)
+        result += letter;
+    return result;
+  }
+
+  WarningHandler
+  warning_printer()
+  {
+    return [seen = std::make_shared<std::set<std::string>>()](
+             const std::string &warning) {
+      if (seen->insert(internal::without_numbers(warning)).second)
+        std::cerr << "dealflux warning: " << warning << '\n';
+    };
+  }
+
+  template <int dim>
+  Method
+  choose_method(const MeshQuality &quality, const Method method)
+  {
+    if (method != Method::automatic)
+      return method;
+    // In 2D mimetic costs about as much as the nonsymmetric method, and unlike
+    // that stays definite under any anisotropy.
+    return !quality.is_rough && !quality.is_mixed ? Method::multipoint :
+           dim == 2                               ? Method::mimetic :
+                      Method::multipoint_nonsymmetric;
+  }
+
+  Method
+  internal::method_to_keep(const Method asked, const std::string &ran)
+  {
+    return ran == to_string(Method::multipoint) ? asked :
+                                                  method_from_string(ran);
+  }
+
   template <int dim>
   std::optional<std::string>
   convergence_warning(const MeshQuality &quality,
-                      const Method       method,
+                      const Method       asked,
                       const Options     &options)
   {
-    const bool needs_parallelograms =
+    const Method method = choose_method<dim>(quality, asked);
+    const bool   needs_parallelograms =
       method == Method::multipoint ||
       (method == Method::mixed_fv &&
        options.rotated_q1 == RotatedQ1::parametric) ||
@@ -61,6 +112,10 @@ namespace dealflux
     return std::nullopt;
   }
 
+  template Method
+  choose_method<2>(const MeshQuality &, const Method);
+  template Method
+  choose_method<3>(const MeshQuality &, const Method);
   template std::optional<std::string>
   convergence_warning<2>(const MeshQuality &, const Method, const Options &);
   template std::optional<std::string>

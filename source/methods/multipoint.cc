@@ -138,11 +138,14 @@ namespace dealflux::internal
           system.rhs.local_element(row) += problem.shifted_source(c);
         }
 
-    for (const auto &[cell, well, index] : problem.connections)
+    for (const auto &connection : problem.connections)
       {
+        const unsigned int cell = connection.cell, well = connection.well;
+        const double       index = connection.index, jump = connection.jump;
         const unsigned int row      = unknowns.of_cell[cell],
                            well_row = unknowns.of_well[well];
         system.entry(row, row) += index;
+        system.rhs.local_element(row) += index * jump;
         if (well_row == none)
           system.rhs.local_element(row) += index * problem.wells[well].target;
         else
@@ -150,6 +153,7 @@ namespace dealflux::internal
             system.entry(well_row, well_row) += index;
             system.entry(row, well_row) -= index;
             system.entry(well_row, row) -= index;
+            system.rhs.local_element(well_row) -= index * jump;
           }
       }
   }
@@ -174,9 +178,11 @@ namespace dealflux::internal
 
     for (unsigned int i = 0; i < problem.connections.size(); ++i)
       {
-        const auto &[cell, well, index] = problem.connections[i];
-        const double rate =
-          index * (flow.well_potential[well] - flow.potential[cell]);
+        const Connection  &connection = problem.connections[i];
+        const unsigned int cell = connection.cell, well = connection.well;
+        const double       rate =
+          connection.index * (flow.well_potential[well] - flow.potential[cell] +
+                              recovery.data_factor * connection.jump);
         flow.connection_rate[i] = rate;
         flow.net_source[cell] += rate;
         recovery.residual[unknowns.of_cell[cell]] += rate;

@@ -26,19 +26,20 @@ namespace dealflux::internal
   DiscreteProblem<dim>::DiscreteProblem(
     std::shared_ptr<const FlatMesh<dim>> flat_mesh,
     const Problem<dim>                  &problem,
-    const Mobility<dim>                 &mobility,
+    std::shared_ptr<const Mobility<dim>> mobility,
     const SourceRule                     rule,
-    const EquivalentRadius              &equivalent_radius)
+    const WellCalibration               &calibration)
     : mesh(std::move(flat_mesh))
     , source_rule(rule)
     , specific_weight(problem.specific_weight)
+    , posed(*mesh, problem, std::move(mobility))
     , is_active(mesh->n_cells())
     , roles(mesh->faces.size(), FaceRole::unused)
     , boundary(mesh->boundary_faces.size(), BoundaryData{})
   {
     check(problem);
     for (unsigned int c = 0; c < mesh->n_cells(); ++c)
-      is_active[c] = mobility.is_active(c);
+      is_active[c] = posed.get_mobility().is_active(c);
 
     collectively(mesh->communicator, [&] {
       for (unsigned int face = 0; face < roles.size(); ++face)
@@ -46,12 +47,21 @@ namespace dealflux::internal
           roles[face] = role_of(problem, face);
       integrate(problem);
     });
-    for (const PointSource<dim> &point_source : problem.point_sources)
-      add_point_source(point_source);
+    warn_of_lost_inflow(problem);
+    std::vector<Seam<dim>> seams;
     for (const PeriodicBoundary &periodic : problem.periodic)
-      match_periodic_faces(periodic);
-    connections =
-      connect_wells(*mesh, mobility, problem.wells, equivalent_radius);
+      seams.push_back(match_periodic_faces(periodic));
+    for (const PointSource<dim> &point_source : problem.point_sources)
+      add_point_source(point_source, seams);
+    connections = connect_wells<dim>(
+      {*mesh,
+       posed.get_mobility(),
+       seams,
+       [this](const unsigned int cell, const unsigned int f) {
+         return wall_at(cell, f);
+       }},
+      problem.wells,
+      calibration);
 
     std::vector<std::pair<unsigned int, unsigned int>> links;
     for (const Connection &connection : connections)
@@ -202,7 +212,85 @@ namespace dealflux::internal
 
   template <int dim>
   void
-  DiscreteProblem<dim>::add_point_source(const PointSource<dim> &point_source)
+  DiscreteProblem<dim>::warn_of_lost_inflow(const Problem<dim> &problem)
+  {
+    // Data need not be defined where there is no rock.
+    const Integrator<dim> integrator(*mesh, source_rule);
+    std::vector<double>   lost(2);
+    const auto add = [&](const unsigned int kind, const auto &integral) {
+      try
+        {
+          lost[kind] += std::abs(integral());
+        }
+      catch (const std::exception &)
+        {
+          return;
+        }
+    };
+    const bool has_source =
+      problem.source.get_variation() != Variation::constant ||
+      problem.source({}, {}) != 0;
+    for (unsigned int c = 0; has_source && c < mesh->n_owned; ++c)
+      if (!is_active[c])
+        add(0,
+            [&] { return integrator.over_cell(problem.source, c, "source"); });
+    for (const auto &entry : mesh->boundary_faces)
+      if (const unsigned int c = mesh->faces[entry.face].cells[0];
+          c < mesh->n_owned && !is_active[c])
+        if (const auto condition = problem.boundary.find(entry.id);
+            condition != problem.boundary.end() &&
+            condition->second.type == BoundaryCondition<dim>::Type::flux)
+          add(1, [&] {
+            return total(
+              integrator.over_face(condition->second.value, entry.face));
+          });
+
+    sum_in_place(lost, mesh->communicator);
+    for (const unsigned int kind : {0, 1})
+      if (lost[kind] > 0)
+        warnings.push_back(
+          message("A part of the ",
+                  kind == 0 ? "source" : "given boundary flux",
+                  " falls on inactive cells and is left out: a rate of ",
+                  lost[kind],
+                  " in all."));
+  }
+
+  template <int dim>
+  std::optional<Wall>
+  DiscreteProblem<dim>::wall_at(const unsigned int cell,
+                                const unsigned int f) const
+  {
+    const unsigned int face = mesh->cell_faces[cell][f];
+    switch (roles[face])
+      {
+        case FaceRole::flux:
+          return Wall::closed;
+        case FaceRole::pressure:
+          return Wall::fixed;
+        case FaceRole::robin:
+          {
+            // Against the conductance of the cell towards that face.
+            const CellGeometry<dim> geometry = mesh->geometry(cell);
+            const Tensor<1, dim>    area =
+              geometry.area_vector(f, geometry.shape->center);
+            return data(face).conductance * geometry.volume() >
+                       area * posed.get_mobility().typical(cell) * area ?
+                     Wall::fixed :
+                     Wall::closed;
+          }
+        case FaceRole::periodic_first:
+        case FaceRole::periodic_second:
+          return Wall::open;
+        default:
+          return std::nullopt;
+      }
+  }
+
+  template <int dim>
+  void
+  DiscreteProblem<dim>::add_point_source(const PointSource<dim> &point_source,
+                                         const std::vector<Seam<dim>> &seams)
   {
     if (!std::isfinite(point_source.rate))
       refuse("The rate of the point source at (",
@@ -210,9 +298,12 @@ namespace dealflux::internal
              ") is not finite.");
 
     std::vector<unsigned int> cells;
-    for (const auto &found : cells_around(*mesh, point_source.position))
-      if (is_active[found.first])
-        cells.push_back(found.first);
+    for (const Seam<dim> &image : periodic_images(
+           *mesh, seams, point_source.position, point_source.position))
+      for (const auto &found :
+           cells_around(*mesh, point_source.position + image.offset))
+        if (is_active[found.first])
+          cells.push_back(found.first);
     const unsigned int n =
       Utilities::MPI::sum<unsigned int>(cells.size(), mesh->communicator);
     if (n == 0)
@@ -224,7 +315,7 @@ namespace dealflux::internal
   }
 
   template <int dim>
-  void
+  Seam<dim>
   DiscreteProblem<dim>::match_periodic_faces(const PeriodicBoundary &periodic)
   {
     struct Record
@@ -286,6 +377,8 @@ namespace dealflux::internal
           all[1][i].is_active && all[0][partner[i]].is_active;
       }
 
+    const Seam<dim> seam{offset,
+                         -periodic.pressure_drop - specific_weight * offset};
     for (const unsigned int side : {0, 1})
       {
         std::size_t i =
@@ -300,12 +393,11 @@ namespace dealflux::internal
             roles[face] =
               side == 0 ? FaceRole::periodic_first : FaceRole::periodic_second;
             entry.periodic_pair = n_periodic_pairs + pair;
-            entry.jump          = side == 0 ?
-                                    0 :
-                                    -periodic.pressure_drop - specific_weight * offset;
+            entry.jump          = side == 0 ? 0 : seam.jump;
           }
       }
     n_periodic_pairs += n;
+    return seam;
   }
 
   template <int dim>
@@ -321,14 +413,18 @@ namespace dealflux::internal
       high[region] = std::max(high[region], potential);
     };
 
-    std::vector<unsigned int> given_faces;
+    std::vector<unsigned int> given_faces, has_pressure_face(n);
     for (const unsigned int face : owned_boundary())
       if (roles[face] == FaceRole::pressure || roles[face] == FaceRole::robin)
         {
+          const unsigned int region =
+            regions.of_cell[mesh->faces[face].cells[0]];
           given_faces.push_back(face);
-          include(regions.of_cell[mesh->faces[face].cells[0]],
-                  data(face).moments[0]);
+          include(region, data(face).moments[0]);
+          has_pressure_face[region] |= roles[face] == FaceRole::pressure;
         }
+    Utilities::MPI::max(
+      has_pressure_face, mesh->communicator, has_pressure_face);
 
     well_regions.assign(problem.wells.size(), 0);
     for (const Connection &connection : connections)
@@ -342,29 +438,18 @@ namespace dealflux::internal
           include(well_regions[wells.size()], well.target - head);
         wells.push_back({has_given_rate,
                          has_given_rate ? well.target : well.target - head,
-                         head});
+                         head,
+                         well.name});
       }
 
-    std::vector<double> supply(n), uptake(n);
-    for (unsigned int c = 0; c < mesh->n_owned; ++c)
-      if (is_active[c])
-        {
-          supply[regions.of_cell[c]] += source[c];
-          uptake[regions.of_cell[c]] += absorption[c];
-        }
     Utilities::MPI::min(low, mesh->communicator, low);
     Utilities::MPI::max(high, mesh->communicator, high);
-    sum_in_place(supply, mesh->communicator);
-    sum_in_place(uptake, mesh->communicator);
-
     region_data.resize(n);
     for (std::size_t r = 0; r < n; ++r)
       if (low[r] <= high[r])
         region_data[r].offset = low[r] + (high[r] - low[r]) / 2;
-      else if (uptake[r] > 0)
-        region_data[r].offset = supply[r] / uptake[r];
-      else
-        region_data[r].is_floating = true;
+    if (std::count(has_pressure_face.begin(), has_pressure_face.end(), 0) > 0)
+      move_offsets_to_balance(has_pressure_face);
 
     for (const unsigned int face : given_faces)
       {
@@ -379,6 +464,64 @@ namespace dealflux::internal
         if (!wells[w].has_given_rate)
           wells[w].target -= region_data[well_regions[w]].offset;
       }
+  }
+
+  // A nearly sealed region fills up to a level far from any given pressure.
+  // With that as the offset, the unknowns keep the digits that make the flux.
+  template <int dim>
+  void
+  DiscreteProblem<dim>::move_offsets_to_balance(
+    const std::vector<unsigned int> &has_pressure_face)
+  {
+    const std::size_t   n = region_data.size();
+    std::vector<double> inflow(n), conductance(n),
+      weakest(n, std::numeric_limits<double>::max());
+    const auto add =
+      [&](const unsigned int r, const double c, const double level) {
+        conductance[r] += c;
+        inflow[r] += c * (level - region_data[r].offset);
+      };
+
+    for (unsigned int c = 0; c < mesh->n_owned; ++c)
+      if (const unsigned int r = regions.of_cell[c];
+          is_active[c] && has_pressure_face[r] == 0)
+        {
+          const CellGeometry<dim> cell = mesh->geometry(c);
+          inflow[r] += source[c];
+          add(r, absorption[c], -(specific_weight * cell.center()));
+          weakest[r] = std::min(weakest[r],
+                                trace(posed.get_mobility().at_corner(c, 0)) *
+                                  (dim == 2 ? 1 : std::cbrt(cell.volume())));
+        }
+    for (const unsigned int face : owned_boundary())
+      if (const unsigned int c = mesh->faces[face].cells[0];
+          roles[face] == FaceRole::flux)
+        inflow[regions.of_cell[c]] -= total(data(face).moments);
+      else if (roles[face] == FaceRole::robin)
+        add(regions.of_cell[c],
+            data(face).conductance,
+            total(data(face).moments) / mesh->shape(c).n_face_vertices);
+    for (const Connection &connection : connections)
+      if (!wells[connection.well].has_given_rate)
+        add(well_regions[connection.well],
+            std::abs(connection.index),
+            wells[connection.well].target);
+    sum_in_place(inflow, mesh->communicator);
+    sum_in_place(conductance, mesh->communicator);
+    Utilities::MPI::min(weakest, mesh->communicator, weakest);
+    for (unsigned int w = 0; w < wells.size(); ++w)
+      if (wells[w].has_given_rate)
+        inflow[well_regions[w]] += wells[w].target;
+
+    for (std::size_t r = 0; r < n; ++r)
+      if (has_pressure_face[r] == 0)
+        {
+          Region &region     = region_data[r];
+          region.is_floating = conductance[r] == 0;
+          region.is_loose    = conductance[r] < 1e-12 * weakest[r];
+          if (!region.is_floating)
+            region.offset += inflow[r] / conductance[r];
+        }
   }
 
   template <int dim>

@@ -49,8 +49,8 @@ namespace dealflux::internal
     if (rule == SourceRule::face_centers)
       {
         for (unsigned int f = 0; f < geometry.shape->n_faces; ++f)
-          sum += value_at(just_inside(
-            geometry.point(geometry.unit_face_center(f)), geometry.center()));
+          sum += value_at(
+            geometry.just_inside(geometry.point(geometry.unit_face_center(f))));
         return sum / geometry.shape->n_faces * geometry.volume();
       }
 

@@ -30,16 +30,15 @@ namespace dealflux::internal
     : mesh(mesh)
     , permeability(problem.permeability)
     , inverse_viscosity(1 / problem.viscosity)
+    , sampling(permeability.get_variation() == Variation::per_point ?
+                 wanted :
+                 MobilitySampling::center)
   {
     if (!(problem.viscosity > 0) || !std::isfinite(problem.viscosity))
       refuse("The viscosity must be positive and finite, not ",
              problem.viscosity,
              '.');
 
-    const MobilitySampling sampling =
-      permeability.get_variation() == Variation::per_point ?
-        wanted :
-        MobilitySampling::center;
     is_pointwise = sampling == MobilitySampling::pointwise;
     if (sampling == MobilitySampling::corners)
       corner_stride = 1;
@@ -52,7 +51,7 @@ namespace dealflux::internal
       for (unsigned int c = 0;
            c < (cell_stride == 0 ? std::min(1U, mesh.n_owned) : mesh.n_owned);
            ++c)
-        sample(c, sampling);
+        sample(permeability, c, &values[c * cell_stride]);
     });
     if (cell_stride > 0)
       mesh.update_ghosts(values, cell_stride);
@@ -64,24 +63,28 @@ namespace dealflux::internal
 
   template <int dim>
   void
-  Mobility<dim>::sample(const unsigned int     cell,
-                        const MobilitySampling sampling)
+  Mobility<dim>::sample(const TensorField<dim> &field,
+                        const unsigned int      cell,
+                        Value *const            result) const
   {
     const CellGeometry<dim> geometry = mesh.geometry(cell);
     const Point<dim>        center   = geometry.center();
-    Value *const            result   = &values[cell * cell_stride];
 
     unsigned int n_samples = 0, n_zero = 0;
     const auto   value_at = [&](const Point<dim> &x) {
-      const Value value = evaluate(cell, x, true);
+      const Value value = evaluate(field, cell, x, true);
       ++n_samples;
       n_zero += value[0][0] == 0 ? 1 : 0;
       return value;
     };
 
     if (sampling == MobilitySampling::corners)
-      for (unsigned int v = 0; v < geometry.shape->n_vertices; ++v)
-        result[v] = value_at(just_inside(geometry.vertices[v], center));
+      {
+        const double fraction = geometry.inner_fraction();
+        for (unsigned int v = 0; v < geometry.shape->n_vertices; ++v)
+          result[v] = value_at(geometry.vertices[v] +
+                               fraction * (center - geometry.vertices[v]));
+      }
     else if (sampling == MobilitySampling::mean)
       {
         static const Quadrature<dim> rules[2] = {gauss_rule<dim>(false, 2),
@@ -109,11 +112,12 @@ namespace dealflux::internal
 
   template <int dim>
   typename Mobility<dim>::Value
-  Mobility<dim>::evaluate(const unsigned int cell,
-                          const Point<dim>  &x,
-                          const bool         may_vanish) const
+  Mobility<dim>::evaluate(const TensorField<dim> &field,
+                          const unsigned int      cell,
+                          const Point<dim>       &x,
+                          const bool              may_vanish) const
   {
-    const Tensor<2, dim> K = permeability(mesh.iterator(cell), x);
+    const Tensor<2, dim> K = field(mesh.iterator(cell), x);
     Value                value;
     bool                 is_symmetric = true, is_finite = true, is_zero = true;
     for (unsigned int i = 0; i < dim; ++i)
@@ -145,7 +149,8 @@ namespace dealflux::internal
   Mobility<dim>::at_point(const unsigned int cell, const Point<dim> &x) const
   {
     Assert(corner_stride == 0, ExcInternalError());
-    return is_pointwise ? evaluate(cell, x, false) : at_corner(cell, 0);
+    return is_pointwise ? evaluate(permeability, cell, x, false) :
+                          at_corner(cell, 0);
   }
 
   template <int dim>
@@ -157,6 +162,35 @@ namespace dealflux::internal
     for (unsigned int v = 0; v < n; ++v)
       sum += at_corner(cell, v);
     return sum / double(n);
+  }
+
+  template <int dim>
+  bool
+  Mobility<dim>::was_sampled_from(const TensorField<dim> &field,
+                                  const unsigned int      cell) const
+  {
+    std::array<Value, max_vertices<dim>> samples;
+    try
+      {
+        sample(field, cell, samples.data());
+      }
+    catch (const ExcBadInput &)
+      {
+        return false;
+      }
+    return std::equal(samples.begin(),
+                      samples.begin() + std::max<std::size_t>(1, cell_stride),
+                      &at_corner(cell, 0));
+  }
+
+  template <int dim>
+  Tensor<2, dim>
+  Mobility<dim>::permeability_at_center(const unsigned int      cell,
+                                        const TensorField<dim> *field) const
+  {
+    if (field != nullptr && was_sampled_from(*field, cell))
+      return (*field)(mesh.iterator(cell), mesh.geometry(cell).center());
+    return typical(cell) / inverse_viscosity;
   }
 
   template bool

@@ -19,6 +19,7 @@ namespace dealflux
                                 &DiscreteFlow::connection_rate})
         for (std::size_t i = 0; i < (this->*member).size(); ++i)
           (this->*member)[i] += (other.*member)[i];
+      gross_flux += other.gross_flux;
     }
 
     namespace
@@ -129,6 +130,100 @@ namespace dealflux
         total == 0 ? 0 : total / statistics.throughput;
     }
 
+    /** Collective. A sentence on fluxes that have lost their digits, if so. */
+    template <int dim>
+    static std::optional<std::string>
+    round_off_warning(const FlatMesh<dim> &mesh, const DiscreteFlow &flow)
+    {
+      const double gross =
+        Utilities::MPI::sum(flow.gross_flux, mesh.communicator);
+      if (gross == 0)
+        return std::nullopt;
+      double net = 0;
+      for (unsigned int c = 0; c < mesh.n_owned; ++c)
+        for (unsigned int f = 0; f < mesh.shape(c).n_faces; ++f)
+          net += std::abs(flow.face_flux(mesh.cell_faces[c][f],
+                                         mesh.shape(c).n_face_vertices));
+      const double share = std::numeric_limits<double>::epsilon() * gross /
+                           Utilities::MPI::sum(net, mesh.communicator);
+      if (!(share > 1e-3))
+        return std::nullopt;
+      return message("The cells are so thin that round-off may change this "
+                     "method's fluxes by ",
+                     std::ceil(1e3 * share) / 10,
+                     " %. Use multipoint, mimetic or hybrid-rt.");
+    }
+
+    /** Collective. A sentence on the wells whose index is in doubt, if any. */
+    template <int dim>
+    static std::optional<std::string>
+    well_warning(const Solution<dim> &solution)
+    {
+      const DiscreteProblem<dim> &problem = solution.internal_problem();
+      const DiscreteFlow         &flow    = solution.internal_flow();
+      const FlatMesh<dim>        &mesh    = *problem.mesh;
+      const std::size_t           n       = problem.wells.size();
+      if (n == 0)
+        return std::nullopt;
+
+      std::vector<double> integrals(problem.region_data.size()),
+        volumes(integrals.size());
+      for (unsigned int c = 0; c < mesh.n_owned; ++c)
+        if (problem.is_active[c])
+          {
+            integrals[problem.regions.of_cell[c]] +=
+              mesh.geometry(c).volume() * flow.potential[c];
+            volumes[problem.regions.of_cell[c]] += mesh.geometry(c).volume();
+          }
+      // Pressures, weighted by the rates of the connections.
+      std::vector<double> rates(n), doubts(n), drops(n);
+      for (unsigned int i = 0; i < problem.connections.size(); ++i)
+        if (const double rate = std::abs(flow.connection_rate[i]); rate > 0)
+          {
+            const Connection &connection = problem.connections[i];
+            rates[connection.well] += rate;
+            // The flow past a well has a gradient, along which both the well
+            // and
+            // the place of its pressure are displaced.
+            const Tensor<1, dim> past =
+              CellVelocity<dim>(solution, connection.cell)
+                .lowest_order(mesh.shape(connection.cell).center);
+            double shift = 0;
+            for (unsigned int d = 0; d < dim; ++d)
+              shift += 2 * past[d] * connection.misplacement[d];
+            doubts[connection.well] +=
+              rate * (rate * connection.doubt + std::abs(shift));
+            drops[connection.well] += rate * rate / std::abs(connection.index);
+          }
+      for (auto *const sums : {&integrals, &volumes, &rates, &doubts, &drops})
+        sum_in_place(*sums, mesh.communicator);
+
+      std::string list;
+      for (unsigned int w = 0; w < n; ++w)
+        {
+          const unsigned int region = problem.well_regions[w];
+          const double       drawdown =
+            std::max(drops[w],
+                     rates[w] * std::abs(flow.well_potential[w] -
+                                         integrals[region] / volumes[region]));
+          if (doubts[w] > 0.05 * drawdown)
+            list += message(list.empty() ? "" : ", ",
+                            '"',
+                            problem.wells[w].name,
+                            "\" by ",
+                            doubts[w] > drawdown ? "more than " : "",
+                            std::ceil(100 * std::min(1., doubts[w] / drawdown)),
+                            " %");
+        }
+      if (list.empty())
+        return std::nullopt;
+      return "The well index is an estimate on tetrahedra and irregular cells, "
+             "for short and slanted wells, off the centres of large cells, and "
+             "beside other wells and some boundaries. The rate or the drawdown "
+             "may be off for " +
+             list + ". Refine the mesh there.";
+    }
+
     template <int dim>
     CellVelocity<dim>::CellVelocity(const Solution<dim> &solution,
                                     const unsigned int   cell)
@@ -237,9 +332,17 @@ namespace dealflux
                     problem->region_data.end(),
                     [](const auto &region) { return region.is_floating; });
     figures.source_correction = problem->source_correction;
+    figures.warnings.insert(figures.warnings.end(),
+                            problem->warnings.begin(),
+                            problem->warnings.end());
     if (figures.floating_regions > 0)
       internal::remove_mean(*problem, recovered);
     flow = std::make_shared<const internal::DiscreteFlow>(std::move(recovered));
+    for (const auto &warning :
+         {internal::round_off_warning(*problem->mesh, *flow),
+          internal::well_warning(*this)})
+      if (warning)
+        figures.warnings.push_back(*warning);
 
     for (const types::boundary_id id : mesh.boundary_ids)
       fluxes[id] = 0;
@@ -314,6 +417,15 @@ namespace dealflux
   {
     return internal::CellVelocity<dim>(*this, problem->mesh->owned_index(cell))
       .full(unit_point);
+  }
+
+  template <int dim>
+  Tensor<1, dim>
+  Solution<dim>::lowest_order_velocity(const Cell       &cell,
+                                       const Point<dim> &unit_point) const
+  {
+    return internal::CellVelocity<dim>(*this, problem->mesh->owned_index(cell))
+      .lowest_order(unit_point);
   }
 
   template <int dim>

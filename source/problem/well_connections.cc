@@ -1,5 +1,6 @@
-#include <dealflux/grid/point_location.h>
 #include <dealflux/problem/well_connections.h>
+
+#include "perforation.h"
 
 namespace dealflux::internal
 {
@@ -7,154 +8,179 @@ namespace dealflux::internal
 
   namespace
   {
-    /**
-     * The scalar product of coordinates in which K is the identity, between the
-     * parts of two vectors that are normal to a well. In 2D the axis is zero.
+    template <int dim>
+    void
+    check_well(const Well<dim> &well)
+    {
+      const double length = dim == 2 ? 1 : well.start.distance(well.end);
+      if (!(well.radius > 0) ||
+          !std::isfinite(well.radius + well.skin + well.target +
+                         well.start.norm() + length))
+        refuse("The well \"",
+               well.name,
+               "\" needs a positive radius, and finite numbers throughout.");
+      if (length == 0)
+        refuse("The well \"",
+               well.name,
+               "\" has no length: its start and end are the same.");
+    }
+
+    /** Collective. The mesh keeps wells apart by the distance of their cells.
      */
     template <int dim>
-    struct AcrossWell
+    void
+    doubt_close_wells(std::vector<Perforation<dim>> &perforations,
+                      const std::vector<Connection> &connections,
+                      const MPI_Comm                 communicator)
     {
-      double
-      operator()(const Tensor<1, dim> &a, const Tensor<1, dim> &b) const
+      struct Place
       {
-        const Tensor<1, dim> image = metric * axis;
-        return a * metric * b -
-               (dim == 2 ? 0 : (a * image) * (b * image) / (axis * image));
-      }
+        unsigned int well;
+        Point<dim>   actual, apparent;
+      };
+      std::vector<Place> places;
+      for (std::size_t i = 0; i < perforations.size(); ++i)
+        places.push_back(
+          {connections[i].well,
+           perforations[i].cell.point(perforations[i].piece.unit_point),
+           perforations[i].apparent_position()});
 
-      SymmetricTensor<2, dim> metric;
-      Tensor<1, dim>          axis;
-    };
-
-    /** The well's section is an ellipse there: the mean of its half axes. */
-    template <int dim>
-    double
-    transformed_radius(const AcrossWell<dim> &product, const double radius)
-    {
-      Tensor<1, dim> a, b;
-      a[0] = b[1] = 1;
-      if constexpr (dim == 3)
+      const std::vector<Place> all = concatenate(places, communicator);
+      for (std::size_t i = 0; i < perforations.size(); ++i)
         {
-          const Tensor<1, dim> t = product.axis / product.axis.norm();
-          a = cross_product_3d(t, std::abs(t[0]) < 0.5 ? a : b);
-          a /= a.norm();
-          b = cross_product_3d(t, a);
+          Perforation<dim> &own = perforations[i];
+          const double size = own.size(), radius = std::exp(own.log_radius);
+          double       largest = 0;
+          for (const Place &other : all)
+            if (const double seen =
+                  own.metric_length(other.apparent - places[i].apparent);
+                other.well != places[i].well && seen < 2.5 * size)
+              largest = std::max(
+                largest,
+                std::abs(std::log(
+                  std::max(own.metric_length(other.actual - places[i].actual),
+                           0.01 * size) /
+                  std::max(seen, std::min(radius, size)))) +
+                  (seen < 1.5 * size ? 0.2 : 0.));
+          own.doubt += largest;
         }
-      const double aa = product(a, a), ab = product(a, b), bb = product(b, b);
-      return radius * std::sqrt(aa + bb + 2 * std::sqrt(aa * bb - ab * ab)) / 2;
-    }
-
-    /** Tetrahedra fit no lattice: the geometric mean distance from the well. */
-    template <int dim>
-    double
-    mean_distance(const CellGeometry<dim> &cell,
-                  const AcrossWell<dim>   &product,
-                  const Point<dim>        &on_axis)
-    {
-      static const Quadrature<dim> rule = gauss_rule<dim>(true, 5);
-      // Keeps a quadrature point on the axis from dominating the logarithm.
-      const double core =
-        1e-3 * std::pow(cell.volume() * std::sqrt(determinant(product.metric)),
-                        2. / dim);
-      double sum = 0;
-      for (unsigned int q = 0; q < rule.size(); ++q)
-        {
-          const Tensor<1, dim> r = cell.point(rule.point(q)) - on_axis;
-          sum += rule.weight(q) * std::log(product(r, r) + core) / 2;
-        }
-      return std::exp(sum / cell.shape->volume);
     }
 
     template <int dim>
-    double
-    lattice_radius(const CellGeometry<dim> &cell,
-                   const AcrossWell<dim>   &product,
-                   const EquivalentRadius  &equivalent_radius)
+    void
+    set_index(const FlatMesh<dim>    &mesh,
+              const Perforation<dim> &perforation,
+              const Well<dim>        &well,
+              const WellCalibration  &calibration,
+              Connection             &connection)
     {
-      // In 3D, the edge along which the well crosses most cells comes last.
-      const Tensor<2, dim> J     = cell.jacobian(cell.shape->center);
-      Tensor<2, dim>       edges = transpose(J);
-      if (dim == 3)
-        {
-          const Tensor<1, dim> crossings = invert(J) * product.axis;
-          unsigned int         along     = dim - 1;
-          for (unsigned int d = 0; d < dim; ++d)
-            if (std::abs(crossings[d]) > std::abs(crossings[along]))
-              along = d;
-          std::swap(edges[along], edges[dim - 1]);
-        }
+      const double log_well =
+        std::log(transformed_radius(perforation.product, well.radius)) -
+        well.skin;
+      double resistance = perforation.log_radius - log_well,
+             doubt      = perforation.doubt;
+      if (!(resistance > 0) &&
+          !(std::log(0.2 * perforation.size()) - log_well > 1))
+        refuse("The ",
+               mesh.describe(connection.cell),
+               " is too small for the radius and skin of the well \"",
+               well.name,
+               "\": ln(r0 / rw) + skin = ",
+               resistance,
+               '.');
 
-      const double unit = product(edges[0], edges[0]);
-      const double x    = product(edges[0], edges[1]) / unit;
-      const double y    = std::sqrt(product(edges[1], edges[1]) / unit - x * x);
-      const double thickness =
-        dim == 2 ?
-          1 :
-          std::sqrt(edges[dim - 1] * product.metric * edges[dim - 1] / unit);
-      return std::sqrt(unit) *
-             equivalent_radius(
-               {Tensor<1, 2>({x, y}), thickness, cell.shape->is_simplex});
+      const double length =
+        dim == 2 ? 1 :
+                   perforation.piece.fraction *
+                     perforation.metric_length(perforation.product.axis);
+      const double conductance =
+        opening_angle(perforation.cell, perforation.piece, perforation.K) *
+        std::sqrt(determinant(perforation.K)) * length;
+
+      // The matrix stays definite while the faces lie below the well.
+      const double own =
+        conductance * calibration.cell_resistance(connection.cell);
+      constexpr double least  = 1e-3;
+      double           usable = std::max(resistance, least - 0.9 * own);
+      if (std::abs(usable) < least)
+        usable = least;
+      doubt += usable - std::exchange(resistance, usable);
+      if (dim == 3 && perforation.cell.shape->is_simplex)
+        doubt += own;
+
+      const Tensor<1, dim> misplacement =
+        perforation.product.metric * perforation.misplacement();
+      for (unsigned int d = 0; d < dim; ++d)
+        connection.misplacement[d] = misplacement[d];
+      connection.index = conductance / resistance;
+      connection.doubt = doubt / conductance;
     }
   } // namespace
 
   template <int dim>
-  std::vector<Connection>
-  connect_wells(const FlatMesh<dim>          &mesh,
-                const Mobility<dim>          &mobility,
-                const std::vector<Well<dim>> &wells,
-                const EquivalentRadius       &equivalent_radius)
+  std::vector<Seam<dim>>
+  periodic_images(const FlatMesh<dim>          &mesh,
+                  const std::vector<Seam<dim>> &seams,
+                  const Point<dim>             &start,
+                  const Point<dim>             &end)
   {
-    std::vector<Connection> connections;
+    std::vector<Seam<dim>> images(1);
+    const auto             touches_mesh = [&](const Tensor<1, dim> &offset) {
+      const Point<dim> middle = start + (end - start) / 2;
+      return Utilities::MPI::logical_or(
+        !cells_around(mesh, middle + offset).empty(), mesh.communicator);
+    };
+    if (seams.empty() || !touches_mesh({}))
+      return images;
+    for (const Seam<dim> &seam : seams)
+      for (const Seam<dim> &image : std::vector<Seam<dim>>(images))
+        for (const double sign : {-1., 1.})
+          if (touches_mesh(image.offset + sign * seam.offset))
+            images.push_back({image.offset + sign * seam.offset,
+                              image.jump + sign * seam.jump});
+    return images;
+  }
+
+  template <int dim>
+  double
+  opening_angle(const CellGeometry<dim>       &cell,
+                const CellPiece<dim>          &piece,
+                const SymmetricTensor<2, dim> &K)
+  {
+    if (piece.faces.size() < 2)
+      return piece.faces.empty() ? 2 * numbers::PI : numbers::PI;
+    const Tensor<1, dim> a = cell.area_vector(piece.faces[0], piece.unit_point),
+                         b = cell.area_vector(piece.faces[1], piece.unit_point);
+    return std::acos(-(a * K * b) /
+                     (std::sqrt(a * K * a) * std::sqrt(b * K * b)));
+  }
+
+  template <int dim>
+  std::vector<Connection>
+  connect_wells(const WellSite<dim>          &site,
+                const std::vector<Well<dim>> &wells,
+                const WellCalibration        &calibration)
+  {
+    if (wells.empty())
+      return {};
+    const FlatMesh<dim>          &mesh = site.mesh;
+    std::vector<Connection>       connections;
+    std::vector<Perforation<dim>> perforations;
     for (unsigned int w = 0; w < wells.size(); ++w)
       {
-        const Well<dim>     &well = wells[w];
-        const Tensor<1, dim> axis =
-          dim == 2 ? Tensor<1, dim>() : well.end - well.start;
-        if (!(well.radius > 0) ||
-            !std::isfinite(well.radius + well.skin + well.target +
-                           well.start.norm() + axis.norm()))
-          refuse("The well \"",
-                 well.name,
-                 "\" needs a positive radius, and finite numbers throughout.");
-        if (dim == 3 && axis.norm() == 0)
-          refuse("The well \"",
-                 well.name,
-                 "\" has no length: its start and end are the same.");
-
+        const Well<dim> &well = wells[w];
+        check_well(well);
+        const Point<dim>  end      = dim == 2 ? well.start : well.end;
         const std::size_t n_before = connections.size();
-        const auto crossed = cells_along(mesh, well.start, well.start + axis);
-        collectively(mesh.communicator, [&] {
-          for (const auto &[c, fraction] : crossed)
-            if (mobility.is_active(c))
+        for (const Seam<dim> &image :
+             periodic_images(mesh, site.seams, well.start, end))
+          for (const CellPiece<dim> &piece :
+               cells_along(mesh, well.start + image.offset, end + image.offset))
+            if (site.mobility.is_active(piece.cell))
               {
-                const auto              K = mobility.typical(c);
-                const AcrossWell<dim>   product{invert(K), axis};
-                const CellGeometry<dim> cell = mesh.geometry(c);
-                const double            r_0 =
-                  dim == 3 && cell.shape->is_simplex ?
-                               mean_distance(cell, product, well.start) :
-                               lattice_radius(cell, product, equivalent_radius);
-                const double resistance =
-                  std::log(r_0 / transformed_radius(product, well.radius)) +
-                  well.skin;
-                if (!(resistance > 0))
-                  refuse("The ",
-                         mesh.describe(c),
-                         " is too small for the radius and skin of the well \"",
-                         well.name,
-                         "\": ln(r0 / rw) + skin = ",
-                         resistance,
-                         '.');
-                const double length =
-                  dim == 2 ? 1 :
-                             fraction * std::sqrt(axis * product.metric * axis);
-                connections.push_back(
-                  {c,
-                   w,
-                   2 * numbers::PI * std::sqrt(determinant(K)) * length /
-                     resistance});
+                connections.push_back({piece.cell, w, 0., image.jump});
+                perforations.emplace_back(site, well, piece);
               }
-        });
         if (!Utilities::MPI::logical_or(connections.size() > n_before,
                                         mesh.communicator))
           refuse("The well \"",
@@ -164,6 +190,30 @@ namespace dealflux::internal
                  ") meets no active cell.");
       }
 
+    std::vector<RowWalk<dim>> walks;
+    std::vector<std::size_t>  first_walks;
+    for (const Perforation<dim> &perforation : perforations)
+      {
+        first_walks.push_back(walks.size());
+        perforation.add_walks(mesh, walks);
+      }
+    finish_walks(site, walks);
+    collectively(mesh.communicator, [&] {
+      for (std::size_t i = 0; i < perforations.size(); ++i)
+        perforations[i].calibrate(
+          site, calibration, walks.data() + first_walks[i]);
+    });
+    if (wells.size() > 1)
+      doubt_close_wells(perforations, connections, mesh.communicator);
+    collectively(mesh.communicator, [&] {
+      for (std::size_t i = 0; i < perforations.size(); ++i)
+        set_index(mesh,
+                  perforations[i],
+                  wells[connections[i].well],
+                  calibration,
+                  connections[i]);
+    });
+
     std::stable_sort(
       connections.begin(),
       connections.end(),
@@ -171,14 +221,20 @@ namespace dealflux::internal
     return connections;
   }
 
-  template std::vector<Connection>
-  connect_wells(const FlatMesh<2> &,
-                const Mobility<2> &,
-                const std::vector<Well<2>> &,
-                const EquivalentRadius &);
-  template std::vector<Connection>
-  connect_wells(const FlatMesh<3> &,
-                const Mobility<3> &,
-                const std::vector<Well<3>> &,
-                const EquivalentRadius &);
+#define INSTANTIATE(dim)                                                           \
+  template std::vector<Seam<dim>> periodic_images(                                 \
+    const FlatMesh<dim> &,                                                         \
+    const std::vector<Seam<dim>> &,                                                \
+    const Point<dim> &,                                                            \
+    const Point<dim> &);                                                           \
+  template double                  opening_angle(const CellGeometry<dim> &,        \
+                                                 const CellPiece<dim> &,           \
+                                                 const SymmetricTensor<2, dim> &); \
+  template std::vector<Connection> connect_wells(                                  \
+    const WellSite<dim> &,                                                         \
+    const std::vector<Well<dim>> &,                                                \
+    const WellCalibration &)
+  INSTANTIATE(2);
+  INSTANTIATE(3);
+#undef INSTANTIATE
 } // namespace dealflux::internal

@@ -5,6 +5,10 @@
 #include <deal.II/lac/solver_gmres.h>
 
 #include <Epetra_CrsMatrix.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include <fstream>
 
 namespace dealflux::internal
 {
@@ -24,18 +28,33 @@ namespace dealflux::internal
       return {Preconditioner::ml};
     }
 
-    /** Whether, at its latest rate, the multigrid needs longer than AMG would.
+    /** Whether, at the rate of the last @p window steps, @p budget are too few.
      */
     bool
-    has_stalled(const std::vector<double> &residuals, const double tolerance)
+    has_stalled(const std::vector<double> &residuals,
+                const double               tolerance,
+                const std::size_t          window,
+                const double               budget)
     {
-      constexpr std::size_t window = 4, amg_cost_in_cycles = 60;
       if (residuals.size() <= 2 * window)
         return false;
       const double rate =
         std::pow(residuals.back() / residuals[residuals.size() - 1 - window],
-                 1. / window);
-      return residuals.back() * std::pow(rate, amg_cost_in_cycles) > tolerance;
+                 1. / double(window));
+      return residuals.back() * std::pow(rate, budget) > tolerance;
+    }
+
+    /** The machine's memory, or a limit on this process or its container. */
+    double
+    usable_bytes()
+    {
+      double bytes =
+        double(sysconf(_SC_PHYS_PAGES)) * double(sysconf(_SC_PAGESIZE));
+      if (rlimit limit{}; getrlimit(RLIMIT_AS, &limit) == 0)
+        bytes = std::min(bytes, double(limit.rlim_cur));
+      if (double limit = 0; std::ifstream("/sys/fs/cgroup/memory.max") >> limit)
+        bytes = std::min(bytes, limit);
+      return bytes;
     }
   } // namespace
 
@@ -76,6 +95,37 @@ namespace dealflux::internal
       }
   }
 
+  bool
+  LinearSolver::may_fall_back_to_direct() const
+  {
+    // Whoever allows only a few iterations wants a quick answer or none.
+    if (options.preconditioner != Preconditioner::automatic ||
+        candidates.front() == Preconditioner::direct ||
+        options.max_iterations < 10)
+      return false;
+
+    // The fill of a minimum-degree ordering on grids. One rank holds it all.
+    const MPI_Comm communicator = matrix.layout->get_mpi_communicator();
+    const double   n            = matrix.layout->size();
+    const double   entries =
+      Utilities::MPI::sum(double(matrix.values.size()), communicator) *
+      (hints.dimension == 2 ? std::log2(n) : 3 * std::cbrt(n));
+    constexpr double bytes_per_entry = 20;
+    return entries < std::numeric_limits<int>::max() &&
+           bytes_per_entry * entries <
+             Utilities::MPI::min(usable_bytes(), communicator) / 2;
+  }
+
+  bool
+  LinearSolver::fall_back_to_direct()
+  {
+    if (!may_fall_back_to_direct())
+      return false;
+    candidates = {Preconditioner::direct};
+    preconditioner.reset();
+    return true;
+  }
+
   std::string
   LinearSolver::name() const
   {
@@ -91,9 +141,14 @@ namespace dealflux::internal
                         SolverControl           &control,
                         const unsigned int       earlier_iterations) const
   {
+    // The multigrid gives way once AMG, at some 60 cycles, would be quicker.
+    // AMG gives way to a factorisation once it will not finish in time.
+    const bool is_multigrid = candidates.front() == Preconditioner::multigrid;
     const bool may_give_way =
-      candidates.front() == Preconditioner::multigrid && candidates.size() > 1;
-    const double initial = b.l2_norm();
+      is_multigrid ? candidates.size() > 1 : may_fall_back_to_direct();
+    const std::size_t window  = is_multigrid ? 4 : 100;
+    const double      budget  = is_multigrid ? 60 : options.max_iterations;
+    const double      initial = b.l2_norm();
 
     // deal.II's shared pool would keep these vectors until the program ends.
     PrimitiveVectorMemory<DistributedVector> memory;
@@ -103,10 +158,12 @@ namespace dealflux::internal
                          const double       residual,
                          const DistributedVector &) {
         if (options.progress)
-          options.progress(earlier_iterations + step, residual / initial);
+          collectively(matrix.layout->get_mpi_communicator(), [&] {
+            options.progress(earlier_iterations + step, residual / initial);
+          });
         residuals.push_back(residual);
         return may_give_way && residual > control.tolerance() &&
-                   has_stalled(residuals, control.tolerance()) ?
+                   has_stalled(residuals, control.tolerance(), window, budget) ?
                                                SolverControl::failure :
                                                SolverControl::success;
       });
@@ -164,17 +221,27 @@ namespace dealflux::internal
         iterations += control.last_step();
         if (has_converged)
           break;
-        if (candidates.size() == 1)
-          throw ExcNotSolved(message(name(),
-                                     " did not converge: after ",
-                                     iterations,
-                                     " iterations the residual is ",
-                                     control.last_value() / b.l2_norm(),
-                                     " of its start, and the tolerance is ",
-                                     reduction,
-                                     '.'));
-        candidates.erase(candidates.begin());
-        preconditioner.reset();
+        if (candidates.size() > 1)
+          {
+            candidates.erase(candidates.begin());
+            preconditioner.reset();
+          }
+        else if (!fall_back_to_direct())
+          throw ExcNotSolved(
+            message(name(),
+                    " did not converge: after ",
+                    iterations,
+                    " iterations the residual is ",
+                    control.last_value() / b.l2_norm(),
+                    " of its start, and the tolerance is ",
+                    reduction,
+                    '.',
+                    candidates.front() == Preconditioner::direct ?
+                      "" :
+                      " Thin cells and strong anisotropy do this. Allow more "
+                      "iterations, or try another "
+                      "method, or the preconditioner \"direct\" if there is "
+                      "memory for it."));
         if (!(control.last_value() < b.l2_norm()))
           x = 0.;
       }

@@ -93,12 +93,15 @@ namespace dealflux
         "The time step must be finite and not negative, not ", time_step, '.');
 
     std::vector<double> fractions(mesh->n_cells());
-    for (unsigned int c = 0; c < mesh->n_owned; ++c)
-      fractions[c] = fractional_flow(values[active_indices[c]]);
+    double              inflow_fraction = 0;
+    internal::collectively(mesh->communicator, [&] {
+      for (unsigned int c = 0; c < mesh->n_owned; ++c)
+        fractions[c] = fractional_flow(values[active_indices[c]]);
+      inflow_fraction = fractional_flow(inflow_value);
+    });
     mesh->update_ghosts(fractions);
 
-    const double inflow_fraction = fractional_flow(inflow_value);
-    Exchange     exchange;
+    Exchange exchange;
     for (const auto &[from, to, flux] : links)
       {
         const double upwind = flux > 0             ? fractions[from] :

@@ -37,7 +37,7 @@ namespace
   void
   check_random_problems(const CellType     type,
                         const unsigned int n,
-                        const bool         resolves_the_source)
+                        const double       largest_ratio)
   {
     // Each method meets pressures, fluxes, and a mixture with a Robin side.
     for (unsigned int seed = 0; seed < (is_debug ? 2 : 18); ++seed)
@@ -81,12 +81,11 @@ namespace
                                .at(Norm::energy)
                                .absolute;
         const ErrorEstimate estimate = estimate_error(solution, problem);
-        EXPECT_TRUE(estimate.is_guaranteed);
+        // The faces of rough hexahedra are warped.
+        EXPECT_EQ(estimate.is_guaranteed,
+                  dim == 2 || type == CellType::simplex);
         EXPECT_GE(estimate.bound, error);
-        if (resolves_the_source)
-          {
-            EXPECT_LE(estimate.bound, 2 * error);
-          }
+        EXPECT_LE(estimate.bound, largest_ratio * error);
         EXPECT_GE(estimate_error(solution, problem, 1).bound, error);
         EXPECT_NEAR(std::sqrt(Utilities::MPI::sum(
                       estimate.indicators.norm_sqr(), MPI_COMM_WORLD)) /
@@ -99,16 +98,22 @@ namespace
   TEST(Estimator, BoundsRandomProblemsSharplyIn2D)
   {
     for (const CellType type : cell_types<2>())
-      check_random_problems<2>(type, 6, true);
+      check_random_problems<2>(type, 6, 2);
   }
 
   TEST(Estimator, BoundsRandomProblemsSharplyIn3D)
   {
     for (const CellType type : cell_types<3>())
       {
-        check_random_problems<3>(type, 2, false);
-        if (!is_debug)
-          check_random_problems<3>(type, 5, true);
+        // The oscillation of the source falls like h^2 and the error like h.
+        // With
+        // half a wave in one cell it is most of the bound, which is then not
+        // sharp.
+        check_random_problems<3>(type, 2, HUGE_VAL);
+        if (is_debug)
+          continue;
+        check_random_problems<3>(type, 3, 3.5);
+        check_random_problems<3>(type, 5, 2);
       }
   }
 

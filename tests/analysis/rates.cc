@@ -140,7 +140,10 @@ namespace
             method == Method::multipoint_nonsymmetric)
           expect_rates(rates, 0.85);
         else
-          // BDM1 holds out longest, but has already lost its first order.
+          // These spaces lack the constants, so the rate tends to zero. BDM1
+          // comes
+          // closest to them, and on meshes this small has only begun to fall
+          // short of the 0.85 that counts as convergence above.
           EXPECT_LT(rates.second, method == Method::hybrid_bdm ? 0.8 : 0.5);
       }
   }
@@ -199,6 +202,34 @@ namespace
     expect_published_rate(both[1].columns[3], 0.1);
   }
 
+  TEST(PublishedTables, TheDivergenceAtCentresMeasuresOnlyTheSourceRule)
+  {
+    const double k = 6 * numbers::PI, h = 1. / 32;
+    const auto mesh = make_triangulation(make_unit_box<2>(32), MPI_COMM_WORLD);
+    Problem<2> problem = flow_along_x<2>();
+    problem.source     = [k](const Point<2> &x) {
+      return std::cos(k * x[0]) * std::cos(k * x[1]);
+    };
+    ExactSolution<2> exact;
+    exact.velocity = [k](const Point<2> &x) {
+      return Point<2>(std::sin(k * x[0]) * std::cos(k * x[1]) / k, 0);
+    };
+    const auto error = [&](const SourceRule rule) {
+      Options options;
+      options.source_rule = rule;
+      return compute_errors(DarcySolver<2>(*mesh, Method::multipoint, options)
+                              .solve(problem),
+                            exact)
+        .at(Norm::divergence_centers)
+        .relative();
+    };
+    // The mean of a cosine over a cell, for its value at the centre.
+    EXPECT_NEAR(error(SourceRule::gauss),
+                1 - std::pow(std::sin(k * h / 2) / (k * h / 2), 2),
+                1e-6);
+    EXPECT_LT(error(SourceRule::center), 1e-12);
+  }
+
   TEST(PublishedTables, BerndtEtAl)
   {
     for (const Published &table : tables("berndt", 128))
@@ -238,7 +269,8 @@ namespace
                                1. + double(printed.find('.')) -
                                  double(printed.size())) :
                       0;
-            // This column is off by 0.2 % and is also printed with two digits.
+            // The rows of this table that have five digits show the paper's
+            // pressure errors 0.2 % above ours. Rounded to two, that adds up.
             const bool has_both =
               table.key == "chou-tang 5" && column.name == "pressure, relative";
             EXPECT_NEAR(

@@ -1,13 +1,17 @@
 """Runs the program as a user does, in a scratch directory."""
 
+import base64
 import json
 import os
 import pathlib
 import resource
+import struct
 import subprocess
 import sys
 import tempfile
 import unittest
+import xml.etree.ElementTree as xml
+import zlib
 
 PROGRAM = os.environ["DEALFLUX"]
 METHODS = ["multipoint", "multipoint-nonsymmetric", "mimetic", "hybrid-rt", "hybrid-bdm", "mixed-fv"]
@@ -21,6 +25,14 @@ def data_directory():
         print("Skipped: DEALFLUX_DATA_DIR is not set.")
         sys.exit(77)
     return pathlib.Path(directory).resolve()
+
+
+def read_array(piece, name):
+    """From a VTU file, the points if the name is None. A small array is one block after four integers."""
+    element = xml.parse(piece).find(f".//DataArray[@Name='{name}']" if name else ".//Points/DataArray")
+    assert element.get("type") == "Float64"
+    raw = zlib.decompress(base64.b64decode(element.text.strip()[24:]))
+    return struct.unpack(f"{len(raw) // 8}d", raw)
 
 
 class ProgramTest(unittest.TestCase):

@@ -99,6 +99,14 @@ class Gmsh(ProgramTest):
             self.refused("damaged", mesh(good.replace(b"$Nodes\n7", b"$Nodes\n7000000000")), ranks=ranks)
             self.refused("damaged", mesh(good.replace(b"2 3 6\n", b"2 3 66\n")), ranks=ranks)
             self.refused("flat or not convex", mesh(gmsh_file("2.2", False, {**NODES, 4: (0.6, 0.4)})), ranks=ranks)
+        for version, binary, tag in [("2.2", True, "i"), ("4.1", True, "Q"), ("2.2", False, ""), ("4.1", False, "")]:
+            # The last triangle gets the tag of the one before it.
+            last = 7 if version == "2.2" else 5
+            record = (lambda n: struct.pack("=" + tag, n)) if binary else (lambda n: b"\n%d " % n)
+            content = gmsh_file(version, binary)
+            place = content.rindex(record(last + 1), 0, content.rindex(b"\n$End") - 3 * struct.calcsize(tag))
+            with self.subTest(version=version, binary=binary):
+                self.refused("the tag", mesh(content[:place] + record(last) + content[place + len(record(last)):]))
         self.refused("Wedges and pyramids", mesh(gmsh_file("4.1", False, wedge, [(3, 6, [5], [(1, 2, 3, 4, 5, 6)])])))
         self.refused("neither a Gmsh mesh", mesh("Point(1) = {0, 0, 0};"))
         self.refused('the region "6" has no permeability', mesh(good), "Permeability/Regions = sand: 1")

@@ -1,27 +1,18 @@
 """The command line, parameter files, and what is written."""
 
-import base64
 import gzip
 import pathlib
 import random
+import re
 import signal
-import struct
 import subprocess
 import time
 import unittest
 import xml.etree.ElementTree as xml
-import zlib
 
-from program import BOX, METHODS, ProgramTest
+from program import BOX, METHODS, ProgramTest, read_array
 
 ROOT = pathlib.Path(__file__).resolve().parents[2]
-
-
-def read_array(piece, name):
-    """deal.II writes one compressed block, after a header of four integers."""
-    text = xml.parse(piece).find(f".//DataArray[@Name='{name}']").text.strip()
-    raw = zlib.decompress(base64.b64decode(text[24:]))
-    return struct.unpack(f"{len(raw) // 4}f", raw)
 
 
 class Interface(ProgramTest):
@@ -77,6 +68,24 @@ class Interface(ProgramTest):
         self.assertEqual(result.returncode, 0)
         self.assertTrue(result.stdout.startswith("Usage: dealflux"))
         self.assertEqual(self.run_program("--print-reference").stdout, (ROOT / "doc/parameters.md").read_text())
+
+    def test_the_page_of_published_tables_is_the_programs_output(self):
+        printed = self.run_program("--published-tables", ranks=2).stdout.split()
+        page = (ROOT / "doc/published-tables.md").read_text().split()
+        self.assertEqual(len(printed), len(page))
+        for ours, theirs in zip(printed, page):
+            # The last of five digits may round the other way on another machine.
+            if re.fullmatch(r"\d\.\d{4}e[-+]\d\d", ours):
+                self.assert_close(float(theirs), float(ours), 1.01e-4 / float(ours[:6]))
+            else:
+                self.assertEqual(ours, theirs)
+
+    def test_the_summary_names_the_method_that_ran(self):
+        for arguments, method in [([], "multipoint"), (["Mesh/Distortion = rough"], "mimetic"),
+                                  (["Mesh/Distortion = rough", "Mesh/Cells = 4, 3, 3"], "multipoint-nonsymmetric")]:
+            summary = self.solve(*BOX, *arguments)
+            self.assertEqual((summary["method"], summary["warnings"]), (method, []))
+            self.assert_close(summary["boundary_flux"]["xmax"], 1, 1e-9)
 
     def test_examples_run(self):
         examples = sorted(ROOT.glob("examples/*.prm"))

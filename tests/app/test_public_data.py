@@ -64,7 +64,8 @@ class Files(ProgramTest):
             for ranks, refinements in [(1, 0), (3, 0), (2, 1)]:
                 with self.subTest(mesh=mesh.name, ranks=ranks):
                     summary = self.solve(
-                        f"Mesh/File = {mesh}", f"Mesh/Refinements = {refinements}", "Method = mimetic", "Solver/Tolerance = 1e-13",
+                        f"Mesh/File = {mesh}", f"Mesh/Refinements = {refinements}", "Method = mimetic" if refinements else "Method = automatic",
+                        "Solver/Tolerance = 1e-13",
                         "Permeability/Expression = 1", f"Boundary/Pressure = all: {pressure}", f"Exact solution/Pressure = {pressure}",
                         "Exact solution/Velocity = -1; -2" + ("; 1" if is_3d else ""), ranks=ranks)
                     self.assertLess(summary["errors"]["flux_max"], 1e-7)
@@ -81,6 +82,13 @@ class Files(ProgramTest):
         spe9 = self.solve("Mesh/Cells = 24, 25, 15", "Mesh/Size = 7200, 7500, 359", "Task = upscale",
                           f"Permeability/File = {DATA}/eclipse/SPE9_PERMVALUES.DATA")
         self.assertLess(spe9["effective_permeability"][2][2], 0.01 * spe9["effective_permeability"][0][0])
+
+    def test_spe9_against_opm_flow(self):
+        model = [DATA / "eclipse/spe9/two-wells.prm", f"Output/Directory = {self.output}", "Output/Fields = false"]
+        for ranks in [1, 3]:
+            self.assert_close(self.solve(*model, ranks=ranks)["wells"]["injector"]["rate"], 2477.48, 0.01)
+            sides = self.solve(*model, "Wells/Definitions = ", "Boundary/Pressure = xmin: 1; xmax: 0", ranks=ranks)
+            self.assert_close(sides["boundary_flux"]["xmax"], 148.120, 0.01)
 
     def test_named_layers(self):
         summary = self.solve(f"Mesh/File = {DATA}/gmsh/geolayers_2d.msh", "Boundary/Pressure = Left: 1; Right: 0",

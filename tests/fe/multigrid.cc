@@ -23,15 +23,20 @@ namespace
   multigrid_iterations(const FiniteElement<2> &fe,
                        const unsigned int      n_refinements)
   {
-    Triangulation<2> mesh(Triangulation<2>::limit_level_difference_at_vertices);
+    Triangulation<2> mesh;
     if (type_of(fe) == CellType::simplex)
       GridGenerator::subdivided_hyper_cube_with_simplices(mesh, 2);
     else
-      GridGenerator::subdivided_hyper_cube(mesh, 2);
+      {
+        mesh.set_mesh_smoothing(
+          Triangulation<2>::limit_level_difference_at_vertices);
+        GridGenerator::subdivided_hyper_cube(mesh, 2);
+      }
     for (unsigned int i = 0; i < n_refinements; ++i)
       {
         for (const auto &cell : mesh.active_cell_iterators())
-          if (i == 0 || cell->center().norm() < 0.7)
+          if (i == 0 || std::max(cell->center()[0], cell->center()[1]) <
+                          0.5 + std::ldexp(0.5, -int(i)))
             cell->set_refine_flag();
         mesh.execute_coarsening_and_refinement();
       }
@@ -45,7 +50,16 @@ namespace
     constraints.close();
     MGConstrainedDoFs level_dofs;
     level_dofs.initialize(dof_handler);
-    level_dofs.make_zero_boundary_constraints(dof_handler, {0});
+    // make_zero_boundary_constraints() of deal.II 9.4 gives triangles 4 faces.
+    for (unsigned int level = 0; level < mesh.n_levels(); ++level)
+      {
+        IndexSet on_boundary(dof_handler.n_dofs(level));
+        for (const auto &cell : dof_handler.cell_iterators_on_level(level))
+          for (const auto &face : cell->face_iterators())
+            if (face->at_boundary())
+              on_boundary.add_index(face->mg_dof_index(level, 0));
+        level_dofs.add_boundary_indices(dof_handler, level, on_boundary);
+      }
 
     const unsigned int                  top = mesh.n_levels() - 1;
     SparsityPattern                     pattern;
@@ -154,13 +168,14 @@ namespace
         GridGenerator::subdivided_hyper_cube(*mesh, 2);
       }
     else
-      {
-        mesh = serial_triangulation(
-          randomly_rotated(sheared(make_unit_box<dim>(2, type_of(fe)))));
-        mesh->set_mesh_smoothing(smoothing);
-      }
+      mesh = serial_triangulation(
+        randomly_rotated(sheared(make_unit_box<dim>(2, type_of(fe)))));
+
 
     mesh->refine_global(1);
+    // Only now: deal.II 9.4 crashes when it refines simplices with this flag.
+    if (n_ranks() == 1)
+      mesh->set_mesh_smoothing(smoothing);
     DoFHandler<dim> dof_handler(*mesh);
     dof_handler.distribute_dofs(fe);
     dof_handler.distribute_mg_dofs();

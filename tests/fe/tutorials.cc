@@ -7,7 +7,7 @@
 #include <deal.II/fe/fe_dgq.h>
 #include <deal.II/fe/fe_simplex_p.h>
 #include <deal.II/grid/grid_refinement.h>
-#include <deal.II/numerics/error_estimator.h>
+#include <deal.II/numerics/derivative_approximation.h>
 #include <deal.II/numerics/vector_tools.h>
 
 #include "support/assembly.h"
@@ -81,10 +81,14 @@ namespace
           dof_handler, u, exact, VectorTools::H1_seminorm, indicators);
         if (dof_handler.n_dofs() > 1000)
           history.emplace_back(dof_handler.n_dofs(), error);
-        // deal.II's estimator needs FESubfaceValues, which triangles lack.
+        // Kelly's jumps of the normal derivative are zero for these elements.
         if (type_of(fe) == CellType::hypercube)
-          KellyErrorEstimator<2>::estimate(
-            dof_handler, face_rule(fe), {}, u, indicators);
+          {
+            DerivativeApproximation::approximate_second_derivative(
+              dof_handler, u, indicators);
+            for (const auto &cell : mesh.active_cell_iterators())
+              indicators[cell->active_cell_index()] *= cell->measure();
+          }
         GridRefinement::refine_and_coarsen_fixed_number(
           mesh, indicators, 0.3, 0.);
         mesh.execute_coarsening_and_refinement();
@@ -294,6 +298,7 @@ namespace
   {
     const auto mesh =
       serial_triangulation(randomly_rotated(sheared(make_unit_box<dim>(2))));
+    mesh->begin_active()->set_refine_flag();
     refine_randomly(*mesh, 4 - dim, 1);
     ASSERT_TRUE(mesh->has_hanging_nodes());
     const FESystem<dim> fe(FE_BDMVertex<dim>(), 1, FE_DGQ<dim>(0), 1);

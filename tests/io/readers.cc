@@ -3,7 +3,12 @@
 #include <dealflux/io/output_file.h>
 #include <dealflux/io/text_input.h>
 
+#ifdef DEAL_II_GMSH_WITH_API
+#  include <gmsh.h>
+#endif
+
 #include <fstream>
+#include <regex>
 
 #include "support/support.h"
 
@@ -226,6 +231,47 @@ namespace
     EXPECT_EQ(sides[0].name, "xmax");
   }
 
+  TEST_F(Readers, NoKeywordIsSkippedByThePatternOfItsName)
+  {
+    for (const std::string keyword :
+         {"ISOLNUM", "AQUNUM", "FIPSEPARATE", "RPTNONSENSE", "MYNUM"})
+      EXPECT_REFUSED(deck(block_grid + keyword + "\n 12*1 /"),
+                     keyword.substr(0, 8));
+  }
+
+#ifdef DEAL_II_GMSH_WITH_API
+  TEST_F(Readers, TheCallersGmshIsLeftAsItWas)
+  {
+    const std::string triangle =
+      "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n3\n1 0 0 0\n2 1 0 0\n3 0 "
+      "1 0\n$EndNodes\n"
+      "$Elements\n1\n1 2 2 1 1 1 2 3\n$EndElements\n";
+    gmsh::initialize(0, nullptr, false);
+    gmsh::option::setNumber("General.Verbosity", 1);
+    gmsh::option::setNumber("General.Terminal", 1);
+    gmsh::model::add("mine");
+    gmsh::model::geo::addPoint(1, 2, 3, 0, 7);
+    gmsh::model::geo::synchronize();
+
+    EXPECT_EQ(std::get<CoarseMesh<2>>(deck(triangle).mesh).cells.size(), 1U);
+    EXPECT_REFUSED(
+      deck(std::regex_replace(triangle, std::regex("1 2 3\n"), "1 2 9\n")),
+      "damaged");
+
+    std::string name;
+    gmsh::model::getCurrent(name);
+    EXPECT_EQ(name, "mine");
+    gmsh::vectorpair entities;
+    gmsh::model::getEntities(entities);
+    EXPECT_EQ(entities, gmsh::vectorpair({{0, 7}}));
+    double terminal = 0;
+    gmsh::option::getNumber("General.Terminal", terminal);
+    EXPECT_EQ(terminal, 1);
+    gmsh::finalize();
+    EXPECT_EQ(std::get<CoarseMesh<2>>(deck(triangle).mesh).cells.size(), 1U);
+  }
+#endif
+
   /** Any damage gives a result or a refusal. */
   TEST_F(Readers, SurviveRandomDamage)
   {
@@ -248,7 +294,7 @@ namespace
       "\nINCLUDE ", std::string(1, '\0')};
     std::mt19937 engine(1);
     unsigned int n_read = 0, n_refused = 0;
-    for (unsigned int trial = 0; trial < 12000; ++trial)
+    for (unsigned int trial = 0; trial < 30000; ++trial)
       {
         std::string text = samples[trial % 3];
         for (unsigned int n = 1 + engine() % 3; n > 0; --n)

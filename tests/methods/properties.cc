@@ -1,9 +1,7 @@
 // What holds for every method, cell type, boundary type and number of ranks.
 
-#include <deal.II/lac/trilinos_sparse_matrix.h>
-#include <deal.II/lac/trilinos_vector.h>
-
 #include "support/element_support.h"
+#include "support/symmetry.h"
 
 namespace
 {
@@ -229,21 +227,6 @@ namespace
         found |= !cell->at_boundary(f) && cell->neighbor_is_coarser(f) &&
                  cell->neighbor(f)->is_ghost();
     return Utilities::MPI::logical_or(found, MPI_COMM_WORLD);
-  }
-
-  template <int dim>
-  void
-  expect_symmetry(const DarcySolver<dim> &solver)
-  {
-    TrilinosWrappers::MPI::Vector x(solver.system_rhs()), Ax(x), transposed(x);
-    Random                        random(1);
-    for (double &entry : x)
-      entry = random();
-    solver.system_matrix().vmult(Ax, x);
-    solver.system_matrix().Tvmult(transposed, x);
-    EXPECT_GT(x * Ax, 0);
-    transposed -= Ax;
-    EXPECT_LT(transposed.l2_norm(), 1e-14 * Ax.l2_norm());
   }
 
   template <int dim>

@@ -79,12 +79,13 @@ namespace
     UnreducedSystem(const Triangulation<dim> &mesh,
                     const FiniteElement<dim> &fe,
                     const Quadrature<dim>    &mass_rule,
-                    const bool                with_mean_pressures)
-      : dof_handler(mesh)
+                    const Method              method)
+      : is_nonsymmetric(method == Method::multipoint_nonsymmetric)
+      , dof_handler(mesh)
       , mass_values(straight(fe),
                     fe,
                     mass_rule,
-                    update_values | update_JxW_values)
+                    update_values | update_jacobians | update_JxW_values)
       , values(straight(fe),
                fe,
                cell_rule(fe),
@@ -105,7 +106,11 @@ namespace
       for (const auto &cell : dof_handler.active_cell_iterators())
         for (const unsigned int f : cell->face_indices())
           if (cell->at_boundary(f))
-            add_boundary(cell, f, with_mean_pressures);
+            add_boundary(cell,
+                         f,
+                         is_nonsymmetric ||
+                           (method == Method::multipoint &&
+                            fe.reference_cell().is_hyper_cube()));
       matrix.compute_lu_factorization();
       matrix.solve(x);
     }
@@ -133,6 +138,21 @@ namespace
   private:
     using Cell = typename DoFHandler<dim>::active_cell_iterator;
 
+    /** Wheeler, Xue and Yotov map it with the Jacobian at the centre. */
+    Tensor<1, dim>
+    test_function(const unsigned int i, const unsigned int q) const
+    {
+      if (!is_nonsymmetric)
+        return mass_values[u].value(i, q);
+      // That of a multilinear map is the mean of those at the vertices.
+      Tensor<2, dim> at_center;
+      for (const unsigned int v : mass_values.quadrature_point_indices())
+        at_center += Tensor<2, dim>(mass_values.jacobian(v)) /
+                     mass_values.n_quadrature_points;
+      return at_center * (invert(Tensor<2, dim>(mass_values.jacobian(q))) *
+                          mass_values[u].value(i, q));
+    }
+
     void
     add_cell(const Cell &cell)
     {
@@ -146,9 +166,9 @@ namespace
         {
           for (const unsigned int q : mass_values.quadrature_point_indices())
             for (const unsigned int j : values.dof_indices())
-              matrix(dofs[i], dofs[j]) +=
-                mass_values[u].value(i, q) * resistance *
-                mass_values[u].value(j, q) * mass_values.JxW(q);
+              matrix(dofs[i], dofs[j]) += test_function(i, q) * resistance *
+                                          mass_values[u].value(j, q) *
+                                          mass_values.JxW(q);
           for (const unsigned int q : values.quadrature_point_indices())
             {
               matrix(dofs[i], p) -= values[u].divergence(i, q) * values.JxW(q);
@@ -210,6 +230,7 @@ namespace
         }
     }
 
+    const bool                           is_nonsymmetric;
     const Problem<dim>                   problem = polynomial_problem<dim>();
     const FEValuesExtractors::Vector     u{0};
     DoFHandler<dim>                      dof_handler;
@@ -237,15 +258,18 @@ namespace
                            const Quadrature<dim>    &rule) {
       SCOPED_TRACE(to_string(method));
       DarcySolver<dim> solver(mesh, method, tight_options());
-      UnreducedSystem<dim>(
-        mesh, fe, rule, method == Method::multipoint && !is_simplex)
+      UnreducedSystem<dim>(mesh, fe, rule, method)
         .expect_equal_to(solver.solve(polynomial_problem<dim>()));
+      if (method == Method::multipoint_nonsymmetric)
+        return;
       for (const auto &entry : solver.system_matrix())
         EXPECT_NEAR(entry.value(),
                     solver.system_matrix().el(entry.column(), entry.row()),
                     1e-14 * solver.system_matrix().diag_element(entry.row()));
     };
     check(Method::multipoint, vertex, QVertex<dim>(shape));
+    if (!is_simplex)
+      check(Method::multipoint_nonsymmetric, vertex, QVertex<dim>(shape));
     check(Method::mimetic, *rt, QVertex<dim>(shape));
     check(Method::hybrid_rt, *rt, cell_rule(*rt, 2));
     check(Method::hybrid_bdm, *bdm, cell_rule(*bdm, 3));
@@ -265,6 +289,67 @@ namespace
     // The stock FE_BDM is conforming in the standard orientation only.
     check_against_unreduced(
       *serial_triangulation(rough_box<3>(2, CellType::hypercube)));
+  }
+
+  /**
+   * Aavatsmark's O-method: the linear pressures of the corners at a vertex,
+   * each with its cell's pressure and velocity, agree at the centres of faces.
+   */
+  template <int dim>
+  void
+  check_o_method_equations(const Triangulation<dim> &mesh)
+  {
+    Problem<dim> problem = polynomial_problem<dim>();
+    const auto   given   = [](const Point<dim> &x) {
+      return x[1] - x[dim - 1] / 3;
+    };
+    problem.boundary[0] = BoundaryCondition<dim>::pressure(given);
+    const Solution<dim> solution =
+      DarcySolver<dim>(mesh, Method::multipoint_nonsymmetric, tight_options())
+        .solve(problem);
+    expect_conservation(solution, 1e-12);
+
+    // The pressure and the outward normal velocity, by face and vertex.
+    std::map<std::pair<unsigned int, unsigned int>, std::pair<double, double>>
+      other_side;
+    for (const auto &cell : mesh.active_cell_iterators())
+      for (const unsigned int f : cell->face_indices())
+        for (const unsigned int v : cell->vertex_indices())
+          for (const unsigned int k : cell->face(f)->vertex_indices())
+            if (const auto face = cell->face(f);
+                face->vertex_index(k) == cell->vertex_index(v))
+              {
+                const Tensor<1, dim> u = solution.velocity(
+                  cell, cell->reference_cell().template vertex<dim>(v));
+                const double p =
+                  solution.pressure(cell) -
+                  u * invert(problem.permeability(cell, cell->center())) *
+                    (face->center() - cell->center());
+                const double outflow = u * unit_normal<dim>(cell, f);
+
+                const auto [other, is_first] =
+                  other_side.try_emplace({face->index(), k}, p, outflow);
+                if (!is_first || face->boundary_id() == 0)
+                  {
+                    EXPECT_NEAR(p,
+                                is_first ? given(face->center()) :
+                                           other->second.first,
+                                1e-10);
+                  }
+                if (!is_first || face->boundary_id() == 2)
+                  {
+                    EXPECT_NEAR(
+                      outflow, is_first ? 0 : -other->second.second, 1e-10);
+                  }
+              }
+  }
+
+  TEST(Unreduced, OnSimplicesTheNonsymmetricMethodIsTheOMethod)
+  {
+    check_o_method_equations(*serial_triangulation(
+      randomly_rotated(rough_box<2>(4, CellType::simplex))));
+    check_o_method_equations(*serial_triangulation(
+      randomly_rotated(rough_box<3>(2, CellType::simplex))));
   }
 
   /** Equations (3.7) of Chou, Kwak and Kim, with absorption. */

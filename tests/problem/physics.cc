@@ -1,4 +1,4 @@
-// Gravity, wells, contrasts and inactive cells, against known answers.
+// Gravity, contrasts and inactive cells, against known answers.
 
 #include <dealflux/problem/units.h>
 
@@ -68,134 +68,6 @@ namespace
     problem.periodic = {{2, 3, 0.}};
     EXPECT_NEAR(
       DarcySolver<2>(*mesh).solve(problem).boundary_fluxes().at(2), 7.5, 1e-12);
-  }
-
-  /** The relative error of a well's rate, where the radial solution has the
-   * rate 1. */
-  template <int dim>
-  double
-  radial_rate_error(const Method   method,
-                    const CellType type,
-                    const double   anisotropy,
-                    const double   aspect)
-  {
-    std::array<unsigned int, dim> counts{};
-    Point<dim>                    size;
-    for (unsigned int d = 0; d < dim; ++d)
-      {
-        counts[d] = d < 2 ? 31 : 2;
-        size[d]   = d == 0 ? 310 * aspect : d == 1 ? 310 : 8;
-      }
-    const auto mesh =
-      make_triangulation(make_box<dim>(counts, size, type), MPI_COMM_WORLD);
-
-    Well<dim> well{
-      "W", size / 2, size / 2, 0.1, 0.5, Well<dim>::Control::pressure, 0};
-    if (type == CellType::simplex)
-      well.start = well.end = size * (15 + 1. / 3) / 31;
-    if (dim == 3)
-      {
-        well.start[dim - 1] = 0;
-        well.end[dim - 1]   = 8;
-      }
-    // In coordinates where K = diag(anisotropy, 1) is the identity.
-    const double stretch = std::sqrt(anisotropy),
-                 scale   = 2 * numbers::PI * stretch * (dim == 3 ? 8 : 1);
-    well.target =
-      (well.skin - std::log(well.radius * (1 + 1 / stretch) / 2)) / scale;
-
-    Problem<dim>   problem;
-    Tensor<2, dim> K     = unit_symmetric_tensor<dim>();
-    K[0][0]              = anisotropy;
-    problem.permeability = K;
-    problem.wells        = {well};
-    for (types::boundary_id id = 0; id < 4; ++id)
-      problem.boundary[id] =
-        BoundaryCondition<dim>::pressure([=](const Point<dim> &x) {
-          return -std::log(std::hypot((x[0] - well.start[0]) / stretch,
-                                      x[1] - well.start[1])) /
-                 scale;
-        });
-
-    DarcySolver<dim> solver(*mesh, method);
-    const double     rate    = solver.solve(problem).wells()[0].rate;
-    problem.wells[0].control = Well<dim>::Control::rate;
-    problem.wells[0].target  = rate;
-    EXPECT_NEAR(solver.solve(problem).wells()[0].pressure, well.target, 1e-8);
-    return std::abs(rate - 1);
-  }
-
-  TEST(Physics, AWellHasTheRateOfTheRadialSolution)
-  {
-    for (const Method method : all_methods)
-      {
-        SCOPED_TRACE(to_string(method));
-        EXPECT_LT(radial_rate_error<2>(method, CellType::hypercube, 1, 1),
-                  0.01);
-        EXPECT_LT(radial_rate_error<2>(method, CellType::hypercube, 9, 1.5),
-                  0.01);
-        EXPECT_LT(radial_rate_error<2>(method, CellType::simplex, 1, 1), 0.01);
-        EXPECT_LT(radial_rate_error<3>(method, CellType::hypercube, 4, 1),
-                  0.01);
-        // The manual's figure for the estimate on tetrahedra.
-        EXPECT_LT(radial_rate_error<3>(method, CellType::simplex, 1, 1), 0.15);
-      }
-  }
-
-  TEST(Physics, TheWellIndexOfTwoPointFluxesIsPeacemans)
-  {
-    const auto mesh =
-      make_triangulation(make_box<2>({5, 5}, {100, 50}), MPI_COMM_WORLD);
-    Problem<2> problem = flow_along_x<2>(3.);
-    problem.wells = {{"W", {50, 25}, {}, 0.1, 0, Well<2>::Control::rate, 1}};
-    const Solution<2> solution = DarcySolver<2>(*mesh).solve(problem);
-    for (const auto &cell : owned_cells(*mesh))
-      if (coarse_cell_number<2>(cell) == 12)
-        {
-          EXPECT_NEAR((solution.wells()[0].pressure - solution.pressure(cell)) *
-                        6 * numbers::PI,
-                      std::log(0.14 * std::hypot(20, 10) / 0.1),
-                      0.005);
-        }
-
-    problem.wells[0].radius = 8;
-    EXPECT_REFUSED(DarcySolver<2>(*mesh).solve(problem),
-                   "too small for the radius");
-    problem.wells[0].start[0] = 200;
-    EXPECT_REFUSED(DarcySolver<2>(*mesh).solve(problem),
-                   "meets no active cell");
-  }
-
-  TEST(Physics, ARateIsSharedAmongLayersByTheirPermeability)
-  {
-    const auto mesh =
-      make_triangulation(make_box<3>({5, 5, 3}, {50, 50, 3}), MPI_COMM_WORLD);
-    Problem<3> problem;
-    // A layer without permeability keeps the other two apart.
-    problem.permeability = [](const TensorField<3>::Cell &cell) {
-      return cell->center()[2] < 1 ? 1. : cell->center()[2] < 2 ? 0. : 3.;
-    };
-    problem.specific_weight = Point<3>(0, 0, 10);
-    problem.wells           = {
-                {"I", {0, 0, 0}, {0, 0, 3}, 0.1, 0, Well<3>::Control::rate, 4},
-                {"P", {45, 45, 0}, {45, 45, 3}, 0.1, 0, Well<3>::Control::pressure, 5}};
-    for (const Method method : all_methods)
-      {
-        const Solution<3> solution =
-          DarcySolver<3>(*mesh, method).solve(problem);
-        EXPECT_NEAR(solution.wells()[1].rate, -4, 1e-8);
-        EXPECT_NEAR(solution.wells()[1].pressure, 5, 1e-12);
-        for (const auto &cell : owned_cells(*mesh))
-          if (const auto number = coarse_cell_number<3>(cell); number % 25 == 0)
-            {
-              EXPECT_NEAR(solution.net_source(cell),
-                          number == 0  ? 1 :
-                          number == 25 ? 0 :
-                                         3,
-                          1e-6)
-                << to_string(method);
-            }
-      }
   }
 
   TEST(Physics, AClosedFiveSpotConverges)
@@ -301,5 +173,101 @@ namespace
         problem.point_sources.push_back({Point<2>(0.55, 0.95), -2});
         expect_conservation(solver.solve(problem), 1e-10);
       }
+  }
+
+  TEST(Physics, InflowOnInactiveCellsDrawsAWarning)
+  {
+    const auto mesh = make_triangulation(make_unit_box<2>(4), MPI_COMM_WORLD);
+    Problem<2> problem = flow_along_x<2>([](const TensorField<2>::Cell &cell) {
+      return cell->center()[1] < 0.75 ? 1. : 0.;
+    });
+    DarcySolver<2> solver(*mesh, Method::automatic, quiet_options());
+    EXPECT_TRUE(solver.solve(problem).statistics().warnings.empty());
+    problem.source = [](const Point<2> &x) { return x[1] < 0.75 ? 2. : 0.; };
+    EXPECT_TRUE(solver.solve(problem).statistics().warnings.empty());
+
+    problem.source             = 2.;
+    problem.boundary[0]        = BoundaryCondition<2>::flux(-3.);
+    const Solution<2> solution = solver.solve(problem);
+    EXPECT_TRUE(has_warning(
+      solution,
+      "source falls on inactive cells and is left out: a rate of 0.5 "));
+    EXPECT_TRUE(has_warning(
+      solution,
+      "flux falls on inactive cells and is left out: a rate of 0.75 "));
+    EXPECT_NEAR(solution.boundary_fluxes().at(1), 3.75, 1e-10);
+  }
+
+  TEST(Physics, ANearlySealedRegionFillsUntilItsSourceLeaves)
+  {
+    const auto mesh = make_triangulation(make_unit_box<2>(40), MPI_COMM_WORLD);
+    Problem<2> problem;
+    problem.source = 1.;
+    for (const Method method : all_methods)
+      for (const double alpha : {1e-6, 1e-10, 1e-12, 1e-14, 1e-20})
+        {
+          SCOPED_TRACE(
+            dealflux::internal::message(to_string(method), ", alpha ", alpha));
+          problem.boundary[1] = BoundaryCondition<2>::robin(alpha, 0.);
+          const Solution<2> solution =
+            DarcySolver<2>(*mesh, method).solve(problem);
+          for (const auto &cell : owned_cells(*mesh))
+            {
+              EXPECT_NEAR(solution.pressure(cell) * alpha, 1, 1e-6);
+              EXPECT_NEAR(solution.face_flux(cell, 1) * 40,
+                          cell->face(1)->center()[0],
+                          1e-7);
+            }
+        }
+  }
+
+  template <int dim>
+  void
+  check_thin_cells(const unsigned int n)
+  {
+    std::array<unsigned int, dim> counts{};
+    counts.fill(n);
+    for (const double aspect : {1e2, 1e4, 1e6, 1e7})
+      {
+        Point<dim> size;
+        for (unsigned int d = 0; d < dim; ++d)
+          size[d] = d + 1 < dim ? aspect : 1;
+        const auto mesh =
+          make_triangulation(make_box<dim>(counts, size), MPI_COMM_WORLD);
+        for (const Method method : all_methods)
+          {
+            SCOPED_TRACE(dealflux::internal::message(
+              to_string(method), ", dim ", dim, ", aspect ", aspect));
+            // These two couple the short faces to the long ones, whose
+            // conductance is larger by the square of the aspect ratio.
+            const bool loses_digits =
+              method == Method::hybrid_bdm || method == Method::mixed_fv;
+            const double error = loses_digits ? 1e-15 * aspect * aspect : 0;
+            try
+              {
+                const Solution<dim> solution =
+                  DarcySolver<dim>(*mesh, method, quiet_options())
+                    .solve(flow_along_x<dim>());
+                EXPECT_NEAR(solution.boundary_fluxes().at(1) *
+                              (dim == 2 ? aspect : 1),
+                            1,
+                            1e-7 + error);
+                if (aspect != 1e6)
+                  {
+                    EXPECT_EQ(has_warning(solution, "round-off"), error > 1e-2);
+                  }
+              }
+            catch (const ExcNotSolved &failure)
+              {
+                EXPECT_GT(aspect, 1e6) << failure.what();
+              }
+          }
+      }
+  }
+
+  TEST(Physics, UniformFlowAlongThinCells)
+  {
+    check_thin_cells<2>(40);
+    check_thin_cells<3>(11);
   }
 } // namespace

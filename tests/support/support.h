@@ -194,9 +194,29 @@ inline Options
 tight_options()
 {
   Options options;
+  options.on_warning                    = nullptr;
   options.solver.tolerance              = 1e-13;
   options.solver.mass_balance_tolerance = 1e-12;
   return options;
+}
+
+inline Options
+quiet_options()
+{
+  Options options;
+  options.on_warning = nullptr;
+  return options;
+}
+
+template <int dim>
+bool
+has_warning(const Solution<dim> &solution, const std::string &words)
+{
+  const std::vector<std::string> &warnings = solution.statistics().warnings;
+  return std::any_of(
+    warnings.begin(), warnings.end(), [&](const std::string &warning) {
+      return warning.find(words) != std::string::npos;
+    });
 }
 
 /** The outward unit normal of a flat face. */

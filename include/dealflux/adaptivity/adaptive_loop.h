@@ -40,14 +40,16 @@ namespace dealflux
    * Quadrilaterals and hexahedra may be on a serial, shared or p4est
    * triangulation. Triangles may be on the first two, and are never coarsened.
    * Coefficients follow the mesh if they are functions, or given by material or
-   * by coarse cell. For data by active cell, see attach().
+   * by coarse cell. For data by active cell, see attach(). Once
+   * Method::automatic has left multipoint for a rough mesh, it keeps its
+   * choice.
    */
   template <int dim>
   class AdaptiveLoop
   {
   public:
     explicit AdaptiveLoop(dealii::Triangulation<dim> &triangulation,
-                          const Method method  = Method::multipoint,
+                          const Method method  = Method::automatic,
                           Options      options = {});
 
     /**

@@ -7,7 +7,8 @@ namespace dealflux
 {
   struct ErrorEstimate
   {
-    /** An upper bound on Norm::energy of the error. */
+    /** An upper bound on Norm::energy of the error of
+     * Solution::lowest_order_velocity(). */
     double bound = 0;
 
     /** That norm of the computed flux itself. */
@@ -15,7 +16,8 @@ namespace dealflux
 
     /**
      * False with wells, point sources or a given pressure that jumps, whose
-     * exact flux has no finite energy, and with a low-order SourceRule. The
+     * exact flux has no finite energy, with a low-order SourceRule, and on
+     * hexahedra with warped faces. The
      * indicators still serve for marking. True does not vouch for the
      * assumptions that cannot be checked or proved: see `doc/adaptivity.md`.
      */
@@ -27,7 +29,9 @@ namespace dealflux
 
   /**
    * Collective. An estimator of Prager and Synge's kind, for any Method. With
-   * the RT0 field @f$u_h@f$ of the face fluxes and a conforming potential
+   * the RT0 field @f$u_h@f$ of the face fluxes, which is
+   * Solution::lowest_order_velocity() and not Solution::velocity(), and a
+   * conforming potential
    * @f$s@f$ of the given degree,
    * @f[
    *   \|K^{-1/2}(u-u_h)\|^2 \le \sum_E \|K^{-1/2}(u_h+K\nabla s)\|_E^2
@@ -39,6 +43,16 @@ namespace dealflux
    *
    * Finding @f$s@f$ takes one more sparse solve. With degree 1 it is cheaper
    * and the bound is less sharp.
+   */
+  template <int dim>
+  ErrorEstimate
+  estimate_error(const Solution<dim> &solution,
+                 const unsigned int   potential_degree = 2);
+
+  /**
+   * The same. The data are those that @p solution was computed from, whatever
+   * @p problem has become. It only stands in for fields that vary within cells
+   * and refer to objects that are gone.
    */
   template <int dim>
   ErrorEstimate

@@ -76,7 +76,13 @@ namespace dealflux
 
   using Errors = std::map<Norm, Error>;
 
-  /** Collective. @p problem is the one that was solved. */
+  /** Collective. */
+  template <int dim>
+  Errors
+  compute_errors(const Solution<dim>      &solution,
+                 const ExactSolution<dim> &exact);
+
+  /** The same. For the part that @p problem plays, see estimate_error(). */
   template <int dim>
   Errors
   compute_errors(const Solution<dim>      &solution,

@@ -26,6 +26,11 @@ namespace dealflux
   DoFField<dim>
   velocity_field(const Solution<dim> &solution);
 
+  /** Collective. Solution::lowest_order_velocity() in the same space. */
+  template <int dim>
+  DoFField<dim>
+  lowest_order_velocity_field(const Solution<dim> &solution);
+
   /**
    * Collective. The function whose face means are Solution::face_pressure(),
    * with FE_CrouzeixRaviart and the given rotated Q1 element. For
@@ -47,6 +52,12 @@ namespace dealflux
    * Collective. The velocity at @p x, and the cell's pressure carried to @p x
    * by Darcy's law. Between cells it is the mean of them. Refuses a point in no
    * active cell.
+   */
+  template <int dim>
+  ProbeValues<dim>
+  probe(const Solution<dim> &solution, const dealii::Point<dim> &x);
+
+  /** The same. The data are those of the solution, whatever @p problem is now.
    */
   template <int dim>
   ProbeValues<dim>

@@ -64,7 +64,7 @@ namespace dealflux
   upscale(const dealii::Triangulation<dim> &triangulation,
           const TensorField<dim>           &permeability,
           const UpscalingOptions<dim>      &upscaling = {},
-          const Method                      method    = Method::multipoint,
+          const Method                      method    = Method::automatic,
           const Options                    &options   = {});
 } // namespace dealflux
 

@@ -3,6 +3,7 @@
 
 #include <dealflux/base/cell_shape.h>
 
+#include <algorithm>
 #include <optional>
 
 namespace dealflux::internal
@@ -58,6 +59,38 @@ namespace dealflux::internal
     bool
     is_convex() const;
 
+    bool
+    is_right_handed() const
+    {
+      return determinant(jacobian(shape->center)) > 0;
+    }
+
+    /** False for a hexahedron with a warped face. */
+    bool
+    has_flat_faces() const;
+
+    /** What the rounding of the coordinates amounts to on the reference cell.
+     */
+    double
+    unit_round_off() const;
+
+    /**
+     * The part of the way from a face to the centre after which a coefficient
+     * that jumps across the face has the cell's own value: a millionth, or more
+     * where that would be lost to round-off.
+     */
+    double
+    inner_fraction() const
+    {
+      return std::clamp(8 * unit_round_off(), 1e-6, 0.5);
+    }
+
+    dealii::Point<dim>
+    just_inside(const dealii::Point<dim> &x) const
+    {
+      return x + inner_fraction() * (center() - x);
+    }
+
     /** The inverse of point(), if Newton's method finds it. */
     std::optional<dealii::Point<dim>>
     unit_point(const dealii::Point<dim> &x) const;
@@ -66,16 +99,6 @@ namespace dealflux::internal
     std::array<dealii::Point<dim>, max_vertices<dim>> vertices;
   };
 
-  /**
-   * A point a millionth of the way from @p x to @p center: a coefficient that
-   * jumps across a face has the cell's own value there.
-   */
-  template <int dim>
-  inline dealii::Point<dim>
-  just_inside(const dealii::Point<dim> &x, const dealii::Point<dim> &center)
-  {
-    return x + 1e-6 * (center - x);
-  }
 } // namespace dealflux::internal
 
 #endif

@@ -25,13 +25,6 @@
 #  define DEALFLUX_ORIENTATION_IS_STANDARD (orientation && !flip && !rotation)
 #endif
 
-#if DEAL_II_VERSION_GTE(9, 5, 0)
-#  define DEALFLUX_FAST_COMPRESSION                                            \
-    dealii::DataOutBase::CompressionLevel::best_speed
-#else
-#  define DEALFLUX_FAST_COMPRESSION dealii::DataOutBase::VtkFlags::best_speed
-#endif
-
 namespace dealflux::internal
 {
 #if DEAL_II_VERSION_GTE(9, 8, 0)
@@ -111,6 +104,55 @@ namespace dealflux::internal
     constraints.reinit(relevant);
 #endif
   }
+
+  /** Refers to a dealii::Function or the like, and knows when it is gone. */
+  template <typename T>
+  class Observer
+  {
+  public:
+    Observer(const Observer &) = delete;
+    Observer &
+    operator=(const Observer &) = delete;
+
+#if DEAL_II_VERSION_GTE(9, 7, 0)
+    // Here only ObserverPointer may subscribe, which checks in Debug only.
+    explicit Observer(const T &object)
+      : pointer(&object)
+    {}
+
+    const T *
+    get() const
+    {
+      return pointer.get();
+    }
+
+  private:
+    dealii::ObserverPointer<const T> pointer;
+#else
+    explicit Observer(const T &object)
+      : pointer(&object)
+    {
+      pointer->subscribe(&is_alive);
+    }
+
+    ~Observer()
+    {
+      if (is_alive)
+        pointer->unsubscribe(&is_alive);
+    }
+
+    /** Null once the object is destroyed or moved from. */
+    const T *
+    get() const
+    {
+      return is_alive ? pointer : nullptr;
+    }
+
+  private:
+    const T          *pointer;
+    std::atomic<bool> is_alive{true};
+#endif
+  };
 
   /** Where a face's points begin in QProjector::project_to_all_faces(). */
   template <int dim, typename CellIterator>

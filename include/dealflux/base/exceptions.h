@@ -52,6 +52,15 @@ namespace dealflux
     void
     collectively(const MPI_Comm               communicator,
                  const std::function<void()> &work);
+
+    /**
+     * The same for a user's callback, which may communicate. A rank that has
+     * thrown cannot know whether the others wait for it inside. If they do not
+     * come out in a minute, it prints the error and aborts the job.
+     */
+    void
+    collective_callback(const MPI_Comm               communicator,
+                        const std::function<void()> &callback);
   } // namespace internal
 } // namespace dealflux
 

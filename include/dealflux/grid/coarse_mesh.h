@@ -3,6 +3,7 @@
 
 #include <dealflux/base/cell_geometry.h>
 
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -66,6 +67,10 @@ namespace dealflux
 
     /** The shape of property arrays, x fastest. */
     std::array<unsigned int, 3> array_shape = {{0, 1, 1}};
+
+    /** Whether the reference axes of the cells are an Eclipse grid's i, j, k.
+     */
+    bool is_eclipse_grid = false;
   };
 
   /** The names xmin, xmax, ymin, ... with the ids 0, 1, 2, ... */
@@ -104,7 +109,19 @@ namespace dealflux
     FaceKey<dim>
     face_key(const typename CoarseMesh<dim>::Cell &cell, const unsigned int f);
 
-    /** As (cell, face). Refuses a face with more than two cells. */
+    using CellAndFace = std::pair<unsigned int, unsigned int>;
+
+    /**
+     * Calls @p action with the two sides of each face, the second null on the
+     * boundary. Refuses a face with more than two cells.
+     */
+    template <int dim>
+    void
+    for_each_face(const CoarseMesh<dim>                          &mesh,
+                  const std::function<void(const CellAndFace &,
+                                           const CellAndFace *)> &action);
+
+    /** As (cell, face). */
     template <int dim>
     std::vector<std::pair<unsigned int, unsigned int>>
     boundary_faces(const CoarseMesh<dim> &mesh);

@@ -2,6 +2,7 @@
 #define dealflux_grid_flat_mesh_h
 
 #include <dealflux/base/cell_geometry.h>
+#include <dealflux/base/fingerprint.h>
 
 #include <deal.II/base/mpi.h>
 #include <deal.II/grid/tria.h>
@@ -33,7 +34,8 @@ namespace dealflux::internal
   /**
    * A triangulation, read once into flat arrays: the locally owned cells, then
    * the cells of other ranks that share a vertex with one of them. All cells
-   * are taken as straight-sided.
+   * are taken as straight-sided, so a hanging vertex that a manifold has put
+   * elsewhere is moved onto its coarse face.
    */
   template <int dim>
   class FlatMesh
@@ -78,6 +80,13 @@ namespace dealflux::internal
     /** Refuses if the triangulation has changed or is gone. */
     const dealii::Triangulation<dim> &
     triangulation() const;
+
+    /**
+     * Collective. Whether the boundary ids and the vertices are still as they
+     * were read. deal.II sends no signal when they change.
+     */
+    bool
+    is_up_to_date() const;
 
     unsigned int
     n_cells() const
@@ -165,6 +174,8 @@ namespace dealflux::internal
     dealii::types::global_cell_index n_global_cells;
     /** On any rank. */
     bool has_simplices, has_hypercubes;
+    /** Whether a manifold bends a face, on any rank. */
+    bool is_curved = false;
 
     std::vector<dealii::Point<dim>>                          points;
     std::vector<std::array<unsigned int, max_vertices<dim>>> cell_vertices;
@@ -195,6 +206,23 @@ namespace dealflux::internal
     check_cells() const;
 
     void
+    check_for_folds() const;
+
+    /** Collective. */
+    void
+    straighten_hanging_faces();
+
+    /** Returns whether it moved a vertex. */
+    bool
+    place_hanging_vertices(const Face &parent);
+
+    bool
+    has_curved_face() const;
+
+    Fingerprint
+    fingerprint() const;
+
+    void
     connect_ranks();
 
     void
@@ -216,6 +244,8 @@ namespace dealflux::internal
     std::array<boost::signals2::scoped_connection, 2> connections;
     const std::array<const CellShape<dim> *, 2>       shapes;
     std::vector<std::uint8_t>                         is_simplex;
+    Fingerprint                                       as_read;
+    bool                                              has_manifolds = false;
 
     std::vector<unsigned int> cell_of_active_index, vertex_of_index;
     std::map<unsigned int, std::vector<unsigned int>> cells_to_send,

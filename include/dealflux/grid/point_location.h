@@ -11,13 +11,25 @@ namespace dealflux::internal
   std::vector<std::pair<unsigned int, dealii::Point<dim>>>
   cells_around(const FlatMesh<dim> &mesh, const dealii::Point<dim> &x);
 
+  /** The part of a segment, or a point, that lies in or on one owned cell. */
+  template <int dim>
+  struct CellPiece
+  {
+    unsigned int cell;
+    /** Of the segment's length; one for a point. */
+    double fraction;
+    /** The piece's middle on the reference cell. */
+    dealii::Point<dim> unit_point;
+    /** The faces within which the whole piece lies. */
+    std::vector<unsigned int> faces;
+  };
+
   /**
-   * Collective. The locally owned cells that the segment from @p start to
-   * @p end crosses, with the fraction of it in each. A segment or point between
-   * cells goes to one side, the same on any number of ranks.
+   * Collective. The pieces of the segment from @p start to @p end. Where it
+   * runs along a face or an edge, each of the cells there has a piece.
    */
   template <int dim>
-  std::vector<std::pair<unsigned int, double>>
+  std::vector<CellPiece<dim>>
   cells_along(const FlatMesh<dim>      &mesh,
               const dealii::Point<dim> &start,
               const dealii::Point<dim> &end);

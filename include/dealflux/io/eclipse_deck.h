@@ -1,7 +1,7 @@
 #ifndef dealflux_io_eclipse_deck_h
 #define dealflux_io_eclipse_deck_h
 
-#include <dealflux/io/permeability_file.h>
+#include <dealflux/io/mesh_file.h>
 
 #include <map>
 
@@ -35,6 +35,7 @@ namespace dealflux::internal
     std::array<unsigned int, 3>                shape{};
     std::map<std::string, std::vector<double>> arrays;
     std::vector<std::string>                   notices;
+    LengthUnit                                 length_unit = {};
   };
 
   /** Whether a text has Eclipse keywords rather than plain numbers. */

@@ -13,7 +13,18 @@ namespace dealflux
    * active_cell_index().
    *
    * Each rank writes `stem.RANK.vtu`, and the first then `stem.pvtu`, which
-   * joins them. A single rank writes `stem.vtu` and its `stem.pvtu`.
+   * joins them. A single rank writes `stem.vtu` and its `stem.pvtu`. All
+   * numbers have double precision.
+   */
+  template <int dim>
+  void
+  write_fields(const std::filesystem::path                      &stem,
+               const Solution<dim>                              &solution,
+               const std::map<std::string, std::vector<double>> &extra = {});
+
+  /**
+   * The same. The permeability is the one that was solved with, whatever
+   * @p problem has become since.
    */
   template <int dim>
   void

@@ -10,6 +10,15 @@ namespace dealflux
   /** The boundary id of the faces between active and inactive Eclipse cells. */
   constexpr dealii::types::boundary_id inactive_boundary_id = 6;
 
+  /** The unit of a file's coordinates, which are not converted. */
+  struct LengthUnit
+  {
+    /** "m", "ft" or "cm"; empty if the file does not say. */
+    std::string name;
+    /** The keyword that says so, such as FIELD or GRIDUNIT. */
+    std::string keyword;
+  };
+
   /** What a mesh file holds. `doc/file-formats.md` has the rules. */
   struct MeshFile
   {
@@ -18,6 +27,8 @@ namespace dealflux
 
     /** From an Eclipse file. Its notices are those of the whole file. */
     RockProperties rock;
+
+    LengthUnit length_unit = {};
   };
 
   /**

@@ -11,12 +11,19 @@ namespace dealflux
   /** Rock properties by CoarseMesh::Cell::origin. Each array may be empty. */
   struct RockProperties
   {
-    /** Along x, y and z. A missing direction has the values of x. */
+    /** Along three axes. A missing direction has the values of the first. */
     std::array<std::vector<double>, 3> permeability;
     std::vector<double>                porosity;
 
     /** What the user should know of how the file was read. */
     std::vector<std::string> notices;
+
+    /**
+     * Whether the arrays are PERMX, PERMY and PERMZ. On an Eclipse grid those
+     * act along a cell's i, across that within the layer, and normal to the
+     * layer. All others act along x, y and z.
+     */
+    bool is_from_keywords = false;
   };
 
   /**

@@ -30,16 +30,17 @@ namespace dealflux
    * @endcode
    *
    * Solving again with other data reuses the connectivity and the sparsity, and
-   * the preconditioner if the matrix is the same. After the triangulation
-   * changes, make a new solver. All functions are collective. Cells are taken
-   * as straight-sided.
+   * the preconditioner if the matrix is the same. New boundary ids and material
+   * ids, and vertices that were moved one by one, are noticed. After refinement
+   * or GridTools::transform(), make a new solver. All functions are collective.
+   * Cells are taken as straight-sided.
    */
   template <int dim>
   class DarcySolver
   {
   public:
     explicit DarcySolver(const dealii::Triangulation<dim> &triangulation,
-                         const Method   method  = Method::multipoint,
+                         const Method   method  = Method::automatic,
                          const Options &options = {});
 
     DarcySolver(DarcySolver &&) noexcept;
@@ -51,7 +52,11 @@ namespace dealflux
     Solution<dim>
     solve(const Problem<dim> &problem);
 
-    /** The first step of solve(), for use with a solver of one's own. */
+    /**
+     * The first step of solve(), for use with a solver of one's own. For this
+     * and the next three functions Method::automatic is a symmetric method. On
+     * rough hexahedra none of those converges, and there is a warning.
+     */
     void
     assemble(const Problem<dim> &problem);
 

@@ -24,10 +24,16 @@ namespace dealflux::internal
     virtual MobilitySampling
     sampling() const = 0;
 
+    /** How far a unit source lifts an owned cell above its faces' unknowns. */
+    virtual double
+    cell_resistance(const Mobility<dim> &, const unsigned int) const
+    {
+      return 0;
+    }
+
     /** Collective. Keeps the numbering and the sparsity if they still fit. */
     RowMatrix
-    assemble(std::shared_ptr<const DiscreteProblem<dim>> problem,
-             std::unique_ptr<const Mobility<dim>>        mobility);
+    assemble(std::shared_ptr<const DiscreteProblem<dim>> problem);
 
     const Unknowns<dim> &
     get_unknowns() const
@@ -106,7 +112,7 @@ namespace dealflux::internal
              const double         *outflows) const;
 
     std::shared_ptr<const DiscreteProblem<dim>> problem;
-    std::unique_ptr<const Mobility<dim>>        mobility;
+    const Mobility<dim>                        *mobility = nullptr;
     std::optional<Unknowns<dim>>                unknowns;
     std::unique_ptr<SystemAssembly>             system;
 

@@ -8,13 +8,13 @@ namespace dealflux::internal
 {
   /**
    * Peaceman's experiment, run with the method at hand: put a unit source in a
-   * lattice of cells like the well's, give the radial solution on its rim, and
-   * see at which radius that has the cell's pressure. His 0.2 h holds for
-   * two-point fluxes only. Results are remembered.
+   * lattice of cells like the well's, give the line source and its images in
+   * the walls on the rim, and see at which radius that has the cell's pressure.
+   * His 0.2 h holds for two-point fluxes only. Results are remembered.
    */
   template <int dim>
-  EquivalentRadius
-  measured_equivalent_radius(const Method method);
+  WellCalibration
+  measured_calibration(const Method method);
 } // namespace dealflux::internal
 
 #endif

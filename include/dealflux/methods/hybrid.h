@@ -17,6 +17,10 @@ namespace dealflux::internal
     MobilitySampling
     sampling() const override;
 
+    double
+    cell_resistance(const Mobility<dim> &sampled,
+                    const unsigned int   cell) const override;
+
   private:
     using typename Discretization<dim>::Recovery;
 

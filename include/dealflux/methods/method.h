@@ -25,9 +25,12 @@ namespace dealflux
     /** BDM1 with Gauss quadrature; dim unknowns per face. */
     hybrid_bdm,
     /** A nonconforming pressure with an RT0 flux; one unknown per face. */
-    mixed_fv
+    mixed_fv,
+    /** The one that choose_method() gives for the mesh. */
+    automatic
   };
 
+  /** The discretisations themselves, without Method::automatic. */
   constexpr std::array<Method, 6> all_methods = {
     {Method::multipoint,
      Method::multipoint_nonsymmetric,
@@ -52,6 +55,12 @@ namespace dealflux
     parametric
   };
 
+  using WarningHandler = std::function<void(const std::string &)>;
+
+  /** Writes to std::cerr, but not what differs in numbers only from before. */
+  WarningHandler
+  warning_printer();
+
   /** The defaults are the accurate ones; the others reproduce published tables.
    */
   struct Options
@@ -60,6 +69,9 @@ namespace dealflux
     PermeabilityRule permeability_rule = PermeabilityRule::automatic;
     RotatedQ1        rotated_q1        = RotatedQ1::nonparametric;
     SolverOptions    solver;
+
+    /** Gets each of Statistics::warnings, on the first rank. May be empty. */
+    WarningHandler on_warning = warning_printer();
   };
 
   /**
@@ -71,6 +83,30 @@ namespace dealflux
   convergence_warning(const MeshQuality &quality,
                       const Method       method,
                       const Options     &options = {});
+
+  /**
+   * What Method::automatic stands for: multipoint where that converges, and
+   * otherwise mimetic in 2D and multipoint_nonsymmetric in 3D. Any other
+   * @p method is returned as it is.
+   */
+  template <int dim>
+  Method
+  choose_method(const MeshQuality &quality,
+                const Method       method = Method::automatic);
+
+  namespace internal
+  {
+    /** Two warnings are of one kind if they are the same without numbers. */
+    std::string
+    without_numbers(const std::string &warning);
+
+    /**
+     * The method for the next of a sequence of meshes, after the method named
+     * @p ran. Refinement hides roughness, but not the error that it has caused.
+     */
+    Method
+    method_to_keep(const Method asked, const std::string &ran);
+  } // namespace internal
 } // namespace dealflux
 
 #endif

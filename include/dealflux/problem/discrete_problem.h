@@ -1,6 +1,7 @@
 #ifndef dealflux_problem_discrete_problem_h
 #define dealflux_problem_discrete_problem_h
 
+#include <dealflux/problem/posed_problem.h>
 #include <dealflux/problem/regions.h>
 #include <dealflux/problem/well_connections.h>
 
@@ -26,7 +27,7 @@ namespace dealflux::internal
 
   /**
    * A Problem, integrated over the cells and faces of a mesh: all that the
-   * methods need besides the mobility.
+   * methods need.
    *
    * The methods solve for the potential p - datum(), from which gravity and a
    * typical pressure of each region are removed. So no digit of a small
@@ -55,6 +56,8 @@ namespace dealflux::internal
       double offset = 0;
       /** Nothing fixes the pressure. */
       bool is_floating = false;
+      /** What fixes it is lost to round-off in the matrix. */
+      bool is_loose = false;
     };
 
     struct WellData
@@ -63,15 +66,16 @@ namespace dealflux::internal
       /** The rate, or the potential. */
       double target;
       /** The pressure at the well's start, less its potential. */
-      double datum;
+      double      datum;
+      std::string name;
     };
 
     /** Collective. */
     DiscreteProblem(std::shared_ptr<const FlatMesh<dim>> mesh,
                     const Problem<dim>                  &problem,
-                    const Mobility<dim>                 &mobility,
+                    std::shared_ptr<const Mobility<dim>> mobility,
                     const SourceRule                     rule,
-                    const EquivalentRadius              &equivalent_radius);
+                    const WellCalibration               &calibration);
 
     /** For an owned, active cell. */
     double
@@ -111,17 +115,19 @@ namespace dealflux::internal
                  absorption[cell] * datum(cell, mesh->geometry(cell).center());
     }
 
-    /** Whether this owned cell is the one that ties down a floating region. */
+    /** Whether this owned cell is the one that ties down its region. */
     bool
     is_pinned(const unsigned int cell) const
     {
       const unsigned int region = regions.of_cell[cell];
-      return regions.root[region] == cell && region_data[region].is_floating;
+      return regions.root[region] == cell &&
+             (region_data[region].is_floating || region_data[region].is_loose);
     }
 
     const std::shared_ptr<const FlatMesh<dim>> mesh;
     const SourceRule                           source_rule;
     const dealii::Tensor<1, dim>               specific_weight;
+    const PosedProblem<dim>                    posed;
 
     /** For all cells, ghosts too. */
     std::vector<std::uint8_t> is_active;
@@ -142,6 +148,9 @@ namespace dealflux::internal
     /** The largest relative change that made a floating region balance. */
     double source_correction = 0;
 
+    /** Of data that were left out. The same on all ranks. */
+    std::vector<std::string> warnings;
+
   private:
     void
     check(const Problem<dim> &problem) const;
@@ -157,9 +166,21 @@ namespace dealflux::internal
     integrate(const Problem<dim> &problem);
 
     void
-    add_point_source(const PointSource<dim> &point_source);
+    warn_of_lost_inflow(const Problem<dim> &problem);
 
     void
+    add_point_source(const PointSource<dim>       &point_source,
+                     const std::vector<Seam<dim>> &seams);
+
+    /** For a face of an owned, active cell; empty if a cell lies behind it. */
+    std::optional<Wall>
+    wall_at(const unsigned int cell, const unsigned int f) const;
+
+    /** Collective. For regions that only conductances hold at a pressure. */
+    void
+    move_offsets_to_balance(const std::vector<unsigned int> &has_pressure_face);
+
+    Seam<dim>
     match_periodic_faces(const PeriodicBoundary &periodic);
 
     void

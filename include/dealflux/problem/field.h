@@ -1,6 +1,7 @@
 #ifndef dealflux_problem_field_h
 #define dealflux_problem_field_h
 
+#include <dealflux/base/compatibility.h>
 #include <dealflux/base/exceptions.h>
 #include <dealflux/grid/coarse_cells.h>
 
@@ -28,8 +29,9 @@ namespace dealflux
   /**
    * A coefficient. It converts from
    * - a constant;
-   * - a dealii::Function or, for tensors, a dealii::TensorFunction. A named
-   *   object is referred to and must outlive the field; a temporary is kept;
+   * - a dealii::Function or, for tensors, a dealii::TensorFunction. A temporary
+   *   is kept. A named object is referred to, and using the field after that
+   *   has died is refused;
    * - a callable of a point, of an active cell, or of both.
    *
    * Where @p Value is a tensor, a number stands for an isotropic one, and a
@@ -49,17 +51,22 @@ namespace dealflux
     {
       using T     = std::decay_t<Source>;
       using Point = dealii::Point<dim>;
-      if constexpr (std::is_base_of_v<dealii::FunctionTime<double>, T>)
-        {
-          std::shared_ptr<const T> function;
-          if constexpr (std::is_lvalue_reference_v<Source>)
-            function = std::shared_ptr<const T>(&source, [](const T *) {});
-          else
-            function = std::make_shared<const T>(std::forward<Source>(source));
-          evaluate = [function](const Cell &, const Point &x) {
-            return value_of(*function, x);
-          };
-        }
+      constexpr bool is_function =
+        std::is_base_of_v<dealii::FunctionTime<double>, T>;
+      if constexpr (is_function && std::is_lvalue_reference_v<Source>)
+        evaluate = [observer = std::make_shared<internal::Observer<T>>(source)](
+                     const Cell &, const Point &x) {
+          const T *const function = observer->get();
+          if (function == nullptr)
+            internal::refuse("A Field refers to a Function that has been "
+                             "destroyed. Keep the Function "
+                             "alive, or hand it over as a temporary.");
+          return value_of(*function, x);
+        };
+      else if constexpr (is_function)
+        evaluate =
+          [function = std::make_shared<const T>(std::forward<Source>(source))](
+            const Cell &, const Point &x) { return value_of(*function, x); };
       else if constexpr (std::is_invocable_v<T, Cell, Point>)
         evaluate = [source](const Cell &cell, const Point &x) {
           return convert(source(cell, x));

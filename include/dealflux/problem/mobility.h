@@ -65,18 +65,35 @@ namespace dealflux::internal
     Value
     typical(const unsigned int cell) const;
 
+    /** Whether @p field gives, on an owned cell, the values that are stored. */
+    bool
+    was_sampled_from(const TensorField<dim> &field,
+                     const unsigned int      cell) const;
+
+    /**
+     * The permeability that was sampled, at the centre of an owned cell. If it
+     * varies in the cell, @p field serves as long as it has not changed.
+     */
+    dealii::Tensor<2, dim>
+    permeability_at_center(const unsigned int      cell,
+                           const TensorField<dim> *field) const;
+
   private:
     Value
-    evaluate(const unsigned int        cell,
+    evaluate(const TensorField<dim>   &field,
+             const unsigned int        cell,
              const dealii::Point<dim> &x,
              const bool                may_vanish) const;
 
     void
-    sample(const unsigned int cell, const MobilitySampling sampling);
+    sample(const TensorField<dim> &field,
+           const unsigned int      cell,
+           Value                  *result) const;
 
     const FlatMesh<dim> &mesh;
     TensorField<dim>     permeability;
     double               inverse_viscosity;
+    MobilitySampling     sampling;
     bool                 is_pointwise        = false;
     bool                 has_diagonal_values = true;
     std::size_t          cell_stride         = 0;

@@ -70,7 +70,9 @@ namespace dealflux
    * @f[ q = \frac{2\pi\,k\,L}{\mu\,(\ln(r_0/r_w) + s)}\,(p_w - p), @f]
    * with the length @f$L@f$ in the cell, the permeability @f$k@f$ across the
    * well, and the distance @f$r_0@f$ at which the radial solution has the
-   * cell's pressure. That depends on the method; see `doc/models.md`.
+   * cell's pressure. That depends on the method; see `doc/models.md`. On a face
+   * or an edge, each cell has its own angle around the well in place of
+   * @f$2\pi@f$.
    */
   template <int dim>
   struct Well

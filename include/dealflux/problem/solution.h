@@ -37,6 +37,11 @@ namespace dealflux
     double assemble_seconds = 0;
     double solve_seconds    = 0;
     double recover_seconds  = 0;
+
+    /** The name of the Method that ran, which is never "automatic". */
+    std::string method = {};
+    /** Reasons to doubt the result, as sentences. */
+    std::vector<std::string> warnings = {};
   };
 
   struct WellState
@@ -94,13 +99,17 @@ namespace dealflux
 
       /** For each well, and for each connection. */
       std::vector<double> well_potential, connection_rate;
+
+      /** The size of all terms that this rank's fluxes were summed from. */
+      double gross_flux = 0;
     };
   } // namespace internal
 
   /**
    * What every method returns: a pressure for each cell and a conservative flux
    * for each face. Cells must be locally owned, and the triangulation must not
-   * change. Copies are cheap. In an inactive cell everything is zero.
+   * change. Copies are cheap. In an inactive cell everything is zero. It keeps
+   * the data that it was computed from, so the Problem may change afterwards.
    */
   template <int dim>
   class Solution
@@ -138,9 +147,20 @@ namespace dealflux
                 const unsigned int face,
                 const unsigned int vertex) const;
 
-    /** The H(div)-conforming velocity at a point of the reference cell. */
+    /**
+     * The method's own H(div)-conforming velocity at a point of the reference
+     * cell. estimate_error() does not bound the error of this field.
+     */
     dealii::Tensor<1, dim>
     velocity(const Cell &cell, const dealii::Point<dim> &unit_point) const;
+
+    /**
+     * The RT0 field that has the face_flux() values. This is the field that
+     * ErrorEstimate::bound and Norm::energy are about.
+     */
+    dealii::Tensor<1, dim>
+    lowest_order_velocity(const Cell               &cell,
+                          const dealii::Point<dim> &unit_point) const;
 
     /** The integral of f - a p over the cell, plus its wells and point sources.
      */

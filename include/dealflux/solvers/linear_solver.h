@@ -26,6 +26,8 @@ namespace dealflux::internal
       std::function<std::vector<Coarsening>()> make_hierarchy = {};
       /** A permeable coarse cell holds only the mean of its sub-faces. */
       RowBlocks hanging_faces = {};
+      /** Of the mesh, for the size of a factorisation. */
+      unsigned int dimension = 3;
     };
 
     LinearSolver(RowMatrix matrix, Hints hints, SolverOptions options);
@@ -38,6 +40,13 @@ namespace dealflux::internal
     solve(DistributedVector       &solution,
           const DistributedVector &rhs,
           const double             reduction);
+
+    /**
+     * Collective. Factorise from now on, if the choice is automatic, that is
+     * not done already, and the factors fit in memory. Returns whether it does.
+     */
+    bool
+    fall_back_to_direct();
 
     /** Collective. Whether this solver is for exactly that matrix. */
     bool
@@ -52,6 +61,10 @@ namespace dealflux::internal
   private:
     std::unique_ptr<ApproximateInverse>
     make_preconditioner(const Preconditioner kind, const RowMatrix &rows) const;
+
+    /** Collective. */
+    bool
+    may_fall_back_to_direct() const;
 
     /** Returns whether the residual has reached the tolerance of @p control. */
     bool

@@ -1,0 +1,146 @@
+#ifndef dealflux_io_vtu_piece_h
+#define dealflux_io_vtu_piece_h
+
+#include <dealflux/base/cell_geometry.h>
+#include <dealflux/io/output_file.h>
+
+#include <deal.II/base/utilities.h>
+
+#include <zlib.h>
+
+namespace dealflux::internal
+{
+  /**
+   * Cells that share no points, with data on the points. deal.II's writer
+   * rounds to single precision, which flattens cells in map coordinates and
+   * loses small differences between large pressures.
+   */
+  class VtuPiece
+  {
+  public:
+    struct Array
+    {
+      std::string         name;
+      unsigned int        n_components;
+      std::vector<double> values = {};
+    };
+
+    template <int dim>
+    void
+    add_cell(const CellGeometry<dim> &cell)
+    {
+      const bool is_simplex = cell.shape->is_simplex;
+      const auto first      = std::int64_t(connectivity.size());
+      for (unsigned int v = 0; v < cell.shape->n_vertices; ++v)
+        {
+          // VTK walks around a quadrilateral; deal.II goes row by row.
+          connectivity.push_back(first +
+                                 (is_simplex ? v : v ^ ((v >> 1U) & 1U)));
+          for (unsigned int d = 0; d < 3; ++d)
+            points.values.push_back(d < dim ? cell.vertices[v][d] : 0);
+        }
+      offsets.push_back(std::int64_t(connectivity.size()));
+      constexpr std::uint8_t triangle = 5, quadrilateral = 9, tetrahedron = 10,
+                             hexahedron = 12;
+      types.push_back(dim == 2 ? (is_simplex ? triangle : quadrilateral) :
+                                 (is_simplex ? tetrahedron : hexahedron));
+    }
+
+    void
+    write(std::ostream &out) const
+    {
+      out << "<?xml version=\"1.0\"?>\n<VTKFile type=\"UnstructuredGrid\" "
+             "version=\"0.1\" "
+             "compressor=\"vtkZLibDataCompressor\" byte_order=\""
+          << byte_order << "\">\n<UnstructuredGrid>\n<Piece NumberOfPoints=\""
+          << std::to_string(connectivity.size()) << "\" NumberOfCells=\""
+          << std::to_string(types.size()) << "\">\n<Points>\n";
+      write_array(out, attributes(points), points.values);
+      out << "</Points>\n<Cells>\n";
+      write_array(out, R"(type="Int64" Name="connectivity")", connectivity);
+      write_array(out, R"(type="Int64" Name="offsets")", offsets);
+      write_array(out, R"(type="UInt8" Name="types")", types);
+      out << "</Cells>\n<PointData>\n";
+      for (const Array &array : arrays)
+        write_array(out, attributes(array), array.values);
+      out << "</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n";
+    }
+
+    /** The PVTU file that joins pieces like this one. */
+    void
+    write_record(std::ostream &out, const std::vector<std::string> &files) const
+    {
+      out << "<?xml version=\"1.0\"?>\n<VTKFile type=\"PUnstructuredGrid\" "
+             "version=\"0.1\" byte_order=\""
+          << byte_order
+          << "\">\n<PUnstructuredGrid GhostLevel=\"0\">\n<PPointData>\n";
+      for (const Array &array : arrays)
+        out << "<PDataArray " << attributes(array) << "/>\n";
+      out << "</PPointData>\n<PPoints>\n<PDataArray " << attributes(points)
+          << "/>\n</PPoints>\n";
+      for (const std::string &file : files)
+        out << "<Piece Source=\"" << xml_escaped(file) << "\"/>\n";
+      out << "</PUnstructuredGrid>\n</VTKFile>\n";
+    }
+
+    std::vector<Array> arrays;
+
+  private:
+    static constexpr const char *byte_order =
+      __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? "LittleEndian" : "BigEndian";
+
+    static std::string
+    attributes(const Array &array)
+    {
+      return "type=\"Float64\"" +
+             (array.name.empty() ? "" :
+                                   " Name=\"" + xml_escaped(array.name) + '"') +
+             (array.n_components == 1 ?
+                "" :
+                " NumberOfComponents=\"" + std::to_string(array.n_components) +
+                  '"');
+    }
+
+    /** In blocks whose sizes fit the 32 bits of the header. */
+    template <typename T>
+    static void
+    write_array(std::ostream         &out,
+                const std::string    &attributes,
+                const std::vector<T> &values)
+    {
+      const std::size_t n_bytes = values.size() * sizeof(T),
+                        block   = std::min(n_bytes, std::size_t(1) << 30U);
+      std::vector<std::uint32_t> header = {0, std::uint32_t(block), 0};
+      std::vector<unsigned char> packed;
+      for (std::size_t start = 0; start < n_bytes; start += block)
+        {
+          const std::size_t size = std::min(block, n_bytes - start),
+                            used = packed.size();
+          uLongf length          = compressBound(size);
+          packed.resize(used + length);
+          if (compress2(&packed[used],
+                        &length,
+                        reinterpret_cast<const Bytef *>(values.data()) + start,
+                        size,
+                        Z_BEST_SPEED) != Z_OK)
+            throw std::bad_alloc();
+          packed.resize(used + length);
+          ++header[0];
+          header[2] = size;
+          header.push_back(length);
+        }
+      const auto *const bytes =
+        reinterpret_cast<const unsigned char *>(header.data());
+      out << "<DataArray " << attributes << " format=\"binary\">\n"
+          << dealii::Utilities::encode_base64(
+               {bytes, bytes + header.size() * sizeof(std::uint32_t)})
+          << dealii::Utilities::encode_base64(packed) << "\n</DataArray>\n";
+    }
+
+    Array                     points{"", 3};
+    std::vector<std::int64_t> connectivity, offsets;
+    std::vector<std::uint8_t> types;
+  };
+} // namespace dealflux::internal
+
+#endif
