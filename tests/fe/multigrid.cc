@@ -159,9 +159,12 @@ namespace
     constexpr auto smoothing =
       Triangulation<dim>::limit_level_difference_at_vertices;
     std::unique_ptr<Triangulation<dim>> mesh;
-    if (n_ranks() > 1 && type_of(fe) == CellType::simplex)
+    // In Debug deal.II insists on the flag, and 9.4 crashes when it refines
+    // simplices with it.
+    const bool needs_forest = n_ranks() > 1 || is_debug;
+    if (needs_forest && type_of(fe) == CellType::simplex)
       return;
-    if (n_ranks() > 1)
+    if (needs_forest)
       {
         mesh = std::make_unique<Forest>(
           MPI_COMM_WORLD, smoothing, Forest::construct_multigrid_hierarchy);
@@ -173,9 +176,6 @@ namespace
 
 
     mesh->refine_global(1);
-    // Only now: deal.II 9.4 crashes when it refines simplices with this flag.
-    if (n_ranks() == 1)
-      mesh->set_mesh_smoothing(smoothing);
     DoFHandler<dim> dof_handler(*mesh);
     dof_handler.distribute_dofs(fe);
     dof_handler.distribute_mg_dofs();
