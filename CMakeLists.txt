@@ -12,9 +12,11 @@ endif()
 project(dealflux VERSION 0.1.0 LANGUAGES CXX
   DESCRIPTION "Locally conservative Darcy flow for deal.II")
 
+option(DEALFLUX_ELEMENTS_ONLY "Build only dealflux::elements, which needs only deal.II's core" OFF)
 foreach(feature MPI P4EST TRILINOS MUPARSER ZLIB)
-  if(NOT DEAL_II_WITH_${feature})
-    message(FATAL_ERROR "dealflux needs a deal.II with DEAL_II_WITH_${feature}.")
+  if(NOT DEAL_II_WITH_${feature} AND NOT DEALFLUX_ELEMENTS_ONLY)
+    message(WARNING "This deal.II lacks DEAL_II_WITH_${feature}, so only dealflux::elements is built.")
+    set(DEALFLUX_ELEMENTS_ONLY ON)
   endif()
 endforeach()
 

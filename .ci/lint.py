@@ -19,7 +19,7 @@ def project_files(path: pathlib.Path, found: set[pathlib.Path]) -> set[pathlib.P
     """Add a file to `found`, and all of ours that it includes."""
     found.add(path)
     for name in re.findall(r'#\s*include [<"](.*)[>"]', path.read_text()):
-        for directory in (path.parent, ROOT / "include", ROOT / "tests"):
+        for directory in (path.parent, ROOT / "include", ROOT / "source", ROOT / "tests"):
             if (directory / name).is_file() and directory / name not in found:
                 project_files(directory / name, found)
     return found

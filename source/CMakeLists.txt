@@ -1,39 +1,62 @@
-dealflux_glob_sources(sources
-  base fe grid problem solvers methods analysis adaptivity transport io)
+# Adds dealflux::NAME, which picks the flavor as deal_ii_setup_target() does,
+# and a library PREFIX_FLAVOR of the given folders for each.
+function(dealflux_add_library name prefix)
+  dealflux_glob_sources(sources ${ARGN})
+  set(by_flavor "")
+  foreach(flavor ${flavors})
+    string(TOLOWER ${flavor} suffix)
+    set(target ${prefix}_${suffix})
+    add_library(${target} SHARED ${sources})
+    dealflux_setup_target(${target} ${flavor})
+    # The kernels are loops of a few fixed steps, which only this level unrolls.
+    if(flavor STREQUAL RELEASE)
+      target_compile_options(${target} PRIVATE -O3)
+    endif()
+    target_include_directories(${target}
+      PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> PRIVATE .)
+    set(needs "")
+    if(name STREQUAL dealflux)
+      set(needs dealflux_elements_${suffix})
+      target_link_libraries(${target} ${needs})
+    endif()
+
+    # A user's deal_ii_setup_target() brings deal.II's own flags and libraries.
+    string(REGEX REPLACE "^dealflux_" "" export_name ${target})
+    add_library(dealflux::${export_name} ALIAS ${target})
+    set_target_properties(${target} PROPERTIES EXPORT_NAME ${export_name}
+      INTERFACE_COMPILE_OPTIONS "" INTERFACE_COMPILE_DEFINITIONS ""
+      INTERFACE_LINK_LIBRARIES "${needs}" INSTALL_RPATH $ORIGIN)
+    # In another project, only what that links to is compiled.
+    if(NOT is_top_level)
+      set_target_properties(${target} PROPERTIES EXCLUDE_FROM_ALL ON)
+    endif()
+    list(APPEND by_flavor ${target})
+  endforeach()
+
+  list(GET by_flavor 0 first)
+  list(GET by_flavor -1 last)
+  add_library(${prefix} INTERFACE)
+  add_library(dealflux::${name} ALIAS ${prefix})
+  set_target_properties(${prefix} PROPERTIES EXPORT_NAME ${name})
+  target_link_libraries(${prefix} INTERFACE
+    $<$<CONFIG:Debug>:$<TARGET_NAME:${last}>>
+    $<$<NOT:$<CONFIG:Debug>>:$<TARGET_NAME:${first}>>)
+  set(libraries ${libraries} ${prefix} ${by_flavor} PARENT_SCOPE)
+endfunction()
 
 set(libraries "")
-foreach(flavor ${flavors})
-  string(TOLOWER ${flavor} name)
-  add_library(dealflux_${name} SHARED ${sources})
-  add_library(dealflux::${name} ALIAS dealflux_${name})
-  dealflux_setup_target(dealflux_${name} ${flavor})
-  # The kernels are loops of a few fixed steps, which only this level unrolls.
-  if(flavor STREQUAL RELEASE)
-    target_compile_options(dealflux_${name} PRIVATE -O3)
-  endif()
-  target_include_directories(dealflux_${name} PUBLIC
-    $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
-  # A user's deal_ii_setup_target() brings deal.II's own flags and libraries.
-  set_target_properties(dealflux_${name} PROPERTIES EXPORT_NAME ${name}
-    INTERFACE_COMPILE_OPTIONS "" INTERFACE_COMPILE_DEFINITIONS ""
-    INTERFACE_LINK_LIBRARIES "")
-  list(APPEND libraries dealflux_${name})
-endforeach()
+dealflux_add_library(elements dealflux_elements base fe solvers elimination)
+if(NOT DEALFLUX_ELEMENTS_ONLY)
+  dealflux_add_library(dealflux dealflux
+    grid problem methods analysis adaptivity transport io)
+endif()
 
-# This picks the flavor as deal_ii_setup_target() does.
-list(GET libraries 0 first_library)
-list(GET libraries -1 last_library)
-add_library(dealflux INTERFACE)
-add_library(dealflux::dealflux ALIAS dealflux)
-target_link_libraries(dealflux INTERFACE
-  $<$<CONFIG:Debug>:$<TARGET_NAME:${last_library}>>
-  $<$<NOT:$<CONFIG:Debug>>:$<TARGET_NAME:${first_library}>>)
-
-if(DEALFLUX_BUILD_PROGRAM)
+if(DEALFLUX_BUILD_PROGRAM AND NOT DEALFLUX_ELEMENTS_ONLY)
   find_package(nlohmann_json 3.9 REQUIRED)
   dealflux_glob_sources(program_sources app)
   add_executable(dealflux_program ${program_sources})
   dealflux_setup_target(dealflux_program ${main_flavor})
+  target_include_directories(dealflux_program PRIVATE .)
   target_link_libraries(dealflux_program dealflux nlohmann_json::nlohmann_json)
   target_compile_definitions(dealflux_program PRIVATE
     DEALFLUX_VERSION="${PROJECT_VERSION}")

@@ -4,13 +4,13 @@ include(GNUInstallDirs)
 include(CMakePackageConfigHelpers)
 set(config_directory ${CMAKE_INSTALL_LIBDIR}/cmake/dealflux)
 
-install(TARGETS dealflux ${libraries} EXPORT dealflux-targets
+install(TARGETS ${libraries} EXPORT dealflux-targets
   INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/include/dealflux TYPE INCLUDE)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/doc ${PROJECT_SOURCE_DIR}/examples TYPE DOC
   PATTERN run EXCLUDE PATTERN build EXCLUDE)
 install(FILES ${PROJECT_SOURCE_DIR}/README.md TYPE DOC)
-if(DEALFLUX_BUILD_PROGRAM)
+if(TARGET dealflux_program)
   file(RELATIVE_PATH to_libraries ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
   set_target_properties(dealflux_program PROPERTIES INSTALL_RPATH $ORIGIN/${to_libraries})
   install(TARGETS dealflux_program)

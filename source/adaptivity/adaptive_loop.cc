@@ -6,6 +6,8 @@
 #include <deal.II/distributed/p4est_wrappers.h>
 #include <deal.II/distributed/shared_tria.h>
 
+#include "problem/discrete_flow.h"
+
 namespace dealflux
 {
   using namespace dealii;

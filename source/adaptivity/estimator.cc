@@ -1,7 +1,9 @@
 #include <dealflux/adaptivity/estimator.h>
-#include <dealflux/analysis/conforming_potential.h>
 
 #include <numeric>
+
+#include "analysis/conforming_potential.h"
+#include "problem/discrete_flow.h"
 
 namespace dealflux
 {
@@ -130,16 +132,17 @@ namespace dealflux
                smallest = std::numeric_limits<double>::max();
         for (const auto &at : samples)
           {
-            const double a = absorptions.emplace_back(
-              discrete.absorption[c] > 0 ? problem.absorption(iterator, at.x) :
-                                           0);
+            const double a =
+              absorptions.emplace_back(discrete.coefficients.absorption[c] > 0 ?
+                                         problem.absorption(iterator, at.x) :
+                                         0);
             residuals.push_back(problem.source(iterator, at.x) -
                                 net / at.local_volume -
                                 a * (at.value + potential.datum(at.x)));
             uptake += at.dx * a;
             gap += at.dx * a *
                    (p_h - at.value +
-                    discrete.specific_weight * (cell.center() - at.x));
+                    discrete.loads.specific_weight * (cell.center() - at.x));
             largest  = std::max(largest, a);
             smallest = std::min(smallest, a);
           }
@@ -190,18 +193,20 @@ namespace dealflux
         for (unsigned int f = 0; f < cell.shape->n_faces; ++f)
           {
             const unsigned int face     = mesh.cell_faces[c][f];
-            const FaceRole     role     = discrete.roles[face];
+            const FaceRole     role     = discrete.topology.roles[face];
             const auto         vertices = mesh.face_vertices_in_cell(c, f);
             for (unsigned int j = 0; j < basis.size(); ++j)
               {
                 double &flux = field.vertex_fluxes[f][vertices[j]];
                 if (role == FaceRole::flux)
-                  flux = std::inner_product(basis.inverse_mass[j].begin(),
-                                            basis.inverse_mass[j].end(),
-                                            discrete.data(face).moments.begin(),
-                                            0.);
-                flux = role == FaceRole::flux || role == FaceRole::coarse ||
-                           role == FaceRole::fine ?
+                  flux =
+                    std::inner_product(basis.inverse_mass[j].begin(),
+                                       basis.inverse_mass[j].end(),
+                                       discrete.loads.moments(face).begin(),
+                                       0.);
+                flux = role == FaceRole::flux ||
+                           discrete.topology.is_interface(
+                             face, internal::Interface::Kind::hanging) ?
                          flux - field.face_fluxes[f] :
                          0;
               }
@@ -240,7 +245,7 @@ namespace dealflux
               internal::outflow(mesh, solution.internal_flow(), c, f) /
               normal.norm();
 
-            if (discrete.roles[face] == internal::FaceRole::flux)
+            if (discrete.topology.roles[face] == internal::FaceRole::flux)
               boundary.flux_oscillation +=
                 dS *
                 std::pow(given(p) - u_n -
@@ -248,7 +253,8 @@ namespace dealflux
                              normal.norm(),
                          2) /
                 height;
-            else if (discrete.roles[face] == internal::FaceRole::robin)
+            else if (discrete.topology.is_interface(
+                       face, internal::Interface::Kind::robin))
               boundary.robin +=
                 dS *
                 std::pow(condition.transfer_coefficient * gap(p) + u_n, 2) /
@@ -312,6 +318,9 @@ namespace dealflux
   {
     const internal::DiscreteProblem<dim> &discrete =
       solution.internal_problem();
+    if (discrete.coefficients.has_storage())
+      internal::refuse(
+        "The error estimator is for steady flow, not for a time step.");
     const Problem<dim>             problem = discrete.posed.restore(&offered);
     const internal::FlatMesh<dim> &mesh    = *discrete.mesh;
     CellEstimator<dim> estimator(solution, problem, potential_degree);
@@ -321,7 +330,7 @@ namespace dealflux
     result.indicators.reinit(mesh.triangulation().n_active_cells());
     internal::collectively(mesh.communicator, [&] {
       for (unsigned int c = 0; c < mesh.n_owned; ++c)
-        if (discrete.is_active[c])
+        if (discrete.topology.is_active[c])
           {
             const auto [indicator, flux_norm] = estimator.estimate(c);
             if (!std::isfinite(indicator))
@@ -347,7 +356,7 @@ namespace dealflux
       !Utilities::MPI::logical_or(is_warped, mesh.communicator) &&
       estimator.has_continuous_data() && problem.wells.empty() &&
       problem.point_sources.empty() &&
-      (discrete.source_rule == SourceRule::gauss ||
+      (discrete.coefficients.source_rule == SourceRule::gauss ||
        (problem.source.get_variation() != Variation::per_point &&
         problem.absorption.get_variation() != Variation::per_point));
     return result;

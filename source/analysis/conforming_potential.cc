@@ -1,10 +1,13 @@
-#include <dealflux/analysis/conforming_potential.h>
+#include "analysis/conforming_potential.h"
+
 #include <dealflux/analysis/fields.h>
-#include <dealflux/solvers/linear_solver.h>
 
 #include <deal.II/dofs/dof_tools.h>
 #include <deal.II/fe/fe_q.h>
 #include <deal.II/fe/fe_simplex_p.h>
+
+#include "problem/discrete_flow.h"
+#include "solvers/linear_solver.h"
 
 namespace dealflux::internal
 {
@@ -89,9 +92,9 @@ namespace dealflux::internal
   {
     if (!problem.periodic.empty())
       refuse("The error estimator does not support periodic boundaries.");
-    for (const auto &region : discrete.region_data)
-      if (!region.is_floating)
-        offset = region.offset;
+    for (std::size_t r = 0; r < discrete.loads.offsets.size(); ++r)
+      if (!discrete.coefficients.holds[r].is_floating)
+        offset = discrete.loads.offsets[r];
 
     Layout                   layout;
     const std::vector<Ports> ports = constrain(layout);
@@ -104,7 +107,7 @@ namespace dealflux::internal
     collectively(mesh.communicator, [&] {
       std::vector<double> matrix, rhs;
       for (unsigned int c = 0; c < mesh.n_owned; ++c)
-        if (discrete.is_active[c])
+        if (discrete.topology.is_active[c])
           {
             cell_system(c, matrix, rhs);
             system.add(ports[c], matrix.data(), rhs.data());
@@ -147,7 +150,7 @@ namespace dealflux::internal
       for (const auto &boundary : mesh.boundary_faces)
         if (const auto &face = mesh.faces[boundary.face];
             face.cells[0] < mesh.n_owned &&
-            discrete.roles[boundary.face] == FaceRole::pressure)
+            discrete.topology.roles[boundary.face] == FaceRole::pressure)
           {
             const CellGeometry<dim> cell = mesh.geometry(face.cells[0]);
             const auto              indices =
@@ -203,7 +206,7 @@ namespace dealflux::internal
 
     std::vector<Ports> ports(mesh.n_owned);
     for (unsigned int c = 0; c < mesh.n_owned; ++c)
-      if (discrete.is_active[c])
+      if (discrete.topology.is_active[c])
         for (const types::global_dof_index dof :
              dof_indices(given, mesh.iterator(c)))
           {
@@ -232,7 +235,7 @@ namespace dealflux::internal
   ConformingPotential<dim>::jumps_within_a_face(double scale) const
   {
     for (unsigned int c = 0; c < mesh.n_owned; ++c)
-      if (discrete.is_active[c])
+      if (discrete.topology.is_active[c])
         scale = std::max(scale, std::abs(cell_potential(c)));
     const double allowed =
       1e-3 * Utilities::MPI::max(scale, mesh.communicator) +
@@ -243,7 +246,7 @@ namespace dealflux::internal
       for (const auto &boundary : mesh.boundary_faces)
         if (const auto &face = mesh.faces[boundary.face];
             face.cells[0] < mesh.n_owned &&
-            discrete.roles[boundary.face] == FaceRole::pressure)
+            discrete.topology.roles[boundary.face] == FaceRole::pressure)
           {
             const CellGeometry<dim> cell = mesh.geometry(face.cells[0]);
             const auto &corners = cell.shape->face_vertices[face.numbers[0]];
@@ -267,7 +270,8 @@ namespace dealflux::internal
   ConformingPotential<dim>::cell_potential(const unsigned int c) const
   {
     return solution.internal_flow().potential[c] +
-           (discrete.region_data[discrete.regions.of_cell[c]].offset - offset);
+           (discrete.loads.offsets[discrete.topology.regions.of_cell[c]] -
+            offset);
   }
 
   template <int dim>
@@ -292,12 +296,12 @@ namespace dealflux::internal
           dx * (inverse * Tensor<2, dim>(mobility.at_point(c, x)) *
                 transpose(inverse));
         const Tensor<1, dim> u = dx * (inverse * velocity.lowest_order(p));
-        const double         a = discrete.absorption[c] > 0 ?
+        const double         a = discrete.coefficients.absorption[c] > 0 ?
                                    dx * problem.absorption(mesh.iterator(c), x) :
                                    0;
 
         // With absorption, the source within the cell brings s closer to p.
-        const double supply = discrete.absorption[c] > 0 ?
+        const double supply = discrete.coefficients.absorption[c] > 0 ?
                                 dx * problem.source(mesh.iterator(c), x) -
                                   a * datum(x) -
                                   element.rule.weight(q) / cell.shape->volume *
@@ -320,7 +324,7 @@ namespace dealflux::internal
         matrix[j * n + i] = matrix[i * n + j];
 
     add_robin_terms(c, matrix, rhs);
-    if (discrete.is_pinned(c))
+    if (discrete.coefficients.is_pinned(c))
       {
         rhs[0] += matrix[0] * cell_potential(c);
         matrix[0] *= 2;
@@ -337,7 +341,7 @@ namespace dealflux::internal
     const std::size_t       n    = rhs.size();
     for (unsigned int f = 0; f < cell.shape->n_faces; ++f)
       if (const unsigned int face = mesh.cell_faces[c][f];
-          discrete.roles[face] == FaceRole::robin)
+          discrete.topology.is_interface(face, Interface::Kind::robin))
         {
           const FiniteElement<dim> &fe   = *elements[cell.shape->is_simplex].fe;
           const Quadrature<dim - 1> rule = cell.shape->face_rule(3);

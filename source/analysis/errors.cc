@@ -1,5 +1,7 @@
 #include <dealflux/analysis/errors.h>
-#include <dealflux/base/mpi.h>
+
+#include "base/mpi.h"
+#include "problem/discrete_flow.h"
 
 namespace dealflux
 {
@@ -75,7 +77,7 @@ namespace dealflux
         , discrete(solution.internal_problem())
         , mesh(*discrete.mesh)
         , mobility(mesh, problem, internal::MobilitySampling::pointwise)
-        , shifts(discrete.region_data.size())
+        , shifts(discrete.coefficients.holds.size())
       {}
 
       Errors
@@ -121,7 +123,7 @@ namespace dealflux
       {
         internal::collectively(mesh.communicator, [&] {
           for (unsigned int c = 0; c < mesh.n_owned; ++c)
-            if (discrete.is_active[c])
+            if (discrete.topology.is_active[c])
               action(c);
         });
       }
@@ -132,7 +134,7 @@ namespace dealflux
         const double value = exact.pressure(x);
         if (!std::isfinite(value))
           internal::refuse("The exact pressure is not finite at (", x, ").");
-        return value - shifts[discrete.regions.of_cell[c]];
+        return value - shifts[discrete.topology.regions.of_cell[c]];
       }
 
       Tensor<1, dim>
@@ -150,7 +152,9 @@ namespace dealflux
       {
         const auto   cell = mesh.iterator(c);
         const double a    = problem.absorption(cell, x);
-        if (!exact.velocity || (!exact.pressure && may_absorb()))
+        // In a time step it would need the derivative of the pressure too.
+        if (!exact.velocity || (!exact.pressure && may_absorb()) ||
+            !discrete.coefficients.capacity.empty())
           return std::nullopt;
         return problem.source(cell, x) -
                (a == 0 ? 0 : a * exact_pressure(c, x));
@@ -168,8 +172,8 @@ namespace dealflux
       {
         std::vector<double> integrals(shifts.size()), volumes(shifts.size());
         for_each_cell([&](const unsigned int c) {
-          if (const unsigned int region = discrete.regions.of_cell[c];
-              discrete.region_data[region].is_floating)
+          if (const unsigned int region = discrete.topology.regions.of_cell[c];
+              discrete.coefficients.holds[region].is_floating)
             {
               integrals[region] += mesh.geometry(c).volume() *
                                    exact_pressure(c, mesh.geometry(c).center());

@@ -2,11 +2,13 @@
 #include <dealflux/fe/fe_bdm_vertex.h>
 #include <dealflux/fe/fe_crouzeix_raviart.h>
 #include <dealflux/fe/fe_rotated_q1.h>
-#include <dealflux/grid/point_location.h>
 
 #include <deal.II/dofs/dof_accessor.h>
 #include <deal.II/dofs/dof_tools.h>
 #include <deal.II/fe/fe_rannacher_turek.h>
+
+#include "grid/point_location.h"
+#include "problem/discrete_flow.h"
 
 namespace dealflux
 {
@@ -43,7 +45,7 @@ namespace dealflux
   template <int dim>
   std::vector<types::global_dof_index>
   internal::dof_indices(const DoFField<dim>                &field,
-                        const typename FlatMesh<dim>::Cell &cell)
+                        const typename Solution<dim>::Cell &cell)
   {
     const typename DoFHandler<dim>::active_cell_iterator with_dofs(
       &cell->get_triangulation(),
@@ -70,7 +72,7 @@ namespace dealflux
         solution.internal_problem();
       LinearAlgebra::distributed::Vector<double> count(field.values);
       for (unsigned int c = 0; c < problem.mesh->n_owned; ++c)
-        if (problem.is_active[c])
+        if (problem.topology.is_active[c])
           {
             const auto indices =
               internal::dof_indices(field, problem.mesh->iterator(c));
@@ -143,7 +145,7 @@ namespace dealflux
               const internal::CellVelocity<dim> velocity(solution, c);
               const Point<dim>     center = velocity.geometry.center();
               const Tensor<1, dim> gradient =
-                solution.internal_problem().specific_weight -
+                solution.internal_problem().loads.specific_weight -
                 posed.viscosity() *
                   (invert(posed.get_mobility().permeability_at_center(
                      c, permeability)) *
@@ -228,7 +230,7 @@ namespace dealflux
                                               const FiniteElement<dim> &,       \
                                               const FiniteElement<dim> &);      \
   template std::vector<types::global_dof_index> internal::dof_indices(          \
-    const DoFField<dim> &, const FlatMesh<dim>::Cell &);                        \
+    const DoFField<dim> &, const Solution<dim>::Cell &);                        \
   template DoFField<dim>    velocity_field(const Solution<dim> &);              \
   template DoFField<dim>    nonconforming_pressure(const Solution<dim> &,       \
                                                    const RotatedQ1);            \

@@ -1,4 +1,4 @@
-#include <dealflux/analysis/manufactured_solution.h>
+#include "analysis/manufactured_solution.h"
 
 namespace dealflux::internal
 {

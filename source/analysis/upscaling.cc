@@ -1,7 +1,9 @@
-#include <dealflux/analysis/conforming_potential.h>
 #include <dealflux/analysis/upscaling.h>
-#include <dealflux/grid/point_location.h>
 #include <dealflux/methods/darcy_solver.h>
+
+#include "analysis/conforming_potential.h"
+#include "grid/point_location.h"
+#include "problem/discrete_flow.h"
 
 namespace dealflux
 {
@@ -89,7 +91,7 @@ namespace dealflux
         std::vector<typename internal::ConformingPotential<dim>::Sample>
           samples;
         for (unsigned int c = 0; c < discrete.mesh->n_owned; ++c)
-          if (discrete.is_active[c])
+          if (discrete.topology.is_active[c])
             {
               potential.sample(c, samples);
               const internal::CellVelocity<dim> velocity(solution, c);

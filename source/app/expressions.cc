@@ -1,12 +1,11 @@
 #include "expressions.h"
 
-#include <dealflux/io/text_input.h>
-
 #include <deal.II/base/function_parser.h>
 
 #include <iostream>
 #include <regex>
 
+#include "io/text_input.h"
 #include "notation.h"
 
 namespace dealflux::app
@@ -102,7 +101,8 @@ namespace dealflux::app
   template <int dim>
   std::shared_ptr<const Function<dim>>
   parse_function(const std::string              &key,
-                 const std::vector<std::string> &expressions)
+                 const std::vector<std::string> &expressions,
+                 const Time                      time)
   {
     std::vector<std::string> plain;
     for (const std::string &expression : expressions)
@@ -112,6 +112,11 @@ namespace dealflux::app
           in_parser_notation(key, with_plain_exponents(expression)));
       }
 
+    std::map<std::string, double> constants = {{"pi", numbers::PI},
+                                               {"e", numbers::E}};
+    if (time)
+      constants["t"] = *time;
+
     // FunctionParser finds errors only on first use, and prints them itself.
     const auto function = std::make_shared<FunctionParser<dim>>(plain.size());
     std::ostringstream    complaint;
@@ -119,9 +124,8 @@ namespace dealflux::app
     unsigned int          i       = 0;
     try
       {
-        function->initialize(FunctionParser<dim>::default_variable_names(),
-                             plain,
-                             {{"pi", numbers::PI}, {"e", numbers::E}});
+        function->initialize(
+          FunctionParser<dim>::default_variable_names(), plain, constants);
         for (; i < plain.size(); ++i)
           function->value(Point<dim>(), i);
       }
@@ -131,23 +135,31 @@ namespace dealflux::app
         std::smatch       reason;
         const std::string text = complaint.str();
         std::regex_search(text, reason, std::regex("<(.*?)\\.?>\n"));
-        refuse(key,
-               ": cannot read ",
-               in_quotes(expressions[i]),
-               " as an expression in ",
-               dim == 2 ? "x and y" : "x, y and z",
-               ": ",
-               reason[1],
-               '.');
+        refuse(
+          key,
+          ": cannot read ",
+          in_quotes(expressions[i]),
+          " as an expression in ",
+          dim == 2 ? "x and y" : "x, y and z",
+          ": ",
+          reason[1],
+          '.',
+          !time && std::regex_search(plain[i], std::regex(R"(\bt\b)")) ?
+            " Only sources, boundary values, the targets of wells and the "
+            "exact solution may depend on t, and only for Task = transient." :
+            "");
       }
     std::cerr.rdbuf(console);
     return function;
   }
 
   double
-  parse_constant(const std::string &key, const std::string &text)
+  parse_constant(const std::string &key,
+                 const std::string &text,
+                 const Time         time)
   {
-    const double value = parse_function<3>(key, {text})->value(Point<3>());
+    const double value =
+      parse_function<3>(key, {text}, time)->value(Point<3>());
     if (!is_constant({text}) || !std::isfinite(value))
       refuse(key, ": ", in_quotes(text), " is not a finite number.");
     return value;
@@ -174,9 +186,11 @@ namespace dealflux::app
 
   template <int dim>
   ScalarField<dim>
-  parse_scalar(const std::string &key, const std::string &expression)
+  parse_scalar(const std::string &key,
+               const std::string &expression,
+               const Time         time)
   {
-    const auto function = parse_function<dim>(key, {expression});
+    const auto function = parse_function<dim>(key, {expression}, time);
     const auto value    = [function, key](const Point<dim> &x) {
       const double result = function->value(x);
       if (!std::isfinite(result))
@@ -216,9 +230,9 @@ namespace dealflux::app
   template Point<dim> parse_point<dim>(const std::string &,                    \
                                        const std::string &);                   \
   template std::shared_ptr<const Function<dim>> parse_function<dim>(           \
-    const std::string &, const std::vector<std::string> &);                    \
-  template ScalarField<dim> parse_scalar<dim>(const std::string &,             \
-                                              const std::string &);            \
+    const std::string &, const std::vector<std::string> &, const Time);        \
+  template ScalarField<dim> parse_scalar<dim>(                                 \
+    const std::string &, const std::string &, const Time);                     \
   template TensorField<dim> parse_tensor<dim>(                                 \
     const std::string &, const std::vector<std::string> &)
   INSTANTIATE(2);

@@ -3,6 +3,7 @@
 
 #include <dealflux/problem/field.h>
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -10,6 +11,9 @@
 
 namespace dealflux::app
 {
+  /** The value of `t`, where an expression may depend on it. */
+  using Time = std::optional<double>;
+
   /** Fortran's 1.0D-3 as 1.0e-3. */
   std::string
   with_plain_exponents(const std::string &text);
@@ -25,7 +29,9 @@ namespace dealflux::app
 
   /** An expression without x, y or z. */
   double
-  parse_constant(const std::string &key, const std::string &text);
+  parse_constant(const std::string &key,
+                 const std::string &text,
+                 const Time         time = {});
 
   /** dim numbers, with commas or spaces between. */
   template <int dim>
@@ -36,11 +42,14 @@ namespace dealflux::app
   template <int dim>
   std::shared_ptr<const dealii::Function<dim>>
   parse_function(const std::string              &key,
-                 const std::vector<std::string> &expressions);
+                 const std::vector<std::string> &expressions,
+                 const Time                      time = {});
 
   template <int dim>
   ScalarField<dim>
-  parse_scalar(const std::string &key, const std::string &expression);
+  parse_scalar(const std::string &key,
+               const std::string &expression,
+               const Time         time = {});
 
   template <int dim>
   TensorField<dim>

@@ -1,6 +1,5 @@
 // The fluid, boundary conditions, sources, wells and exact solution.
 
-#include <dealflux/io/text_input.h>
 #include <dealflux/problem/units.h>
 
 #include <boost/algorithm/string/case_conv.hpp>
@@ -8,6 +7,7 @@
 #include <set>
 
 #include "expressions.h"
+#include "io/text_input.h"
 #include "model.h"
 
 namespace dealflux::app
@@ -48,6 +48,7 @@ namespace dealflux::app
     void
     describe_boundary(const Parameters &p,
                       const PartNames  &names,
+                      const Time        time,
                       Problem<dim>     &problem)
     {
       using Condition = BoundaryCondition<dim>;
@@ -78,17 +79,17 @@ namespace dealflux::app
 
       add_all("Boundary/Pressure",
               p.boundary.pressure,
-              [](const std::string &key, const std::string &value) {
-                return Condition::pressure(parse_scalar<dim>(key, value));
+              [time](const std::string &key, const std::string &value) {
+                return Condition::pressure(parse_scalar<dim>(key, value, time));
               });
       add_all("Boundary/Flux",
               p.boundary.flux,
-              [](const std::string &key, const std::string &value) {
-                return Condition::flux(parse_scalar<dim>(key, value));
+              [time](const std::string &key, const std::string &value) {
+                return Condition::flux(parse_scalar<dim>(key, value, time));
               });
       add_all("Boundary/Robin",
               p.boundary.robin,
-              [](const std::string &key, const std::string &value) {
+              [time](const std::string &key, const std::string &value) {
                 const std::vector<std::string> parts = split(value, ',');
                 if (parts.size() != 2 || !(parse_constant(key, parts[0]) > 0))
                   refuse(key,
@@ -96,7 +97,7 @@ namespace dealflux::app
                          in_quotes(value),
                          " is not \"alpha, g\" with a positive alpha.");
                 return Condition::robin(parse_constant(key, parts[0]),
-                                        parse_scalar<dim>(key, parts[1]));
+                                        parse_scalar<dim>(key, parts[1], time));
               });
 
       const std::string key = "Boundary/Periodic";
@@ -113,7 +114,7 @@ namespace dealflux::app
                    in_quotes(both),
                    " is not two boundaries that overlap no others.");
           problem.periodic.push_back(
-            {ids[0], ids[1], parse_constant(key, drop)});
+            {ids[0], ids[1], parse_constant(key, drop, time)});
         }
 
       for (const NamedPart &part : names.parts)
@@ -124,7 +125,9 @@ namespace dealflux::app
 
     template <int dim>
     Well<dim>
-    parse_well(const std::string &name, const std::string &definition)
+    parse_well(const std::string &name,
+               const std::string &definition,
+               const Time         time)
     {
       const std::string key = "Wells/Definitions, well " + in_quotes(name);
       const std::vector<std::string> known = {
@@ -169,18 +172,21 @@ namespace dealflux::app
       well.control = items.count("rate") > 0 ? Well<dim>::Control::rate :
                                                Well<dim>::Control::pressure;
       well.target  = parse_constant(
-        key, items[items.count("rate") > 0 ? "rate" : "pressure"]);
+        key, items[items.count("rate") > 0 ? "rate" : "pressure"], time);
       return well;
     }
 
     template <int dim>
     void
-    describe_exact_solution(const Parameters &p, ExactSolution<dim> &exact)
+    describe_exact_solution(const Parameters   &p,
+                            const Time          time,
+                            ExactSolution<dim> &exact)
     {
       if (!p.exact.pressure.empty())
-        exact.pressure = [function = parse_function<dim>(
-                            "Exact solution/Pressure", {p.exact.pressure})](
-                           const Point<dim> &x) { return function->value(x); };
+        exact.pressure =
+          [function = parse_function<dim>(
+             "Exact solution/Pressure", {p.exact.pressure}, time)](
+            const Point<dim> &x) { return function->value(x); };
       if (p.exact.velocity.empty())
         return;
 
@@ -192,8 +198,8 @@ namespace dealflux::app
                components.size(),
                '.');
       exact.velocity =
-        [function = parse_function<dim>("Exact solution/Velocity", components)](
-          const Point<dim> &x) {
+        [function = parse_function<dim>(
+           "Exact solution/Velocity", components, time)](const Point<dim> &x) {
           Tensor<1, dim> u;
           for (unsigned int d = 0; d < dim; ++d)
             u[d] = function->value(x, d);
@@ -203,6 +209,14 @@ namespace dealflux::app
   } // namespace
 
   double
+  time_after(const Parameters &p, const unsigned int step)
+  {
+    return step == p.transient.steps ?
+             p.transient.end_time :
+             p.transient.end_time * step / p.transient.steps;
+  }
+
+  double
   problem_viscosity(const Parameters &p)
   {
     return unit_system(p).problem_viscosity(p.fluid.viscosity);
@@ -210,26 +224,33 @@ namespace dealflux::app
 
   template <int dim>
   void
-  describe_flow(const Parameters &p, Model<dim> &model)
+  describe_flow(const Parameters &p, const unsigned int step, Model<dim> &model)
   {
+    const Time time =
+      p.task == "transient" ? Time(time_after(p, step)) : Time();
     Problem<dim> &problem = model.problem;
-    problem.viscosity     = problem_viscosity(p);
+    problem.point_sources.clear();
+    problem.wells.clear();
+    problem.periodic.clear();
+    model.probes.clear();
+
+    problem.viscosity = problem_viscosity(p);
     if (!p.fluid.gravity.empty() && p.fluid.gravity.size() != dim)
       refuse("Fluid/Gravity needs ", dim, " numbers.");
     for (unsigned int d = 0; d < p.fluid.gravity.size(); ++d)
       problem.specific_weight[d] = unit_system(p).problem_specific_weight(
         p.fluid.density * p.fluid.gravity[d]);
 
-    describe_boundary(p, model.boundaries, problem);
-    problem.source =
-      parse_scalar<dim>("Source/Expression", p.source.empty() ? "0" : p.source);
+    describe_boundary(p, model.boundaries, time, problem);
+    problem.source = parse_scalar<dim>(
+      "Source/Expression", p.source.empty() ? "0" : p.source, time);
     problem.absorption = parse_scalar<dim>(
       "Absorption/Expression", p.absorption.empty() ? "0" : p.absorption);
     for (const auto &[position, rate] :
          split_pairs("Source/Points", p.point_sources))
       problem.point_sources.push_back(
         {parse_point<dim>("Source/Points", position),
-         parse_constant("Source/Points", rate)});
+         parse_constant("Source/Points", rate, time)});
 
     std::set<std::string> well_names;
     for (const auto &[name, definition] :
@@ -239,16 +260,16 @@ namespace dealflux::app
           refuse("Wells/Definitions: there are two wells named ",
                  in_quotes(name),
                  '.');
-        problem.wells.push_back(parse_well<dim>(name, definition));
+        problem.wells.push_back(parse_well<dim>(name, definition, time));
       }
 
-    describe_exact_solution(p, model.exact);
+    describe_exact_solution(p, time, model.exact);
     for (const std::string &point : split(p.output.probes, ';'))
       model.probes.push_back(parse_point<dim>("Output/Probes", point));
   }
 
   template void
-  describe_flow(const Parameters &, Model<2> &);
+  describe_flow(const Parameters &, const unsigned int, Model<2> &);
   template void
-  describe_flow(const Parameters &, Model<3> &);
+  describe_flow(const Parameters &, const unsigned int, Model<3> &);
 } // namespace dealflux::app

@@ -1,6 +1,4 @@
-#include <dealflux/analysis/published_tables.h>
 #include <dealflux/base/exceptions.h>
-#include <dealflux/io/text_input.h>
 
 #include <deal.II/base/multithread_info.h>
 
@@ -9,6 +7,8 @@
 #include <iostream>
 #include <sstream>
 
+#include "app/published_tables.h"
+#include "io/text_input.h"
 #include "tasks.h"
 
 namespace

@@ -4,7 +4,6 @@
 
 #include <dealflux/adaptivity/experiments.h>
 #include <dealflux/grid/distribution.h>
-#include <dealflux/io/text_input.h>
 #include <dealflux/problem/channels.h>
 
 #include <boost/serialization/string.hpp>
@@ -12,6 +11,7 @@
 #include <regex>
 
 #include "expressions.h"
+#include "io/text_input.h"
 
 namespace dealflux::app
 {
@@ -403,7 +403,7 @@ namespace dealflux::app
     model.regions.parts =
       Utilities::MPI::broadcast(communicator, mesh.regions, 0);
 
-    describe_flow(p, model);
+    describe_flow(p, 1, model);
     model.problem.permeability = make_permeability(p, model, mesh, file.rock);
     if (p.experiment != "none")
       {
@@ -428,7 +428,7 @@ namespace dealflux::app
                                             {"nonparametric", "parametric"});
     options.solver.preconditioner = to_enum<Preconditioner>(
       p.solver.preconditioner,
-      {"automatic", "ml", "boomeramg", "multigrid", "direct"});
+      {"automatic", "ml", "boomeramg", "multigrid", "direct", "aggregation"});
     options.solver.tolerance              = p.solver.tolerance;
     options.solver.mass_balance_tolerance = p.solver.mass_balance_tolerance;
     options.solver.max_iterations         = p.solver.max_iterations;

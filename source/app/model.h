@@ -62,10 +62,16 @@ namespace dealflux::app
   double
   problem_viscosity(const Parameters &parameters);
 
-  /** All of a problem but its permeability. */
+  double
+  time_after(const Parameters &parameters, const unsigned int step);
+
+  /** All of a problem but its permeability; if it is transient, after @p step.
+   */
   template <int dim>
   void
-  describe_flow(const Parameters &parameters, Model<dim> &model);
+  describe_flow(const Parameters  &parameters,
+                const unsigned int step,
+                Model<dim>        &model);
 
   Options
   make_options(const Parameters &parameters);

@@ -1,11 +1,12 @@
 #include "notation.h"
 
 #include <dealflux/base/exceptions.h>
-#include <dealflux/io/text_input.h>
 
 #include <boost/algorithm/string.hpp>
 
 #include <regex>
+
+#include "io/text_input.h"
 
 namespace dealflux::app
 {

@@ -2,11 +2,11 @@
 // the line and suggest a key, and a path can be taken relative to its file.
 
 #include <dealflux/base/exceptions.h>
-#include <dealflux/io/text_input.h>
 
 #include <boost/algorithm/string.hpp>
 
 #include "expressions.h"
+#include "io/text_input.h"
 #include "parameters.h"
 
 namespace dealflux::app
@@ -29,11 +29,6 @@ namespace dealflux::app
       return result;
     }
   } // namespace
-
-  ParameterReader::ParameterReader(Parameters &parameters)
-  {
-    declare_all(parameters);
-  }
 
   void
   ParameterReader::set(const std::string           &key,

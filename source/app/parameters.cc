@@ -4,100 +4,33 @@
 
 #include <dealflux/methods/method.h>
 
-#include <boost/algorithm/string/replace.hpp>
-
 namespace dealflux::app
 {
   using namespace dealii;
 
-  template <typename T>
-  void
-  ParameterReader::declare(const std::string           &key,
-                           T                           &member,
-                           const std::string           &documentation,
-                           const Patterns::PatternBase &pattern,
-                           const Kind                   kind,
-                           const std::string           &allowed)
+  namespace
   {
-    const std::size_t slash = key.find('/');
-    if (slash != std::string::npos)
-      handler.enter_subsection(key.substr(0, slash));
-    handler.add_parameter(key.substr(slash + 1),
-                          member,
-                          documentation +
-                            (allowed.empty() ? "" : " Takes " + allowed + '.'),
-                          pattern);
-    entries.push_back(
-      {key, handler.get(key.substr(slash + 1)), allowed, documentation, kind});
-    if (slash != std::string::npos)
-      handler.leave_subsection();
+    constexpr int many = 2000000000;
+  }
+
+  ParameterReader::ParameterReader(Parameters &parameters)
+  {
+    declare_task(parameters);
+    declare_mesh(parameters);
+    declare_rock(parameters);
+    declare_conditions(parameters);
+    declare_fluid_and_units(parameters);
+    declare_exact_solution(parameters);
+    declare_numerics(parameters);
+    declare_refinement(parameters);
+    declare_transient(parameters);
+    declare_upscaling(parameters);
+    declare_output(parameters);
   }
 
   void
-  ParameterReader::declare_all(Parameters &p)
+  ParameterReader::declare_task(Parameters &p)
   {
-    const auto text = [this](const char  *key,
-                             std::string &member,
-                             const char  *documentation) {
-      declare(key, member, documentation, Patterns::Anything(), Kind::text, "");
-    };
-    const auto path = [this](const char  *key,
-                             std::string &member,
-                             const char  *documentation) {
-      declare(key, member, documentation, Patterns::Anything(), Kind::path, "");
-    };
-    const auto choice = [this](const char        *key,
-                               std::string       &member,
-                               const std::string &options,
-                               const char        *documentation) {
-      declare(key,
-              member,
-              documentation,
-              Patterns::Selection(options),
-              Kind::word,
-              "one of " + boost::replace_all_copy(options, "|", ", "));
-    };
-    const auto flag =
-      [this](const char *key, bool &member, const char *documentation) {
-        declare(key,
-                member,
-                documentation,
-                Patterns::Bool(),
-                Kind::word,
-                "true or false");
-      };
-    const auto count = [this](const char   *key,
-                              unsigned int &member,
-                              const int     low,
-                              const int     high,
-                              const char   *documentation) {
-      declare(key,
-              member,
-              documentation,
-              Patterns::Integer(low, high),
-              Kind::numbers,
-              internal::message("a whole number from ", low, " to ", high));
-    };
-    const auto positive =
-      [this](const char *key, double &member, const char *documentation) {
-        declare(key,
-                member,
-                documentation,
-                Patterns::Double(std::numeric_limits<double>::min()),
-                Kind::numbers,
-                "a positive number");
-      };
-    const auto fraction =
-      [this](const char *key, double &member, const char *documentation) {
-        declare(key,
-                member,
-                documentation,
-                Patterns::Double(0, 1),
-                Kind::numbers,
-                "a number from 0 to 1");
-      };
-    constexpr int many = 2000000000;
-
     std::string methods = to_string(Method::automatic);
     for (const Method method : all_methods)
       methods += '|' + to_string(method);
@@ -108,15 +41,19 @@ namespace dealflux::app
            "converges, and the cheapest method that does on others.");
     choice("Task",
            p.task,
-           "flow|upscale|convergence",
-           "Solve the flow problem, find the effective permeability, or "
-           "measure errors on a sequence of meshes.");
+           "flow|upscale|convergence|transient",
+           "Solve the steady flow problem, find the effective permeability, "
+           "measure errors on a sequence of meshes, or step through time.");
     choice(
       "Experiment",
       p.experiment,
       "none|l-shape|checkerboard-5|checkerboard-100|fichera",
       "A ready-made mesh, problem and exact solution, in place of your own.");
+  }
 
+  void
+  ParameterReader::declare_mesh(Parameters &p)
+  {
     declare("Mesh/Cells",
             p.mesh.cells,
             "The cells of a box along x, y and perhaps z. Its sides are "
@@ -159,7 +96,11 @@ namespace dealflux::app
           0,
           many,
           "For the random distortions, and the generated permeability.");
+  }
 
+  void
+  ParameterReader::declare_rock(Parameters &p)
+  {
     text("Permeability/Expression",
          p.permeability.expression,
          "1, dim (the diagonal) or dim x dim expressions in x, y, z, separated "
@@ -178,7 +119,11 @@ namespace dealflux::app
          "`sand: 100; shale: 1, 0.1`: 1, dim or dim x dim expressions for "
          "regions by name, by id or `all`. Regions that are not listed have "
          "the permeability that another key gives.");
+  }
 
+  void
+  ParameterReader::declare_conditions(Parameters &p)
+  {
     text("Boundary/Pressure",
          p.boundary.pressure,
          "`ymin: 1; ymax: 0`: an expression for boundaries by name, by id, or "
@@ -211,7 +156,11 @@ namespace dealflux::app
          "radius = 0.1, pressure = 0, skin = 2`. In 3D a well is open from its "
          "`position`, where its pressure is taken, to its `end`. Injection is "
          "positive.");
+  }
 
+  void
+  ParameterReader::declare_fluid_and_units(Parameters &p)
+  {
     positive("Fluid/Viscosity", p.fluid.viscosity, "In the unit of viscosity.");
     positive("Fluid/Density",
              p.fluid.density,
@@ -243,14 +192,22 @@ namespace dealflux::app
            p.units.time,
            "s|day",
            "Velocities are lengths per time, and rates are volumes per time.");
+  }
 
+  void
+  ParameterReader::declare_exact_solution(Parameters &p)
+  {
     text("Exact solution/Pressure",
          p.exact.pressure,
          "An expression. It turns on the pressure errors.");
     text("Exact solution/Velocity",
          p.exact.velocity,
          "dim expressions, separated by `;`. They turn on the flux errors.");
+  }
 
+  void
+  ParameterReader::declare_numerics(Parameters &p)
+  {
     choice(
       "Discretization/Source rule",
       p.discretization.source_rule,
@@ -268,7 +225,7 @@ namespace dealflux::app
 
     choice("Solver/Preconditioner",
            p.solver.preconditioner,
-           "automatic|ml|boomeramg|multigrid|direct",
+           "automatic|ml|boomeramg|multigrid|direct|aggregation",
            "For CG, or for GMRES with the nonsymmetric method.");
     fraction("Solver/Tolerance",
              p.solver.tolerance,
@@ -288,7 +245,11 @@ namespace dealflux::app
           1,
           1024,
           "For assembly and recovery on each rank.");
+  }
 
+  void
+  ParameterReader::declare_refinement(Parameters &p)
+  {
     count("Adaptivity/Cycles",
           p.adaptivity.cycles,
           0,
@@ -335,7 +296,38 @@ namespace dealflux::app
            "refined|regenerated",
            "Refine the first mesh, or make and distort a box with twice the "
            "cells on each level.");
+  }
 
+  void
+  ParameterReader::declare_transient(Parameters &p)
+  {
+    text(
+      "Transient/Storage",
+      p.transient.storage,
+      "For Task = transient: an expression for S in S dp/dt + div u + a p = f, "
+      "per unit of pressure. It may be zero in places, but not negative.");
+    text("Transient/Initial pressure",
+         p.transient.initial_pressure,
+         "An expression for p at t = 0.");
+    positive("Transient/End time",
+             p.transient.end_time,
+             "Sources, boundary values, the targets of wells and the exact "
+             "solution may depend on `t`.");
+    count("Transient/Steps",
+          p.transient.steps,
+          1,
+          many,
+          "The number of equal steps.");
+    count("Transient/Output interval",
+          p.transient.output_interval,
+          1,
+          many,
+          "Fields are written after every so many steps, and after the last.");
+  }
+
+  void
+  ParameterReader::declare_upscaling(Parameters &p)
+  {
     choice("Upscaling/Side conditions",
            p.upscaling.sides,
            "no-flow|linear|periodic",
@@ -349,7 +341,11 @@ namespace dealflux::app
           0,
           2,
           "For the upper bound. 0 stands for 2 in 2D and 1 in 3D.");
+  }
 
+  void
+  ParameterReader::declare_output(Parameters &p)
+  {
     path("Output/Directory",
          p.output.directory,
          "Where to write. It is made if need be.");
@@ -360,38 +356,5 @@ namespace dealflux::app
          p.output.probes,
          "`0.5, 0.5; 0.1, 0.9`: points at which to report the pressure and the "
          "velocity.");
-  }
-
-  void
-  ParameterReader::print(std::ostream &out) const
-  {
-    handler.print_parameters(
-      out, ParameterHandler::PRM | ParameterHandler::KeepDeclarationOrder);
-  }
-
-  void
-  ParameterReader::print_reference(std::ostream &out) const
-  {
-    out << "# Parameters\n\nThis page is the output of `build/bin/dealflux "
-           "--print-reference`.\n"
-           "[The program](program.md) explains the syntax of files and "
-           "expressions.\n";
-    std::string section = "none";
-    for (const Entry &entry : entries)
-      {
-        const std::size_t slash = entry.key.find('/');
-        if (const std::string own = slash == std::string::npos ?
-                                      "Top level" :
-                                      entry.key.substr(0, slash);
-            own != std::exchange(section, own))
-          out << "\n## " << section
-              << "\n\n| Key | Default | Meaning |\n|---|---|---|\n";
-        out << "| `" << entry.key << "` | "
-            << (entry.default_value.empty() ? "" :
-                                              '`' + entry.default_value + '`')
-            << " | " << entry.documentation
-            << (entry.allowed.empty() ? "" : " Takes " + entry.allowed + '.')
-            << " |\n";
-      }
   }
 } // namespace dealflux::app

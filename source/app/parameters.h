@@ -82,6 +82,13 @@ namespace dealflux::app
 
     struct
     {
+      std::string  storage = "1", initial_pressure = "0";
+      double       end_time = 1;
+      unsigned int steps = 10, output_interval = 1;
+    } transient;
+
+    struct
+    {
       std::string  sides            = "no-flow";
       bool         bounds           = true;
       unsigned int potential_degree = 0;
@@ -131,6 +138,17 @@ namespace dealflux::app
       Kind        kind;
     };
 
+    /** Takes a key's name within its section, and its full documentation. */
+    using Binder =
+      std::function<void(const std::string &, const std::string &)>;
+
+    void
+    add_entry(const std::string &key,
+              const std::string &documentation,
+              const Kind         kind,
+              const std::string &allowed,
+              const Binder      &bind);
+
     template <typename T>
     void
     declare(const std::string                   &key,
@@ -138,10 +156,63 @@ namespace dealflux::app
             const std::string                   &documentation,
             const dealii::Patterns::PatternBase &pattern,
             const Kind                           kind,
-            const std::string                   &allowed);
+            const std::string                   &allowed)
+    {
+      add_entry(key,
+                documentation,
+                kind,
+                allowed,
+                [&](const std::string &name, const std::string &text) {
+                  handler.add_parameter(name, member, text, pattern);
+                });
+    }
 
+    // One for each kind of value.
     void
-    declare_all(Parameters &parameters);
+    text(const char *key, std::string &member, const char *documentation);
+    void
+    path(const char *key, std::string &member, const char *documentation);
+    void
+    choice(const char        *key,
+           std::string       &member,
+           const std::string &options,
+           const char        *documentation);
+    void
+    flag(const char *key, bool &member, const char *documentation);
+    void
+    count(const char   *key,
+          unsigned int &member,
+          const int     low,
+          const int     high,
+          const char   *documentation);
+    void
+    positive(const char *key, double &member, const char *documentation);
+    void
+    fraction(const char *key, double &member, const char *documentation);
+
+    // One for each group of keys.
+    void
+    declare_task(Parameters &p);
+    void
+    declare_mesh(Parameters &p);
+    void
+    declare_rock(Parameters &p);
+    void
+    declare_conditions(Parameters &p);
+    void
+    declare_fluid_and_units(Parameters &p);
+    void
+    declare_exact_solution(Parameters &p);
+    void
+    declare_numerics(Parameters &p);
+    void
+    declare_refinement(Parameters &p);
+    void
+    declare_transient(Parameters &p);
+    void
+    declare_upscaling(Parameters &p);
+    void
+    declare_output(Parameters &p);
 
     /** @p place begins each message. */
     void

@@ -1,9 +1,10 @@
 #include "summary.h"
 
 #include <dealflux/analysis/fields.h>
-#include <dealflux/io/output_file.h>
 
 #include <boost/format.hpp>
+
+#include "io/output_file.h"
 
 namespace dealflux::app
 {
@@ -90,6 +91,15 @@ namespace dealflux::app
   }
 
   void
+  add_volumes(Json &record, const VolumeBalance &balance)
+  {
+    record["volume_balance"] = {{"stored", balance.stored},
+                                {"net_inflow", balance.net_inflow},
+                                {"throughput", balance.throughput},
+                                {"error", balance.error()}};
+  }
+
+  void
   add_estimate(Json &record, const ErrorEstimate &estimate)
   {
     record[estimate.is_guaranteed ? "error_bound" : "error_estimate"] =
@@ -144,6 +154,10 @@ namespace dealflux::app
     line("Mass balance error",
          boost::format("%.1e of the throughput") %
            real(record["mass_balance_error"]));
+    if (const Json volumes = get("volume_balance"); !volumes.empty())
+      line("Volume since the start",
+           boost::format("stored %.8g, net inflow %.8g") %
+             real(volumes["stored"]) % real(volumes["net_inflow"]));
     const Json fluxes = get("boundary_flux"), wells = get("wells");
     for (const auto &entry : fluxes.items())
       line("Flux out of " + entry.key(),

@@ -3,6 +3,7 @@
 
 #include <dealflux/adaptivity/estimator.h>
 #include <dealflux/analysis/upscaling.h>
+#include <dealflux/methods/transient_solver.h>
 
 #include <nlohmann/json.hpp>
 
@@ -30,6 +31,9 @@ namespace dealflux::app
 
   void
   add_errors(Json &record, const Errors &errors);
+
+  void
+  add_volumes(Json &record, const VolumeBalance &balance);
 
   void
   add_estimate(Json &record, const ErrorEstimate &estimate);

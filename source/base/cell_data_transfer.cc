@@ -21,6 +21,7 @@ namespace dealflux::internal
     , to_child(std::move(to_child))
     , to_parent(std::move(to_parent))
   {
+#ifdef DEAL_II_WITH_P4EST
     if (auto *const forest =
           dynamic_cast<parallel::distributed::Triangulation<dim> *>(
             &triangulation))
@@ -35,6 +36,7 @@ namespace dealflux::internal
           false);
         return;
       }
+#endif
 
     // On a shared triangulation any rank may own a cell afterwards.
     for (const auto &cell : triangulation.active_cell_iterators())
@@ -86,6 +88,7 @@ namespace dealflux::internal
   {
     values.assign(std::size_t(triangulation.n_active_cells()) * stride, 0.);
 
+#ifdef DEAL_II_WITH_P4EST
     if (auto *const forest =
           dynamic_cast<parallel::distributed::Triangulation<dim> *>(
             &triangulation))
@@ -97,6 +100,7 @@ namespace dealflux::internal
             unpack(cell, data.data());
           });
       }
+#endif
     for (const auto &[cell, data] : packed)
       unpack(cell, data.data());
     return std::move(values);

@@ -8,27 +8,8 @@ namespace dealflux::internal
   Tensor<2, dim>
   CellGeometry<dim>::jacobian(const Point<dim> &unit_point) const
   {
-    Tensor<2, dim> result;
-    for (unsigned int d = 0; d < dim; ++d)
-      {
-        Tensor<1, dim> column;
-        if (shape->is_simplex)
-          column = vertices[d + 1] - vertices[0];
-        else
-          for (unsigned int v = 0; v < max_vertices<dim>; ++v)
-            if ((v & (1U << d)) == 0)
-              {
-                double weight = 1;
-                for (unsigned int e = 0; e < dim; ++e)
-                  if (e != d)
-                    weight *=
-                      (v & (1U << e)) ? unit_point[e] : 1 - unit_point[e];
-                column += weight * (vertices[v | (1U << d)] - vertices[v]);
-              }
-        for (unsigned int i = 0; i < dim; ++i)
-          result[i][d] = column[i];
-      }
-    return result;
+    return transpose(
+      cell_tangents<Tensor<2, dim>>(shape->is_simplex, vertices, unit_point));
   }
 
   template <int dim>

@@ -59,6 +59,9 @@ namespace dealflux::internal
   collective_callback(const MPI_Comm               communicator,
                       const std::function<void()> &callback)
   {
+#ifndef DEAL_II_WITH_MPI
+    collectively(communicator, callback);
+#else
     // On a communicator of its own, which no call of the callback can match.
     const dealii::Utilities::MPI::DuplicatedCommunicator own(communicator);
     const auto meet = [&](const char *error) {
@@ -98,5 +101,6 @@ namespace dealflux::internal
         }
       meet(nullptr);
     });
+#endif
   }
 } // namespace dealflux::internal

@@ -1,4 +1,4 @@
-#include <dealflux/base/large_arrays.h>
+#include "base/large_arrays.h"
 
 #include <sys/mman.h>
 

@@ -113,8 +113,7 @@ namespace dealflux::internal
   {
     initialize_support_points();
     initialize_basis(space);
-    for (const auto &refinement_case : refinement_cases<dim>(shape.is_simplex))
-      initialize_transfer_matrices(refinement_case);
+
     initialize_interface_constraints();
   }
 
@@ -309,11 +308,24 @@ namespace dealflux::internal
   }
 
   template <int dim>
+  void
+  FE_FaceBased<dim>::need_transfer_matrices(
+    const RefinementCase<dim> &refinement_case) const
+  {
+    const std::lock_guard<std::mutex> lock(transfer_mutex);
+    if (const auto &known = this->prolongation[refinement_case - 1];
+        known.empty() || known[0].m() == 0)
+      const_cast<FE_FaceBased *>(this)->initialize_transfer_matrices(
+        refinement_case);
+  }
+
+  template <int dim>
   const FullMatrix<double> &
   FE_FaceBased<dim>::reference_prolongation(
     const unsigned int         child,
     const RefinementCase<dim> &refinement_case) const
   {
+    need_transfer_matrices(refinement_case);
     return this->prolongation[refinement_case - 1][child];
   }
 
@@ -323,6 +335,7 @@ namespace dealflux::internal
     const unsigned int         child,
     const RefinementCase<dim> &refinement_case) const
   {
+    need_transfer_matrices(refinement_case);
     return this->restriction[refinement_case - 1][child];
   }
 
@@ -347,7 +360,9 @@ namespace dealflux::internal
   {
     require_no_signs("A transfer by reference matrices",
                      "dealflux::SignedSolutionTransfer");
-    const auto cases = refinement_cases<dim>(shape.is_simplex);
+    static const std::array<std::vector<RefinementCase<dim>>, 2> by_shape = {
+      refinement_cases<dim>(false), refinement_cases<dim>(true)};
+    const auto &cases = by_shape[shape.is_simplex];
     if (std::find(cases.begin(), cases.end(), refinement_case) == cases.end())
       refuse(get_name(),
              " needs the refinement_case() of a refined cell of its shape.");

@@ -1,9 +1,10 @@
-#include <dealflux/base/dense_solve.h>
 #include <dealflux/fe/fe_rotated_q1.h>
 
 #include <deal.II/fe/fe_nothing.h>
 #include <deal.II/fe/fe_values.h>
 #include <deal.II/fe/mapping_q.h>
+
+#include "base/dense.h"
 
 namespace dealflux
 {
@@ -166,8 +167,8 @@ namespace dealflux
               integrals[f * size + k] += dS * values[k];
             coefficients[f * size + f] += dS;
           }
-      dense_solve(
-        integrals.data(), coefficients.data(), size, size, Pivoting::rows);
+      DenseSystem<double>{integrals.data(), coefficients.data(), size, size}
+        .solve(Symmetry::general);
     }
 
     template <int dim>

@@ -1,7 +1,7 @@
 #include <dealflux/base/exceptions.h>
-#include <dealflux/base/point_matching.h>
 #include <dealflux/fe/constraints.h>
 
+#include "base/point_matching.h"
 #include "face_joiner.h"
 
 namespace dealflux

@@ -1,7 +1,8 @@
 #include <dealflux/base/cell_geometry.h>
 #include <dealflux/base/exceptions.h>
-#include <dealflux/fe/corner_kernel.h>
 #include <dealflux/fe/vertex_fe_values.h>
+
+#include "fe/corner_kernel.h"
 
 namespace dealflux
 {

@@ -1,5 +1,4 @@
 #include <dealflux/base/exceptions.h>
-#include <dealflux/base/mpi.h>
 #include <dealflux/grid/coarse_cells.h>
 #include <dealflux/grid/distribution.h>
 
@@ -9,6 +8,8 @@
 #include <deal.II/grid/tria_description.h>
 
 #include <numeric>
+
+#include "base/mpi.h"
 
 namespace dealflux
 {

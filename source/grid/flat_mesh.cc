@@ -1,15 +1,16 @@
+#include "grid/flat_mesh.h"
+
 #include <dealflux/base/exceptions.h>
-#include <dealflux/base/large_arrays.h>
-#include <dealflux/base/mpi.h>
-#include <dealflux/base/point_matching.h>
 #include <dealflux/grid/coarse_cells.h>
-#include <dealflux/grid/flat_mesh.h>
 
 #include <deal.II/distributed/tria_base.h>
 
 #include <numeric>
 #include <set>
 
+#include "base/large_arrays.h"
+#include "base/mpi.h"
+#include "base/point_matching.h"
 #include "flat_mesh_geometry.templates.h"
 
 namespace dealflux::internal

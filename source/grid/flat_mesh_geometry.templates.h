@@ -4,7 +4,8 @@
 // What makes the cells of a FlatMesh fit together as straight-sided ones.
 
 #include <dealflux/base/exceptions.h>
-#include <dealflux/grid/flat_mesh.h>
+
+#include "grid/flat_mesh.h"
 
 namespace dealflux::internal
 {

@@ -1,4 +1,4 @@
-#include <dealflux/grid/mesh_checks.h>
+#include "grid/mesh_checks.h"
 
 #include <deal.II/base/bounding_box.h>
 #include <deal.II/numerics/rtree.h>

@@ -2,6 +2,8 @@
 
 #include <deal.II/grid/manifold.h>
 
+#include "grid/flat_mesh.h"
+
 namespace dealflux
 {
   using namespace dealii;

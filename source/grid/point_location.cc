@@ -1,38 +1,82 @@
-#include <dealflux/grid/point_location.h>
+#include "grid/point_location.h"
+
+#include <deal.II/numerics/rtree.h>
 
 namespace dealflux::internal
 {
   using namespace dealii;
 
+  /**
+   * Its leaves are runs of consecutive cells that lie close together. With one
+   * cell in each, building it would take longer than a solve's assembly.
+   */
+  template <int dim>
+  struct CellTree
+  {
+    using Leaf =
+      std::pair<BoundingBox<dim>, std::pair<unsigned int, unsigned int>>;
+
+    explicit CellTree(const FlatMesh<dim> &mesh)
+    {
+      std::vector<Leaf> leaves;
+      double            filled = 0;
+      for (unsigned int c = 0; c < mesh.n_owned; ++c)
+        {
+          const BoundingBox<dim> box = widened_box(mesh, c);
+          BoundingBox<dim> hull = leaves.empty() ? box : leaves.back().first;
+          hull.merge_with(box);
+          filled += box.volume();
+          if (!leaves.empty() && c - leaves.back().second.first < 64 &&
+              hull.volume() < 4 * filled)
+            leaves.back() = {hull, {leaves.back().second.first, c + 1}};
+          else
+            {
+              leaves.push_back({box, {c, c + 1}});
+              filled = box.volume();
+            }
+        }
+      runs = pack_rtree(leaves);
+    }
+
+    static BoundingBox<dim>
+    widened_box(const FlatMesh<dim> &mesh, const unsigned int c)
+    {
+      Point<dim> low = mesh.points[mesh.cell_vertices[c][0]], high = low;
+      for (unsigned int v = 1; v < mesh.shape(c).n_vertices; ++v)
+        for (unsigned int d = 0; d < dim; ++d)
+          {
+            low[d] = std::min(low[d], mesh.points[mesh.cell_vertices[c][v]][d]);
+            high[d] =
+              std::max(high[d], mesh.points[mesh.cell_vertices[c][v]][d]);
+          }
+      const Tensor<1, dim> margin = 0.01 * (high - low);
+      return BoundingBox<dim>(std::make_pair(low - margin, high + margin));
+    }
+
+    RTree<Leaf> runs;
+  };
+
   namespace
   {
-    /** The owned cells whose slightly widened box meets that of a segment. */
+    /** The owned cells whose widened box meets that of a segment, in order. */
     template <int dim>
     std::vector<unsigned int>
     cells_near(const FlatMesh<dim> &mesh,
                const Point<dim>    &start,
                const Point<dim>    &end)
     {
+      if (!mesh.cell_tree)
+        mesh.cell_tree = std::make_shared<const CellTree<dim>>(mesh);
+      const BoundingBox<dim>    box(std::vector<Point<dim>>{start, end});
       std::vector<unsigned int> result;
-      for (unsigned int c = 0; c < mesh.n_owned; ++c)
-        {
-          bool is_near = true;
-          for (unsigned int d = 0; d < dim && is_near; ++d)
-            {
-              double low = mesh.points[mesh.cell_vertices[c][0]][d], high = low;
-              for (unsigned int v = 1; v < mesh.shape(c).n_vertices; ++v)
-                {
-                  low = std::min(low, mesh.points[mesh.cell_vertices[c][v]][d]);
-                  high =
-                    std::max(high, mesh.points[mesh.cell_vertices[c][v]][d]);
-                }
-              const double margin = 0.01 * (high - low);
-              is_near = std::max(start[d], end[d]) >= low - margin &&
-                        std::min(start[d], end[d]) <= high + margin;
-            }
-          if (is_near)
+      for (const auto &[hull, run] :
+           mesh.cell_tree->runs | boost::geometry::index::adaptors::queried(
+                                    boost::geometry::index::intersects(box)))
+        for (unsigned int c = run.first; c < run.second; ++c)
+          if (boost::geometry::intersects(CellTree<dim>::widened_box(mesh, c),
+                                          box))
             result.push_back(c);
-        }
+      std::sort(result.begin(), result.end());
       return result;
     }
 

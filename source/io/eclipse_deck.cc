@@ -1,4 +1,4 @@
-#include <dealflux/io/eclipse_deck.h>
+#include "io/eclipse_deck.h"
 
 #include <boost/algorithm/string/case_conv.hpp>
 

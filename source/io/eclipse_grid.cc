@@ -1,8 +1,9 @@
-#include <dealflux/io/eclipse_deck.h>
 #include <dealflux/io/mesh_file.h>
 
 #include <numeric>
 #include <set>
+
+#include "io/eclipse_deck.h"
 
 namespace dealflux::internal
 {

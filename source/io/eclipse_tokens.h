@@ -2,9 +2,10 @@
 #define dealflux_io_eclipse_tokens_h
 
 #include <dealflux/base/exceptions.h>
-#include <dealflux/io/text_input.h>
 
 #include <list>
+
+#include "io/text_input.h"
 
 namespace dealflux::internal
 {

@@ -1,8 +1,9 @@
 #include <dealflux/io/field_output.h>
-#include <dealflux/io/output_file.h>
 
 #include <deal.II/base/data_out_base.h>
 
+#include "io/output_file.h"
+#include "problem/discrete_flow.h"
 #include "vtu_piece.h"
 
 namespace dealflux

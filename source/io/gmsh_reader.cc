@@ -1,8 +1,9 @@
-#include <dealflux/grid/mesh_checks.h>
 #include <dealflux/io/mesh_file.h>
-#include <dealflux/io/text_input.h>
 
 #include <deal.II/grid/grid_tools.h>
+
+#include "grid/mesh_checks.h"
+#include "io/text_input.h"
 
 #ifdef DEAL_II_GMSH_WITH_API
 #  include "gmsh_session.h"

@@ -4,13 +4,14 @@
 // Hands a file to Gmsh, after the checks that Gmsh does not make.
 
 #include <dealflux/base/exceptions.h>
-#include <dealflux/io/output_file.h>
-#include <dealflux/io/text_input.h>
 
 #include <gmsh.h>
 
 #include <map>
 #include <unordered_map>
+
+#include "io/output_file.h"
+#include "io/text_input.h"
 
 namespace dealflux::internal
 {

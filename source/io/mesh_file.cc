@@ -1,6 +1,7 @@
-#include <dealflux/io/eclipse_deck.h>
 #include <dealflux/io/mesh_file.h>
-#include <dealflux/io/text_input.h>
+
+#include "io/eclipse_deck.h"
+#include "io/text_input.h"
 
 namespace dealflux
 {

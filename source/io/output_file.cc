@@ -1,5 +1,6 @@
+#include "io/output_file.h"
+
 #include <dealflux/base/exceptions.h>
-#include <dealflux/io/output_file.h>
 
 #include <boost/property_tree/detail/xml_parser_utils.hpp>
 

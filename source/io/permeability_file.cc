@@ -1,10 +1,11 @@
 #include <dealflux/grid/distribution.h>
-#include <dealflux/io/eclipse_deck.h>
 #include <dealflux/io/permeability_file.h>
-#include <dealflux/io/text_input.h>
 
 #include <cctype>
 #include <iomanip>
+
+#include "io/eclipse_deck.h"
+#include "io/text_input.h"
 
 namespace dealflux
 {

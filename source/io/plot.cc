@@ -1,4 +1,3 @@
-#include <dealflux/io/output_file.h>
 #include <dealflux/io/plot.h>
 
 #include <boost/format.hpp>
@@ -6,6 +5,8 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+
+#include "io/output_file.h"
 
 namespace dealflux
 {

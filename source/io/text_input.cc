@@ -1,5 +1,6 @@
+#include "io/text_input.h"
+
 #include <dealflux/base/exceptions.h>
-#include <dealflux/io/text_input.h>
 
 #include <boost/algorithm/string/replace.hpp>
 #include <boost/locale/encoding_utf.hpp>

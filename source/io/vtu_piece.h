@@ -2,11 +2,12 @@
 #define dealflux_io_vtu_piece_h
 
 #include <dealflux/base/cell_geometry.h>
-#include <dealflux/io/output_file.h>
 
 #include <deal.II/base/utilities.h>
 
 #include <zlib.h>
+
+#include "io/output_file.h"
 
 namespace dealflux::internal
 {

@@ -1,14 +1,19 @@
-#include <dealflux/fe/corner_kernel.h>
+#include "methods/cell_kernels.h"
+
 #include <dealflux/fe/fe_bdm_vertex.h>
 #include <dealflux/fe/fe_crouzeix_raviart.h>
 #include <dealflux/fe/fe_rotated_q1.h>
 #include <dealflux/fe/fe_simplex_raviart_thomas.h>
 #include <dealflux/fe/vertex_fe_values.h>
-#include <dealflux/methods/cell_kernels.h>
 
 #include <deal.II/fe/fe_bdm.h>
 #include <deal.II/fe/fe_rannacher_turek.h>
 #include <deal.II/fe/fe_raviart_thomas.h>
+
+#include <mutex>
+
+#include "base/dense.h"
+#include "fe/corner_kernel.h"
 
 namespace dealflux::internal
 {
@@ -50,25 +55,10 @@ namespace dealflux::internal
                        Simd *const                traces,
                        const CondensedCell<Simd> &cell)
     {
-      const std::size_t n = cell.n;
-      for (std::size_t k = 0; k < n; ++k)
-        {
-          const Simd inverse = 1. / mass[k * n + k];
-          for (std::size_t i = k + 1; i < n; ++i)
-            {
-              const Simd factor = mass[k * n + i] * inverse;
-              for (std::size_t j = i; j < n; ++j)
-                mass[i * n + j] -= factor * mass[k * n + j];
-              for (std::size_t j = 0; j < n; ++j)
-                traces[i * n + j] -= factor * traces[k * n + j];
-            }
-          for (std::size_t i = 0; i < n; ++i)
-            {
-              const Simd factor = traces[k * n + i] * inverse;
-              for (std::size_t j = i; j < n; ++j)
-                cell.S(i, j) += factor * traces[k * n + j];
-            }
-        }
+      const std::size_t       n = cell.n;
+      const DenseSystem<Simd> system{mass, traces, n, n};
+      system.eliminate_definite();
+      system.add_schur_complement(cell.data);
 
       Simd total{};
       for (std::size_t i = 0; i < n; ++i)
@@ -97,6 +87,7 @@ namespace dealflux::internal
         , has_gradients(fe.n_components() == 1)
         , vectors(rule.size(), fe.n_dofs_per_cell())
         , outflows(max_faces<dim>, max_vertices<dim>, fe.n_dofs_per_cell())
+        , total_outflows(fe.n_dofs_per_cell(), fe.reference_cell().n_faces())
       {
         const CellShape<dim> &shape = CellShape<dim>::of(fe.reference_cell());
         const auto at = [&](const unsigned int i, const Point<dim> &p) {
@@ -115,6 +106,11 @@ namespace dealflux::internal
               for (unsigned int v = 0; v < shape.n_vertices; ++v)
                 outflows(f, v, i) =
                   at(i, shape.vertices[v]) * shape.area_vectors[f];
+            for (unsigned int f = 0; f < shape.n_faces; ++f)
+              for (unsigned int j = 0; j < shape.n_face_vertices; ++j)
+                total_outflows(i, f) +=
+                  outflows(f, shape.face_vertices[f][j], i) /
+                  shape.n_face_vertices;
           }
       }
 
@@ -160,6 +156,8 @@ namespace dealflux::internal
       Table<2, Tensor<1, dim>> vectors;
       /** (face, cell vertex, function): the outward flux density. */
       Table<3, double> outflows;
+      /** (function, face) */
+      Table<2, double> total_outflows;
     };
 
     /** A mixed element, hybridised. */
@@ -188,7 +186,13 @@ namespace dealflux::internal
           std::fill_n(traces.begin(), result.n * result.n, Simd{});
           tables[mesh.shape(batch.cells[0]).is_simplex].integrate(
             {mesh, mobility, batch}, mass.data());
-          add_traces(mesh, batch, traces.data());
+          const Table<2, double> &totals =
+            tables[mesh.shape(batch.cells[0]).is_simplex].total_outflows;
+          if (this->face_space != FaceSpace::constant)
+            add_traces(mesh, batch, traces.data());
+          else
+            for (std::size_t i = 0; i < result.n * result.n; ++i)
+              traces[i] += (&totals(0, 0))[i];
           eliminate_interior(mass.data(), traces.data(), result);
         });
       }
@@ -210,9 +214,7 @@ namespace dealflux::internal
             std::array<typename CellShape<dim>::FaceVertices, simd_width>
               order{};
             for (unsigned int lane = 0; lane < simd_width; ++lane)
-              order[lane] = basis.size() == 1 ?
-                              shape.face_vertices[f] :
-                              mesh.face_vertices_in_cell(batch.cell(lane), f);
+              order[lane] = mesh.face_vertices_in_cell(batch.cell(lane), f);
 
             for (const Point<dim - 1> &node : basis.nodes)
               {
@@ -311,6 +313,26 @@ namespace dealflux::internal
       const Quadrature<dim>         hypercube_rule;
       std::optional<Tabulated<dim>> parametric;
     };
+
+    template <int dim>
+    MixedKernel<dim>
+    make_mixed_kernel(const Method method)
+    {
+      const auto simplex = ReferenceCells::get_simplex<dim>();
+      if (method == Method::hybrid_bdm)
+        return {{FE_BDM<dim>(1), gauss_rule<dim>(false, 3)},
+                {FE_BDMVertex<dim>(simplex), gauss_rule<dim>(true, 2)},
+                FaceSpace::linear,
+                MobilitySampling::pointwise};
+      const bool is_mimetic = method == Method::mimetic;
+      return {{FE_RaviartThomas<dim>(0),
+               is_mimetic ? QVertex<dim>() : gauss_rule<dim>(false, 2)},
+              {FE_SimplexRaviartThomas<dim>(),
+               is_mimetic ? QVertex<dim>(simplex) : gauss_rule<dim>(true, 2)},
+              FaceSpace::constant,
+              is_mimetic ? MobilitySampling::corners :
+                           MobilitySampling::pointwise};
+    }
   } // namespace
 
   template <int dim>
@@ -320,33 +342,13 @@ namespace dealflux::internal
     if (method == Method::mixed_fv)
       return std::make_unique<NonconformingKernel<dim>>(rotated_q1);
 
-    // Static, since building a stock element takes longer than a small solve.
-    if (method == Method::hybrid_bdm)
-      {
-        static const MixedKernel<dim> kernel(
-          {FE_BDM<dim>(1), gauss_rule<dim>(false, 3)},
-          {FE_BDMVertex<dim>(ReferenceCells::get_simplex<dim>()),
-           gauss_rule<dim>(true, 2)},
-          FaceSpace::linear,
-          MobilitySampling::pointwise);
-        return std::make_unique<MixedKernel<dim>>(kernel);
-      }
-    if (method == Method::hybrid_rt)
-      {
-        static const MixedKernel<dim> kernel(
-          {FE_RaviartThomas<dim>(0), gauss_rule<dim>(false, 2)},
-          {FE_SimplexRaviartThomas<dim>(), gauss_rule<dim>(true, 2)},
-          FaceSpace::constant,
-          MobilitySampling::pointwise);
-        return std::make_unique<MixedKernel<dim>>(kernel);
-      }
-    static const MixedKernel<dim> mimetic(
-      {FE_RaviartThomas<dim>(0), QVertex<dim>()},
-      {FE_SimplexRaviartThomas<dim>(),
-       QVertex<dim>(ReferenceCells::get_simplex<dim>())},
-      FaceSpace::constant,
-      MobilitySampling::corners);
-    return std::make_unique<MixedKernel<dim>>(mimetic);
+    // Kept, since building a stock element takes longer than a small solve.
+    static std::map<Method, MixedKernel<dim>> kernels;
+    static std::mutex                         mutex;
+    const std::lock_guard<std::mutex>         lock(mutex);
+    if (kernels.count(method) == 0)
+      kernels.emplace(method, make_mixed_kernel<dim>(method));
+    return std::make_unique<MixedKernel<dim>>(kernels.at(method));
   }
 
   template std::unique_ptr<CellKernel<2>>

@@ -1,5 +1,6 @@
-#include <dealflux/base/large_arrays.h>
-#include <dealflux/methods/discretization.h>
+#include "methods/discretization.h"
+
+#include "base/large_arrays.h"
 
 namespace dealflux::internal
 {
@@ -21,20 +22,25 @@ namespace dealflux::internal
 
         const FaceBasis<dim> &basis =
           unknowns->basis(mesh.shape(cell).is_simplex);
-        const auto &data = problem->data(face);
+        const InterfaceTable<dim> &interfaces = problem->topology.interfaces;
+        const double               conductance =
+          problem->topology.is_interface(face, Interface::Kind::robin) ?
+                          interfaces.conductance(interfaces.at(face).front()) :
+                          0;
         for (unsigned int k = 0; k < basis.size(); ++k)
-          if (problem->roles[face] == FaceRole::robin)
+          if (conductance > 0)
             action(first + k,
-                   data.conductance / basis.size(),
+                   conductance / basis.size(),
                    Unknowns<dim>::given_potential(*problem, face, basis, k),
                    0.);
-          else if (problem->roles[face] == FaceRole::flux)
-            action(first + k, 0., 0., basis.values(data.moments)[k]);
+          else if (problem->topology.roles[face] == FaceRole::flux)
+            action(
+              first + k, 0., 0., basis.values(problem->loads.moments(face))[k]);
       }
 
-    for (unsigned int w = 0; w < problem->wells.size(); ++w)
+    for (unsigned int w = 0; w < problem->loads.wells.size(); ++w)
       if (unknowns->of_well[w] < unknowns->layout->locally_owned_size())
-        action(unknowns->of_well[w], 0., 0., -problem->wells[w].target);
+        action(unknowns->of_well[w], 0., 0., -problem->loads.wells[w].target);
   }
 
   template <int dim>
@@ -54,15 +60,35 @@ namespace dealflux::internal
       }
 
     system->start();
-    collectively(problem->mesh->communicator, [this] { assemble_blocks(); });
-    for_each_outer_term([this](const unsigned int row,
-                               const double       c,
-                               const double       g,
-                               const double       q) {
-      system->entry(row, row) += c;
+    assemble_terms(true);
+    return system->finish();
+  }
+
+  template <int dim>
+  void
+  Discretization<dim>::assemble_loads(
+    std::shared_ptr<const DiscreteProblem<dim>> new_problem)
+  {
+    problem     = std::move(new_problem);
+    system->rhs = 0.;
+    assemble_terms(false);
+    system->rhs.compress(VectorOperation::add);
+  }
+
+  template <int dim>
+  void
+  Discretization<dim>::assemble_terms(const bool with_matrix)
+  {
+    collectively(problem->mesh->communicator,
+                 [&] { assemble_blocks(with_matrix); });
+    for_each_outer_term([&](const unsigned int row,
+                            const double       c,
+                            const double       g,
+                            const double       q) {
+      if (with_matrix)
+        system->entry(row, row) += c;
       system->rhs.local_element(row) += c * g - q;
     });
-    return system->finish();
   }
 
   template <int dim>
@@ -85,11 +111,11 @@ namespace dealflux::internal
     flow.face_potential = large_array(mesh.faces.size(), 0.);
     flow.potential      = large_array(mesh.n_owned, 0.);
     flow.net_source     = large_array(mesh.n_owned, 0.);
-    flow.connection_rate.resize(problem->connections.size());
-    for (unsigned int w = 0; w < problem->wells.size(); ++w)
+    flow.connection_rate.resize(problem->coefficients.connections.size());
+    for (unsigned int w = 0; w < problem->loads.wells.size(); ++w)
       flow.well_potential.push_back(unknowns->of_well[w] == none ?
                                       recovery.data_factor *
-                                        problem->wells[w].target :
+                                        problem->loads.wells[w].target :
                                       recovery.x[unknowns->of_well[w]]);
 
     recover_blocks(recovery);
@@ -122,10 +148,10 @@ namespace dealflux::internal
     const FlatMesh<dim> &mesh = *problem->mesh;
     for (unsigned int face = 0; face < mesh.faces.size(); ++face)
       {
-        const FaceRole role = problem->roles[face];
+        const FaceRole role = problem->topology.roles[face];
         if (unknowns->of_face[face] == none ||
-            problem->active_side(face) >= mesh.n_owned ||
-            role == FaceRole::robin)
+            problem->topology.active_side(face) >= mesh.n_owned ||
+            problem->topology.is_interface(face, Interface::Kind::robin))
           continue;
 
         const CellShape<dim> &shape = mesh.shape(mesh.faces[face].cells[0]);
@@ -139,13 +165,14 @@ namespace dealflux::internal
 
         // On a closed face that would leave round-off.
         if (role == FaceRole::flux &&
-            problem->data(face).moments == typename FaceBasis<dim>::Values{})
+            problem->loads.moments(face) == typename FaceBasis<dim>::Values{})
           std::fill_n(flux, flow.flux_stride, 0.);
-        else if (role != FaceRole::coarse)
+        else if (const FaceKind kind = mesh.faces[face].kind;
+                 role == FaceRole::flux || kind != FaceKind::coarse)
           add_flux(flow,
                    face,
                    basis,
-                   role == FaceRole::flux || role == FaceRole::fine ? -1 : -0.5,
+                   role == FaceRole::flux || kind == FaceKind::fine ? -1 : -0.5,
                    residual.begin() + unknowns->of_face[face]);
       }
   }
@@ -169,23 +196,10 @@ namespace dealflux::internal
   Discretization<dim>::pin(const unsigned int cell) const
   {
     // Any positive value gives the same solution; this one fits the row's size.
-    return problem->is_pinned(cell) ?
+    return problem->coefficients.is_pinned(cell) ?
              trace(mobility->typical(cell)) *
                std::pow(problem->mesh->geometry(cell).volume(), 1 - 2. / dim) :
              0;
-  }
-
-  template <int dim>
-  std::pair<unsigned int, unsigned int>
-  Discretization<dim>::connections_of(const unsigned int cell) const
-  {
-    const auto &all          = problem->connections;
-    const auto [first, last] = std::equal_range(
-      all.begin(),
-      all.end(),
-      Connection{cell, 0, 0.},
-      [](const Connection &a, const Connection &b) { return a.cell < b.cell; });
-    return {first - all.begin(), last - all.begin()};
   }
 
   template class Discretization<2>;

@@ -1,5 +1,6 @@
+#include "methods/equivalent_radius.h"
+
 #include <dealflux/methods/darcy_solver.h>
-#include <dealflux/methods/equivalent_radius.h>
 
 #include <deal.II/grid/grid_generator.h>
 #include <deal.II/grid/grid_tools.h>

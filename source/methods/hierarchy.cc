@@ -1,5 +1,6 @@
-#include <dealflux/base/large_arrays.h>
-#include <dealflux/methods/hierarchy.h>
+#include "methods/hierarchy.h"
+
+#include "base/large_arrays.h"
 
 namespace dealflux::internal
 {

@@ -1,7 +1,8 @@
-#include <dealflux/base/large_arrays.h>
-#include <dealflux/methods/hybrid.h>
+#include "methods/hybrid.h"
 
 #include <deal.II/base/parallel.h>
+
+#include "base/large_arrays.h"
 
 namespace dealflux::internal
 {
@@ -75,7 +76,7 @@ namespace dealflux::internal
 
   template <int dim>
   void
-  Hybrid<dim>::find_ports(const unsigned int cell, CellPorts &ports) const
+  Hybrid<dim>::find_ports(const unsigned int cell, Ports &ports) const
   {
     const DiscreteProblem<dim> &problem  = *this->problem;
     const Unknowns<dim>        &unknowns = *this->unknowns;
@@ -89,19 +90,6 @@ namespace dealflux::internal
       for (unsigned int k = 0; k < basis.size(); ++k)
         ports.given.push_back(
           unknowns.trace(problem, mesh.cell_faces[cell][f], basis, k, add));
-    ports.n_nodes = ports.given.size();
-
-    const auto [first, last] = this->connections_of(cell);
-    ports.first_connection   = first;
-    for (unsigned int i = first; i < last; ++i)
-      {
-        const unsigned int well = problem.connections[i].well;
-        if (unknowns.of_well[well] != none)
-          add(unknowns.of_well[well], 1.);
-        ports.given.push_back(
-          problem.connections[i].jump +
-          (unknowns.of_well[well] == none ? problem.wells[well].target : 0.));
-      }
   }
 
   template <int dim>
@@ -109,11 +97,13 @@ namespace dealflux::internal
   Hybrid<dim>::make_system()
   {
     CompressedLists blocks;
-    CellPorts       ports;
+    Ports           ports;
     for (unsigned int c = 0; c < mesh.n_owned; ++c)
-      if (this->problem->is_active[c])
+      if (this->problem->topology.is_active[c])
         {
           find_ports(c, ports);
+          CellSources<dim>(*this->problem, c, 0)
+            .add_well_ports(*this->unknowns, ports);
           ports.list_columns(blocks);
         }
     return std::make_unique<SystemAssembly>(this->unknowns->layout, blocks);
@@ -132,7 +122,7 @@ namespace dealflux::internal
 
     std::array<CellBatch, 2> batches;
     for (unsigned int c = begin; c < end; ++c)
-      if (this->problem->is_active[c])
+      if (this->problem->topology.is_active[c])
         {
           const CellShape<dim> &shape = mesh.shape(c);
           CellBatch            &batch = batches[shape.is_simplex];
@@ -152,62 +142,42 @@ namespace dealflux::internal
   template <int dim>
   void
   Hybrid<dim>::eliminate(const unsigned int   c,
-                         const CellPorts     &ports,
+                         Ports               &ports,
                          std::vector<double> &matrix,
                          std::vector<double> &rhs) const
   {
-    const DiscreteProblem<dim>       &problem = *this->problem;
-    const CondensedCell<const double> cell{&cells[c * stride], ports.n_nodes};
-    const std::size_t                 n     = ports.given.size();
-    const auto                        index = [&](const std::size_t port) {
-      return problem.connections[ports.first_connection + port - cell.n].index;
-    };
-    double uptake = problem.absorption[c] + this->pin(c);
-    for (std::size_t i = cell.n; i < n; ++i)
-      uptake += index(i);
-    const double damping = 1 / (1 + cell.gamma() * uptake);
-    const double source  = problem.shifted_source(c);
-    for (std::size_t i = cell.n; i < n; ++i)
-      if (!(index(i) * (1 - damping * cell.gamma() * index(i)) > 0))
-        refuse("The ",
-               mesh.describe(c),
-               " is too skewed for a well with this method: its faces would "
-               "lie above the pressure of the well \"",
-               problem
-                 .wells[problem.connections[ports.first_connection + i - cell.n]
-                          .well]
-                 .name,
-               "\". Use a multipoint method, or align the cells with the "
-               "permeability.");
+    const CondensedCell<const double> cell{&cells[c * stride],
+                                           ports.given.size()};
+    const CellSources<dim>            sources(
+      *this->problem, c, cell.gamma(), this->pin(c));
+    sources.check();
+    sources.add_well_ports(*this->unknowns, ports);
 
+    // The base of the sources is the mean of the nodes with the weights beta.
+    const std::size_t n    = ports.given.size();
+    const auto        port = [&](const std::size_t i) {
+      return i < cell.n ? 0 : i - cell.n + 1;
+    };
+    const auto weight = [&](const std::size_t i) {
+      return i < cell.n ? cell.beta(i) : 1.;
+    };
     matrix.resize(n * n);
     rhs.resize(n);
     for (std::size_t i = 0; i < n; ++i)
       {
-        rhs[i] = damping * source *
-                 (i < cell.n ? cell.beta(i) : cell.gamma() * index(i));
+        rhs[i] = weight(i) * sources.rhs(port(i));
         for (std::size_t j = 0; j <= i; ++j)
-          {
-            double &entry = matrix[i * n + j];
-            if (i < cell.n)
-              entry =
-                cell.S(i, j) + damping * uptake * cell.beta(i) * cell.beta(j);
-            else if (j < cell.n)
-              entry = -damping * index(i) * cell.beta(j);
-            else
-              entry = index(i) *
-                      ((i == j ? 1 : 0) - damping * cell.gamma() * index(j));
-            matrix[j * n + i] = entry;
-          }
+          matrix[i * n + j] = matrix[j * n + i] =
+            (i < cell.n ? cell.S(i, j) : 0) +
+            weight(i) * weight(j) * sources.matrix(port(i), port(j));
       }
   }
 
   template <int dim>
   void
-  Hybrid<dim>::assemble_blocks()
+  Hybrid<dim>::condense_all()
   {
-    SystemAssembly &system = *this->system;
-    cells                  = large_array(mesh.n_owned * stride, 0.);
+    cells = large_array(mesh.n_owned * stride, 0.);
     if (this->mobility->calls_field())
       condense(0, mesh.n_owned);
     else
@@ -218,16 +188,23 @@ namespace dealflux::internal
           condense(begin, end);
         },
         512);
+  }
 
-    CellPorts           ports;
+  template <int dim>
+  void
+  Hybrid<dim>::assemble_blocks(const bool with_matrix)
+  {
+    if (with_matrix)
+      condense_all();
+    Ports               ports;
     std::vector<double> matrix, rhs;
     for (unsigned int c = 0; c < mesh.n_owned; ++c)
-      if (this->problem->is_active[c])
+      if (this->problem->topology.is_active[c])
         {
           find_ports(c, ports);
           eliminate(c, ports, matrix, rhs);
 
-          system.add(ports, matrix.data(), rhs.data());
+          this->system->add(ports, matrix.data(), rhs.data(), with_matrix);
         }
   }
 
@@ -238,45 +215,27 @@ namespace dealflux::internal
     const DiscreteProblem<dim> &problem = *this->problem;
     DiscreteFlow               &flow    = recovery.flow;
 
-    CellPorts           ports;
+    Ports               ports;
     std::vector<double> potentials, outflows;
     for (unsigned int c = 0; c < mesh.n_owned; ++c)
       {
-        if (!problem.is_active[c])
+        if (!problem.topology.is_active[c])
           continue;
         find_ports(c, ports);
         const CondensedCell<const double> cell{&cells[c * stride],
-                                               ports.n_nodes};
-        const std::size_t                 n = ports.given.size();
-        const auto connection               = [&](const std::size_t port) {
-          return ports.first_connection + port - cell.n;
-        };
-
+                                               ports.given.size()};
         ports.evaluate(recovery.x, recovery.data_factor, potentials);
 
         // In differences throughout: the potentials may agree in most digits.
         double mean = 0;
         for (std::size_t i = 1; i < cell.n; ++i)
           mean += cell.beta(i) * (potentials[i] - potentials[0]);
-        const auto above_mean = [&](const std::size_t i) {
-          return (potentials[i] - potentials[0]) - mean;
-        };
+        CellSources<dim>(problem, c, cell.gamma())
+          .recover(*this->unknowns, potentials[0], mean, recovery);
 
-        double uptake = problem.absorption[c];
-        double net    = recovery.data_factor * problem.shifted_source(c) -
-                     uptake * (potentials[0] + mean);
-        for (std::size_t i = cell.n; i < n; ++i)
-          {
-            uptake += problem.connections[connection(i)].index;
-            net += problem.connections[connection(i)].index * above_mean(i);
-          }
-        net /= 1 + cell.gamma() * uptake;
-        flow.net_source[c] = net;
-        flow.potential[c]  = potentials[0] + mean + cell.gamma() * net;
-
-        outflows.resize(n);
+        outflows.resize(cell.n);
         // In a thin cell large terms cancel, and their round-off is no source.
-        double unaccounted = net;
+        double unaccounted = flow.net_source[c];
         for (std::size_t i = 0; i < cell.n; ++i)
           {
             outflows[i] = 0;
@@ -291,12 +250,6 @@ namespace dealflux::internal
           }
         for (std::size_t i = 0; i < cell.n; ++i)
           outflows[i] += cell.beta(i) * unaccounted;
-        for (std::size_t i = cell.n; i < n; ++i)
-          {
-            outflows[i] = problem.connections[connection(i)].index *
-                          (cell.gamma() * net - above_mean(i));
-            flow.connection_rate[connection(i)] = -outflows[i];
-          }
         for (const auto &term : ports.terms)
           recovery.residual[term.column] += term.weight * outflows[term.port];
 
@@ -304,7 +257,7 @@ namespace dealflux::internal
           this->unknowns->basis(mesh.shape(c).is_simplex);
         for (std::size_t f = 0; f < mesh.shape(c).n_faces; ++f)
           if (const unsigned int face = mesh.cell_faces[c][f];
-              problem.active_side(face) == c)
+              problem.topology.active_side(face) == c)
             {
               this->add_flux(
                 flow, face, basis, 1., &outflows[f * basis.size()]);

@@ -1,6 +1,8 @@
-#include <dealflux/base/simd.h>
-#include <dealflux/fe/corner_kernel.h>
-#include <dealflux/methods/lattice_kernel.h>
+#include "methods/lattice_kernel.h"
+
+#include "base/dense.h"
+#include "base/simd.h"
+#include "fe/corner_kernel.h"
 
 namespace dealflux::internal
 {
@@ -20,15 +22,14 @@ namespace dealflux::internal
           reinterpret_cast<const Loose *>(&from)[i];
     }
 
-    /** The vertex's mass matrix, as L D L^T with the inverse of D on the
-     * diagonal. */
+    /** The vertex's mass matrix, and the corners' parts of it. */
     template <int dim>
-    struct FactoredMass
+    struct VertexMass
     {
       using Batch                     = LatticeBatch<dim>;
       static constexpr unsigned int n = Batch::n_ports;
 
-      explicit FactoredMass(const Batch &batch)
+      explicit VertexMass(const Batch &batch)
       {
 #pragma GCC unroll 8
         for (unsigned int slot = 0; slot < Batch::n_cells; ++slot)
@@ -46,41 +47,22 @@ namespace dealflux::internal
             corners[slot] = corner_block<dim>(edges, adjugate, edges, weight);
             for (unsigned int d = 0; d < dim; ++d)
               for (unsigned int e = 0; e <= d; ++e)
-                lower[Batch::port(slot, d)][Batch::port(slot, e)] +=
+                upper[Batch::port(slot, e) * n + Batch::port(slot, d)] +=
                   corners[slot][d][e];
-          }
-
-        for (unsigned int k = 0; k < n; ++k)
-          {
-            lower[k][k] = 1. / lower[k][k];
-            // Ports along the first axis share no cell.
-            for (unsigned int i = n;
-                 i-- > std::max(k + 1, max_face_vertices<dim>);)
-              {
-                const Simd factor = lower[i][k] * lower[k][k];
-                for (unsigned int j = std::max(k + 1, max_face_vertices<dim>);
-                     j <= i;
-                     ++j)
-                  lower[i][j] -= factor * lower[j][k];
-                lower[i][k] = factor;
-              }
           }
       }
 
-      /** Apply the inverse of L to the rows of @p x. */
-      template <unsigned int m>
-      void
-      forward(Simd (&x)[n][m]) const
+      DenseSystem<Simd>
+      eliminate(Simd *const rhs, const std::size_t m)
       {
-        for (unsigned int i = max_face_vertices<dim>; i < n; ++i)
-          for (unsigned int k = 0; k < i; ++k)
-#pragma GCC unroll 8
-            for (unsigned int j = 0; j < m; ++j)
-              x[i][j] -= lower[i][k] * x[k][j];
+        const DenseSystem<Simd> system{upper, rhs, n, m};
+        // Ports along the first axis share no cell.
+        system.eliminate_definite(max_face_vertices<dim>);
+        return system;
       }
 
       SimdMatrix<dim> corners[Batch::n_cells];
-      Simd            lower[n][n] = {};
+      Simd            upper[n * n] = {};
     };
 
     template <int dim>
@@ -88,28 +70,16 @@ namespace dealflux::internal
     eliminate_batch(LatticeBatch<dim> &batch)
     {
       using Batch = LatticeBatch<dim>;
-      const FactoredMass<dim> mass(batch);
+      VertexMass<dim> mass(batch);
 
-      Simd y[Batch::n_ports][Batch::n_cells] = {};
+      constexpr unsigned int m                     = Batch::n_cells;
+      Simd                   y[Batch::n_ports * m] = {}, schur[m * m] = {};
 #pragma GCC unroll 8
-      for (unsigned int slot = 0; slot < Batch::n_cells; ++slot)
+      for (unsigned int slot = 0; slot < m; ++slot)
         for (unsigned int d = 0; d < dim; ++d)
-          y[Batch::port(slot, d)][slot] += ((slot >> d) & 1U) ? -1. : 1.;
-      mass.forward(y);
-
-#pragma GCC unroll 4
-      for (unsigned int i = 0; i < Batch::n_cells; ++i)
-        {
-          Simd row[Batch::n_cells] = {};
-          for (unsigned int k = 0; k < Batch::n_ports; ++k)
-            {
-              const Simd factor = y[k][i] * mass.lower[k][k];
-#pragma GCC unroll 8
-              for (unsigned int j = 0; j < Batch::n_cells; ++j)
-                row[j] += factor * y[k][j];
-            }
-          copy_lanes(batch.schur[i], row);
-        }
+          y[Batch::port(slot, d) * m + slot] += ((slot >> d) & 1U) ? -1. : 1.;
+      mass.eliminate(y, m).add_schur_complement(schur);
+      copy_lanes(batch.schur, schur);
     }
 
     template <int dim>
@@ -117,30 +87,24 @@ namespace dealflux::internal
     solve_batch(LatticeBatch<dim> &batch)
     {
       using Batch = LatticeBatch<dim>;
-      const FactoredMass<dim> mass(batch);
+      VertexMass<dim> mass(batch);
 
-      Simd x[Batch::n_cells], q[Batch::n_ports][1] = {},
+      Simd x[Batch::n_cells], q[Batch::n_ports] = {},
                               drops[Batch::n_ports] = {};
       copy_lanes(x, batch.potentials);
 #pragma GCC unroll 8
       for (unsigned int slot = 0; slot < Batch::n_cells; ++slot)
         for (unsigned int d = 0; d < dim; ++d)
-          q[Batch::port(slot, d)][0] += ((slot >> d) & 1U) ? -x[slot] : x[slot];
+          q[Batch::port(slot, d)] += ((slot >> d) & 1U) ? -x[slot] : x[slot];
 
-      mass.forward(q);
-      for (unsigned int k = Batch::n_ports; k-- > 0;)
-        {
-          q[k][0] *= mass.lower[k][k];
-          for (unsigned int i = k + 1; i < Batch::n_ports; ++i)
-            q[k][0] -= mass.lower[i][k] * q[i][0];
-        }
+      mass.eliminate(q, 1).substitute();
 
 #pragma GCC unroll 8
       for (unsigned int slot = 0; slot < Batch::n_cells; ++slot)
         for (unsigned int d = 0; d < dim; ++d)
           for (unsigned int e = 0; e < dim && ((slot >> d) & 1U) == 0; ++e)
             drops[Batch::port(slot, d)] +=
-              mass.corners[slot][d][e] * q[Batch::port(slot, e)][0];
+              mass.corners[slot][d][e] * q[Batch::port(slot, e)];
       copy_lanes(batch.fluxes, q);
       copy_lanes(batch.drops, drops);
     }

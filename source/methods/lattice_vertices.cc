@@ -1,8 +1,9 @@
-#include <dealflux/base/large_arrays.h>
-#include <dealflux/methods/lattice_vertices.h>
+#include "methods/lattice_vertices.h"
 
 #include <deal.II/base/multithread_info.h>
 #include <deal.II/base/parallel.h>
+
+#include "base/large_arrays.h"
 
 namespace dealflux::internal
 {
@@ -71,7 +72,7 @@ namespace dealflux::internal
         {
           const unsigned int vertex = mesh.cell_vertices[c][v];
           if (std::exchange(cells_at[vertex][highest - v], c) != none ||
-              mesh.shape(c).is_simplex || !problem.is_active[c])
+              mesh.shape(c).is_simplex || !problem.topology.is_active[c])
             is_spoilt[vertex] = 1;
         }
 

@@ -1,5 +1,6 @@
-#include <dealflux/methods/multipoint.h>
-#include <dealflux/methods/vertex_block.h>
+#include "methods/multipoint.h"
+
+#include "methods/vertex_block.h"
 
 namespace dealflux::internal
 {
@@ -101,94 +102,65 @@ namespace dealflux::internal
           blocks.entries.end(), block.columns.begin(), block.columns.end());
         blocks.close();
       }
-    for (const Connection &connection : this->problem->connections)
-      if (unknowns.of_well[connection.well] != none)
-        {
-          blocks.entries.insert(blocks.entries.end(),
-                                {unknowns.of_cell[connection.cell],
-                                 unknowns.of_well[connection.well]});
-          blocks.close();
-        }
+    Ports ports;
+    for (const Connection &connection : this->problem->coefficients.connections)
+      {
+        ports.given = {0.};
+        ports.terms = {{0, unknowns.of_cell[connection.cell], 1.}};
+        CellSources<dim>(*this->problem, connection.cell, 0)
+          .add_well_ports(unknowns, ports);
+        ports.list_columns(blocks);
+      }
     return std::make_unique<SystemAssembly>(
       unknowns.layout, blocks, fixed_rows);
   }
 
   template <int dim>
   void
-  Multipoint<dim>::assemble_blocks()
+  Multipoint<dim>::assemble_blocks(const bool with_matrix)
   {
     const DiscreteProblem<dim> &problem  = *this->problem;
     const Unknowns<dim>        &unknowns = *this->unknowns;
     SystemAssembly             &system   = *this->system;
 
-    lattice->assemble(*this->mobility, unknowns, is_two_point, system);
+    // No load reaches the vertices of the lattice.
+    if (with_matrix)
+      lattice->assemble(*this->mobility, unknowns, is_two_point, system);
     VertexBlock<dim> block(problem, *this->mobility, unknowns, is_symmetric);
     for (unsigned int i = 0; i < n_assembled; ++i)
       {
         block.connect(corners.begin(vertices[i]), corners.end(vertices[i]));
-        block.eliminate(system);
+        block.eliminate(system, with_matrix);
       }
 
+    Ports               ports;
+    std::vector<double> matrix, rhs;
     for (unsigned int c = 0; c < mesh.n_owned; ++c)
       if (const unsigned int row = unknowns.of_cell[c]; row != none)
         {
-          if (const double absorption = problem.absorption[c] + this->pin(c);
-              absorption != 0)
-            system.entry(row, row) += absorption;
-          system.rhs.local_element(row) += problem.shifted_source(c);
+          const CellSources<dim> sources(problem, c, 0, this->pin(c));
+          const unsigned int     n = sources.n_ports();
+          if (n == 1)
+            {
+              if (with_matrix && sources.matrix(0, 0) != 0)
+                system.entry(row, row) += sources.matrix(0, 0);
+              system.rhs.local_element(row) += sources.rhs(0);
+              continue;
+            }
+
+          ports.given = {0.};
+          ports.terms = {{0, row, 1.}};
+          sources.add_well_ports(unknowns, ports);
+          matrix.clear();
+          rhs.clear();
+          for (unsigned int i = 0; i < n; ++i)
+            {
+              rhs.push_back(sources.rhs(i));
+              for (unsigned int j = 0; j < n; ++j)
+                matrix.push_back(sources.matrix(i, j));
+            }
+          system.add(ports, matrix.data(), rhs.data(), with_matrix);
         }
-
-    for (const auto &connection : problem.connections)
-      {
-        const unsigned int cell = connection.cell, well = connection.well;
-        const double       index = connection.index, jump = connection.jump;
-        const unsigned int row      = unknowns.of_cell[cell],
-                           well_row = unknowns.of_well[well];
-        system.entry(row, row) += index;
-        system.rhs.local_element(row) += index * jump;
-        if (well_row == none)
-          system.rhs.local_element(row) += index * problem.wells[well].target;
-        else
-          {
-            system.entry(well_row, well_row) += index;
-            system.entry(row, well_row) -= index;
-            system.entry(well_row, row) -= index;
-            system.rhs.local_element(well_row) -= index * jump;
-          }
-      }
-  }
-
-  template <int dim>
-  void
-  Multipoint<dim>::recover_cells(Recovery &recovery) const
-  {
-    const DiscreteProblem<dim> &problem  = *this->problem;
-    const Unknowns<dim>        &unknowns = *this->unknowns;
-    DiscreteFlow               &flow     = recovery.flow;
-
-    for (unsigned int c = 0; c < mesh.n_owned; ++c)
-      if (const unsigned int row = unknowns.of_cell[c]; row != none)
-        {
-          flow.potential[c] = recovery.x[row];
-          flow.net_source[c] =
-            recovery.data_factor * problem.shifted_source(c) -
-            problem.absorption[c] * flow.potential[c];
-          recovery.residual[row] += flow.net_source[c];
-        }
-
-    for (unsigned int i = 0; i < problem.connections.size(); ++i)
-      {
-        const Connection  &connection = problem.connections[i];
-        const unsigned int cell = connection.cell, well = connection.well;
-        const double       rate =
-          connection.index * (flow.well_potential[well] - flow.potential[cell] +
-                              recovery.data_factor * connection.jump);
-        flow.connection_rate[i] = rate;
-        flow.net_source[cell] += rate;
-        recovery.residual[unknowns.of_cell[cell]] += rate;
-        if (unknowns.of_well[well] != none)
-          recovery.residual[unknowns.of_well[well]] -= rate;
-      }
   }
 
   template <int dim>
@@ -198,7 +170,14 @@ namespace dealflux::internal
     const DiscreteProblem<dim> &problem  = *this->problem;
     const Unknowns<dim>        &unknowns = *this->unknowns;
     DiscreteFlow               &flow     = recovery.flow;
-    recover_cells(recovery);
+    for (unsigned int c = 0; c < mesh.n_owned; ++c)
+      if (const unsigned int row = unknowns.of_cell[c]; row != none)
+        {
+          CellSources<dim>(problem, c, 0)
+            .recover(unknowns, recovery.x[row], 0, recovery);
+          recovery.residual[row] += flow.net_source[c];
+        }
+
     lattice->recover(
       *this->mobility, unknowns, recovery.x, flow, recovery.residual);
 
@@ -222,7 +201,7 @@ namespace dealflux::internal
               {
                 const auto &port = block.ports[corner.ports[d]];
                 recovery.residual[unknowns.of_cell[corner.cell]] -= outflows[d];
-                if (problem.active_side(port.face) != corner.cell)
+                if (problem.topology.active_side(port.face) != corner.cell)
                   continue;
                 flow.flux[port.face * flow.flux_stride + port.position] =
                   shape.n_face_vertices * outflows[d];

@@ -1,6 +1,7 @@
-#include <dealflux/base/large_arrays.h>
-#include <dealflux/base/mpi.h>
-#include <dealflux/methods/unknowns.h>
+#include "methods/unknowns.h"
+
+#include "base/large_arrays.h"
+#include "base/mpi.h"
 
 namespace dealflux::internal
 {
@@ -19,7 +20,7 @@ namespace dealflux::internal
     {
       const FlatMesh<dim> &mesh     = *problem.mesh;
       const bool           on_faces = placement == UnknownPlacement::faces;
-      switch (problem.roles[face])
+      switch (problem.topology.roles[face])
         {
           case FaceRole::interior:
             return on_faces && mesh.faces[face].cells[0] == cell &&
@@ -27,11 +28,16 @@ namespace dealflux::internal
                      mesh.global_index[mesh.faces[face].cells[1]];
           case FaceRole::flux:
             return on_faces;
-          case FaceRole::robin:
-          case FaceRole::periodic_first:
-            return 1;
-          case FaceRole::coarse:
-            return max_face_vertices<dim>;
+          case FaceRole::interface:
+            {
+              // The coarse cell numbers all its sub-faces, so that they are in
+              // a row.
+              const auto patches = problem.topology.interfaces.at(face);
+              return patches.front().faces[patches.front().kind ==
+                                           Interface::Kind::hanging] == face ?
+                       patches.size() :
+                       0;
+            }
           default:
             return 0;
         }
@@ -54,23 +60,25 @@ namespace dealflux::internal
         [&](const unsigned int cell, const unsigned int *numbers) {
           for (unsigned int f = 0; f < mesh.shape(cell).n_faces; ++f)
             if (const unsigned int face = mesh.cell_faces[cell][f];
-                numbers[f] != none && problem.roles[face] != FaceRole::unused)
+                numbers[f] != none &&
+                problem.topology.roles[face] != FaceRole::unused)
               of_face[face] = numbers[f];
         });
 
-      std::vector<unsigned int> of_pair(problem.n_periodic_pairs, none);
-      for (const auto &boundary : mesh.boundary_faces)
-        if (problem.roles[boundary.face] == FaceRole::periodic_first)
-          of_pair[problem.data(boundary.face).periodic_pair] =
-            of_face[boundary.face];
+      const InterfaceTable<dim> &table = problem.topology.interfaces;
+      std::vector<unsigned int>  of_pair(table.n_periodic_pairs, none);
+      for (const Interface &interface : table.rows)
+        if (interface.pair != none && interface.faces[0] != none)
+          of_pair[interface.pair] = of_face[interface.faces[0]];
       Utilities::MPI::min(of_pair, mesh.communicator, of_pair);
 
-      for (unsigned int face = 0; face < of_face.size(); ++face)
-        if (problem.roles[face] == FaceRole::fine)
-          of_face[face] = of_face[mesh.faces[face].link] +
-                          mesh.faces[face].child * nodes_per_face;
-        else if (problem.roles[face] == FaceRole::periodic_second)
-          of_face[face] = of_pair[problem.data(face).periodic_pair];
+      for (const Interface &interface : table.rows)
+        if (const auto [patch, behind] = interface.faces;
+            interface.pair != none && behind != none)
+          of_face[behind] = of_pair[interface.pair];
+        else if (interface.child != none && patch != none &&
+                 problem.topology.roles[patch] == FaceRole::interface)
+          of_face[patch] = of_face[behind] + interface.child * nodes_per_face;
     }
   } // namespace
 
@@ -82,12 +90,12 @@ namespace dealflux::internal
     , of_cell(placement == UnknownPlacement::cells ? problem.mesh->n_cells() :
                                                      0,
               none)
-    , of_face(large_array(problem.roles.size(), none))
-    , of_well(problem.wells.size(), none)
+    , of_face(large_array(problem.topology.roles.size(), none))
+    , of_well(problem.loads.wells.size(), none)
     , bases{{&FaceBasis<dim>::get(space, false),
              &FaceBasis<dim>::get(space, true)}}
-    , roles(problem.roles)
-    , is_active(problem.is_active)
+    , roles(problem.topology.roles)
+    , is_active(problem.topology.is_active)
     , links(links_of(problem))
   {
     const FlatMesh<dim> &mesh = *problem.mesh;
@@ -110,7 +118,7 @@ namespace dealflux::internal
           }
     if (Utilities::MPI::this_mpi_process(mesh.communicator) == 0)
       for (unsigned int w = 0; w < of_well.size(); ++w)
-        if (problem.wells[w].has_given_rate)
+        if (problem.topology.has_given_rate[w])
           of_well[w] = n_owned++;
 
     const unsigned int first = sum_on_lower_ranks(n_owned, mesh.communicator);
@@ -140,8 +148,7 @@ namespace dealflux::internal
         need(number, 1);
     for (unsigned int face = 0; face < of_face.size(); ++face)
       if (of_face[face] != none)
-        need(of_face[face],
-             roles[face] == FaceRole::coarse ? m * max_face_vertices<dim> : m);
+        need(of_face[face], n_nodes(problem.topology, face));
 
     layout = make_layout(n_owned, std::move(ghosts), mesh.communicator);
     for_each_number([&](unsigned int &number) {
@@ -154,12 +161,14 @@ namespace dealflux::internal
   std::vector<unsigned int>
   Unknowns<dim>::links_of(const DiscreteProblem<dim> &problem)
   {
-    std::vector<unsigned int> result(1, problem.wells.size());
-    for (const auto &well : problem.wells)
-      result.push_back(well.has_given_rate);
-    for (const auto &data : problem.boundary)
-      result.push_back(data.periodic_pair);
-    for (const Connection &connection : problem.connections)
+    std::vector<unsigned int> result(1, problem.loads.wells.size());
+    result.insert(result.end(),
+                  problem.topology.has_given_rate.begin(),
+                  problem.topology.has_given_rate.end());
+    for (const Interface &interface : problem.topology.interfaces.rows)
+      result.insert(result.end(),
+                    {interface.pair, interface.faces[0], interface.faces[1]});
+    for (const Connection &connection : problem.coefficients.connections)
       result.insert(result.end(), {connection.cell, connection.well});
     return result;
   }
@@ -168,10 +177,10 @@ namespace dealflux::internal
   bool
   Unknowns<dim>::fits(const DiscreteProblem<dim> &problem) const
   {
-    return !Utilities::MPI::logical_or(roles != problem.roles ||
-                                         is_active != problem.is_active ||
-                                         links != links_of(problem),
-                                       problem.mesh->communicator);
+    return !Utilities::MPI::logical_or(
+      roles != problem.topology.roles ||
+        is_active != problem.topology.is_active || links != links_of(problem),
+      problem.mesh->communicator);
   }
 
   template <int dim>
@@ -184,11 +193,50 @@ namespace dealflux::internal
     const FlatMesh<dim> &mesh = *problem.mesh;
     const unsigned int   n =
       mesh.shape(mesh.faces[face].cells[0]).n_face_vertices;
-    const auto &moments = problem.data(face).moments;
+    const auto &moments = problem.loads.moments(face);
     double      sum     = 0;
     for (unsigned int j = 1; j < n; ++j)
       sum += face_basis.at_vertices[k][j] * (moments[j] - moments[0]);
     return moments[0] + sum * face_basis.size() / n;
+  }
+
+  template <int dim>
+  unsigned int
+  Unknowns<dim>::n_nodes(const Topology<dim> &topology,
+                         const unsigned int   face) const
+  {
+    return basis(topology.mesh.has_simplices).size() *
+           (roles[face] == FaceRole::interface ?
+              topology.interfaces.at(face).size() :
+              1);
+  }
+
+  template <int dim>
+  void
+  Unknowns<dim>::shift(const Topology<dim>       &topology,
+                       const std::vector<double> &by_region,
+                       double *const              x) const
+  {
+    const unsigned int  n = layout->locally_owned_size();
+    std::vector<double> shifts(n, by_region[0]);
+    for (unsigned int c = 0; by_region.size() > 1 && c < topology.mesh.n_owned;
+         ++c)
+      if (topology.is_active[c])
+        {
+          const double value = by_region[topology.regions.of_cell[c]];
+          if (placement == UnknownPlacement::cells)
+            shifts[of_cell[c]] = value;
+          for (unsigned int f = 0; f < topology.mesh.shape(c).n_faces; ++f)
+            if (const unsigned int face = topology.mesh.cell_faces[c][f];
+                of_face[face] < n)
+              std::fill_n(
+                &shifts[of_face[face]], n_nodes(topology, face), value);
+        }
+    for (unsigned int w = 0; w < of_well.size(); ++w)
+      if (of_well[w] < n)
+        shifts[of_well[w]] = by_region[topology.well_regions[w]];
+    for (unsigned int i = 0; i < n; ++i)
+      x[i] += shifts[i];
   }
 
   template class Unknowns<2>;

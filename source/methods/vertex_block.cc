@@ -1,6 +1,7 @@
-#include <dealflux/base/dense_solve.h>
-#include <dealflux/fe/corner_kernel.h>
-#include <dealflux/methods/vertex_block.h>
+#include "methods/vertex_block.h"
+
+#include "base/dense.h"
+#include "fe/corner_kernel.h"
 
 namespace dealflux::internal
 {
@@ -65,7 +66,7 @@ namespace dealflux::internal
                              const unsigned int vertex)
   {
     const CellShape<dim> &shape = mesh.shape(cell);
-    const FaceRole        role  = problem.roles[face];
+    const FaceRole        role  = problem.topology.roles[face];
     Port port{face, 0, role == FaceRole::flux ? none : n_rows++, 0.};
     while (mesh.faces[face].vertices[port.position] != vertex)
       ++port.position;
@@ -76,7 +77,7 @@ namespace dealflux::internal
           FaceBasis<dim>::get(FaceSpace::vertex, shape.is_simplex).inverse_mass;
         for (unsigned int j = 0; j < shape.n_face_vertices; ++j)
           port.given += inverse_mass[port.position][j] *
-                        problem.data(face).moments[j] / shape.n_face_vertices;
+                        problem.loads.moments(face)[j] / shape.n_face_vertices;
       }
     else if (role != FaceRole::interior)
       {
@@ -116,7 +117,7 @@ namespace dealflux::internal
       {
         const unsigned int cell = *first_corner / max_vertices<dim>,
                            v    = *first_corner % max_vertices<dim>;
-        if (!problem.is_active[cell])
+        if (!problem.topology.is_active[cell])
           continue;
 
         const unsigned int place = columns.size();
@@ -177,17 +178,14 @@ namespace dealflux::internal
 
   template <int dim>
   void
-  VertexBlock<dim>::eliminate(SystemAssembly &system)
+  VertexBlock<dim>::eliminate(SystemAssembly &system, const bool with_matrix)
   {
     const std::size_t n = columns.size(), width = n + 1;
     fill(width, 1.);
     for (const Coupling &coupling : couplings)
       rhs[coupling.row * width + coupling.place] += coupling.weight;
-    dense_solve(matrix.data(),
-                rhs.data(),
-                n_rows,
-                width,
-                is_symmetric ? Pivoting::none : Pivoting::rows);
+    DenseSystem<double>{matrix.data(), rhs.data(), n_rows, width}.solve(
+      is_symmetric ? Symmetry::symmetric : Symmetry::general);
 
     schur.assign(n * width, 0.);
     for (const Coupling &coupling : couplings)
@@ -198,7 +196,7 @@ namespace dealflux::internal
     for (std::size_t i = 0; i < n; ++i)
       {
         system.rhs.local_element(columns[i]) -= schur[i * width + n];
-        for (std::size_t j = 0; j < n; ++j)
+        for (std::size_t j = 0; with_matrix && j < n; ++j)
           system.entry(columns[i], columns[j]) +=
             is_symmetric && j < i ? schur[j * width + i] : schur[i * width + j];
       }
@@ -220,11 +218,8 @@ namespace dealflux::internal
       fluxes[coupling.row] += coupling.weight * x[columns[coupling.place]];
     for (unsigned int row = 0; row < n_rows; ++row)
       rhs[row] += fluxes[row];
-    dense_solve(matrix.data(),
-                rhs.data(),
-                n_rows,
-                1,
-                is_symmetric ? Pivoting::none : Pivoting::rows);
+    DenseSystem<double>{matrix.data(), rhs.data(), n_rows, 1}.solve(
+      is_symmetric ? Symmetry::symmetric : Symmetry::general);
 
     for (unsigned int p = 0; p < ports.size(); ++p)
       fluxes[p] =

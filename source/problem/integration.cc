@@ -1,4 +1,6 @@
-#include <dealflux/problem/integration.h>
+#include "problem/integration.h"
+
+#include "base/large_arrays.h"
 
 namespace dealflux::internal
 {
@@ -139,6 +141,21 @@ namespace dealflux::internal
     for (unsigned int j = 0; j < n; ++j)
       means[j] += first.value_or(0);
     return means;
+  }
+
+  template <int dim>
+  std::vector<double>
+  Integrator<dim>::over_cells(const ScalarField<dim>          &field,
+                              const std::vector<std::uint8_t> &is_active,
+                              const char                      *name,
+                              const double                     minimum) const
+  {
+    std::vector<double> result = large_array<double>(mesh.n_owned);
+    if (field.get_variation() != Variation::constant || field({}, {}) != 0)
+      for (unsigned int c = 0; c < mesh.n_owned; ++c)
+        if (is_active[c])
+          result[c] = over_cell(field, c, name, minimum);
+    return result;
   }
 
   template class Integrator<2>;

@@ -1,5 +1,6 @@
-#include <dealflux/base/large_arrays.h>
-#include <dealflux/problem/mobility.h>
+#include "problem/mobility.h"
+
+#include "base/large_arrays.h"
 
 namespace dealflux::internal
 {

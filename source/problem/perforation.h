@@ -1,10 +1,9 @@
 #ifndef dealflux_problem_perforation_h
 #define dealflux_problem_perforation_h
 
-#include <dealflux/problem/well_connections.h>
-
 #include <numeric>
 
+#include "problem/well_connections.h"
 #include "row_survey.h"
 
 namespace dealflux::internal

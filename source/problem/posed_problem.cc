@@ -1,5 +1,6 @@
-#include <dealflux/base/point_matching.h>
-#include <dealflux/problem/posed_problem.h>
+#include "problem/posed_problem.h"
+
+#include "base/point_matching.h"
 
 namespace dealflux::internal
 {

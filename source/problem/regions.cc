@@ -1,7 +1,8 @@
-#include <dealflux/base/mpi.h>
-#include <dealflux/problem/regions.h>
+#include "problem/regions.h"
 
 #include <numeric>
+
+#include "base/mpi.h"
 
 namespace dealflux::internal
 {

@@ -1,8 +1,8 @@
 #ifndef dealflux_problem_row_survey_h
 #define dealflux_problem_row_survey_h
 
-#include <dealflux/base/mpi.h>
-#include <dealflux/problem/well_connections.h>
+#include "base/mpi.h"
+#include "problem/well_connections.h"
 
 namespace dealflux::internal
 {

@@ -1,4 +1,4 @@
-#include <dealflux/problem/well_connections.h>
+#include "problem/well_connections.h"
 
 #include "perforation.h"
 
@@ -156,38 +156,52 @@ namespace dealflux::internal
   }
 
   template <int dim>
-  std::vector<Connection>
-  connect_wells(const WellSite<dim>          &site,
-                const std::vector<Well<dim>> &wells,
-                const WellCalibration        &calibration)
+  std::vector<WellPiece<dim>>
+  locate_wells(const FlatMesh<dim>             &mesh,
+               const std::vector<std::uint8_t> &is_active,
+               const std::vector<Seam<dim>>    &seams,
+               const std::vector<Well<dim>>    &wells)
   {
-    if (wells.empty())
-      return {};
-    const FlatMesh<dim>          &mesh = site.mesh;
-    std::vector<Connection>       connections;
-    std::vector<Perforation<dim>> perforations;
+    std::vector<WellPiece<dim>> pieces;
     for (unsigned int w = 0; w < wells.size(); ++w)
       {
         const Well<dim> &well = wells[w];
         check_well(well);
         const Point<dim>  end      = dim == 2 ? well.start : well.end;
-        const std::size_t n_before = connections.size();
+        const std::size_t n_before = pieces.size();
         for (const Seam<dim> &image :
-             periodic_images(mesh, site.seams, well.start, end))
+             periodic_images(mesh, seams, well.start, end))
           for (const CellPiece<dim> &piece :
                cells_along(mesh, well.start + image.offset, end + image.offset))
-            if (site.mobility.is_active(piece.cell))
-              {
-                connections.push_back({piece.cell, w, 0., image.jump});
-                perforations.emplace_back(site, well, piece);
-              }
-        if (!Utilities::MPI::logical_or(connections.size() > n_before,
+            if (is_active[piece.cell])
+              pieces.push_back({piece, w, image.jump});
+        if (!Utilities::MPI::logical_or(pieces.size() > n_before,
                                         mesh.communicator))
           refuse("The well \"",
                  well.name,
                  "\" at (",
                  well.start,
                  ") meets no active cell.");
+      }
+    return pieces;
+  }
+
+  template <int dim>
+  std::vector<Connection>
+  connect_wells(const WellSite<dim>               &site,
+                const std::vector<Well<dim>>      &wells,
+                const std::vector<WellPiece<dim>> &pieces,
+                const WellCalibration             &calibration)
+  {
+    if (wells.empty())
+      return {};
+    const FlatMesh<dim>          &mesh = site.mesh;
+    std::vector<Connection>       connections;
+    std::vector<Perforation<dim>> perforations;
+    for (const WellPiece<dim> &piece : pieces)
+      {
+        connections.push_back({piece.cell, piece.well, 0., piece.jump});
+        perforations.emplace_back(site, wells[piece.well], piece);
       }
 
     std::vector<RowWalk<dim>> walks;
@@ -222,6 +236,11 @@ namespace dealflux::internal
   }
 
 #define INSTANTIATE(dim)                                                           \
+  template std::vector<WellPiece<dim>> locate_wells(                               \
+    const FlatMesh<dim> &,                                                         \
+    const std::vector<std::uint8_t> &,                                             \
+    const std::vector<Seam<dim>> &,                                                \
+    const std::vector<Well<dim>> &);                                               \
   template std::vector<Seam<dim>> periodic_images(                                 \
     const FlatMesh<dim> &,                                                         \
     const std::vector<Seam<dim>> &,                                                \
@@ -233,6 +252,7 @@ namespace dealflux::internal
   template std::vector<Connection> connect_wells(                                  \
     const WellSite<dim> &,                                                         \
     const std::vector<Well<dim>> &,                                                \
+    const std::vector<WellPiece<dim>> &,                                           \
     const WellCalibration &)
   INSTANTIATE(2);
   INSTANTIATE(3);

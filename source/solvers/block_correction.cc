@@ -1,8 +1,9 @@
 #include <dealflux/base/exceptions.h>
-#include <dealflux/solvers/preconditioners.h>
 
 #include <deal.II/lac/lapack_full_matrix.h>
 #include <deal.II/lac/vector.h>
+
+#include "solvers/preconditioners.h"
 
 namespace dealflux::internal
 {

@@ -1,5 +1,6 @@
 #include <dealflux/base/exceptions.h>
-#include <dealflux/solvers/preconditioners.h>
+
+#include "solvers/preconditioners.h"
 
 #if defined(DEAL_II_WITH_PETSC) && defined(DEAL_II_PETSC_WITH_HYPRE) &&        \
   !defined(DEAL_II_PETSC_WITH_COMPLEX)
@@ -40,7 +41,6 @@ namespace dealflux::internal
         check_petsc(PetscOptionsCreate(&settings));
         check_petsc(PetscOptionsInsertString(
           settings,
-
           "-pc_hypre_boomeramg_interp_type ext+i "
           "-pc_hypre_boomeramg_P_max 4 "
           "-pc_hypre_boomeramg_no_CF "

@@ -1,5 +1,6 @@
-#include <dealflux/base/large_arrays.h>
-#include <dealflux/solvers/gauss_seidel.h>
+#include "solvers/gauss_seidel.h"
+
+#include "base/large_arrays.h"
 
 namespace dealflux::internal
 {

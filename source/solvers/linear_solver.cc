@@ -1,10 +1,10 @@
+#include "solvers/linear_solver.h"
+
 #include <dealflux/base/exceptions.h>
-#include <dealflux/solvers/linear_solver.h>
 
 #include <deal.II/lac/solver_cg.h>
 #include <deal.II/lac/solver_gmres.h>
 
-#include <Epetra_CrsMatrix.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -23,9 +23,11 @@ namespace dealflux::internal
       // Below this size a factorisation beats the set-up of any multigrid.
       if (matrix.layout->size() <= 1000)
         return {Preconditioner::direct};
+      const Preconditioner last =
+        has_trilinos() ? Preconditioner::ml : Preconditioner::aggregation;
       if (has_boomeramg())
-        return {Preconditioner::boomeramg, Preconditioner::ml};
-      return {Preconditioner::ml};
+        return {Preconditioner::boomeramg, last};
+      return {last};
     }
 
     /** Whether, at the rate of the last @p window steps, @p budget are too few.
@@ -64,8 +66,22 @@ namespace dealflux::internal
     : matrix(std::move(rows))
     , hints(std::move(matrix_hints))
     , options(std::move(solver_options))
-    , candidates(algebraic_candidates(matrix))
   {
+    choose_candidates();
+  }
+
+  void
+  LinearSolver::set_options(const SolverOptions &next)
+  {
+    if (std::exchange(options, next).preconditioner != next.preconditioner)
+      choose_candidates();
+  }
+
+  void
+  LinearSolver::choose_candidates()
+  {
+    preconditioner.reset();
+    candidates = algebraic_candidates(matrix);
     if (options.preconditioner != Preconditioner::automatic)
       candidates = {options.preconditioner};
     else if (hints.favors_multigrid &&
@@ -84,7 +100,13 @@ namespace dealflux::internal
         case Preconditioner::boomeramg:
           return make_boomeramg(
             rows, hints.favors_aggressive_coarsening && &rows == &matrix);
+        case Preconditioner::aggregation:
+          return make_multigrid(rows,
+                                aggregation_hierarchy(rows, hints.dimension),
+                                make_direct_solver);
         case Preconditioner::multigrid:
+          if (!hints.make_hierarchy)
+            return make_preconditioner(Preconditioner::aggregation, rows);
           return make_multigrid(
             rows, hints.make_hierarchy(), [this](const RowMatrix &coarsest) {
               return make_preconditioner(algebraic_candidates(coarsest).front(),
@@ -129,7 +151,8 @@ namespace dealflux::internal
   std::string
   LinearSolver::name() const
   {
-    const char *const names[] = {"", "ML", "BoomerAMG", "multigrid", "LU"};
+    const char *const names[] = {
+      "", "ML", "BoomerAMG", "multigrid", "LU", "aggregation AMG"};
     return message(hints.is_symmetric ? "CG" : "GMRES",
                    " with ",
                    names[static_cast<unsigned int>(candidates.front())]);
@@ -193,10 +216,12 @@ namespace dealflux::internal
                       const DistributedVector &rhs,
                       const double             reduction)
   {
-    solution             = 0.;
     const double largest = matrix.layout->size() == 0 ? 0 : rhs.linfty_norm();
     if (largest == 0)
-      return 0;
+      {
+        solution = 0.;
+        return 0;
+      }
 
     const double      rhs_scale = power_of_two_near(1 / largest);
     DistributedVector x(matrix.layout), b(matrix.layout);
@@ -204,24 +229,52 @@ namespace dealflux::internal
       return rhs_scale * value;
     });
 
+    std::transform(
+      solution.begin(), solution.end(), x.begin(), [&](const double value) {
+        return value * (rhs_scale / matrix.scale);
+      });
+    // A start that is worse than none would only cost digits.
+    if (x.linfty_norm() != 0)
+      {
+        DistributedVector misfit(matrix.layout);
+        matrix.vmult(misfit, x);
+        misfit -= b;
+        if (!(misfit.l2_norm() < 10 * b.l2_norm()))
+          x = 0.;
+      }
+
     unsigned int iterations = 0;
     for (;;)
       {
         if (!preconditioner)
           {
             preconditioner = make_preconditioner(candidates.front(), matrix);
+            first_diagonal = matrix.diagonal();
+            is_stale       = false;
+            pace           = 0;
             if (candidates.front() != Preconditioner::direct)
               preconditioner = add_block_correction(
                 std::move(preconditioner), matrix, hints.hanging_faces);
           }
 
+        const double  needed = std::log(1 / reduction);
         SolverControl control(
-          options.max_iterations, reduction * b.l2_norm(), false, false);
+          is_stale ? std::min<unsigned int>(options.max_iterations,
+                                            1.5 * pace * needed + 3) :
+                     options.max_iterations,
+          reduction * b.l2_norm(),
+          false,
+          false);
         const bool has_converged = iterate(x, b, control, iterations);
         iterations += control.last_step();
+        if (has_converged && pace == 0 && control.last_step() > 0)
+          pace = control.last_step() /
+                 std::log(control.initial_value() / control.last_value());
         if (has_converged)
           break;
-        if (candidates.size() > 1)
+        if (is_stale)
+          preconditioner.reset();
+        else if (candidates.size() > 1)
           {
             candidates.erase(candidates.begin());
             preconditioner.reset();
@@ -253,24 +306,41 @@ namespace dealflux::internal
     return iterations;
   }
 
-  bool
-  LinearSolver::is_for(const RowMatrix &other) const
+  void
+  LinearSolver::replace(RowMatrix next, const bool is_symmetric)
   {
-    const bool is_same =
-      other.layout->size() == matrix.layout->size() &&
-      other.layout->ghost_indices() == matrix.layout->ghost_indices() &&
-      other.pattern.starts == matrix.pattern.starts &&
-      other.pattern.entries == matrix.pattern.entries &&
-      other.values == matrix.values && other.scale == matrix.scale;
-    return !Utilities::MPI::logical_or(!is_same,
-                                       matrix.layout->get_mpi_communicator());
-  }
+    const MPI_Comm communicator = matrix.layout->get_mpi_communicator();
+    const auto     everywhere   = [&](const bool condition) {
+      return !Utilities::MPI::logical_or(!condition, communicator);
+    };
+    const bool fits = everywhere(
+      preconditioner && is_symmetric == hints.is_symmetric &&
+      next.layout->ghost_indices() == matrix.layout->ghost_indices());
+    if (fits &&
+        everywhere(next.pattern.starts == matrix.pattern.starts &&
+                   next.pattern.entries == matrix.pattern.entries &&
+                   next.values == matrix.values && next.scale == matrix.scale))
+      return;
 
-  std::shared_ptr<Epetra_CrsMatrix>
-  LinearSolver::unscaled_matrix() const
-  {
-    auto result = matrix.to_epetra();
-    result->Scale(1 / matrix.scale);
-    return result;
+    // The preconditioner's vectors know the old layout.
+    if (fits)
+      next.layout = matrix.layout;
+    matrix             = std::move(next);
+    hints.is_symmetric = is_symmetric;
+    is_stale           = true;
+    if (!fits)
+      return choose_candidates();
+
+    const std::vector<double> diagonal = matrix.diagonal();
+    double least = std::numeric_limits<double>::max(), most = 0;
+    for (std::size_t row = 0; row < diagonal.size(); ++row)
+      {
+        least = std::min(least, diagonal[row] / first_diagonal[row]);
+        most  = std::max(most, diagonal[row] / first_diagonal[row]);
+      }
+    if (!(Utilities::MPI::max(most, communicator) <
+          (1 + options.keep_preconditioner_within) *
+            Utilities::MPI::min(least, communicator)))
+      choose_candidates();
   }
 } // namespace dealflux::internal

@@ -1,9 +1,9 @@
-#include <dealflux/base/large_arrays.h>
-#include <dealflux/base/mpi.h>
-#include <dealflux/solvers/gauss_seidel.h>
-#include <dealflux/solvers/preconditioners.h>
-
 #include <deal.II/multigrid/multigrid.h>
+
+#include "base/large_arrays.h"
+#include "base/mpi.h"
+#include "solvers/gauss_seidel.h"
+#include "solvers/preconditioners.h"
 
 namespace dealflux::internal
 {
@@ -11,63 +11,6 @@ namespace dealflux::internal
 
   namespace
   {
-    /** P^T A P for the piecewise constant P, times the level's factor. With the
-     * smoothed P its stencil would grow. */
-    RowMatrix
-    galerkin_product(const RowMatrix &fine, const Coarsening &coarsening)
-    {
-      const MPI_Comm     communicator = fine.layout->get_mpi_communicator();
-      const unsigned int n_fine       = fine.pattern.size();
-      const auto         first =
-        double(sum_on_lower_ranks(coarsening.n_rows, communicator));
-
-      DistributedVector global(fine.layout);
-      for (unsigned int row = 0; row < n_fine; ++row)
-        global.local_element(row) = first + coarsening.aggregates[row];
-      global.update_ghost_values();
-      const std::vector<types::global_dof_index> ghosts(
-        global.begin() + n_fine,
-        global.begin() + n_fine + fine.layout->n_ghost_indices());
-
-      RowMatrix coarse;
-      coarse.layout = make_layout(coarsening.n_rows, ghosts, communicator);
-      std::vector<unsigned int> column_of = large_copy(coarsening.aggregates);
-      for (const types::global_dof_index ghost : ghosts)
-        column_of.push_back(coarse.layout->global_to_local(ghost));
-
-      const CompressedLists members =
-        CompressedLists::by_value(coarsening.aggregates, coarsening.n_rows);
-      std::vector<unsigned int> end_of_entry(
-        coarsening.n_rows + coarse.layout->n_ghost_indices(), 0);
-      const std::size_t guess = 1.5 * double(fine.values.size()) *
-                                coarsening.n_rows / std::max(1U, n_fine);
-      reserve_large(coarse.values, guess);
-      reserve_large(coarse.pattern.entries, guess);
-      for (unsigned int row = 0; row < coarsening.n_rows; ++row)
-        {
-          const unsigned int start = coarse.pattern.starts.back();
-          for (const unsigned int *member = members.begin(row);
-               member != members.end(row);
-               ++member)
-            for (unsigned int i = fine.pattern.starts[*member];
-                 i < fine.pattern.starts[*member + 1];
-                 ++i)
-              {
-                const unsigned int column = column_of[fine.pattern.entries[i]];
-                if (end_of_entry[column] <= start)
-                  {
-                    coarse.pattern.entries.push_back(column);
-                    coarse.values.push_back(0);
-                    end_of_entry[column] = coarse.values.size();
-                  }
-                coarse.values[end_of_entry[column] - 1] +=
-                  coarsening.energy_factor * fine.values[i];
-              }
-          coarse.pattern.close();
-        }
-      return coarse;
-    }
-
     /**
      * The piecewise constant prolongation after a damped Jacobi step. For the
      * Laplacian that is close to linear interpolation, and it follows jumps of

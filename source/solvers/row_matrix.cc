@@ -1,14 +1,13 @@
-#include <dealflux/base/exceptions.h>
-#include <dealflux/base/large_arrays.h>
-#include <dealflux/base/mpi.h>
-#include <dealflux/solvers/row_matrix.h>
+#include "solvers/row_matrix.h"
 
-#include <Epetra_CrsMatrix.h>
-#include <Epetra_Map.h>
-#include <Epetra_MpiComm.h>
+#include <dealflux/base/exceptions.h>
+
 #include <boost/serialization/utility.hpp>
 
 #include <numeric>
+
+#include "base/large_arrays.h"
+#include "base/mpi.h"
 
 namespace dealflux::internal
 {
@@ -27,9 +26,9 @@ namespace dealflux::internal
              size,
              " unknowns, more than 32-bit indices can number.");
 
-    // A parallel Partitioner divides by its size.
-    if (size == 0)
-      return std::make_shared<const Utilities::MPI::Partitioner>(0);
+    // A parallel Partitioner divides by its size, and needs MPI started.
+    if (size == 0 || !has_several_ranks(communicator))
+      return std::make_shared<const Utilities::MPI::Partitioner>(size);
 
     IndexSet owned(size), others(size);
     owned.add_range(first, first + n_owned);
@@ -84,34 +83,19 @@ namespace dealflux::internal
     src.zero_out_ghost_values();
   }
 
-  std::shared_ptr<Epetra_CrsMatrix>
-  RowMatrix::to_epetra() const
+  std::vector<double>
+  RowMatrix::diagonal() const
   {
-    const int        n_rows = int(pattern.size());
-    std::vector<int> columns(n_rows + layout->n_ghost_indices()),
-      lengths(n_rows);
-    for (unsigned int i = 0; i < columns.size(); ++i)
-      columns[i] = int(layout->local_to_global(i));
-    for (int row = 0; row < n_rows; ++row)
-      lengths[row] = int(pattern.starts[row + 1] - pattern.starts[row]);
-
-    const Epetra_MpiComm communicator(layout->get_mpi_communicator());
-    const Epetra_Map     row_map(int(layout->size()), n_rows, 0, communicator);
-    const Epetra_Map     column_map(
-      -1, int(columns.size()), columns.data(), 0, communicator);
-    auto matrix = std::make_shared<Epetra_CrsMatrix>(
-      Copy, row_map, column_map, lengths.data(), true);
-    for (int row = 0; row < n_rows; ++row)
-      {
-        columns.assign(pattern.entries.begin() + pattern.starts[row],
-                       pattern.entries.begin() + pattern.starts[row + 1]);
-        matrix->InsertMyValues(
-          row, lengths[row], &values[pattern.starts[row]], columns.data());
-      }
-    const int status = matrix->FillComplete();
-    AssertThrow(status == 0,
-                ExcMessage("Epetra could not complete the matrix."));
-    return matrix;
+    std::vector<double> result(pattern.size());
+    for (unsigned int row = 0; row < pattern.size(); ++row)
+      for (unsigned int i = pattern.starts[row]; i < pattern.starts[row + 1];
+           ++i)
+        if (pattern.entries[i] == row)
+          {
+            result[row] = values[i];
+            break;
+          }
+    return result;
   }
 
   SystemAssembly::SystemAssembly(Layout                 unknowns,
@@ -176,7 +160,8 @@ namespace dealflux::internal
   void
   SystemAssembly::add(const Ports  &ports,
                       const double *matrix,
-                      double       *block_rhs)
+                      double       *block_rhs,
+                      const bool    with_matrix)
   {
     const std::size_t n = ports.given.size();
     for (std::size_t j = 0; j < n; ++j)
@@ -186,22 +171,25 @@ namespace dealflux::internal
     for (const Ports::Term &row : ports.terms)
       {
         rhs.local_element(row.column) += row.weight * block_rhs[row.port];
-        for (const Ports::Term &term : ports.terms)
-          entry(row.column, term.column) +=
-            row.weight * term.weight * matrix[row.port * n + term.port];
+        if (with_matrix)
+          for (const Ports::Term &term : ports.terms)
+            entry(row.column, term.column) +=
+              row.weight * term.weight * matrix[row.port * n + term.port];
       }
   }
 
   void
   SystemAssembly::fetch_ghost_rows(std::vector<Triplet> &incoming) const
   {
+    if (!has_several_ranks(layout->get_mpi_communicator()))
+      return;
     std::map<unsigned int, std::vector<Triplet>> outgoing;
     unsigned int row = layout->locally_owned_size();
     for (const auto &[rank, count] : layout->ghost_targets())
       for (const unsigned int end = row + count; row < end; ++row)
         for (unsigned int i = pattern.starts[row]; i < pattern.starts[row + 1];
              ++i)
-          if (values[i] != 0)
+          if (keeps_zeros || values[i] != 0)
             outgoing[rank].push_back(
               {{layout->local_to_global(row),
                 layout->local_to_global(pattern.entries[i])},
@@ -230,10 +218,10 @@ namespace dealflux::internal
     std::size_t n_entries = incoming.size() + n_owned;
     double      largest   = 0;
     for (unsigned int i = 0; i < pattern.starts[n_owned]; ++i)
-      if (values[i] != 0)
+      if (keeps_zeros || values[i] != 0)
         {
           ++n_entries;
-          largest = std::max(largest, values[i]);
+          largest = std::max(largest, std::abs(values[i]));
           if (pattern.entries[i] >= n_owned)
             ghosts.push_back(layout->local_to_global(pattern.entries[i]));
         }
@@ -260,7 +248,8 @@ namespace dealflux::internal
         const unsigned int start = end;
         for (unsigned int i = pattern.starts[row]; i < pattern.starts[row + 1];
              ++i)
-          if (const unsigned int column = pattern.entries[i]; sums[i] != 0)
+          if (const unsigned int column = pattern.entries[i];
+              keeps_zeros || sums[i] != 0)
             {
               columns[end]         = column < n_owned ?
                                        column :
@@ -282,7 +271,9 @@ namespace dealflux::internal
         for (; next != incoming.end() && next->first.first == first + row;
              ++next)
           add(matrix.layout->global_to_local(next->first.second), next->second);
-        if (end == start)
+        if (std::all_of(matrix.values.data() + start,
+                        matrix.values.data() + end,
+                        [](const double value) { return value == 0; }))
           add(row, largest > 0 ? largest : 1);
         matrix.pattern.starts.push_back(end);
       }

@@ -1,25 +1,62 @@
 #include <dealflux/base/exceptions.h>
-#include <dealflux/solvers/preconditioners.h>
 
-#include <deal.II/lac/trilinos_precondition.h>
+#include "solvers/preconditioners.h"
 
-#include <Amesos_Klu.h>
-#include <Epetra_CrsMatrix.h>
-#include <Epetra_LinearProblem.h>
-#include <Epetra_Vector.h>
-#include <Teuchos_ParameterList.hpp>
+#ifdef DEAL_II_WITH_TRILINOS
+#  include <deal.II/lac/trilinos_precondition.h>
+
+#  include <Amesos_Klu.h>
+#  include <Epetra_CrsMatrix.h>
+#  include <Epetra_LinearProblem.h>
+#  include <Epetra_Map.h>
+#  include <Epetra_MpiComm.h>
+#  include <Epetra_Vector.h>
+#  include <Teuchos_ParameterList.hpp>
+#endif
 
 namespace dealflux::internal
 {
   using namespace dealii;
 
+#ifdef DEAL_II_WITH_TRILINOS
   namespace
   {
+    std::shared_ptr<Epetra_CrsMatrix>
+    to_epetra(const RowMatrix &rows)
+    {
+      const auto &[layout, pattern, values, scale] = rows;
+      const int        n_rows                      = int(pattern.size());
+      std::vector<int> columns(n_rows + layout->n_ghost_indices()),
+        lengths(n_rows);
+      for (unsigned int i = 0; i < columns.size(); ++i)
+        columns[i] = int(layout->local_to_global(i));
+      for (int row = 0; row < n_rows; ++row)
+        lengths[row] = int(pattern.starts[row + 1] - pattern.starts[row]);
+
+      const Epetra_MpiComm communicator(layout->get_mpi_communicator());
+      const Epetra_Map row_map(int(layout->size()), n_rows, 0, communicator);
+      const Epetra_Map column_map(
+        -1, int(columns.size()), columns.data(), 0, communicator);
+      auto matrix = std::make_shared<Epetra_CrsMatrix>(
+        Copy, row_map, column_map, lengths.data(), true);
+      for (int row = 0; row < n_rows; ++row)
+        {
+          columns.assign(pattern.entries.begin() + pattern.starts[row],
+                         pattern.entries.begin() + pattern.starts[row + 1]);
+          matrix->InsertMyValues(
+            row, lengths[row], &values[pattern.starts[row]], columns.data());
+        }
+      const int status = matrix->FillComplete();
+      AssertThrow(status == 0,
+                  ExcMessage("Epetra could not complete the matrix."));
+      return matrix;
+    }
+
     class DirectSolver : public ApproximateInverse
     {
     public:
       explicit DirectSolver(const RowMatrix &rows)
-        : matrix(rows.to_epetra())
+        : matrix(to_epetra(rows))
         , x(matrix->RowMap())
         , b(matrix->RowMap())
         , problem(matrix.get(), &x, &b)
@@ -51,7 +88,7 @@ namespace dealflux::internal
     {
     public:
       explicit SmoothedAggregation(const RowMatrix &rows)
-        : matrix(rows.to_epetra())
+        : matrix(to_epetra(rows))
       {
         TrilinosWrappers::PreconditionAMG::AdditionalData settings;
         // At deal.II's 1e-4, aggregates cross jumps in K: four times the
@@ -71,16 +108,35 @@ namespace dealflux::internal
       TrilinosWrappers::PreconditionAMG amg;
     };
   } // namespace
+#endif
+
+  bool
+  has_trilinos()
+  {
+#ifdef DEAL_II_WITH_TRILINOS
+    return dealii::Utilities::MPI::job_supports_mpi();
+#else
+    return false;
+#endif
+  }
 
   std::unique_ptr<ApproximateInverse>
   make_direct_solver(const RowMatrix &matrix)
   {
-    return std::make_unique<DirectSolver>(matrix);
+#ifdef DEAL_II_WITH_TRILINOS
+    if (has_trilinos())
+      return std::make_unique<DirectSolver>(matrix);
+#endif
+    return make_gathered_solver(matrix);
   }
 
   std::unique_ptr<ApproximateInverse>
-  make_ml(const RowMatrix &matrix)
+  make_ml([[maybe_unused]] const RowMatrix &matrix)
   {
-    return std::make_unique<SmoothedAggregation>(matrix);
+#ifdef DEAL_II_WITH_TRILINOS
+    if (has_trilinos())
+      return std::make_unique<SmoothedAggregation>(matrix);
+#endif
+    refuse("ML needs a deal.II with Trilinos, started by MPI_InitFinalize.");
   }
 } // namespace dealflux::internal

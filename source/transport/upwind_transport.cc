@@ -1,5 +1,7 @@
-#include <dealflux/problem/integration.h>
 #include <dealflux/transport/upwind_transport.h>
+
+#include "problem/discrete_flow.h"
+#include "problem/integration.h"
 
 namespace dealflux
 {
@@ -11,9 +13,10 @@ namespace dealflux
     : mesh(solution.internal_problem().mesh)
     , pore_volumes(mesh->n_owned)
   {
-    using internal::FaceKind;
+    const internal::InterfaceTable<dim> &interfaces =
+      solution.internal_problem().topology.interfaces;
     const internal::DiscreteFlow &flow = solution.internal_flow();
-    if (solution.internal_problem().n_periodic_pairs > 0)
+    if (interfaces.n_periodic_pairs > 0)
       internal::refuse(
         "Transport across periodic boundaries is not supported.");
 
@@ -22,7 +25,7 @@ namespace dealflux
       for (unsigned int c = 0; c < mesh->n_owned; ++c)
         {
           active_indices.push_back(mesh->iterator(c)->active_cell_index());
-          if (!solution.internal_problem().is_active[c])
+          if (!solution.internal_problem().topology.is_active[c])
             continue;
           pore_volumes[c] = integrator.over_cell(porosity, c, "porosity", 0);
           if (pore_volumes[c] == 0)
@@ -34,16 +37,14 @@ namespace dealflux
             links.push_back({c, internal::none, -flow.net_source[c]});
           for (unsigned int f = 0; f < mesh->shape(c).n_faces; ++f)
             {
-              const auto  &face = mesh->faces[mesh->cell_faces[c][f]];
-              const double flux = internal::outflow(*mesh, flow, c, f);
-              if (face.kind == FaceKind::coarse)
-                for (unsigned int child = 0;
-                     child < internal::max_face_vertices<dim>;
-                     ++child)
-                  links.push_back(
-                    {c,
-                     mesh->faces[mesh->subfaces[face.link][child]].cells[0],
-                     flow.subface_flux<dim>(mesh->cell_faces[c][f], child)});
+              const unsigned int index = mesh->cell_faces[c][f];
+              const auto        &face  = mesh->faces[index];
+              const double       flux  = internal::outflow(*mesh, flow, c, f);
+              if (const auto patches = interfaces.at(index); patches.size() > 1)
+                for (const internal::Interface &patch : patches)
+                  links.push_back({c,
+                                   mesh->faces[patch.faces[0]].cells[0],
+                                   flow.subface_flux<dim>(index, patch.child)});
               else if (flux != 0)
                 links.push_back(
                   {c, face.cells[face.cells[0] == c ? 1 : 0], flux});

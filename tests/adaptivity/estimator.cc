@@ -1,6 +1,6 @@
 #include <dealflux/adaptivity/estimator.h>
-#include <dealflux/analysis/manufactured_solution.h>
 
+#include "analysis/manufactured_solution.h"
 #include "support/support.h"
 
 namespace

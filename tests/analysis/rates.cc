@@ -1,11 +1,11 @@
 // The table "What converges where", and the published tables.
 
 #include <dealflux/analysis/convergence.h>
-#include <dealflux/analysis/manufactured_solution.h>
-#include <dealflux/analysis/published_tables.h>
 
 #include <boost/format.hpp>
 
+#include "analysis/manufactured_solution.h"
+#include "app/published_tables.h"
 #include "support/support.h"
 
 namespace

@@ -1,8 +1,11 @@
 """The Debian package, the tutorials built against it, and FetchContent."""
 
+import difflib
+import json
 import os
 import pathlib
 import re
+import shlex
 import shutil
 import subprocess
 import tempfile
@@ -11,6 +14,20 @@ import unittest
 ROOT = pathlib.Path(__file__).resolve().parents[2]
 BUILD = pathlib.Path(os.environ["DEALFLUX"]).parents[1]
 TWO_RANKS = [os.environ["DEALFLUX_MPIEXEC"], "-n", "2"]
+
+HYBRIDISED = {
+    "#include <iomanip>": "#include <dealflux/elimination/hybridization.h>\n#include <iomanip>",
+    "    Triangulation<2> ": "    std::unique_ptr<dealflux::LocalElimination<2>> system;\n    Triangulation<2> ",
+    "matrix.reinit(pattern);": "system = std::make_unique<dealflux::Hybridization<2>>(dof_handler);",
+    "          matrix.add(dofs, cell_matrix);\n": "",
+    "rhs.add(dofs, cell_rhs);": "system->add(cell, cell_matrix, cell_rhs);",
+    "// The Schur complement solver ends.": "system->solve(solution);"}
+MULTIPOINT = HYBRIDISED | {
+    "elimination/hybridization.h>": "elimination/vertex_elimination.h>\n#include <dealflux/fe/vertex_fe_values.h>",
+    "Hybridization": "VertexElimination",
+    "FE_RaviartThomas<2>(0)": "dealflux::FE_BDMVertex<2>()",
+    "QGauss<2> cell_rule(2)": "dealflux::QVertex<2> cell_rule",
+    "face_rule(2)": "face_rule(1)"}
 
 
 def run(*command, cwd=None):
@@ -74,6 +91,51 @@ class Package(unittest.TestCase):
         fetch = (f"include(FetchContent)\nFetchContent_Declare(dealflux GIT_REPOSITORY {repository.as_uri()} GIT_TAG main)\n"
                  "FetchContent_MakeAvailable(dealflux)")
         self.check_step_1(edit=lambda text: text.replace("find_package(dealflux REQUIRED)", fetch))
+
+    def test_a_mixed_program_gets_a_reduction_in_ten_lines(self):
+        project = pathlib.Path(tempfile.mkdtemp(dir=self.directory))
+        stock = (ROOT / "tests/app/user/mixed_laplace.cc").read_text()
+        without_solver = re.sub(r"// The Schur complement solver begins.*(?=// The Schur)", "", stock, flags=re.DOTALL)
+        (project / "stock.cc").write_text(stock)
+        for name, changes in [("hybridised", HYBRIDISED), ("multipoint", MULTIPOINT)]:
+            text = without_solver
+            for old, new in changes.items():
+                self.assertEqual(text.count(old), 1, old)
+                text = text.replace(old, new)
+            hunks = difflib.SequenceMatcher(None, without_solver.splitlines(), text.splitlines()).get_opcodes()
+            self.assertLessEqual(sum(max(b - a, d - c) for tag, a, b, c, d in hunks if tag != "equal"), 10)
+            (project / f"{name}.cc").write_text(text)
+        (project / "CMakeLists.txt").write_text("""
+            cmake_minimum_required(VERSION 3.19)
+            find_package(deal.II REQUIRED)
+            deal_ii_initialize_cached_variables()
+            project(user CXX)
+            find_package(dealflux REQUIRED)
+            foreach(name stock hybridised multipoint)
+              add_executable(${name} ${name}.cc)
+              deal_ii_setup_target(${name})
+              target_compile_options(${name} PRIVATE -O0 -g0)
+              target_link_libraries(${name} dealflux::elements)
+            endforeach()""")
+        run("cmake", "-G", "Ninja", f"-DCMAKE_PREFIX_PATH={self.prefix}", "-DCMAKE_BUILD_TYPE=Release", ".", cwd=project)
+        run("cmake", "--build", ".", "--parallel", "2", cwd=project)
+        self.assertNotIn("libdealflux_release", run("ldd", project / "multipoint"))
+
+        stock, hybridised, multipoint = (numbers(run(project / name)) for name in ["stock", "hybridised", "multipoint"])
+        for expected, error in zip(stock, hybridised, strict=True):
+            self.assertAlmostEqual(error, expected, delta=1e-10)
+        self.assertAlmostEqual(multipoint[0] / multipoint[1], 4, delta=0.3)
+
+    def test_the_elements_compile_with_the_core_of_deal_ii_alone(self):
+        units = [unit for unit in json.loads((BUILD / "compile_commands.json").read_text()) if "elements_release.dir" in unit["command"]]
+        flags = [word for word in shlex.split(units[0]["command"])[1:] if re.match(r"-(I|D|isystem|std)|/usr/.*include", word)]
+        config = self.directory / "core/deal.II/base/config.h"
+        config.parent.mkdir(parents=True)
+        features = ["WITH_MPI", "WITH_P4EST", "WITH_TRILINOS", "TRILINOS_WITH_TPETRA", "TRILINOS_WITH_EPETRA", "WITH_PETSC", "WITH_UMFPACK"]
+        config.write_text("#include_next <deal.II/base/config.h>\n" + "".join(f"#undef DEAL_II_{name}\n" for name in features))
+        whole = self.directory / "core/elements.cc"
+        whole.write_text("".join(f'#include "{unit["file"]}"\n' for unit in units))
+        run("c++", "-fsyntax-only", "-w", f"-I{self.directory}/core", *flags, whole)
 
     def test_step_2(self):
         _, _, gauss_rate, _, vertex_rate, difference = numbers(self.output("step-2", 3)[-1])

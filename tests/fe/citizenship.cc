@@ -171,9 +171,10 @@ namespace
   ParallelVector
   make_vector(const DoFHandler<dim> &dof_handler)
   {
-    return {dof_handler.locally_owned_dofs(),
-            DoFTools::extract_locally_relevant_dofs(dof_handler),
-            dof_handler.get_communicator()};
+    return {
+      dof_handler.locally_owned_dofs(),
+      DoFTools::extract_locally_relevant_dofs(dof_handler),
+      dealflux::internal::communicator_of(dof_handler.get_triangulation())};
   }
 
   template <int dim>

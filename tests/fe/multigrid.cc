@@ -187,7 +187,7 @@ namespace
       levels.emplace_back(
         dof_handler.locally_owned_mg_dofs(level),
         DoFTools::extract_locally_relevant_level_dofs(dof_handler, level),
-        dof_handler.get_communicator());
+        dealflux::internal::communicator_of(dof_handler.get_triangulation()));
     V coarse = levels[0], fine = levels[1];
 
     // A function of the coarse space, by a least-squares fit on each cell.

@@ -1,7 +1,8 @@
-#include <dealflux/io/eclipse_deck.h>
 #include <dealflux/io/mesh_file.h>
-#include <dealflux/io/output_file.h>
-#include <dealflux/io/text_input.h>
+
+#include "io/eclipse_deck.h"
+#include "io/output_file.h"
+#include "io/text_input.h"
 
 #ifdef DEAL_II_GMSH_WITH_API
 #  include <gmsh.h>

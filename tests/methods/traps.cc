@@ -47,7 +47,6 @@ namespace
       }
   }
 
-#if !DEAL_II_VERSION_GTE(9, 7, 0)
   TEST(Traps, AFunctionThatHasDiedIsNamed)
   {
     const auto mesh = make_triangulation(make_unit_box<2>(4), MPI_COMM_WORLD);
@@ -60,7 +59,6 @@ namespace
     }
     EXPECT_REFUSED(DarcySolver<2>(*mesh).solve(problem), "has been destroyed");
   }
-#endif
 
   void
   throw_on_last_rank()

@@ -1,24 +1,14 @@
 // What a user of stock deal.II would write.
 
-#include <dealflux/base/stopwatch.h>
 #include <dealflux/methods/darcy_solver.h>
 
 #include <deal.II/base/quadrature_lib.h>
-#include <deal.II/dofs/dof_renumbering.h>
 #include <deal.II/dofs/dof_tools.h>
-#include <deal.II/fe/fe_dgq.h>
 #include <deal.II/fe/fe_q.h>
-#include <deal.II/fe/fe_raviart_thomas.h>
-#include <deal.II/fe/fe_system.h>
 #include <deal.II/fe/fe_values.h>
-#include <deal.II/lac/block_sparse_matrix.h>
-#include <deal.II/lac/block_vector.h>
-#include <deal.II/lac/linear_operator.h>
-#include <deal.II/lac/packaged_operation.h>
 #include <deal.II/lac/petsc_precondition.h>
 #include <deal.II/lac/petsc_sparse_matrix.h>
 #include <deal.II/lac/petsc_vector.h>
-#include <deal.II/lac/precondition.h>
 #include <deal.II/lac/solver_cg.h>
 #include <deal.II/lac/sparsity_tools.h>
 #include <deal.II/lac/trilinos_precondition.h>
@@ -26,7 +16,8 @@
 #include <deal.II/lac/trilinos_vector.h>
 #include <deal.II/numerics/vector_tools_boundary.h>
 
-#include "measurement.h"
+#include "base/stopwatch.h"
+#include "velocity_error.h"
 
 namespace benchmark
 {
@@ -51,40 +42,13 @@ namespace benchmark
       return control.last_step();
     }
 
-    /** @p velocities(values) gives the computed velocity at the quadrature
-     * points. */
-    template <int dim, typename Velocities>
-    double
-    velocity_error(const DoFHandler<dim> &dof_handler,
-                   const SmoothCase<dim> &data,
-                   const Velocities      &velocities)
-    {
-      FEValues<dim>               values(dof_handler.get_fe(),
-                           QGauss<dim>(dim == 2 ? 3 : 1),
-                           update_values | update_gradients |
-                             update_quadrature_points | update_JxW_values);
-      std::vector<Tensor<1, dim>> u(values.n_quadrature_points);
-      double                      sum = 0;
-      for (const auto &cell : dof_handler.active_cell_iterators())
-        if (cell->is_locally_owned())
-          {
-            values.reinit(cell);
-            velocities(values, u);
-            for (const unsigned int q : values.quadrature_point_indices())
-              sum += (u[q] - data.exact.velocity(values.quadrature_point(q)))
-                       .norm_square() *
-                     values.JxW(q);
-          }
-      return std::sqrt(
-        Utilities::MPI::sum(sum, dof_handler.get_communicator()));
-    }
   } // namespace
 
   template <int dim>
   Measurement
   measure_q1(const Triangulation<dim> &mesh, const SmoothCase<dim> &data)
   {
-    const MPI_Comm    communicator = mesh.get_communicator();
+    const MPI_Comm    communicator = dealflux::internal::communicator_of(mesh);
     const MemoryWatch memory;
     Stopwatch         watch;
 
@@ -165,133 +129,6 @@ namespace benchmark
         for (Tensor<1, dim> &value : u)
           value = -data.K * value;
       });
-    return result;
-  }
-
-  namespace
-  {
-    void
-    assemble_saddle_point(const DoFHandler<2>       &dof_handler,
-                          const SmoothCase<2>       &data,
-                          BlockSparseMatrix<double> &matrix,
-                          BlockVector<double>       &rhs)
-    {
-      const FiniteElement<2>          &fe = dof_handler.get_fe();
-      const FEValuesExtractors::Vector u(0);
-      const FEValuesExtractors::Scalar p(2);
-      const Tensor<2, 2>               resistance = invert(data.K);
-      const double                     source     = data.problem.source({}, {});
-      FEValues<2>                      values(
-        fe, QGauss<2>(2), update_values | update_gradients | update_JxW_values);
-      FEFaceValues<2>                      face_values(fe,
-                                  QGauss<1>(2),
-                                  update_values | update_normal_vectors |
-                                    update_quadrature_points |
-                                    update_JxW_values);
-      FullMatrix<double>                   local(fe.n_dofs_per_cell());
-      std::vector<types::global_dof_index> dofs(fe.n_dofs_per_cell());
-      for (const auto &cell : dof_handler.active_cell_iterators())
-        {
-          values.reinit(cell);
-          cell->get_dof_indices(dofs);
-          local = 0;
-          for (const unsigned int q : values.quadrature_point_indices())
-            for (const unsigned int i : values.dof_indices())
-              {
-                for (const unsigned int j : values.dof_indices())
-                  local(i, j) +=
-                    (values[u].value(i, q) * resistance *
-                       values[u].value(j, q) -
-                     values[u].divergence(i, q) * values[p].value(j, q) -
-                     values[p].value(i, q) * values[u].divergence(j, q)) *
-                    values.JxW(q);
-                rhs[dofs[i]] -= values[p].value(i, q) * source * values.JxW(q);
-              }
-          matrix.add(dofs, local);
-
-          for (const unsigned int f : cell->face_indices())
-            if (cell->at_boundary(f))
-              {
-                face_values.reinit(cell, f);
-                for (const unsigned int q :
-                     face_values.quadrature_point_indices())
-                  for (const unsigned int i : values.dof_indices())
-                    rhs[dofs[i]] -=
-                      face_values[u].value(i, q) *
-                      face_values.normal_vector(q) *
-                      data.exact.pressure(face_values.quadrature_point(q)) *
-                      face_values.JxW(q);
-              }
-        }
-    }
-  } // namespace
-
-  Measurement
-  measure_saddle_point(const Triangulation<2> &mesh,
-                       const SmoothCase<2>    &data,
-                       const double            max_seconds)
-  {
-    const MemoryWatch memory;
-    Stopwatch         watch;
-    DoFHandler<2>     dof_handler(mesh);
-    dof_handler.distribute_dofs(
-      FESystem<2>(FE_RaviartThomas<2>(0), 1, FE_DGQ<2>(0), 1));
-    DoFRenumbering::block_wise(dof_handler);
-    const auto sizes = DoFTools::count_dofs_per_fe_block(dof_handler);
-    BlockDynamicSparsityPattern dynamic(sizes, sizes);
-    DoFTools::make_sparsity_pattern(dof_handler, dynamic);
-    BlockSparsityPattern pattern;
-    pattern.copy_from(dynamic);
-    BlockSparseMatrix<double> matrix(pattern);
-    BlockVector<double>       rhs(sizes), x(sizes);
-    assemble_saddle_point(dof_handler, data, matrix, rhs);
-
-    Measurement result{"RT0 saddle point", double(dof_handler.n_dofs())};
-    result.setup = watch.lap(MPI_COMM_SELF);
-
-    const auto M = linear_operator(matrix.block(0, 0)),
-               B = linear_operator(matrix.block(0, 1));
-    PreconditionJacobi<SparseMatrix<double>> jacobi;
-    jacobi.initialize(matrix.block(0, 0));
-    ReductionControl         inner_control(2000, 0, 1e-10);
-    IterationNumberControl   rough_control(30, 0);
-    SolverCG<Vector<double>> inner(inner_control), rough(rough_control);
-    const auto               inverse_M = inverse_operator(M, inner, jacobi);
-    const auto               rough_schur =
-      transpose_operator(B) * linear_operator(jacobi) * B;
-
-    const Vector<double> schur_rhs =
-      transpose_operator(B) * inverse_M * rhs.block(0) - rhs.block(1);
-    SolverControl            control(100000, reduction * schur_rhs.l2_norm());
-    SolverCG<Vector<double>> outer(control);
-    outer.connect(
-      [&](const unsigned int, const double, const Vector<double> &) {
-        result.solve += watch.lap(MPI_COMM_SELF);
-        return result.total() > max_seconds ? SolverControl::failure :
-                                              SolverControl::success;
-      });
-    try
-      {
-        outer.solve(
-          transpose_operator(B) * inverse_M * B,
-          x.block(1),
-          schur_rhs,
-          inverse_operator(rough_schur, rough, PreconditionIdentity()));
-        x.block(0)     = inverse_M * (rhs.block(0) - B * x.block(1));
-        result.recover = watch.lap(MPI_COMM_SELF);
-        result.error   = velocity_error(
-          dof_handler,
-          data,
-          [&](const FEValues<2> &at, std::vector<Tensor<1, 2>> &u) {
-            at[FEValuesExtractors::Vector(0)].get_function_values(x, u);
-          });
-      }
-    catch (const SolverControl::NoConvergence &)
-      {
-        result.is_finished = false;
-      }
-    result.iterations = control.last_step();
-    result.bytes      = memory.peak_bytes();
     return result;
   }
 

@@ -1,15 +1,18 @@
 // Each method beside its baselines. The targets are ratios within one run.
 //
-//   benchmark [--small] [multipoint|hybrid|accuracy|spe10|size|ranks]...
+//   benchmark [--small] [PART]...
+//
+// The parts: multipoint, hybrid, reductions, transient, accuracy, spe10, size,
+// ranks.
 //
 // All parts but "ranks" run on one rank.
 
 #include <dealflux/analysis/upscaling.h>
-#include <dealflux/base/stopwatch.h>
 #include <dealflux/grid/distribution.h>
 #include <dealflux/grid/generators.h>
 #include <dealflux/io/permeability_file.h>
 #include <dealflux/methods/darcy_solver.h>
+#include <dealflux/methods/transient_solver.h>
 
 #include <boost/format.hpp>
 
@@ -17,6 +20,7 @@
 #include <set>
 #include <thread>
 
+#include "base/stopwatch.h"
 #include "measurement.h"
 
 namespace
@@ -87,8 +91,8 @@ namespace benchmark
       Stopwatch           watch;
       const Solution<dim> solution =
         DarcySolver<dim>(mesh, method, benchmark_options()).solve(problem);
-      const double      total = watch.lap(mesh.get_communicator());
-      const Statistics &s     = solution.statistics();
+      const double total = watch.lap(dealflux::internal::communicator_of(mesh));
+      const Statistics &s = solution.statistics();
       Measurement       result{to_string(method) + ", " + s.solver,
                          double(s.unknowns),
                          s.iterations,
@@ -106,10 +110,10 @@ namespace benchmark
 
     /** The faster of two runs, since a shared machine only ever adds time. */
     template <typename Run>
-    Measurement
+    auto
     best(const Run &run)
     {
-      const Measurement first = run(), second = run();
+      const auto first = run(), second = run();
       return first.total() < second.total() ? first : second;
     }
 
@@ -232,6 +236,93 @@ namespace benchmark
                   slowest_simple / q1.total(),
                   Bound::at_most,
                   1.5);
+    }
+
+    void
+    reductions_part(const unsigned int n)
+    {
+      const SmoothCase<2>        data;
+      Stopwatch                  watch;
+      const auto                 mesh         = refined_mesh<2>(8, n);
+      const double               mesh_seconds = watch.lap(MPI_COMM_SELF);
+      const ReductionMeasurement hybrid       = best([&] {
+        return measure_reduction(*mesh, data, false);
+      }),
+                                 vertex       = best([&] {
+                                   return measure_reduction(*mesh, data, true);
+                                 });
+      const Measurement saddle                = measure_saddle_point(
+        *mesh, data, 12 * std::max(hybrid.total(), vertex.total()));
+
+      print_table((boost::format("A user's own form on %d^2") % n).str(),
+                  mesh->n_active_cells(),
+                  mesh_seconds,
+                  {hybrid, vertex, saddle});
+      for (const ReductionMeasurement &ours : {hybrid, vertex})
+        {
+          const std::string name =
+            ours.name.substr(0, ours.name.find_first_of(" ,"));
+          AssertThrow(ours.error * n < 5,
+                      ExcMessage(name + " has not converged."));
+          print_ratio(std::string("The saddle point") +
+                        (saddle.is_finished ? "" : ", until it was stopped,") +
+                        " over " + name,
+                      saddle.total() / ours.total(),
+                      Bound::at_least,
+                      10);
+          print_ratio("Its reduction and recovery over the user's loop",
+                      ours.reduction / ours.loop,
+                      Bound::at_most,
+                      1);
+        }
+    }
+
+    /** A well is opened in a field at rest, with the defaults. */
+    void
+    transient_part(const unsigned int n)
+    {
+      const auto mesh = refined_mesh<2>(8, n);
+      Problem<2> problem;
+      problem.permeability = [](const Point<2> &x) {
+        return 1 / (0.05 + 2 * x.square());
+      };
+      problem.boundary[1] = BoundaryCondition<2>::pressure(0.);
+      problem.wells.push_back(
+        {"P", {0.3, 0.4}, {}, 1e-5, 0, Well<2>::Control::rate, -1});
+
+      std::cout << boost::format(
+                     "\n### 50 steps on %d^2\n\n| Method | Cold solve (s) | "
+                     "Iterations | Second step (s) | Mean later step (s) | "
+                     "Iterations |\n|---|--:|--:|--:|--:|--:|\n") %
+                     n;
+      double worst = 0;
+      for (const Method method : {Method::multipoint, Method::mimetic})
+        {
+          std::vector<double>       seconds;
+          std::vector<unsigned int> iterations;
+          Stopwatch                 watch;
+          TransientSolver<2>        solver(*mesh, problem, 1., 0., method);
+          for (unsigned int step = 0; step < 50; ++step)
+            {
+              iterations.push_back(
+                solver.advance(0.01).statistics().iterations);
+              seconds.push_back(watch.lap(MPI_COMM_SELF));
+            }
+          const auto later = [](const auto &values) {
+            return std::accumulate(values.begin() + 1, values.end(), 0.) /
+                   (values.size() - 1);
+          };
+          std::cout << boost::format(
+                         "| %s | %.3f | %d | %.3f | %.3f | %.1f |\n") %
+                         to_string(method) % seconds[0] % iterations[0] %
+                         seconds[1] % later(seconds) % later(iterations);
+          worst = std::max(worst, later(seconds) / seconds[0]);
+        }
+      std::cout << '\n';
+      print_ratio("The mean step after the first over the cold solve",
+                  worst,
+                  Bound::at_most,
+                  0.5);
     }
 
     /** Also the check that all solvers here solve the same problem. */
@@ -444,6 +535,10 @@ namespace benchmark
         }
       if (wants("hybrid"))
         hybrid_part(is_small ? 32 : 512);
+      if (wants("reductions"))
+        reductions_part(is_small ? 32 : 512);
+      if (wants("transient"))
+        transient_part(is_small ? 32 : 512);
       if (wants("accuracy"))
         accuracy_part(is_small ? 0.05 : 0.005);
       if (const char *const data = std::getenv("DEALFLUX_DATA_DIR");

@@ -67,6 +67,19 @@ namespace benchmark
                        const SmoothCase<2>            &data,
                        const double                    max_seconds);
 
+  struct ReductionMeasurement : Measurement
+  {
+    /** The user's loop over the cells alone; and all of ours but the solver. */
+    double loop = 0, reduction = 0;
+  };
+
+  /** The same program with Hybridization or VertexElimination, and their
+   * defaults. */
+  ReductionMeasurement
+  measure_reduction(const dealii::Triangulation<2> &mesh,
+                    const SmoothCase<2>            &data,
+                    const bool                      at_vertices);
+
   /**
    * On the multipoint matrix, through deal.II's wrappers: one product, then ML,
    * BoomerAMG, and BoomerAMG with one aggressive level, each with CG.

@@ -21,10 +21,10 @@ solve_directly(const DoFHandler<dim>           &dof_handler,
   SparseMatrix<double> matrix(pattern);
   Vector<double>       x(dof_handler.n_dofs());
 
-  std::vector<types::global_dof_index> dofs(
-    dof_handler.get_fe().n_dofs_per_cell());
   for (const auto &cell : dof_handler.active_cell_iterators())
     {
+      std::vector<types::global_dof_index> dofs(
+        cell->get_fe().n_dofs_per_cell());
       FullMatrix<double> cell_matrix(dofs.size());
       Vector<double>     cell_rhs(dofs.size());
       on_cell(cell, cell_matrix, cell_rhs);

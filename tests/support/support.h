@@ -272,8 +272,9 @@ template <int dim>
 void
 expect_conservation(const Solution<dim> &solution, const double tolerance)
 {
-  const MPI_Comm communicator = solution.triangulation().get_communicator();
-  const double   limit        = tolerance * solution.statistics().throughput;
+  const MPI_Comm communicator =
+    dealflux::internal::communicator_of(solution.triangulation());
+  const double limit = tolerance * solution.statistics().throughput;
 
   // By the place of the face, or of its parent if it hangs.
   using Place = std::vector<long>;

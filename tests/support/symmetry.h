@@ -12,8 +12,9 @@ expect_symmetry(const DarcySolver<dim> &solver)
 {
   TrilinosWrappers::MPI::Vector x(solver.system_rhs()), Ax(x), transposed(x);
   Random                        random(1);
-  for (double &entry : x)
-    entry = random();
+  for (const auto i : x.locally_owned_elements())
+    x(i) = random();
+  x.compress(VectorOperation::insert);
   solver.system_matrix().vmult(Ax, x);
   solver.system_matrix().Tvmult(transposed, x);
   EXPECT_GT(x * Ax, 0);

@@ -77,7 +77,7 @@ namespace dealflux
     template <int dim>
     std::vector<dealii::types::global_dof_index>
     dof_indices(const DoFField<dim>                &field,
-                const typename FlatMesh<dim>::Cell &cell);
+                const typename Solution<dim>::Cell &cell);
   } // namespace internal
 } // namespace dealflux
 

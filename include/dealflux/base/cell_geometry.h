@@ -8,6 +8,30 @@
 
 namespace dealflux::internal
 {
+  /**
+   * The columns of a straight-sided cell's Jacobian, as the rows of a Matrix.
+   * Its entries, and those of @p vertices, are doubles or SIMD vectors.
+   */
+  template <typename Matrix, int dim, typename Vertices>
+  inline Matrix
+  cell_tangents(const bool                is_simplex,
+                const Vertices           &vertices,
+                const dealii::Point<dim> &unit_point)
+  {
+    const auto weights = vertex_weights(false, unit_point);
+    Matrix     result{};
+    for (unsigned int d = 0; d < dim; ++d)
+      for (unsigned int k = 0; k < dim; ++k)
+        if (is_simplex)
+          result[d][k] = vertices[d + 1][k] - vertices[0][k];
+        else
+          for (unsigned int v = 0; v < max_vertices<dim>; ++v)
+            if (const unsigned int end = v | (1U << d); end != v)
+              result[d][k] += (weights[v] + weights[end]) *
+                              (vertices[end][k] - vertices[v][k]);
+    return result;
+  }
+
   /** A straight-sided cell: the (multi)linear image of its reference cell. */
   template <int dim>
   struct CellGeometry

@@ -27,6 +27,34 @@
 
 namespace dealflux::internal
 {
+  struct ObserverTag;
+}
+
+// deal.II's observer pointers tell of a dead object in Debug only, and from 9.7
+// nothing else may subscribe. So Observer does it through a specialisation.
+template <typename T>
+#if DEAL_II_VERSION_GTE(9, 7, 0)
+class dealii::ObserverPointer<T, dealflux::internal::ObserverTag>
+#else
+class dealii::SmartPointer<T, dealflux::internal::ObserverTag>
+#endif
+{
+public:
+  static void
+  begin(T &object, std::atomic<bool> &is_alive)
+  {
+    object.subscribe(&is_alive);
+  }
+
+  static void
+  end(T &object, std::atomic<bool> &is_alive)
+  {
+    object.unsubscribe(&is_alive);
+  }
+};
+
+namespace dealflux::internal
+{
 #if DEAL_II_VERSION_GTE(9, 8, 0)
   template <int dim>
   using ReferenceCell = dealii::ReferenceCell<dim>;
@@ -114,31 +142,16 @@ namespace dealflux::internal
     Observer &
     operator=(const Observer &) = delete;
 
-#if DEAL_II_VERSION_GTE(9, 7, 0)
-    // Here only ObserverPointer may subscribe, which checks in Debug only.
-    explicit Observer(const T &object)
-      : pointer(&object)
-    {}
-
-    const T *
-    get() const
-    {
-      return pointer.get();
-    }
-
-  private:
-    dealii::ObserverPointer<const T> pointer;
-#else
     explicit Observer(const T &object)
       : pointer(&object)
     {
-      pointer->subscribe(&is_alive);
+      Subscription::begin(*pointer, is_alive);
     }
 
     ~Observer()
     {
       if (is_alive)
-        pointer->unsubscribe(&is_alive);
+        Subscription::end(*pointer, is_alive);
     }
 
     /** Null once the object is destroyed or moved from. */
@@ -149,9 +162,13 @@ namespace dealflux::internal
     }
 
   private:
+#if DEAL_II_VERSION_GTE(9, 7, 0)
+    using Subscription = dealii::ObserverPointer<const T, ObserverTag>;
+#else
+    using Subscription = dealii::SmartPointer<const T, ObserverTag>;
+#endif
     const T          *pointer;
     std::atomic<bool> is_alive{true};
-#endif
   };
 
   /** Where a face's points begin in QProjector::project_to_all_faces(). */

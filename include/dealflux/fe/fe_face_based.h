@@ -5,6 +5,7 @@
 #include <dealflux/fe/polynomial_spaces.h>
 
 #include <deal.II/base/table.h>
+#include <deal.II/base/thread_management.h>
 #include <deal.II/fe/fe.h>
 
 #include <atomic>
@@ -337,6 +338,11 @@ namespace dealflux
       initialize_transfer_matrices(
         const dealii::RefinementCase<dim> &refinement_case);
 
+      /** They are made on first use, as in deal.II's own elements. */
+      void
+      need_transfer_matrices(
+        const dealii::RefinementCase<dim> &refinement_case) const;
+
       void
       initialize_interface_constraints();
 
@@ -370,9 +376,10 @@ namespace dealflux
       Identities
       face_identities(const dealii::FiniteElement<dim> &other) const;
 
-      std::string                  class_name;
-      dealii::Quadrature<dim - 1>  face_rule;
-      std::vector<Polynomial<dim>> basis;
+      std::string                    class_name;
+      dealii::Quadrature<dim - 1>    face_rule;
+      std::vector<Polynomial<dim>>   basis;
+      mutable dealii::Threads::Mutex transfer_mutex;
     };
 
     /**

@@ -1,7 +1,10 @@
 #ifndef dealflux_grid_mesh_quality_h
 #define dealflux_grid_mesh_quality_h
 
-#include <dealflux/grid/flat_mesh.h>
+#include <dealflux/base/compatibility.h>
+
+#include <deal.II/base/mpi.h>
+#include <deal.II/grid/tria.h>
 
 namespace dealflux
 {
@@ -40,9 +43,12 @@ namespace dealflux
   namespace internal
   {
     template <int dim>
+    class FlatMesh;
+
+    template <int dim>
     MeshQuality
     measure_quality(const FlatMesh<dim> &mesh);
-  }
+  } // namespace internal
 } // namespace dealflux
 
 #endif

@@ -1,22 +1,27 @@
 #ifndef dealflux_methods_darcy_solver_h
 #define dealflux_methods_darcy_solver_h
 
+#include <dealflux/base/trilinos_types.h>
 #include <dealflux/methods/method.h>
 #include <dealflux/problem/solution.h>
 
 #include <memory>
 
-namespace dealii::TrilinosWrappers
-{
-  class SparseMatrix;
-  namespace MPI
-  {
-    class Vector;
-  }
-} // namespace dealii::TrilinosWrappers
-
 namespace dealflux
 {
+  /** What may differ from the problem that a solver had before. */
+  enum class Changed
+  {
+    everything,
+    /**
+     * A promise that the permeability and the absorption are as they were. Then
+     * only the right-hand side is assembled: sources, boundary values, and the
+     * targets of wells. Any other change is noticed, and so is a broken promise
+     * if it shows in a sample of a thousand cells.
+     */
+    loads
+  };
+
   /**
    * Solves a Problem on a triangulation of any kind: serial, shared, p4est or
    * fully distributed. Every Method eliminates local blocks, solves one sparse
@@ -30,10 +35,10 @@ namespace dealflux
    * @endcode
    *
    * Solving again with other data reuses the connectivity and the sparsity, and
-   * the preconditioner if the matrix is the same. New boundary ids and material
-   * ids, and vertices that were moved one by one, are noticed. After refinement
-   * or GridTools::transform(), make a new solver. All functions are collective.
-   * Cells are taken as straight-sided.
+   * the preconditioner while the matrix changes little. New boundary ids and
+   * material ids, and vertices that were moved one by one, are noticed. After
+   * refinement or GridTools::transform(), make a new solver. All functions are
+   * collective. Cells are taken as straight-sided.
    */
   template <int dim>
   class DarcySolver
@@ -52,6 +57,20 @@ namespace dealflux
     Solution<dim>
     solve(const Problem<dim> &problem);
 
+    /** The same, with less work if only the loads have changed. */
+    Solution<dim>
+    solve(const Problem<dim> &problem, const Changed changed);
+
+    /**
+     * The same, with the iteration started from @p guess. That saves work if it
+     * is an earlier solution of this solver, with the same active cells, kinds
+     * of boundaries and wells. Any other is passed over.
+     */
+    Solution<dim>
+    solve(const Problem<dim>  &problem,
+          const Solution<dim> &guess,
+          const Changed        changed = Changed::everything);
+
     /**
      * The first step of solve(), for use with a solver of one's own. For this
      * and the next three functions Method::automatic is a symmetric method. On
@@ -59,6 +78,9 @@ namespace dealflux
      */
     void
     assemble(const Problem<dim> &problem);
+
+    void
+    assemble(const Problem<dim> &problem, const Changed changed);
 
     /**
      * The reduced matrix. It is symmetric positive definite for all methods but

@@ -1,8 +1,14 @@
 #ifndef dealflux_problem_solution_h
 #define dealflux_problem_solution_h
 
-#include <dealflux/base/face_basis.h>
-#include <dealflux/problem/discrete_problem.h>
+#include <dealflux/problem/problem.h>
+
+#include <deal.II/base/symmetric_tensor.h>
+#include <deal.II/grid/tria.h>
+
+#include <map>
+#include <memory>
+#include <optional>
 
 namespace dealflux
 {
@@ -54,55 +60,11 @@ namespace dealflux
 
   namespace internal
   {
-    /** What a method recovers. It is linear in the unknowns and the data. */
-    struct DiscreteFlow
-    {
-      void
-      add(const DiscreteFlow &other);
-
-      /** The total flux out of a face's first cell. */
-      double
-      face_flux(const unsigned int face,
-                const unsigned int n_face_vertices) const
-      {
-        if (flux_stride == 1)
-          return flux[face];
-        double sum = 0;
-        for (unsigned int j = 0; j < n_face_vertices; ++j)
-          sum += flux[face * flux_stride + j];
-        return sum / n_face_vertices;
-      }
-
-      /** The part of a coarse hanging face's flux that passes one child. */
-      template <int dim>
-      double
-      subface_flux(const unsigned int face, const unsigned int child) const
-      {
-        if (flux_stride == 1)
-          return flux[face] / max_face_vertices<dim>;
-        const auto &to_child =
-          FaceBasis<dim>::get(FaceSpace::vertex, false).to_child[child];
-        double sum = 0;
-        for (unsigned int k = 0; k < max_face_vertices<dim>; ++k)
-          for (unsigned int j = 0; j < max_face_vertices<dim>; ++j)
-            sum += to_child[k][j] * flux[face * flux_stride + j];
-        return sum / max_face_vertices<dim>;
-      }
-
-      /** One flux for each face, or one for each of its vertices. */
-      std::size_t         flux_stride = 1;
-      std::vector<double> flux;
-      std::vector<double> face_potential;
-
-      /** For each owned cell; its net source has absorption and wells in it. */
-      std::vector<double> potential, net_source;
-
-      /** For each well, and for each connection. */
-      std::vector<double> well_potential, connection_rate;
-
-      /** The size of all terms that this rank's fluxes were summed from. */
-      double gross_flux = 0;
-    };
+    template <int dim>
+    class DiscreteProblem;
+    struct DiscreteFlow;
+    template <int dim>
+    class FlatMesh;
   } // namespace internal
 
   /**
@@ -162,8 +124,8 @@ namespace dealflux
     lowest_order_velocity(const Cell               &cell,
                           const dealii::Point<dim> &unit_point) const;
 
-    /** The integral of f - a p over the cell, plus its wells and point sources.
-     */
+    /** The integral of f - a p over the cell, plus its wells and point sources,
+     * and in a time step what its storage releases. */
     double
     net_source(const Cell &cell) const;
 
@@ -203,62 +165,6 @@ namespace dealflux
     std::vector<WellState>                                well_states;
   };
 
-  namespace internal
-  {
-    /** The flux out of an owned cell through its face @p f. */
-    template <int dim>
-    inline double
-    outflow(const FlatMesh<dim> &mesh,
-            const DiscreteFlow  &flow,
-            const unsigned int   cell,
-            const unsigned int   f)
-    {
-      return mesh.outward_sign(cell, f) *
-             flow.face_flux(mesh.cell_faces[cell][f],
-                            mesh.shape(cell).n_face_vertices);
-    }
-
-    /** Collective. Sets the throughput and the balance errors. */
-    template <int dim>
-    void
-    measure_balance(const DiscreteProblem<dim> &problem,
-                    const DiscreteFlow         &flow,
-                    Statistics                 &statistics);
-
-    /** The velocity of a solution within one owned cell. */
-    template <int dim>
-    class CellVelocity
-    {
-    public:
-      CellVelocity(const Solution<dim> &solution, const unsigned int cell);
-
-      /** The method's own field. */
-      dealii::Tensor<1, dim>
-      full(const dealii::Point<dim> &unit_point) const;
-
-      /** The RT0 field of the face fluxes. */
-      dealii::Tensor<1, dim>
-      lowest_order(const dealii::Point<dim> &unit_point) const;
-
-      /** The field of FE_BDMVertex that has the vertex_fluxes. */
-      dealii::Tensor<1, dim>
-      of_vertex_fluxes(const dealii::Point<dim> &unit_point) const;
-
-      const CellGeometry<dim> geometry;
-      /** Outward, by face. */
-      std::array<double, max_faces<dim>> face_fluxes{};
-      /** Outward, by face and by the vertex number in the cell. */
-      std::array<std::array<double, max_vertices<dim>>, max_faces<dim>>
-        vertex_fluxes{};
-
-    private:
-      dealii::Tensor<1, dim>
-      push_forward(const dealii::Point<dim>     &unit_point,
-                   const dealii::Tensor<1, dim> &value) const;
-
-      bool has_vertex_fluxes;
-    };
-  } // namespace internal
 } // namespace dealflux
 
 #endif

@@ -9,15 +9,16 @@ namespace dealflux
   {
     /** Chosen by the size and the mesh, with the next best in reserve. */
     automatic,
-    /** Smoothed aggregation from Trilinos. */
+    /** Smoothed aggregation from Trilinos: ML with Epetra, else MueLu. */
     ml,
     /** Classical AMG from hypre, if deal.II has PETSc with hypre. */
     boomeramg,
-    /** On the refinement hierarchy, with AMG below.
-     */
+    /** On the refinement hierarchy, with AMG below. */
     multigrid,
     /** A sparse LU factorisation. */
-    direct
+    direct,
+    /** A plain AMG of our own, for programs without Trilinos and PETSc. */
+    aggregation
   };
 
   /** For the Krylov solver: CG, or GMRES for a nonsymmetric method. */
@@ -38,6 +39,13 @@ namespace dealflux
 
     /** Called on all ranks with the iteration and the relative residual. */
     std::function<void(const unsigned int, const double)> progress;
+
+    /**
+     * A preconditioner serves the next matrix too if, but for a common factor,
+     * no diagonal entry has changed by more than this part since it was made.
+     * It is made anew as soon as the iteration turns out half as slow again.
+     */
+    double keep_preconditioner_within = 0.5;
   };
 } // namespace dealflux
 

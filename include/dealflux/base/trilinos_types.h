@@ -1,0 +1,23 @@
+#ifndef dealflux_base_trilinos_types_h
+#define dealflux_base_trilinos_types_h
+
+// The names of deal.II's Trilinos matrix and vector, at the least cost.
+
+#include <deal.II/base/config.h>
+
+#if DEAL_II_VERSION_GTE(9, 8, 0)
+// They may be aliases of the Tpetra classes.
+#  include <deal.II/lac/trilinos_sparse_matrix.h>
+#  include <deal.II/lac/trilinos_vector.h>
+#else
+namespace dealii::TrilinosWrappers
+{
+  class SparseMatrix;
+  namespace MPI
+  {
+    class Vector;
+  }
+} // namespace dealii::TrilinosWrappers
+#endif
+
+#endif

@@ -1,0 +1,101 @@
+// The tasks that solve on one mesh.
+
+#include <dealflux/io/field_output.h>
+#include <dealflux/methods/darcy_solver.h>
+
+#include "problem/discrete_problem.h"
+#include "run.h"
+
+namespace dealflux::app
+{
+  using namespace dealii;
+
+  template <int dim>
+  void
+  Run<dim>::run_flow()
+  {
+    MeshQuality         quality;
+    const Solution<dim> solution = [&] {
+      DarcySolver<dim> solver(*model.triangulation, method, options);
+      quality = solver.mesh_quality();
+      return solver.solve(model.problem);
+    }();
+    Json record = flow_record(solution, quality);
+    if (has_exact_solution())
+      add_errors(record, compute_errors(solution, model.problem, model.exact));
+    print_record(console.out, record);
+    write(record);
+    if (p.output.fields)
+      write_fields(directory / "solution", solution, model.problem);
+  }
+
+  template <int dim>
+  void
+  Run<dim>::run_upscaling()
+  {
+    if (!model.problem.boundary.empty() || !model.problem.periodic.empty() ||
+        !model.problem.wells.empty() || !model.problem.point_sources.empty() ||
+        p.source != "0" || p.absorption != "0" || has_exact_solution())
+      console.warn("Task = upscale sets its own boundary conditions, and "
+                   "ignores sources, wells and the exact solution.");
+    model.problem.wells.clear();
+    model.problem.viscosity       = 1;
+    model.problem.specific_weight = 0.;
+
+    Json                  directions;
+    MeshQuality           quality;
+    UpscalingOptions<dim> upscaling{
+      to_enum<SideConditions>(p.upscaling.sides,
+                              {"no-flow", "linear", "periodic"}),
+      p.upscaling.bounds,
+      p.upscaling.potential_degree,
+      {}};
+    upscaling.on_solution = [&](const unsigned int   axis,
+                                const Solution<dim> &solution) {
+      if (axis == 0)
+        quality = internal::measure_quality(*solution.internal_problem().mesh);
+      console.out << boost::format("  along %c: %d iterations\n") %
+                       "xyz"[axis] % solution.statistics().iterations;
+      directions.push_back(flow_record(solution, quality));
+      if (p.output.fields)
+        write_fields(directory / (std::string("solution-") + "xyz"[axis]),
+                     solution,
+                     model.problem);
+    };
+    const EffectivePermeability<dim> result =
+      upscale(*model.triangulation,
+              model.problem.permeability,
+              upscaling,
+              method,
+              options);
+
+    // The top level has the last direction's flow, and the cost of all.
+    Json record = directions.back();
+    for (unsigned int axis = 0; axis + 1 < dim; ++axis)
+      {
+        const Statistics &statistics = result.statistics[axis];
+        record["iterations"]         = std::max(
+          record["iterations"].get<unsigned int>(), statistics.iterations);
+        record["mass_balance_error"] =
+          std::max(record["mass_balance_error"].get<double>(),
+                   statistics.mass_balance_error);
+        for (const char *const stage : {"assemble", "solve", "recover"})
+          record["seconds"][stage] =
+            record["seconds"][stage].get<double>() +
+            directions[axis]["seconds"][stage].get<double>();
+      }
+    add_upscaling(record, result);
+    write(record, {{"directions", directions}});
+    record.erase("boundary_flux");
+    print_record(console.out, record);
+  }
+
+  template void
+  Run<2>::run_flow();
+  template void
+  Run<3>::run_flow();
+  template void
+  Run<2>::run_upscaling();
+  template void
+  Run<3>::run_upscaling();
+} // namespace dealflux::app

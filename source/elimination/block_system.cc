@@ -1,0 +1,188 @@
+#include "elimination/block_system.h"
+
+#include "base/dense.h"
+#include "base/large_arrays.h"
+
+namespace dealflux::internal
+{
+  using namespace dealii;
+
+  BlockSystem::BlockSystem(const BlockPattern &pattern)
+    : f(pattern.starts.back())
+    , g(pattern.layout)
+    , given(pattern.layout)
+    , pattern(pattern)
+    , assembly(pattern.layout, pattern.columns)
+    , value_starts(1, 0)
+    , pivots(f.size())
+  {
+    assembly.keeps_zeros = true;
+    for (unsigned int b = 0; b < pattern.n_fluxes.size(); ++b)
+      {
+        const std::size_t n = pattern.starts[b + 1] - pattern.starts[b],
+                          m = pattern.columns.end(b) - pattern.columns.begin(b);
+        value_starts.push_back(value_starts.back() + n * (n + 2 * m));
+      }
+    reserve_large(values, value_starts.back());
+  }
+
+  void
+  BlockSystem::clear_matrices()
+  {
+    values.assign(value_starts.back(), 0.);
+    liftings.clear();
+    assembly.start();
+  }
+
+  void
+  BlockSystem::clear_rhs()
+  {
+    std::fill(f.begin(), f.end(), 0.);
+    g     = 0.;
+    given = 0.;
+  }
+
+  BlockSystem::Block
+  BlockSystem::block(const unsigned int b)
+  {
+    const std::size_t n = pattern.starts[b + 1] - pattern.starts[b],
+                      m = pattern.columns.end(b) - pattern.columns.begin(b);
+    double *const A     = values.data() + value_starts[b];
+    return {A, A + n * n, A + n * (n + m), n, m, pattern.columns.begin(b)};
+  }
+
+  void
+  BlockSystem::add_to_D(const unsigned int row,
+                        const unsigned int column,
+                        const double       value)
+  {
+    if (pattern.is_given.empty() ||
+        (pattern.is_given[row] | pattern.is_given[column]) == 0)
+      assembly.entry(row, column) += value;
+    else if (pattern.is_given[row] == 0)
+      liftings.push_back({row, column, value});
+  }
+
+  bool
+  BlockSystem::factorize(const unsigned int  b,
+                         const unsigned int *first_fixed,
+                         const unsigned int *last_fixed)
+  {
+    const Block               parts = block(b);
+    const DenseSystem<double> system{parts.A, parts.B, parts.n, parts.m};
+
+    // Pivots are compared as if the mass matrix had a unit diagonal, and the
+    // other rows a unit coupling to it. So units play no part.
+    constexpr double  preferred = 1e150;
+    const std::size_t n_fluxes  = pattern.n_fluxes[b];
+    row_scales.resize(parts.n);
+    for (std::size_t i = 0; i < parts.n; ++i)
+      {
+        double size = i < n_fluxes ? std::sqrt(std::abs(system.at(i, i))) : 0;
+        for (std::size_t j = 0; i >= n_fluxes && j < n_fluxes; ++j)
+          size = std::max(size, std::abs(system.at(i, j)) * row_scales[j]);
+        row_scales[i] = size > 0 ? 1 / size : 1;
+      }
+    for (; first_fixed != last_fixed; ++first_fixed)
+      {
+        const std::size_t i = *first_fixed - pattern.starts[b];
+        std::fill_n(&system.at(i, 0), parts.n, 0.);
+        std::fill_n(parts.B + i * parts.m, parts.m, 0.);
+        system.at(i, i) = 1;
+        row_scales[i]   = preferred;
+      }
+
+    bool is_regular = true;
+    system.eliminate<Symmetry::general>([&](const std::size_t k) {
+      const std::size_t pivot =
+        system.choose_pivot(k, [&](const std::size_t i) {
+          return std::abs(system.at(i, k)) * row_scales[i];
+        });
+      std::swap(row_scales[k], row_scales[pivot]);
+      pivots[pattern.starts[b] + k] = pivot;
+
+      // A pivot that is the round-off of what was taken from it stands for
+      // zero.
+      double subtracted = 0;
+      for (std::size_t j = 0; j < k; ++j)
+        subtracted += std::abs(system.at(k, j) * system.at(j, k));
+      is_regular = is_regular && std::abs(system.at(k, k)) > 1e-14 * subtracted;
+    });
+    system.substitute();
+
+    for (std::size_t i = 0; is_regular && i < parts.m; ++i)
+      {
+        schur_row.assign(parts.m, 0.);
+        for (std::size_t k = 0; k < parts.n; ++k)
+          if (const double factor = parts.C[i * parts.n + k]; factor != 0)
+            for (std::size_t j = 0; j < parts.m; ++j)
+              schur_row[j] -= factor * parts.B[k * parts.m + j];
+        for (std::size_t j = 0; j < parts.m; ++j)
+          add_to_D(parts.columns[i], parts.columns[j], schur_row[j]);
+      }
+    return is_regular;
+  }
+
+  unsigned int
+  BlockSystem::factorize()
+  {
+    const unsigned int *fixed = pattern.fixed.data(), *const end =
+                                                        fixed +
+                                                        pattern.fixed.size();
+    for (unsigned int b = 0; b < pattern.n_fluxes.size(); ++b)
+      {
+        const unsigned int *const first = fixed;
+        while (fixed != end && *fixed < pattern.starts[b + 1])
+          ++fixed;
+        if (!factorize(b, first, fixed))
+          return b;
+      }
+    return none;
+  }
+
+  DistributedVector
+  BlockSystem::reduced_rhs()
+  {
+    for (unsigned int b = 0; b < pattern.n_fluxes.size(); ++b)
+      {
+        const Block   parts = block(b);
+        double *const y     = &f[pattern.starts[b]];
+        for (std::size_t k = 0; k < parts.n; ++k)
+          std::swap(y[k], y[pivots[pattern.starts[b] + k]]);
+        for (std::size_t i = 1; i < parts.n; ++i)
+          for (std::size_t k = 0; k < i; ++k)
+            y[i] -= parts.A[i * parts.n + k] * y[k];
+        DenseSystem<double>{parts.A, y, parts.n, 1}.substitute();
+
+        for (std::size_t i = 0; i < parts.m; ++i)
+          for (std::size_t k = 0; k < parts.n; ++k)
+            g.local_element(parts.columns[i]) -=
+              parts.C[i * parts.n + k] * y[k];
+      }
+
+    given.update_ghost_values();
+    for (const auto &[row, column, value] : liftings)
+      g.local_element(row) -= value * given.local_element(column);
+    given.zero_out_ghost_values();
+    for (unsigned int row = 0; row < pattern.is_given.size(); ++row)
+      if (pattern.is_given[row] != 0)
+        g.local_element(row) = 0;
+    g.compress(VectorOperation::add);
+    return g;
+  }
+
+  std::vector<double>
+  BlockSystem::recover(const DistributedVector &x)
+  {
+    std::vector<double> y = f;
+    for (unsigned int b = 0; b < pattern.n_fluxes.size(); ++b)
+      {
+        const Block parts = block(b);
+        for (std::size_t k = 0; k < parts.n; ++k)
+          for (std::size_t j = 0; j < parts.m; ++j)
+            y[pattern.starts[b] + k] -=
+              parts.B[k * parts.m + j] * x.local_element(parts.columns[j]);
+      }
+    return y;
+  }
+} // namespace dealflux::internal

@@ -1,0 +1,111 @@
+#ifndef dealflux_elimination_block_system_h
+#define dealflux_elimination_block_system_h
+
+#include <cstdint>
+
+#include "base/none.h"
+#include "solvers/row_matrix.h"
+
+namespace dealflux::internal
+{
+  /** The sizes of the blocks, and the reduced unknowns that each couples to. */
+  struct BlockPattern
+  {
+    /** Where each block begins among all eliminated unknowns; then their
+     * number. */
+    std::vector<unsigned int> starts = {0};
+    /** How many of a block's first unknowns are fluxes, with a mass matrix. */
+    std::vector<std::uint16_t> n_fluxes;
+    /** After the blocks' lists come those of couplings that D alone has. */
+    CompressedLists columns;
+    /** Eliminated unknowns whose values are given. Sorted. */
+    std::vector<unsigned int> fixed;
+    /** By local column: whether its value is given. Empty if none is. */
+    std::vector<std::uint8_t> is_given;
+    Layout                    layout;
+  };
+
+  /** The algebra of LocalElimination, whose header has the symbols. */
+  class BlockSystem
+  {
+  public:
+    /** A view of A (n x n), B (n x m) and C (m x n), each stored by rows. */
+    struct Block
+    {
+      unsigned int
+      place_of(const unsigned int column) const
+      {
+        return std::find(columns, columns + m, column) - columns;
+      }
+
+      double             *A, *B, *C;
+      std::size_t         n, m;
+      const unsigned int *columns;
+    };
+
+    /** Collective. Refers to @p pattern. */
+    explicit BlockSystem(const BlockPattern &pattern);
+
+    void
+    clear_matrices();
+
+    void
+    clear_rhs();
+
+    Block
+    block(const unsigned int b);
+
+    void
+    add_to_D(const unsigned int row,
+             const unsigned int column,
+             const double       value);
+
+    /** Returns a singular block, or none. */
+    unsigned int
+    factorize();
+
+    /** Collective. After factorize(). */
+    RowMatrix
+    reduced_matrix()
+    {
+      return assembly.finish();
+    }
+
+    /** Collective. Once for each right-hand side, after factorize(). */
+    DistributedVector
+    reduced_rhs();
+
+    /** The eliminated unknowns. @p x has its ghosts, and the given values. */
+    std::vector<double>
+    recover(const DistributedVector &x);
+
+    /** Holds the value in the place of a fixed unknown. */
+    std::vector<double> f;
+    /** In the pattern's layout; @p given is zero but where a value is given. */
+    DistributedVector g, given;
+
+  private:
+    bool
+    factorize(const unsigned int  b,
+              const unsigned int *first_fixed,
+              const unsigned int *last_fixed);
+
+    /** An entry of the reduced matrix in a given column. */
+    struct Lifting
+    {
+      unsigned int row, column;
+      double       value;
+    };
+
+    const BlockPattern      &pattern;
+    SystemAssembly           assembly;
+    std::vector<std::size_t> value_starts;
+    /** After factorize(), A holds its factors and B has become A^-1 B. */
+    std::vector<double>        values;
+    std::vector<std::uint16_t> pivots;
+    std::vector<Lifting>       liftings;
+    std::vector<double>        row_scales, schur_row;
+  };
+} // namespace dealflux::internal
+
+#endif

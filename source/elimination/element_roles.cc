@@ -1,0 +1,94 @@
+#include "elimination/element_roles.h"
+
+#include <dealflux/base/exceptions.h>
+#include <dealflux/fe/fe_bdm_vertex.h>
+
+namespace dealflux::internal
+{
+  using namespace dealii;
+
+  namespace
+  {
+    template <int dim>
+    bool
+    is_flux_element(const FiniteElement<dim> &leaf)
+    {
+      return leaf.n_components() == dim &&
+             (leaf.conforms(FiniteElementData<dim>::Hdiv) ||
+              leaf.get_name().rfind("FE_DGBDM", 0) == 0 ||
+              leaf.get_name().rfind("FE_DGRaviartThomas", 0) == 0);
+    }
+  } // namespace
+
+  template <int dim>
+  ElementRoles<dim>::ElementRoles(const FiniteElement<dim> &fe,
+                                  const BlockKind           kind,
+                                  const ComponentMask      &mask,
+                                  const bool                has_hypercubes)
+    : fe(fe)
+    , roles(fe.n_dofs_per_cell(), Role::kept)
+  {
+    if (!mask.represents_n_components(fe.n_components()))
+      refuse("The mask has ",
+             mask.size(),
+             " components, but ",
+             fe.get_name(),
+             " has ",
+             fe.n_components(),
+             '.');
+    const bool in_cells = kind == BlockKind::cell;
+    for (const unsigned int component : first_components(fe))
+      {
+        const auto [leaf, dofs]       = element_at(fe, component);
+        const unsigned int per_vertex = leaf->n_dofs_per_vertex();
+        const bool         is_flux =
+          in_cells ? is_flux_element(*leaf) :
+                             dynamic_cast<const FE_BDMVertex<dim> *>(leaf) != nullptr;
+        const bool is_companion =
+          in_cells ?
+            leaf->n_dofs_per_face() == 0 :
+            dofs.size() == per_vertex * fe.reference_cell().n_vertices();
+        if (!in_cells &&
+            !(mask.size() == 0 ? is_flux || is_companion : mask[component]))
+          continue;
+
+        if (is_flux)
+          {
+            const auto *const ours =
+              dynamic_cast<const FE_FaceBased<dim> *>(leaf);
+            if (ours != nullptr)
+              *ours->hanging_rule =
+                in_cells ? HangingRule::conforming : HangingRule::vertex_rule;
+            fluxes.push_back({ours,
+                              leaf->n_dofs_per_face() > 0,
+                              dofs,
+                              std::make_unique<FaceTraces<dim>>(
+                                *leaf, !in_cells && has_hypercubes)});
+          }
+        else if (!is_companion)
+          refuse(leaf->get_name(),
+                 ", at component ",
+                 component,
+                 in_cells ? ", is neither a flux element nor discontinuous, so "
+                            "Hybridization cannot eliminate it in a cell." :
+                            ", has DoFs that do not live at vertices, so "
+                            "VertexElimination cannot eliminate it.");
+        for (unsigned int i = 0; i < dofs.size(); ++i)
+          {
+            roles[dofs[i]] = is_flux ? Role::flux : Role::companion;
+            if (!is_flux)
+              companions[in_cells ? 0 : i / per_vertex].push_back(dofs[i]);
+          }
+      }
+
+    if (fluxes.empty())
+      refuse(fe.get_name(),
+             in_cells ? " holds no flux element to hybridise, such as "
+                        "FE_RaviartThomas or FE_BDM." :
+                        " holds no FE_BDMVertex to eliminate. For other flux "
+                        "elements, use Hybridization.");
+  }
+
+  template struct ElementRoles<2>;
+  template struct ElementRoles<3>;
+} // namespace dealflux::internal

@@ -1,0 +1,398 @@
+#include "elimination/plan.h"
+
+#include <dealflux/base/exceptions.h>
+
+#include <deal.II/grid/grid_tools.h>
+
+#include "base/mpi.h"
+
+namespace dealflux::internal
+{
+  using namespace dealii;
+
+  namespace
+  {
+    template <int dim>
+    void
+    add_cell(EliminationPlan<dim>                      &plan,
+             const typename EliminationPlan<dim>::Cell &cell,
+             std::vector<types::global_dof_index>      &dofs)
+    {
+      plan.cell_of_active_index[cell->active_cell_index()] = plan.cells.size();
+      plan.cells.emplace_back(cell->level(), cell->index());
+      dofs.resize(cell->get_fe().n_dofs_per_cell());
+      cell->get_dof_indices(dofs);
+      plan.dofs.insert(plan.dofs.end(), dofs.begin(), dofs.end());
+      plan.dof_starts.push_back(plan.dofs.size());
+    }
+
+    template <int dim>
+    void
+    place_in_cells(EliminationPlan<dim> &plan)
+    {
+      for (unsigned int c = 0; c < plan.n_owned; ++c)
+        {
+          const ElementRoles<dim> &element =
+            plan.elements[plan.iterator(c)->active_fe_index()];
+          Place *const  places = &plan.places[plan.dof_starts[c]];
+          std::uint16_t slot   = 0;
+          for (const auto &flux : element.fluxes)
+            for (const unsigned int i : flux.dofs)
+              places[i] = {c, slot++, 1, 0};
+          plan.pattern.n_fluxes.push_back(slot);
+          for (const unsigned int i : element.companions[0])
+            places[i] = {c, slot++, 1, 0};
+          plan.pattern.starts.push_back(plan.pattern.starts.back() + slot);
+        }
+    }
+
+    /** A flux is known by its face and the face's vertex, whoever holds its
+     * DoF. */
+    template <int dim>
+    void
+    place_at_vertices(EliminationPlan<dim>            &plan,
+                      const std::vector<unsigned int> &block_of_vertex)
+    {
+      constexpr std::uint16_t unset = std::numeric_limits<std::uint16_t>::max();
+      const std::size_t       copies = plan.elements[0].fluxes.size();
+      std::vector<std::uint16_t> slots(
+        plan.dof_handler.get()->get_triangulation().n_raw_faces() * copies *
+          max_face_vertices<dim>,
+        unset);
+      std::vector<std::uint16_t> &n_fluxes = plan.pattern.n_fluxes;
+
+      for (unsigned int c = 0; c < plan.cells.size(); ++c)
+        {
+          const auto               cell = plan.iterator(c);
+          const ElementRoles<dim> &element =
+            plan.elements[cell->active_fe_index()];
+          const CellShape<dim> &shape = element.fluxes[0].ours->shape;
+          const auto            orientation =
+            element.fluxes[0].ours->face_orientation(cell);
+          for (unsigned int f = 0, i = 0; f < shape.n_faces; ++f)
+            for (unsigned int j = 0; j < shape.n_face_vertices; ++j, ++i)
+              {
+                const unsigned int v =
+                  shape.face_vertices[f][orientation[i].index %
+                                         shape.n_face_vertices];
+                const unsigned int block =
+                  block_of_vertex[cell->vertex_index(v)];
+                for (std::size_t copy = 0; copy < copies; ++copy)
+                  {
+                    std::uint16_t &slot =
+                      slots[(std::size_t(cell->face_index(f)) *
+                               max_face_vertices<dim> +
+                             j) *
+                              copies +
+                            copy];
+                    if (slot == unset && block != none)
+                      slot = n_fluxes[block]++;
+                    const auto &flux = element.fluxes[copy];
+                    plan.places[plan.dof_starts[c] +
+                                flux.dofs[flux.has_face_dofs ?
+                                            i :
+                                            orientation[i].index]] = {
+                      block,
+                      slot,
+                      std::int8_t(flux.has_face_dofs ? 1 : orientation[i].sign),
+                      std::uint8_t(v)};
+                  }
+              }
+        }
+
+      const std::size_t n_companions = plan.elements[0].companions[0].size();
+      for (unsigned int c = 0; n_companions > 0 && c < plan.cells.size(); ++c)
+        {
+          const auto cell = plan.iterator(c);
+          for (const unsigned int v : cell->vertex_indices())
+            for (std::size_t k = 0; k < n_companions; ++k)
+              {
+                const unsigned int block =
+                  block_of_vertex[cell->vertex_index(v)];
+                plan.places[plan.dof_starts[c] +
+                            plan.elements[cell->active_fe_index()]
+                              .companions[v][k]] = {
+                  block,
+                  std::uint16_t(block == none ? 0 : n_fluxes[block] + k),
+                  1,
+                  std::uint8_t(v)};
+              }
+        }
+      for (const std::uint16_t n : n_fluxes)
+        plan.pattern.starts.push_back(plan.pattern.starts.back() + n +
+                                      n_companions);
+    }
+
+    template <int dim>
+    void
+    require_matching_elements(const std::vector<ElementRoles<dim>> &elements)
+    {
+      const ElementRoles<dim> &first = elements[0];
+      for (const ElementRoles<dim> &other : elements)
+        {
+          bool is_alike =
+            other.fluxes.size() == first.fluxes.size() &&
+            other.fe.n_dofs_per_vertex() == first.fe.n_dofs_per_vertex();
+          for (std::size_t copy = 0; is_alike && copy < first.fluxes.size();
+               ++copy)
+            is_alike = other.fluxes[copy].traces->basis().size() ==
+                       first.fluxes[copy].traces->basis().size();
+          if (!is_alike)
+            refuse(first.fe.get_name(),
+                   " and ",
+                   other.fe.get_name(),
+                   " differ on their faces, which is not supported.");
+        }
+    }
+
+    template <int dim>
+    void
+    place_dofs(EliminationPlan<dim> &plan)
+    {
+      const DoFHandler<dim>    &dof_handler = *plan.dof_handler.get();
+      const Triangulation<dim> &mesh        = dof_handler.get_triangulation();
+      plan.cell_of_active_index.assign(mesh.n_active_cells(), none);
+      std::vector<types::global_dof_index> scratch;
+      for (const auto &cell : dof_handler.active_cell_iterators())
+        if (cell->is_locally_owned())
+          add_cell(plan, cell, scratch);
+      plan.n_owned = plan.cells.size();
+      if (plan.kind == BlockKind::cell)
+        {
+          plan.places.resize(plan.dofs.size());
+          return place_in_cells(plan);
+        }
+
+      // The lowest rank at a vertex has its block.
+      const bool        is_parallel = has_several_ranks(plan.communicator);
+      std::vector<bool> is_foreign(mesh.n_vertices());
+      if (is_parallel)
+        for (const auto &cell : mesh.active_cell_iterators())
+          if (cell->is_ghost() &&
+              cell->subdomain_id() < mesh.locally_owned_subdomain())
+            for (const unsigned int v : cell->vertex_indices())
+              is_foreign[cell->vertex_index(v)] = true;
+
+      std::vector<unsigned int> block_of_vertex(mesh.n_vertices(), none);
+      unsigned int              n_blocks = 0;
+      for (unsigned int c = 0; c < plan.n_owned; ++c)
+        {
+          const auto cell = plan.iterator(c);
+          for (const unsigned int v : cell->vertex_indices())
+            if (const unsigned int vertex = cell->vertex_index(v);
+                !is_foreign[vertex] && block_of_vertex[vertex] == none)
+              block_of_vertex[vertex] = n_blocks++;
+        }
+      if (is_parallel)
+        for (const auto &cell : dof_handler.active_cell_iterators())
+          for (const unsigned int v : cell->vertex_indices())
+            if (cell->is_ghost() &&
+                block_of_vertex[cell->vertex_index(v)] != none)
+              {
+                add_cell(plan, cell, scratch);
+                break;
+              }
+
+      plan.places.resize(plan.dofs.size());
+      plan.pattern.n_fluxes.assign(n_blocks, 0);
+      place_at_vertices(plan, block_of_vertex);
+    }
+
+    template <int dim>
+    void
+    fetch_ghost_terms(EliminationPlan<dim> &plan)
+    {
+      std::map<unsigned int, std::vector<double>> received;
+      plan.exchange(
+        [&](const unsigned int c) {
+          std::vector<double> data;
+          for (std::size_t t = plan.term_starts[c]; t < plan.term_starts[c + 1];
+               ++t)
+            {
+              const auto [column, dof, kind, copy, weight] = plan.terms[t];
+              data.insert(data.end(),
+                          {double(column),
+                           double(dof),
+                           double(kind),
+                           double(copy),
+                           weight});
+            }
+          return data;
+        },
+        [&](const unsigned int c, const std::vector<double> &data) {
+          received[c] = data;
+        });
+      for (unsigned int c = plan.n_owned; c < plan.cells.size(); ++c)
+        {
+          const std::vector<double> &data = received[c];
+          for (std::size_t i = 0; i < data.size(); i += 5)
+            plan.terms.push_back({unsigned(data[i]),
+                                  std::uint16_t(data[i + 1]),
+                                  Term::Kind(data[i + 2]),
+                                  std::uint8_t(data[i + 3]),
+                                  data[i + 4]});
+          plan.term_starts.push_back(plan.terms.size());
+        }
+    }
+
+    template <int dim>
+    void
+    make_columns_local(EliminationPlan<dim> &plan)
+    {
+      const unsigned int n     = plan.origins.size(),
+                         first = sum_on_lower_ranks(n, plan.communicator);
+      std::vector<types::global_dof_index> ghosts;
+      for (const Term &term : plan.terms)
+        if (term.column != none && term.column - first >= n)
+          ghosts.push_back(term.column);
+      const Layout &layout = plan.pattern.layout =
+        make_layout(n, std::move(ghosts), plan.communicator);
+      for (Term &term : plan.terms)
+        if (term.column != none)
+          term.column = term.column - first < n ?
+                          term.column - first :
+                          layout->global_to_local(term.column);
+
+      if (!Utilities::MPI::logical_or(!plan.given.empty(), plan.communicator))
+        return;
+      DistributedVector flags(layout);
+      for (const auto &given : plan.given)
+        flags.local_element(given.row) = 1;
+      flags.update_ghost_values();
+      plan.pattern.is_given.assign(
+        flags.begin(), flags.begin() + n + layout->n_ghost_indices());
+    }
+
+    template <int dim>
+    void
+    list_couplings(EliminationPlan<dim> &plan)
+    {
+      BlockPattern             &pattern = plan.pattern;
+      std::vector<unsigned int> blocks, columns, reached;
+      CompressedLists           in_cells;
+      for (unsigned int c = 0; c < plan.cells.size(); ++c)
+        {
+          const Place *const places = &plan.places[plan.dof_starts[c]];
+          reached.clear();
+          for (std::size_t k = plan.dof_starts[c];
+               plan.kind == BlockKind::vertex && k < plan.dof_starts[c + 1];
+               ++k)
+            if (const unsigned int b = plan.places[k].block;
+                b != none &&
+                std::find(reached.begin(), reached.end(), b) == reached.end())
+              reached.push_back(b);
+
+          for (std::size_t t = plan.term_starts[c]; t < plan.term_starts[c + 1];
+               ++t)
+            if (const Term &term = plan.terms[t]; term.kind == Term::Kind::kept)
+              {
+                blocks.insert(blocks.end(), reached.begin(), reached.end());
+                columns.resize(blocks.size(), term.column);
+                if (c < plan.n_owned)
+                  in_cells.entries.push_back(term.column);
+              }
+            else if (const Place &place = places[term.dof]; place.block == none)
+              continue;
+            else if (term.kind == Term::Kind::fixed)
+              pattern.fixed.push_back(pattern.starts[place.block] + place.slot);
+            else if (blocks.empty() || blocks.back() != place.block ||
+                     columns.back() != term.column)
+              {
+                blocks.push_back(place.block);
+                columns.push_back(term.column);
+              }
+          // The diagonal is always there.
+          if (in_cells.entries.size() > in_cells.starts.back() + 1)
+            in_cells.close();
+          in_cells.entries.resize(in_cells.starts.back());
+        }
+      std::sort(pattern.fixed.begin(), pattern.fixed.end());
+
+      const CompressedLists by_block =
+        CompressedLists::by_value(blocks, pattern.n_fluxes.size());
+      std::vector<unsigned int> last_block(
+        pattern.layout->locally_owned_size() +
+          pattern.layout->n_ghost_indices(),
+        none);
+      for (unsigned int b = 0; b < by_block.size(); ++b)
+        {
+          for (const unsigned int *i = by_block.begin(b); i != by_block.end(b);
+               ++i)
+            if (std::exchange(last_block[columns[*i]], b) != b)
+              pattern.columns.entries.push_back(columns[*i]);
+          pattern.columns.close();
+        }
+      for (unsigned int list = 0; list < in_cells.size(); ++list)
+        {
+          pattern.columns.entries.insert(pattern.columns.entries.end(),
+                                         in_cells.begin(list),
+                                         in_cells.end(list));
+          pattern.columns.close();
+        }
+    }
+  } // namespace
+
+  template <int dim>
+  void
+  EliminationPlan<dim>::exchange(
+    const std::function<std::vector<double>(const unsigned int)> &pack,
+    const std::function<void(const unsigned int, const std::vector<double> &)>
+      &unpack) const
+  {
+    if (kind == BlockKind::cell || !has_several_ranks(communicator))
+      return;
+    const auto number = [this](const Cell &cell) {
+      return cell_of_active_index[cell->active_cell_index()];
+    };
+    GridTools::exchange_cell_data_to_ghosts<std::vector<double>,
+                                            DoFHandler<dim>>(
+      *dof_handler.get(),
+      [&](const Cell &cell) { return pack(number(cell)); },
+      [&](const Cell &cell, const std::vector<double> &data) {
+        unpack(number(cell), data);
+      },
+      [&](const Cell &cell) { return number(cell) != none; });
+  }
+
+  template <int dim>
+  std::unique_ptr<EliminationPlan<dim>>
+  make_plan(const DoFHandler<dim>           &dof_handler,
+            const AffineConstraints<double> &constraints,
+            const BlockKind                  kind,
+            const ComponentMask             &eliminated)
+  {
+    if (!dof_handler.has_active_dofs())
+      refuse("Call DoFHandler::distribute_dofs() first.");
+    auto plan =
+      std::make_unique<EliminationPlan<dim>>(dof_handler, constraints, kind);
+    collectively(plan->communicator, [&] {
+      if (constraints.n_constraints() > 0 && !constraints.is_closed())
+        refuse("Call AffineConstraints::close() first.");
+      const auto &collection     = dof_handler.get_fe_collection();
+      bool        has_hypercubes = false;
+      for (unsigned int e = 0; e < collection.size(); ++e)
+        has_hypercubes |= collection[e].reference_cell().is_hyper_cube();
+      for (unsigned int e = 0; e < collection.size(); ++e)
+        plan->elements.emplace_back(
+          collection[e], kind, eliminated, has_hypercubes);
+      require_matching_elements(plan->elements);
+      place_dofs(*plan);
+    });
+    link_unknowns(*plan);
+    fetch_ghost_terms(*plan);
+    make_columns_local(*plan);
+    list_couplings(*plan);
+    return plan;
+  }
+
+#define INSTANTIATE(dim)                                                       \
+  template struct EliminationPlan<dim>;                                        \
+  template std::unique_ptr<EliminationPlan<dim>> make_plan(                    \
+    const DoFHandler<dim> &,                                                   \
+    const AffineConstraints<double> &,                                         \
+    const BlockKind,                                                           \
+    const ComponentMask &)
+  INSTANTIATE(2);
+  INSTANTIATE(3);
+#undef INSTANTIATE
+} // namespace dealflux::internal

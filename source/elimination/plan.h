@@ -1,0 +1,145 @@
+#ifndef dealflux_elimination_plan_h
+#define dealflux_elimination_plan_h
+
+#include <dealflux/base/compatibility.h>
+
+#include <deal.II/dofs/dof_handler.h>
+
+#include "elimination/block_system.h"
+#include "elimination/element_roles.h"
+
+namespace dealflux::internal
+{
+  /** Where a DoF of a cell is among the eliminated unknowns. */
+  struct Place
+  {
+    static constexpr std::uint8_t kept = 255;
+
+    /** None if the DoF is kept, or if another rank has its block. */
+    unsigned int  block = none;
+    std::uint16_t slot  = 0;
+    /** The DoF is this times the unknown. */
+    std::int8_t sign = 1;
+    /** DoFs of a cell are in one block if they agree in this. */
+    std::uint8_t corner = kept;
+  };
+
+  /** What ties a DoF of a cell to a reduced unknown, or to a given value. */
+  struct Term
+  {
+    enum class Kind : std::uint8_t
+    {
+      /** A kept DoF is the sum of its terms, each a weight times an unknown. */
+      kept,
+      /** The DoF has this weight in the equation of a multiplier. */
+      multiplier,
+      fixed
+    };
+    static constexpr std::uint8_t no_copy = 255;
+
+    /** Global while the plan is made, and then local. */
+    unsigned int  column;
+    std::uint16_t dof;
+    Kind          kind;
+    /** Which flux element of the system a multiplier is a pressure for. */
+    std::uint8_t copy;
+    double       weight;
+  };
+
+  /** All of a reduction that depends on the mesh and the constraints alone. */
+  template <int dim>
+  struct EliminationPlan
+  {
+    using Cell = typename dealii::DoFHandler<dim>::active_cell_iterator;
+
+    /** The inhomogeneity of a DoF, times a weight, in the row of an unknown. */
+    struct Load
+    {
+      unsigned int                    row;
+      dealii::types::global_dof_index dof;
+      std::uint8_t                    copy;
+      double                          weight;
+    };
+
+    EliminationPlan(const dealii::DoFHandler<dim>           &dof_handler,
+                    const dealii::AffineConstraints<double> &constraints,
+                    const BlockKind                          kind)
+      : kind(kind)
+      , communicator(communicator_of(dof_handler.get_triangulation()))
+      , dof_handler(dof_handler)
+      , constraints(constraints)
+      , owned_dofs(dof_handler.locally_owned_dofs())
+    {}
+
+    Cell
+    iterator(const unsigned int c) const
+    {
+      return {&dof_handler.get()->get_triangulation(),
+              cells[c].first,
+              cells[c].second,
+              dof_handler.get()};
+    }
+
+    /** Collective. For each ghost cell of the plan, @p unpack gets what @p pack
+     * gives on its owner. */
+    void
+    exchange(
+      const std::function<std::vector<double>(const unsigned int)> &pack,
+      const std::function<void(const unsigned int, const std::vector<double> &)>
+        &unpack) const;
+
+    const BlockKind                                   kind;
+    const MPI_Comm                                    communicator;
+    const Observer<dealii::DoFHandler<dim>>           dof_handler;
+    const Observer<dealii::AffineConstraints<double>> constraints;
+    const dealii::IndexSet                            owned_dofs;
+
+    /** By active_fe_index(). */
+    std::vector<ElementRoles<dim>> elements;
+
+    /** As (level, index): the owned cells, then ghosts that reach into a block.
+     */
+    std::vector<std::pair<int, int>> cells;
+    unsigned int                     n_owned = 0;
+    std::vector<unsigned int>        cell_of_active_index;
+
+    /** Where each cell begins in dofs and places, and in terms. */
+    std::vector<std::size_t> dof_starts = {0}, term_starts = {0};
+    std::vector<dealii::types::global_dof_index> dofs;
+    std::vector<Place>                           places;
+    std::vector<Term>                            terms;
+
+    /** In the equations of multipliers, and as the values of given unknowns. */
+    std::vector<Load> loads, given;
+    /** The constrained DoFs of the owned cells. Sorted. */
+    std::vector<dealii::types::global_dof_index> constrained;
+
+    /**
+     * For each owned unknown: the component of a kept DoF, or the number of
+     * components plus a multiplier's Term::copy.
+     */
+    std::vector<std::uint16_t> origins;
+    /** For each owned unknown: the unknowns of one face have the same. */
+    std::vector<unsigned int> patches;
+
+    BlockPattern pattern;
+  };
+
+  /** Collective. */
+  template <int dim>
+  std::unique_ptr<EliminationPlan<dim>>
+  make_plan(const dealii::DoFHandler<dim>           &dof_handler,
+            const dealii::AffineConstraints<double> &constraints,
+            const BlockKind                          kind,
+            const dealii::ComponentMask             &eliminated);
+
+  /**
+   * Collective. For make_plan(), once the DoFs are placed: number the reduced
+   * unknowns, and write the terms of the owned cells, with global columns.
+   */
+  template <int dim>
+  void
+  link_unknowns(EliminationPlan<dim> &plan);
+} // namespace dealflux::internal
+
+#endif

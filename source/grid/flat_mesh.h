@@ -1,0 +1,265 @@
+#ifndef dealflux_grid_flat_mesh_h
+#define dealflux_grid_flat_mesh_h
+
+#include <dealflux/base/cell_geometry.h>
+
+#include <deal.II/base/mpi.h>
+#include <deal.II/grid/tria.h>
+
+#include <boost/signals2/connection.hpp>
+
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "base/fingerprint.h"
+#include "base/none.h"
+
+namespace dealflux::internal
+{
+
+
+  enum class FaceKind : std::uint8_t
+  {
+    interior,
+    boundary,
+    /** The coarse side of a hanging face. */
+    coarse,
+    /** One sub-face of a hanging face. */
+    fine,
+    /** A face of a ghost cell that touches no locally owned cell. */
+    remote
+  };
+
+  template <int dim>
+  struct CellTree;
+
+  /**
+   * A triangulation, read once into flat arrays: the locally owned cells, then
+   * the cells of other ranks that share a vertex with one of them. All cells
+   * are taken as straight-sided, so a hanging vertex that a manifold has put
+   * elsewhere is moved onto its coarse face.
+   */
+  template <int dim>
+  class FlatMesh
+  {
+  public:
+    using Cell = typename dealii::Triangulation<dim>::active_cell_iterator;
+
+    struct Face
+    {
+      /**
+       * The first is locally owned if either is, and the face's flux leaves it.
+       * A fine face has the coarse cell as its second.
+       */
+      std::array<unsigned int, 2> cells;
+
+      /** In an order on which all ranks, and periodic partners, agree. */
+      std::array<unsigned int, max_face_vertices<dim>> vertices;
+
+      /** An index into boundary_faces or subfaces, or a fine face's parent. */
+      unsigned int link;
+      FaceKind     kind;
+      /** The number of this face in each of the cells. */
+      std::array<std::uint8_t, 2> numbers;
+      /** Which child of its parent a fine face is. */
+      std::uint8_t child;
+    };
+
+    struct BoundaryFace
+    {
+      unsigned int               face;
+      dealii::types::boundary_id id;
+    };
+
+    /** Collective. Refuses cells that are not convex, and meshes it cannot
+     * hold. */
+    explicit FlatMesh(const dealii::Triangulation<dim> &triangulation);
+
+    FlatMesh(const FlatMesh &) = delete;
+    FlatMesh &
+    operator=(const FlatMesh &) = delete;
+
+    /** Refuses if the triangulation has changed or is gone. */
+    const dealii::Triangulation<dim> &
+    triangulation() const;
+
+    /**
+     * Collective. Whether the boundary ids and the vertices are still as they
+     * were read. deal.II sends no signal when they change.
+     */
+    bool
+    is_up_to_date() const;
+
+    unsigned int
+    n_cells() const
+    {
+      return cell_faces.size();
+    }
+
+    const CellShape<dim> &
+    shape(const unsigned int cell) const
+    {
+      return *shapes[is_simplex[cell]];
+    }
+
+    CellGeometry<dim>
+    geometry(const unsigned int cell) const
+    {
+      CellGeometry<dim> result{&shape(cell), {}};
+      for (unsigned int v = 0; v < result.shape->n_vertices; ++v)
+        result.vertices[v] = points[cell_vertices[cell][v]];
+      return result;
+    }
+
+    /** +1 if the flux of face @p f of @p cell leaves that cell, else -1. */
+    double
+    outward_sign(const unsigned int cell, const unsigned int f) const
+    {
+      return faces[cell_faces[cell][f]].cells[0] == cell ? 1 : -1;
+    }
+
+    /** Face::vertices of face @p f, as vertex numbers of @p cell. */
+    typename CellShape<dim>::FaceVertices
+    face_vertices_in_cell(const unsigned int cell, const unsigned int f) const;
+
+    dealii::Point<dim>
+    face_center(const unsigned int face) const;
+
+    Cell
+    iterator(const unsigned int cell) const;
+
+    /** Refuses a cell that is not locally owned. */
+    unsigned int
+    owned_index(const Cell &cell) const;
+
+    /** The cell's id and place, for messages. */
+    std::string
+    describe(const unsigned int cell) const;
+
+    /**
+     * Collective. For each ghost cell, @p pack writes @p stride values on its
+     * owner and @p unpack reads them here.
+     */
+    template <typename T, typename Pack, typename Unpack>
+    void
+    exchange(const unsigned int stride,
+             const Pack        &pack,
+             const Unpack      &unpack) const
+    {
+      exchange_bytes(
+        stride * sizeof(T),
+        [&](const unsigned int cell, void *data) {
+          pack(cell, static_cast<T *>(data));
+        },
+        [&](const unsigned int cell, const void *data) {
+          unpack(cell, static_cast<const T *>(data));
+        });
+    }
+
+    /** Collective. @p values has @p stride entries for every cell. */
+    template <typename T>
+    void
+    update_ghosts(std::vector<T> &values, const std::size_t stride = 1) const
+    {
+      exchange<T>(
+        stride,
+        [&](const unsigned int cell, T *data) {
+          std::copy_n(&values[cell * stride], stride, data);
+        },
+        [&](const unsigned int cell, const T *data) {
+          std::copy_n(data, stride, &values[cell * stride]);
+        });
+    }
+
+    const MPI_Comm                   communicator;
+    unsigned int                     n_owned = 0;
+    dealii::types::global_cell_index n_global_cells;
+    /** On any rank. */
+    bool has_simplices, has_hypercubes;
+    /** Whether a manifold bends a face, on any rank. */
+    bool is_curved = false;
+
+    std::vector<dealii::Point<dim>>                          points;
+    std::vector<std::array<unsigned int, max_vertices<dim>>> cell_vertices;
+    std::vector<std::array<unsigned int, max_faces<dim>>>    cell_faces;
+    /** In the triangulation. The owned cells are sorted by level. */
+    std::vector<std::pair<int, int>> level_and_index;
+    /** Consecutive within a rank, and rising with the rank. */
+    std::vector<dealii::types::global_cell_index> global_index;
+
+    std::vector<Face>         faces;
+    std::vector<BoundaryFace> boundary_faces;
+    /** The children of coarse faces; all are known if the cell is owned. */
+    std::vector<std::array<unsigned int, max_face_vertices<dim>>> subfaces;
+
+    /** The boundary ids of all ranks, sorted. */
+    std::vector<dealii::types::boundary_id> boundary_ids;
+
+    /** An R-tree of the owned cells, made when the first point is looked for.
+     */
+    mutable std::shared_ptr<const CellTree<dim>> cell_tree;
+
+  private:
+    void
+    add_cell(const Cell &cell);
+
+    /** Returns the number of vertices of locally owned cells, which come first.
+     */
+    unsigned int
+    read_cells();
+
+    void
+    check_cells() const;
+
+    void
+    check_for_folds() const;
+
+    /** Collective. */
+    void
+    straighten_hanging_faces();
+
+    /** Returns whether it moved a vertex. */
+    bool
+    place_hanging_vertices(const Face &parent);
+
+    bool
+    has_curved_face() const;
+
+    Fingerprint
+    fingerprint() const;
+
+    void
+    connect_ranks();
+
+    void
+    read_faces(const unsigned int n_owned_vertices);
+
+    void
+    link_hanging_faces(const std::vector<unsigned int> &face_of_index);
+
+    void
+    order_boundary_face(Face &face) const;
+
+    void
+    exchange_bytes(const std::size_t                                      size,
+                   const std::function<void(const unsigned int, void *)> &pack,
+                   const std::function<void(const unsigned int, const void *)>
+                     &unpack) const;
+
+    const dealii::Triangulation<dim>                 *source;
+    std::array<boost::signals2::scoped_connection, 2> connections;
+    const std::array<const CellShape<dim> *, 2>       shapes;
+    std::vector<std::uint8_t>                         is_simplex;
+    Fingerprint                                       as_read;
+    bool                                              has_manifolds = false;
+
+    std::vector<unsigned int> cell_of_active_index, vertex_of_index;
+    std::map<unsigned int, std::vector<unsigned int>> cells_to_send,
+      cells_to_receive;
+  };
+} // namespace dealflux::internal
+
+#endif

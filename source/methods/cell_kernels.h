@@ -1,0 +1,36 @@
+#ifndef dealflux_methods_cell_kernels_h
+#define dealflux_methods_cell_kernels_h
+
+#include <dealflux/base/face_basis.h>
+#include <dealflux/methods/method.h>
+
+#include <memory>
+
+#include "methods/cell_batch.h"
+
+namespace dealflux::internal
+{
+  /** All that tells one hybrid method from another. */
+  template <int dim>
+  class CellKernel
+  {
+  public:
+    virtual ~CellKernel() = default;
+
+    /** Fill the results, which are zero; of S, the upper half. Nodes are
+     * ordered face by face. */
+    virtual void
+    condense(const FlatMesh<dim> &mesh,
+             const Mobility<dim> &mobility,
+             const CellBatch     &batch) const = 0;
+
+    FaceSpace        face_space = FaceSpace::constant;
+    MobilitySampling sampling   = MobilitySampling::pointwise;
+  };
+
+  template <int dim>
+  std::unique_ptr<CellKernel<dim>>
+  make_cell_kernel(const Method method, const RotatedQ1 rotated_q1);
+} // namespace dealflux::internal
+
+#endif

@@ -1,0 +1,26 @@
+#ifndef dealflux_methods_hierarchy_h
+#define dealflux_methods_hierarchy_h
+
+#include "methods/unknowns.h"
+#include "solvers/preconditioners.h"
+
+namespace dealflux::internal
+{
+  /** Collective. Whether all cells are on one level, two or more below the top.
+   */
+  template <int dim>
+  bool
+  is_uniformly_refined(const FlatMesh<dim> &mesh);
+
+  /**
+   * Collective. The levels of the multigrid: each owned unknown joins a cell
+   * that it belongs to, and then each cell its parent, as long as that is worth
+   * it.
+   */
+  template <int dim>
+  std::vector<Coarsening>
+  refinement_hierarchy(const FlatMesh<dim> &mesh,
+                       const Unknowns<dim> &unknowns);
+} // namespace dealflux::internal
+
+#endif

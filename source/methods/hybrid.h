@@ -1,0 +1,70 @@
+#ifndef dealflux_methods_hybrid_h
+#define dealflux_methods_hybrid_h
+
+#include "methods/cell_kernels.h"
+#include "methods/discretization.h"
+
+namespace dealflux::internal
+{
+  /** The hybrid methods: a block for each cell, unknowns on the faces. */
+  template <int dim>
+  class Hybrid : public Discretization<dim>
+  {
+  public:
+    Hybrid(const FlatMesh<dim>                   &mesh,
+           std::unique_ptr<const CellKernel<dim>> kernel);
+
+    MobilitySampling
+    sampling() const override;
+
+    double
+    cell_resistance(const Mobility<dim> &sampled,
+                    const unsigned int   cell) const override;
+
+  private:
+    /** The nodes of a cell's faces. */
+    void
+    find_ports(const unsigned int cell, Ports &ports) const;
+
+    void
+    condense_all();
+
+    /** The active cells from @p begin to before @p end. */
+    void
+    condense(const unsigned int begin, const unsigned int end);
+
+    /**
+     * Add the wells to @p ports, and fill the block that gives the outflows as
+     * rhs - matrix * potentials.
+     */
+    void
+    eliminate(const unsigned int   cell,
+              Ports               &ports,
+              std::vector<double> &matrix,
+              std::vector<double> &rhs) const;
+
+    Unknowns<dim>
+    make_unknowns() const override;
+
+    bool
+    has_vertex_fluxes() const override;
+
+    std::unique_ptr<SystemAssembly>
+    make_system() override;
+
+    void
+    assemble_blocks(const bool with_matrix) override;
+
+    void
+    recover_blocks(Recovery &recovery) const override;
+
+    const FlatMesh<dim>                         &mesh;
+    const std::unique_ptr<const CellKernel<dim>> kernel;
+
+    /** A CondensedCell for each owned cell, kept for the recovery. */
+    std::vector<double> cells;
+    std::size_t         stride = 0;
+  };
+} // namespace dealflux::internal
+
+#endif

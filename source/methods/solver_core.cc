@@ -1,0 +1,348 @@
+#include "methods/solver_core.h"
+
+#include "base/stopwatch.h"
+#include "methods/equivalent_radius.h"
+#include "methods/hierarchy.h"
+#include "methods/hybrid.h"
+#include "methods/multipoint.h"
+
+namespace dealflux::internal
+{
+  using namespace dealii;
+
+  template <int dim>
+  SolverCore<dim>::SolverCore(const Triangulation<dim> &triangulation,
+                              const Method              asked,
+                              const Options            &options)
+    : asked(asked)
+    , options(options)
+  {
+    const SolverOptions &solver = options.solver;
+    if (!(solver.tolerance > 0 && solver.tolerance < 1) ||
+        !(solver.mass_balance_tolerance > 0))
+      refuse("The solver's tolerance must lie between 0 and 1, and that of the "
+             "mass balance above 0.");
+    read_mesh(triangulation);
+    select(choice(false));
+  }
+
+  template <int dim>
+  void
+  SolverCore<dim>::read_mesh(const Triangulation<dim> &triangulation)
+  {
+    Stopwatch watch;
+    auto      fresh = std::make_shared<const FlatMesh<dim>>(triangulation);
+    problem.reset();
+    linear_solver.reset();
+    discretization.reset();
+    mesh          = std::move(fresh);
+    quality       = measure_quality(*mesh);
+    setup_seconds = watch.lap(mesh->communicator);
+  }
+
+
+  template <int dim>
+  Method
+  SolverCore<dim>::choice(const bool prefers_symmetry) const
+  {
+    const Method best = choose_method<dim>(quality, asked);
+    return prefers_symmetry && best != asked &&
+               best == Method::multipoint_nonsymmetric ?
+             Method::multipoint :
+             best;
+  }
+
+
+  template <int dim>
+  void
+  SolverCore<dim>::select(const Method chosen)
+  {
+    if (discretization && chosen == method)
+      return;
+    problem.reset();
+    linear_solver.reset();
+    discretization.reset();
+    method      = chosen;
+    calibration = measured_calibration<dim>(method);
+    if (method == Method::multipoint ||
+        method == Method::multipoint_nonsymmetric)
+      discretization =
+        std::make_unique<Multipoint<dim>>(*mesh, method == Method::multipoint);
+    else
+      discretization = std::make_unique<Hybrid<dim>>(
+        *mesh, make_cell_kernel<dim>(method, options.rotated_q1));
+  }
+
+
+
+  template <int dim>
+  std::shared_ptr<const DiscreteProblem<dim>>
+  SolverCore<dim>::integrate(const Problem<dim>         &data,
+                             const DiscreteProblem<dim> *earlier,
+                             const Storage              &storage)
+  {
+    const SourceRule source_rule = options.source_rule;
+    if (earlier != nullptr)
+      {
+        auto coefficients = earlier->shared_coefficients;
+        if (Utilities::MPI::logical_or(
+              coefficients->capacity != storage.capacity, mesh->communicator))
+          coefficients =
+            std::make_shared<const Coefficients<dim>>(earlier->topology,
+                                                      data,
+                                                      coefficients->mobility,
+                                                      coefficients->connections,
+                                                      storage.capacity,
+                                                      source_rule);
+        return std::make_shared<const DiscreteProblem<dim>>(
+          mesh, earlier->shared_topology, coefficients, data, storage.level);
+      }
+
+    const PermeabilityRule rule     = options.permeability_rule;
+    const auto             mobility = std::make_shared<const Mobility<dim>>(
+      *mesh,
+      data,
+      rule == PermeabilityRule::automatic ? discretization->sampling() :
+                  rule == PermeabilityRule::center ? MobilitySampling::center :
+                                                     MobilitySampling::mean);
+    const auto topology =
+      std::make_shared<const Topology<dim>>(*mesh, data, *mobility);
+    calibration.cell_resistance =
+      [this, &sampled = *mobility](const unsigned int cell) {
+        return discretization->cell_resistance(sampled, cell);
+      };
+    const WellSite<dim> site{
+      *mesh, *mobility, [&](const unsigned int cell, const unsigned int f) {
+        return topology->wall_at(cell, f, *mobility);
+      }};
+    const auto coefficients = std::make_shared<const Coefficients<dim>>(
+      *topology,
+      data,
+      mobility,
+      connect_wells(site, data.wells, topology->well_pieces, calibration),
+      storage.capacity,
+      source_rule);
+    return std::make_shared<const DiscreteProblem<dim>>(
+      mesh, topology, coefficients, data, storage.level);
+  }
+
+  template <int dim>
+  void
+  SolverCore<dim>::assemble(const Problem<dim> &data,
+                            const bool          prefers_symmetry,
+                            const Changed       changed,
+                            const Storage      &storage)
+  {
+    if (!mesh->is_up_to_date())
+      read_mesh(mesh->triangulation());
+    Stopwatch watch;
+    select(choice(prefers_symmetry));
+
+    auto earlier = std::exchange(problem, nullptr);
+    if (changed == Changed::everything || !earlier ||
+        !earlier->topology.fits(data) ||
+        !earlier->coefficients.seem_to_fit(data))
+      earlier.reset();
+    const auto discrete = integrate(data, earlier.get(), storage);
+
+    if (earlier &&
+        earlier->shared_coefficients == discrete->shared_coefficients)
+      discretization->assemble_loads(discrete);
+    else if (RowMatrix rows = discretization->assemble(discrete);
+             linear_solver && numbering.lock() == discretization->numbering())
+      linear_solver->replace(std::move(rows),
+                             method != Method::multipoint_nonsymmetric);
+    else
+      linear_solver = std::make_unique<LinearSolver>(
+        std::move(rows), solver_hints(discrete->topology), options.solver);
+
+    numbering = discretization->numbering();
+    problem   = discrete;
+    assemble_seconds =
+      std::exchange(setup_seconds, 0.) + watch.lap(mesh->communicator);
+  }
+
+  template <int dim>
+  LinearSolver::Hints
+  SolverCore<dim>::solver_hints(const Topology<dim> &topology) const
+  {
+    const Unknowns<dim> &unknowns = discretization->get_unknowns();
+    RowBlocks            hanging_faces;
+    hanging_faces.size =
+      max_face_vertices<dim> * unknowns.basis(mesh->has_simplices).size();
+    for (const Interface &interface : topology.interfaces.rows)
+      if (const unsigned int face = interface.faces[1];
+          interface.child == 0 && topology.roles[face] == FaceRole::interface &&
+          unknowns.of_face[face] < unknowns.layout->locally_owned_size())
+        hanging_faces.first_rows.push_back(unknowns.of_face[face]);
+
+    const bool on_cells = unknowns.placement == UnknownPlacement::cells;
+    return {method != Method::multipoint_nonsymmetric,
+            dim == 3 && on_cells && mesh->n_global_cells > 50000,
+            is_uniformly_refined(*mesh),
+            [this] {
+              return refinement_hierarchy(*mesh,
+                                          discretization->get_unknowns());
+            },
+            std::move(hanging_faces),
+            dim};
+  }
+
+
+
+  template <int dim>
+  void
+  SolverCore<dim>::start_from(const Guess &guess, DistributedVector &x) const
+  {
+    if (guess.empty() ||
+        std::any_of(guess.begin(), guess.end(), [this](const auto &part) {
+          return !part.second ||
+                 part.second->numbering.lock() != numbering.lock();
+        }))
+      return;
+    std::vector<double> shifts(problem->loads.offsets.size());
+    for (const auto &[weight, iterate] : guess)
+      {
+        for (std::size_t i = 0; i < iterate->values.size(); ++i)
+          x.local_element(i) += weight * iterate->values[i];
+        for (std::size_t r = 0; r < shifts.size(); ++r)
+          shifts[r] +=
+            weight * (iterate->offsets[r] - problem->loads.offsets[r]);
+      }
+    discretization->get_unknowns().shift(problem->topology, shifts, x.begin());
+  }
+
+  template <int dim>
+  DiscreteFlow
+  SolverCore<dim>::solve_until_balanced(const Guess &guess,
+                                        Statistics  &statistics)
+  {
+    // A small residual does not yet mean a small imbalance: with a high
+    // contrast the pressures lack the digits. So corrections are added to the
+    // fluxes.
+    const double      allowed = options.solver.mass_balance_tolerance;
+    Stopwatch         watch;
+    DistributedVector x, residual, earlier;
+    DiscreteFlow      flow;
+    x.reinit(discretization->rhs());
+    start_from(guess, x);
+    const auto iterate =
+      std::make_shared<Iterate>(Iterate{numbering, {}, problem->loads.offsets});
+    double imbalance = 0, before = 0;
+    for (unsigned int pass = 0; pass == 0 || !(imbalance <= allowed); ++pass)
+      {
+        // After the first few, only while each pass still gains.
+        if (!std::isfinite(imbalance) || pass == 30 ||
+            (pass >= 6 && imbalance > before / 2))
+          {
+            if (linear_solver->fall_back_to_direct())
+              return solve_until_balanced(guess, statistics);
+            throw ExcNotSolved(message(
+              "The solver did not converge: the mass balance error is still ",
+              imbalance,
+              " of the throughput, and the tolerance is ",
+              allowed,
+              ". The cells may be too thin, or the contrast too high, for "
+              "double precision."));
+          }
+
+        if (pass > 0)
+          x = 0.;
+        earlier.swap(residual);
+        const DistributedVector &right =
+          pass == 0 ? discretization->rhs() : earlier;
+        const double reduction =
+          pass == 0 ? options.solver.tolerance :
+                      std::clamp(0.1 * allowed / imbalance, 1e-8, 0.1);
+        statistics.iterations += linear_solver->solve(x, right, reduction);
+        statistics.solve_seconds += watch.lap(mesh->communicator);
+
+        DiscreteFlow part = discretization->recover(x, pass == 0, residual);
+        if (pass == 0)
+          {
+            flow = std::move(part);
+            iterate->values.assign(x.begin(), x.end());
+          }
+        else
+          {
+            flow.add(part);
+            residual += right;
+            std::transform(x.begin(),
+                           x.end(),
+                           iterate->values.begin(),
+                           iterate->values.begin(),
+                           std::plus<>());
+          }
+        measure_balance(*problem, flow, statistics);
+        before = std::exchange(imbalance,
+                               std::max(statistics.mass_balance_error,
+                                        statistics.total_balance_error));
+        statistics.recover_seconds += watch.lap(mesh->communicator);
+      }
+    statistics.solver = linear_solver->name();
+    flow.iterate      = iterate;
+    return flow;
+  }
+
+
+  template <int dim>
+  Solution<dim>
+  SolverCore<dim>::solve(const Guess &guess)
+  {
+    Statistics   statistics = initial_statistics();
+    DiscreteFlow flow       = solve_until_balanced(guess, statistics);
+    return finish(std::move(flow), statistics);
+  }
+
+  template <int dim>
+  Solution<dim>
+  SolverCore<dim>::recover(const DistributedVector &x) const
+  {
+    Stopwatch         watch;
+    DistributedVector residual;
+    Statistics        statistics = initial_statistics();
+    DiscreteFlow      flow       = discretization->recover(x, true, residual);
+    measure_balance(*problem, flow, statistics);
+    statistics.recover_seconds = watch.lap(mesh->communicator);
+    return finish(std::move(flow), statistics);
+  }
+
+  template <int dim>
+  Statistics
+  SolverCore<dim>::initial_statistics() const
+  {
+    Statistics statistics;
+    statistics.unknowns         = discretization->rhs().size();
+    statistics.assemble_seconds = assemble_seconds;
+    statistics.method           = to_string(method);
+    return statistics;
+  }
+
+
+  template <int dim>
+  Solution<dim>
+  SolverCore<dim>::finish(DiscreteFlow flow, Statistics statistics) const
+  {
+    if (const auto warning =
+          dealflux::convergence_warning<dim>(quality, method, options))
+      statistics.warnings.push_back(*warning);
+    if (mesh->is_curved)
+      statistics.warnings.emplace_back(
+        "The triangulation has manifolds, but each cell is taken with flat "
+        "sides between its vertices.");
+
+    Solution<dim> solution(problem, std::move(flow), std::move(statistics));
+    if (!solution.statistics().warnings.empty())
+      collectively(mesh->communicator, [&] {
+        if (options.on_warning &&
+            Utilities::MPI::this_mpi_process(mesh->communicator) == 0)
+          for (const std::string &warning : solution.statistics().warnings)
+            options.on_warning(warning);
+      });
+    return solution;
+  }
+
+
+  template class SolverCore<2>;
+  template class SolverCore<3>;
+} // namespace dealflux::internal

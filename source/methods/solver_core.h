@@ -1,0 +1,93 @@
+#ifndef dealflux_methods_solver_core_h
+#define dealflux_methods_solver_core_h
+
+#include <dealflux/methods/darcy_solver.h>
+
+#include "methods/discretization.h"
+#include "solvers/linear_solver.h"
+
+namespace dealflux::internal
+{
+  /** From a Problem to a Solution, with all that can be kept for the next. */
+  template <int dim>
+  class SolverCore
+  {
+  public:
+    /** A start for the iteration: earlier unknowns, with weights that sum to
+     * one. */
+    using Guess =
+      std::vector<std::pair<double, std::shared_ptr<const Iterate>>>;
+
+    SolverCore(const dealii::Triangulation<dim> &triangulation,
+               const Method                      asked,
+               const Options                    &options);
+
+    // The linear solver calls back.
+    SolverCore(const SolverCore &) = delete;
+    SolverCore &
+    operator=(const SolverCore &) = delete;
+
+    Method
+    choice(const bool prefers_symmetry) const;
+
+    void
+    assemble(const Problem<dim> &data,
+             const bool          prefers_symmetry,
+             const Changed       changed = Changed::everything,
+             const Storage      &storage = {});
+
+    /** After assemble(). A guess for other unknowns is passed over. */
+    Solution<dim>
+    solve(const Guess &guess);
+
+    /** After assemble(), for the result of another solver. */
+    Solution<dim>
+    recover(const DistributedVector &x) const;
+
+    const Method                                asked;
+    const Options                               options;
+    Method                                      method = Method::multipoint;
+    std::shared_ptr<const FlatMesh<dim>>        mesh;
+    MeshQuality                                 quality;
+    std::unique_ptr<Discretization<dim>>        discretization;
+    std::shared_ptr<const DiscreteProblem<dim>> problem;
+    std::unique_ptr<LinearSolver>               linear_solver;
+
+  private:
+    void
+    read_mesh(const dealii::Triangulation<dim> &triangulation);
+
+    void
+    select(const Method chosen);
+
+    std::shared_ptr<const DiscreteProblem<dim>>
+    integrate(const Problem<dim>         &data,
+              const DiscreteProblem<dim> *earlier,
+              const Storage              &storage);
+
+    LinearSolver::Hints
+    solver_hints(const Topology<dim> &topology) const;
+
+    void
+    start_from(const Guess &guess, DistributedVector &x) const;
+
+    /** Solve, and correct the fluxes until they balance. */
+    DiscreteFlow
+    solve_until_balanced(const Guess &guess, Statistics &statistics);
+
+    Statistics
+    initial_statistics() const;
+
+    Solution<dim>
+    finish(DiscreteFlow flow, Statistics statistics) const;
+
+    WellCalibration calibration;
+    /** Of the linear solver's unknowns. */
+    std::weak_ptr<const void> numbering;
+    /** Reading the mesh counts towards the first assembly. */
+    double setup_seconds    = 0;
+    double assemble_seconds = 0;
+  };
+} // namespace dealflux::internal
+
+#endif

@@ -1,0 +1,93 @@
+#ifndef dealflux_problem_coefficients_h
+#define dealflux_problem_coefficients_h
+
+#include <memory>
+
+#include "problem/topology.h"
+
+namespace dealflux::internal
+{
+  /** What a time step adds to each owned cell: capacity * (p - level) leaves
+   * it. */
+  struct Storage
+  {
+    std::vector<double> capacity, level;
+  };
+
+  /** The part of a Problem that makes the matrix. */
+  template <int dim>
+  class Coefficients
+  {
+  public:
+    /** Collective. @p capacity may be empty. */
+    Coefficients(const Topology<dim>                 &topology,
+                 const Problem<dim>                  &problem,
+                 std::shared_ptr<const Mobility<dim>> mobility,
+                 std::vector<Connection>              connections,
+                 std::vector<double>                  capacity,
+                 const SourceRule                     rule);
+
+    /** Collective. Whether these are of a time step. */
+    bool
+    has_storage() const
+    {
+      return dealii::Utilities::MPI::logical_or(!capacity.empty(),
+                                                topology.mesh.communicator);
+    }
+
+    /** Collective. Whether a sample of the cells has the fields of @p problem.
+     */
+    bool
+    seem_to_fit(const Problem<dim> &problem) const;
+
+    /** The range of connections that belongs to a cell. */
+    std::pair<unsigned int, unsigned int>
+    connections_of(const unsigned int cell) const
+    {
+      const auto [first, last] =
+        std::equal_range(connections.begin(),
+                         connections.end(),
+                         Connection{cell, 0, 0.},
+                         [](const Connection &a, const Connection &b) {
+                           return a.cell < b.cell;
+                         });
+      return {first - connections.begin(), last - connections.begin()};
+    }
+
+    /** Whether this owned cell is the one that ties down its region. */
+    bool
+    is_pinned(const unsigned int cell) const
+    {
+      const unsigned int region = topology.regions.of_cell[cell];
+      return topology.regions.root[region] == cell &&
+             (holds[region].is_floating || holds[region].is_loose);
+    }
+
+    /** What fixes the pressure of a region. */
+    struct Hold
+    {
+      bool has_pressure_face = false;
+      /** Else: that of its absorption, Robin faces and wells at a pressure. */
+      double conductance = 0;
+      /** Nothing does. */
+      bool is_floating = false;
+      /** What does is lost to round-off in the matrix. */
+      bool is_loose = false;
+    };
+
+    const Topology<dim>                       &topology;
+    const std::shared_ptr<const Mobility<dim>> mobility;
+    const std::vector<Connection>              connections;
+    const std::vector<double>                  capacity;
+    const SourceRule                           source_rule;
+    /** The integral of a over each owned cell, plus its capacity. */
+    std::vector<double> absorption;
+    std::vector<Hold>   holds;
+
+  private:
+    void
+    find_holds();
+  };
+} // namespace dealflux::internal
+
+#endif

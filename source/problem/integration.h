@@ -1,0 +1,62 @@
+#ifndef dealflux_problem_integration_h
+#define dealflux_problem_integration_h
+
+#include <dealflux/problem/problem.h>
+
+#include "grid/flat_mesh.h"
+
+namespace dealflux::internal
+{
+  /** Integrates a field over owned cells and faces, and refuses bad values. */
+  template <int dim>
+  class Integrator
+  {
+  public:
+    using Moments = std::array<double, max_face_vertices<dim>>;
+
+    /** The Gauss rules are exact to degree 2 @p n - 1. */
+    Integrator(const FlatMesh<dim> &mesh,
+               const SourceRule     rule,
+               const unsigned int   n = 3);
+
+    /** @p name is for messages. Values below @p minimum are refused. */
+    double
+    over_cell(
+      const ScalarField<dim> &field,
+      const unsigned int      cell,
+      const char             *name,
+      const double minimum = std::numeric_limits<double>::lowest()) const;
+
+    /** The same for all owned cells; zero for those that are not active. */
+    std::vector<double>
+    over_cells(
+      const ScalarField<dim>          &field,
+      const std::vector<std::uint8_t> &is_active,
+      const char                      *name,
+      const double minimum = std::numeric_limits<double>::lowest()) const;
+
+    /** Against the hat functions of a boundary face's vertices. */
+    Moments
+    over_face(const ScalarField<dim> &field, const unsigned int face) const;
+
+    /** The means of field - slope . x, weighted with those hat functions. */
+    Moments
+    face_means(const ScalarField<dim>       &field,
+               const unsigned int            face,
+               const dealii::Tensor<1, dim> &slope) const;
+
+  private:
+    template <typename Action>
+    void
+    for_each_face_point(const ScalarField<dim> &field,
+                        const unsigned int      face,
+                        const Action           &action) const;
+
+    const FlatMesh<dim>                       &mesh;
+    const SourceRule                           rule;
+    std::array<dealii::Quadrature<dim>, 2>     cell_rules;
+    std::array<dealii::Quadrature<dim - 1>, 2> face_rules;
+  };
+} // namespace dealflux::internal
+
+#endif

@@ -1,0 +1,74 @@
+#include "problem/interfaces.h"
+
+namespace dealflux::internal
+{
+  using namespace dealii;
+
+  namespace
+  {
+    template <int dim>
+    double
+    area_of(const FlatMesh<dim> &mesh, const unsigned int face)
+    {
+      static const Quadrature<dim - 1> rules[2] = {
+        CellShape<dim>::get(false).face_rule(3),
+        CellShape<dim>::get(true).face_rule(3)};
+      const CellGeometry<dim> cell = mesh.geometry(mesh.faces[face].cells[0]);
+      const unsigned int      f    = mesh.faces[face].numbers[0];
+      const Quadrature<dim - 1> &rule = rules[cell.shape->is_simplex];
+      if (dim == 2)
+        return cell.area_vector(f, cell.unit_face_center(f)).norm();
+      double area = 0;
+      for (unsigned int q = 0; q < rule.size(); ++q)
+        area += rule.weight(q) *
+                cell
+                  .area_vector(f,
+                               cell.shape->point_on_face(
+                                 cell.shape->face_vertices[f], rule.point(q)))
+                  .norm();
+      return area;
+    }
+  } // namespace
+
+  template <int dim>
+  InterfaceTable<dim>::InterfaceTable(const FlatMesh<dim> &mesh)
+    : rows(mesh.subfaces.size() * max_face_vertices<dim>,
+           Interface{Interface::Kind::hanging})
+    , mesh(mesh)
+    , of_boundary_face(mesh.boundary_faces.size(), none)
+  {
+    for (unsigned int face = 0; !rows.empty() && face < mesh.faces.size();
+         ++face)
+      for (unsigned int child = 0; mesh.faces[face].kind == FaceKind::coarse &&
+                                   child < max_face_vertices<dim>;
+           ++child)
+        {
+          const unsigned int link = mesh.faces[face].link;
+          Interface         &row  = rows[link * max_face_vertices<dim> + child];
+          row.faces               = {{mesh.subfaces[link][child], face}};
+          row.child               = child;
+        }
+  }
+
+  template <int dim>
+  void
+  InterfaceTable<dim>::add(const unsigned int face,
+                           const unsigned int side,
+                           Interface          interface)
+  {
+    interface.faces                         = {{none, none}};
+    interface.faces[side]                   = face;
+    of_boundary_face[mesh.faces[face].link] = rows.size();
+    rows.push_back(interface);
+  }
+
+  template <int dim>
+  double
+  InterfaceTable<dim>::area(const Interface &interface) const
+  {
+    return area_of(mesh, interface.faces[interface.faces[0] == none ? 1 : 0]);
+  }
+
+  template class InterfaceTable<2>;
+  template class InterfaceTable<3>;
+} // namespace dealflux::internal

@@ -1,0 +1,105 @@
+#ifndef dealflux_problem_interfaces_h
+#define dealflux_problem_interfaces_h
+
+#include <boost/range/iterator_range.hpp>
+
+#include "grid/flat_mesh.h"
+
+namespace dealflux::internal
+{
+  /**
+   * A patch with potential unknowns of its own, which the cells on either side
+   * see as a given potential: a sub-face of a hanging face, a pair of periodic
+   * faces, or a Robin face.
+   */
+  struct Interface
+  {
+    enum class Kind : std::uint8_t
+    {
+      hanging,
+      periodic,
+      robin
+    };
+
+    Kind kind;
+    /**
+     * The face that is the patch, and the one behind it: the coarse face, or
+     * the second of a pair. None if that is not known here, or is the outside.
+     */
+    std::array<unsigned int, 2> faces = {{none, none}};
+    /** Which part of the face behind it is, and so its weights there; none if
+     * all. */
+    unsigned int child = none;
+    /** The same on all ranks, for a periodic pair. */
+    unsigned int pair = none;
+
+    /** From the patch to the outside: its potential drop for a unit velocity.
+     */
+    double resistance = 0;
+    /** The potential of the face behind, less that of the patch. */
+    double jump = 0;
+  };
+
+  /** All interfaces at the cells that a rank knows, by their faces. */
+  template <int dim>
+  class InterfaceTable
+  {
+  public:
+    using Range = boost::iterator_range<const Interface *>;
+
+    /** Enters the hanging faces. Refers to @p mesh. */
+    explicit InterfaceTable(const FlatMesh<dim> &mesh);
+
+    /** For a boundary face, which is side 0 or 1 of @p interface. */
+    void
+    add(const unsigned int face, const unsigned int side, Interface interface);
+
+    /** One for each child of a coarse face, and else one or none. */
+    Range
+    at(const unsigned int face) const
+    {
+      const auto        &info = mesh.faces[face];
+      const unsigned int first =
+        info.kind == FaceKind::boundary ?
+          of_boundary_face[info.link] :
+        info.kind == FaceKind::coarse ?
+          info.link * max_face_vertices<dim> :
+        info.kind == FaceKind::fine ?
+          mesh.faces[info.link].link * max_face_vertices<dim> + info.child :
+          none;
+      if (first == none)
+        return {rows.data(), rows.data()};
+      return {&rows[first],
+              &rows[first] +
+                (info.kind == FaceKind::coarse ? max_face_vertices<dim> : 1)};
+    }
+
+    /** Of the patch, for one of whose faces this rank has the cell. */
+    double
+    area(const Interface &interface) const;
+
+    /** Of a Robin face: the flow for a unit potential drop. */
+    double
+    conductance(const Interface &interface) const
+    {
+      return area(interface) / interface.resistance;
+    }
+
+    bool
+    is_of_kind(const unsigned int face, const Interface::Kind kind) const
+    {
+      return !at(face).empty() && at(face).front().kind == kind;
+    }
+
+    /** Those of inactive cells too: see Topology::roles. */
+    std::vector<Interface> rows;
+    /** On all ranks. */
+    unsigned int n_periodic_pairs = 0;
+
+  private:
+    const FlatMesh<dim>      &mesh;
+    std::vector<unsigned int> of_boundary_face;
+  };
+} // namespace dealflux::internal
+
+#endif

@@ -1,0 +1,275 @@
+#include "problem/loads.h"
+
+#include "base/large_arrays.h"
+#include "base/mpi.h"
+#include "problem/integration.h"
+
+namespace dealflux::internal
+{
+  using namespace dealii;
+
+  template <int dim>
+  Loads<dim>::Loads(const Coefficients<dim>   &coefficients,
+                    const Problem<dim>        &problem,
+                    const std::vector<double> &levels)
+    : specific_weight(problem.specific_weight)
+    , offsets(coefficients.holds.size())
+    , coefficients(coefficients)
+    , topology(coefficients.topology)
+    , mesh(topology.mesh)
+    , boundary(mesh.boundary_faces.size(), Moments{})
+  {
+    collectively(mesh.communicator, [&] { integrate(problem); });
+    warn_of_lost_inflow(problem);
+    for (const PointSource<dim> &point_source : problem.point_sources)
+      add_point_source(point_source);
+    shift_to_potential(problem, levels);
+    balance_floating_regions(problem);
+    share_with_ghosts();
+
+    const std::vector<double> &absorption = coefficients.absorption;
+    if (std::all_of(absorption.begin(), absorption.end(), [](const double a) {
+          return a == 0;
+        }))
+      return;
+    shifted = large_copy(source);
+    for (unsigned int c = 0; c < mesh.n_owned; ++c)
+      shifted[c] -= uptake_at_datum(c, levels);
+  }
+
+  template <int dim>
+  double
+  Loads<dim>::uptake_at_datum(const unsigned int         c,
+                              const std::vector<double> &levels) const
+  {
+    if (coefficients.absorption[c] == 0)
+      return 0;
+    const double pressure =
+      datum(c,
+            specific_weight.norm_square() == 0 ? Point<dim>() :
+                                                 mesh.geometry(c).center());
+    if (levels.empty())
+      return coefficients.absorption[c] * pressure;
+    const double capacity = coefficients.capacity[c];
+    return (coefficients.absorption[c] - capacity) * pressure +
+           capacity * (pressure - levels[c]);
+  }
+
+  template <int dim>
+  void
+  Loads<dim>::integrate(const Problem<dim> &problem)
+  {
+    const Integrator<dim> integrator(mesh, coefficients.source_rule);
+    source =
+      integrator.over_cells(problem.source, topology.is_active, "source");
+    for (const unsigned int face : topology.owned_boundary)
+      {
+        const unsigned int link = mesh.faces[face].link;
+        if (const auto condition =
+              problem.boundary.find(mesh.boundary_faces[link].id);
+            condition != problem.boundary.end())
+          boundary[link] =
+            topology.roles[face] == FaceRole::flux ?
+              integrator.over_face(condition->second.value, face) :
+              integrator.face_means(
+                condition->second.value, face, specific_weight);
+      }
+  }
+
+  template <int dim>
+  void
+  Loads<dim>::warn_of_lost_inflow(const Problem<dim> &problem)
+  {
+    // Data need not be defined where there is no rock.
+    const Integrator<dim> integrator(mesh, coefficients.source_rule);
+    std::vector<double>   lost(2);
+    const auto add = [&](const unsigned int kind, const auto &integral) {
+      try
+        {
+          lost[kind] += std::abs(integral());
+        }
+      catch (const std::exception &)
+        {
+          return;
+        }
+    };
+    const bool has_source =
+      problem.source.get_variation() != Variation::constant ||
+      problem.source({}, {}) != 0;
+    for (unsigned int c = 0; has_source && c < mesh.n_owned; ++c)
+      if (!topology.is_active[c])
+        add(0,
+            [&] { return integrator.over_cell(problem.source, c, "source"); });
+    for (const auto &entry : mesh.boundary_faces)
+      if (const unsigned int c = mesh.faces[entry.face].cells[0];
+          c < mesh.n_owned && !topology.is_active[c])
+        if (const auto condition = problem.boundary.find(entry.id);
+            condition != problem.boundary.end() &&
+            condition->second.type == BoundaryCondition<dim>::Type::flux)
+          add(1, [&] {
+            return sum_of(
+              integrator.over_face(condition->second.value, entry.face));
+          });
+
+    sum_in_place(lost, mesh.communicator);
+    for (const unsigned int kind : {0, 1})
+      if (lost[kind] > 0)
+        warnings.push_back(
+          message("A part of the ",
+                  kind == 0 ? "source" : "given boundary flux",
+                  " falls on inactive cells and is left out: a rate of ",
+                  lost[kind],
+                  " in all."));
+  }
+
+  template <int dim>
+  void
+  Loads<dim>::add_point_source(const PointSource<dim> &point_source)
+  {
+    if (!std::isfinite(point_source.rate))
+      refuse("The rate of the point source at (",
+             point_source.position,
+             ") is not finite.");
+
+    std::vector<unsigned int> cells;
+    for (const Seam<dim> &image : periodic_images(
+           mesh, topology.seams, point_source.position, point_source.position))
+      for (const auto &found :
+           cells_around(mesh, point_source.position + image.offset))
+        if (topology.is_active[found.first])
+          cells.push_back(found.first);
+    const unsigned int n =
+      Utilities::MPI::sum<unsigned int>(cells.size(), mesh.communicator);
+    if (n == 0)
+      refuse("The point source at (",
+             point_source.position,
+             ") lies in no active cell.");
+    for (const unsigned int cell : cells)
+      source[cell] += point_source.rate / n;
+  }
+
+
+  template <int dim>
+  void
+  Loads<dim>::shift_to_potential(const Problem<dim>        &problem,
+                                 const std::vector<double> &levels)
+  {
+    std::vector<double> low(offsets.size(), std::numeric_limits<double>::max()),
+      high(offsets.size(), std::numeric_limits<double>::lowest());
+    const auto include = [&](const unsigned int region,
+                             const double       potential) {
+      low[region]  = std::min(low[region], potential);
+      high[region] = std::max(high[region], potential);
+    };
+
+    std::vector<unsigned int> given_faces;
+    for (const unsigned int face : topology.owned_boundary)
+      if (topology.roles[face] == FaceRole::pressure ||
+          topology.is_interface(face, Interface::Kind::robin))
+        {
+          given_faces.push_back(face);
+          include(topology.regions.of_cell[mesh.faces[face].cells[0]],
+                  moments(face)[0]);
+        }
+    for (unsigned int w = 0; w < problem.wells.size(); ++w)
+      {
+        const Well<dim> &well = problem.wells[w];
+        if (!std::isfinite(well.target))
+          refuse("The rate or the pressure of the well \"",
+                 well.name,
+                 "\" is not finite.");
+        const double head = specific_weight * well.start;
+        wells.push_back(
+          {topology.has_given_rate[w] ? well.target : well.target - head,
+           head,
+           well.name});
+        if (!topology.has_given_rate[w])
+          include(topology.well_regions[w], wells[w].target);
+      }
+
+    Utilities::MPI::min(low, mesh.communicator, low);
+    Utilities::MPI::max(high, mesh.communicator, high);
+    for (std::size_t r = 0; r < offsets.size(); ++r)
+      if (low[r] <= high[r])
+        offsets[r] = low[r] + (high[r] - low[r]) / 2;
+    if (std::any_of(coefficients.holds.begin(),
+                    coefficients.holds.end(),
+                    [](const auto &hold) { return hold.conductance > 0; }))
+      move_offsets_to_balance(levels);
+
+    for (const unsigned int face : given_faces)
+      {
+        const unsigned int cell = mesh.faces[face].cells[0];
+        for (unsigned int j = 0; j < mesh.shape(cell).n_face_vertices; ++j)
+          boundary[mesh.faces[face].link][j] -=
+            offsets[topology.regions.of_cell[cell]];
+      }
+    for (unsigned int w = 0; w < wells.size(); ++w)
+      {
+        wells[w].datum += offsets[topology.well_regions[w]];
+        if (!topology.has_given_rate[w])
+          wells[w].target -= offsets[topology.well_regions[w]];
+      }
+  }
+
+  // A nearly sealed region fills up to a level far from any given pressure.
+  // With that as the offset, the unknowns keep the digits that make the flux.
+  template <int dim>
+  void
+  Loads<dim>::move_offsets_to_balance(const std::vector<double> &levels)
+  {
+    const auto         &region_of = topology.regions.of_cell;
+    std::vector<double> inflow(offsets.size());
+    for (unsigned int c = 0; c < mesh.n_owned; ++c)
+      if (topology.is_active[c])
+        inflow[region_of[c]] += source[c] - uptake_at_datum(c, levels);
+    for (const unsigned int face : topology.owned_boundary)
+      if (const unsigned int c = mesh.faces[face].cells[0], r = region_of[c];
+          topology.roles[face] == FaceRole::flux)
+        inflow[r] -= sum_of(moments(face));
+      else if (topology.is_interface(face, Interface::Kind::robin))
+        inflow[r] +=
+          topology.interfaces.conductance(
+            topology.interfaces.at(face).front()) *
+          (sum_of(moments(face)) / mesh.shape(c).n_face_vertices - offsets[r]);
+    for (const Connection &connection : coefficients.connections)
+      if (const unsigned int r = region_of[connection.cell];
+          !topology.has_given_rate[connection.well])
+        inflow[r] += std::abs(connection.index) *
+                     (wells[connection.well].target - offsets[r]);
+    sum_in_place(inflow, mesh.communicator);
+    for (unsigned int w = 0; w < wells.size(); ++w)
+      if (topology.has_given_rate[w])
+        inflow[topology.well_regions[w]] += wells[w].target;
+
+    for (std::size_t r = 0; r < offsets.size(); ++r)
+      if (const double conductance = coefficients.holds[r].conductance;
+          conductance > 0)
+        offsets[r] += inflow[r] / conductance;
+  }
+
+  template <int dim>
+  void
+  Loads<dim>::share_with_ghosts()
+  {
+    mesh.template exchange<Moments>(
+      max_faces<dim>,
+      [&](const unsigned int cell, Moments *records) {
+        for (unsigned int f = 0; f < mesh.shape(cell).n_faces; ++f)
+          records[f] = moments(mesh.cell_faces[cell][f]);
+      },
+      [&](const unsigned int cell, const Moments *records) {
+        for (unsigned int f = 0; f < mesh.shape(cell).n_faces; ++f)
+          if (const auto &face = mesh.faces[mesh.cell_faces[cell][f]];
+              face.kind == FaceKind::boundary)
+            boundary[face.link] = records[f];
+      });
+  }
+
+  template Loads<2>::Loads(const Coefficients<2> &,
+                           const Problem<2> &,
+                           const std::vector<double> &);
+  template Loads<3>::Loads(const Coefficients<3> &,
+                           const Problem<3> &,
+                           const std::vector<double> &);
+} // namespace dealflux::internal

@@ -1,0 +1,124 @@
+#ifndef dealflux_problem_loads_h
+#define dealflux_problem_loads_h
+
+#include <numeric>
+
+#include "problem/coefficients.h"
+
+namespace dealflux::internal
+{
+  /**
+   * The part of a Problem that makes the right-hand side.
+   *
+   * The methods solve for the potential p - datum(), from which gravity and a
+   * typical pressure of each region are removed. So no digit of a small
+   * pressure difference is lost to a large pressure.
+   */
+  template <int dim>
+  class Loads
+  {
+  public:
+    /**
+     * For the hat function of each face vertex: the weighted mean of a given
+     * potential, or the weighted integral of a given flux.
+     */
+    using Moments = std::array<double, max_face_vertices<dim>>;
+
+    struct WellData
+    {
+      /** The rate, or the potential. */
+      double target;
+      /** The pressure at the well's start, less its potential. */
+      double      datum;
+      std::string name;
+    };
+
+    /** Collective. @p levels belong to the capacities. Refers to @p
+     * coefficients. */
+    Loads(const Coefficients<dim>   &coefficients,
+          const Problem<dim>        &problem,
+          const std::vector<double> &levels);
+
+    /** For an owned, active cell. */
+    double
+    datum(const unsigned int cell, const dealii::Point<dim> &x) const
+    {
+      return offsets[topology.regions.of_cell[cell]] + specific_weight * x;
+    }
+
+    /** All zero for a face inside the domain. */
+    const Moments &
+    moments(const unsigned int face) const
+    {
+      static const Moments closed{};
+      return mesh.faces[face].kind == FaceKind::boundary ?
+               boundary[mesh.faces[face].link] :
+               closed;
+    }
+
+    /** The source of the equation for the potential. */
+    double
+    shifted_source(const unsigned int cell) const
+    {
+      return shifted.empty() ? source[cell] : shifted[cell];
+    }
+
+    const dealii::Tensor<1, dim> specific_weight;
+
+    /** The integral of f over each owned cell, with its point sources. */
+    std::vector<double>   source;
+    std::vector<WellData> wells;
+    /** For each region. */
+    std::vector<double> offsets;
+
+    /** The largest relative change that made a floating region balance. */
+    double source_correction = 0;
+    /** Of data that were left out. The same on all ranks. */
+    std::vector<std::string> warnings;
+
+  private:
+    static double
+    sum_of(const Moments &values)
+    {
+      return std::accumulate(values.begin(), values.end(), 0.);
+    }
+
+    void
+    integrate(const Problem<dim> &problem);
+
+    void
+    warn_of_lost_inflow(const Problem<dim> &problem);
+
+    void
+    add_point_source(const PointSource<dim> &point_source);
+
+    void
+    shift_to_potential(const Problem<dim>        &problem,
+                       const std::vector<double> &levels);
+
+    /** For regions that only conductances hold at a pressure. */
+    void
+    move_offsets_to_balance(const std::vector<double> &levels);
+
+    /** What absorption and storage would take from a cell at the potential
+     * zero. */
+    double
+    uptake_at_datum(const unsigned int         cell,
+                    const std::vector<double> &levels) const;
+
+    void
+    balance_floating_regions(const Problem<dim> &problem);
+
+    void
+    share_with_ghosts();
+
+    const Coefficients<dim> &coefficients;
+    const Topology<dim>     &topology;
+    const FlatMesh<dim>     &mesh;
+    std::vector<Moments>     boundary;
+    /** Empty where it would be the source. */
+    std::vector<double> shifted;
+  };
+} // namespace dealflux::internal
+
+#endif

@@ -1,0 +1,112 @@
+#ifndef dealflux_problem_mobility_h
+#define dealflux_problem_mobility_h
+
+#include <dealflux/problem/problem.h>
+
+#include "grid/flat_mesh.h"
+
+namespace dealflux::internal
+{
+  enum class MobilitySampling
+  {
+    center,
+    mean,
+    /** Stored for each corner, as seen from inside the cell. */
+    corners,
+    /** Evaluated whenever it is asked for. */
+    pointwise
+  };
+
+  /** K / viscosity, checked and sampled as a method needs it. */
+  template <int dim>
+  class Mobility
+  {
+  public:
+    using Value = dealii::SymmetricTensor<2, dim>;
+
+    /** Collective. Refers to @p mesh, and copies what it needs of @p problem.
+     */
+    Mobility(const FlatMesh<dim>   &mesh,
+             const Problem<dim>    &problem,
+             const MobilitySampling sampling);
+
+    /** Whether K is not zero. Also for ghost cells. */
+    bool
+    is_active(const unsigned int cell) const
+    {
+      return at_corner(cell, 0)[0][0] != 0;
+    }
+
+    /** Whether all stored values are. */
+    bool
+    is_diagonal() const
+    {
+      return has_diagonal_values;
+    }
+
+    /** Whether at_point() calls the user's field, which one thread must do. */
+    bool
+    calls_field() const
+    {
+      return is_pointwise;
+    }
+
+    /** Also for ghost cells. */
+    const Value &
+    at_corner(const unsigned int cell, const unsigned int v) const
+    {
+      return values[cell * cell_stride + v * corner_stride];
+    }
+
+    /** For an owned, active cell, unless the sampling is at corners. */
+    Value
+    at_point(const unsigned int cell, const dealii::Point<dim> &x) const;
+
+    /** One value for the whole cell. */
+    Value
+    typical(const unsigned int cell) const;
+
+    /** Whether @p field gives, on an owned cell, the values that are stored. */
+    bool
+    was_sampled_from(const TensorField<dim> &field,
+                     const unsigned int      cell) const;
+
+    /**
+     * The permeability that was sampled, at the centre of an owned cell. If it
+     * varies in the cell, @p field serves as long as it has not changed.
+     */
+    dealii::Tensor<2, dim>
+    permeability_at_center(const unsigned int      cell,
+                           const TensorField<dim> *field) const;
+
+  private:
+    Value
+    evaluate(const TensorField<dim>   &field,
+             const unsigned int        cell,
+             const dealii::Point<dim> &x,
+             const bool                may_vanish) const;
+
+    void
+    sample(const TensorField<dim> &field,
+           const unsigned int      cell,
+           Value                  *result) const;
+
+    const FlatMesh<dim> &mesh;
+    TensorField<dim>     permeability;
+    double               inverse_viscosity;
+    MobilitySampling     sampling;
+    bool                 is_pointwise        = false;
+    bool                 has_diagonal_values = true;
+    std::size_t          cell_stride         = 0;
+    std::size_t          corner_stride       = 0;
+    std::vector<Value>   values;
+  };
+
+  /** By Sylvester's criterion, at any scale. False if an entry is not finite.
+   */
+  template <int dim>
+  bool
+  is_positive_definite(const dealii::SymmetricTensor<2, dim> &tensor);
+} // namespace dealflux::internal
+
+#endif

@@ -1,0 +1,68 @@
+#ifndef dealflux_problem_posed_problem_h
+#define dealflux_problem_posed_problem_h
+
+#include <memory>
+
+#include "base/fingerprint.h"
+#include "problem/mobility.h"
+
+namespace dealflux::internal
+{
+  /**
+   * A Problem as it was when it was solved. Its fields may look things up that
+   * change later, or that die. So those that are constant on cells are stored
+   * by value. The others cannot be, and are checked against what the solver
+   * saw before they are used again.
+   */
+  template <int dim>
+  class PosedProblem
+  {
+  public:
+    /** Collective. Refers to @p mesh. */
+    PosedProblem(const FlatMesh<dim>                 &mesh,
+                 Problem<dim>                         problem,
+                 std::shared_ptr<const Mobility<dim>> mobility);
+
+    /**
+     * Collective. The problem with its data of then. For a field that varies
+     * in cells, that of @p offered is tried first; if neither it nor the
+     * original still has the values of then, that is refused.
+     */
+    Problem<dim>
+    restore(const Problem<dim> *offered = nullptr) const;
+
+    const Mobility<dim> &
+    get_mobility() const
+    {
+      return *mobility;
+    }
+
+    double
+    viscosity() const
+    {
+      return stored.viscosity;
+    }
+
+  private:
+    /** As (cell, point): where a field is looked at, on cells or a boundary. */
+    template <typename Action>
+    void
+    for_each_place(const dealii::types::boundary_id id,
+                   const Action                    &action) const;
+
+    Fingerprint
+    fingerprint(const ScalarField<dim>          &field,
+                const dealii::types::boundary_id id) const;
+
+    Fingerprint
+    freeze(ScalarField<dim> &field, const dealii::types::boundary_id id) const;
+
+    const FlatMesh<dim>                              &mesh;
+    Problem<dim>                                      stored;
+    const std::shared_ptr<const Mobility<dim>>        mobility;
+    Fingerprint                                       of_source, of_absorption;
+    std::map<dealii::types::boundary_id, Fingerprint> of_boundary;
+  };
+} // namespace dealflux::internal
+
+#endif

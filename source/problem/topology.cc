@@ -1,0 +1,332 @@
+#include "problem/topology.h"
+
+#include <set>
+
+#include "base/mpi.h"
+#include "base/point_matching.h"
+
+namespace dealflux::internal
+{
+  using namespace dealii;
+
+  template <int dim>
+  Topology<dim>::Topology(const FlatMesh<dim> &mesh,
+                          const Problem<dim>  &problem,
+                          const Mobility<dim> &mobility)
+    : mesh(mesh)
+    , is_active(mesh.n_cells())
+    , roles(mesh.faces.size(), FaceRole::unused)
+    , interfaces(mesh)
+    , description(describe(problem))
+  {
+    check(problem);
+    for (unsigned int c = 0; c < mesh.n_cells(); ++c)
+      is_active[c] = mobility.is_active(c);
+    for (const auto &entry : mesh.boundary_faces)
+      if (const unsigned int cell = mesh.faces[entry.face].cells[0];
+          cell < mesh.n_owned && is_active[cell])
+        owned_boundary.push_back(entry.face);
+
+    collectively(mesh.communicator, [&] {
+      for (unsigned int face = 0; face < roles.size(); ++face)
+        if (mesh.faces[face].cells[0] < mesh.n_owned)
+          roles[face] = role_of(problem, face);
+    });
+    for (const PeriodicBoundary &periodic : problem.periodic)
+      seams.push_back(match_periodic_faces(periodic, problem.specific_weight));
+    share_faces_with_ghosts();
+
+    well_pieces = locate_wells(mesh, is_active, seams, problem.wells);
+    for (const Well<dim> &well : problem.wells)
+      has_given_rate.push_back(well.control == Well<dim>::Control::rate);
+    connect_regions();
+  }
+
+  template <int dim>
+  std::vector<double>
+  Topology<dim>::describe(const Problem<dim> &problem)
+  {
+    std::vector<double> numbers = {problem.viscosity,
+                                   double(problem.boundary.size()),
+                                   double(problem.periodic.size())};
+    for (unsigned int d = 0; d < dim; ++d)
+      numbers.push_back(problem.specific_weight[d]);
+    for (const auto &[id, condition] : problem.boundary)
+      numbers.insert(
+        numbers.end(),
+        {double(id), double(condition.type), condition.transfer_coefficient});
+    for (const auto &[first, second, drop] : problem.periodic)
+      numbers.insert(numbers.end(), {double(first), double(second), drop});
+    for (const Well<dim> &well : problem.wells)
+      {
+        numbers.insert(numbers.end(),
+                       {well.radius, well.skin, double(well.control)});
+        for (unsigned int d = 0; d < dim; ++d)
+          numbers.insert(numbers.end(), {well.start[d], well.end[d]});
+      }
+    return numbers;
+  }
+
+  template <int dim>
+  void
+  Topology<dim>::check(const Problem<dim> &problem) const
+  {
+    std::set<types::boundary_id> used;
+    const auto                   use = [&](const types::boundary_id id) {
+      if (!std::binary_search(
+            mesh.boundary_ids.begin(), mesh.boundary_ids.end(), id))
+        refuse("A condition is given for the boundary id ",
+               id,
+               ", which the mesh does not have.");
+      if (!used.insert(id).second)
+        refuse("The boundary id ", id, " has two conditions.");
+    };
+
+    for (const auto &[id, condition] : problem.boundary)
+      {
+        use(id);
+        if (const double alpha = condition.transfer_coefficient;
+            condition.type == BoundaryCondition<dim>::Type::robin &&
+            !(alpha > 0 && std::isfinite(alpha)))
+          refuse("The Robin coefficient on the boundary id ",
+                 id,
+                 " must be positive and finite, not ",
+                 alpha,
+                 '.');
+      }
+    for (const PeriodicBoundary &periodic : problem.periodic)
+      {
+        use(periodic.first);
+        use(periodic.second);
+        if (!std::isfinite(periodic.pressure_drop))
+          refuse("The pressure drop from the boundary id ",
+                 periodic.first,
+                 " is not finite.");
+      }
+    if (!std::isfinite(problem.specific_weight.norm_square()))
+      refuse("The specific weight is not finite.");
+  }
+
+  template <int dim>
+  FaceRole
+  Topology<dim>::role_of(const Problem<dim> &problem, const unsigned int index)
+  {
+    const auto &face        = mesh.faces[index];
+    const bool  here        = is_active[face.cells[0]];
+    const auto  unless_shut = [&](const bool there, const FaceRole role) {
+      return !here ? FaceRole::unused : there ? role : FaceRole::flux;
+    };
+
+    if (face.kind == FaceKind::interior)
+      return !here && is_active[face.cells[1]] ?
+               FaceRole::flux :
+               unless_shut(is_active[face.cells[1]], FaceRole::interior);
+    if (face.kind == FaceKind::fine)
+      return unless_shut(is_active[face.cells[1]], FaceRole::interface);
+    if (face.kind == FaceKind::coarse)
+      {
+        unsigned int n_active = 0;
+        for (const unsigned int child : mesh.subfaces[face.link])
+          n_active += is_active[mesh.faces[child].cells[0]];
+        if (here && n_active % max_face_vertices<dim> != 0)
+          refuse("The ",
+                 mesh.describe(face.cells[0]),
+                 " has both active and inactive cells behind one hanging face, "
+                 "which is not supported.");
+        return unless_shut(n_active > 0, FaceRole::interface);
+      }
+
+    using Type = typename BoundaryCondition<dim>::Type;
+    const auto condition =
+      problem.boundary.find(mesh.boundary_faces[face.link].id);
+    const Type type =
+      condition == problem.boundary.end() ? Type::flux : condition->second.type;
+    if (here && type == Type::robin)
+      {
+        Interface robin{Interface::Kind::robin};
+        robin.resistance = 1 / condition->second.transfer_coefficient;
+        interfaces.add(index, 0, robin);
+      }
+    return unless_shut(type != Type::flux,
+                       type == Type::pressure ? FaceRole::pressure :
+                                                FaceRole::interface);
+  }
+
+  template <int dim>
+  Seam<dim>
+  Topology<dim>::match_periodic_faces(const PeriodicBoundary &periodic,
+                                      const Tensor<1, dim>   &specific_weight)
+  {
+    struct Record
+    {
+      Point<dim> center;
+      /** The corner that order_boundary_face() put first. */
+      Point<dim> origin;
+      bool       is_active;
+    };
+    std::array<std::vector<unsigned int>, 2> local;
+    std::array<std::vector<Record>, 2>       all;
+    std::array<std::vector<Point<dim>>, 2>   centers;
+    for (const unsigned int side : {0, 1})
+      {
+        for (const auto &[face, id] : mesh.boundary_faces)
+          if (const unsigned int cell = mesh.faces[face].cells[0];
+              id == (side == 0 ? periodic.first : periodic.second) &&
+              cell < mesh.n_owned)
+            {
+              local[side].push_back(face);
+              all[side].push_back({mesh.face_center(face),
+                                   mesh.points[mesh.faces[face].vertices[0]],
+                                   is_active[cell] != 0});
+            }
+        all[side] = concatenate(all[side], mesh.communicator);
+        for (const Record &record : all[side])
+          centers[side].push_back(record.center);
+      }
+
+    const std::string names = message(
+      "The periodic boundaries ", periodic.first, " and ", periodic.second);
+    const std::size_t n = all[0].size();
+    if (n != all[1].size())
+      refuse(names,
+             " have ",
+             n,
+             " and ",
+             all[1].size(),
+             " faces. They must match face by face.");
+    Tensor<1, dim> offset;
+    for (std::size_t i = 0; i < n; ++i)
+      offset += (centers[1][i] - centers[0][i]) / double(n);
+
+    const PointFinder<dim>    finder(centers[0]);
+    std::vector<unsigned int> partner(n);
+    std::vector<bool>         is_open(n);
+    for (std::size_t i = 0; i < n; ++i)
+      {
+        const double tolerance =
+          1e-5 * all[1][i].center.distance(all[1][i].origin);
+        partner[i] = finder.find(all[1][i].center - offset, tolerance);
+        if (partner[i] == none || all[0][partner[i]].origin.distance(
+                                    all[1][i].origin - offset) > tolerance)
+          refuse(names,
+                 " do not match: the face at (",
+                 all[1][i].center,
+                 ") has no partner.");
+        is_open[partner[i]] =
+          all[1][i].is_active && all[0][partner[i]].is_active;
+      }
+
+    const Seam<dim> seam{offset,
+                         -periodic.pressure_drop - specific_weight * offset};
+    for (const unsigned int side : {0, 1})
+      {
+        std::size_t i =
+          sum_on_lower_ranks(local[side].size(), mesh.communicator);
+        for (const unsigned int face : local[side])
+          {
+            const unsigned int pair = side == 0 ? i : partner[i];
+            ++i;
+            if (!is_open[pair])
+              continue;
+            Interface interface {
+              Interface::Kind::periodic
+            };
+            interface.pair = interfaces.n_periodic_pairs + pair;
+            interface.jump = seam.jump;
+            interfaces.add(face, side, interface);
+            roles[face] = FaceRole::interface;
+          }
+      }
+    interfaces.n_periodic_pairs += n;
+    return seam;
+  }
+
+
+  template <int dim>
+  void
+  Topology<dim>::share_faces_with_ghosts()
+  {
+    struct Record
+    {
+      FaceRole  role;
+      Interface interface;
+    };
+    const auto is_on_boundary = [this](const unsigned int face) {
+      return roles[face] == FaceRole::interface &&
+             mesh.faces[face].kind == FaceKind::boundary;
+    };
+    mesh.template exchange<Record>(
+      max_faces<dim>,
+      [&](const unsigned int cell, Record *records) {
+        for (unsigned int f = 0; f < mesh.shape(cell).n_faces; ++f)
+          {
+            const unsigned int face = mesh.cell_faces[cell][f];
+            records[f]              = {roles[face],
+                          is_on_boundary(face) ? interfaces.at(face).front() :
+                                                              Interface{}};
+          }
+      },
+      [&](const unsigned int cell, const Record *records) {
+        for (unsigned int f = 0; f < mesh.shape(cell).n_faces; ++f)
+          if (const unsigned int face = mesh.cell_faces[cell][f];
+              mesh.faces[face].kind != FaceKind::remote)
+            {
+              roles[face] = records[f].role;
+              if (is_on_boundary(face))
+                interfaces.add(face,
+                               records[f].interface.faces[0] == none ? 1 : 0,
+                               records[f].interface);
+            }
+      });
+  }
+
+  template <int dim>
+  void
+  Topology<dim>::connect_regions()
+  {
+    std::vector<std::pair<unsigned int, unsigned int>> links;
+    for (const WellPiece<dim> &piece : well_pieces)
+      links.emplace_back(piece.well, piece.cell);
+    for (const unsigned int face : owned_boundary)
+      if (is_interface(face, Interface::Kind::periodic))
+        links.emplace_back(has_given_rate.size() +
+                             interfaces.at(face).front().pair,
+                           mesh.faces[face].cells[0]);
+    regions = find_regions(mesh, is_active, links);
+    if (regions.root.empty())
+      refuse("The permeability is not positive definite in any cell: it is "
+             "zero everywhere.");
+
+    well_regions.assign(has_given_rate.size(), 0);
+    for (const WellPiece<dim> &piece : well_pieces)
+      well_regions[piece.well] = regions.of_cell[piece.cell];
+    Utilities::MPI::max(well_regions, mesh.communicator, well_regions);
+  }
+
+  template <int dim>
+  std::optional<Wall>
+  Topology<dim>::wall_at(const unsigned int   cell,
+                         const unsigned int   f,
+                         const Mobility<dim> &mobility) const
+  {
+    const unsigned int face = mesh.cell_faces[cell][f];
+    if (roles[face] == FaceRole::flux || roles[face] == FaceRole::pressure)
+      return roles[face] == FaceRole::flux ? Wall::closed : Wall::fixed;
+    if (is_interface(face, Interface::Kind::periodic))
+      return Wall::open;
+    if (!is_interface(face, Interface::Kind::robin))
+      return std::nullopt;
+
+    // Against the conductance of the cell towards that face.
+    const CellGeometry<dim> geometry = mesh.geometry(cell);
+    const Tensor<1, dim> area = geometry.area_vector(f, geometry.shape->center);
+    return interfaces.conductance(interfaces.at(face).front()) *
+                 geometry.volume() >
+               area * mobility.typical(cell) * area ?
+             Wall::fixed :
+             Wall::closed;
+  }
+
+  template class Topology<2>;
+  template class Topology<3>;
+} // namespace dealflux::internal

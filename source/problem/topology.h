@@ -1,0 +1,105 @@
+#ifndef dealflux_problem_topology_h
+#define dealflux_problem_topology_h
+
+#include "problem/interfaces.h"
+#include "problem/regions.h"
+#include "problem/well_connections.h"
+
+namespace dealflux::internal
+{
+  /** What a face is to the equations. */
+  enum class FaceRole : std::uint8_t
+  {
+    /** No active cell of interest touches it. */
+    unused,
+    interior,
+    /** A given flux: zero on closed boundaries and beside inactive cells. */
+    flux,
+    pressure,
+    interface
+  };
+
+  /** What is connected to what: the part of a Problem that lasts longest. */
+  template <int dim>
+  class Topology
+  {
+  public:
+    /** Collective. Refuses conditions that do not fit the mesh. Refers to it.
+     */
+    Topology(const FlatMesh<dim> &mesh,
+             const Problem<dim>  &problem,
+             const Mobility<dim> &mobility);
+
+    /** Whether all but the fields, the rates and the targets is as it was. */
+    bool
+    fits(const Problem<dim> &problem) const
+    {
+      return describe(problem) == description;
+    }
+
+    /** The cell whose side of a face counts: the first, unless it is inactive.
+     */
+    unsigned int
+    active_side(const unsigned int face) const
+    {
+      const auto &cells = mesh.faces[face].cells;
+      return is_active[cells[0]]                         ? cells[0] :
+             mesh.faces[face].kind == FaceKind::interior ? cells[1] :
+                                                           none;
+    }
+
+    bool
+    is_interface(const unsigned int face, const Interface::Kind kind) const
+    {
+      return roles[face] == FaceRole::interface &&
+             interfaces.is_of_kind(face, kind);
+    }
+
+    /** For a face of an owned, active cell; empty if a cell lies behind it. */
+    std::optional<Wall>
+    wall_at(const unsigned int   cell,
+            const unsigned int   f,
+            const Mobility<dim> &mobility) const;
+
+    const FlatMesh<dim> &mesh;
+
+    /** For all cells, ghosts too. */
+    std::vector<std::uint8_t> is_active;
+    std::vector<FaceRole>     roles;
+    InterfaceTable<dim>       interfaces;
+    /** The boundary faces of owned, active cells. */
+    std::vector<unsigned int> owned_boundary;
+    std::vector<Seam<dim>>    seams;
+
+    std::vector<WellPiece<dim>> well_pieces;
+    /** For each well. */
+    std::vector<bool>         has_given_rate;
+    std::vector<unsigned int> well_regions;
+
+    Regions regions;
+
+  private:
+    static std::vector<double>
+    describe(const Problem<dim> &problem);
+
+    void
+    check(const Problem<dim> &problem) const;
+
+    FaceRole
+    role_of(const Problem<dim> &problem, const unsigned int face);
+
+    Seam<dim>
+    match_periodic_faces(const PeriodicBoundary       &periodic,
+                         const dealii::Tensor<1, dim> &specific_weight);
+
+    void
+    connect_regions();
+
+    void
+    share_faces_with_ghosts();
+
+    const std::vector<double> description;
+  };
+} // namespace dealflux::internal
+
+#endif

@@ -1,0 +1,106 @@
+#ifndef dealflux_solvers_linear_solver_h
+#define dealflux_solvers_linear_solver_h
+
+#include <dealflux/solvers/solver_options.h>
+
+#include <deal.II/lac/solver_control.h>
+
+#include <string>
+
+#include "solvers/preconditioners.h"
+
+namespace dealflux::internal
+{
+  /** A preconditioned Krylov solver for one matrix and any right-hand sides. */
+  class LinearSolver
+  {
+  public:
+    /** What the solver cannot tell from the matrix. */
+    struct Hints
+    {
+      bool is_symmetric = true;
+      /** Many cells in 3D with one unknown each, where AMG's set-up is dearest.
+       */
+      bool favors_aggressive_coarsening = false;
+      bool favors_multigrid             = false;
+      /** Collective. May be empty. */
+      std::function<std::vector<Coarsening>()> make_hierarchy = {};
+      /** A permeable coarse cell holds only the mean of its sub-faces. */
+      RowBlocks hanging_faces = {};
+      /** Of the mesh, for the size of a factorisation. */
+      unsigned int dimension = 3;
+    };
+
+    LinearSolver(RowMatrix matrix, Hints hints, SolverOptions options);
+
+    /**
+     * Collective. Starts from @p solution, brings the residual down to @p
+     * reduction times @p rhs, and returns the number of iterations, or throws
+     * ExcNotSolved.
+     */
+    unsigned int
+    solve(DistributedVector       &solution,
+          const DistributedVector &rhs,
+          const double             reduction);
+
+    /**
+     * Collective. Factorise from now on, if the choice is automatic, that is
+     * not done already, and the factors fit in memory. Returns whether it does.
+     */
+    bool
+    fall_back_to_direct();
+
+    /**
+     * Collective. The next matrix, for the same unknowns. The preconditioner
+     * stays if that has changed little.
+     */
+    void
+    replace(RowMatrix next, const bool is_symmetric);
+
+    void
+    set_options(const SolverOptions &next);
+
+    const RowMatrix &
+    get_matrix() const
+    {
+      return matrix;
+    }
+
+    std::string
+    name() const;
+
+  private:
+    void
+    choose_candidates();
+
+    std::unique_ptr<ApproximateInverse>
+    make_preconditioner(const Preconditioner kind, const RowMatrix &rows) const;
+
+    /** Collective. */
+    bool
+    may_fall_back_to_direct() const;
+
+    /** Returns whether the residual has reached the tolerance of @p control. */
+    bool
+    iterate(DistributedVector       &x,
+            const DistributedVector &b,
+            dealii::SolverControl   &control,
+            const unsigned int       earlier_iterations) const;
+
+    RowMatrix     matrix;
+    Hints         hints;
+    SolverOptions options;
+
+    /** The first is in use, and the others take over if it fails. */
+    std::vector<Preconditioner>         candidates;
+    std::unique_ptr<ApproximateInverse> preconditioner;
+
+    /** Of the matrix that the preconditioner was made for. */
+    std::vector<double> first_diagonal;
+    bool                is_stale = false;
+    /** The iterations for a factor e in the residual, with that matrix. */
+    double pace = 0;
+  };
+} // namespace dealflux::internal
+
+#endif

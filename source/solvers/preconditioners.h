@@ -1,0 +1,88 @@
+#ifndef dealflux_solvers_preconditioners_h
+#define dealflux_solvers_preconditioners_h
+
+#include <functional>
+
+#include "solvers/row_matrix.h"
+
+namespace dealflux::internal
+{
+  class ApproximateInverse
+  {
+  public:
+    virtual ~ApproximateInverse() = default;
+
+    virtual void
+    vmult(DistributedVector &dst, const DistributedVector &src) const = 0;
+  };
+
+  /** A step to a coarser level, on which each group of owned rows is one. */
+  struct Coarsening
+  {
+    std::vector<unsigned int> aggregates;
+    unsigned int              n_rows = 0;
+    /** Makes up for the energy that piecewise constant functions have too much.
+     */
+    double energy_factor = 1;
+    /** Of the Jacobi step that smooths the prolongation. */
+    double damping = 1;
+  };
+
+  /** Runs of consecutive owned rows, all of one size. */
+  struct RowBlocks
+  {
+    std::vector<unsigned int> first_rows;
+    unsigned int              size = 0;
+  };
+
+  using InverseMaker =
+    std::function<std::unique_ptr<ApproximateInverse>(const RowMatrix &)>;
+
+  // All are collective, and none refers to the matrix afterwards.
+
+  std::unique_ptr<ApproximateInverse>
+  make_multigrid(const RowMatrix               &matrix,
+                 const std::vector<Coarsening> &coarsenings,
+                 const InverseMaker            &make_coarse_inverse);
+
+  /** P^T A P for the piecewise constant P, times the level's factor. With the
+   * smoothed P its stencil would grow. */
+  RowMatrix
+  galerkin_product(const RowMatrix &fine, const Coarsening &coarsening);
+
+  /** From the matrix alone, by joining strongly coupled rows in pairs. */
+  std::vector<Coarsening>
+  aggregation_hierarchy(const RowMatrix &matrix, const unsigned int dimension);
+
+  /** Whether deal.II has it, and MPI is started. */
+  bool
+  has_trilinos();
+
+  /** A direct solver that needs no Trilinos. */
+  std::unique_ptr<ApproximateInverse>
+  make_gathered_solver(const RowMatrix &matrix);
+
+  std::unique_ptr<ApproximateInverse>
+  make_direct_solver(const RowMatrix &matrix);
+
+  std::unique_ptr<ApproximateInverse>
+  make_ml(const RowMatrix &matrix);
+
+  bool
+  has_boomeramg();
+
+  /** Aggressive coarsening trades iterations for a cheaper set-up and cycle. */
+  std::unique_ptr<ApproximateInverse>
+  make_boomeramg(const RowMatrix &matrix, const bool is_aggressive);
+
+  /**
+   * Adds the inverse on those modes of each block that have little energy for
+   * their diagonal, which neither a point smoother nor a coarse level reduces.
+   */
+  std::unique_ptr<ApproximateInverse>
+  add_block_correction(std::unique_ptr<ApproximateInverse> preconditioner,
+                       const RowMatrix                    &matrix,
+                       const RowBlocks                    &blocks);
+} // namespace dealflux::internal
+
+#endif

@@ -1,0 +1,213 @@
+#ifndef dealflux_solvers_row_matrix_h
+#define dealflux_solvers_row_matrix_h
+
+#include <deal.II/base/partitioner.h>
+#include <deal.II/lac/la_parallel_vector.h>
+
+#include <memory>
+#include <vector>
+
+namespace dealflux::internal
+{
+  using DistributedVector = dealii::LinearAlgebra::distributed::Vector<double>;
+  using Layout = std::shared_ptr<const dealii::Utilities::MPI::Partitioner>;
+
+  /** A layout of @p n_owned consecutive indices, and the given ghosts. */
+  Layout
+  make_layout(const unsigned int                           n_owned,
+              std::vector<dealii::types::global_dof_index> ghosts,
+              const MPI_Comm                               communicator);
+
+  /** For scaling without round-off. One if @p value is zero or not finite. */
+  double
+  power_of_two_near(const double value);
+
+  /** Lists of numbers, one after the other. */
+  struct CompressedLists
+  {
+    unsigned int
+    size() const
+    {
+      return starts.size() - 1;
+    }
+
+    const unsigned int *
+    begin(const unsigned int list) const
+    {
+      return entries.data() + starts[list];
+    }
+
+    const unsigned int *
+    end(const unsigned int list) const
+    {
+      return begin(list + 1);
+    }
+
+    /** End the list that the latest entries belong to. */
+    void
+    close()
+    {
+      starts.push_back(entries.size());
+    }
+
+    /** For each number below @p n, the lists that hold it. */
+    CompressedLists
+    transposed(const unsigned int n) const;
+
+    /** For each number below @p n, its places in @p values; larger ones are
+     * left out. */
+    static CompressedLists
+    by_value(const std::vector<unsigned int> &values, const unsigned int n);
+
+    std::vector<unsigned int> starts = {0};
+    std::vector<unsigned int> entries;
+  };
+
+  /**
+   * The locally owned rows of a square matrix, with columns in the local
+   * numbering of the layout. Each solver library gets its copy from this.
+   */
+  struct RowMatrix
+  {
+    double
+    row_times(const unsigned int row, const double *x) const
+    {
+      double sum = 0;
+      for (unsigned int i = pattern.starts[row]; i < pattern.starts[row + 1];
+           ++i)
+        sum += values[i] * x[pattern.entries[i]];
+      return sum;
+    }
+
+    /** @p src must have this matrix's layout. */
+    void
+    vmult(DistributedVector &dst, const DistributedVector &src) const;
+
+    std::vector<double>
+    diagonal() const;
+
+    Layout              layout;
+    CompressedLists     pattern;
+    std::vector<double> values;
+    /** The power of two that the values have been multiplied by. */
+    double scale = 1;
+  };
+
+  /** The values that a block works on: each a given part plus unknowns. */
+  struct Ports
+  {
+    struct Term
+    {
+      unsigned int port;
+      unsigned int column;
+      double       weight;
+    };
+
+    void
+    clear()
+    {
+      given.clear();
+      terms.clear();
+    }
+
+    /** Add a term to the port whose given part comes next. */
+    void
+    add_term(const unsigned int column, const double weight)
+    {
+      terms.push_back(
+        {static_cast<unsigned int>(given.size()), column, weight});
+    }
+
+    void
+    list_columns(CompressedLists &blocks) const
+    {
+      for (const Term &term : terms)
+        blocks.entries.push_back(term.column);
+      blocks.close();
+    }
+
+    /** For the unknowns @p x, and the given parts times a factor. */
+    void
+    evaluate(const double        *x,
+             const double         factor,
+             std::vector<double> &values) const
+    {
+      values.assign(given.size(), 0.);
+      for (const Term &term : terms)
+        values[term.port] += term.weight * x[term.column];
+      for (std::size_t i = 0; i < given.size(); ++i)
+        values[i] += factor * given[i];
+    }
+
+    std::vector<double> given;
+    std::vector<Term>   terms;
+  };
+
+  /** Sums dense blocks into a matrix and a right-hand side. */
+  class SystemAssembly
+  {
+  public:
+    /** @p blocks lists the local unknowns, ghosts too, that each block couples.
+     * The first rows begin with the columns in @p fixed_rows, in that order. */
+    SystemAssembly(Layout                 layout,
+                   const CompressedLists &blocks,
+                   const CompressedLists &fixed_rows = {});
+
+    void
+    start();
+
+    double &
+    entry(const unsigned int row, const unsigned int column)
+    {
+      unsigned int i = pattern.starts[row];
+      while (pattern.entries[i] != column)
+        {
+          ++i;
+          Assert(i < pattern.starts[row + 1], dealii::ExcInternalError());
+        }
+      return values[i];
+    }
+
+    double *
+    row_values(const unsigned int row)
+    {
+      return &values[pattern.starts[row]];
+    }
+
+    /** Add a dense block on @p ports. Overwrites @p block_rhs. */
+    void
+    add(const Ports  &ports,
+        const double *matrix,
+        double       *block_rhs,
+        const bool    with_matrix = true);
+
+    /**
+     * Collective. Sends ghost rows to their owners. A row that nothing was
+     * added to gets a diagonal entry.
+     */
+    RowMatrix
+    finish();
+
+    DistributedVector rhs;
+
+    /** Else finish() drops exact zeros, so its pattern depends on the values.
+     */
+    bool keeps_zeros = false;
+
+  private:
+    using Triplet = std::pair<std::pair<dealii::types::global_dof_index,
+                                        dealii::types::global_dof_index>,
+                              double>;
+
+    /** Collective. What the other ranks have added to the owned rows, sorted.
+     */
+    void
+    fetch_ghost_rows(std::vector<Triplet> &incoming) const;
+
+    Layout              layout;
+    CompressedLists     pattern;
+    std::vector<double> values;
+  };
+} // namespace dealflux::internal
+
+#endif

@@ -1,0 +1,242 @@
+// On meshes with hanging faces the reductions are not a Galerkin method on the
+// stock constraints, so they are held against formulas and DarcySolver.
+
+#include "elimination/mixed_problem.h"
+
+namespace
+{
+  template <int dim>
+  std::unique_ptr<Triangulation<dim>>
+  hanging_mesh(const CellType type,
+               const bool     is_turned,
+               const MPI_Comm communicator = MPI_COMM_WORLD)
+  {
+    const CoarseMesh<dim> box =
+      sheared(make_unit_box<dim>(dim == 2 ? 3 : 2, type));
+    auto mesh =
+      make_triangulation(is_turned ? randomly_rotated(box) : box, communicator);
+    refine_randomly(*mesh, is_debug || dim == 3 ? 1 : 2, 5);
+    EXPECT_TRUE(mesh->has_hanging_nodes());
+    return mesh;
+  }
+
+  template <int dim>
+  double
+  mean_pressure(const typename DoFHandler<dim>::active_cell_iterator &cell,
+                const ParallelVector                                 &solution)
+  {
+    FEValues<dim> values(straight(cell->get_fe()),
+                         cell->get_fe(),
+                         cell_rule(cell->get_fe(), 1),
+                         update_values);
+    values.reinit(cell);
+    std::vector<double> result(1);
+    values[FEValuesExtractors::Scalar(dim)].get_function_values(solution,
+                                                                result);
+    return result[0];
+  }
+
+  template <int dim>
+  void
+  expect_linear_pressure(const FiniteElement<dim> &fe,
+                         const Reduction           reduction,
+                         const bool                is_turned,
+                         const bool                has_constraints = false)
+  {
+    SCOPED_TRACE(fe.get_name() + (reduction == Reduction::vertex ?
+                                    " at vertices" :
+                                    " hybridised"));
+    Random               random(7);
+    const Tensor<2, dim> K        = random.permeability<dim>();
+    const Tensor<1, dim> gradient = random.vector<dim>(),
+                         velocity = -K * gradient;
+
+    MixedProblem<dim> problem(
+      hanging_mesh<dim>(type_of(fe), is_turned), fe, reduction);
+    problem.permeability      = K;
+    problem.source            = [](const Point<dim> &) { return 0.; };
+    problem.boundary_pressure = [&](const Point<dim> &x) {
+      return 1 + gradient * x;
+    };
+    if (has_constraints &&
+        fe.get_name().find("FE_BDMVertex") == std::string::npos)
+      DoFTools::make_hanging_node_constraints(problem.dof_handler,
+                                              problem.constraints);
+    else if (has_constraints)
+      make_continuity_constraints(problem.dof_handler, problem.constraints);
+    problem.solve();
+
+    std::vector<double> components(dim);
+    for (unsigned int d = 0; d < dim; ++d)
+      components[d] = velocity[d];
+    expect_field_equals(problem.dof_handler,
+                        problem.solution,
+                        Functions::ConstantFunction<dim>(components));
+    for (const auto &cell : problem.dof_handler.active_cell_iterators())
+      if (cell->is_locally_owned())
+        {
+          EXPECT_NEAR(mean_pressure<dim>(cell, problem.solution),
+                      1 + gradient * cell->center(),
+                      1e-10);
+        }
+  }
+
+  template <int dim>
+  void
+  check_linear_pressures()
+  {
+    for (const bool has_constraints : {false, true})
+      {
+        for (const Reduction reduction : {Reduction::hybrid, Reduction::vertex})
+          {
+            expect_linear_pressure(
+              *vertex_pair<dim>(), reduction, true, has_constraints);
+            if (dim == 2)
+              expect_linear_pressure(*vertex_pair<dim>(CellType::simplex),
+                                     reduction,
+                                     true,
+                                     has_constraints);
+          }
+        expect_linear_pressure(raviart_thomas_pair<dim>(0),
+                               Reduction::hybrid,
+                               !has_constraints,
+                               has_constraints);
+      }
+    if (is_debug && dim == 3)
+      return;
+    expect_linear_pressure(
+      raviart_thomas_pair<dim>(4 - dim), Reduction::hybrid, true);
+    expect_linear_pressure(
+      FESystem<dim>(FE_RaviartThomasNodal<dim>(1), 1, FE_DGQ<dim>(1), 1),
+      Reduction::hybrid,
+      true);
+    expect_linear_pressure(
+      FESystem<dim>(FE_BDM<dim>(4 - dim), 1, FE_DGP<dim>(3 - dim), 1),
+      Reduction::hybrid,
+      false);
+  }
+
+  TEST(HangingReductions, LinearPressuresAreExact)
+  {
+    check_linear_pressures<2>();
+    check_linear_pressures<3>();
+  }
+
+  template <int dim>
+  double
+  outflow(const typename DoFHandler<dim>::active_cell_iterator &cell,
+          const unsigned int                                    f,
+          const ParallelVector                                 &solution)
+  {
+    const FiniteElement<dim> &fe = cell->get_fe();
+    FEFaceValues<dim>         values(straight(fe),
+                             fe,
+                             face_rule(fe),
+                             update_values | update_normal_vectors |
+                               update_JxW_values);
+    values.reinit(cell, f);
+    std::vector<Tensor<1, dim>> u(values.n_quadrature_points);
+    values[FEValuesExtractors::Vector(0)].get_function_values(solution, u);
+    double sum = 0;
+    for (const unsigned int q : values.quadrature_point_indices())
+      sum += u[q] * values.normal_vector(q) * values.JxW(q);
+    return sum;
+  }
+
+  template <int dim>
+  void
+  expect_darcy_solver(const FiniteElement<dim> &fe,
+                      const Reduction           reduction,
+                      const Method              method)
+  {
+    SCOPED_TRACE(to_string(method) + ", " + fe.get_name());
+    MixedProblem<dim> own(hanging_mesh<dim>(type_of(fe), true), fe, reduction);
+    own.boundary_pressure = [](const Point<dim> &x) { return x[0] - 2 * x[1]; };
+    own.solve();
+
+    Problem<dim> problem;
+    problem.permeability = own.permeability;
+    problem.source       = [&](const typename ScalarField<dim>::Cell &cell) {
+      return own.source(cell->center());
+    };
+    set_pressure_everywhere<dim>(problem, own.boundary_pressure);
+    const Solution<dim> solution =
+      DarcySolver<dim>(*own.mesh, method, tight_options()).solve(problem);
+    for (const auto &cell : own.dof_handler.active_cell_iterators())
+      if (cell->is_locally_owned())
+        {
+          EXPECT_NEAR(mean_pressure<dim>(cell, own.solution),
+                      solution.pressure(cell),
+                      1e-10);
+          bool has_hanging_face = false;
+          for (const unsigned int f : cell->face_indices())
+            {
+              EXPECT_NEAR(outflow<dim>(cell, f, own.solution),
+                          solution.face_flux(cell, f),
+                          1e-10 * solution.statistics().throughput);
+              has_hanging_face |= !cell->at_boundary(f) &&
+                                  (cell->face(f)->has_children() ||
+                                   cell->neighbor(f)->level() < cell->level());
+            }
+          // There DarcySolver replaces the values at vertices by their mean.
+          if (has_hanging_face && method == Method::multipoint)
+            continue;
+          const Point<dim> center = cell_rule(fe, 1).point(0);
+          EXPECT_LT((value_at<dim>(cell, own.solution, cell->center()) -
+                     solution.velocity(cell, center))
+                      .norm(),
+                    1e-10 * solution.statistics().throughput);
+        }
+  }
+
+  TEST(HangingReductions, DarcySolverEqualsThePublicRoute)
+  {
+    for (const CellType type : {CellType::hypercube, CellType::simplex})
+      {
+        expect_darcy_solver(
+          *vertex_pair<2>(type), Reduction::vertex, Method::multipoint);
+        expect_darcy_solver(
+          *vertex_pair<2>(type), Reduction::hybrid, Method::hybrid_bdm);
+      }
+    expect_darcy_solver(
+      raviart_thomas_pair<2>(0), Reduction::hybrid, Method::hybrid_rt);
+    expect_darcy_solver(*with_constant_pressure(FE_SimplexRaviartThomas<2>()),
+                        Reduction::hybrid,
+                        Method::hybrid_rt);
+    expect_darcy_solver(
+      *vertex_pair<3>(), Reduction::vertex, Method::multipoint);
+    expect_darcy_solver(
+      raviart_thomas_pair<3>(0), Reduction::hybrid, Method::hybrid_rt);
+  }
+
+  template <int dim>
+  void
+  expect_same_on_one_rank(const FiniteElement<dim> &fe,
+                          const Reduction           reduction)
+  {
+    SCOPED_TRACE(fe.get_name());
+    MixedProblem<dim> spread(
+      hanging_mesh<dim>(type_of(fe), true), fe, reduction),
+      whole(hanging_mesh<dim>(type_of(fe), true, MPI_COMM_SELF), fe, reduction);
+    for (MixedProblem<dim> *problem : {&spread, &whole})
+      {
+        problem->is_random = true;
+        problem->give_fluxes(0, 1);
+        problem->solve();
+      }
+    expect_same_dofs(
+      spread.dof_handler, spread.solution, whole.dof_handler, whole.solution);
+  }
+
+  TEST(HangingReductions, RanksAgreeForRandomForms)
+  {
+    if (n_ranks() == 1)
+      GTEST_SKIP();
+    expect_same_on_one_rank(*vertex_pair<2>(), Reduction::vertex);
+    expect_same_on_one_rank(*vertex_pair<2>(CellType::simplex),
+                            Reduction::vertex);
+    expect_same_on_one_rank(*vertex_pair<3>(), Reduction::vertex);
+    expect_same_on_one_rank(*vertex_pair<3>(), Reduction::hybrid);
+    expect_same_on_one_rank(raviart_thomas_pair<2>(2), Reduction::hybrid);
+  }
+} // namespace
