@@ -13,16 +13,12 @@ project(dealflux VERSION 0.1.0 LANGUAGES CXX
   DESCRIPTION "Locally conservative Darcy flow for deal.II")
 
 option(DEALFLUX_ELEMENTS_ONLY "Build only dealflux::elements, which needs only deal.II's core" OFF)
-foreach(feature MPI P4EST TRILINOS MUPARSER ZLIB)
-  if(NOT DEAL_II_WITH_${feature} AND NOT DEALFLUX_ELEMENTS_ONLY)
-    message(WARNING "This deal.II lacks DEAL_II_WITH_${feature}, so only dealflux::elements is built.")
-    set(DEALFLUX_ELEMENTS_ONLY ON)
-  endif()
-endforeach()
-
+option(DEALFLUX_WITH_PETSC "Use PETSc and its BoomerAMG, if deal.II has them" ON)
+option(DEALFLUX_WITH_GMSH "Read Gmsh files, if deal.II has the Gmsh API" ON)
 option(DEALFLUX_BUILD_PROGRAM "Build the dealflux program" ${is_top_level})
 option(DEALFLUX_BUILD_TESTS "Build the tests and benchmarks" OFF)
 option(DEALFLUX_WARNINGS_AS_ERRORS "Stop at the first warning" OFF)
+include(source/features.cmake)
 
 # One library per flavor of deal.II, since the two cannot be mixed.
 string(TOUPPER "${CMAKE_BUILD_TYPE}" main_flavor)
@@ -47,6 +43,7 @@ endif()
 # Compiler settings for one of our targets.
 function(dealflux_setup_target target flavor)
   deal_ii_setup_target(${target} ${flavor})
+  target_compile_definitions(${target} PRIVATE ${feature_definitions})
   # The first is about std::array<int, 2>{1, 2}, which C++17 allows. The second
   # takes the sources of a unity build for headers.
   target_compile_options(${target} PRIVATE

@@ -7,6 +7,10 @@ build_packages=(g++ cmake make ninja-build libdeal.ii-dev nlohmann-json3-dev ope
 if grep -qs '^13' /etc/debian_version; then
   build_packages+=(mold)
 fi
+# The deal.II of later releases may name ccache's wrapper as its compiler.
+if grep -qsv '^1[23]' /etc/debian_version; then
+  build_packages+=(ccache)
+fi
 
 # Install those of the given packages that are missing, and say so.
 install_packages() {

@@ -46,6 +46,9 @@ endfunction()
 
 set(libraries "")
 dealflux_add_library(elements dealflux_elements base fe solvers elimination)
+# Amesos opens the namespace Teuchos, and Amesos2 includes MUMPS's header within
+# one of its own. Neither may share a unit with our other files.
+set_source_files_properties(solvers/epetra.cc solvers/tpetra.cc PROPERTIES UNITY_GROUP trilinos)
 if(NOT DEALFLUX_ELEMENTS_ONLY)
   dealflux_add_library(dealflux dealflux
     grid problem methods analysis adaptivity transport io)

@@ -2,10 +2,12 @@ find_package(GTest REQUIRED)
 find_package(Python3 REQUIRED COMPONENTS Interpreter)
 find_program(DEALFLUX_MPIEXEC NAMES mpiexec mpirun REQUIRED)
 
-# For Open MPI: more ranks than cores, and root in a container.
+# For Open MPI: more ranks than cores, root in a container, and no search for
+# fast networks, which takes a second at every start.
 set(test_environment
   OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_mpi_yield_when_idle=1
   OMPI_MCA_hwloc_base_binding_policy=none
+  OMPI_MCA_pml=ob1 OMPI_MCA_btl=^ofi,uct,openib
   PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
   PRTE_MCA_hwloc_default_binding_policy=none
   OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
@@ -84,6 +86,7 @@ foreach(script ${program_tests})
   get_filename_component(name ${script} NAME_WE)
   dealflux_add_test(program.${name} ${CMAKE_COMMAND} -E env
     DEALFLUX=$<TARGET_FILE:dealflux_program> DEALFLUX_MPIEXEC=${DEALFLUX_MPIEXEC}
+    DEALFLUX_WITH_GMSH=$<BOOL:${DEALFLUX_WITH_GMSH}>
     ${Python3_EXECUTABLE} -B ${script})
 endforeach()
 # It compiles the library and every tutorial.

@@ -3,6 +3,8 @@
 #include <dealflux/base/exceptions.h>
 #include <dealflux/fe/fe_bdm_vertex.h>
 
+#include <deal.II/fe/fe_dg_vector.h>
+
 namespace dealflux::internal
 {
   using namespace dealii;
@@ -15,8 +17,10 @@ namespace dealflux::internal
     {
       return leaf.n_components() == dim &&
              (leaf.conforms(FiniteElementData<dim>::Hdiv) ||
-              leaf.get_name().rfind("FE_DGBDM", 0) == 0 ||
-              leaf.get_name().rfind("FE_DGRaviartThomas", 0) == 0);
+              dynamic_cast<const FE_DGVector<PolynomialsBDM<dim>, dim> *>(
+                &leaf) != nullptr ||
+              dynamic_cast<const FE_DGVector<PolynomialsRaviartThomas<dim>, dim>
+                             *>(&leaf) != nullptr);
     }
   } // namespace
 

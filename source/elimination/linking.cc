@@ -1,13 +1,12 @@
 #include <dealflux/base/exceptions.h>
 
-#include <deal.II/grid/grid_tools.h>
-
 #include <boost/serialization/array.hpp>
 
 #include <set>
 
 #include "base/large_arrays.h"
 #include "elimination/dof_mail.h"
+#include "elimination/ghost_cells.h"
 #include "elimination/plan.h"
 
 namespace dealflux::internal
@@ -311,8 +310,9 @@ namespace dealflux::internal
         for (unsigned int &number : first_of_face)
           number += number == none ? 0 : first;
         using Numbers = std::vector<unsigned int>;
-        GridTools::exchange_cell_data_to_ghosts<Numbers, DoFHandler<dim>>(
+        fetch_ghost_data(
           *plan.dof_handler.get(),
+          [](const Cell &) { return true; },
           [&](const Cell &cell) {
             Numbers numbers;
             for (const unsigned int f : cell->face_indices())

@@ -11,6 +11,7 @@
 #include "elimination/cell_scatter.h"
 #include "elimination/reduced_system.h"
 #include "solvers/exported_system.h"
+#include "solvers/packages.h"
 
 namespace dealflux
 {
@@ -399,11 +400,11 @@ namespace dealflux
   INSTANTIATE(copy_matrix, SparseMatrix<double>);
   INSTANTIATE(reduce, Vector<double>);
   INSTANTIATE(reduce, internal::DistributedVector);
-#ifdef DEAL_II_WITH_TRILINOS
+#ifdef DEALFLUX_WITH_TRILINOS
   INSTANTIATE(copy_matrix, TrilinosWrappers::SparseMatrix);
   INSTANTIATE(reduce, TrilinosWrappers::MPI::Vector);
 #endif
-#if defined(DEAL_II_WITH_PETSC) && !defined(DEAL_II_PETSC_WITH_COMPLEX)
+#ifdef DEALFLUX_WITH_PETSC
   INSTANTIATE(copy_matrix, PETScWrappers::MPI::SparseMatrix);
   INSTANTIATE(reduce, PETScWrappers::MPI::Vector);
 #endif

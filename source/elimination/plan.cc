@@ -2,9 +2,8 @@
 
 #include <dealflux/base/exceptions.h>
 
-#include <deal.II/grid/grid_tools.h>
-
 #include "base/mpi.h"
+#include "elimination/ghost_cells.h"
 
 namespace dealflux::internal
 {
@@ -344,14 +343,13 @@ namespace dealflux::internal
     const auto number = [this](const Cell &cell) {
       return cell_of_active_index[cell->active_cell_index()];
     };
-    GridTools::exchange_cell_data_to_ghosts<std::vector<double>,
-                                            DoFHandler<dim>>(
+    fetch_ghost_data(
       *dof_handler.get(),
+      [&](const Cell &cell) { return number(cell) != none; },
       [&](const Cell &cell) { return pack(number(cell)); },
       [&](const Cell &cell, const std::vector<double> &data) {
         unpack(number(cell), data);
-      },
-      [&](const Cell &cell) { return number(cell) != none; });
+      });
   }
 
   template <int dim>

@@ -5,7 +5,7 @@
 #include "grid/mesh_checks.h"
 #include "io/text_input.h"
 
-#ifdef DEAL_II_GMSH_WITH_API
+#ifdef DEALFLUX_WITH_GMSH
 #  include "gmsh_session.h"
 #endif
 
@@ -17,7 +17,7 @@ namespace dealflux::internal
 {
   using namespace dealii;
 
-#ifdef DEAL_II_GMSH_WITH_API
+#ifdef DEALFLUX_WITH_GMSH
   namespace
   {
     using Groups = std::set<int>;
@@ -421,7 +421,8 @@ namespace dealflux::internal
   {
     refuse("Reading ",
            file_name,
-           " needs a deal.II that was built with the Gmsh API.");
+           " needs a deal.II that was built with the Gmsh API, and the option "
+           "DEALFLUX_WITH_GMSH.");
   }
 #endif
 } // namespace dealflux::internal

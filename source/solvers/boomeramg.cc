@@ -1,9 +1,8 @@
-#include <dealflux/base/exceptions.h>
+// PETSc: BoomerAMG from hypre.
 
 #include "solvers/preconditioners.h"
 
-#if defined(DEAL_II_WITH_PETSC) && defined(DEAL_II_PETSC_WITH_HYPRE) &&        \
-  !defined(DEAL_II_PETSC_WITH_COMPLEX)
+#if defined(DEALFLUX_WITH_PETSC) && defined(DEAL_II_PETSC_WITH_HYPRE)
 #  define DEALFLUX_WITH_BOOMERAMG
 #  include <deal.II/lac/exceptions.h>
 
@@ -161,6 +160,6 @@ namespace dealflux::internal
       return std::make_unique<BoomerAMG>(matrix, is_aggressive);
 #endif
     refuse("BoomerAMG needs a deal.II with PETSc and hypre, started by "
-           "MPI_InitFinalize.");
+           "MPI_InitFinalize, and the option DEALFLUX_WITH_PETSC.");
   }
 } // namespace dealflux::internal

@@ -11,6 +11,7 @@
 #include <mutex>
 
 #include "base/mpi.h"
+#include "solvers/packages.h"
 
 namespace dealflux::internal
 {
@@ -47,7 +48,9 @@ namespace dealflux::internal
 
   template <typename MatrixType>
   void
-  MatrixExport::copy(const RowMatrix &rows, MatrixType &matrix)
+  MatrixExport::copy(const RowMatrix &rows,
+                     MatrixType      &matrix,
+                     const double     factor)
   {
     const Utilities::MPI::Partitioner   &layout = *rows.layout;
     const IndexSet                      &owned  = layout.locally_owned_range();
@@ -64,7 +67,7 @@ namespace dealflux::internal
             {
               columns.push_back(
                 layout.local_to_global(rows.pattern.entries[i]));
-              values.push_back(rows.values[i] / rows.scale);
+              values.push_back(rows.values[i] * (factor / rows.scale));
             }
           action(layout.local_to_global(row));
         }
@@ -109,15 +112,15 @@ namespace dealflux::internal
   }
 
 #define INSTANTIATE(Matrix, Vector)                                            \
-  template void MatrixExport::copy(const RowMatrix &, Matrix &);               \
+  template void MatrixExport::copy(const RowMatrix &, Matrix &, const double); \
   template void export_vector(const DistributedVector &, Vector &)
   INSTANTIATE(SparseMatrix<double>, Vector<double>);
   template void
   export_vector(const DistributedVector &, DistributedVector &);
-#ifdef DEAL_II_WITH_TRILINOS
+#ifdef DEALFLUX_WITH_TRILINOS
   INSTANTIATE(TrilinosWrappers::SparseMatrix, TrilinosWrappers::MPI::Vector);
 #endif
-#if defined(DEAL_II_WITH_PETSC) && !defined(DEAL_II_PETSC_WITH_COMPLEX)
+#ifdef DEALFLUX_WITH_PETSC
   INSTANTIATE(PETScWrappers::MPI::SparseMatrix, PETScWrappers::MPI::Vector);
 #endif
 #undef INSTANTIATE

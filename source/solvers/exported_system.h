@@ -13,11 +13,13 @@ namespace dealflux::internal
   class MatrixExport
   {
   public:
-    /** Collective. For SparseMatrix<double>, and those of Trilinos and PETSc.
+    /**
+     * Collective. For SparseMatrix<double>, and those of Trilinos and PETSc.
+     * The copy is @p factor times the matrix without its scale.
      */
     template <typename MatrixType>
     void
-    copy(const RowMatrix &rows, MatrixType &matrix);
+    copy(const RowMatrix &rows, MatrixType &matrix, const double factor = 1);
 
   private:
     std::unique_ptr<dealii::DynamicSparsityPattern> pattern;

@@ -47,7 +47,7 @@ namespace dealflux::internal
           }
         catch (const ExceptionBase &)
           {
-            throw ExcNotSolved("The direct solver found the matrix singular.");
+            throw singular_matrix();
           }
 #else
         if (layout->size() > 3000)

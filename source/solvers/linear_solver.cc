@@ -10,6 +10,8 @@
 
 #include <fstream>
 
+#include "solvers/packages.h"
+
 namespace dealflux::internal
 {
   using namespace dealii;
@@ -151,8 +153,13 @@ namespace dealflux::internal
   std::string
   LinearSolver::name() const
   {
+#ifdef DEALFLUX_WITH_TPETRA
+    const char *const trilinos = "MueLu";
+#else
+    const char *const trilinos = "ML";
+#endif
     const char *const names[] = {
-      "", "ML", "BoomerAMG", "multigrid", "LU", "aggregation AMG"};
+      "", trilinos, "BoomerAMG", "multigrid", "LU", "aggregation AMG"};
     return message(hints.is_symmetric ? "CG" : "GMRES",
                    " with ",
                    names[static_cast<unsigned int>(candidates.front())]);

@@ -1,6 +1,8 @@
 #ifndef dealflux_solvers_preconditioners_h
 #define dealflux_solvers_preconditioners_h
 
+#include <dealflux/base/exceptions.h>
+
 #include <functional>
 
 #include "solvers/row_matrix.h"
@@ -37,6 +39,12 @@ namespace dealflux::internal
 
   using InverseMaker =
     std::function<std::unique_ptr<ApproximateInverse>(const RowMatrix &)>;
+
+  inline ExcNotSolved
+  singular_matrix()
+  {
+    return ExcNotSolved("The direct solver found the matrix singular.");
+  }
 
   // All are collective, and none refers to the matrix afterwards.
 

@@ -1,6 +1,7 @@
 #include <dealflux/adaptivity/adaptive_loop.h>
 #include <dealflux/adaptivity/experiments.h>
 
+#include "solvers/preconditioners.h"
 #include "support/support.h"
 
 namespace
@@ -237,6 +238,8 @@ namespace
 
   TEST(Optimality, IterationsGrowByNoMoreThanHalfOverTenCycles)
   {
+    if (!dealflux::internal::has_boomeramg())
+      GTEST_SKIP();
     for (const Method method : all_methods)
       {
         const Experiment<2> experiment = checkerboard(5);

@@ -36,7 +36,10 @@ namespace
             }
 
         // The field is conforming at hanging faces too.
-        AffineConstraints<double> constraints(
+        AffineConstraints<double> constraints;
+        dealflux::internal::reinit_constraints(
+          constraints,
+          field.dof_handler->locally_owned_dofs(),
           DoFTools::extract_locally_relevant_dofs(*field.dof_handler));
         make_continuity_constraints(*field.dof_handler, constraints);
         for (const auto &line : constraints.get_lines())

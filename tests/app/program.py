@@ -14,6 +14,7 @@ import xml.etree.ElementTree as xml
 import zlib
 
 PROGRAM = os.environ["DEALFLUX"]
+HAS_GMSH = os.environ.get("DEALFLUX_WITH_GMSH") != "0"
 METHODS = ["multipoint", "multipoint-nonsymmetric", "mimetic", "hybrid-rt", "hybrid-bdm", "mixed-fv"]
 BOX = ["Mesh/Cells = 4, 3", "Boundary/Pressure = xmin: 1; xmax: 0"]
 
@@ -50,6 +51,9 @@ class ProgramTest(unittest.TestCase):
 
     def command(self, arguments, ranks=1):
         """An argument with " = " in it is a key to set."""
+        for argument in [] if HAS_GMSH else map(str, arguments):
+            if argument.endswith(".msh") or (argument.endswith(".prm") and pathlib.Path(argument).with_suffix(".msh").exists()):
+                self.skipTest("built without Gmsh")
         words = [os.environ["DEALFLUX_MPIEXEC"], "-n", str(ranks)] if ranks > 1 else []
         words.append(PROGRAM)
         for argument in map(str, arguments):

@@ -51,12 +51,13 @@ class Package(unittest.TestCase):
         run("dpkg-deb", "--extract", next(cls.directory.glob("*.deb")), cls.directory / "root")
         cls.prefix = cls.directory / "root/usr"
 
-    def build(self, step, build_type="Release", edit=lambda text: text):
+    def build(self, step, build_type="Release", edit=lambda text: text, options=()):
         """A copy of the installed tutorial, outside the checkout. Returns its directory."""
         copy = pathlib.Path(tempfile.mkdtemp(dir=self.directory)) / step
         shutil.copytree(self.prefix / "share/doc/dealflux/examples" / step, copy)
         (copy / "CMakeLists.txt").write_text(edit((copy / "CMakeLists.txt").read_text()))
-        run("cmake", "-G", "Ninja", f"-DCMAKE_PREFIX_PATH={self.prefix}", f"-DCMAKE_BUILD_TYPE={build_type}", ".", cwd=copy)
+        run("cmake", "-G", "Ninja", f"-DCMAKE_PREFIX_PATH={self.prefix}", f"-DCMAKE_BUILD_TYPE={build_type}", *options, ".", cwd=copy)
+        self.latest = copy
         run("cmake", "--build", ".", "--parallel", "2", cwd=copy)
         return copy
 
@@ -80,7 +81,7 @@ class Package(unittest.TestCase):
         self.check_step_1()
         self.check_step_1(build_type="Debug")
 
-    def test_step_1_through_fetch_content(self):
+    def test_step_1_through_fetch_content_without_petsc_and_gmsh(self):
         repository = self.directory / "repository"
         for name in ["include", "source"]:
             shutil.copytree(ROOT / name, repository / name)
@@ -90,7 +91,33 @@ class Package(unittest.TestCase):
         run("git", "-c", "user.name=test", "-c", "user.email=test@example.invalid", "commit", "-m", "Copy", cwd=repository)
         fetch = (f"include(FetchContent)\nFetchContent_Declare(dealflux GIT_REPOSITORY {repository.as_uri()} GIT_TAG main)\n"
                  "FetchContent_MakeAvailable(dealflux)")
-        self.check_step_1(edit=lambda text: text.replace("find_package(dealflux REQUIRED)", fetch))
+        self.check_step_1(edit=lambda text: text.replace("find_package(dealflux REQUIRED)", fetch),
+                          options=["-DDEALFLUX_WITH_PETSC=OFF", "-DDEALFLUX_WITH_GMSH=OFF"])
+
+        # The installed program, on the libraries that have just been built.
+        def program(*arguments):
+            libraries = next(self.latest.rglob("libdealflux_release.so")).parent
+            return subprocess.run([self.prefix / "bin/dealflux", *arguments], env=os.environ | {"LD_LIBRARY_PATH": str(libraries)},
+                                  cwd=self.latest, capture_output=True, text=True, check=False)
+
+        box = ["--set", "Mesh/Cells = 50, 40", "--set", "Boundary/Pressure = xmin: 3; xmax: 0"]
+        self.assertEqual(program(*box).returncode, 0)
+        summary = json.loads((self.latest / "output/summary.json").read_text())
+        self.assertIn(summary["solver"], ["CG with ML", "CG with MueLu"])
+        self.assertAlmostEqual(summary["boundary_flux"]["xmax"], 3, delta=1e-8)
+        self.assertIn("DEALFLUX_WITH_PETSC", program(*box, "--set", "Solver/Preconditioner = boomeramg").stderr)
+        self.assertIn("DEALFLUX_WITH_GMSH", program(ROOT / "tests/app/cases/unfused-parts.prm", "--set", "Output/Directory = output").stderr)
+
+    def test_cmake_names_what_deal_ii_lacks(self):
+        project = pathlib.Path(tempfile.mkdtemp(dir=self.directory))
+        (project / "lacks.cmake").write_text("set(DEAL_II_WITH_P4EST OFF)\nset(DEAL_II_WITH_LAPACK OFF)\n")
+        for tests, status in [("OFF", 0), ("ON", 1)]:
+            result = subprocess.run(["cmake", "-S", ROOT, "-B", project / tests, "-G", "Ninja", f"-DDEALFLUX_BUILD_TESTS={tests}",
+                                     f"-DCMAKE_PROJECT_dealflux_INCLUDE={project}/lacks.cmake"], capture_output=True, text=True, check=False)
+            self.assertEqual(result.returncode, status, result.stderr)
+            self.assertEqual(re.findall(r"DEAL_II_WITH_\w+", result.stderr), ["DEAL_II_WITH_P4EST", "DEAL_II_WITH_LAPACK"])
+        libraries = set(re.findall(r"libdealflux\w*release", (project / "OFF/build.ninja").read_text()))
+        self.assertEqual(libraries, {"libdealflux_elements_release"})
 
     def test_a_mixed_program_gets_a_reduction_in_ten_lines(self):
         project = pathlib.Path(tempfile.mkdtemp(dir=self.directory))
@@ -135,7 +162,7 @@ class Package(unittest.TestCase):
         config.write_text("#include_next <deal.II/base/config.h>\n" + "".join(f"#undef DEAL_II_{name}\n" for name in features))
         whole = self.directory / "core/elements.cc"
         whole.write_text("".join(f'#include "{unit["file"]}"\n' for unit in units))
-        run("c++", "-fsyntax-only", "-w", f"-I{self.directory}/core", *flags, whole)
+        run("c++", "-fsyntax-only", "-w", f"-I{self.directory}/core", *flags, "-UDEALFLUX_WITH_PETSC", whole)
 
     def test_step_2(self):
         _, _, gauss_rate, _, vertex_rate, difference = numbers(self.output("step-2", 3)[-1])

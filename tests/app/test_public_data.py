@@ -41,11 +41,12 @@ class Spe10(ProgramTest):
         self.assertLess(adaptive["cells"], 4 * uniform["cells"] / 5)
 
     def test_the_whole_model(self):
-        for ranks in [1, 2]:
-            summary = self.solve(*layer(36), "Mesh/Cells = 60, 220, 85", "Mesh/Size = 1200, 2200, 170",
+        for ranks, preconditioner in [(1, "automatic"), (2, "automatic"), (2, "ml")]:
+            summary = self.solve(*layer(36), "Mesh/Cells = 60, 220, 85", "Mesh/Size = 1200, 2200, 170", f"Solver/Preconditioner = {preconditioner}",
                                  f"Permeability/File = {DATA}/spe10/spe_perm.dat.gz", ranks=ranks)
             self.assert_close(summary["boundary_flux"]["ymax"] * 2200 / (1200 * 170), 58.79842, 1e-7)
-            self.assertLessEqual(summary["iterations"], 40)
+            # For MueLu, twice the 46 of ML.
+            self.assertLessEqual(summary["iterations"], 40 if "BoomerAMG" in summary["solver"] else 92)
 
 
 class Files(ProgramTest):

@@ -109,7 +109,7 @@ namespace
     expect_linear_pressure(
       FESystem<dim>(FE_RaviartThomasNodal<dim>(1), 1, FE_DGQ<dim>(1), 1),
       Reduction::hybrid,
-      true);
+      dim == 2);
     expect_linear_pressure(
       FESystem<dim>(FE_BDM<dim>(4 - dim), 1, FE_DGP<dim>(3 - dim), 1),
       Reduction::hybrid,

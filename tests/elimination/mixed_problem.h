@@ -81,7 +81,7 @@ struct MixedProblem
     dealflux::internal::reinit_constraints(
       constraints, dof_handler.locally_owned_dofs(), relevant);
     if (elements[0].n_dofs_per_face() == 0 &&
-        elements[0].get_name().find("FE_DGBDM") == std::string::npos)
+        elements[0].base_element(0).get_name().rfind("FE_DG", 0) != 0)
       make_continuity_constraints(dof_handler, constraints);
   }
 

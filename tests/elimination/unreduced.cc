@@ -197,21 +197,28 @@ namespace
       MixedProblem<3>(from(turned)(MPI_COMM_WORLD), stock, Reduction::hybrid)
         .make_system(),
       "FE_DGBDM");
-    MixedProblem<3> broken(from(turned)(MPI_COMM_WORLD),
-                           FESystem<3>(FE_DGBDM<3>(1), 1, FE_DGP<3>(0), 1),
-                           Reduction::hybrid),
-      whole(from(straight_box)(MPI_COMM_SELF), stock, Reduction::hybrid);
-    broken.solve();
-    const Vector<double> expected = whole.unreduced_solution();
-    for (const auto &cell : broken.dof_handler.active_cell_iterators())
-      for (const auto &twin : whole.dof_handler.active_cell_iterators())
-        if (const Point<3> x = (cell->center() + 2 * twin->vertex(0)) / 3;
-            cell->is_locally_owned() && cell->id() == twin->id())
-          {
-            const Tensor<1, 3> u = value_at<3>(twin, expected, x);
-            EXPECT_LT((value_at<3>(cell, broken.solution, x) - u).norm(),
-                      1e-10 * u.norm());
-          }
+    const auto expect_broken_equals = [&](const FESystem<3> &fe,
+                                          const FESystem<3> &conforming) {
+      MixedProblem<3> broken(
+        from(turned)(MPI_COMM_WORLD), fe, Reduction::hybrid),
+        whole(from(straight_box)(MPI_COMM_SELF), conforming, Reduction::hybrid);
+      broken.solve();
+      const Vector<double> expected = whole.unreduced_solution();
+      for (const auto &cell : broken.dof_handler.active_cell_iterators())
+        for (const auto &twin : whole.dof_handler.active_cell_iterators())
+          if (const Point<3> x = (cell->center() + 2 * twin->vertex(0)) / 3;
+              cell->is_locally_owned() && cell->id() == twin->id())
+            {
+              const Tensor<1, 3> u = value_at<3>(twin, expected, x);
+              EXPECT_LT((value_at<3>(cell, broken.solution, x) - u).norm(),
+                        1e-10 * u.norm());
+            }
+    };
+    expect_broken_equals(FESystem<3>(FE_DGBDM<3>(1), 1, FE_DGP<3>(0), 1),
+                         stock);
+    expect_broken_equals(
+      FESystem<3>(FE_DGRaviartThomas<3>(1), 1, FE_DGQ<3>(1), 1),
+      raviart_thomas_pair<3>(1));
   }
 
   TEST(Reductions, CurvedCells)

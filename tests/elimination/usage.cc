@@ -70,7 +70,7 @@ namespace
     check_own_solver<SparseMatrix<double>, Vector<double>>(MPI_COMM_SELF);
     check_own_solver<TrilinosWrappers::SparseMatrix,
                      TrilinosWrappers::MPI::Vector>(MPI_COMM_WORLD);
-#if defined(DEAL_II_WITH_PETSC) && !defined(DEAL_II_PETSC_WITH_COMPLEX)
+#ifdef DEALFLUX_WITH_PETSC
     check_own_solver<PETScWrappers::MPI::SparseMatrix,
                      PETScWrappers::MPI::Vector>(MPI_COMM_WORLD);
 #endif

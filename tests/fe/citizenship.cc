@@ -14,6 +14,20 @@
 namespace
 {
   template <int dim>
+  std::vector<std::vector<bool>>
+  constant_modes(const DoFHandler<dim> &dof_handler)
+  {
+    const ComponentMask all(dof_handler.get_fe().n_components(), true);
+#if DEAL_II_VERSION_GTE(9, 7, 0)
+    return DoFTools::extract_constant_modes(dof_handler, all);
+#else
+    std::vector<std::vector<bool>> modes;
+    DoFTools::extract_constant_modes(dof_handler, all, modes);
+    return modes;
+#endif
+  }
+
+  template <int dim>
   void
   check_stock_tools(const FiniteElement<dim> &fe)
   {
@@ -53,9 +67,7 @@ namespace
         EXPECT_NEAR(
           patch.data(0, v), function.value(patch.vertices[v], 0), 1e-5);
 
-    std::vector<std::vector<bool>> modes;
-    DoFTools::extract_constant_modes(
-      dof_handler, ComponentMask(fe.n_components(), true), modes);
+    const auto modes = constant_modes(dof_handler);
     ASSERT_EQ(modes.size(), fe.n_components());
     if (fe.n_components() == 1)
       {
@@ -134,9 +146,7 @@ namespace
     VectorTools::interpolate(dof_handler, function, field);
     expect_field_equals(dof_handler, field, function);
 
-    std::vector<std::vector<bool>> modes;
-    DoFTools::extract_constant_modes(
-      dof_handler, ComponentMask(dim, true), modes);
+    const auto          modes = constant_modes(dof_handler);
     std::vector<double> along_x(dim);
     along_x[0] = std::pow(4., dim - 1);
     expect_field_equals(dof_handler,
@@ -154,7 +164,11 @@ namespace
     mesh->execute_coarsening_and_refinement();
     dof_handler.distribute_dofs(fe);
     Vector<double> moved(dof_handler.n_dofs());
+#if DEAL_II_VERSION_GTE(9, 7, 0)
+    transfer.interpolate(moved);
+#else
     transfer.interpolate(field, moved);
+#endif
     EXPECT_EQ(mesh->begin_active()->level(), 0);
     expect_field_equals(dof_handler, moved, function);
   }

@@ -116,7 +116,7 @@ namespace
           rotate<dim>(coarse.cells[1], orders[i]);
           auto mesh = serial_triangulation(coarse);
           if (refined >= 0 && dim == 2 && !is_simplex &&
-              !mesh->begin()->neighbor(1)->line_orientation(
+              !mesh->begin()->neighbor(1)->face_orientation(
                 mesh->begin()->neighbor_face_no(1)))
             {
               // Nor can it refine a reversed edge, so turn the first cell too.
@@ -340,6 +340,31 @@ namespace
                   1e-14);
         expect_values_of_cell(values);
       }
+  }
+
+  TEST(Continuity, SubfaceValuesOnTriangles)
+  {
+    if (!dealflux::internal::triangles_have_subface_values)
+      GTEST_SKIP();
+    const auto mesh = serial_triangulation(
+      randomly_rotated(rough_box<2>(3, CellType::simplex)));
+    refine_randomly(*mesh, 1, 4);
+    const FE_BDMVertex<2> fe(ReferenceCells::Triangle);
+    FESubfaceValues<2>    values(straight(fe),
+                              fe,
+                              face_rule(fe),
+                              update_values | update_gradients |
+                                update_quadrature_points);
+    unsigned int          n_subfaces = 0;
+    for (const auto &cell : mesh->active_cell_iterators())
+      for (const unsigned int f : cell->face_indices())
+        for (unsigned int child = 0; child < cell->face(f)->n_children();
+             ++child, ++n_subfaces)
+          {
+            values.reinit(cell, f, child);
+            expect_values_of_cell(values);
+          }
+    EXPECT_GT(n_subfaces, 10U);
   }
 
   TEST(Continuity, OnMeshesOfTrianglesAndQuadrilaterals)

@@ -23,8 +23,11 @@ namespace
   multigrid_iterations(const FiniteElement<2> &fe,
                        const unsigned int      n_refinements)
   {
+    // MGConstrainedDoFs gives a triangle four faces. So there the mesh is
+    // uniform, and a reaction takes the place of boundary values.
+    const bool       is_simplex = type_of(fe) == CellType::simplex;
     Triangulation<2> mesh;
-    if (type_of(fe) == CellType::simplex)
+    if (is_simplex)
       GridGenerator::subdivided_hyper_cube_with_simplices(mesh, 2);
     else
       {
@@ -35,8 +38,9 @@ namespace
     for (unsigned int i = 0; i < n_refinements; ++i)
       {
         for (const auto &cell : mesh.active_cell_iterators())
-          if (i == 0 || std::max(cell->center()[0], cell->center()[1]) <
-                          0.5 + std::ldexp(0.5, -int(i)))
+          if (i == 0 || is_simplex ||
+              std::max(cell->center()[0], cell->center()[1]) <
+                0.5 + std::ldexp(0.5, -int(i)))
             cell->set_refine_flag();
         mesh.execute_coarsening_and_refinement();
       }
@@ -45,21 +49,21 @@ namespace
     dof_handler.distribute_mg_dofs();
     AffineConstraints<double> constraints;
     dealflux::make_hanging_node_constraints(dof_handler, constraints);
-    VectorTools::interpolate_boundary_values(
-      straight(fe), dof_handler, 0, Functions::ZeroFunction<2>(), constraints);
-    constraints.close();
     MGConstrainedDoFs level_dofs;
-    level_dofs.initialize(dof_handler);
-    // make_zero_boundary_constraints() of deal.II 9.4 gives triangles 4 faces.
-    for (unsigned int level = 0; level < mesh.n_levels(); ++level)
+    using V = Vector<double>;
+    SignedMGTransfer<V> transfer;
+    if (!is_simplex)
       {
-        IndexSet on_boundary(dof_handler.n_dofs(level));
-        for (const auto &cell : dof_handler.cell_iterators_on_level(level))
-          for (const auto &face : cell->face_iterators())
-            if (face->at_boundary())
-              on_boundary.add_index(face->mg_dof_index(level, 0));
-        level_dofs.add_boundary_indices(dof_handler, level, on_boundary);
+        VectorTools::interpolate_boundary_values(straight(fe),
+                                                 dof_handler,
+                                                 0,
+                                                 Functions::ZeroFunction<2>(),
+                                                 constraints);
+        level_dofs.initialize(dof_handler);
+        level_dofs.make_zero_boundary_constraints(dof_handler, {0});
+        transfer.initialize_constraints(level_dofs);
       }
+    constraints.close();
 
     const unsigned int                  top = mesh.n_levels() - 1;
     SparsityPattern                     pattern;
@@ -70,8 +74,10 @@ namespace
     pattern.copy_from(dynamic);
     SparseMatrix<double> matrix(pattern);
 
-    FEValues<2> values(
-      straight(fe), fe, cell_rule(fe), update_gradients | update_JxW_values);
+    FEValues<2>                          values(straight(fe),
+                       fe,
+                       cell_rule(fe),
+                       update_values | update_gradients | update_JxW_values);
     std::vector<types::global_dof_index> dofs(fe.n_dofs_per_cell());
     for (unsigned int level = 0; level <= top; ++level)
       {
@@ -81,8 +87,11 @@ namespace
         matrices[level].reinit(patterns[level]);
         edge_matrices[level].reinit(patterns[level]);
         AffineConstraints<double> fixed;
-        fixed.add_lines(level_dofs.get_refinement_edge_indices(level));
-        fixed.add_lines(level_dofs.get_boundary_indices(level));
+        if (!is_simplex)
+          {
+            fixed.add_lines(level_dofs.get_refinement_edge_indices(level));
+            fixed.add_lines(level_dofs.get_boundary_indices(level));
+          }
         fixed.close();
         for (const auto &cell : dof_handler.cell_iterators_on_level(level))
           {
@@ -91,14 +100,16 @@ namespace
             for (const unsigned int q : values.quadrature_point_indices())
               for (const unsigned int i : values.dof_indices())
                 for (const unsigned int j : values.dof_indices())
-                  local(i, j) += values.shape_grad(i, q) *
-                                 values.shape_grad(j, q) * values.JxW(q);
+                  local(i, j) +=
+                    (values.shape_grad(i, q) * values.shape_grad(j, q) +
+                     values.shape_value(i, q) * values.shape_value(j, q)) *
+                    values.JxW(q);
             cell->get_mg_dof_indices(dofs);
             fixed.distribute_local_to_global(local, dofs, matrices[level]);
             for (const unsigned int i : values.dof_indices())
               for (const unsigned int j : values.dof_indices())
-                if (level_dofs.is_interface_matrix_entry(
-                      level, dofs[i], dofs[j]))
+                if (!is_simplex && level_dofs.is_interface_matrix_entry(
+                                     level, dofs[i], dofs[j]))
                   edge_matrices[level].add(dofs[i], dofs[j], local(i, j));
             if (cell->is_active())
               {
@@ -108,8 +119,6 @@ namespace
           }
       }
 
-    using V = Vector<double>;
-    SignedMGTransfer<V> transfer(level_dofs);
     transfer.build(dof_handler);
     FullMatrix<double> coarsest;
     coarsest.copy_from(matrices[0]);

@@ -4,7 +4,7 @@
 #include "io/output_file.h"
 #include "io/text_input.h"
 
-#ifdef DEAL_II_GMSH_WITH_API
+#ifdef DEALFLUX_WITH_GMSH
 #  include <gmsh.h>
 #endif
 
@@ -240,14 +240,17 @@ namespace
                      keyword.substr(0, 8));
   }
 
-#ifdef DEAL_II_GMSH_WITH_API
+#ifdef DEALFLUX_WITH_GMSH
   TEST_F(Readers, TheCallersGmshIsLeftAsItWas)
   {
     const std::string triangle =
       "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n3\n1 0 0 0\n2 1 0 0\n3 0 "
       "1 0\n$EndNodes\n"
       "$Elements\n1\n1 2 2 1 1 1 2 3\n$EndElements\n";
-    gmsh::initialize(0, nullptr, false);
+    // From 9.8, deal.II has started it.
+    const bool is_ours = !DEAL_II_VERSION_GTE(9, 8, 0);
+    if (is_ours)
+      gmsh::initialize(0, nullptr, false);
     gmsh::option::setNumber("General.Verbosity", 1);
     gmsh::option::setNumber("General.Terminal", 1);
     gmsh::model::add("mine");
@@ -268,7 +271,8 @@ namespace
     double terminal = 0;
     gmsh::option::getNumber("General.Terminal", terminal);
     EXPECT_EQ(terminal, 1);
-    gmsh::finalize();
+    if (is_ours)
+      gmsh::finalize();
     EXPECT_EQ(std::get<CoarseMesh<2>>(deck(triangle).mesh).cells.size(), 1U);
   }
 #endif

@@ -7,6 +7,7 @@
 #include <deal.II/lac/trilinos_sparse_matrix.h>
 #include <deal.II/lac/trilinos_vector.h>
 
+#include "solvers/preconditioners.h"
 #include "support/support.h"
 
 namespace
@@ -62,11 +63,16 @@ namespace
          {Method::multipoint, Method::multipoint_nonsymmetric})
       {
         std::map<std::string, double> flows;
-        for (const Preconditioner preconditioner : {Preconditioner::direct,
-                                                    Preconditioner::ml,
-                                                    Preconditioner::boomeramg,
-                                                    Preconditioner::multigrid})
+        for (const Preconditioner preconditioner :
+             {Preconditioner::direct,
+              Preconditioner::ml,
+              Preconditioner::boomeramg,
+              Preconditioner::multigrid,
+              Preconditioner::aggregation})
           {
+            if (preconditioner == Preconditioner::boomeramg &&
+                !dealflux::internal::has_boomeramg())
+              continue;
             Options options;
             options.solver.preconditioner = preconditioner;
             const Solution<2> solution =
@@ -76,7 +82,7 @@ namespace
             EXPECT_NEAR(
               solution.boundary_fluxes().at(1), flows.begin()->second, 1e-8);
           }
-        EXPECT_EQ(flows.size(), 4U);
+        EXPECT_EQ(flows.size(), dealflux::internal::has_boomeramg() ? 5U : 4U);
       }
   }
 

@@ -53,7 +53,7 @@ namespace
              {std::vector<unsigned int>{0, half, next_half, center},
               {half, 1 + i, center, rim},
               {next_half, center, 1 + (i + 1) % 5, rim}})
-          cells.emplace_back().vertices = quad;
+          cells.emplace_back().vertices.assign(quad.begin(), quad.end());
       }
     Random random(3);
     for (Point<2> &x : vertices)
@@ -320,7 +320,7 @@ namespace
                 face->vertex_index(k) == cell->vertex_index(v))
               {
                 const Tensor<1, dim> u = solution.velocity(
-                  cell, cell->reference_cell().template vertex<dim>(v));
+                  cell, QVertex<dim>(cell->reference_cell()).point(v));
                 const double p =
                   solution.pressure(cell) -
                   u * invert(problem.permeability(cell, cell->center())) *

@@ -17,6 +17,7 @@
 #include <deal.II/numerics/vector_tools_boundary.h>
 
 #include "base/stopwatch.h"
+#include "solvers/packages.h"
 #include "velocity_error.h"
 
 namespace benchmark
@@ -27,6 +28,12 @@ namespace benchmark
 
   namespace
   {
+#ifdef DEALFLUX_WITH_EPETRA
+    const std::string trilinos_amg = "ML";
+#else
+    const std::string trilinos_amg = "MueLu";
+#endif
+
     unsigned int
     solve_with_ml(const TrilinosWrappers::SparseMatrix &matrix,
                   TrilinosVector                       &x,
@@ -107,7 +114,7 @@ namespace benchmark
     matrix.compress(VectorOperation::add);
     rhs.compress(VectorOperation::add);
 
-    Measurement result{"Q1 with ML", double(dof_handler.n_dofs())};
+    Measurement result{"Q1 with " + trilinos_amg, double(dof_handler.n_dofs())};
     result.setup = watch.lap(communicator);
     result.iterations =
       solve_with_ml(matrix,
@@ -133,7 +140,7 @@ namespace benchmark
   }
 
   template <int dim>
-  std::array<Measurement, 4>
+  std::vector<Measurement>
   measure_bare_solvers(const Triangulation<dim>     &mesh,
                        const dealflux::Problem<dim> &problem)
   {
@@ -142,10 +149,8 @@ namespace benchmark
     const TrilinosWrappers::SparseMatrix &matrix = solver.system_matrix();
     const TrilinosVector                 &rhs    = solver.system_rhs();
     const double                          n      = rhs.size();
-    std::array<Measurement, 4> results{{{"one matrix-vector product", n},
-                                        {"bare ML", n},
-                                        {"bare BoomerAMG", n},
-                                        {"bare BoomerAMG, aggressive", n}}};
+    std::vector<Measurement> results = {{"one matrix-vector product", n},
+                                        {"bare " + trilinos_amg, n}};
 
     TrilinosVector x(rhs);
     Stopwatch      watch;
@@ -156,17 +161,29 @@ namespace benchmark
     results[1].iterations = solve_with_ml(matrix, x, rhs, 0.02);
     results[1].solve      = watch.lap(MPI_COMM_SELF);
 
+#if defined(DEALFLUX_WITH_PETSC) && defined(DEAL_II_PETSC_WITH_HYPRE)
     PETScWrappers::SparseMatrix copy(matrix.m(), matrix.n(), dim == 2 ? 9 : 27);
     PETScWrappers::MPI::Vector  b(MPI_COMM_SELF, rhs.size(), rhs.size()), y(b);
     // deal.II's iterators take time in the size of the matrix for each row.
+    const auto &rows = matrix.trilinos_matrix();
     for (int row = 0; row < int(matrix.m()); ++row)
       {
+#  ifdef DEALFLUX_WITH_EPETRA
         int     length  = 0;
         int    *columns = nullptr;
         double *values  = nullptr;
-        matrix.trilinos_matrix().ExtractMyRowView(row, length, values, columns);
+        rows.ExtractMyRowView(row, length, values, columns);
         for (int i = 0; i < length; ++i)
-          copy.set(row, matrix.trilinos_matrix().GCID(columns[i]), values[i]);
+          copy.set(row, rows.GCID64(columns[i]), values[i]);
+#  else
+        typename std::decay_t<decltype(rows)>::local_inds_host_view_type
+                                                                     columns;
+        typename std::decay_t<decltype(rows)>::values_host_view_type values;
+        rows.getLocalRowView(row, columns, values);
+        for (std::size_t i = 0; i < columns.size(); ++i)
+          copy.set(
+            row, rows.getColMap()->getGlobalElement(columns[i]), values[i]);
+#  endif
       }
     for (unsigned int i = 0; i < rhs.size(); ++i)
       b[i] = rhs[i];
@@ -182,9 +199,14 @@ namespace benchmark
             true, 0.25, 0.9, aggressive_levels));
         SolverControl control(10000, reduction * b.l2_norm());
         SolverCG<PETScWrappers::MPI::Vector>(control).solve(copy, y, b, amg);
-        results[2 + aggressive_levels].solve      = watch.lap(MPI_COMM_SELF);
-        results[2 + aggressive_levels].iterations = control.last_step();
+        results.push_back({aggressive_levels == 0 ?
+                             "bare BoomerAMG" :
+                             "bare BoomerAMG, aggressive",
+                           n});
+        results.back().solve      = watch.lap(MPI_COMM_SELF);
+        results.back().iterations = control.last_step();
       }
+#endif
     return results;
   }
 
@@ -192,8 +214,8 @@ namespace benchmark
   measure_q1(const Triangulation<2> &, const SmoothCase<2> &);
   template Measurement
   measure_q1(const Triangulation<3> &, const SmoothCase<3> &);
-  template std::array<Measurement, 4>
+  template std::vector<Measurement>
   measure_bare_solvers(const Triangulation<2> &, const dealflux::Problem<2> &);
-  template std::array<Measurement, 4>
+  template std::vector<Measurement>
   measure_bare_solvers(const Triangulation<3> &, const dealflux::Problem<3> &);
 } // namespace benchmark

@@ -177,11 +177,13 @@ namespace benchmark
         best([&] { return measure(*mesh, data.problem, Method::multipoint); });
       const Measurement q1   = best([&] { return measure_q1(*mesh, data); });
       const auto        bare = measure_bare_solvers(*mesh, data.problem);
+      std::vector<Measurement> rows = {ours, q1};
+      rows.insert(rows.end(), bare.begin(), bare.end());
 
       print_table((boost::format("Multipoint on %d^%d") % n % dim).str(),
                   mesh->n_active_cells(),
                   mesh_seconds,
-                  {ours, q1, bare[0], bare[1], bare[2], bare[3]});
+                  rows);
       if (dim == 2)
         print_ratio("Q1's set-up over our set-up and recovery",
                     q1.setup / (ours.setup + ours.recover),
@@ -413,6 +415,8 @@ namespace benchmark
                       mesh->n_active_cells(),
                       mesh_seconds,
                       rows);
+          if (bare.size() < 4)
+            continue;
           const double boomeramg = std::min(bare[2].total(), bare[3].total());
           if (layers == 10)
             print_ratio(

@@ -82,10 +82,11 @@ namespace benchmark
 
   /**
    * On the multipoint matrix, through deal.II's wrappers: one product, then ML,
-   * BoomerAMG, and BoomerAMG with one aggressive level, each with CG.
+   * and if PETSc has it BoomerAMG, plain and with one aggressive level, each
+   * with CG.
    */
   template <int dim>
-  std::array<Measurement, 4>
+  std::vector<Measurement>
   measure_bare_solvers(const dealii::Triangulation<dim> &mesh,
                        const dealflux::Problem<dim>     &problem);
 } // namespace benchmark

@@ -7,8 +7,7 @@
 
 #if DEAL_II_VERSION_GTE(9, 8, 0)
 // They may be aliases of the Tpetra classes.
-#  include <deal.II/lac/trilinos_sparse_matrix.h>
-#  include <deal.II/lac/trilinos_vector.h>
+#  include <deal.II/lac/trilinos_tpetra_to_trilinos_wrappers.h>
 #else
 namespace dealii::TrilinosWrappers
 {

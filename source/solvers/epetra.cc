@@ -1,42 +1,43 @@
-#include <dealflux/base/exceptions.h>
+// Trilinos with Epetra: ML, and KLU through Amesos.
 
-#include "solvers/preconditioners.h"
+#include "solvers/trilinos.h"
 
-#ifdef DEAL_II_WITH_TRILINOS
+#ifdef DEALFLUX_WITH_EPETRA
 #  include <deal.II/lac/trilinos_precondition.h>
 
+DEAL_II_DISABLE_EXTRA_DIAGNOSTICS
 #  include <Amesos_Klu.h>
 #  include <Epetra_CrsMatrix.h>
 #  include <Epetra_LinearProblem.h>
 #  include <Epetra_Map.h>
 #  include <Epetra_MpiComm.h>
 #  include <Epetra_Vector.h>
-#  include <Teuchos_ParameterList.hpp>
-#endif
+DEAL_II_ENABLE_EXTRA_DIAGNOSTICS
 
 namespace dealflux::internal
 {
   using namespace dealii;
 
-#ifdef DEAL_II_WITH_TRILINOS
   namespace
   {
     std::shared_ptr<Epetra_CrsMatrix>
     to_epetra(const RowMatrix &rows)
     {
+      using Index = TrilinosWrappers::types::int_type;
       const auto &[layout, pattern, values, scale] = rows;
-      const int        n_rows                      = int(pattern.size());
-      std::vector<int> columns(n_rows + layout->n_ghost_indices()),
-        lengths(n_rows);
-      for (unsigned int i = 0; i < columns.size(); ++i)
-        columns[i] = int(layout->local_to_global(i));
+      const int          n_rows                    = int(pattern.size());
+      std::vector<Index> global(n_rows + layout->n_ghost_indices());
+      std::vector<int>   columns, lengths(n_rows);
+      for (unsigned int i = 0; i < global.size(); ++i)
+        global[i] = Index(layout->local_to_global(i));
       for (int row = 0; row < n_rows; ++row)
         lengths[row] = int(pattern.starts[row + 1] - pattern.starts[row]);
 
       const Epetra_MpiComm communicator(layout->get_mpi_communicator());
-      const Epetra_Map row_map(int(layout->size()), n_rows, 0, communicator);
+      const Epetra_Map     row_map(
+        Index(layout->size()), n_rows, Index(0), communicator);
       const Epetra_Map column_map(
-        -1, int(columns.size()), columns.data(), 0, communicator);
+        Index(-1), int(global.size()), global.data(), Index(0), communicator);
       auto matrix = std::make_shared<Epetra_CrsMatrix>(
         Copy, row_map, column_map, lengths.data(), true);
       for (int row = 0; row < n_rows; ++row)
@@ -66,7 +67,7 @@ namespace dealflux::internal
                             solver.NumericFactorization() != 0;
         if (dealii::Utilities::MPI::logical_or(
               failed, rows.layout->get_mpi_communicator()))
-          throw ExcNotSolved("The direct solver found the matrix singular.");
+          throw singular_matrix();
       }
 
       void
@@ -91,9 +92,7 @@ namespace dealflux::internal
         : matrix(to_epetra(rows))
       {
         TrilinosWrappers::PreconditionAMG::AdditionalData settings;
-        // At deal.II's 1e-4, aggregates cross jumps in K: four times the
-        // iterations on SPE10.
-        settings.aggregation_threshold = 0.02;
+        settings.aggregation_threshold = aggregation_threshold;
         amg.initialize(*matrix, settings);
       }
 
@@ -108,35 +107,17 @@ namespace dealflux::internal
       TrilinosWrappers::PreconditionAMG amg;
     };
   } // namespace
-#endif
 
-  bool
-  has_trilinos()
+  std::unique_ptr<ApproximateInverse>
+  make_klu(const RowMatrix &matrix)
   {
-#ifdef DEAL_II_WITH_TRILINOS
-    return dealii::Utilities::MPI::job_supports_mpi();
-#else
-    return false;
-#endif
+    return std::make_unique<DirectSolver>(matrix);
   }
 
   std::unique_ptr<ApproximateInverse>
-  make_direct_solver(const RowMatrix &matrix)
+  make_smoothed_aggregation(const RowMatrix &matrix)
   {
-#ifdef DEAL_II_WITH_TRILINOS
-    if (has_trilinos())
-      return std::make_unique<DirectSolver>(matrix);
-#endif
-    return make_gathered_solver(matrix);
-  }
-
-  std::unique_ptr<ApproximateInverse>
-  make_ml([[maybe_unused]] const RowMatrix &matrix)
-  {
-#ifdef DEAL_II_WITH_TRILINOS
-    if (has_trilinos())
-      return std::make_unique<SmoothedAggregation>(matrix);
-#endif
-    refuse("ML needs a deal.II with Trilinos, started by MPI_InitFinalize.");
+    return std::make_unique<SmoothedAggregation>(matrix);
   }
 } // namespace dealflux::internal
+#endif
