@@ -8,7 +8,7 @@ namespace dealflux::internal
   using namespace dealii;
 
   BlockSystem::BlockSystem(const BlockPattern &pattern)
-    : f(pattern.starts.back())
+    : f(large_array(pattern.starts.back(), 0.))
     , g(pattern.layout)
     , given(pattern.layout)
     , pattern(pattern)
@@ -17,6 +17,7 @@ namespace dealflux::internal
     , pivots(f.size())
   {
     assembly.keeps_zeros = true;
+    reserve_large(value_starts, pattern.n_fluxes.size() + 1);
     for (unsigned int b = 0; b < pattern.n_fluxes.size(); ++b)
       {
         const std::size_t n = pattern.starts[b + 1] - pattern.starts[b],
@@ -174,7 +175,7 @@ namespace dealflux::internal
   std::vector<double>
   BlockSystem::recover(const DistributedVector &x)
   {
-    std::vector<double> y = f;
+    std::vector<double> y = large_copy(f);
     for (unsigned int b = 0; b < pattern.n_fluxes.size(); ++b)
       {
         const Block parts = block(b);

@@ -2,6 +2,7 @@
 
 #include <dealflux/base/exceptions.h>
 
+#include "base/large_arrays.h"
 #include "base/mpi.h"
 #include "elimination/ghost_cells.h"
 
@@ -151,6 +152,17 @@ namespace dealflux::internal
       const DoFHandler<dim>    &dof_handler = *plan.dof_handler.get();
       const Triangulation<dim> &mesh        = dof_handler.get_triangulation();
       plan.cell_of_active_index.assign(mesh.n_active_cells(), none);
+      // Fresh memory costs more than the work on it. Of these bounds only the
+      // part in use is ever touched.
+      const std::size_t n_cells = mesh.n_active_cells(),
+                        n_dofs =
+                          n_cells *
+                          dof_handler.get_fe_collection().max_dofs_per_cell();
+      reserve_large(plan.cells, n_cells);
+      reserve_large(plan.dof_starts, n_cells + 1);
+      reserve_large(plan.term_starts, n_cells + 1);
+      reserve_large(plan.dofs, n_dofs);
+      reserve_large(plan.places, n_dofs);
       std::vector<types::global_dof_index> scratch;
       for (const auto &cell : dof_handler.active_cell_iterators())
         if (cell->is_locally_owned())
@@ -269,6 +281,9 @@ namespace dealflux::internal
       BlockPattern             &pattern = plan.pattern;
       std::vector<unsigned int> blocks, columns, reached;
       CompressedLists           in_cells;
+      reserve_large(blocks, plan.terms.size());
+      reserve_large(columns, plan.terms.size());
+      reserve_large(pattern.columns.entries, plan.terms.size());
       for (unsigned int c = 0; c < plan.cells.size(); ++c)
         {
           const Place *const places = &plan.places[plan.dof_starts[c]];

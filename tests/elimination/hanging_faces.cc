@@ -14,7 +14,7 @@ namespace
     const CoarseMesh<dim> box =
       sheared(make_unit_box<dim>(dim == 2 ? 3 : 2, type));
     auto mesh =
-      make_triangulation(is_turned ? randomly_rotated(box) : box, communicator);
+      spread_mesh(is_turned ? randomly_rotated(box) : box, communicator);
     refine_randomly(*mesh, is_debug || dim == 3 ? 1 : 2, 5);
     EXPECT_TRUE(mesh->has_hanging_nodes());
     return mesh;

@@ -5,6 +5,7 @@
 #include <dealflux/elimination/vertex_elimination.h>
 #include <dealflux/fe/vertex_fe_values.h>
 
+#include <deal.II/distributed/shared_tria.h>
 #include <deal.II/fe/fe_bdm.h>
 #include <deal.II/fe/fe_dgp.h>
 #include <deal.II/fe/fe_dgq.h>
@@ -21,6 +22,28 @@ enum class Reduction
   hybrid,
   vertex
 };
+
+/** Like make_triangulation(), but shared where p4est cannot take the mesh: it
+ * needs the edges of hexahedra to agree. */
+template <int dim>
+std::unique_ptr<Triangulation<dim>>
+spread_mesh(const CoarseMesh<dim> &coarse, const MPI_Comm communicator)
+{
+  const auto whole     = serial_triangulation(coarse);
+  bool       is_turned = false;
+  for (const auto &cell : whole->active_cell_iterators())
+    for (const unsigned int f : cell->face_indices())
+      is_turned |= dim == 3 && cell->reference_cell().is_hyper_cube() &&
+                   !cell->face_orientation(f);
+  if (!is_turned)
+    return make_triangulation(coarse, communicator);
+
+  using Shared = parallel::shared::Triangulation<dim>;
+  auto mesh    = std::make_unique<Shared>(
+    communicator, Shared::none, false, Shared::partition_zorder);
+  mesh->copy_triangulation(*whole);
+  return mesh;
+}
 
 /** A flux element of this library with a constant pressure. */
 template <int dim>

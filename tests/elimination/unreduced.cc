@@ -18,7 +18,7 @@ namespace
   from(const CoarseMesh<dim> &mesh)
   {
     return [mesh](const MPI_Comm communicator) {
-      return make_triangulation(mesh, communicator);
+      return spread_mesh(mesh, communicator);
     };
   }
 

@@ -239,10 +239,11 @@ namespace
       return;
     EXPECT_TRUE(fe.prolongation_is_implemented() &&
                 fe.restriction_is_implemented());
-    for (std::uint8_t cut = 1; cut < (1U << dim); ++cut)
+    for (unsigned int cut = 1; cut < (1U << dim); ++cut)
       {
-        const RefinementCase<dim> refinement_case(cut);
-        FullMatrix<double>        product(fe.n_dofs_per_cell());
+        const RefinementCase<dim> refinement_case(
+          static_cast<std::uint8_t>(cut));
+        FullMatrix<double> product(fe.n_dofs_per_cell());
         for (unsigned int c = 0;
              c < GeometryInfo<dim>::n_children(refinement_case);
              ++c)
