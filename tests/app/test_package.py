@@ -23,7 +23,7 @@ HYBRIDISED = {
     "rhs.add(dofs, cell_rhs);": "system->add(cell, cell_matrix, cell_rhs);",
     "// The Schur complement solver ends.": "system->solve(solution);"}
 MULTIPOINT = HYBRIDISED | {
-    "elimination/hybridization.h>": "elimination/vertex_elimination.h>\n#include <dealflux/fe/vertex_fe_values.h>",
+    "elimination/hybridization.h>": "elimination/vertex_elimination.h>",
     "Hybridization": "VertexElimination",
     "FE_RaviartThomas<2>(0)": "dealflux::FE_BDMVertex<2>()",
     "QGauss<2> cell_rule(2)": "dealflux::QVertex<2> cell_rule",
@@ -158,8 +158,10 @@ class Package(unittest.TestCase):
         flags = [word for word in shlex.split(units[0]["command"])[1:] if re.match(r"-(I|D|isystem|std)|/usr/.*include", word)]
         config = self.directory / "core/deal.II/base/config.h"
         config.parent.mkdir(parents=True)
-        features = ["WITH_MPI", "WITH_P4EST", "WITH_TRILINOS", "TRILINOS_WITH_TPETRA", "TRILINOS_WITH_EPETRA", "WITH_PETSC", "WITH_UMFPACK"]
-        config.write_text("#include_next <deal.II/base/config.h>\n" + "".join(f"#undef DEAL_II_{name}\n" for name in features))
+        original = run("c++", *flags, "-M", "-include", "deal.II/base/config.h", "-x", "c++", os.devnull)
+        original = pathlib.Path(re.search(r"\S+/deal.II/base/config.h", original)[0]).read_text()
+        features = "WITH_(MPI|P4EST|TRILINOS|PETSC|SLEPC|SCALAPACK|MUMPS|UMFPACK)|(TRILINOS|PETSC)_WITH_"
+        config.write_text(re.sub(f"# *define DEAL_II_({features}).*", "", original))
         whole = self.directory / "core/elements.cc"
         whole.write_text("".join(f'#include "{unit["file"]}"\n' for unit in units))
         run("c++", "-fsyntax-only", "-w", f"-I{self.directory}/core", *flags, "-UDEALFLUX_WITH_PETSC", whole)

@@ -2,6 +2,8 @@
 #define dealflux_elimination_vertex_elimination_h
 
 #include <dealflux/elimination/local_elimination.h>
+#include <dealflux/fe/fe_bdm_vertex.h>
+#include <dealflux/fe/vertex_fe_values.h>
 
 #include <deal.II/fe/component_mask.h>
 
