@@ -262,8 +262,13 @@ namespace dealflux
           communicator);
       triangulation->create_triangulation(description);
       // A rank without cells has one artificial cell.
-      if (!share.cells.empty())
-        set_boundary_ids(share.cells, *triangulation);
+      if (share.cells.empty())
+        return triangulation;
+      set_boundary_ids(share.cells, *triangulation);
+      // From 9.8, the cell_infos overwrite those of the coarse cells.
+      for (const auto &cell : triangulation->active_cell_iterators())
+        cell->set_material_id(
+          description.coarse_cells[cell->index()].material_id);
       return triangulation;
     }
   } // namespace
