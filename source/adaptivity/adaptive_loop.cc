@@ -6,6 +6,8 @@
 #include <deal.II/distributed/p4est_wrappers.h>
 #include <deal.II/distributed/shared_tria.h>
 
+#include "adaptivity/periodic_refinement.h"
+#include "base/stopwatch.h"
 #include "problem/discrete_flow.h"
 
 namespace dealflux
@@ -80,6 +82,32 @@ namespace dealflux
 
   template <int dim>
   Cycle<dim>
+  AdaptiveLoop<dim>::solve(const Problem<dim> &problem,
+                           const unsigned int  number,
+                           const Method        chosen) const
+  {
+    auto solver =
+      mapping ?
+        std::make_unique<DarcySolver<dim>>(
+          *mapping, triangulation, chosen, options) :
+        std::make_unique<DarcySolver<dim>>(triangulation, chosen, options);
+    Cycle<dim> cycle{
+      number, solver->solve(problem), {}, solver->mesh_quality(), std::nullopt};
+    if (!goal)
+      solver.reset();
+
+    internal::Stopwatch watch;
+    cycle.estimate = estimate_error(cycle.solution, problem, potential_degree);
+    if (goal)
+      cycle.goal = estimate_goal(
+        *solver, cycle.solution, cycle.estimate, *goal, potential_degree);
+    cycle.estimate_seconds =
+      watch.lap(internal::communicator_of(triangulation));
+    return cycle;
+  }
+
+  template <int dim>
+  Cycle<dim>
   AdaptiveLoop<dim>::run(const Problem<dim> &problem)
   {
     if (max_cycles == 0 || !(tolerance >= 0))
@@ -91,16 +119,10 @@ namespace dealflux
     Method next = method;
     for (unsigned int number = 0;; ++number)
       {
-        const Solution<dim> solution =
-          DarcySolver<dim>(triangulation, next, options).solve(problem);
-        next = internal::method_to_keep(next, solution.statistics().method);
-        Cycle<dim> cycle{
-          number,
-          solution,
-          estimate_error(solution, problem, potential_degree),
-          internal::measure_quality(*solution.internal_problem().mesh),
-          std::nullopt};
-        cycle.stop_reason = mark(cycle);
+        Cycle<dim> cycle = solve(problem, number, next);
+        next =
+          internal::method_to_keep(next, cycle.solution.statistics().method);
+        cycle.stop_reason = mark(cycle, problem);
         if (cycle.stop_reason)
           for (const auto &cell : triangulation.active_cell_iterators())
             {
@@ -113,22 +135,33 @@ namespace dealflux
             internal::communicator_of(triangulation), [&] { on_cycle(cycle); });
         if (cycle.stop_reason)
           return cycle;
-        refine();
+        const auto seams = cycle.solution.internal_problem().topology.seams;
+        do
+          refine();
+        while (internal::flag_unmatched_faces(
+          triangulation, problem.periodic, seams));
       }
   }
 
   template <int dim>
   std::optional<StopReason>
-  AdaptiveLoop<dim>::mark(const Cycle<dim> &cycle)
+  AdaptiveLoop<dim>::mark(const Cycle<dim> &cycle, const Problem<dim> &problem)
   {
-    if (cycle.estimate.bound <= tolerance * cycle.estimate.flux_norm)
+    // Beside wells nothing counts, so on a coarse mesh a goal may have no
+    // estimate.
+    if (cycle.goal ?
+          cycle.goal->error > 0 &&
+            cycle.goal->error <= tolerance * std::abs(cycle.goal->value) :
+          cycle.estimate.bound <= tolerance * cycle.estimate.flux_norm)
       return StopReason::tolerance;
     if (cycle.number + 1 >= max_cycles)
       return StopReason::cycles;
 
     const MPI_Comm communicator = internal::communicator_of(triangulation);
-    internal::collective_callback(
-      communicator, [&] { marker(triangulation, cycle.estimate.indicators); });
+    internal::collective_callback(communicator, [&] {
+      marker(triangulation,
+             cycle.goal ? cycle.goal->indicators : cycle.estimate.indicators);
+    });
 
     const int deepest_level =
       dealii::internal::p4est::functions<dim>::max_level - 1;
@@ -139,7 +172,8 @@ namespace dealflux
         if (cell->is_locally_owned())
           {
             if (cell->level() == 0 || cell->reference_cell().is_simplex() ||
-                triangulation.is_mixed_mesh())
+                triangulation.is_mixed_mesh() ||
+                internal::is_on_periodic_side(cell, problem.periodic))
               cell->clear_coarsen_flag();
             if (cell->refine_flag_set() &&
                 cell->refine_flag_set() !=

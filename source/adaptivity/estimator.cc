@@ -1,314 +1,12 @@
 #include <dealflux/adaptivity/estimator.h>
 
-#include <numeric>
-
-#include "analysis/conforming_potential.h"
-#include "problem/discrete_flow.h"
+#include "adaptivity/lowest_order_estimator.h"
+#include "adaptivity/polynomial_estimator.h"
 
 namespace dealflux
 {
   using namespace dealii;
 
-  namespace
-  {
-    /** For a matrix with real eigenvalues; exact in 2D (Wolkowicz and Styan).
-     */
-    template <int dim>
-    double
-    eigenvalue_bound(const Tensor<2, dim> &matrix)
-    {
-      const double mean = trace(matrix) / dim;
-      return mean + std::sqrt(
-                      (dim - 1) *
-                      std::max(0., trace(matrix * matrix) / dim - mean * mean));
-    }
-
-    /** The terms of one cell; `doc/adaptivity.md` derives them. */
-    template <int dim>
-    class CellEstimator
-    {
-    public:
-      CellEstimator(const Solution<dim> &solution,
-                    const Problem<dim>  &problem,
-                    const unsigned int   degree)
-        : solution(solution)
-        , problem(problem)
-        , discrete(solution.internal_problem())
-        , mesh(*discrete.mesh)
-        , potential(solution, problem, degree)
-      {}
-
-      /** The squares of the indicator and of the flux's norm. */
-      std::pair<double, double>
-      estimate(const unsigned int cell_index)
-      {
-        c    = cell_index;
-        cell = mesh.geometry(c);
-        potential.sample(c, samples);
-
-        double misfit = 0, flux_norm = 0;
-        for (const auto &at : samples)
-          {
-            const auto           resistance = invert(at.mobility);
-            const Tensor<1, dim> difference =
-              at.velocity + at.mobility * at.gradient;
-            misfit += at.dx * (difference * resistance * difference);
-            flux_norm += at.dx * (at.velocity * resistance * at.velocity);
-          }
-        measure_cell();
-
-        const internal::CellVelocity<dim> balancing = balancing_field();
-        boundary                                    = {};
-        for (unsigned int f = 0; f < cell.shape->n_faces; ++f)
-          if (mesh.faces[mesh.cell_faces[c][f]].kind ==
-              internal::FaceKind::boundary)
-            add_boundary_face(f, balancing);
-        if (balancing.vertex_fluxes != decltype(balancing.vertex_fluxes){})
-          for (const auto &at : samples)
-            {
-              const Tensor<1, dim> sigma =
-                balancing.of_vertex_fluxes(at.unit_point);
-              boundary.balancing_energy +=
-                at.dx * (sigma * invert(at.mobility) * sigma);
-            }
-
-        const double constitutive =
-          std::sqrt(misfit) + std::sqrt(boundary.lifting_energy);
-        return {constitutive * constitutive + residual_terms() + boundary.robin,
-                flux_norm};
-      }
-
-      bool
-      has_continuous_data() const
-      {
-        return potential.has_continuous_data;
-      }
-
-    private:
-      /** The constants of the Poincare and trace inequalities, in the energy
-       * norm. */
-      void
-      measure_cell()
-      {
-        mean_mobility = 0;
-        for (const auto &at : samples)
-          mean_mobility += at.dx / cell.volume() * at.mobility;
-        const auto metric = invert(mean_mobility);
-
-        excess        = 1;
-        double spread = 1, diameter = 0, radius = 0;
-        if (problem.permeability.get_variation() == Variation::per_point)
-          for (const auto &at : samples)
-            {
-              const Tensor<2, dim> ratio =
-                Tensor<2, dim>(metric) * Tensor<2, dim>(at.mobility);
-              spread = std::max(spread, eigenvalue_bound(invert(ratio)));
-              excess = std::max(excess, eigenvalue_bound(ratio));
-            }
-        const auto square = [&](const Tensor<1, dim> &r) {
-          return spread * (r * metric * r);
-        };
-        for (unsigned int v = 0; v < cell.shape->n_vertices; ++v)
-          {
-            radius = std::max(radius, square(cell.vertices[v] - cell.center()));
-            for (unsigned int w = 0; w < v; ++w)
-              diameter =
-                std::max(diameter, square(cell.vertices[v] - cell.vertices[w]));
-          }
-        poincare       = std::sqrt(diameter) / numbers::PI;
-        trace_constant = std::sqrt(dim * poincare * poincare +
-                                   2 * poincare * std::sqrt(radius));
-      }
-
-      double
-      residual_terms() const
-      {
-        const auto   iterator = mesh.iterator(c);
-        const double net      = solution.internal_flow().net_source[c];
-        const double p_h      = potential.cell_potential(c);
-
-        std::vector<double> residuals, absorptions;
-        double              uptake = 0, gap = 0, largest = 0,
-               smallest = std::numeric_limits<double>::max();
-        for (const auto &at : samples)
-          {
-            const double a =
-              absorptions.emplace_back(discrete.coefficients.absorption[c] > 0 ?
-                                         problem.absorption(iterator, at.x) :
-                                         0);
-            residuals.push_back(problem.source(iterator, at.x) -
-                                net / at.local_volume -
-                                a * (at.value + potential.datum(at.x)));
-            uptake += at.dx * a;
-            gap += at.dx * a *
-                   (p_h - at.value +
-                    discrete.loads.specific_weight * (cell.center() - at.x));
-            largest  = std::max(largest, a);
-            smallest = std::min(smallest, a);
-          }
-
-        // The absorption takes the residual's mean, and Poincare the rest.
-        const double level = uptake > 0 ? gap / uptake : 0;
-        double       mean = 0, oscillation = 0, weighted = 0;
-        for (unsigned int q = 0; q < samples.size(); ++q)
-          mean += samples[q].dx * (residuals[q] - absorptions[q] * level) /
-                  cell.volume();
-        for (unsigned int q = 0; q < samples.size(); ++q)
-          {
-            oscillation +=
-              samples[q].dx *
-              std::pow(residuals[q] - absorptions[q] * level - mean, 2);
-            if (smallest > 0)
-              weighted +=
-                samples[q].dx * residuals[q] * residuals[q] / absorptions[q];
-          }
-
-        const double neumann =
-          std::sqrt(boundary.balancing_energy) +
-          trace_constant * std::sqrt(boundary.flux_oscillation);
-        const double lifting = std::sqrt(largest * boundary.lifting_mass);
-        const auto   total   = [&](const double against_gradient,
-                               const double against_absorption) {
-          return std::pow(against_gradient + neumann, 2) +
-                 std::pow(against_absorption + lifting, 2) / 2;
-        };
-        const double split = total(poincare * std::sqrt(oscillation),
-                                   std::abs(level) * std::sqrt(uptake));
-        return smallest > 0 ? std::min(split, total(0, std::sqrt(weighted))) :
-                              split;
-      }
-
-      /**
-       * A field without divergence that has the linear part of the normal flux
-       * which the RT0 field lacks: on flux boundaries, and on hanging faces
-       * whose parts differ.
-       */
-      internal::CellVelocity<dim>
-      balancing_field() const
-      {
-        using internal::FaceRole;
-        internal::CellVelocity<dim> field(solution, c);
-        const auto                 &basis = internal::FaceBasis<dim>::get(
-          internal::FaceSpace::vertex, cell.shape->is_simplex);
-        for (unsigned int f = 0; f < cell.shape->n_faces; ++f)
-          {
-            const unsigned int face     = mesh.cell_faces[c][f];
-            const FaceRole     role     = discrete.topology.roles[face];
-            const auto         vertices = mesh.face_vertices_in_cell(c, f);
-            for (unsigned int j = 0; j < basis.size(); ++j)
-              {
-                double &flux = field.vertex_fluxes[f][vertices[j]];
-                if (role == FaceRole::flux)
-                  flux =
-                    std::inner_product(basis.inverse_mass[j].begin(),
-                                       basis.inverse_mass[j].end(),
-                                       discrete.loads.moments(face).begin(),
-                                       0.);
-                flux = role == FaceRole::flux ||
-                           discrete.topology.is_interface(
-                             face, internal::Interface::Kind::hanging) ?
-                         flux - field.face_fluxes[f] :
-                         0;
-              }
-          }
-        return field;
-      }
-
-      void
-      add_boundary_face(const unsigned int                 f,
-                        const internal::CellVelocity<dim> &balancing)
-      {
-        using Shape                               = internal::CellShape<dim>;
-        static const Quadrature<dim - 1> rules[2] = {
-          Shape::get(false).face_rule(4), Shape::get(true).face_rule(4)};
-        const Quadrature<dim - 1>    &rule      = rules[cell.shape->is_simplex];
-        const unsigned int            face      = mesh.cell_faces[c][f];
-        const BoundaryCondition<dim> &condition = potential.condition(face);
-        const auto                   &vertices  = cell.shape->face_vertices[f];
-        const auto                    given     = [&](const Point<dim> &p) {
-          return condition.value(mesh.iterator(c), cell.point(p));
-        };
-        const auto gap = [&](const Point<dim> &p) {
-          return (given(p) - potential.datum(cell.point(p))) -
-                 potential.value(c, p);
-        };
-
-        for (unsigned int q = 0; q < rule.size(); ++q)
-          {
-            const Point<dim> p =
-              cell.shape->point_on_face(vertices, rule.point(q));
-            const Tensor<1, dim> normal = cell.area_vector(f, p),
-                                 ray    = cell.point(p) - cell.center();
-            const double dS             = rule.weight(q) * normal.norm(),
-                         height         = ray * normal / normal.norm();
-            const double u_n =
-              internal::outflow(mesh, solution.internal_flow(), c, f) /
-              normal.norm();
-
-            if (discrete.topology.roles[face] == internal::FaceRole::flux)
-              boundary.flux_oscillation +=
-                dS *
-                std::pow(given(p) - u_n -
-                           balancing.of_vertex_fluxes(p) * normal /
-                             normal.norm(),
-                         2) /
-                height;
-            else if (discrete.topology.is_interface(
-                       face, internal::Interface::Kind::robin))
-              boundary.robin +=
-                dS *
-                std::pow(condition.transfer_coefficient * gap(p) + u_n, 2) /
-                (2 * condition.transfer_coefficient);
-            else
-              {
-                // The gap to the given pressure, continued linearly to zero at
-                // the centre.
-                constexpr double step = 1e-3;
-                Tensor<2, dim>   directions;
-                Tensor<1, dim>   slopes;
-                directions[dim - 1] = ray;
-                slopes[dim - 1]     = gap(p);
-                for (unsigned int d = 0; d < dim - 1; ++d)
-                  {
-                    const Tensor<1, dim> edge =
-                      cell.shape->vertices[vertices[d + 1]] -
-                      cell.shape->vertices[vertices[0]];
-                    directions[d] = cell.jacobian(p) * edge;
-                    slopes[d] = (gap(p + step * edge) - gap(p - step * edge)) /
-                                (2 * step);
-                  }
-                const Tensor<1, dim> gradient = invert(directions) * slopes;
-                boundary.lifting_energy +=
-                  dS * height / dim * excess *
-                  (gradient * mean_mobility * gradient);
-                boundary.lifting_mass +=
-                  dS * height / (dim + 2) * slopes[dim - 1] * slopes[dim - 1];
-              }
-          }
-      }
-
-      const Solution<dim>                     &solution;
-      const Problem<dim>                      &problem;
-      const internal::DiscreteProblem<dim>    &discrete;
-      const internal::FlatMesh<dim>           &mesh;
-      const internal::ConformingPotential<dim> potential;
-
-      // Of the cell at hand.
-      unsigned int                                                     c = 0;
-      internal::CellGeometry<dim>                                      cell{};
-      std::vector<typename internal::ConformingPotential<dim>::Sample> samples;
-      SymmetricTensor<2, dim> mean_mobility;
-      /** The mobility is at most this times its mean. */
-      double excess         = 1;
-      double poincare       = 0;
-      double trace_constant = 0;
-      struct
-      {
-        double balancing_energy = 0, flux_oscillation = 0, robin = 0,
-               lifting_energy = 0, lifting_mass = 0;
-      } boundary;
-    };
-  } // namespace
 
   template <int dim>
   ErrorEstimate
@@ -323,7 +21,13 @@ namespace dealflux
         "The error estimator is for steady flow, not for a time step.");
     const Problem<dim>             problem = discrete.posed.restore(&offered);
     const internal::FlatMesh<dim> &mesh    = *discrete.mesh;
-    CellEstimator<dim> estimator(solution, problem, potential_degree);
+    std::unique_ptr<internal::CellEstimator<dim>> estimator;
+    if (discrete.coefficients.space != nullptr)
+      estimator = std::make_unique<internal::PolynomialEstimator<dim>>(
+        solution, problem, potential_degree);
+    else
+      estimator = std::make_unique<internal::LowestOrderEstimator<dim>>(
+        solution, problem, potential_degree);
 
     ErrorEstimate result;
     bool          is_warped = false;
@@ -332,7 +36,7 @@ namespace dealflux
       for (unsigned int c = 0; c < mesh.n_owned; ++c)
         if (discrete.topology.is_active[c])
           {
-            const auto [indicator, flux_norm] = estimator.estimate(c);
+            const auto [indicator, flux_norm] = estimator->estimate(c);
             if (!std::isfinite(indicator))
               internal::refuse(
                 "The data are not finite in the ", mesh.describe(c), '.');
@@ -340,7 +44,8 @@ namespace dealflux
               std::sqrt(indicator);
             result.bound += indicator;
             result.flux_norm += flux_norm;
-            is_warped = is_warped || !mesh.geometry(c).has_flat_faces();
+            is_warped = is_warped || (discrete.coefficients.space == nullptr &&
+                                      !mesh.geometry(c).has_flat_faces());
           }
     });
 
@@ -354,7 +59,7 @@ namespace dealflux
       allowance * result.flux_norm;
     result.is_guaranteed =
       !Utilities::MPI::logical_or(is_warped, mesh.communicator) &&
-      estimator.has_continuous_data() && problem.wells.empty() &&
+      estimator->potential.has_continuous_data && problem.wells.empty() &&
       problem.point_sources.empty() &&
       (discrete.coefficients.source_rule == SourceRule::gauss ||
        (problem.source.get_variation() != Variation::per_point &&

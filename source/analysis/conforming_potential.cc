@@ -6,6 +6,7 @@
 #include <deal.II/fe/fe_q.h>
 #include <deal.II/fe/fe_simplex_p.h>
 
+#include "analysis/periodic_dofs.h"
 #include "problem/discrete_flow.h"
 #include "solvers/linear_solver.h"
 
@@ -15,12 +16,13 @@ namespace dealflux::internal
 
   namespace
   {
-    /** Degree 7 where the integrands are not polynomials. */
+    /** More where the integrands are not polynomials. */
     template <int dim>
     unsigned int
-    n_gauss_points(const FlatMesh<dim> &mesh,
-                   const Problem<dim>  &problem,
-                   const unsigned int   degree)
+    n_gauss_points(const FlatMesh<dim>  &mesh,
+                   const Problem<dim>   &problem,
+                   const unsigned int    degree,
+                   const CellSpace<dim> *space)
     {
       if (degree != 1 && degree != 2)
         refuse("The degree of the conforming potential must be 1 or 2, not ",
@@ -31,6 +33,9 @@ namespace dealflux::internal
         problem.permeability.get_variation() != Variation::per_point &&
         problem.source.get_variation() != Variation::per_point &&
         problem.absorption.get_variation() != Variation::per_point;
+      if (space != nullptr)
+        return space->degree +
+               (is_polynomial && mesh.bend_basis == nullptr ? 2 : 3);
       return is_polynomial ? degree + 1 : 4;
     }
 
@@ -59,12 +64,15 @@ namespace dealflux::internal
   } // namespace
 
   template <int dim>
-  ConformingPotential<dim>::Element::Element(const bool         is_simplex,
-                                             const unsigned int degree,
-                                             const unsigned int n_gauss)
-    : fe(is_simplex ? FE_SimplexP<dim>(degree).clone() :
+  ConformingPotential<dim>::Element::Element(const bool            is_simplex,
+                                             const unsigned int    degree,
+                                             const unsigned int    n_gauss,
+                                             const CellSpace<dim> *space)
+    : fe(is_simplex ? FE_SimplexP<dim>(std::min(degree, 2U)).clone() :
                       FE_Q<dim>(degree).clone())
-    , rule(gauss_rule<dim>(is_simplex, n_gauss))
+    , rule(gauss_rule<dim>(is_simplex,
+                           is_simplex ? std::min(n_gauss, max_simplex_rule) :
+                                        n_gauss))
     , values(rule.size(), fe->n_dofs_per_cell())
     , gradients(rule.size(), fe->n_dofs_per_cell())
   {
@@ -74,6 +82,26 @@ namespace dealflux::internal
           values(q, i)    = fe->shape_value(i, rule.point(q));
           gradients(q, i) = fe->shape_grad(i, rule.point(q));
         }
+    if (space == nullptr || space->velocities.shape.is_simplex != is_simplex)
+      return;
+    velocities.reinit(rule.size(), space->n_velocities);
+    for (unsigned int q = 0; q < rule.size(); ++q)
+      space->velocities.evaluate(
+        rule.point(q), 0, space->n_velocities, &velocities(q, 0));
+  }
+
+  template <int dim>
+  Tensor<1, dim>
+  ConformingPotential<dim>::Element::velocity(const CellVelocity<dim> &of_cell,
+                                              const unsigned int       q,
+                                              const Tensor<2, dim>    &J) const
+  {
+    if (velocities.empty())
+      return of_cell.lowest_order(rule.point(q));
+    Tensor<1, dim> sum;
+    for (unsigned int i = 0; i < velocities.size(1); ++i)
+      sum += of_cell.velocities[i] * velocities(q, i);
+    return J * sum / std::abs(determinant(J));
   }
 
   template <int dim>
@@ -85,13 +113,14 @@ namespace dealflux::internal
     , discrete(solution.internal_problem())
     , mesh(*discrete.mesh)
     , mobility(mesh, problem, MobilitySampling::pointwise)
-    , elements([&, n = n_gauss_points(mesh, problem, degree)] {
-      return std::array<Element, 2>{{{false, degree, n}, {true, degree, n}}};
+    , elements([&, space = discrete.coefficients.space] {
+      const unsigned int n = n_gauss_points(mesh, problem, degree, space),
+                         k = solution.statistics().degree - 1 + degree;
+      return std::array<Element, 2>{
+        {{false, k, n, space}, {true, k, n, space}}};
     }())
     , coefficients(mesh.n_owned)
   {
-    if (!problem.periodic.empty())
-      refuse("The error estimator does not support periodic boundaries.");
     for (std::size_t r = 0; r < discrete.loads.offsets.size(); ++r)
       if (!discrete.coefficients.holds[r].is_floating)
         offset = discrete.loads.offsets[r];
@@ -195,6 +224,10 @@ namespace dealflux::internal
         mesh.communicator) &&
       !jumps_within_a_face(given.values.linfty_norm());
 
+    const PeriodicDoFs<dim> periodic(discrete, given, count, allowed);
+    has_continuous_data = has_continuous_data && periodic.is_consistent;
+    layout              = periodic.with_partners(layout);
+
     AffineConstraints<double> hanging;
     reinit_constraints(
       hanging,
@@ -213,12 +246,18 @@ namespace dealflux::internal
             double     constant = 0;
             const auto add      = [&](const types::global_dof_index i,
                                  const double                  weight) {
-              if (const unsigned int local = layout->global_to_local(i);
-                  count.local_element(local) > 0)
-                constant += weight * given.values.local_element(local) /
-                            count.local_element(local);
+              if (const auto *const image = periodic.image_of(i))
+                {
+                  constant += weight * image->shift;
+                  if (image->dof != numbers::invalid_dof_index)
+                    ports[c].add_term(layout->global_to_local(image->dof),
+                                      weight);
+                }
+              else if (std::as_const(count)(i) > 0)
+                constant += weight * std::as_const(given.values)(i) /
+                            std::as_const(count)(i);
               else
-                ports[c].add_term(local, weight);
+                ports[c].add_term(layout->global_to_local(i), weight);
             };
             if (const auto *const entries = hanging.get_constraint_entries(dof))
               for (const auto &[i, weight] : *entries)
@@ -251,14 +290,15 @@ namespace dealflux::internal
             const CellGeometry<dim> cell = mesh.geometry(face.cells[0]);
             const auto &corners = cell.shape->face_vertices[face.numbers[0]];
             const auto  given =
-              [&, &g = condition(boundary.face).value](const Point<dim> &x) {
-                return g(mesh.iterator(face.cells[0]), x) - datum(x);
+              [&, &g = condition(boundary.face).value](const Point<dim> &p) {
+                return g(mesh.iterator(face.cells[0]), cell.point(p)) -
+                       datum(cell.point(p));
               };
             for (unsigned int i = 1; i < cell.shape->n_face_vertices; ++i)
               for (unsigned int j = 0; j < i; ++j)
                 jumps = jumps || jumps_between(given,
-                                               cell.vertices[corners[i]],
-                                               cell.vertices[corners[j]],
+                                               cell.shape->vertices[corners[i]],
+                                               cell.shape->vertices[corners[j]],
                                                allowed);
           }
     });
@@ -295,18 +335,18 @@ namespace dealflux::internal
         const Tensor<2, dim> G =
           dx * (inverse * Tensor<2, dim>(mobility.at_point(c, x)) *
                 transpose(inverse));
-        const Tensor<1, dim> u = dx * (inverse * velocity.lowest_order(p));
-        const double         a = discrete.coefficients.absorption[c] > 0 ?
-                                   dx * problem.absorption(mesh.iterator(c), x) :
-                                   0;
+        const Tensor<1, dim> u =
+          dx * (inverse * element.velocity(velocity, q, J));
+        const double a = discrete.coefficients.absorption[c] > 0 ?
+                           dx * problem.absorption(mesh.iterator(c), x) :
+                           0;
 
         // With absorption, the source within the cell brings s closer to p.
-        const double supply = discrete.coefficients.absorption[c] > 0 ?
-                                dx * problem.source(mesh.iterator(c), x) -
-                                  a * datum(x) -
-                                  element.rule.weight(q) / cell.shape->volume *
-                                    solution.internal_flow().net_source[c] :
-                                0;
+        const double supply =
+          discrete.coefficients.absorption[c] > 0 ?
+            dx * problem.source(mesh.iterator(c), x) - a * datum(x) -
+              element.rule.weight(q) * velocity.reference_divergence(p) :
+            0;
 
         const double *const         values    = &element.values(q, 0);
         const Tensor<1, dim> *const gradients = &element.gradients(q, 0);
@@ -323,7 +363,7 @@ namespace dealflux::internal
       for (std::size_t j = 0; j < i; ++j)
         matrix[j * n + i] = matrix[i * n + j];
 
-    add_robin_terms(c, matrix, rhs);
+    add_robin_terms(c, velocity, matrix, rhs);
     if (discrete.coefficients.is_pinned(c))
       {
         rhs[0] += matrix[0] * cell_potential(c);
@@ -333,9 +373,10 @@ namespace dealflux::internal
 
   template <int dim>
   void
-  ConformingPotential<dim>::add_robin_terms(const unsigned int   c,
-                                            std::vector<double> &matrix,
-                                            std::vector<double> &rhs) const
+  ConformingPotential<dim>::add_robin_terms(const unsigned int       c,
+                                            const CellVelocity<dim> &velocity,
+                                            std::vector<double>     &matrix,
+                                            std::vector<double>     &rhs) const
   {
     const CellGeometry<dim> cell = mesh.geometry(c);
     const std::size_t       n    = rhs.size();
@@ -343,8 +384,9 @@ namespace dealflux::internal
       if (const unsigned int face = mesh.cell_faces[c][f];
           discrete.topology.is_interface(face, Interface::Kind::robin))
         {
-          const FiniteElement<dim> &fe   = *elements[cell.shape->is_simplex].fe;
-          const Quadrature<dim - 1> rule = cell.shape->face_rule(3);
+          const FiniteElement<dim> &fe = *elements[cell.shape->is_simplex].fe;
+          const Quadrature<dim - 1> rule =
+            cell.shape->face_rule(std::max(3U, fe.degree + 1));
           for (unsigned int q = 0; q < rule.size(); ++q)
             {
               const Point<dim> p = cell.shape->point_on_face(
@@ -354,12 +396,11 @@ namespace dealflux::internal
                                    cell.area_vector(f, p).norm();
               const double g =
                 condition(face).value(mesh.iterator(c), x) - datum(x);
+              const double flux = velocity.bounded(p) * cell.area_vector(f, p);
               for (std::size_t i = 0; i < n; ++i)
                 {
                   const double test = rule.weight(q) * fe.shape_value(i, p);
-                  rhs[i] +=
-                    test *
-                    (alpha * g + outflow(mesh, solution.internal_flow(), c, f));
+                  rhs[i] += test * (alpha * g + flux);
                   for (std::size_t j = 0; j < n; ++j)
                     matrix[i * n + j] += test * alpha * fe.shape_value(j, p);
                 }
@@ -393,9 +434,9 @@ namespace dealflux::internal
         samples.push_back({p,
                            x,
                            element.rule.weight(q) * volume,
-                           volume * cell.shape->volume,
+                           volume,
                            mobility.at_point(c, x),
-                           velocity.lowest_order(p),
+                           element.velocity(velocity, q, J),
                            value,
                            gradient * invert(J)});
       }

@@ -12,7 +12,7 @@ namespace dealflux::internal
 {
   /**
    * The continuous, piecewise polynomial s that has the given boundary
-   * pressures at its nodes and is closest to a solution's RT0 flux: it
+   * pressures at its nodes and is closest to CellVelocity::bounded(): it
    * minimises the norm of u_h + K grad s, plus the misfit of the absorption and
    * Robin terms. Being a minimiser and not an average, it stays accurate across
    * jumps in K.
@@ -26,18 +26,18 @@ namespace dealflux::internal
     /** What the potential and the flux are at one quadrature point. */
     struct Sample
     {
-      dealii::Point<dim> unit_point;
-      dealii::Point<dim> x;
-      double             dx;
-      /** |det J| times the reference volume. */
-      double                          local_volume;
+      dealii::Point<dim>              unit_point;
+      dealii::Point<dim>              x;
+      double                          dx;
+      /** |det J|. */ double          jacobian;
       dealii::SymmetricTensor<2, dim> mobility;
       dealii::Tensor<1, dim>          velocity;
       double                          value;
       dealii::Tensor<1, dim>          gradient;
     };
 
-    /** Collective. @p degree is 1 or 2. */
+    /** Collective. @p degree is 1 for the solution's degree, or 2 for one more.
+     */
     ConformingPotential(const Solution<dim> &solution,
                         const Problem<dim>  &problem,
                         const unsigned int   degree);
@@ -59,6 +59,19 @@ namespace dealflux::internal
     double
     value(const unsigned int cell, const dealii::Point<dim> &unit_point) const;
 
+    /** The rule of the samples. */
+    const dealii::Quadrature<dim> &
+    rule(const bool is_simplex) const
+    {
+      return elements[is_simplex].rule;
+    }
+
+    dealii::SymmetricTensor<2, dim>
+    mobility_at(const unsigned int cell, const dealii::Point<dim> &x) const
+    {
+      return mobility.at_point(cell, x);
+    }
+
     /** The condition on a face of the boundary; closed if none is given. */
     const BoundaryCondition<dim> &
     condition(const unsigned int face) const;
@@ -70,14 +83,23 @@ namespace dealflux::internal
   private:
     struct Element
     {
-      Element(const bool         is_simplex,
-              const unsigned int degree,
-              const unsigned int n_gauss);
+      Element(const bool            is_simplex,
+              const unsigned int    degree,
+              const unsigned int    n_gauss,
+              const CellSpace<dim> *space);
+
+      /** CellVelocity::bounded() at a point of the rule, with its Jacobian. */
+      dealii::Tensor<1, dim>
+      velocity(const CellVelocity<dim>      &of_cell,
+               const unsigned int            q,
+               const dealii::Tensor<2, dim> &J) const;
 
       std::unique_ptr<dealii::FiniteElement<dim>> fe;
       dealii::Quadrature<dim>                     rule;
       dealii::Table<2, double>                    values;
       dealii::Table<2, dealii::Tensor<1, dim>>    gradients;
+      /** Those of a CellSpace. */
+      dealii::Table<2, dealii::Tensor<1, dim>> velocities;
     };
 
     std::vector<Ports>
@@ -93,9 +115,10 @@ namespace dealflux::internal
                 std::vector<double> &rhs) const;
 
     void
-    add_robin_terms(const unsigned int   cell,
-                    std::vector<double> &matrix,
-                    std::vector<double> &rhs) const;
+    add_robin_terms(const unsigned int       cell,
+                    const CellVelocity<dim> &velocity,
+                    std::vector<double>     &matrix,
+                    std::vector<double>     &rhs) const;
 
     const Solution<dim>         &solution;
     const Problem<dim>          &problem;

@@ -33,13 +33,16 @@ namespace dealflux
     template <int dim>
     Quadrature<dim>
     graded_rule(const internal::CellShape<dim> &shape,
-                const unsigned int              vertex)
+                const unsigned int              vertex,
+                const unsigned int              n_gauss)
     {
       // As a cone from the vertex over each face that it does not lie on.
       constexpr unsigned int    n_shells = 45;
-      const Quadrature<dim - 1> across   = shape.face_rule(6);
-      const Quadrature<1>       along    = internal::gauss_rule<1>(false, 4);
-      const Point<dim>         &apex     = shape.vertices[vertex];
+      const Quadrature<dim - 1> across =
+        shape.face_rule(dim == 3 && shape.is_simplex ? 6 : n_gauss + 2);
+      const Quadrature<1> along =
+        internal::gauss_rule<1>(false, 2 * n_gauss - 4);
+      const Point<dim> &apex = shape.vertices[vertex];
 
       std::vector<Point<dim>> points;
       std::vector<double>     weights;
@@ -78,7 +81,20 @@ namespace dealflux
         , mesh(*discrete.mesh)
         , mobility(mesh, problem, internal::MobilitySampling::pointwise)
         , shifts(discrete.coefficients.holds.size())
-      {}
+        , space(discrete.coefficients.space)
+        , n_gauss(solution.statistics().degree + 3)
+      {
+        for (const bool is_simplex : {false, true})
+          if (is_simplex ? mesh.has_simplices : mesh.has_hypercubes)
+            {
+              cell_rules[is_simplex] =
+                internal::gauss_rule<dim>(is_simplex, n_gauss);
+              face_rules[is_simplex] = internal::CellShape<dim>::get(is_simplex)
+                                         .face_rule(n_gauss - 1);
+              center_rules[is_simplex] =
+                internal::gauss_rule<dim>(is_simplex, n_gauss - 3);
+            }
+      }
 
       Errors
       compute()
@@ -87,7 +103,10 @@ namespace dealflux
           find_shifts();
         for_each_cell([this](const unsigned int c) {
           const internal::CellVelocity<dim> velocity(solution, c);
-          add_center_terms(c, velocity.geometry);
+          if (solution.statistics().degree > 1)
+            add_gauss_point_terms(c, velocity);
+          else
+            add_center_terms(c, velocity.geometry);
           add_volume_terms(c, velocity);
           for (unsigned int f = 0; exact.velocity && f < mesh.shape(c).n_faces;
                ++f)
@@ -175,8 +194,17 @@ namespace dealflux
           if (const unsigned int region = discrete.topology.regions.of_cell[c];
               discrete.coefficients.holds[region].is_floating)
             {
-              integrals[region] += mesh.geometry(c).volume() *
-                                   exact_pressure(c, mesh.geometry(c).center());
+              const internal::CellGeometry<dim> cell = mesh.geometry(c);
+              if (space == nullptr)
+                integrals[region] +=
+                  cell.volume() * exact_pressure(c, cell.center());
+              for (unsigned int q = 0;
+                   space != nullptr && q < space->rule.size();
+                   ++q)
+                integrals[region] +=
+                  space->rule.weight(q) *
+                  std::abs(determinant(cell.jacobian(space->rule.point(q)))) *
+                  exact_pressure(c, cell.point(space->rule.point(q)));
               volumes[region] += mesh.geometry(c).volume();
             }
         });
@@ -230,22 +258,64 @@ namespace dealflux
       }
 
       void
+      add_gauss_point_terms(const unsigned int                 c,
+                            const internal::CellVelocity<dim> &velocity)
+      {
+        const internal::CellGeometry<dim> &cell = velocity.geometry;
+        const auto exact_potential              = [&](const Point<dim> &p) {
+          return exact_pressure(c, cell.point(p)) -
+                 discrete.loads.datum(c, cell.point(p));
+        };
+        // Only a tensor product is close to its projection at the Gauss points.
+        std::vector<double> moments(space->n_pressures), projected(moments);
+        for (unsigned int q = 0;
+             exact.pressure && space->is_complete && q < space->rule.size();
+             ++q)
+          space->add_moments(q,
+                             space->rule.weight(q) *
+                               exact_potential(space->rule.point(q)),
+                             moments.data());
+        space->add_product(
+          1, &space->projection(0, 0), moments.data(), projected.data());
+
+        const Quadrature<dim> &rule = center_rules[cell.shape->is_simplex];
+        for (unsigned int q = 0; q < rule.size(); ++q)
+          {
+            const Point<dim> &p = rule.point(q), x = cell.point(p);
+            const double      J = std::abs(determinant(cell.jacobian(p)));
+            if (exact.pressure)
+              {
+                const double datum    = discrete.loads.datum(c, x),
+                             computed = datum + velocity.potential(p),
+                             expected =
+                               datum + (space->is_complete ?
+                                          space->pressure(projected.data(), p) :
+                                          exact_potential(p));
+                add(Norm::pressure, rule.weight(q) * J, computed, expected);
+                add(Norm::pressure_max, 1., computed, expected);
+              }
+            if (const auto divergence = exact_divergence(c, x))
+              add(Norm::divergence_centers,
+                  rule.weight(q) * J,
+                  velocity.reference_divergence(p) / J,
+                  *divergence);
+          }
+      }
+
+      void
       add_volume_terms(const unsigned int                 c,
                        const internal::CellVelocity<dim> &velocity)
       {
-        static const Quadrature<dim> rules[2] = {
-          internal::gauss_rule<dim>(false, 4),
-          internal::gauss_rule<dim>(true, 4)};
         const internal::CellGeometry<dim> &cell = velocity.geometry;
         std::optional<Quadrature<dim>>     graded;
         for (const Point<dim> &singular : exact.singular_points)
           for (unsigned int v = 0; v < cell.shape->n_vertices; ++v)
             if (cell.vertices[v].distance(singular) <
                 1e-8 * cell.vertices[v].distance(cell.center()))
-              graded = graded_rule(*cell.shape, v);
+              graded = graded_rule(*cell.shape, v, n_gauss);
 
         const Quadrature<dim> &rule =
-          graded ? *graded : rules[cell.shape->is_simplex];
+          graded ? *graded : cell_rules[cell.shape->is_simplex];
         const double pressure = solution.pressure(mesh.iterator(c));
         for (unsigned int q = 0; q < rule.size(); ++q)
           {
@@ -253,21 +323,28 @@ namespace dealflux
             const double      J = std::abs(determinant(cell.jacobian(p))),
                          dx     = rule.weight(q) * J;
             if (exact.pressure)
-              add(Norm::pressure_l2, dx, pressure, exact_pressure(c, x));
+              add(Norm::pressure_l2,
+                  dx,
+                  space != nullptr ?
+                    velocity.potential(p) + discrete.loads.datum(c, x) :
+                    pressure,
+                  exact_pressure(c, x));
             if (!exact.velocity)
               continue;
 
             const Tensor<1, dim> u = exact_velocity(x), full = velocity.full(p),
-                                 error = velocity.lowest_order(p) - u;
-            const auto resistance      = invert(mobility.at_point(c, x));
+                                 error = (space != nullptr ?
+                                            full :
+                                            velocity.lowest_order(p)) -
+                                         u;
+            const auto resistance = invert(mobility.at_point(c, x));
             add_squares(Norm::energy,
                         dx * (error * resistance * error),
                         dx * (u * resistance * u));
             add(Norm::velocity_l2, dx, full, u);
             if (const auto divergence = exact_divergence(c, x))
               {
-                const double computed = solution.internal_flow().net_source[c] /
-                                        (J * cell.shape->volume);
+                const double computed = velocity.reference_divergence(p) / J;
                 add(Norm::divergence_l2, dx, computed, *divergence);
                 add(Norm::velocity_hdiv, dx, computed, *divergence);
                 add(Norm::velocity_hdiv, dx, full, u);
@@ -280,16 +357,14 @@ namespace dealflux
                      const unsigned int                 f,
                      const internal::CellVelocity<dim> &velocity)
       {
-        using Shape                               = internal::CellShape<dim>;
-        static const Quadrature<dim - 1> rules[2] = {
-          Shape::get(false).face_rule(3), Shape::get(true).face_rule(3)};
+        using Shape                              = internal::CellShape<dim>;
         const internal::CellGeometry<dim> &cell  = velocity.geometry;
         const Shape                       &shape = *cell.shape;
         const auto flux_density                  = [&](const Point<dim> &p) {
           return exact_velocity(cell.point(p)) * cell.area_vector(f, p);
         };
 
-        const Quadrature<dim - 1> &rule     = rules[shape.is_simplex];
+        const Quadrature<dim - 1> &rule     = face_rules[shape.is_simplex];
         double                     integral = 0;
         for (unsigned int q = 0; q < rule.size(); ++q)
           integral += rule.weight(q) *
@@ -316,7 +391,9 @@ namespace dealflux
             add(Norm::flux_vertices,
                 1. / shape.n_face_vertices,
                 velocity.vertex_fluxes[f][v],
-                exact_velocity(cell.just_inside(cell.vertices[v])) *
+                exact_velocity(cell.just_inside(
+                  cell.bend != nullptr ? cell.point(shape.vertices[v]) :
+                                         cell.vertices[v])) *
                   cell.area_vector(f, shape.vertices[v]));
           }
       }
@@ -334,6 +411,12 @@ namespace dealflux
       std::vector<double>        shifts;
       std::array<Error, n_norms> sums{};
       std::array<bool, n_norms>  is_used{};
+
+      const internal::CellSpace<dim> *const space;
+      const unsigned int                    n_gauss;
+      /** For hypercubes and for simplices. */
+      std::array<Quadrature<dim>, 2>     cell_rules, center_rules;
+      std::array<Quadrature<dim - 1>, 2> face_rules;
     };
   } // namespace
 

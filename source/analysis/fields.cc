@@ -5,7 +5,9 @@
 
 #include <deal.II/dofs/dof_accessor.h>
 #include <deal.II/dofs/dof_tools.h>
+#include <deal.II/fe/fe_dgq.h>
 #include <deal.II/fe/fe_rannacher_turek.h>
+#include <deal.II/fe/fe_simplex_p.h>
 
 #include "grid/point_location.h"
 #include "problem/discrete_flow.h"
@@ -128,6 +130,31 @@ namespace dealflux
     }
 
     template <int dim>
+    DoFField<dim>
+    polynomial_flux_field(const Solution<dim>            &solution,
+                          const internal::CellSpace<dim> &space)
+    {
+      const internal::FlatMesh<dim> &mesh = *solution.internal_problem().mesh;
+      const FE_BDMVertex<dim>        element(space.degree,
+                                      space.velocities.shape.reference_cell);
+      DoFField<dim> field = internal::make_field(mesh, element, element);
+      fill_field(
+        solution,
+        [&](const unsigned int c) {
+          const internal::CellVelocity<dim> velocity(solution, c);
+          const double                      handedness =
+            velocity.geometry.is_right_handed() ? 1 : -1;
+          std::vector<double> dofs;
+          for (const auto &[index, sign] :
+               element.dof_orientation(mesh.iterator(c)))
+            dofs.push_back(handedness * sign * velocity.velocities[index]);
+          return dofs;
+        },
+        field);
+      return field;
+    }
+
+    template <int dim>
     ProbeValues<dim>
     probe_with(const Solution<dim>    &solution,
                const TensorField<dim> *permeability,
@@ -150,7 +177,10 @@ namespace dealflux
                   (invert(posed.get_mobility().permeability_at_center(
                      c, permeability)) *
                    velocity.full(mesh.shape(c).center));
-              sum.pressure += solution.pressure(cell) + gradient * (x - center);
+              sum.pressure +=
+                solution.statistics().degree > 1 ?
+                  solution.pressure(cell, p) :
+                  solution.pressure(cell) + gradient * (x - center);
               sum.velocity += velocity.full(p);
               ++count;
             }
@@ -169,7 +199,37 @@ namespace dealflux
   DoFField<dim>
   velocity_field(const Solution<dim> &solution)
   {
-    return flux_field(solution, false);
+    const auto *const space = solution.internal_problem().coefficients.space;
+    return space != nullptr ? polynomial_flux_field(solution, *space) :
+                              flux_field(solution, false);
+  }
+
+  template <int dim>
+  DoFField<dim>
+  pressure_field(const Solution<dim> &solution)
+  {
+    const internal::DiscreteProblem<dim> &problem = solution.internal_problem();
+    const internal::CellSpace<dim> *const space   = problem.coefficients.space;
+    DoFField<dim>                         field =
+      space != nullptr ?
+                                internal::make_field(
+          *problem.mesh, *space->pressures, *space->pressures) :
+                                internal::make_field(
+          *problem.mesh, FE_DGQ<dim>(0), FE_SimplexDGP<dim>(0));
+    fill_field(
+      solution,
+      [&](const unsigned int c) {
+        if (space == nullptr)
+          return std::vector<double>{
+            solution.pressure(problem.mesh->iterator(c))};
+        std::vector<double> dofs = problem.loads.projected_datum(c);
+        for (std::size_t j = 0; j < dofs.size(); ++j)
+          dofs[j] +=
+            solution.internal_flow().potential_polynomials[c * dofs.size() + j];
+        return dofs;
+      },
+      field);
+    return field;
   }
 
   template <int dim>
@@ -232,6 +292,7 @@ namespace dealflux
   template std::vector<types::global_dof_index> internal::dof_indices(          \
     const DoFField<dim> &, const Solution<dim>::Cell &);                        \
   template DoFField<dim>    velocity_field(const Solution<dim> &);              \
+  template DoFField<dim>    pressure_field(const Solution<dim> &);              \
   template DoFField<dim>    nonconforming_pressure(const Solution<dim> &,       \
                                                    const RotatedQ1);            \
   template DoFField<dim>    lowest_order_velocity_field(const Solution<dim> &); \

@@ -69,6 +69,34 @@ namespace dealflux
       return problem;
     }
 
+    /** Collective. For a flow without sources. */
+    template <int dim>
+    Tensor<1, dim>
+    velocity_integral(const Solution<dim> &solution, const Point<dim> &origin)
+    {
+      const internal::FlatMesh<dim> &mesh = *solution.internal_problem().mesh;
+      const internal::CellSpace<dim> *const space =
+        solution.internal_problem().coefficients.space;
+      Tensor<1, dim> integral;
+      for (unsigned int c = 0; space != nullptr && c < mesh.n_owned; ++c)
+        {
+          const internal::CellVelocity<dim> velocity(solution, c);
+          for (unsigned int q = 0; q < space->rule.size(); ++q)
+            integral += space->rule.weight(q) *
+                        (velocity.geometry.jacobian(space->rule.point(q)) *
+                         velocity.on_reference_cell(space->rule.point(q)));
+        }
+      // It is that of (u . n) x on the boundary.
+      for (const auto &boundary : mesh.boundary_faces)
+        if (const auto &face = mesh.faces[boundary.face];
+            space == nullptr && face.cells[0] < mesh.n_owned)
+          integral +=
+            internal::outflow(
+              mesh, solution.internal_flow(), face.cells[0], face.numbers[0]) *
+            (mesh.face_center(boundary.face) - origin);
+      return Utilities::MPI::sum(integral, mesh.communicator);
+    }
+
     /** The integrals of u_h . K^-1 u_h and of grad s . K grad s. */
     template <int dim>
     std::pair<double, double>
@@ -97,9 +125,10 @@ namespace dealflux
               const internal::CellVelocity<dim> velocity(solution, c);
               for (const auto &at : samples)
                 {
-                  const Tensor<1, dim> u = needs_full_field ?
-                                             velocity.full(at.unit_point) :
-                                             at.velocity;
+                  const Tensor<1, dim> u =
+                    needs_full_field && velocity.space == nullptr ?
+                      velocity.full(at.unit_point) :
+                      at.velocity;
                   of_flux += at.dx * (u * invert(at.mobility) * u);
                   of_potential +=
                     at.dx * (at.gradient * at.mobility * at.gradient);
@@ -136,19 +165,8 @@ namespace dealflux
         const Solution<dim> solution = solver.solve(problem);
         result.statistics[axis]      = solution.statistics();
 
-        // Without sources, the integral of u is that of (u . n) x on the
-        // boundary.
         const internal::FlatMesh<dim> &mesh = solver.internal_mesh();
-        Tensor<1, dim>                 integral;
-        for (const auto &boundary : mesh.boundary_faces)
-          if (const auto &face = mesh.faces[boundary.face];
-              face.cells[0] < mesh.n_owned)
-            integral += internal::outflow(mesh,
-                                          solution.internal_flow(),
-                                          face.cells[0],
-                                          face.numbers[0]) *
-                        (mesh.face_center(boundary.face) - low);
-        integral = Utilities::MPI::sum(integral, mesh.communicator);
+        const Tensor<1, dim> integral       = velocity_integral(solution, low);
         for (unsigned int d = 0; d < dim; ++d)
           if (d == axis || upscaling.sides != SideConditions::no_flow)
             result.tensor[d][axis] = integral[d] / volume;

@@ -3,14 +3,17 @@
 #include "model.h"
 
 #include <dealflux/adaptivity/experiments.h>
+#include <dealflux/grid/curvature.h>
 #include <dealflux/grid/distribution.h>
 #include <dealflux/problem/channels.h>
 
+#include <boost/algorithm/string/predicate.hpp>
 #include <boost/serialization/string.hpp>
 
 #include <regex>
 
 #include "expressions.h"
+#include "io/middle_nodes.h"
 #include "io/text_input.h"
 
 namespace dealflux::app
@@ -362,6 +365,15 @@ namespace dealflux::app
         },
         file.mesh);
       check_units(p, file);
+      std::vector<std::string> &notices = file.rock.notices;
+      if (p.degree > 1)
+        notices.erase(std::remove_if(notices.begin(),
+                                     notices.end(),
+                                     [](const std::string &notice) {
+                                       return boost::ends_with(
+                                         notice, internal::unless_curved);
+                                     }),
+                      notices.end());
     });
     if (Utilities::MPI::logical_or(file.mesh.index() == 1, communicator) &&
         file.mesh.index() == 0)
@@ -396,8 +408,14 @@ namespace dealflux::app
     Model<dim> model;
     const bool is_refined =
       refinements > 0 || (is_adaptive(p) && p.adaptivity.cycles != 1);
+    const bool is_curved = p.degree > 1 && Utilities::MPI::logical_or(
+                                             !mesh.bends.empty(), communicator);
     model.triangulation = make_triangulation(
-      mesh, communicator, is_refined ? MeshUse::refinable : MeshUse::fixed);
+      mesh,
+      communicator,
+      is_refined || is_curved ? MeshUse::refinable : MeshUse::fixed);
+    if (is_curved)
+      add_curvature(mesh, *model.triangulation);
     model.boundaries.parts =
       Utilities::MPI::broadcast(communicator, mesh.boundaries, 0);
     model.regions.parts =
@@ -420,6 +438,7 @@ namespace dealflux::app
   make_options(const Parameters &p)
   {
     Options options;
+    options.degree      = p.degree;
     options.source_rule = to_enum<SourceRule>(
       p.discretization.source_rule, {"gauss", "center", "face-centers"});
     options.permeability_rule = to_enum<PermeabilityRule>(

@@ -39,6 +39,14 @@ namespace dealflux::app
            methods,
            "The discretisation. `automatic` is multipoint on meshes where that "
            "converges, and the cheapest method that does on others.");
+    count("Degree",
+          p.degree,
+          1,
+          8,
+          "The order k of the velocity, for multipoint, hybrid-rt (RT(k-1)) "
+          "and hybrid-bdm (BDM(k)). "
+          "Hexahedra have at most 5, and simplices 2. Above 1, a Gmsh mesh of "
+          "second order stays curved.");
     choice("Task",
            p.task,
            "flow|upscale|convergence|transient",
@@ -260,7 +268,7 @@ namespace dealflux::app
     declare("Adaptivity/Tolerance",
             p.adaptivity.tolerance,
             "Stop when the error bound is this fraction of the energy norm of "
-            "the flux.",
+            "the flux, or the estimate for a goal this fraction of its value.",
             Patterns::Double(0),
             Kind::numbers,
             "a number that is not negative");
@@ -280,11 +288,19 @@ namespace dealflux::app
     fraction("Adaptivity/Coarsen fraction",
              p.adaptivity.coarsen_fraction,
              "The share to coarsen. Triangles are never coarsened.");
+    text("Adaptivity/Goal boundary",
+         p.adaptivity.goal_boundary,
+         "Refine for the total flow through this boundary, by name or by id, "
+         "and not for the whole velocity.");
+    text("Adaptivity/Goal well",
+         p.adaptivity.goal_well,
+         "The same for the rate of the well of this name.");
     count("Adaptivity/Potential degree",
           p.adaptivity.potential_degree,
           1,
           2,
-          "Of the estimator's potential. 1 is cheaper, and 2 is sharper.");
+          "Of the estimator's potential, to which Degree - 1 is added. 1 is "
+          "cheaper, and 2 is sharper.");
 
     count("Convergence/Levels",
           p.convergence.levels,
@@ -340,7 +356,8 @@ namespace dealflux::app
           p.upscaling.potential_degree,
           0,
           2,
-          "For the upper bound. 0 stands for 2 in 2D and 1 in 3D.");
+          "For the upper bound, as in Adaptivity. 0 stands for 2 in 2D and 1 "
+          "in 3D.");
   }
 
   void

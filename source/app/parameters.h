@@ -14,7 +14,8 @@ namespace dealflux::app
   /** The settings of one run. parameters.cc documents each. */
   struct Parameters
   {
-    std::string method = "automatic", task = "flow", experiment = "none";
+    std::string  method = "automatic", task = "flow", experiment = "none";
+    unsigned int degree = 1;
 
     struct
     {
@@ -71,7 +72,7 @@ namespace dealflux::app
     {
       unsigned int cycles = 0, max_cells = 2000000, potential_degree = 2;
       double       tolerance = 0, refine_fraction = 0.5, coarsen_fraction = 0;
-      std::string  marking = "bulk";
+      std::string  marking = "bulk", goal_boundary, goal_well;
     } adaptivity;
 
     struct

@@ -81,7 +81,9 @@ namespace dealflux::app
   {
     if (model.probes.empty())
       return;
-    const internal::FlatMesh<dim> mesh(*model.triangulation);
+    internal::FlatMesh<dim> mesh(*model.triangulation);
+    if (p.degree > 1)
+      mesh.bend(nullptr, p.degree);
     for (const Point<dim> &x : model.probes)
       if (!Utilities::MPI::logical_or(!internal::cells_around(mesh, x).empty(),
                                       communicator))

@@ -27,9 +27,19 @@ namespace dealflux::app
          bulk_marker<dim> :
          fixed_fraction_marker<dim>)(a.refine_fraction, a.coarsen_fraction);
 
+    if (!a.goal_well.empty())
+      loop.goal = Goal::well(a.goal_well);
+    if (!a.goal_boundary.empty())
+      {
+        const auto ids = model.boundaries.ids(
+          "Adaptivity/Goal boundary", a.goal_boundary, "boundary");
+        loop.goal = Goal::boundary({ids.begin(), ids.end()});
+      }
+
     Json cycles;
     console.out << "  cycle     cells  unknowns  iterations      bound     "
-                   " error   defect\n";
+                   " error   defect"
+                << (loop.goal ? "            goal   estimate\n" : "\n");
     loop.on_cycle = [&](const Cycle<dim> &cycle) {
       if (!cycle.estimate.is_guaranteed)
         console.warn("With wells, point sources, a boundary pressure that "
@@ -45,11 +55,15 @@ namespace dealflux::app
 
       Json record = flow_record(cycle.solution, cycle.quality);
       add_estimate(record, cycle.estimate);
+      record["seconds"]["estimate"] = cycle.estimate_seconds;
+      if (cycle.goal)
+        record["goal"] = {{"value", cycle.goal->value},
+                          {"error_estimate", cycle.goal->error}};
       if (has_exact_solution())
         add_errors(record,
                    compute_errors(cycle.solution, model.problem, model.exact));
       cycles.push_back(record);
-      console.out << boost::format("  %5d %9d %9d %11d %10.3e %10s %8.1e\n") %
+      console.out << boost::format("  %5d %9d %9d %11d %10.3e %10s %8.1e%s\n") %
                        cycle.number % statistics.cells % statistics.unknowns %
                        statistics.iterations % cycle.estimate.bound %
                        (model.exact.velocity ?
@@ -57,19 +71,28 @@ namespace dealflux::app
                            record["errors"]["energy"].get<double>())
                             .str() :
                           "-") %
-                       cycle.quality.defect;
+                       cycle.quality.defect %
+                       (cycle.goal ? (boost::format(" %15.8g %10.3e") %
+                                      cycle.goal->value % cycle.goal->error)
+                                       .str() :
+                                     "");
 
+      const Vector<double> &indicators =
+        cycle.goal ? cycle.goal->indicators : cycle.estimate.indicators;
       write_cycle(cycle.number,
                   cycle.number,
                   cycle.solution,
-                  {{"indicator",
-                    {cycle.estimate.indicators.begin(),
-                     cycle.estimate.indicators.end()}}});
-      plot(cycles,
-           {{"/error_bound", "error bound"},
-            {"/error_estimate", "error estimate"},
-            {"/errors/energy", "error"}},
-           "energy norm");
+                  {{"indicator", {indicators.begin(), indicators.end()}}});
+      if (cycle.goal)
+        plot(cycles,
+             {{"/goal/error_estimate", "error estimate"}},
+             "error of the goal");
+      else
+        plot(cycles,
+             {{"/error_bound", "error bound"},
+              {"/error_estimate", "error estimate"},
+              {"/errors/energy", "error"}},
+             "energy norm");
       write(record,
             {{"stop_reason",
               cycle.stop_reason ? to_string(*cycle.stop_reason) : "unfinished"},

@@ -40,6 +40,7 @@ namespace dealflux::app
                        const double       mesh_seconds)
   {
     return {{"method", statistics.method},
+            {"degree", statistics.degree},
             {"cells", statistics.cells},
             {"inactive_cells", statistics.inactive_cells},
             {"unknowns", statistics.unknowns},
@@ -145,7 +146,10 @@ namespace dealflux::app
     };
     const auto real = [](const Json &number) { return number.get<double>(); };
 
-    line("Method", record["method"].get<std::string>());
+    line(
+      "Method",
+      record["method"].get<std::string>() +
+        (record["degree"] == 1 ? "" : " of degree " + record["degree"].dump()));
     line("Unknowns", record["unknowns"]);
     line("Solver",
          boost::format("%s, %d iterations") %
@@ -176,6 +180,11 @@ namespace dealflux::app
              boost::format("%.4e") % real(record["errors"][norm]));
     if (record.contains("error_bound"))
       line("Error bound", boost::format("%.4e") % real(record["error_bound"]));
+
+    if (const Json goal = get("goal"); !goal.empty())
+      line("Goal",
+           boost::format("%.8g, estimated error %.2e") % real(goal["value"]) %
+             real(goal["error_estimate"]));
 
     std::string label = "Effective permeability";
     for (const Json &row : get("effective_permeability"))

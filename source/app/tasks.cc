@@ -14,6 +14,14 @@ namespace dealflux::app
     if (parameters.task != "flow" && is_adaptive(parameters))
       refuse("The Adaptivity keys apply to Task = flow only.");
 
+    const auto &adaptivity = parameters.adaptivity;
+    if (!adaptivity.goal_boundary.empty() && !adaptivity.goal_well.empty())
+      refuse(
+        "Set only one of Adaptivity/Goal boundary and Adaptivity/Goal well.");
+    if (!(adaptivity.goal_boundary + adaptivity.goal_well).empty() &&
+        !is_adaptive(parameters))
+      refuse("A goal needs Adaptivity/Cycles or Adaptivity/Tolerance.");
+
     if (parameters.task == "transient" && parameters.experiment != "none")
       refuse(
         "The experiments are steady, and do not go with Task = transient.");

@@ -8,8 +8,10 @@ namespace dealflux::internal
   Tensor<2, dim>
   CellGeometry<dim>::jacobian(const Point<dim> &unit_point) const
   {
-    return transpose(
+    const Tensor<2, dim> straight = transpose(
       cell_tangents<Tensor<2, dim>>(shape->is_simplex, vertices, unit_point));
+    return bend == nullptr ? straight :
+                             straight + bend_basis->gradient(bend, unit_point);
   }
 
   template <int dim>
@@ -35,6 +37,14 @@ namespace dealflux::internal
   double
   CellGeometry<dim>::volume() const
   {
+    if (bend != nullptr)
+      {
+        double sum = 0;
+        for (unsigned int q = 0; q < bend_basis->rule.size(); ++q)
+          sum += bend_basis->rule.weight(q) *
+                 determinant(jacobian(bend_basis->rule.point(q)));
+        return std::abs(sum);
+      }
     if (shape->is_simplex)
       return shape->volume * std::abs(determinant(jacobian(shape->center)));
 
@@ -103,7 +113,7 @@ namespace dealflux::internal
               1e-9 + 8 * unit_round_off())
             return false;
         }
-    return true;
+    return bend == nullptr;
   }
 
   template <int dim>

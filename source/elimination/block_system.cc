@@ -1,7 +1,10 @@
 #include "elimination/block_system.h"
 
+#include <numeric>
+
 #include "base/dense.h"
 #include "base/large_arrays.h"
+#include "base/simd.h"
 
 namespace dealflux::internal
 {
@@ -53,15 +56,18 @@ namespace dealflux::internal
   }
 
   void
-  BlockSystem::add_to_D(const unsigned int row,
-                        const unsigned int column,
-                        const double       value)
+  BlockSystem::add_to_D(const unsigned int  row,
+                        const unsigned int *columns,
+                        const double       *entries,
+                        const std::size_t   n)
   {
-    if (pattern.is_given.empty() ||
-        (pattern.is_given[row] | pattern.is_given[column]) == 0)
-      assembly.entry(row, column) += value;
-    else if (pattern.is_given[row] == 0)
-      liftings.push_back({row, column, value});
+    if (pattern.is_given.empty())
+      return assembly.add_to_row(row, columns, entries, n);
+    for (std::size_t j = 0; pattern.is_given[row] == 0 && j < n; ++j)
+      if (pattern.is_given[columns[j]] == 0)
+        assembly.entry(row, columns[j]) += entries[j];
+      else
+        liftings.push_back({row, columns[j], entries[j]});
   }
 
   bool
@@ -118,8 +124,7 @@ namespace dealflux::internal
           if (const double factor = parts.C[i * parts.n + k]; factor != 0)
             for (std::size_t j = 0; j < parts.m; ++j)
               schur_row[j] -= factor * parts.B[k * parts.m + j];
-        for (std::size_t j = 0; j < parts.m; ++j)
-          add_to_D(parts.columns[i], parts.columns[j], schur_row[j]);
+        add_to_D(parts.columns[i], parts.columns, schur_row.data(), parts.m);
       }
     return is_regular;
   }
@@ -130,15 +135,19 @@ namespace dealflux::internal
     const unsigned int *fixed = pattern.fixed.data(), *const end =
                                                         fixed +
                                                         pattern.fixed.size();
-    for (unsigned int b = 0; b < pattern.n_fluxes.size(); ++b)
-      {
-        const unsigned int *const first = fixed;
-        while (fixed != end && *fixed < pattern.starts[b + 1])
-          ++fixed;
-        if (!factorize(b, first, fixed))
-          return b;
-      }
-    return none;
+    unsigned int singular = none;
+    with_best_instructions([&] {
+      for (unsigned int b = 0; singular == none && b < pattern.n_fluxes.size();
+           ++b)
+        {
+          const unsigned int *const first = fixed;
+          while (fixed != end && *fixed < pattern.starts[b + 1])
+            ++fixed;
+          if (!factorize(b, first, fixed))
+            singular = b;
+        }
+    });
+    return singular;
   }
 
   DistributedVector
@@ -173,16 +182,19 @@ namespace dealflux::internal
   }
 
   std::vector<double>
-  BlockSystem::recover(const DistributedVector &x)
+  BlockSystem::recover(const DistributedVector &x, const bool with_data)
   {
-    std::vector<double> y = large_copy(f);
+    std::vector<double> y =
+      with_data ? large_copy(f) : large_array(f.size(), 0.);
     for (unsigned int b = 0; b < pattern.n_fluxes.size(); ++b)
       {
         const Block parts = block(b);
+        schur_row.resize(parts.m);
+        for (std::size_t j = 0; j < parts.m; ++j)
+          schur_row[j] = x.local_element(parts.columns[j]);
         for (std::size_t k = 0; k < parts.n; ++k)
-          for (std::size_t j = 0; j < parts.m; ++j)
-            y[pattern.starts[b] + k] -=
-              parts.B[k * parts.m + j] * x.local_element(parts.columns[j]);
+          y[pattern.starts[b] + k] -= std::inner_product(
+            schur_row.begin(), schur_row.end(), parts.B + k * parts.m, 0.);
       }
     return y;
   }

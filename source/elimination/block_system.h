@@ -32,10 +32,15 @@ namespace dealflux::internal
     /** A view of A (n x n), B (n x m) and C (m x n), each stored by rows. */
     struct Block
     {
+      /** Columns come in runs, so it looks at @p last and the next first. */
       unsigned int
-      place_of(const unsigned int column) const
+      place_of(const unsigned int column, const unsigned int last) const
       {
-        return std::find(columns, columns + m, column) - columns;
+        return last + 1 < m && columns[last + 1] == column ?
+                 last + 1 :
+               last < m && columns[last] == column ?
+                 last :
+                 std::find(columns, columns + m, column) - columns;
       }
 
       double             *A, *B, *C;
@@ -55,10 +60,12 @@ namespace dealflux::internal
     Block
     block(const unsigned int b);
 
+    /** To @p n columns of one row. */
     void
-    add_to_D(const unsigned int row,
-             const unsigned int column,
-             const double       value);
+    add_to_D(const unsigned int  row,
+             const unsigned int *columns,
+             const double       *entries,
+             const std::size_t   n);
 
     /** Returns a singular block, or none. */
     unsigned int
@@ -75,9 +82,10 @@ namespace dealflux::internal
     DistributedVector
     reduced_rhs();
 
-    /** The eliminated unknowns. @p x has its ghosts, and the given values. */
+    /** The eliminated unknowns, with or without the part of the right-hand
+     * side. @p x has its ghosts, and the given values. */
     std::vector<double>
-    recover(const DistributedVector &x);
+    recover(const DistributedVector &x, const bool with_data);
 
     /** Holds the value in the place of a fixed unknown. */
     std::vector<double> f;

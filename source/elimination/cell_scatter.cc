@@ -114,7 +114,8 @@ namespace dealflux::internal
             i,
             " to eliminated DoFs at other vertices. "
             "Was it integrated at Gauss points? All terms between eliminated "
-            "components need QVertex, and on faces a rule at the vertices.");
+            "components need QVertex, or QNodal above degree one, and on faces "
+            "a rule at the nodes.");
       }
   }
 
@@ -189,9 +190,10 @@ namespace dealflux::internal
             if (places[j].block == place.block)
               block.A[place.slot * block.n + places[j].slot] +=
                 place.sign * places[j].sign * matrix[i * n + j];
+          std::size_t k = 0;
           for (const Term *term = first; term != others; ++term)
             {
-              const std::size_t k = block.place_of(term->column);
+              k = block.place_of(term->column, k);
               block.B[place.slot * block.m + k] +=
                 place.sign * term->weight * matrix[i * n + term->dof];
               block.C[k * block.n + place.slot] +=
@@ -202,12 +204,20 @@ namespace dealflux::internal
     for (const Term *term = first; c < plan.n_owned && term != others; ++term)
       {
         blocks.g.local_element(term->column) += term->weight * rhs[term->dof];
+        row_columns.clear();
+        row_entries.clear();
         for (const Term *other = first; matrix != nullptr && other != others;
              ++other)
-          blocks.add_to_D(term->column,
-                          other->column,
-                          term->weight * other->weight *
-                            matrix[term->dof * n + other->dof]);
+          if (const double entry = matrix[term->dof * n + other->dof];
+              entry != 0)
+            {
+              row_columns.push_back(other->column);
+              row_entries.push_back(term->weight * other->weight * entry);
+            }
+        blocks.add_to_D(term->column,
+                        row_columns.data(),
+                        row_entries.data(),
+                        row_columns.size());
       }
     for (const Term *term = others; term != last; ++term)
       if (const Place &place = places[term->dof];
@@ -222,8 +232,9 @@ namespace dealflux::internal
                         const double      *matrix,
                         const double      *rhs)
   {
-    check(c, matrix, rhs);
-    if (matrix != nullptr && plan.kind == BlockKind::vertex &&
+    if (!plan.is_own)
+      check(c, matrix, rhs);
+    if (!plan.is_own && matrix != nullptr && plan.kind == BlockKind::vertex &&
         !std::exchange(has_seen_matrix, true))
       find_pairings(c, matrix);
 
@@ -270,6 +281,7 @@ namespace dealflux::internal
           if (other[0] >= 0)
             own = {other[0], other[1], other[2]};
 
+    std::size_t k = 0;
     for (unsigned int c = 0; with_matrices && c < plan.cells.size(); ++c)
       for (std::size_t t = plan.term_starts[c]; t < plan.term_starts[c + 1];
            ++t)
@@ -279,7 +291,7 @@ namespace dealflux::internal
               place.block != none)
             {
               const BlockSystem::Block block = blocks.block(place.block);
-              const std::size_t        k     = block.place_of(term.column);
+              k                              = block.place_of(term.column, k);
               block.B[place.slot * block.m + k] +=
                 place.sign * term.weight * pairing(term.copy).column;
               block.C[k * block.n + place.slot] +=
@@ -311,12 +323,12 @@ namespace dealflux::internal
 
   template <int dim>
   std::vector<double>
-  CellScatter<dim>::gather(DistributedVector x) const
+  CellScatter<dim>::gather(DistributedVector x, const bool with_data) const
   {
     for (const auto &given : plan.given)
       x.local_element(given.row) = blocks.given.local_element(given.row);
     x.update_ghost_values();
-    const std::vector<double> y = blocks.recover(x);
+    const std::vector<double> y = blocks.recover(x, with_data);
 
     std::vector<double> values(plan.owned_dofs.n_elements());
     const auto          store = [&](const types::global_dof_index dof,

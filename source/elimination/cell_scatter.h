@@ -33,7 +33,7 @@ namespace dealflux::internal
 
     /** Collective. The values of the locally owned DoFs. */
     std::vector<double>
-    gather(DistributedVector x) const;
+    gather(DistributedVector x, const bool with_data = true) const;
 
   private:
     /**
@@ -72,7 +72,8 @@ namespace dealflux::internal
     std::vector<Pairing> pairings;
     bool                 has_seen_matrix = false;
 
-    std::vector<double>                          cell_rhs;
+    std::vector<double>                          cell_rhs, row_entries;
+    std::vector<unsigned int>                    row_columns;
     std::vector<std::pair<unsigned int, double>> fixed_values;
     /** For cells that reach into the blocks of other ranks: rhs, then matrix.
      */

@@ -27,8 +27,7 @@ namespace dealflux::internal
   template <int dim>
   ElementRoles<dim>::ElementRoles(const FiniteElement<dim> &fe,
                                   const BlockKind           kind,
-                                  const ComponentMask      &mask,
-                                  const bool                has_hypercubes)
+                                  const ComponentMask      &mask)
     : fe(fe)
     , roles(fe.n_dofs_per_cell(), Role::kept)
   {
@@ -63,11 +62,12 @@ namespace dealflux::internal
             if (ours != nullptr)
               *ours->hanging_rule =
                 in_cells ? HangingRule::conforming : HangingRule::vertex_rule;
-            fluxes.push_back({ours,
-                              leaf->n_dofs_per_face() > 0,
-                              dofs,
-                              std::make_unique<FaceTraces<dim>>(
-                                *leaf, !in_cells && has_hypercubes)});
+            fluxes.push_back(
+              {leaf, ours, leaf->n_dofs_per_face() > 0, dofs, nullptr});
+            if (!in_cells && ours->nodal != fluxes[0].ours->nodal)
+              refuse("The copies of FE_BDMVertex in ",
+                     fe.get_name(),
+                     " differ in their degrees, and so in their nodes.");
           }
         else if (!is_companion)
           refuse(leaf->get_name(),
@@ -91,6 +91,19 @@ namespace dealflux::internal
                         "FE_RaviartThomas or FE_BDM." :
                         " holds no FE_BDMVertex to eliminate. For other flux "
                         "elements, use Hybridization.");
+  }
+
+  template <int dim>
+  void
+  ElementRoles<dim>::find_traces(const BlockKind kind,
+                                 const bool      has_hypercubes)
+  {
+    for (Flux &flux : fluxes)
+      flux.traces = std::make_unique<FaceTraces<dim>>(
+        *flux.element,
+        kind == BlockKind::vertex && has_hypercubes ?
+          std::optional(flux.ours->nodal->degree - 1) :
+          std::nullopt);
   }
 
   template struct ElementRoles<2>;

@@ -28,6 +28,7 @@ namespace dealflux::internal
 
     struct Flux
     {
+      const dealii::FiniteElement<dim> *element;
       /** Null for a stock element. */
       const FE_FaceBased<dim> *ours;
       bool                     has_face_dofs;
@@ -40,8 +41,11 @@ namespace dealflux::internal
      */
     ElementRoles(const dealii::FiniteElement<dim> &fe,
                  const BlockKind                   kind,
-                 const dealii::ComponentMask      &mask,
-                 const bool                        has_hypercubes);
+                 const dealii::ComponentMask      &mask);
+
+    /** Choose the multipliers of each flux. */
+    void
+    find_traces(const BlockKind kind, const bool has_hypercubes);
 
     const dealii::FiniteElement<dim> &fe;
     std::vector<Role>                 roles;

@@ -21,8 +21,8 @@ namespace dealflux::internal
   } // namespace
 
   template <int dim>
-  FaceTraces<dim>::FaceTraces(const FiniteElement<dim> &element,
-                              const bool                are_constant)
+  FaceTraces<dim>::FaceTraces(const FiniteElement<dim>         &element,
+                              const std::optional<unsigned int> given_degree)
     : element(element)
     , shape(CellShape<dim>::of(element.reference_cell()))
     , is_stock(dynamic_cast<const FE_FaceBased<dim> *>(&element) == nullptr)
@@ -33,10 +33,15 @@ namespace dealflux::internal
              update_values | update_jacobians)
     , known((3 * max_faces<dim>) << (3 * max_face_vertices<dim>))
   {
+    if (given_degree)
+      {
+        polynomials.emplace(shape, *given_degree, true);
+        return;
+      }
     for (unsigned int degree = 0; degree <= element.degree; ++degree)
       for (const bool is_tensor : {false, true})
         if (polynomials.emplace(shape, degree, is_tensor);
-            are_constant || spans_traces(*polynomials))
+            spans_traces(*polynomials))
           return;
     refuse("The normal traces of ",
            element.get_name(),

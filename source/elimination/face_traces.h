@@ -7,7 +7,7 @@
 
 #include <optional>
 
-#include "elimination/face_polynomials.h"
+#include "base/face_polynomials.h"
 
 namespace dealflux::internal
 {
@@ -32,9 +32,10 @@ namespace dealflux::internal
       bool is_standard = true;
     };
 
-    /** The multipliers span the normal traces, or only the constants. */
+    /** The multipliers span the normal traces, unless they have a @p
+     * given_degree in each variable. */
     FaceTraces(const dealii::FiniteElement<dim> &element,
-               const bool                        are_constant);
+               const std::optional<unsigned int> given_degree);
 
     /** Valid until the next call. */
     const Moments &

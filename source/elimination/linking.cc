@@ -128,9 +128,13 @@ namespace dealflux::internal
       void
       number_cell(const unsigned int c)
       {
-        const Cell               cell  = plan.iterator(c);
-        const ElementRoles<dim> &roles = element(cell);
-        const DoF *const         dofs  = &plan.dofs[plan.dof_starts[c]];
+        const Cell               cell          = plan.iterator(c);
+        const ElementRoles<dim> &roles         = element(cell);
+        const DoF *const         dofs          = &plan.dofs[plan.dof_starts[c]];
+        const unsigned int       first_of_cell = plan.origins.size(),
+                           first_inner_dof =
+                             roles.roles.size() -
+                             roles.fe.template n_dofs_per_object<dim>();
         for (unsigned int i = 0;
              plan.kind == BlockKind::vertex && i < roles.roles.size();
              ++i)
@@ -140,9 +144,14 @@ namespace dealflux::internal
                   unknown_of_dof[plan.owned_dofs.index_within_set(dofs[i])];
                 unknown == none)
               {
-                unknown = new_unknowns(1,
-                                       roles.fe.get_nonzero_components(i)
-                                         .first_selected_component());
+                const unsigned int component =
+                  roles.fe.get_nonzero_components(i).first_selected_component();
+                unknown = new_unknowns(1, component);
+                // Within a cell, the polynomial of one component is one patch.
+                if (unknown > first_of_cell &&
+                    plan.origins[unknown - 1] == component &&
+                    i >= first_inner_dof)
+                  plan.patches[unknown] = plan.patches[unknown - 1];
                 if (is_constrained(dofs[i]))
                   plan.given.push_back({unknown, dofs[i], Term::no_copy, 1.});
               }

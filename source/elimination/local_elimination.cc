@@ -35,7 +35,11 @@ namespace dealflux
       : plan(std::move(made))
       , blocks(plan->pattern)
       , scatter(*plan, blocks)
-      , reduced(plan->patches, dim)
+      , reduced(plan->patches,
+                dim,
+                plan->kind == internal::BlockKind::vertex ?
+                  plan->elements[0].fluxes[0].ours->nodal->degree :
+                  0)
     {
       auto      &signals = plan->dof_handler.get()->get_triangulation().signals;
       const auto forget  = [this] { has_mesh_changed = true; };
@@ -183,15 +187,8 @@ namespace dealflux
     [[noreturn]] void
     refuse_singular(const unsigned int block) const
     {
-      const auto place = std::find_if(
-        plan->places.begin(),
-        plan->places.end(),
-        [&](const internal::Place &p) { return p.block == block; });
-      const auto after =
-        std::upper_bound(plan->dof_starts.begin(),
-                         plan->dof_starts.end(),
-                         std::size_t(place - plan->places.begin()));
-      const Cell cell = plan->iterator(after - plan->dof_starts.begin() - 1);
+      const auto [c, place] = plan->first_place_in(block);
+      const Cell cell       = plan->iterator(c);
       if (plan->kind == internal::BlockKind::cell)
         refuse(
           "The matrix of cell ",
@@ -200,8 +197,10 @@ namespace dealflux
           cell->center(),
           ") is singular. A term may be missing, a coefficient zero, "
           "the rule too low, or the pressure's degree too high for the flux.");
-      refuse("The block at the vertex (",
-             cell->vertex(place->corner),
+      const bool is_vertex = place.corner < cell->n_vertices();
+      refuse(is_vertex ? "The block at the vertex (" :
+                         "A block of nodes near (",
+             is_vertex ? cell->vertex(place.corner) : cell->center(),
              ") of cell ",
              cell->id(),
              " is singular. A term may be missing, or a "

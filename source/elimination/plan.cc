@@ -14,118 +14,8 @@ namespace dealflux::internal
   {
     template <int dim>
     void
-    add_cell(EliminationPlan<dim>                      &plan,
-             const typename EliminationPlan<dim>::Cell &cell,
-             std::vector<types::global_dof_index>      &dofs)
-    {
-      plan.cell_of_active_index[cell->active_cell_index()] = plan.cells.size();
-      plan.cells.emplace_back(cell->level(), cell->index());
-      dofs.resize(cell->get_fe().n_dofs_per_cell());
-      cell->get_dof_indices(dofs);
-      plan.dofs.insert(plan.dofs.end(), dofs.begin(), dofs.end());
-      plan.dof_starts.push_back(plan.dofs.size());
-    }
-
-    template <int dim>
-    void
-    place_in_cells(EliminationPlan<dim> &plan)
-    {
-      for (unsigned int c = 0; c < plan.n_owned; ++c)
-        {
-          const ElementRoles<dim> &element =
-            plan.elements[plan.iterator(c)->active_fe_index()];
-          Place *const  places = &plan.places[plan.dof_starts[c]];
-          std::uint16_t slot   = 0;
-          for (const auto &flux : element.fluxes)
-            for (const unsigned int i : flux.dofs)
-              places[i] = {c, slot++, 1, 0};
-          plan.pattern.n_fluxes.push_back(slot);
-          for (const unsigned int i : element.companions[0])
-            places[i] = {c, slot++, 1, 0};
-          plan.pattern.starts.push_back(plan.pattern.starts.back() + slot);
-        }
-    }
-
-    /** A flux is known by its face and the face's vertex, whoever holds its
-     * DoF. */
-    template <int dim>
-    void
-    place_at_vertices(EliminationPlan<dim>            &plan,
-                      const std::vector<unsigned int> &block_of_vertex)
-    {
-      constexpr std::uint16_t unset = std::numeric_limits<std::uint16_t>::max();
-      const std::size_t       copies = plan.elements[0].fluxes.size();
-      std::vector<std::uint16_t> slots(
-        plan.dof_handler.get()->get_triangulation().n_raw_faces() * copies *
-          max_face_vertices<dim>,
-        unset);
-      std::vector<std::uint16_t> &n_fluxes = plan.pattern.n_fluxes;
-
-      for (unsigned int c = 0; c < plan.cells.size(); ++c)
-        {
-          const auto               cell = plan.iterator(c);
-          const ElementRoles<dim> &element =
-            plan.elements[cell->active_fe_index()];
-          const CellShape<dim> &shape = element.fluxes[0].ours->shape;
-          const auto            orientation =
-            element.fluxes[0].ours->face_orientation(cell);
-          for (unsigned int f = 0, i = 0; f < shape.n_faces; ++f)
-            for (unsigned int j = 0; j < shape.n_face_vertices; ++j, ++i)
-              {
-                const unsigned int v =
-                  shape.face_vertices[f][orientation[i].index %
-                                         shape.n_face_vertices];
-                const unsigned int block =
-                  block_of_vertex[cell->vertex_index(v)];
-                for (std::size_t copy = 0; copy < copies; ++copy)
-                  {
-                    std::uint16_t &slot =
-                      slots[(std::size_t(cell->face_index(f)) *
-                               max_face_vertices<dim> +
-                             j) *
-                              copies +
-                            copy];
-                    if (slot == unset && block != none)
-                      slot = n_fluxes[block]++;
-                    const auto &flux = element.fluxes[copy];
-                    plan.places[plan.dof_starts[c] +
-                                flux.dofs[flux.has_face_dofs ?
-                                            i :
-                                            orientation[i].index]] = {
-                      block,
-                      slot,
-                      std::int8_t(flux.has_face_dofs ? 1 : orientation[i].sign),
-                      std::uint8_t(v)};
-                  }
-              }
-        }
-
-      const std::size_t n_companions = plan.elements[0].companions[0].size();
-      for (unsigned int c = 0; n_companions > 0 && c < plan.cells.size(); ++c)
-        {
-          const auto cell = plan.iterator(c);
-          for (const unsigned int v : cell->vertex_indices())
-            for (std::size_t k = 0; k < n_companions; ++k)
-              {
-                const unsigned int block =
-                  block_of_vertex[cell->vertex_index(v)];
-                plan.places[plan.dof_starts[c] +
-                            plan.elements[cell->active_fe_index()]
-                              .companions[v][k]] = {
-                  block,
-                  std::uint16_t(block == none ? 0 : n_fluxes[block] + k),
-                  1,
-                  std::uint8_t(v)};
-              }
-        }
-      for (const std::uint16_t n : n_fluxes)
-        plan.pattern.starts.push_back(plan.pattern.starts.back() + n +
-                                      n_companions);
-    }
-
-    template <int dim>
-    void
-    require_matching_elements(const std::vector<ElementRoles<dim>> &elements)
+    require_matching_elements(const std::vector<ElementRoles<dim>> &elements,
+                              const BlockKind                       kind)
     {
       const ElementRoles<dim> &first = elements[0];
       for (const ElementRoles<dim> &other : elements)
@@ -136,77 +26,18 @@ namespace dealflux::internal
           for (std::size_t copy = 0; is_alike && copy < first.fluxes.size();
                ++copy)
             is_alike = other.fluxes[copy].traces->basis().size() ==
-                       first.fluxes[copy].traces->basis().size();
+                         first.fluxes[copy].traces->basis().size() &&
+                       (kind == BlockKind::cell ||
+                        (other.fluxes[copy].ours->nodal->degree ==
+                           first.fluxes[copy].ours->nodal->degree &&
+                         other.fluxes[copy].ours->face_basis.size() ==
+                           first.fluxes[copy].ours->face_basis.size()));
           if (!is_alike)
             refuse(first.fe.get_name(),
                    " and ",
                    other.fe.get_name(),
                    " differ on their faces, which is not supported.");
         }
-    }
-
-    template <int dim>
-    void
-    place_dofs(EliminationPlan<dim> &plan)
-    {
-      const DoFHandler<dim>    &dof_handler = *plan.dof_handler.get();
-      const Triangulation<dim> &mesh        = dof_handler.get_triangulation();
-      plan.cell_of_active_index.assign(mesh.n_active_cells(), none);
-      // Fresh memory costs more than the work on it. Of these bounds only the
-      // part in use is ever touched.
-      const std::size_t n_cells = mesh.n_active_cells(),
-                        n_dofs =
-                          n_cells *
-                          dof_handler.get_fe_collection().max_dofs_per_cell();
-      reserve_large(plan.cells, n_cells);
-      reserve_large(plan.dof_starts, n_cells + 1);
-      reserve_large(plan.term_starts, n_cells + 1);
-      reserve_large(plan.dofs, n_dofs);
-      reserve_large(plan.places, n_dofs);
-      std::vector<types::global_dof_index> scratch;
-      for (const auto &cell : dof_handler.active_cell_iterators())
-        if (cell->is_locally_owned())
-          add_cell(plan, cell, scratch);
-      plan.n_owned = plan.cells.size();
-      if (plan.kind == BlockKind::cell)
-        {
-          plan.places.resize(plan.dofs.size());
-          return place_in_cells(plan);
-        }
-
-      // The lowest rank at a vertex has its block.
-      const bool        is_parallel = has_several_ranks(plan.communicator);
-      std::vector<bool> is_foreign(mesh.n_vertices());
-      if (is_parallel)
-        for (const auto &cell : mesh.active_cell_iterators())
-          if (cell->is_ghost() &&
-              cell->subdomain_id() < mesh.locally_owned_subdomain())
-            for (const unsigned int v : cell->vertex_indices())
-              is_foreign[cell->vertex_index(v)] = true;
-
-      std::vector<unsigned int> block_of_vertex(mesh.n_vertices(), none);
-      unsigned int              n_blocks = 0;
-      for (unsigned int c = 0; c < plan.n_owned; ++c)
-        {
-          const auto cell = plan.iterator(c);
-          for (const unsigned int v : cell->vertex_indices())
-            if (const unsigned int vertex = cell->vertex_index(v);
-                !is_foreign[vertex] && block_of_vertex[vertex] == none)
-              block_of_vertex[vertex] = n_blocks++;
-        }
-      if (is_parallel)
-        for (const auto &cell : dof_handler.active_cell_iterators())
-          for (const unsigned int v : cell->vertex_indices())
-            if (cell->is_ghost() &&
-                block_of_vertex[cell->vertex_index(v)] != none)
-              {
-                add_cell(plan, cell, scratch);
-                break;
-              }
-
-      plan.places.resize(plan.dofs.size());
-      plan.pattern.n_fluxes.assign(n_blocks, 0);
-      place_at_vertices(plan, block_of_vertex);
     }
 
     template <int dim>
@@ -386,10 +217,10 @@ namespace dealflux::internal
       for (unsigned int e = 0; e < collection.size(); ++e)
         has_hypercubes |= collection[e].reference_cell().is_hyper_cube();
       for (unsigned int e = 0; e < collection.size(); ++e)
-        plan->elements.emplace_back(
-          collection[e], kind, eliminated, has_hypercubes);
-      require_matching_elements(plan->elements);
-      place_dofs(*plan);
+        plan->elements.emplace_back(collection[e], kind, eliminated)
+          .find_traces(kind, has_hypercubes);
+      require_matching_elements(plan->elements, kind);
+      place_dofs<dim>(*plan, {});
     });
     link_unknowns(*plan);
     fetch_ghost_terms(*plan);
@@ -398,8 +229,31 @@ namespace dealflux::internal
     return plan;
   }
 
+  template <int dim>
+  std::unique_ptr<EliminationPlan<dim>>
+  make_own_plan(const DoFHandler<dim>                             &dof_handler,
+                const BlockKind                                    kind,
+                const CellFilter<dim>                             &includes,
+                const std::function<void(EliminationPlan<dim> &)> &link)
+  {
+    static const AffineConstraints<double> unconstrained;
+    auto                                   plan =
+      std::make_unique<EliminationPlan<dim>>(dof_handler, unconstrained, kind);
+    plan->is_own = true;
+    plan->elements.emplace_back(dof_handler.get_fe(), kind, ComponentMask());
+    place_dofs<dim>(*plan, includes);
+    link(*plan);
+    list_couplings(*plan);
+    return plan;
+  }
+
 #define INSTANTIATE(dim)                                                       \
   template struct EliminationPlan<dim>;                                        \
+  template std::unique_ptr<EliminationPlan<dim>> make_own_plan<dim>(           \
+    const DoFHandler<dim> &,                                                   \
+    const BlockKind,                                                           \
+    const CellFilter<dim> &,                                                   \
+    const std::function<void(EliminationPlan<dim> &)> &);                      \
   template std::unique_ptr<EliminationPlan<dim>> make_plan(                    \
     const DoFHandler<dim> &,                                                   \
     const AffineConstraints<double> &,                                         \

@@ -20,7 +20,8 @@ namespace dealflux::internal
     std::uint16_t slot  = 0;
     /** The DoF is this times the unknown. */
     std::int8_t sign = 1;
-    /** DoFs of a cell are in one block if they agree in this. */
+    /** DoFs of a cell are in one block if they agree in this. At nodes it is
+     * the part of the cell, as NodalSpace counts them. */
     std::uint8_t corner = kept;
   };
 
@@ -80,6 +81,20 @@ namespace dealflux::internal
               dof_handler.get()};
     }
 
+    /** The first cell that reaches into a block, and where. */
+    std::pair<unsigned int, Place>
+    first_place_in(const unsigned int block) const
+    {
+      const auto place =
+        std::find_if(places.begin(), places.end(), [&](const Place &p) {
+          return p.block == block;
+        });
+      const auto after = std::upper_bound(dof_starts.begin(),
+                                          dof_starts.end(),
+                                          std::size_t(place - places.begin()));
+      return {after - dof_starts.begin() - 1, *place};
+    }
+
     /** Collective. For each ghost cell of the plan, @p unpack gets what @p pack
      * gives on its owner. */
     void
@@ -123,7 +138,15 @@ namespace dealflux::internal
     std::vector<unsigned int> patches;
 
     BlockPattern pattern;
+
+    /** Whether the library itself has made the terms and makes the matrices. */
+    bool is_own = false;
   };
+
+  /** Asked of owned cells and ghosts. Empty stands for all. */
+  template <int dim>
+  using CellFilter =
+    std::function<bool(const typename EliminationPlan<dim>::Cell &)>;
 
   /** Collective. */
   template <int dim>
@@ -132,6 +155,23 @@ namespace dealflux::internal
             const dealii::AffineConstraints<double> &constraints,
             const BlockKind                          kind,
             const dealii::ComponentMask             &eliminated);
+
+  /**
+   * Collective. The plan for a solver that numbers the reduced unknowns itself.
+   * It has the cells that @p includes takes. @p link sets the layout, and
+   * writes the terms of all those cells, with local columns.
+   */
+  template <int dim>
+  std::unique_ptr<EliminationPlan<dim>>
+  make_own_plan(const dealii::DoFHandler<dim>                     &dof_handler,
+                const BlockKind                                    kind,
+                const CellFilter<dim>                             &includes,
+                const std::function<void(EliminationPlan<dim> &)> &link);
+
+  /** For both of these: list the cells, and give each DoF its Place. */
+  template <int dim>
+  void
+  place_dofs(EliminationPlan<dim> &plan, const CellFilter<dim> &includes);
 
   /**
    * Collective. For make_plan(), once the DoFs are placed: number the reduced

@@ -32,13 +32,12 @@ namespace dealflux::internal
   } // namespace
 
   ReducedSystem::ReducedSystem(const std::vector<unsigned int> &patches,
-                               const unsigned int               dimension)
+                               const unsigned int               dimension,
+                               const unsigned int               nodal_degree)
   {
-    hints.dimension = dimension;
-    // Below the multipliers of a higher degree comes the level of face means.
-    hints.make_hierarchy = [&patches] {
-      return std::vector<Coarsening>{
-        {patches, patches.empty() ? 0 : patches.back() + 1, 1., 0.}};
+    hints.dimension      = dimension;
+    hints.make_hierarchy = [&patches, nodal_degree] {
+      return std::vector<Coarsening>{to_patch_means(patches, nodal_degree)};
     };
     hints.favors_multigrid =
       !patches.empty() && patches.size() > 3 * (patches.back() + 1) / 2;

@@ -12,9 +12,11 @@ namespace dealflux::internal
   class ReducedSystem
   {
   public:
-    /** @p patches are as in the plan. */
+    /** @p patches are as in the plan. @p nodal_degree is as for
+     * to_patch_means(). */
     ReducedSystem(const std::vector<unsigned int> &patches,
-                  const unsigned int               dimension);
+                  const unsigned int               dimension,
+                  const unsigned int               nodal_degree);
 
     /**
      * Collective. @p fields has, for each owned unknown, which field it is a

@@ -19,20 +19,14 @@ namespace dealflux::internal
     public:
       using Element = std::unique_ptr<FiniteElement<dim>>;
 
-      ElementFactory(const unsigned int       only_degree,
-                     std::function<Element()> make)
-        : only_degree(only_degree)
-        , make(std::move(make))
+      explicit ElementFactory(std::function<Element(const unsigned int)> make)
+        : make(std::move(make))
       {}
 
       Element
       get(const unsigned int degree) const override
       {
-        Element element = make();
-        if (degree != only_degree)
-          refuse(
-            "The only element of its family is ", element->get_name(), '.');
-        return element;
+        return make(degree);
       }
 
       Element
@@ -42,34 +36,51 @@ namespace dealflux::internal
       }
 
     private:
-      const unsigned int             only_degree;
-      const std::function<Element()> make;
+      const std::function<Element(const unsigned int)> make;
     };
 
-    template <int dim, typename Element, typename... Arguments>
+    /** @p make takes a degree and a placement. */
+    template <int dim, typename Make>
     void
-    add_name(const std::string &name,
-             const unsigned int degree,
-             const Arguments... arguments)
+    add_family(const std::string &name, const Make &make)
     {
       // deal.II takes over the factories.
       for (const DoFPlacement placement :
            {DoFPlacement::faces, DoFPlacement::cell})
         FETools::add_fe_name<dim, dim>(
           placement == DoFPlacement::cell ? name + "_cell" : name,
-          new ElementFactory<dim>(degree, [=] {
-            return std::make_unique<Element>(arguments..., placement);
+          new ElementFactory<dim>([=](const unsigned int degree) {
+            return make(degree, placement);
           }));
+    }
+
+    template <int dim, typename Element>
+    void
+    add_name(const std::string &name, const unsigned int only_degree)
+    {
+      add_family<dim>(
+        name, [=](const unsigned int degree, const DoFPlacement placement) {
+          auto element = std::make_unique<Element>(placement);
+          if (degree != only_degree)
+            refuse(
+              "The only element of its family is ", element->get_name(), '.');
+          return element;
+        });
     }
 
     template <int dim>
     void
     add_names()
     {
-      add_name<dim, FE_BDMVertex<dim>>(
-        "FE_BDMVertex", 1, ReferenceCells::get_hypercube<dim>());
-      add_name<dim, FE_BDMVertex<dim>>(
-        "FE_BDMVertex_simplex", 1, ReferenceCells::get_simplex<dim>());
+      for (const bool is_simplex : {false, true})
+        add_family<dim>(
+          is_simplex ? "FE_BDMVertex_simplex" : "FE_BDMVertex",
+          [=](const unsigned int degree, const DoFPlacement placement) {
+            return std::make_unique<FE_BDMVertex<dim>>(
+              degree,
+              CellShape<dim>::get(is_simplex).reference_cell,
+              placement);
+          });
       add_name<dim, FE_SimplexRaviartThomas<dim>>("FE_SimplexRaviartThomas", 0);
       add_name<dim, FE_CrouzeixRaviart<dim>>("FE_CrouzeixRaviart", 1);
       add_name<dim, FE_RotatedQ1<dim>>("FE_RotatedQ1", 1);

@@ -156,35 +156,98 @@ namespace dealflux::internal
       return true;
     }
 
+    /** Where a point of the @p fine face lies on the coarse one. */
+    static Point<dim - 1>
+    on_coarse_face(const Opposite &fine, const Point<dim - 1> &p)
+    {
+      const Point<dim - 1> origin = FaceNodes<dim>::point(fine.hats[0]);
+      Point<dim - 1>       result = origin;
+      for (unsigned int d = 0; d < dim - 1; ++d)
+        result += p[d] * (FaceNodes<dim>::point(fine.hats[d + 1]) - origin);
+      return result;
+    }
+
+    using SignedDoFs = std::vector<std::pair<types::global_dof_index, double>>;
+
+    /** Add to a line the @p weights of some outflows, times a factor. */
+    void
+    add_outflows(const types::global_dof_index line,
+                 const double                  factor,
+                 const SignedDoFs             &dofs,
+                 const std::vector<double>    &weights) const
+    {
+      for (unsigned int j = 0; j < dofs.size(); ++j)
+        if (std::abs(weights[j]) > 1e-12)
+          constraints.add_entry(
+            line, dofs[j].first, factor * dofs[j].second * weights[j]);
+    }
+
     void
     join_fluxes(const Side &coarse, const Opposite &fine) const
     {
-      const auto from = outward_dofs(coarse), to = outward_dofs(fine.side);
-      const unsigned int m = to.size();
-      if (m == 1 || (mass_rule == MassRule::vertex && fine.share < 1 &&
-                     !part(coarse).element->shape.is_simplex))
-        {
-          // Only the total flux: the first DoF makes up the sum.
-          if (const auto [line, sign] = to[0]; begin_line(line))
-            for (unsigned int j = 0; j < m; ++j)
-              {
-                constraints.add_entry(
-                  line, from[j].first, -sign * from[j].second * fine.share);
-                if (j > 0)
-                  constraints.add_entry(
-                    line, to[j].first, -sign * to[j].second);
-              }
-          return;
-        }
+      const SignedDoFs from       = outward_dofs(coarse),
+                       to         = outward_dofs(fine.side);
+      const FaceNodes<dim> &basis = part(coarse).element->face_basis;
+      if (from.size() != to.size())
+        refuse(part(coarse).element->get_name(),
+               " cannot share a face with ",
+               part(fine.side).element->get_name(),
+               '.');
+      if (mass_rule == MassRule::vertex && fine.share < 1 &&
+          !part(coarse).element->shape.is_simplex)
+        return join_projections(basis, fine, from, to);
 
-      for (unsigned int k = 0; k < m; ++k)
+      for (unsigned int k = 0; k < to.size(); ++k)
         if (const auto [line, sign] = to[k]; begin_line(line))
-          for (unsigned int j = 0; j < m; ++j)
-            if (fine.hats[k][j] != 0)
-              constraints.add_entry(line,
-                                    from[j].first,
-                                    -sign * from[j].second * fine.share *
-                                      fine.hats[k][j]);
+          add_outflows(line,
+                       -sign * fine.share,
+                       from,
+                       basis.values(on_coarse_face(fine, basis.nodes[k])));
+    }
+
+    /**
+     * Only the projections to one degree less agree, as they do if they agree
+     * at the Gauss points. The last node of each row on the fine face stays
+     * free.
+     */
+    void
+    join_projections(const FaceNodes<dim> &basis,
+                     const Opposite       &fine,
+                     const SignedDoFs     &from,
+                     const SignedDoFs     &to) const
+    {
+      const Quadrature<dim - 1> gauss =
+        gauss_rule<dim - 1>(false, basis.degree);
+      std::vector<unsigned int> bound;
+      for (unsigned int j = 0; j < basis.size(); ++j)
+        if (basis.nodes[j][0] < 1 && basis.nodes[j][dim - 2] < 1)
+          bound.push_back(j);
+
+      std::vector<std::vector<double>> own, other;
+      FullMatrix<double>               inverse(bound.size());
+      for (unsigned int q = 0; q < bound.size(); ++q)
+        {
+          own.push_back(basis.values(gauss.point(q)));
+          other.push_back(
+            basis.projected_values(on_coarse_face(fine, gauss.point(q))));
+          for (unsigned int k = 0; k < bound.size(); ++k)
+            inverse(q, k) = std::exchange(own[q][bound[k]], 0.);
+        }
+      inverse.gauss_jordan();
+
+      for (unsigned int k = 0; k < bound.size(); ++k)
+        if (const auto [line, sign] = to[bound[k]]; begin_line(line))
+          {
+            std::vector<double> of_own(basis.size()), of_other(basis.size());
+            for (unsigned int q = 0; q < bound.size(); ++q)
+              for (unsigned int j = 0; j < basis.size(); ++j)
+                {
+                  of_own[j] += inverse(k, q) * own[q][j];
+                  of_other[j] += inverse(k, q) * other[q][j];
+                }
+            add_outflows(line, -sign * fine.share, from, of_other);
+            add_outflows(line, -sign, to, of_own);
+          }
     }
 
     void

@@ -6,6 +6,8 @@
 
 #include <deal.II/grid/grid_generator.h>
 
+#include <numeric>
+
 #include "fe_face_based_interfaces.templates.h"
 #include "fe_face_based_values.templates.h"
 
@@ -17,22 +19,24 @@ namespace dealflux::internal
   {
     template <int dim>
     FiniteElementData<dim>
-    element_data(const CellShape<dim> &shape,
-                 const unsigned int    n_components,
-                 const unsigned int    dofs_per_face,
-                 const DoFPlacement    placement)
+    element_data(const CellShape<dim>  &shape,
+                 const unsigned int     n_components,
+                 const NodalSpace<dim> *nodal,
+                 const DoFPlacement     placement)
     {
+      const unsigned int        per_face = placement == DoFPlacement::cell ? 0 :
+                                           nodal ? nodal->traces.size() :
+                                                   1;
       std::vector<unsigned int> dofs_per_object(dim + 1, 0);
-      if (placement == DoFPlacement::faces)
-        dofs_per_object[dim - 1] = dofs_per_face;
-      else
-        dofs_per_object[dim] = dofs_per_face * shape.n_faces;
+      dofs_per_object[dim - 1] = per_face;
+      dofs_per_object[dim] =
+        (nodal ? nodal->dofs.size() : shape.n_faces) - per_face * shape.n_faces;
 
       // VectorTools::interpolate() picks the Piola map by the conformity.
       return {dofs_per_object,
               shape.reference_cell,
               n_components,
-              shape.is_simplex ? 1U : 2U,
+              (nodal ? nodal->degree : 1U) + (shape.is_simplex ? 0U : 1U),
               n_components > 1 ? FiniteElementData<dim>::Hdiv :
                                  FiniteElementData<dim>::L2};
     }
@@ -91,30 +95,60 @@ namespace dealflux::internal
   }
 
   template <int dim>
+  FE_FaceBased<dim>::FE_FaceBased(std::string                   class_name,
+                                  const CellShape<dim>         &shape,
+                                  const NodalSpace<dim>        *nodal,
+                                  const FiniteElementData<dim> &data,
+                                  const DoFPlacement            placement)
+    : FiniteElement<dim>(
+        data,
+        std::vector<bool>(data.n_dofs_per_cell(), true),
+        std::vector<ComponentMask>(data.n_dofs_per_cell(),
+                                   ComponentMask(data.n_components(), true)))
+    , shape(shape)
+    , nodal(nodal)
+    , face_basis(nodal ? nodal->traces :
+                         FaceNodes<dim>::get(shape.is_simplex, 0))
+    , placement(placement)
+    , class_name(std::move(class_name))
+    , face_rule(shape.face_rule(nodal ? nodal->degree + 2 : 3))
+  {
+    initialize_support_points();
+    initialize_interface_constraints();
+  }
+
+  template <int dim>
+  FE_FaceBased<dim>::FE_FaceBased(const NodalSpace<dim> &space,
+                                  const DoFPlacement     placement)
+    : FE_FaceBased("FE_BDMVertex",
+                   space.shape,
+                   &space,
+                   element_data(space.shape, dim, &space, placement),
+                   placement)
+  {}
+
+  template <int dim>
   FE_FaceBased<dim>::FE_FaceBased(std::string           class_name,
                                   const CellShape<dim> &shape,
                                   const unsigned int    n_components,
-                                  const FaceSpace       face_space,
                                   const DoFPlacement    placement,
                                   const std::vector<Polynomial<dim>> &space)
-    : FiniteElement<dim>(
-        element_data(shape,
-                     n_components,
-                     FaceBasis<dim>::get(face_space, shape.is_simplex).size(),
-                     placement),
-        std::vector<bool>(space.size(), true),
-        std::vector<ComponentMask>(space.size(),
-                                   ComponentMask(n_components, true)))
-    , shape(shape)
-    , face_basis(FaceBasis<dim>::get(face_space, shape.is_simplex))
-    , placement(placement)
-    , class_name(std::move(class_name))
-    , face_rule(shape.face_rule(3))
+    : FE_FaceBased(std::move(class_name),
+                   shape,
+                   nullptr,
+                   element_data<dim>(shape, n_components, nullptr, placement),
+                   placement)
   {
-    initialize_support_points();
-    initialize_basis(space);
-
-    initialize_interface_constraints();
+    FullMatrix<double> functionals(space.size());
+    for (unsigned int k = 0; k < space.size(); ++k)
+      {
+        std::vector<Tensor<1, dim>> values;
+        for (const Point<dim> &p : this->generalized_support_points)
+          values.push_back(space[k].value(p));
+        const std::vector<double> dofs = apply_functionals(values);
+        std::copy(dofs.begin(), dofs.end(), &functionals(k, 0));
+      }
+    basis = dual_basis(space, functionals);
   }
 
   template <int dim>
@@ -122,14 +156,16 @@ namespace dealflux::internal
   FE_FaceBased<dim>::get_name() const
   {
     // FETools::get_fe_by_name() takes nothing but a degree in the brackets.
-    const bool has_two_shapes = face_basis.size() > 1;
+
     return message(class_name,
-                   has_two_shapes && shape.is_simplex ? "_simplex" : "",
+                   nodal && shape.is_simplex ? "_simplex" : "",
                    placement == DoFPlacement::cell ? "_cell" : "",
                    '<',
                    dim,
                    ">(",
-                   is_flux() && !has_two_shapes ? 0 : 1,
+                   nodal     ? nodal->degree :
+                   is_flux() ? 0 :
+                               1,
                    ')');
   }
 
@@ -141,6 +177,9 @@ namespace dealflux::internal
       for (const Point<dim - 1> &p : face_rule.get_points())
         this->generalized_support_points.push_back(
           shape.point_on_face(shape.face_vertices[f], p));
+
+    for (unsigned int q = 0; nodal && q < nodal->inner_rule.size(); ++q)
+      this->generalized_support_points.push_back(nodal->inner_rule.point(q));
 
     // A mean over a face is the value at its centre, to second order.
     if (is_flux())
@@ -170,23 +209,23 @@ namespace dealflux::internal
   }
 
   template <int dim>
-  void
-  FE_FaceBased<dim>::add_moment(const unsigned int   f,
-                                const Point<dim>    &p,
-                                const double         weighted_trace,
-                                std::vector<double> &dofs) const
+  std::vector<double>
+  FE_FaceBased<dim>::face_dofs_of_trace(const unsigned int f,
+                                        const Point<dim>  &p) const
   {
     const auto in_cell = vertex_weights(shape.is_simplex, p);
-    typename FaceBasis<dim>::Values on_face{};
+    std::array<double, max_face_vertices<dim>> on_face{};
     for (unsigned int j = 0; j < shape.n_face_vertices; ++j)
       on_face[j] = in_cell[shape.face_vertices[f][j]];
 
-    const auto         psi = face_basis.values(on_face);
-    const unsigned int m   = face_basis.size();
-    for (unsigned int k = 0; k < m; ++k)
-      for (unsigned int j = 0; j < m; ++j)
-        dofs[f * m + k] += outward_sign(f) * face_basis.inverse_mass[k][j] *
-                           psi[j] * weighted_trace;
+    const std::vector<double> psi =
+      face_basis.values(FaceNodes<dim>::point(on_face));
+    std::vector<double> dofs(psi.size());
+    for (unsigned int k = 0; k < psi.size(); ++k)
+      dofs[k] = outward_sign(f) *
+                std::inner_product(
+                  psi.begin(), psi.end(), &face_basis.inverse_mass(k, 0), 0.);
+    return dofs;
   }
 
   template <int dim>
@@ -194,14 +233,26 @@ namespace dealflux::internal
   FE_FaceBased<dim>::apply_functionals(
     const std::vector<Tensor<1, dim>> &values) const
   {
-    AssertDimension(values.size(), this->generalized_support_points.size());
+    const std::vector<Point<dim>> &points = this->generalized_support_points;
+    AssertDimension(values.size(), points.size());
     std::vector<double> dofs(this->n_dofs_per_cell());
-    for (unsigned int f = 0, i = 0; f < shape.n_faces; ++f)
+    const unsigned int  m = face_basis.size();
+    unsigned int        i = 0;
+    for (unsigned int f = 0; f < shape.n_faces; ++f)
       for (unsigned int q = 0; q < face_rule.size(); ++q, ++i)
-        add_moment(f,
-                   this->generalized_support_points[i],
-                   face_rule.weight(q) * trace(f, values[i]),
-                   dofs);
+        if (const double weighted = face_rule.weight(q) * trace(f, values[i]);
+            weighted != 0)
+          {
+            const std::vector<double> effect = face_dofs_of_trace(f, points[i]);
+            for (unsigned int k = 0; k < m; ++k)
+              dofs[f * m + k] += weighted * effect[k];
+          }
+    for (unsigned int q = 0; i < points.size(); ++q, ++i)
+      nodal->add_inner_moments(points[i],
+                               nodal->inner_rule.weight(q) * values[i],
+                               &dofs[nodal->n_face_dofs]);
+    if (nodal)
+      nodal->replace_inner_moments(dofs);
     return dofs;
   }
 
@@ -221,26 +272,45 @@ namespace dealflux::internal
 
   template <int dim>
   void
-  FE_FaceBased<dim>::initialize_basis(const std::vector<Polynomial<dim>> &space)
+  FE_FaceBased<dim>::restrict_from(const CellGeometry<dim>          &child,
+                                   std::vector<std::vector<double>> &dofs) const
   {
-    const unsigned int n = this->n_dofs_per_cell();
-    FullMatrix<double> coefficients(n, n);
-    for (unsigned int k = 0; k < n; ++k)
+    const Tensor<2, dim> J      = child.jacobian(shape.center);
+    const double         sign   = std::copysign(1., determinant(J));
+    const auto          &points = this->generalized_support_points;
+    const unsigned int   n = dofs.size(), m = face_basis.size(),
+                       n_on_faces = shape.n_faces * face_rule.size();
+    std::vector<Tensor<1, dim>> values(n);
+    for (unsigned int i = 0; i < points.size(); ++i)
       {
-        std::vector<Tensor<1, dim>> values;
-        for (const Point<dim> &p : this->generalized_support_points)
-          values.push_back(space[k].value(p));
-        const std::vector<double> dofs = apply_functionals(values);
-        for (unsigned int i = 0; i < n; ++i)
-          coefficients(k, i) = dofs[i];
-      }
-    coefficients.gauss_jordan();
+        const Point<dim> x = child.point(points[i]);
+        evaluate(points[i], 0, n, values.data(), nullptr, nullptr);
+        for (unsigned int j = 0; i >= n_on_faces && j < n; ++j)
+          nodal->add_inner_moments(
+            x,
+            sign * nodal->inner_rule.weight(i - n_on_faces) * (J * values[j]),
+            &dofs[j][nodal->n_face_dofs]);
 
-    basis.resize(n);
-    for (unsigned int i = 0; i < n; ++i)
-      for (unsigned int k = 0; k < n; ++k)
-        if (std::abs(coefficients(i, k)) > 1e-12)
-          basis[i].add(coefficients(i, k), space[k]);
+        for (unsigned int f = 0; i < n_on_faces && f < shape.n_faces; ++f)
+          if (std::abs((x - shape.vertices[shape.face_vertices[f][0]]) *
+                       shape.area_vectors[f]) < 1e-12)
+            {
+              // A scalar counts by the share that the child's face g has of f.
+              const unsigned int g = i / face_rule.size();
+              const double       weight =
+                face_rule.weight(i % face_rule.size()) *
+                (is_flux() ? sign :
+                             child.area_vector(g, shape.center).norm() /
+                               shape.area_vectors[f].norm());
+              const std::vector<double> effect = face_dofs_of_trace(f, x);
+              for (unsigned int j = 0; j < n; ++j)
+                for (unsigned int k = 0; k < m; ++k)
+                  dofs[j][f * m + k] +=
+                    weight * trace(g, values[j]) * effect[k];
+            }
+      }
+    for (unsigned int j = 0; nodal && j < n; ++j)
+      nodal->replace_inner_moments(dofs[j]);
   }
 
   template <int dim>
@@ -254,54 +324,46 @@ namespace dealflux::internal
     prolongations.resize(children.size());
     restrictions.resize(children.size());
 
-    const unsigned int n      = this->n_dofs_per_cell();
-    const auto        &points = this->generalized_support_points;
+    // The spaces are nested, so where DoFs are values at nodes, those suffice.
+    const unsigned int n = this->n_dofs_per_cell();
+    const auto        &points =
+      nodal ? nodal->rule.get_points() : this->generalized_support_points;
+    // deal.II's sparsity patterns need true zeros.
+    const auto cleaned = [](const double value) {
+      return std::abs(value) > 1e-12 ? value : 0;
+    };
     for (unsigned int c = 0; c < children.size(); ++c)
       {
-        const CellGeometry<dim> &child = children[c];
-        const Tensor<2, dim>     J     = child.jacobian(shape.center);
-        // For a scalar, the share of the parent's face f that the child's g
-        // has.
-        const auto trace_factor = [&](const unsigned int f,
-                                      const unsigned int g) {
-          return is_flux() ? std::copysign(1., determinant(J)) :
-                             child.area_vector(g, shape.center).norm() /
-                               shape.area_vectors[f].norm();
-        };
+        const Tensor<2, dim>     J = children[c].jacobian(shape.center);
+        Table<2, Tensor<1, dim>> on_parent(points.size(), n);
+        for (unsigned int i = 0; i < points.size(); ++i)
+          evaluate(children[c].point(points[i]),
+                   0,
+                   n,
+                   &on_parent(i, 0),
+                   nullptr,
+                   nullptr);
+        std::vector<std::vector<double>> parent_dofs(n, std::vector<double>(n));
+        restrict_from(children[c], parent_dofs);
 
-        FullMatrix<double> &P = prolongations[c];
-        FullMatrix<double> &R = restrictions[c];
-        P.reinit(n, n);
-        R.reinit(n, n);
+        prolongations[c].reinit(n, n);
+        restrictions[c].reinit(n, n);
         for (unsigned int j = 0; j < n; ++j)
           {
-            std::vector<Tensor<1, dim>> on_child;
-            std::vector<double>         parent_dofs(n);
+            std::vector<Tensor<1, dim>> on_child(points.size());
             for (unsigned int i = 0; i < points.size(); ++i)
-              {
-                const Point<dim>     x     = child.point(points[i]);
-                const Tensor<1, dim> value = basis[j].value(x);
-                on_child.push_back(
-                  is_flux() ? determinant(J) * invert(J) * value : value);
-
-                for (unsigned int f = 0; f < shape.n_faces; ++f)
-                  if (std::abs((x - shape.vertices[shape.face_vertices[f][0]]) *
-                               shape.area_vectors[f]) < 1e-12)
-                    add_moment(
-                      f,
-                      x,
-                      trace_factor(f, i / face_rule.size()) *
-                        face_rule.weight(i % face_rule.size()) *
-                        trace(i / face_rule.size(), basis[j].value(points[i])),
-                      parent_dofs);
-              }
-
-            const std::vector<double> child_dofs = apply_functionals(on_child);
+              on_child[i] = is_flux() ?
+                              determinant(J) * invert(J) * on_parent(i, j) :
+                              on_parent(i, j);
+            const std::vector<double> moments =
+              nodal ? std::vector<double>() : apply_functionals(on_child);
             for (unsigned int i = 0; i < n; ++i)
               {
-                // deal.II's sparsity patterns need true zeros.
-                P(i, j) = std::abs(child_dofs[i]) > 1e-12 ? child_dofs[i] : 0;
-                R(i, j) = std::abs(parent_dofs[i]) > 1e-12 ? parent_dofs[i] : 0;
+                prolongations[c](i, j) =
+                  cleaned(nodal ? on_child[nodal->dofs[i].node] *
+                                    nodal->dofs[i].direction :
+                                  moments[i]);
+                restrictions[c](i, j) = cleaned(parent_dofs[j][i]);
               }
           }
       }
@@ -431,7 +493,7 @@ namespace dealflux::internal
         components.push_back(c);
         for (unsigned int i = 0; i < this->n_dofs_per_cell(); ++i)
           modes(c, i) =
-            !is_flux() || shape.is_simplex || i / face_basis.size() / 2 == c;
+            !is_flux() || shape.is_simplex || nodal->dofs[i].direction[c] != 0;
       }
     return {modes, components};
   }

@@ -152,8 +152,14 @@ namespace dealflux::internal
         *hanging_rule = HangingRule::stock;
       }
     for (unsigned int k = 0; k < matrix.m(); ++k)
-      for (unsigned int j = 0; j < matrix.n(); ++j)
-        matrix(k, j) = is_flux() ? face_basis.to_child[subface][k][j] : 1.;
+      {
+        Point<dim - 1> on_parent;
+        for (unsigned int d = 0; d < dim - 1; ++d)
+          on_parent[d] = (face_basis.nodes[k][d] + ((subface >> d) & 1U)) / 2;
+        const std::vector<double> values = face_basis.values(on_parent);
+        for (unsigned int j = 0; j < matrix.n(); ++j)
+          matrix(k, j) = values[j] / (is_flux() ? max_face_vertices<dim> : 1);
+      }
   }
 
   template <int dim>
@@ -175,7 +181,9 @@ namespace dealflux::internal
         refuse(
           "Cell ",
           cell->id(),
-          " has a hanging face, where QVertex is not consistent with "
+          " has a hanging face, where ",
+          nodal->degree == 1 ? "QVertex" : "QNodal",
+          " is not consistent with "
           "conforming constraints for ",
           get_name(),
           ". Use dealflux::make_continuity_constraints with MassRule::vertex.");

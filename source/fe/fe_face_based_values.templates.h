@@ -33,23 +33,35 @@ namespace dealflux::internal
     return ordered;
   }
 
+  template <typename Orientation>
+  Orientation
+  unchanged_orientation(const unsigned int n)
+  {
+    Orientation identity(n);
+    for (unsigned int i = 0; i < n; ++i)
+      identity[i] = {i, 1.};
+    return identity;
+  }
+
   template <int dim>
   typename FE_FaceBased<dim>::Orientation
   FE_FaceBased<dim>::face_orientation(const Cell &cell) const
   {
     const unsigned int m = face_basis.size();
-    Orientation        orientation{};
-    for (unsigned int f = 0; f < shape.n_faces; ++f)
-      if (!is_flux())
-        orientation[f] = {f, 1.};
-      else
+    Orientation        orientation =
+      unchanged_orientation<Orientation>(this->n_dofs_per_cell());
+    for (unsigned int f = 0; is_flux() && f < shape.n_faces; ++f)
+      if (const auto stored = stored_face_vertices<dim>(cell, f);
+          stored != shape.face_vertices[f])
         {
-          const auto   stored = stored_face_vertices<dim>(cell, f);
-          const double sign   = shape.handedness(f, stored) * outward_sign(f);
+          typename FaceNodes<dim>::Corners corners{};
+          for (unsigned int j = 0; j < shape.n_face_vertices; ++j)
+            while (shape.face_vertices[f][corners[j]] != stored[j])
+              ++corners[j];
+          const double sign = shape.handedness(f, stored) * outward_sign(f);
           for (unsigned int j = 0; j < m; ++j)
-            for (unsigned int k = 0; k < m; ++k)
-              if (m == 1 || stored[j] == shape.face_vertices[f][k])
-                orientation[f * m + j] = {f * m + k, sign};
+            orientation[f * m + j] = {
+              f * m + face_basis.matching_nodes(corners)[j], sign};
         }
     return orientation;
   }
@@ -58,12 +70,9 @@ namespace dealflux::internal
   typename FE_FaceBased<dim>::Orientation
   FE_FaceBased<dim>::dof_orientation(const Cell &cell) const
   {
-    if (placement == DoFPlacement::faces)
-      return face_orientation(cell);
-    Orientation identity{};
-    for (unsigned int i = 0; i < identity.size(); ++i)
-      identity[i] = {i, 1.};
-    return identity;
+    return placement == DoFPlacement::faces ?
+             face_orientation(cell) :
+             unchanged_orientation<Orientation>(this->n_dofs_per_cell());
   }
 
   template <int dim>
@@ -83,7 +92,7 @@ namespace dealflux::internal
   {
     AssertIndexRange(i, this->n_dofs_per_cell());
     AssertIndexRange(component, this->n_components());
-    return basis[i].value(p)[component];
+    return reference_value(i, p)[component];
   }
 
   template <int dim>
@@ -102,7 +111,9 @@ namespace dealflux::internal
   {
     AssertIndexRange(i, this->n_dofs_per_cell());
     AssertIndexRange(component, this->n_components());
-    return basis[i].gradient(p)[component];
+    Tensor<2, dim> gradient;
+    evaluate(p, i, i + 1, nullptr, &gradient, nullptr);
+    return gradient[component];
   }
 
   template <int dim>
@@ -123,7 +134,9 @@ namespace dealflux::internal
   {
     AssertIndexRange(i, this->n_dofs_per_cell());
     AssertIndexRange(component, this->n_components());
-    return basis[i].hessian(p)[component];
+    Tensor<3, dim> hessian;
+    evaluate(p, i, i + 1, nullptr, nullptr, &hessian);
+    return hessian[component];
   }
 
   template <int dim>
@@ -188,28 +201,24 @@ namespace dealflux::internal
     table->update_each = requires_update_flags(flags);
     // QTrapezoid, a tensor product, has the same points and serves for norms.
     table->is_vertex_rule =
-      face_basis.size() > 1 && (flags & update_values) &&
-      !quadrature.is_tensor_product() &&
-      quadrature.size() == shape.n_vertices &&
-      std::equal(quadrature.get_points().begin(),
-                 quadrature.get_points().end(),
-                 shape.vertices.begin()) &&
-      quadrature.weight(0) == shape.volume / shape.n_vertices;
+      nodal && (flags & update_values) &&
+      (nodal->degree > 1 || !quadrature.is_tensor_product()) &&
+      quadrature.get_points() == nodal->rule.get_points() &&
+      quadrature.get_weights() == nodal->rule.get_weights();
 
-    table->values.reinit(quadrature.size(), basis.size());
+    const unsigned int n = this->n_dofs_per_cell();
+    table->values.reinit(quadrature.size(), n);
     if (flags & (update_gradients | update_hessians))
-      table->gradients.reinit(quadrature.size(), basis.size());
+      table->gradients.reinit(quadrature.size(), n);
     if (flags & update_hessians)
-      table->hessians.reinit(quadrature.size(), basis.size());
+      table->hessians.reinit(quadrature.size(), n);
     for (unsigned int q = 0; q < quadrature.size(); ++q)
-      for (unsigned int i = 0; i < basis.size(); ++i)
-        {
-          table->values(q, i) = basis[i].value(quadrature.point(q));
-          if (!table->gradients.empty())
-            table->gradients(q, i) = basis[i].gradient(quadrature.point(q));
-          if (!table->hessians.empty())
-            table->hessians(q, i) = basis[i].hessian(quadrature.point(q));
-        }
+      evaluate(quadrature.point(q),
+               0,
+               n,
+               &table->values(q, 0),
+               table->gradients.empty() ? nullptr : &table->gradients(q, 0),
+               table->hessians.empty() ? nullptr : &table->hessians(q, 0));
     return table;
   }
 
@@ -232,7 +241,7 @@ namespace dealflux::internal
     for (unsigned int q = 0; q < n_points; ++q)
       {
         const PushForward<dim> map(is_flux(), flags, mapping_data, q);
-        for (unsigned int i = 0; i < basis.size(); ++i)
+        for (unsigned int i = 0; i < orientation.size(); ++i)
           {
             const auto [index, sign] = orientation[i];
             const unsigned int   row = i * n_components;

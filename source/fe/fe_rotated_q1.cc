@@ -15,7 +15,7 @@ namespace dealflux
     : Base("FE_RotatedQ1",
            internal::CellShape<dim>::get(false),
            1,
-           internal::FaceSpace::constant,
+
            placement,
            internal::nonconforming_space<dim>(false))
   {}

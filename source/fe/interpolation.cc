@@ -45,7 +45,8 @@ namespace dealflux
           update_values | update_quadrature_points | update_jacobians);
       }
 
-      /** Hand over the DoFs of the faces for which @p is_wanted holds. */
+      /** Hand over the DoFs of the faces for which @p is_wanted holds. The
+       * inside counts as the face after the last. */
       void
       run(const typename DoFHandler<dim>::active_cell_iterator &cell,
           const std::function<bool(const unsigned int)>        &is_wanted,
@@ -63,18 +64,37 @@ namespace dealflux
           if (is_wanted(f))
             pull_back(element, f, values);
 
+        const unsigned int n_faces = element.shape.n_faces;
+        for (unsigned int i = n_faces * element.get_face_rule().size();
+             i < n_points && is_wanted(n_faces);
+             ++i)
+          values[i] = inner_value(i);
+
         const std::vector<double> dofs = element.apply_functionals(values);
         const auto                orientation = element.dof_orientation(cell);
         std::vector<types::global_dof_index> indices(
           cell->get_fe().n_dofs_per_cell());
         cell->get_dof_indices(indices);
         for (unsigned int i = 0; i < dofs.size(); ++i)
-          if (is_wanted(i / element.face_basis.size()))
+          if (is_wanted(std::min(n_faces, i / element.face_basis.size())))
             sink(indices[part.system_dofs[i]],
                  orientation[i].sign * dofs[orientation[i].index]);
       }
 
     private:
+      /** The flux on the reference cell, at support point @p i. */
+      Tensor<1, dim>
+      inner_value(const unsigned int i)
+      {
+        const FEValues<dim> &mapped = fe_values->get_present_fe_values();
+        function.vector_value(mapped.quadrature_point(i), function_values);
+        Tensor<1, dim> value;
+        for (unsigned int c = 0; c < dim; ++c)
+          value[c] = function_values[offset + c];
+        const Tensor<2, dim> J = mapped.jacobian(i);
+        return determinant(J) * (invert(J) * value);
+      }
+
       void
       pull_back(const internal::FE_FaceBased<dim> &element,
                 const unsigned int                 f,
@@ -214,7 +234,7 @@ namespace dealflux
           interpolator.run(
             cell,
             [&](const unsigned int f) {
-              return cell->at_boundary(f) &&
+              return f < cell->n_faces() && cell->at_boundary(f) &&
                      cell->face(f)->boundary_id() == boundary_id;
             },
             [&](const types::global_dof_index i, const double value) {

@@ -29,43 +29,6 @@ namespace dealflux::internal
       return powers;
     }
 
-    /** The curl of a monomial times the unit vector @p k, after @p turns cyclic
-     * permutations of the axes. */
-    template <int dim>
-    Polynomial<dim>
-    curl(const unsigned int k,
-         const Powers      &powers,
-         const unsigned int turns = 0)
-    {
-      Polynomial<dim> result;
-      for (const unsigned int step : {1, 2})
-        {
-          const unsigned int direction = (k + 3 - step) % 3;
-          if (powers[direction] == 0)
-            continue;
-          Powers lowered{};
-          for (unsigned int d = 0; d < 3; ++d)
-            lowered[(d + turns) % 3] = powers[d] - (d == direction ? 1 : 0);
-          result.terms.push_back({(k + step + turns) % 3,
-                                  (step == 1 ? 1. : -1.) * powers[direction],
-                                  lowered});
-        }
-      return result;
-    }
-
-    template <int dim>
-    std::vector<Polynomial<dim>>
-    linear_space(const unsigned int n_components)
-    {
-      std::vector<Polynomial<dim>> space;
-      for (unsigned int c = 0; c < n_components; ++c)
-        {
-          space.push_back({{{c, 1., {}}}});
-          for (unsigned int d = 0; d < dim; ++d)
-            space.push_back({{{c, 1., single_power(d, 1)}}});
-        }
-      return space;
-    }
   } // namespace
 
   template <int dim>
@@ -134,27 +97,29 @@ namespace dealflux::internal
 
   template <int dim>
   std::vector<Polynomial<dim>>
-  bdm_space(const bool is_simplex)
+  dual_basis(const std::vector<Polynomial<dim>> &space,
+             FullMatrix<double>                  values)
   {
-    std::vector<Polynomial<dim>> space = linear_space<dim>(dim);
-    if (is_simplex)
-      return space;
+    values.gauss_jordan();
+    std::vector<Polynomial<dim>> basis(space.size());
+    for (unsigned int i = 0; i < space.size(); ++i)
+      for (unsigned int k = 0; k < space.size(); ++k)
+        if (std::abs(values(i, k)) > 1e-12)
+          basis[i].add(values(i, k), space[k]);
+    return basis;
+  }
 
-    if (dim == 2)
+  template <int dim>
+  std::vector<Polynomial<dim>>
+  linear_space(const unsigned int n_components)
+  {
+    std::vector<Polynomial<dim>> space;
+    for (unsigned int c = 0; c < n_components; ++c)
       {
-        space.push_back(curl<dim>(2, {2, 1, 0}));
-        space.push_back(curl<dim>(2, {1, 2, 0}));
+        space.push_back({{{c, 1., {}}}});
+        for (unsigned int d = 0; d < dim; ++d)
+          space.push_back({{{c, 1., single_power(d, 1)}}});
       }
-    else
-      for (unsigned int turns = 0; turns < 3; ++turns)
-        {
-          // Two curls of BDDF1, then the two that enhance it.
-          space.push_back(curl<dim>(2, {1, 2, 0}, turns));
-          space.push_back(curl<dim>(2, {1, 1, 1}, turns));
-          space.push_back(curl<dim>(2, {2, 0, 1}, turns));
-          space.push_back(curl<dim>(2, {2, 1, 1}, turns));
-          space.back().add(-1., curl<dim>(0, {1, 1, 2}, turns));
-        }
     return space;
   }
 
@@ -183,18 +148,14 @@ namespace dealflux::internal
     return space;
   }
 
-  template struct Polynomial<2>;
-  template struct Polynomial<3>;
-  template std::vector<Polynomial<2>>
-  bdm_space<2>(const bool);
-  template std::vector<Polynomial<3>>
-  bdm_space<3>(const bool);
-  template std::vector<Polynomial<2>>
-  simplex_raviart_thomas_space<2>();
-  template std::vector<Polynomial<3>>
-  simplex_raviart_thomas_space<3>();
-  template std::vector<Polynomial<2>>
-  nonconforming_space<2>(const bool);
-  template std::vector<Polynomial<3>>
-  nonconforming_space<3>(const bool);
+#define INSTANTIATE(dim)                                                       \
+  template struct Polynomial<dim>;                                             \
+  template std::vector<Polynomial<dim>> dual_basis(                            \
+    const std::vector<Polynomial<dim>> &, FullMatrix<double>);                 \
+  template std::vector<Polynomial<dim>> linear_space<dim>(const unsigned int); \
+  template std::vector<Polynomial<dim>> simplex_raviart_thomas_space<dim>();   \
+  template std::vector<Polynomial<dim>> nonconforming_space<dim>(const bool)
+  INSTANTIATE(2);
+  INSTANTIATE(3);
+#undef INSTANTIATE
 } // namespace dealflux::internal

@@ -11,6 +11,7 @@
 #include "base/large_arrays.h"
 #include "base/mpi.h"
 #include "base/point_matching.h"
+#include "flat_mesh_bending.templates.h"
 #include "flat_mesh_geometry.templates.h"
 
 namespace dealflux::internal

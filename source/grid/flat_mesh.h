@@ -4,6 +4,7 @@
 #include <dealflux/base/cell_geometry.h>
 
 #include <deal.II/base/mpi.h>
+#include <deal.II/fe/mapping.h>
 #include <deal.II/grid/tria.h>
 
 #include <boost/signals2/connection.hpp>
@@ -38,9 +39,9 @@ namespace dealflux::internal
 
   /**
    * A triangulation, read once into flat arrays: the locally owned cells, then
-   * the cells of other ranks that share a vertex with one of them. All cells
-   * are taken as straight-sided, so a hanging vertex that a manifold has put
-   * elsewhere is moved onto its coarse face.
+   * the cells of other ranks that share a vertex with one of them. Until
+   * bend() is called, all cells are taken as straight-sided, so a hanging
+   * vertex that a manifold has put elsewhere is moved onto its coarse face.
    */
   template <int dim>
   class FlatMesh
@@ -82,6 +83,14 @@ namespace dealflux::internal
     FlatMesh &
     operator=(const FlatMesh &) = delete;
 
+    /**
+     * Collective. Curve the owned cells as @p mapping does, or without one as
+     * the manifolds do, to the given degree. Fine cells follow a coarse
+     * neighbor, so that no gaps are left.
+     */
+    void
+    bend(const dealii::Mapping<dim> *mapping, const unsigned int degree);
+
     /** Refuses if the triangulation has changed or is gone. */
     const dealii::Triangulation<dim> &
     triangulation() const;
@@ -111,6 +120,11 @@ namespace dealflux::internal
       CellGeometry<dim> result{&shape(cell), {}};
       for (unsigned int v = 0; v < result.shape->n_vertices; ++v)
         result.vertices[v] = points[cell_vertices[cell][v]];
+      if (cell < first_bends.size() && first_bends[cell] != none)
+        {
+          result.bend_basis = bend_basis;
+          result.bend       = &bends[first_bends[cell]];
+        }
       return result;
     }
 
@@ -181,6 +195,8 @@ namespace dealflux::internal
     bool has_simplices, has_hypercubes;
     /** Whether a manifold bends a face, on any rank. */
     bool is_curved = false;
+    /** Null unless bend() has curved a cell, on any rank. */
+    const BendBasis<dim> *bend_basis = nullptr;
 
     std::vector<dealii::Point<dim>>                          points;
     std::vector<std::array<unsigned int, max_vertices<dim>>> cell_vertices;
@@ -255,6 +271,10 @@ namespace dealflux::internal
     std::vector<std::uint8_t>                         is_simplex;
     Fingerprint                                       as_read;
     bool                                              has_manifolds = false;
+
+    /** For each owned cell; none if it is straight. */
+    std::vector<unsigned int>           first_bends;
+    std::vector<dealii::Tensor<1, dim>> bends;
 
     std::vector<unsigned int> cell_of_active_index, vertex_of_index;
     std::map<unsigned int, std::vector<unsigned int>> cells_to_send,

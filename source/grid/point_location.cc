@@ -49,7 +49,14 @@ namespace dealflux::internal
             high[d] =
               std::max(high[d], mesh.points[mesh.cell_vertices[c][v]][d]);
           }
-      const Tensor<1, dim> margin = 0.01 * (high - low);
+      Tensor<1, dim> margin = 0.01 * (high - low);
+      // Between its nodes a bend is less than three times their largest.
+      if (const CellGeometry<dim> cell = mesh.geometry(c); cell.bend != nullptr)
+        for (unsigned int i = 0; i < cell.bend_basis->nodes.size(); ++i)
+          for (unsigned int d = 0; d < dim; ++d)
+            margin[d] = std::max(margin[d],
+                                 0.01 * (high[d] - low[d]) +
+                                   3 * std::abs(cell.bend[i][d]));
       return BoundingBox<dim>(std::make_pair(low - margin, high + margin));
     }
 
@@ -78,6 +85,27 @@ namespace dealflux::internal
             result.push_back(c);
       std::sort(result.begin(), result.end());
       return result;
+    }
+
+    template <int dim>
+    bool
+    is_inside(const FlatMesh<dim> &mesh,
+              const unsigned int   c,
+              const Point<dim>    &p)
+    {
+      const CellGeometry<dim> cell = mesh.geometry(c);
+      for (unsigned int f = 0; f < cell.shape->n_faces; ++f)
+        {
+          // A polynomial only comes close to a curved boundary.
+          const bool is_rim =
+            cell.bend != nullptr &&
+            mesh.faces[mesh.cell_faces[c][f]].kind == FaceKind::boundary;
+          const Tensor<1, dim> &normal = cell.shape->area_vectors[f];
+          if (!((p - cell.unit_face_center(f)) * normal / normal.norm() <
+                (is_rim ? 1e-2 : 1e-8) + 2 * cell.unit_round_off()))
+            return false;
+        }
+      return true;
     }
 
     /** The parameters t at which start + t * along meets a bilinear face. */
@@ -199,9 +227,7 @@ namespace dealflux::internal
     std::vector<std::pair<unsigned int, Point<dim>>> result;
     for (const unsigned int c : cells_near(mesh, x, x))
       if (const auto p = mesh.geometry(c).unit_point(x))
-        if (const auto weights = vertex_weights(mesh.shape(c).is_simplex, *p);
-            *std::min_element(weights.begin(), weights.end()) >
-            -1e-8 - 2 * mesh.geometry(c).unit_round_off())
+        if (is_inside(mesh, c, *p))
           result.emplace_back(c, *p);
     return result;
   }

@@ -45,6 +45,14 @@ namespace dealflux
           arrays.push_back({name, 1});
         }
 
+      const unsigned int degree =
+        std::max(solution.statistics().degree,
+                 mesh.bend_basis != nullptr ? mesh.bend_basis->degree : 1);
+      const std::array<std::vector<Point<dim>>, 2> unit_points{
+        {internal::VtuPiece::unit_points(internal::CellShape<dim>::get(false),
+                                         degree),
+         internal::VtuPiece::unit_points(internal::CellShape<dim>::get(true),
+                                         degree)}};
       for (unsigned int c = 0; c < mesh.n_owned; ++c)
         if (const auto cell = mesh.iterator(c); solution.is_active(cell))
           {
@@ -57,11 +65,16 @@ namespace dealflux
             for (const auto &entry : extra)
               scalars.push_back(entry.second[cell->active_cell_index()]);
 
-            piece.add_cell(velocity.geometry);
-            for (unsigned int v = 0; v < mesh.shape(c).n_vertices; ++v)
+            const std::vector<Point<dim>> &points =
+              unit_points[mesh.shape(c).is_simplex];
+            piece.add_cell(velocity.geometry, points, degree);
+            for (const Point<dim> &p : points)
               {
-                const Tensor<1, dim> u =
-                  velocity.full(mesh.shape(c).vertices[v]);
+                const Tensor<1, dim> u = velocity.full(p);
+                if (solution.statistics().degree > 1)
+                  scalars[0] = velocity.potential(p) +
+                               solution.internal_problem().loads.datum(
+                                 c, velocity.geometry.point(p));
                 for (unsigned int i = 0; i < 3; ++i)
                   {
                     arrays[0].values.push_back(i < dim ? u[i] : 0);

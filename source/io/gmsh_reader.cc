@@ -3,6 +3,7 @@
 #include <deal.II/grid/grid_tools.h>
 
 #include "grid/mesh_checks.h"
+#include "io/middle_nodes.h"
 #include "io/text_input.h"
 
 #ifdef DEALFLUX_WITH_GMSH
@@ -126,14 +127,17 @@ namespace dealflux::internal
           refuse(file_name,
                  " has surface elements that do not lie in a plane of constant "
                  "z, and no volume elements.");
-        if (is_curved)
+        if (highest_order > 1)
           notices.push_back(
             file_name +
-            " has elements of higher order. They are taken as straight.");
+            " has elements of higher order. They are taken as straight" +
+            (highest_order == 2 ? std::string(unless_curved) : "."));
 
         check_connections();
         orient_edges();
         label_boundary();
+        if (highest_order == 2)
+          middle_nodes.bend(mesh);
         remove_unused_vertices(mesh);
         mesh.array_shape[0] = mesh.cells.size();
         return std::move(mesh);
@@ -174,10 +178,10 @@ namespace dealflux::internal
             for (std::size_t t = 0; t < types.size(); ++t)
               {
                 std::string         name;
-                std::vector<double> unused;
+                std::vector<double> places;
                 int ignored = 0, order = 0, n_nodes = 0, n_corners = 0;
                 gmsh::model::mesh::getElementProperties(
-                  types[t], name, ignored, order, n_nodes, unused, n_corners);
+                  types[t], name, ignored, order, n_nodes, places, n_corners);
                 if (n_corners != dimension + 1 && n_corners != 1 << dimension)
                   refuse(file_name,
                          ": the element ",
@@ -185,7 +189,7 @@ namespace dealflux::internal
                          " is a ",
                          name,
                          ". Wedges and pyramids are not supported.");
-                is_curved |= order > 1;
+                highest_order = std::max(highest_order, order);
 
                 std::vector<unsigned int> vertices(n_corners);
                 for (std::size_t e = 0; e < elements[t].size(); ++e)
@@ -194,9 +198,43 @@ namespace dealflux::internal
                       vertices[v] =
                         vertex_of(nodes[t][e * n_nodes + v], elements[t][e]);
                     action(elements[t][e], vertices, groups);
+                    for (int i = n_corners;
+                         order == 2 && dimension == dim && i < n_nodes;
+                         ++i)
+                      add_middle_node(
+                        vertices,
+                        &places[i * (places.size() / n_nodes)],
+                        vertex_of(nodes[t][e * n_nodes + i], elements[t][e]));
                   }
               }
           }
+      }
+
+      static void
+      set_vertices(const std::vector<unsigned int> &corners,
+                   typename CoarseMesh<dim>::Cell  &cell)
+      {
+        // Gmsh walks around a quadrilateral; deal.II goes row by row.
+        cell.is_simplex = corners.size() == dim + 1;
+        for (unsigned int v = 0; v < corners.size(); ++v)
+          cell.vertices[cell.is_simplex ? v : v ^ ((v >> 1U) & 1U)] =
+            corners[v];
+      }
+
+      /** @p place is on Gmsh's reference cell, whose hypercube begins at -1. */
+      void
+      add_middle_node(const std::vector<unsigned int> &corners,
+                      const double                    *place,
+                      const unsigned int               node)
+      {
+        typename CoarseMesh<dim>::Cell cell;
+        set_vertices(corners, cell);
+        Point<dim> p;
+        for (unsigned int d = 0; d < dim; ++d)
+          p[d] = cell.is_simplex ? place[d] : (place[d] + 1) / 2;
+        if (!std::isfinite(mesh.vertices[node].norm_square()))
+          refuse(file_name, " has a node whose coordinates are not finite.");
+        middle_nodes.add(cell, p, mesh.vertices[node]);
       }
 
       unsigned int
@@ -234,12 +272,9 @@ namespace dealflux::internal
                 file_name, ": two different elements have the tag ", tag, '.');
             auto &[cell, all_groups] = by_tag[first->second];
             all_groups.insert(groups.begin(), groups.end());
-            cell.is_simplex = vertices.size() == dim + 1;
+            set_vertices(vertices, cell);
             for (unsigned int v = 0; v < vertices.size(); ++v)
               {
-                // Gmsh walks around a quadrilateral; deal.II goes row by row.
-                cell.vertices[cell.is_simplex ? v : v ^ ((v >> 1U) & 1U)] =
-                  vertices[v];
                 lowest_z = std::min(lowest_z, coordinates[3 * vertices[v] + 2]);
                 highest_z =
                   std::max(highest_z, coordinates[3 * vertices[v] + 2]);
@@ -381,7 +416,8 @@ namespace dealflux::internal
       std::vector<double>                           coordinates;
       std::vector<std::size_t>                      element_tags;
       std::unordered_map<std::size_t, unsigned int> vertex_of_tag;
-      bool                                          is_curved = false;
+      MiddleNodes<dim>                              middle_nodes;
+      int                                           highest_order = 1;
       double area = 0, lowest_z = std::numeric_limits<double>::max(),
              highest_z = std::numeric_limits<double>::lowest();
     };

@@ -26,25 +26,75 @@ namespace dealflux::internal
       std::vector<double> values = {};
     };
 
+    /** The points of a cell that is shown to a @p degree, on the reference
+     * cell. */
+    template <int dim>
+    static std::vector<dealii::Point<dim>>
+    unit_points(const CellShape<dim> &shape, const unsigned int degree)
+    {
+      std::vector<dealii::Point<dim>> result;
+      for (unsigned int i = 0;
+           !shape.is_simplex &&
+           i < dealii::Utilities::fixed_power<dim>(degree + 1);
+           ++i)
+        {
+          dealii::Point<dim> &p = result.emplace_back();
+          for (unsigned int d = 0, rest = i; d < dim; ++d, rest /= degree + 1)
+            p[d] = double(rest % (degree + 1)) / degree;
+        }
+      if (shape.is_simplex)
+        result.assign(shape.vertices.begin(),
+                      shape.vertices.begin() + shape.n_vertices);
+      constexpr unsigned int edges[6][2] = {
+        {0, 1}, {1, 2}, {2, 0}, {0, 3}, {1, 3}, {2, 3}};
+      for (unsigned int e = 0;
+           shape.is_simplex && degree > 1 && e < 3 * (dim - 1);
+           ++e)
+        result.push_back(
+          (shape.vertices[edges[e][0]] + shape.vertices[edges[e][1]]) / 2.);
+      return result;
+    }
+
+    /**
+     * With the unit_points() of that @p degree. Above one, a simplex is
+     * quadratic, and a hypercube is divided that often in each direction.
+     */
     template <int dim>
     void
-    add_cell(const CellGeometry<dim> &cell)
+    add_cell(const CellGeometry<dim>               &cell,
+             const std::vector<dealii::Point<dim>> &at,
+             const unsigned int                     degree)
     {
-      const bool is_simplex = cell.shape->is_simplex;
-      const auto first      = std::int64_t(connectivity.size());
-      for (unsigned int v = 0; v < cell.shape->n_vertices; ++v)
+      const auto first = std::int64_t(points.values.size() / 3);
+      for (unsigned int i = 0; i < at.size(); ++i)
         {
-          // VTK walks around a quadrilateral; deal.II goes row by row.
-          connectivity.push_back(first +
-                                 (is_simplex ? v : v ^ ((v >> 1U) & 1U)));
+          const dealii::Point<dim> x =
+            degree == 1 ? cell.vertices[i] : cell.point(at[i]);
           for (unsigned int d = 0; d < 3; ++d)
-            points.values.push_back(d < dim ? cell.vertices[v][d] : 0);
+            points.values.push_back(d < dim ? x[d] : 0);
         }
-      offsets.push_back(std::int64_t(connectivity.size()));
-      constexpr std::uint8_t triangle = 5, quadrilateral = 9, tetrahedron = 10,
-                             hexahedron = 12;
-      types.push_back(dim == 2 ? (is_simplex ? triangle : quadrilateral) :
-                                 (is_simplex ? tetrahedron : hexahedron));
+
+      constexpr std::uint8_t linear_simplex    = dim == 2 ? 5 : 10,
+                             quadratic_simplex = dim == 2 ? 22 : 24,
+                             hypercube         = dim == 2 ? 9 : 12;
+      const auto close = [this](const std::uint8_t type) {
+        offsets.push_back(std::int64_t(connectivity.size()));
+        types.push_back(type);
+      };
+      const unsigned int n = degree + 1;
+      for (unsigned int i = 0; i < at.size(); ++i)
+        if (cell.shape->is_simplex)
+          connectivity.push_back(first + i);
+        else if (at[i][0] < 1 && at[i][1] < 1 && at[i][dim - 1] < 1)
+          {
+            // VTK walks around a quadrilateral; deal.II goes row by row.
+            for (unsigned int v = 0; v < max_vertices<dim>; ++v)
+              connectivity.push_back(first + i + ((v ^ (v >> 1U)) & 1U) +
+                                     n * ((v >> 1U) & 1U) + n * n * (v >> 2U));
+            close(hypercube);
+          }
+      if (cell.shape->is_simplex)
+        close(degree == 1 ? linear_simplex : quadratic_simplex);
     }
 
     void
@@ -54,7 +104,7 @@ namespace dealflux::internal
              "version=\"0.1\" "
              "compressor=\"vtkZLibDataCompressor\" byte_order=\""
           << byte_order << "\">\n<UnstructuredGrid>\n<Piece NumberOfPoints=\""
-          << std::to_string(connectivity.size()) << "\" NumberOfCells=\""
+          << std::to_string(points.values.size() / 3) << "\" NumberOfCells=\""
           << std::to_string(types.size()) << "\">\n<Points>\n";
       write_array(out, attributes(points), points.values);
       out << "</Points>\n<Cells>\n";

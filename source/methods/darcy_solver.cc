@@ -45,8 +45,21 @@ namespace dealflux
   DarcySolver<dim>::DarcySolver(const Triangulation<dim> &triangulation,
                                 const Method              method,
                                 const Options            &options)
-    : implementation(
-        std::make_unique<Implementation>(triangulation, method, options))
+    : implementation(std::make_unique<Implementation>(nullptr,
+                                                      triangulation,
+                                                      method,
+                                                      options))
+  {}
+
+  template <int dim>
+  DarcySolver<dim>::DarcySolver(const Mapping<dim>       &mapping,
+                                const Triangulation<dim> &triangulation,
+                                const Method              method,
+                                const Options            &options)
+    : implementation(std::make_unique<Implementation>(&mapping,
+                                                      triangulation,
+                                                      method,
+                                                      options))
   {}
 
   template <int dim>

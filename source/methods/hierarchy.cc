@@ -58,8 +58,19 @@ namespace dealflux::internal
 
   template <int dim>
   std::vector<Coarsening>
-  refinement_hierarchy(const FlatMesh<dim> &mesh, const Unknowns<dim> &unknowns)
+  refinement_hierarchy(const FlatMesh<dim> &mesh,
+                       const Unknowns<dim> &unknowns,
+                       const unsigned int   degree)
   {
+    std::vector<Coarsening> levels;
+    if (degree > 1)
+      levels.push_back(to_patch_means(
+        unknowns.patches(),
+        unknowns.placement == UnknownPlacement::cells ? degree : 0));
+    if (degree > 1 && !is_uniformly_refined(mesh))
+      return levels;
+
+
     const Triangulation<dim> &triangulation = mesh.triangulation();
     const unsigned int        n_rows = unknowns.layout->locally_owned_size();
 
@@ -76,7 +87,12 @@ namespace dealflux::internal
       if (nodes[row].first < 0)
         nodes[row] = row > 0 ? nodes[row - 1] : TreeNode(0, 0);
 
-    std::vector<Coarsening> levels;
+    if (degree > 1)
+      {
+        for (unsigned int row = 0; row < n_rows; ++row)
+          nodes[levels[0].aggregates[row]] = nodes[row];
+        nodes.resize(levels[0].n_rows);
+      }
     if (unknowns.placement == UnknownPlacement::faces)
       {
         Coarsening &level = levels.emplace_back(merge_nodes(
@@ -118,7 +134,11 @@ namespace dealflux::internal
   template bool
   is_uniformly_refined(const FlatMesh<3> &);
   template std::vector<Coarsening>
-  refinement_hierarchy(const FlatMesh<2> &, const Unknowns<2> &);
+  refinement_hierarchy(const FlatMesh<2> &,
+                       const Unknowns<2> &,
+                       const unsigned int);
   template std::vector<Coarsening>
-  refinement_hierarchy(const FlatMesh<3> &, const Unknowns<3> &);
+  refinement_hierarchy(const FlatMesh<3> &,
+                       const Unknowns<3> &,
+                       const unsigned int);
 } // namespace dealflux::internal

@@ -20,7 +20,8 @@ namespace dealflux::internal
   template <int dim>
   std::vector<Coarsening>
   refinement_hierarchy(const FlatMesh<dim> &mesh,
-                       const Unknowns<dim> &unknowns);
+                       const Unknowns<dim> &unknowns,
+                       const unsigned int   degree);
 } // namespace dealflux::internal
 
 #endif

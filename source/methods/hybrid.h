@@ -2,13 +2,13 @@
 #define dealflux_methods_hybrid_h
 
 #include "methods/cell_kernels.h"
-#include "methods/discretization.h"
+#include "methods/lowest_order.h"
 
 namespace dealflux::internal
 {
   /** The hybrid methods: a block for each cell, unknowns on the faces. */
   template <int dim>
-  class Hybrid : public Discretization<dim>
+  class Hybrid : public LowestOrder<dim>
   {
   public:
     Hybrid(const FlatMesh<dim>                   &mesh,

@@ -60,10 +60,14 @@ namespace dealflux
 
   template <int dim>
   Method
-  choose_method(const MeshQuality &quality, const Method method)
+  choose_method(const MeshQuality &quality,
+                const Method       method,
+                const unsigned int degree)
   {
     if (method != Method::automatic)
       return method;
+    if (degree > 1)
+      return quality.is_rough ? Method::hybrid_rt : Method::multipoint;
     // In 2D mimetic costs about as much as the nonsymmetric method, and unlike
     // that stays definite under any anisotropy.
     return !quality.is_rough && !quality.is_mixed ? Method::multipoint :
@@ -84,8 +88,23 @@ namespace dealflux
                       const Method       asked,
                       const Options     &options)
   {
-    const Method method = choose_method<dim>(quality, asked);
-    const bool   needs_parallelograms =
+    const Method method = choose_method<dim>(quality, asked, options.degree);
+    if (options.degree > 1 && quality.is_rough &&
+        (dim == 3 || method != Method::hybrid_rt))
+      return internal::message(
+        "The cells are far from ",
+        dim == 2 ? "parallelograms" : "parallelepipeds",
+        " (defect ",
+        quality.defect,
+        "), and ",
+        to_string(method),
+        " falls short of order ",
+        options.degree,
+        " on such meshes. ",
+        method == Method::hybrid_rt ? "Refine" : "Use hybrid-rt, or refine",
+        " this mesh uniformly.");
+
+    const bool needs_parallelograms =
       method == Method::multipoint ||
       (method == Method::mixed_fv &&
        options.rotated_q1 == RotatedQ1::parametric) ||
@@ -113,9 +132,9 @@ namespace dealflux
   }
 
   template Method
-  choose_method<2>(const MeshQuality &, const Method);
+  choose_method<2>(const MeshQuality &, const Method, const unsigned int);
   template Method
-  choose_method<3>(const MeshQuality &, const Method);
+  choose_method<3>(const MeshQuality &, const Method, const unsigned int);
   template std::optional<std::string>
   convergence_warning<2>(const MeshQuality &, const Method, const Options &);
   template std::optional<std::string>

@@ -1,15 +1,15 @@
 #ifndef dealflux_methods_multipoint_h
 #define dealflux_methods_multipoint_h
 
-#include "methods/discretization.h"
 #include "methods/lattice_vertices.h"
+#include "methods/lowest_order.h"
 
 namespace dealflux::internal
 {
   /** The multipoint flux methods: a block for each vertex, an unknown for each
    * cell. */
   template <int dim>
-  class Multipoint : public Discretization<dim>
+  class Multipoint : public LowestOrder<dim>
   {
   public:
     Multipoint(const FlatMesh<dim> &mesh, const bool is_symmetric);

@@ -1,6 +1,7 @@
 #include "methods/solver_core.h"
 
 #include "base/stopwatch.h"
+#include "methods/any_degree.h"
 #include "methods/equivalent_radius.h"
 #include "methods/hierarchy.h"
 #include "methods/hybrid.h"
@@ -11,17 +12,21 @@ namespace dealflux::internal
   using namespace dealii;
 
   template <int dim>
-  SolverCore<dim>::SolverCore(const Triangulation<dim> &triangulation,
+  SolverCore<dim>::SolverCore(const Mapping<dim>       *mapping,
+                              const Triangulation<dim> &triangulation,
                               const Method              asked,
                               const Options            &options)
     : asked(asked)
     , options(options)
+    , mapping(mapping != nullptr ? mapping->clone() : nullptr)
   {
     const SolverOptions &solver = options.solver;
     if (!(solver.tolerance > 0 && solver.tolerance < 1) ||
         !(solver.mass_balance_tolerance > 0))
       refuse("The solver's tolerance must lie between 0 and 1, and that of the "
              "mass balance above 0.");
+    if (options.degree == 0)
+      refuse("The degree must be at least 1.");
     read_mesh(triangulation);
     select(choice(false));
   }
@@ -31,7 +36,9 @@ namespace dealflux::internal
   SolverCore<dim>::read_mesh(const Triangulation<dim> &triangulation)
   {
     Stopwatch watch;
-    auto      fresh = std::make_shared<const FlatMesh<dim>>(triangulation);
+    auto      fresh = std::make_shared<FlatMesh<dim>>(triangulation);
+    if (mapping || options.degree > 1)
+      fresh->bend(mapping.get(), options.degree);
     problem.reset();
     linear_solver.reset();
     discretization.reset();
@@ -45,7 +52,8 @@ namespace dealflux::internal
   Method
   SolverCore<dim>::choice(const bool prefers_symmetry) const
   {
-    const Method best = choose_method<dim>(quality, asked);
+    const Method best = choose_method<dim>(
+      quality, asked, needs_polynomials() ? std::max(options.degree, 2U) : 1);
     return prefers_symmetry && best != asked &&
                best == Method::multipoint_nonsymmetric ?
              Method::multipoint :
@@ -64,8 +72,14 @@ namespace dealflux::internal
     discretization.reset();
     method      = chosen;
     calibration = measured_calibration<dim>(method);
-    if (method == Method::multipoint ||
-        method == Method::multipoint_nonsymmetric)
+    if (needs_polynomials() && options.source_rule != SourceRule::gauss)
+      refuse("Only the source rule gauss serves above degree 1, or on curved "
+             "cells.");
+    if (needs_polynomials())
+      discretization =
+        std::make_unique<AnyDegree<dim>>(*mesh, method, options.degree);
+    else if (method == Method::multipoint ||
+             method == Method::multipoint_nonsymmetric)
       discretization =
         std::make_unique<Multipoint<dim>>(*mesh, method == Method::multipoint);
     else
@@ -81,7 +95,13 @@ namespace dealflux::internal
                              const DiscreteProblem<dim> *earlier,
                              const Storage              &storage)
   {
-    const SourceRule source_rule = options.source_rule;
+    const SourceRule            source_rule = options.source_rule;
+    const CellSpace<dim> *const space       = discretization->cell_space();
+    if (space != nullptr && !data.wells.empty())
+      refuse("The well \"",
+             data.wells[0].name,
+             "\" needs degree 1 and straight cells, for which Peaceman's index "
+             "holds. Use a point source, or mesh the well as a boundary.");
     if (earlier != nullptr)
       {
         auto coefficients = earlier->shared_coefficients;
@@ -92,10 +112,11 @@ namespace dealflux::internal
                                                       data,
                                                       coefficients->mobility,
                                                       coefficients->connections,
-                                                      storage.capacity,
-                                                      source_rule);
+                                                      storage,
+                                                      source_rule,
+                                                      space);
         return std::make_shared<const DiscreteProblem<dim>>(
-          mesh, earlier->shared_topology, coefficients, data, storage.level);
+          mesh, earlier->shared_topology, coefficients, data, storage);
       }
 
     const PermeabilityRule rule     = options.permeability_rule;
@@ -120,10 +141,11 @@ namespace dealflux::internal
       data,
       mobility,
       connect_wells(site, data.wells, topology->well_pieces, calibration),
-      storage.capacity,
-      source_rule);
+      storage,
+      source_rule,
+      space);
     return std::make_shared<const DiscreteProblem<dim>>(
-      mesh, topology, coefficients, data, storage.level);
+      mesh, topology, coefficients, data, storage);
   }
 
   template <int dim>
@@ -168,8 +190,7 @@ namespace dealflux::internal
   {
     const Unknowns<dim> &unknowns = discretization->get_unknowns();
     RowBlocks            hanging_faces;
-    hanging_faces.size =
-      max_face_vertices<dim> * unknowns.basis(mesh->has_simplices).size();
+    hanging_faces.size = max_face_vertices<dim> * unknowns.per_face;
     for (const Interface &interface : topology.interfaces.rows)
       if (const unsigned int face = interface.faces[1];
           interface.child == 0 && topology.roles[face] == FaceRole::interface &&
@@ -178,11 +199,12 @@ namespace dealflux::internal
 
     const bool on_cells = unknowns.placement == UnknownPlacement::cells;
     return {method != Method::multipoint_nonsymmetric,
-            dim == 3 && on_cells && mesh->n_global_cells > 50000,
-            is_uniformly_refined(*mesh),
+            dim == 3 && on_cells && options.degree == 1 &&
+              mesh->n_global_cells > 50000,
+            options.degree > 1 || is_uniformly_refined(*mesh),
             [this] {
-              return refinement_hierarchy(*mesh,
-                                          discretization->get_unknowns());
+              return refinement_hierarchy(
+                *mesh, discretization->get_unknowns(), options.degree);
             },
             std::move(hanging_faces),
             dim};
@@ -326,7 +348,7 @@ namespace dealflux::internal
     if (const auto warning =
           dealflux::convergence_warning<dim>(quality, method, options))
       statistics.warnings.push_back(*warning);
-    if (mesh->is_curved)
+    if (mesh->is_curved && !mapping && options.degree == 1)
       statistics.warnings.emplace_back(
         "The triangulation has manifolds, but each cell is taken with flat "
         "sides between its vertices.");

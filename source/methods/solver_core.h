@@ -18,7 +18,9 @@ namespace dealflux::internal
     using Guess =
       std::vector<std::pair<double, std::shared_ptr<const Iterate>>>;
 
-    SolverCore(const dealii::Triangulation<dim> &triangulation,
+    /** @p mapping may be null. */
+    SolverCore(const dealii::Mapping<dim>       *mapping,
+               const dealii::Triangulation<dim> &triangulation,
                const Method                      asked,
                const Options                    &options);
 
@@ -54,6 +56,13 @@ namespace dealflux::internal
     std::unique_ptr<LinearSolver>               linear_solver;
 
   private:
+    /** False where the fast path serves. */
+    bool
+    needs_polynomials() const
+    {
+      return options.degree > 1 || mesh->bend_basis != nullptr;
+    }
+
     void
     read_mesh(const dealii::Triangulation<dim> &triangulation);
 
@@ -81,7 +90,8 @@ namespace dealflux::internal
     Solution<dim>
     finish(DiscreteFlow flow, Statistics statistics) const;
 
-    WellCalibration calibration;
+    std::unique_ptr<const dealii::Mapping<dim>> mapping;
+    WellCalibration                             calibration;
     /** Of the linear solver's unknowns. */
     std::weak_ptr<const void> numbering;
     /** Reading the mesh counts towards the first assembly. */

@@ -13,12 +13,98 @@ namespace dealflux
   template <int dim>
   struct TransientSolver<dim>::Implementation
   {
-    Implementation(const Triangulation<dim> &triangulation,
+    Implementation(const Mapping<dim>       *mapping,
+                   const Triangulation<dim> &triangulation,
+                   Problem<dim>              problem,
+                   const ScalarField<dim>   &storage_field,
+                   const ScalarField<dim>   &initial_pressure,
                    const Method              method,
                    const Options            &options)
-      : core(triangulation, method, options)
+      : core(mapping, triangulation, method, options)
       , mesh(core.mesh)
-    {}
+      , space(core.discretization->cell_space())
+      , n(space != nullptr ? space->n_pressures : 1)
+      , problem(std::move(problem))
+      , pressure(mesh->n_owned * n)
+      , change(pressure)
+    {
+      step.capacity = step.level = std::vector<double>(mesh->n_owned);
+      internal::collectively(mesh->communicator, [&] {
+        read_storage(storage_field);
+        for (unsigned int c = 0; c < mesh->n_owned; ++c)
+          read_pressure(initial_pressure, c);
+      });
+    }
+
+    void
+    read_storage(const ScalarField<dim> &field)
+    {
+      const std::vector<std::uint8_t> all(mesh->n_owned, 1);
+      const internal::Integrator<dim> integrator(*mesh,
+                                                 core.options.source_rule);
+      if (space == nullptr)
+        {
+          storage = integrator.over_cells(field, all, "storage", 0);
+          return;
+        }
+      std::vector<double> matrices =
+        integrator.moments(field, *space, true, all, "storage", 0);
+      matrices.resize(mesh->n_owned * n * n);
+      for (auto first = matrices.begin(); first != matrices.end();
+           first += n * n)
+        if (const double total =
+              storage.emplace_back(std::accumulate(first, first + n * n, 0.));
+            total > 0)
+          std::for_each(
+            first, first + n * n, [&](double &entry) { entry /= total; });
+      step.unit_matrices =
+        std::make_shared<const std::vector<double>>(std::move(matrices));
+      step.polynomial_level.resize(pressure.size());
+    }
+
+    void
+    read_pressure(const ScalarField<dim> &field, const unsigned int c)
+    {
+      const internal::CellGeometry<dim> cell = mesh->geometry(c);
+      const double at_center = field(mesh->iterator(c), cell.center());
+      std::fill_n(&pressure[c * n], n, at_center);
+      if (space != nullptr)
+        {
+          std::vector<double> moments(n);
+          for (unsigned int q = 0; q < space->rule.size(); ++q)
+            space->add_moments(
+              q,
+              space->rule.weight(q) *
+                (field(mesh->iterator(c), cell.point(space->rule.point(q))) -
+                 at_center),
+              moments.data());
+          space->add_product(
+            1, &space->projection(0, 0), moments.data(), &pressure[c * n]);
+        }
+      if (!std::isfinite(pressure[c * n]))
+        internal::refuse(
+          "The initial pressure is not finite in the ", mesh->describe(c), '.');
+    }
+
+    /** The sum of the entries of a cell's matrix times its @p values. */
+    double
+    weighted_sum(const std::vector<double> &matrices,
+                 const std::vector<double> &values,
+                 const unsigned int         c) const
+    {
+      double sum = 0;
+      for (std::size_t i = 0; !matrices.empty() && i < n * n; ++i)
+        sum += matrices[c * n * n + i] * values[c * n + i % n];
+      return sum;
+    }
+
+    /** Weighted with the storage. */
+    double
+    cell_mean(const std::vector<double> &values, const unsigned int c) const
+    {
+      return space != nullptr ? weighted_sum(*step.unit_matrices, values, c) :
+                                values[c];
+    }
 
     /** The polynomial through the latest steps, at the present time. */
     typename internal::SolverCore<dim>::Guess
@@ -49,20 +135,35 @@ namespace dealflux
       const bool has_gravity = discrete.loads.specific_weight.norm_square() > 0;
       double     stored = 0, inflow = 0;
       for (unsigned int c = 0; c < mesh->n_owned; ++c)
-        if (discrete.topology.is_active[c])
+        if (!discrete.topology.is_active[c])
+          std::fill_n(&change[c * n], n, 0.);
+        else if (space != nullptr)
+          {
+            const std::vector<double> datum = discrete.loads.projected_datum(c);
+            for (std::size_t i = c * n; i < (c + 1) * n; ++i)
+              {
+                const double p =
+                  solution.internal_flow().potential_polynomials[i] +
+                  datum[i % n];
+                change[i] = p - std::exchange(pressure[i], p);
+              }
+            inflow += discrete.loads.source[c] -
+                      weighted_sum(
+                        discrete.coefficients.absorption_matrices, pressure, c);
+          }
+        else
           {
             const double p =
               solution.internal_flow().potential[c] +
               discrete.loads.datum(
                 c, has_gravity ? mesh->geometry(c).center() : Point<dim>());
             change[c] = p - std::exchange(pressure[c], p);
-            stored += storage[c] * change[c];
             inflow +=
               discrete.loads.source[c] -
               (discrete.coefficients.absorption[c] - step.capacity[c]) * p;
           }
-        else
-          change[c] = 0;
+      for (unsigned int c = 0; c < mesh->n_owned; ++c)
+        stored += storage[c] * cell_mean(change, c);
 
       inflow = Utilities::MPI::sum(inflow, mesh->communicator);
       for (const auto &entry : solution.boundary_fluxes())
@@ -101,8 +202,11 @@ namespace dealflux
       for (unsigned int c = 0; c < mesh->n_owned; ++c)
         {
           step.capacity[c] = storage[c] / weight;
-          step.level[c]    = pressure[c] + memory * change[c];
+          step.level[c] =
+            cell_mean(pressure, c) + memory * cell_mean(change, c);
         }
+      for (std::size_t i = 0; i < step.polynomial_level.size(); ++i)
+        step.polynomial_level[i] = pressure[i] + memory * change[i];
 
       const double before = std::exchange(time, time + time_step);
       try
@@ -124,7 +228,10 @@ namespace dealflux
 
     internal::SolverCore<dim>                            core;
     const std::shared_ptr<const internal::FlatMesh<dim>> mesh;
-    Problem<dim>                                         problem;
+    const internal::CellSpace<dim> *const                space;
+    /** The coefficients of a cell's pressure. */
+    const std::size_t n;
+    Problem<dim>      problem;
 
     /** For each owned cell: the integral of S, and p with its latest change. */
     std::vector<double> storage, pressure, change;
@@ -144,27 +251,32 @@ namespace dealflux
     const ScalarField<dim>   &initial_pressure,
     const Method              method,
     const Options            &options)
-    : implementation(
-        std::make_unique<Implementation>(triangulation, method, options))
-  {
-    Implementation                &self = *implementation;
-    const internal::FlatMesh<dim> &mesh = *self.mesh;
-    self.problem                        = problem;
-    self.change.resize(mesh.n_owned);
-    self.step = {self.change, self.change};
-    internal::collectively(mesh.communicator, [&] {
-      self.storage =
-        internal::Integrator<dim>(mesh, options.source_rule)
-          .over_cells(
-            storage, std::vector<std::uint8_t>(mesh.n_owned, 1), "storage", 0);
-      for (unsigned int c = 0; c < mesh.n_owned; ++c)
-        if (!std::isfinite(self.pressure.emplace_back(
-              initial_pressure(mesh.iterator(c), mesh.geometry(c).center()))))
-          internal::refuse("The initial pressure is not finite in the ",
-                           mesh.describe(c),
-                           '.');
-    });
-  }
+    : implementation(std::make_unique<Implementation>(nullptr,
+                                                      triangulation,
+                                                      problem,
+                                                      storage,
+                                                      initial_pressure,
+                                                      method,
+                                                      options))
+  {}
+
+  template <int dim>
+  TransientSolver<dim>::TransientSolver(
+    const Mapping<dim>       &mapping,
+    const Triangulation<dim> &triangulation,
+    const Problem<dim>       &problem,
+    const ScalarField<dim>   &storage,
+    const ScalarField<dim>   &initial_pressure,
+    const Method              method,
+    const Options            &options)
+    : implementation(std::make_unique<Implementation>(&mapping,
+                                                      triangulation,
+                                                      problem,
+                                                      storage,
+                                                      initial_pressure,
+                                                      method,
+                                                      options))
+  {}
 
   template <int dim>
   TransientSolver<dim>::TransientSolver(TransientSolver &&) noexcept = default;

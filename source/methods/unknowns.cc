@@ -86,27 +86,42 @@ namespace dealflux::internal
   Unknowns<dim>::Unknowns(const DiscreteProblem<dim> &problem,
                           const UnknownPlacement      placement,
                           const FaceSpace             space)
+    : Unknowns(problem,
+               placement,
+               1,
+               FaceBasis<dim>::get(space, problem.mesh->has_simplices).size())
+  {
+    bases = {
+      {&FaceBasis<dim>::get(space, false), &FaceBasis<dim>::get(space, true)}};
+  }
+
+  template <int dim>
+  Unknowns<dim>::Unknowns(const DiscreteProblem<dim> &problem,
+                          const UnknownPlacement      placement,
+                          const unsigned int          per_cell,
+                          const unsigned int          per_face)
     : placement(placement)
+    , per_cell(per_cell)
+    , per_face(per_face)
     , of_cell(placement == UnknownPlacement::cells ? problem.mesh->n_cells() :
                                                      0,
               none)
     , of_face(large_array(problem.topology.roles.size(), none))
     , of_well(problem.loads.wells.size(), none)
-    , bases{{&FaceBasis<dim>::get(space, false),
-             &FaceBasis<dim>::get(space, true)}}
     , roles(problem.topology.roles)
     , is_active(problem.topology.is_active)
     , links(links_of(problem))
   {
     const FlatMesh<dim> &mesh = *problem.mesh;
-    const unsigned int   m    = basis(mesh.has_simplices).size();
+
 
     // Number what this rank owns, make that global, and then local again.
     unsigned int n_owned = 0;
     if (placement == UnknownPlacement::cells)
       for (unsigned int c = 0; c < mesh.n_owned; ++c)
         if (is_active[c])
-          of_cell[c] = n_owned++;
+          of_cell[c] = std::exchange(n_owned, n_owned + per_cell);
+    n_in_cells = n_owned;
     for (unsigned int c = 0; c < mesh.n_owned; ++c)
       for (unsigned int f = 0; is_active[c] && f < mesh.shape(c).n_faces; ++f)
         if (const unsigned int sets =
@@ -114,7 +129,7 @@ namespace dealflux::internal
             sets > 0)
           {
             of_face[mesh.cell_faces[c][f]] = n_owned;
-            n_owned += sets * m;
+            n_owned += sets * per_face;
           }
     if (Utilities::MPI::this_mpi_process(mesh.communicator) == 0)
       for (unsigned int w = 0; w < of_well.size(); ++w)
@@ -134,7 +149,7 @@ namespace dealflux::internal
 
     if (placement == UnknownPlacement::cells)
       mesh.update_ghosts(of_cell);
-    complete_face_numbers(problem, m, of_face);
+    complete_face_numbers(problem, per_face, of_face);
     Utilities::MPI::min(of_well, mesh.communicator, of_well);
 
     std::vector<types::global_dof_index> ghosts;
@@ -145,7 +160,7 @@ namespace dealflux::internal
     };
     for (const std::vector<unsigned int> *const numbers : {&of_cell, &of_well})
       for (const unsigned int number : *numbers)
-        need(number, 1);
+        need(number, numbers == &of_cell ? per_cell : 1);
     for (unsigned int face = 0; face < of_face.size(); ++face)
       if (of_face[face] != none)
         need(of_face[face], n_nodes(problem.topology, face));
@@ -155,6 +170,18 @@ namespace dealflux::internal
       number = number - first < n_owned ? number - first :
                                           layout->global_to_local(number);
     });
+  }
+
+  template <int dim>
+  std::vector<unsigned int>
+  Unknowns<dim>::patches() const
+  {
+    std::vector<unsigned int> result(layout->locally_owned_size());
+    for (unsigned int row = 0; row < result.size(); ++row)
+      result[row] = row < n_in_cells ?
+                      row / per_cell :
+                      n_in_cells / per_cell + (row - n_in_cells) / per_face;
+    return result;
   }
 
   template <int dim>
@@ -205,10 +232,9 @@ namespace dealflux::internal
   Unknowns<dim>::n_nodes(const Topology<dim> &topology,
                          const unsigned int   face) const
   {
-    return basis(topology.mesh.has_simplices).size() *
-           (roles[face] == FaceRole::interface ?
-              topology.interfaces.at(face).size() :
-              1);
+    return per_face * (roles[face] == FaceRole::interface ?
+                         topology.interfaces.at(face).size() :
+                         1);
   }
 
   template <int dim>
@@ -225,7 +251,7 @@ namespace dealflux::internal
         {
           const double value = by_region[topology.regions.of_cell[c]];
           if (placement == UnknownPlacement::cells)
-            shifts[of_cell[c]] = value;
+            std::fill_n(&shifts[of_cell[c]], per_cell, value);
           for (unsigned int f = 0; f < topology.mesh.shape(c).n_faces; ++f)
             if (const unsigned int face = topology.mesh.cell_faces[c][f];
                 of_face[face] < n)

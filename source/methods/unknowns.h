@@ -32,6 +32,17 @@ namespace dealflux::internal
              const UnknownPlacement      placement,
              const FaceSpace             space);
 
+    /** Collective. For polynomials, with which basis() and trace() do not deal.
+     */
+    Unknowns(const DiscreteProblem<dim> &problem,
+             const UnknownPlacement      placement,
+             const unsigned int          per_cell,
+             const unsigned int          per_face);
+
+    /** For each owned unknown, the number of its cell or patch among them. */
+    std::vector<unsigned int>
+    patches() const;
+
     /** Collective. Whether @p problem would get the same numbering. */
     bool
     fits(const DiscreteProblem<dim> &problem) const;
@@ -89,9 +100,11 @@ namespace dealflux::internal
                     const unsigned int          k);
 
     UnknownPlacement placement;
-    Layout           layout;
+    /** How many unknowns a cell has if it has any, and a patch of a face. */
+    unsigned int per_cell, per_face;
+    Layout       layout;
 
-    /** Local columns, or none. For a face, that of its first node. */
+    /** Local columns, or none. For a cell or a face, the first. */
     std::vector<unsigned int> of_cell, of_face, of_well;
 
   private:
@@ -104,7 +117,8 @@ namespace dealflux::internal
     static std::vector<unsigned int>
     links_of(const DiscreteProblem<dim> &problem);
 
-    std::array<const FaceBasis<dim> *, 2> bases;
+    std::array<const FaceBasis<dim> *, 2> bases{};
+    unsigned int                          n_in_cells = 0;
     std::vector<FaceRole>                 roles;
     std::vector<std::uint8_t>             is_active;
     std::vector<unsigned int>             links;

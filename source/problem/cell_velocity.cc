@@ -10,7 +10,10 @@ namespace dealflux::internal
   CellVelocity<dim>::CellVelocity(const Solution<dim> &solution,
                                   const unsigned int   cell)
     : geometry(solution.internal_problem().mesh->geometry(cell))
+    , space(solution.internal_problem().coefficients.space)
+    , potentials(&solution.internal_flow().potential[cell])
     , has_vertex_fluxes(solution.internal_flow().flux_stride > 1)
+    , net_source(solution.internal_flow().net_source[cell])
   {
     const FlatMesh<dim> &mesh = *solution.internal_problem().mesh;
     const DiscreteFlow  &flow = solution.internal_flow();
@@ -24,6 +27,55 @@ namespace dealflux::internal
             flow.flux[mesh.cell_faces[cell][f] * flow.flux_stride +
                       (has_vertex_fluxes ? j : 0)];
       }
+    if (space == nullptr)
+      return;
+
+    velocities =
+      &flow.velocity_polynomials[std::size_t(cell) * space->n_velocities];
+    potentials =
+      &flow.potential_polynomials[std::size_t(cell) * space->n_pressures];
+    const NodalSpace<dim> &nodal = space->velocities;
+    for (unsigned int i = 0; i < nodal.n_face_dofs; ++i)
+      if (const unsigned int f = i / nodal.traces.size(),
+          part                 = nodal.part_of_node[nodal.dofs[i].node];
+          part < nodal.first_face)
+        vertex_fluxes[f][part] =
+          nodal.shape.handedness(f, nodal.shape.face_vertices[f]) *
+          velocities[i];
+  }
+
+  template <int dim>
+  Tensor<1, dim>
+  CellVelocity<dim>::on_reference_cell(const Point<dim> &p) const
+  {
+    thread_local std::vector<Tensor<1, dim>> values;
+    values.resize(space->n_velocities);
+    space->velocities.evaluate(p, 0, values.size(), values.data());
+    Tensor<1, dim> sum;
+    for (unsigned int i = 0; i < values.size(); ++i)
+      sum += velocities[i] * values[i];
+    return sum;
+  }
+
+  template <int dim>
+  double
+  CellVelocity<dim>::reference_divergence(const Point<dim> &p) const
+  {
+    if (space == nullptr)
+      return net_source / geometry.shape->volume;
+    if (divergences.empty())
+      {
+        std::vector<double> moments;
+        for (unsigned int j = 0; j < space->n_pressures; ++j)
+          moments.push_back(std::inner_product(velocities,
+                                               velocities + space->n_velocities,
+                                               &space->divergence(j, 0),
+                                               0.));
+        divergences.resize(moments.size());
+        space->add_product(
+          1, &space->projection(0, 0), moments.data(), divergences.data());
+      }
+    return space->pressure(divergences.data(), p);
   }
 
   template <int dim>
@@ -60,7 +112,9 @@ namespace dealflux::internal
   Tensor<1, dim>
   CellVelocity<dim>::full(const Point<dim> &p) const
   {
-    return has_vertex_fluxes ? of_vertex_fluxes(p) : lowest_order(p);
+    return space != nullptr  ? push_forward(p, on_reference_cell(p)) :
+           has_vertex_fluxes ? of_vertex_fluxes(p) :
+                               lowest_order(p);
   }
 
   template <int dim>
@@ -68,16 +122,19 @@ namespace dealflux::internal
   CellVelocity<dim>::of_vertex_fluxes(const Point<dim> &p) const
   {
 
-    static const FE_BDMVertex<dim> hypercube,
-      simplex(ReferenceCells::get_simplex<dim>());
-    const CellShape<dim>    &shape   = *geometry.shape;
-    const FE_BDMVertex<dim> &element = shape.is_simplex ? simplex : hypercube;
-    Tensor<1, dim>           value;
+    static const std::array<const NodalSpace<dim> *, 2> spaces = {
+      {&NodalSpace<dim>::get(false, 1), &NodalSpace<dim>::get(true, 1)}};
+    const CellShape<dim> &shape = *geometry.shape;
+    std::array<Tensor<1, dim>, max_faces<dim> * max_face_vertices<dim>> values;
+    spaces[shape.is_simplex]->evaluate(
+      p, 0, shape.n_faces * shape.n_face_vertices, values.data());
+    Tensor<1, dim> value;
     for (unsigned int f = 0, i = 0; f < shape.n_faces; ++f)
       for (unsigned int j = 0; j < shape.n_face_vertices; ++j, ++i)
-        value += element.outward_sign(f) *
-                 vertex_fluxes[f][shape.face_vertices[f][j]] *
-                 element.reference_value(i, p);
+        value += std::copysign(1.,
+                               spaces[shape.is_simplex]->dofs[i].direction *
+                                 shape.area_vectors[f]) *
+                 vertex_fluxes[f][shape.face_vertices[f][j]] * values[i];
     return push_forward(p, value);
   }
 

@@ -12,23 +12,51 @@ namespace dealflux::internal
                                   const Problem<dim>                  &problem,
                                   std::shared_ptr<const Mobility<dim>> sampled,
                                   std::vector<Connection>              of_wells,
-                                  std::vector<double> of_storage,
-                                  const SourceRule    rule)
+                                  const Storage                       &storage,
+                                  const SourceRule                     rule,
+                                  const CellSpace<dim>                *space)
     : topology(topology)
     , mobility(std::move(sampled))
     , connections(std::move(of_wells))
-    , capacity(std::move(of_storage))
+    , capacity(storage.capacity)
     , source_rule(rule)
     , holds(topology.regions.root.size())
+    , space(space)
+    , storage_matrices(storage.unit_matrices)
   {
     collectively(topology.mesh.communicator, [&] {
-      absorption =
-        Integrator<dim>(topology.mesh, rule)
-          .over_cells(problem.absorption, topology.is_active, "absorption", 0);
+      absorption = integrator().over_cells(
+        problem.absorption, topology.is_active, "absorption", 0);
+      if (space != nullptr)
+        absorption_matrices = integrator().moments(problem.absorption,
+                                                   *space,
+                                                   true,
+                                                   topology.is_active,
+                                                   "absorption",
+                                                   0);
     });
     for (std::size_t c = 0; c < capacity.size(); ++c)
       absorption[c] += topology.is_active[c] ? capacity[c] : 0;
     find_holds();
+  }
+
+  template <int dim>
+  void
+  Coefficients<dim>::add_uptake(const unsigned int cell,
+                                const double       factor,
+                                const double      *p,
+                                const double      *above_level,
+                                double            *moments) const
+  {
+    const std::size_t first =
+      std::size_t(cell) * space->n_pressures * space->n_pressures;
+    if (!absorption_matrices.empty())
+      space->add_product(factor, &absorption_matrices[first], p, moments);
+    if (storage_matrices)
+      space->add_product(factor * capacity[cell],
+                         &(*storage_matrices)[first],
+                         above_level,
+                         moments);
   }
 
   template <int dim>
@@ -81,13 +109,13 @@ namespace dealflux::internal
     const FlatMesh<dim> &mesh = topology.mesh;
     bool                 fit  = true;
     collectively(mesh.communicator, [&] {
-      const Integrator<dim> integrator(mesh, source_rule);
+      const Integrator<dim> rules = integrator();
       for (unsigned int c = 0; fit && c < mesh.n_owned;
            c += 1 + mesh.n_owned / 997)
         fit = mobility->was_sampled_from(problem.permeability, c) &&
               (!topology.is_active[c] ||
                absorption[c] ==
-                 integrator.over_cell(problem.absorption, c, "absorption", 0) +
+                 rules.over_cell(problem.absorption, c, "absorption", 0) +
                    (capacity.empty() ? 0 : capacity[c]));
     });
     return !Utilities::MPI::logical_or(!fit, mesh.communicator);

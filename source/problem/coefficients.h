@@ -3,6 +3,7 @@
 
 #include <memory>
 
+#include "problem/integration.h"
 #include "problem/topology.h"
 
 namespace dealflux::internal
@@ -12,6 +13,10 @@ namespace dealflux::internal
   struct Storage
   {
     std::vector<double> capacity, level;
+    /** With a CellSpace: the level as a polynomial, and the cell's mass matrix
+     * for a unit capacity. */
+    std::vector<double>                        polynomial_level = {};
+    std::shared_ptr<const std::vector<double>> unit_matrices    = {};
   };
 
   /** The part of a Problem that makes the matrix. */
@@ -19,13 +24,32 @@ namespace dealflux::internal
   class Coefficients
   {
   public:
-    /** Collective. @p capacity may be empty. */
+    /** Collective. @p storage may be empty, and @p space null. */
     Coefficients(const Topology<dim>                 &topology,
                  const Problem<dim>                  &problem,
                  std::shared_ptr<const Mobility<dim>> mobility,
                  std::vector<Connection>              connections,
-                 std::vector<double>                  capacity,
-                 const SourceRule                     rule);
+                 const Storage                       &storage,
+                 const SourceRule                     rule,
+                 const CellSpace<dim>                *space);
+
+    Integrator<dim>
+    integrator() const
+    {
+      return {
+        topology.mesh, source_rule, space != nullptr ? space->n_gauss : 3};
+    }
+
+    /**
+     * With a CellSpace. Add @p factor times the moments of what absorption
+     * takes at the pressure @p p, and storage at the pressure @p above_level.
+     */
+    void
+    add_uptake(const unsigned int cell,
+               const double       factor,
+               const double      *p,
+               const double      *above_level,
+               double            *moments) const;
 
     /** Collective. Whether these are of a time step. */
     bool
@@ -83,6 +107,13 @@ namespace dealflux::internal
     /** The integral of a over each owned cell, plus its capacity. */
     std::vector<double> absorption;
     std::vector<Hold>   holds;
+
+    /** Null at the lowest order on straight cells. */
+    const CellSpace<dim> *const space;
+    /** With that, the mass matrices of the cells for a, and for a unit
+     * capacity. Either may be missing. */
+    std::vector<double>                              absorption_matrices;
+    const std::shared_ptr<const std::vector<double>> storage_matrices;
 
   private:
     void

@@ -39,8 +39,13 @@ namespace dealflux::internal
     /** The part of a coarse hanging face's flux that passes one child. */
     template <int dim>
     double
-    subface_flux(const unsigned int face, const unsigned int child) const
+    subface_flux(const FlatMesh<dim> &mesh,
+                 const unsigned int   face,
+                 const unsigned int   child) const
     {
+      if (!subface_fluxes.empty())
+        return subface_fluxes[mesh.faces[face].link * max_face_vertices<dim> +
+                              child];
       if (flux_stride == 1)
         return flux[face] / max_face_vertices<dim>;
       const auto &to_child =
@@ -59,6 +64,12 @@ namespace dealflux::internal
 
     /** For each owned cell; its net source has absorption and wells in it. */
     std::vector<double> potential, net_source;
+
+    /** With a CellSpace, for each owned cell: the coefficients of the velocity,
+     * as if the cell were right-handed, and of the potential. */
+    std::vector<double> velocity_polynomials, potential_polynomials;
+    /** With a CellSpace, in the order of FlatMesh::subfaces. */
+    std::vector<double> subface_fluxes;
 
     /** For each well, and for each connection. */
     std::vector<double> well_potential, connection_rate;
@@ -89,7 +100,15 @@ namespace dealflux::internal
                   const DiscreteFlow         &flow,
                   Statistics                 &statistics);
 
-  /** The velocity of a solution within one owned cell. */
+  /** The integral over an owned, active cell of the potential plus the datum.
+   */
+  template <int dim>
+  double
+  pressure_integral(const DiscreteProblem<dim> &problem,
+                    const DiscreteFlow         &flow,
+                    const unsigned int          cell);
+
+  /** The velocity of a solution within one owned cell, and its potential. */
   template <int dim>
   class CellVelocity
   {
@@ -104,11 +123,37 @@ namespace dealflux::internal
     dealii::Tensor<1, dim>
     lowest_order(const dealii::Point<dim> &unit_point) const;
 
+    /** The field that the error bound is about: full() with a CellSpace, and
+     * else lowest_order(). */
+    dealii::Tensor<1, dim>
+    bounded(const dealii::Point<dim> &unit_point) const
+    {
+      return space != nullptr ? full(unit_point) : lowest_order(unit_point);
+    }
+
+    /** With a CellSpace: full() on the reference cell. */
+    dealii::Tensor<1, dim>
+    on_reference_cell(const dealii::Point<dim> &unit_point) const;
+
+    /** The divergence of either field, times |det J|. */
+    double
+    reference_divergence(const dealii::Point<dim> &unit_point) const;
+
+    double
+    potential(const dealii::Point<dim> &unit_point) const
+    {
+      return space != nullptr ? space->pressure(potentials, unit_point) :
+                                *potentials;
+    }
+
     /** The field of FE_BDMVertex that has the vertex_fluxes. */
     dealii::Tensor<1, dim>
     of_vertex_fluxes(const dealii::Point<dim> &unit_point) const;
 
-    const CellGeometry<dim> geometry;
+    const CellGeometry<dim>     geometry;
+    const CellSpace<dim> *const space;
+    /** The coefficients; without a CellSpace, none and one. */
+    const double *velocities = nullptr, *potentials;
     /** Outward, by face. */
     std::array<double, max_faces<dim>> face_fluxes{};
     /** Outward, by face and by the vertex number in the cell. */
@@ -120,7 +165,10 @@ namespace dealflux::internal
     push_forward(const dealii::Point<dim>     &unit_point,
                  const dealii::Tensor<1, dim> &value) const;
 
-    bool has_vertex_fluxes;
+    bool   has_vertex_fluxes;
+    double net_source;
+    /** The coefficients of reference_divergence(), once that is asked for. */
+    mutable std::vector<double> divergences;
   };
 } // namespace dealflux::internal
 

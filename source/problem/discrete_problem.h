@@ -19,11 +19,11 @@ namespace dealflux::internal
                     std::shared_ptr<const Topology<dim>>     topology,
                     std::shared_ptr<const Coefficients<dim>> coefficients,
                     const Problem<dim>                      &problem,
-                    const std::vector<double>               &levels)
+                    const Storage                           &storage)
       : mesh(std::move(mesh))
       , shared_topology(std::move(topology))
       , shared_coefficients(std::move(coefficients))
-      , loads(*shared_coefficients, problem, levels)
+      , loads(*shared_coefficients, problem, storage)
       , posed(*this->mesh, problem, shared_coefficients->mobility)
     {}
 

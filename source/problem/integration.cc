@@ -12,10 +12,66 @@ namespace dealflux::internal
                               const unsigned int   n)
     : mesh(mesh)
     , rule(rule)
-    , cell_rules{{gauss_rule<dim>(false, n), gauss_rule<dim>(true, n)}}
-    , face_rules{{CellShape<dim>::get(false).face_rule(n),
-                  CellShape<dim>::get(true).face_rule(n)}}
+    , cell_rules{{gauss_rule<dim>(false, n),
+                  gauss_rule<dim>(true, std::min(n, max_simplex_rule))}}
+    , face_rules{
+        {CellShape<dim>::get(false).face_rule(n),
+         CellShape<dim>::get(true).face_rule(std::min(n, max_simplex_rule))}}
   {}
+
+  template <int dim>
+  double
+  Integrator<dim>::checked(const double       value,
+                           const unsigned int cell,
+                           const char        *name,
+                           const double       minimum) const
+  {
+    if (!std::isfinite(value) || value < minimum)
+      refuse("The ",
+             name,
+             " is ",
+             std::isfinite(value) ? "negative" : "not finite",
+             " in the ",
+             mesh.describe(cell),
+             ": ",
+             value,
+             '.');
+    return value;
+  }
+
+  template <int dim>
+  std::vector<double>
+  Integrator<dim>::moments(const ScalarField<dim>          &field,
+                           const CellSpace<dim>            &space,
+                           const bool                       against_pairs,
+                           const std::vector<std::uint8_t> &is_active,
+                           const char                      *name,
+                           const double                     minimum) const
+  {
+    if (field.get_variation() == Variation::constant && field({}, {}) == 0)
+      return {};
+    const std::size_t   n = space.n_pressures, n_rows = against_pairs ? n : 1;
+    std::vector<double> result = large_array<double>(mesh.n_owned * n * n_rows);
+    for (unsigned int c = 0; c < mesh.n_owned; ++c)
+      if (is_active[c])
+        {
+          const CellGeometry<dim> cell     = mesh.geometry(c);
+          const auto              iterator = mesh.iterator(c);
+          for (unsigned int q = 0; q < space.rule.size(); ++q)
+            {
+              const Point<dim> &p = space.rule.point(q);
+              const double      weight =
+                space.rule.weight(q) * std::abs(determinant(cell.jacobian(p))) *
+                checked(field(iterator, cell.point(p)), c, name, minimum);
+              for (std::size_t i = 0; i < n_rows; ++i)
+                space.add_moments(q,
+                                  against_pairs ? weight * space.at_rule(q, i) :
+                                                  weight,
+                                  &result[(c * n_rows + i) * n]);
+            }
+        }
+    return result;
+  }
 
   template <int dim>
   double
@@ -26,18 +82,7 @@ namespace dealflux::internal
   {
     const auto iterator = mesh.iterator(cell);
     const auto value_at = [&](const Point<dim> &x) {
-      const double value = field(iterator, x);
-      if (!std::isfinite(value) || value < minimum)
-        refuse("The ",
-               name,
-               " is ",
-               std::isfinite(value) ? "negative" : "not finite",
-               " in the ",
-               mesh.describe(cell),
-               ": ",
-               value,
-               '.');
-      return value;
+      return checked(field(iterator, x), cell, name, minimum);
     };
 
     const CellGeometry<dim> geometry = mesh.geometry(cell);

@@ -4,6 +4,7 @@
 #include <dealflux/problem/problem.h>
 
 #include "grid/flat_mesh.h"
+#include "problem/cell_space.h"
 
 namespace dealflux::internal
 {
@@ -35,6 +36,19 @@ namespace dealflux::internal
       const char                      *name,
       const double minimum = std::numeric_limits<double>::lowest()) const;
 
+    /**
+     * For each owned cell, the integrals against the pressures of @p space, or
+     * if
+     * @p against_pairs against their products. Empty if the field is zero.
+     */
+    std::vector<double>
+    moments(const ScalarField<dim>          &field,
+            const CellSpace<dim>            &space,
+            const bool                       against_pairs,
+            const std::vector<std::uint8_t> &is_active,
+            const char                      *name,
+            const double minimum = std::numeric_limits<double>::lowest()) const;
+
     /** Against the hat functions of a boundary face's vertices. */
     Moments
     over_face(const ScalarField<dim> &field, const unsigned int face) const;
@@ -46,6 +60,12 @@ namespace dealflux::internal
                const dealii::Tensor<1, dim> &slope) const;
 
   private:
+    double
+    checked(const double       value,
+            const unsigned int cell,
+            const char        *name,
+            const double       minimum) const;
+
     template <typename Action>
     void
     for_each_face_point(const ScalarField<dim> &field,

@@ -9,9 +9,9 @@ namespace dealflux::internal
   using namespace dealii;
 
   template <int dim>
-  Loads<dim>::Loads(const Coefficients<dim>   &coefficients,
-                    const Problem<dim>        &problem,
-                    const std::vector<double> &levels)
+  Loads<dim>::Loads(const Coefficients<dim> &coefficients,
+                    const Problem<dim>      &problem,
+                    const Storage           &storage)
     : specific_weight(problem.specific_weight)
     , offsets(coefficients.holds.size())
     , coefficients(coefficients)
@@ -23,9 +23,11 @@ namespace dealflux::internal
     warn_of_lost_inflow(problem);
     for (const PointSource<dim> &point_source : problem.point_sources)
       add_point_source(point_source);
-    shift_to_potential(problem, levels);
+    shift_to_potential(problem, storage.level);
     balance_floating_regions(problem);
     share_with_ghosts();
+    if (coefficients.space != nullptr)
+      finish_moments(storage);
 
     const std::vector<double> &absorption = coefficients.absorption;
     if (std::all_of(absorption.begin(), absorption.end(), [](const double a) {
@@ -34,7 +36,42 @@ namespace dealflux::internal
       return;
     shifted = large_copy(source);
     for (unsigned int c = 0; c < mesh.n_owned; ++c)
-      shifted[c] -= uptake_at_datum(c, levels);
+      shifted[c] -= uptake_at_datum(c, storage.level);
+  }
+
+  template <int dim>
+  std::vector<double>
+  Loads<dim>::projected_datum(const unsigned int cell) const
+  {
+    std::vector<double> result(coefficients.space->n_pressures);
+    coefficients.space->project_linear(mesh.geometry(cell),
+                                       offsets[topology.regions.of_cell[cell]],
+                                       specific_weight,
+                                       result.data());
+    return result;
+  }
+
+  template <int dim>
+  void
+  Loads<dim>::finish_moments(const Storage &storage)
+  {
+    const std::size_t n = coefficients.space->n_pressures;
+    for (unsigned int c = 0; c < mesh.n_owned; ++c)
+      {
+        double *const moments = &source_moments[c * n];
+        const double  added =
+          source[c] - std::accumulate(moments, moments + n, 0.);
+        for (std::size_t j = 0; j < n; ++j)
+          gross_source +=
+            std::abs(moments[j] += added * coefficients.space->shares[j]);
+        if (coefficients.absorption[c] == 0)
+          continue;
+        const std::vector<double> at_datum = projected_datum(c);
+        std::vector<double>       above    = at_datum;
+        for (std::size_t j = 0; !storage.polynomial_level.empty() && j < n; ++j)
+          above[j] -= storage.polynomial_level[c * n + j];
+        coefficients.add_uptake(c, -1, at_datum.data(), above.data(), moments);
+      }
   }
 
   template <int dim>
@@ -59,9 +96,20 @@ namespace dealflux::internal
   void
   Loads<dim>::integrate(const Problem<dim> &problem)
   {
-    const Integrator<dim> integrator(mesh, coefficients.source_rule);
-    source =
-      integrator.over_cells(problem.source, topology.is_active, "source");
+    const Integrator<dim> integrator = coefficients.integrator();
+    if (const CellSpace<dim> *const space = coefficients.space)
+      {
+        const std::size_t n = space->n_pressures;
+        source_moments      = integrator.moments(
+          problem.source, *space, false, topology.is_active, "source");
+        source_moments.resize(mesh.n_owned * n);
+        for (auto first = source_moments.begin(); first != source_moments.end();
+             first += n)
+          source.push_back(std::accumulate(first, first + n, 0.));
+      }
+    else
+      source =
+        integrator.over_cells(problem.source, topology.is_active, "source");
     for (const unsigned int face : topology.owned_boundary)
       {
         const unsigned int link = mesh.faces[face].link;
@@ -131,21 +179,28 @@ namespace dealflux::internal
              point_source.position,
              ") is not finite.");
 
-    std::vector<unsigned int> cells;
+    std::vector<std::pair<unsigned int, Point<dim>>> cells;
     for (const Seam<dim> &image : periodic_images(
            mesh, topology.seams, point_source.position, point_source.position))
       for (const auto &found :
            cells_around(mesh, point_source.position + image.offset))
         if (topology.is_active[found.first])
-          cells.push_back(found.first);
+          cells.push_back(found);
     const unsigned int n =
       Utilities::MPI::sum<unsigned int>(cells.size(), mesh.communicator);
     if (n == 0)
       refuse("The point source at (",
              point_source.position,
              ") lies in no active cell.");
-    for (const unsigned int cell : cells)
-      source[cell] += point_source.rate / n;
+    const CellSpace<dim> *const space = coefficients.space;
+    for (const auto &[cell, p] : cells)
+      {
+        source[cell] += point_source.rate / n;
+        for (unsigned int j = 0; space != nullptr && j < space->n_pressures;
+             ++j)
+          source_moments[std::size_t(cell) * space->n_pressures + j] +=
+            point_source.rate / n * space->pressures->shape_value(j, p);
+      }
   }
 
 
@@ -266,10 +321,14 @@ namespace dealflux::internal
       });
   }
 
+  template std::vector<double>
+  Loads<2>::projected_datum(const unsigned int) const;
+  template std::vector<double>
+  Loads<3>::projected_datum(const unsigned int) const;
   template Loads<2>::Loads(const Coefficients<2> &,
                            const Problem<2> &,
-                           const std::vector<double> &);
+                           const Storage &);
   template Loads<3>::Loads(const Coefficients<3> &,
                            const Problem<3> &,
-                           const std::vector<double> &);
+                           const Storage &);
 } // namespace dealflux::internal

@@ -33,11 +33,14 @@ namespace dealflux::internal
       std::string name;
     };
 
-    /** Collective. @p levels belong to the capacities. Refers to @p
-     * coefficients. */
-    Loads(const Coefficients<dim>   &coefficients,
-          const Problem<dim>        &problem,
-          const std::vector<double> &levels);
+    /** Collective. Refers to @p coefficients. */
+    Loads(const Coefficients<dim> &coefficients,
+          const Problem<dim>      &problem,
+          const Storage           &storage);
+
+    /** With a CellSpace: the coefficients of the projection of datum(). */
+    std::vector<double>
+    projected_datum(const unsigned int cell) const;
 
     /** For an owned, active cell. */
     double
@@ -66,7 +69,12 @@ namespace dealflux::internal
     const dealii::Tensor<1, dim> specific_weight;
 
     /** The integral of f over each owned cell, with its point sources. */
-    std::vector<double>   source;
+    std::vector<double> source;
+    /** With a CellSpace: the moments of the source of the equation for the
+     * potential. */
+    std::vector<double> source_moments;
+    /** With a CellSpace: the sum of the sizes of the moments of f. */
+    double                gross_source = 0;
     std::vector<WellData> wells;
     /** For each region. */
     std::vector<double> offsets;
@@ -108,6 +116,11 @@ namespace dealflux::internal
 
     void
     balance_floating_regions(const Problem<dim> &problem);
+
+    /** Let the moments follow the balanced sources, and shift them to the
+     * potential. */
+    void
+    finish_moments(const Storage &storage);
 
     void
     share_with_ghosts();

@@ -62,8 +62,13 @@ namespace dealflux::internal
       return std::abs(net[r]) > 1e-9 * gross[r];
     };
     collectively(mesh.communicator, [&] {
-      const Integrator<dim> used(mesh, coefficients.source_rule),
-        finer(mesh, SourceRule::gauss, 5);
+      const Integrator<dim> used = coefficients.integrator(),
+                            finer(mesh,
+                                  SourceRule::gauss,
+                                  coefficients.space == nullptr ||
+                                      mesh.has_simplices ?
+                                    5 :
+                                    coefficients.space->n_gauss + 2);
       const auto compare = [&](const unsigned int r, const double difference) {
         change[r] += difference;
         uncertainty[r] += std::abs(difference);

@@ -156,6 +156,33 @@ namespace dealflux::internal
 
   template <int dim>
   typename Mobility<dim>::Value
+  Mobility<dim>::at_node(const unsigned int       cell,
+                         const CellGeometry<dim> &geometry,
+                         const NodalSpace<dim>   &space,
+                         const unsigned int       node) const
+  {
+    if (!is_pointwise)
+      return at_corner(cell, 0);
+    const Point<dim> &p = space.rule.point(node), x = geometry.point(p);
+    if (space.part_of_node[node] == space.inside)
+      return at_point(cell, x);
+
+    // One step inside would limit the accuracy, so two are extrapolated.
+    const Tensor<1, dim> inward = space.shape.center - p;
+    const Tensor<1, dim> step =
+      geometry.inner_fraction() * (geometry.bend != nullptr ?
+                                     geometry.jacobian(p) * inward :
+                                     geometry.center() - x);
+    const Value near = at_point(cell, x + step),
+                far = at_point(cell, x + 2. * step), limit = 2. * near - far;
+    return (near - far).norm() < 1e-3 * far.norm() &&
+               is_positive_definite(limit) ?
+             limit :
+             far;
+  }
+
+  template <int dim>
+  typename Mobility<dim>::Value
   Mobility<dim>::typical(const unsigned int cell) const
   {
     const unsigned int n = corner_stride == 0 ? 1 : mesh.shape(cell).n_vertices;

@@ -1,6 +1,7 @@
 #ifndef dealflux_problem_mobility_h
 #define dealflux_problem_mobility_h
 
+#include <dealflux/fe/nodal_space.h>
 #include <dealflux/problem/problem.h>
 
 #include "grid/flat_mesh.h"
@@ -61,6 +62,13 @@ namespace dealflux::internal
     /** For an owned, active cell, unless the sampling is at corners. */
     Value
     at_point(const unsigned int cell, const dealii::Point<dim> &x) const;
+
+    /** The same at a node of @p space, as the limit from inside the cell. */
+    Value
+    at_node(const unsigned int       cell,
+            const CellGeometry<dim> &geometry,
+            const NodalSpace<dim>   &space,
+            const unsigned int       node) const;
 
     /** One value for the whole cell. */
     Value

@@ -16,6 +16,9 @@ namespace dealflux
                                 &DiscreteFlow::face_potential,
                                 &DiscreteFlow::potential,
                                 &DiscreteFlow::net_source,
+                                &DiscreteFlow::velocity_polynomials,
+                                &DiscreteFlow::potential_polynomials,
+                                &DiscreteFlow::subface_fluxes,
                                 &DiscreteFlow::well_potential,
                                 &DiscreteFlow::connection_rate})
         for (std::size_t i = 0; i < (this->*member).size(); ++i)
@@ -56,11 +59,10 @@ namespace dealflux
         for (unsigned int c = 0; c < mesh.n_owned; ++c)
           if (is_floating(c))
             {
-              const CellGeometry<dim> cell = mesh.geometry(c);
               integral[problem.topology.regions.of_cell[c]] +=
-                cell.volume() *
-                (flow.potential[c] + problem.loads.datum(c, cell.center()));
-              volume[problem.topology.regions.of_cell[c]] += cell.volume();
+                pressure_integral(problem, flow, c);
+              volume[problem.topology.regions.of_cell[c]] +=
+                mesh.geometry(c).volume();
             }
         sum_in_place(integral, mesh.communicator);
         sum_in_place(volume, mesh.communicator);
@@ -71,6 +73,12 @@ namespace dealflux
         for (unsigned int c = 0; c < mesh.n_owned; ++c)
           if (is_floating(c))
             flow.potential[c] -= mean(problem.topology.regions.of_cell[c]);
+        for (std::size_t i = 0; i < flow.potential_polynomials.size(); ++i)
+          if (const unsigned int c =
+                i / problem.coefficients.space->n_pressures;
+              is_floating(c))
+            flow.potential_polynomials[i] -=
+              mean(problem.topology.regions.of_cell[c]);
         for (unsigned int f = 0; f < mesh.faces.size(); ++f)
           if (const unsigned int c = problem.topology.active_side(f);
               is_floating(c))
@@ -83,13 +91,39 @@ namespace dealflux
     } // namespace
 
     template <int dim>
+    double
+    pressure_integral(const DiscreteProblem<dim> &problem,
+                      const DiscreteFlow         &flow,
+                      const unsigned int          c)
+    {
+      const CellGeometry<dim>     cell  = problem.mesh->geometry(c);
+      const CellSpace<dim> *const space = problem.coefficients.space;
+      if (space == nullptr)
+        return cell.volume() *
+               (flow.potential[c] + problem.loads.datum(c, cell.center()));
+      const double *const potentials =
+        &flow.potential_polynomials[std::size_t(c) * space->n_pressures];
+      double sum = 0;
+      for (unsigned int q = 0; q < space->rule.size(); ++q)
+        sum += space->rule.weight(q) *
+               std::abs(determinant(cell.jacobian(space->rule.point(q)))) *
+               std::inner_product(
+                 potentials,
+                 potentials + space->n_pressures,
+                 &space->at_rule(q, 0),
+                 problem.loads.datum(c, cell.point(space->rule.point(q))));
+      return sum;
+    }
+
+    template <int dim>
     void
     measure_balance(const DiscreteProblem<dim> &problem,
                     const DiscreteFlow         &flow,
                     Statistics                 &statistics)
     {
-      const FlatMesh<dim> &mesh  = *problem.mesh;
-      double               worst = 0, total = 0, gross = 0;
+      const FlatMesh<dim>        &mesh  = *problem.mesh;
+      const CellSpace<dim> *const space = problem.coefficients.space;
+      double worst = 0, total = 0, gross = problem.loads.gross_source;
       for (unsigned int c = 0, i = 0; c < mesh.n_owned; ++c)
         {
           double imbalance = -flow.net_source[c];
@@ -109,12 +143,24 @@ namespace dealflux
               absorbed += flow.connection_rate[i];
               gross += std::abs(flow.connection_rate[i]);
             }
-          gross += std::abs(problem.loads.source[c]) + std::abs(absorbed);
+          gross += std::abs(absorbed) +
+                   (space != nullptr ? 0 : std::abs(problem.loads.source[c]));
         }
-      // By vertex, since a face may have both an inflow and an outflow.
+      // By node, since a face may have both an inflow and an outflow.
       for (const auto &boundary : mesh.boundary_faces)
         if (const unsigned int cell = mesh.faces[boundary.face].cells[0];
-            cell < mesh.n_owned)
+            cell < mesh.n_owned && space != nullptr)
+          {
+            const FaceNodes<dim> &traces = space->velocities.traces;
+            const double *const   fluxes =
+              &flow
+                 .velocity_polynomials[std::size_t(cell) * space->n_velocities +
+                                       mesh.faces[boundary.face].numbers[0] *
+                                         traces.size()];
+            for (unsigned int j = 0; j < traces.size(); ++j)
+              gross += traces.means[j] * std::abs(fluxes[j]);
+          }
+        else if (cell < mesh.n_owned)
           {
             const std::size_t n = std::min<std::size_t>(
               flow.flux_stride, mesh.shape(cell).n_face_vertices);
@@ -170,6 +216,8 @@ namespace dealflux
                     problem->coefficients.holds.end(),
                     [](const auto &region) { return region.is_floating; });
     figures.source_correction = problem->loads.source_correction;
+    if (const auto *const space = problem->coefficients.space)
+      figures.degree = space->degree;
     if (figures.floating_regions > 0)
       internal::remove_mean(*problem, recovered);
     flow = std::make_shared<const internal::DiscreteFlow>(std::move(recovered));
@@ -211,6 +259,26 @@ namespace dealflux
 
   template <int dim>
   double
+  Solution<dim>::pressure(const Cell &cell, const Point<dim> &unit_point) const
+  {
+    const unsigned int                c = problem->mesh->owned_index(cell);
+    const internal::CellVelocity<dim> fields(*this, c);
+    return problem->topology.is_active[c] ?
+             fields.potential(unit_point) +
+               problem->loads.datum(c, fields.geometry.point(unit_point)) :
+             0;
+  }
+
+  template <int dim>
+  Point<dim>
+  Solution<dim>::position(const Cell &cell, const Point<dim> &unit_point) const
+  {
+    return problem->mesh->geometry(problem->mesh->owned_index(cell))
+      .point(unit_point);
+  }
+
+  template <int dim>
+  double
   Solution<dim>::face_pressure(const Cell &cell, const unsigned int face) const
   {
     AssertIndexRange(face, cell->n_faces());
@@ -218,7 +286,10 @@ namespace dealflux
     const unsigned int index = problem->mesh->cell_faces[c][face];
     return problem->topology.is_active[c] ?
              flow->face_potential[index] +
-               problem->loads.datum(c, problem->mesh->face_center(index)) :
+               problem->loads.datum(
+                 c,
+                 position(cell,
+                          problem->mesh->geometry(c).unit_face_center(face))) :
              0;
   }
 

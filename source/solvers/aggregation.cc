@@ -46,7 +46,9 @@ namespace dealflux::internal
   } // namespace
 
   RowMatrix
-  galerkin_product(const RowMatrix &fine, const Coarsening &coarsening)
+  galerkin_product(const RowMatrix           &fine,
+                   const Coarsening          &coarsening,
+                   std::vector<unsigned int> *coarse_columns)
   {
     const MPI_Comm     communicator = fine.layout->get_mpi_communicator();
     const unsigned int n_fine       = fine.pattern.size();
@@ -97,6 +99,8 @@ namespace dealflux::internal
             }
         coarse.pattern.close();
       }
+    if (coarse_columns != nullptr)
+      *coarse_columns = std::move(column_of);
     return coarse;
   }
 

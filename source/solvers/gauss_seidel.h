@@ -42,31 +42,47 @@ namespace dealflux::internal
     std::vector<Entry>        entries;
   };
 
+  /** The steps that a V-cycle takes on one level. All are collective. */
+  class Smoother
+  {
+  public:
+    virtual ~Smoother() = default;
+
+    /** Forward sweeps from zero. */
+    virtual void
+    start(DistributedVector &x, const DistributedVector &b) const = 0;
+
+    /** The matrix times the @p x that start() has made of @p b. */
+    virtual void
+    multiply_start(DistributedVector       &product,
+                   const DistributedVector &x,
+                   const DistributedVector &b) const = 0;
+
+    /** Backward sweeps. */
+    virtual void
+    finish(DistributedVector &x, const DistributedVector &b) const = 0;
+  };
+
   /**
    * Gauss-Seidel on each rank, and Jacobi between them. It keeps the matrix as
    * two triangles, so that a sweep from zero and its product with the matrix
    * read one each.
    */
-  class GaussSeidel
+  class GaussSeidel : public Smoother
   {
   public:
     GaussSeidel(const RowMatrix &matrix, const unsigned int n_sweeps);
 
-    // All three are collective.
-
-    /** Forward sweeps from zero. */
     void
-    start(DistributedVector &x, const DistributedVector &b) const;
+    start(DistributedVector &x, const DistributedVector &b) const override;
 
-    /** The matrix times the @p x that start() has made of @p b. */
     void
     multiply_start(DistributedVector       &product,
                    const DistributedVector &x,
-                   const DistributedVector &b) const;
+                   const DistributedVector &b) const override;
 
-    /** Backward sweeps. */
     void
-    finish(DistributedVector &x, const DistributedVector &b) const;
+    finish(DistributedVector &x, const DistributedVector &b) const override;
 
   private:
     double

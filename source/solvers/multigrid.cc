@@ -2,7 +2,7 @@
 
 #include "base/large_arrays.h"
 #include "base/mpi.h"
-#include "solvers/gauss_seidel.h"
+#include "solvers/patch_gauss_seidel.h"
 #include "solvers/preconditioners.h"
 
 namespace dealflux::internal
@@ -68,10 +68,12 @@ namespace dealflux::internal
 
     struct Level
     {
-      Layout      layout;
-      GaussSeidel smoother;
+      Layout                    layout;
+      std::unique_ptr<Smoother> smoother;
       /** From the next coarser level. */
       LightRows prolongation;
+      /** Whether that reaches the aggregates of other ranks. */
+      bool has_ghost_columns;
       /** Of the latest sweep from zero, whose product the cycle asks for next.
        */
       mutable const DistributedVector *rhs = nullptr;
@@ -94,11 +96,28 @@ namespace dealflux::internal
         const RowMatrix *matrix = &finest;
         for (const Coarsening &coarsening : coarsenings)
           {
-            levels.insert(levels.begin(),
-                          {matrix->layout,
-                           GaussSeidel(*matrix, n_sweeps(finest, *matrix)),
-                           smoothed_prolongation(*matrix, coarsening)});
-            coarsest = galerkin_product(*matrix, coarsening);
+            std::vector<unsigned int> columns;
+            RowMatrix next = galerkin_product(*matrix, coarsening, &columns);
+            if (coarsening.relaxes_patches)
+              {
+                auto smoother =
+                  std::make_unique<PatchGaussSeidel>(*matrix, coarsening);
+                LightRows prolongation = smoother->smoothed_prolongation(
+                  *matrix, columns, coarsening.damping);
+                levels.insert(levels.begin(),
+                              Level{matrix->layout,
+                                    std::move(smoother),
+                                    std::move(prolongation),
+                                    true});
+              }
+            else
+              levels.insert(levels.begin(),
+                            Level{matrix->layout,
+                                  std::make_unique<GaussSeidel>(
+                                    *matrix, n_sweeps(finest, *matrix)),
+                                  smoothed_prolongation(*matrix, coarsening),
+                                  false});
+            coarsest = std::move(next);
             matrix   = &coarsest;
           }
         coarse_layout  = matrix->layout;
@@ -130,7 +149,7 @@ namespace dealflux::internal
       {
         const Level &fine = levels[level - 1];
         AssertThrow(fine.rhs != nullptr, ExcInternalError());
-        fine.smoother.multiply_start(
+        fine.smoother->multiply_start(
           dst, src, *std::exchange(fine.rhs, nullptr));
       }
 
@@ -177,8 +196,11 @@ namespace dealflux::internal
       {
         const LightRows &rows = levels[level - 1].prolongation;
         double *const    fine = dst.begin();
+        if (levels[level - 1].has_ghost_columns)
+          src.update_ghost_values();
         for (unsigned int row = 0; row + 1 < rows.starts.size(); ++row)
           fine[row] += rows.row_times(row, src.begin());
+        src.zero_out_ghost_values();
       }
 
       void
@@ -195,6 +217,8 @@ namespace dealflux::internal
                  ++i)
               coarse[rows.entries[i].column] += rows.entries[i].value * value;
           }
+        if (levels[level - 1].has_ghost_columns)
+          dst.compress(VectorOperation::add);
       }
 
       void
@@ -206,7 +230,7 @@ namespace dealflux::internal
             DistributedVector       &x,
             const DistributedVector &b) const override
       {
-        levels[level - 1].smoother.start(x, b);
+        levels[level - 1].smoother->start(x, b);
         levels[level - 1].rhs = &b;
       }
 
@@ -215,7 +239,7 @@ namespace dealflux::internal
              DistributedVector       &x,
              const DistributedVector &b) const override
       {
-        levels[level - 1].smoother.finish(x, b);
+        levels[level - 1].smoother->finish(x, b);
       }
 
       void

@@ -28,7 +28,19 @@ namespace dealflux::internal
     double energy_factor = 1;
     /** Of the Jacobi step that smooths the prolongation. */
     double damping = 1;
+    /** Whether the aggregates are runs of rows that the smoother takes whole.
+     */
+    bool relaxes_patches = false;
   };
+
+  /**
+   * The step from polynomials to the lowest order. @p patches numbers the cell
+   * or face of each row, and does not fall. @p nodal_degree is that of a
+   * multipoint method, or zero for multipliers on faces.
+   */
+  Coarsening
+  to_patch_means(std::vector<unsigned int> patches,
+                 const unsigned int        nodal_degree);
 
   /** Runs of consecutive owned rows, all of one size. */
   struct RowBlocks
@@ -54,9 +66,12 @@ namespace dealflux::internal
                  const InverseMaker            &make_coarse_inverse);
 
   /** P^T A P for the piecewise constant P, times the level's factor. With the
-   * smoothed P its stencil would grow. */
+   * smoothed P its stencil would grow. @p coarse_columns, if not null, gets the
+   * aggregate of each column, ghosts too. */
   RowMatrix
-  galerkin_product(const RowMatrix &fine, const Coarsening &coarsening);
+  galerkin_product(const RowMatrix           &fine,
+                   const Coarsening          &coarsening,
+                   std::vector<unsigned int> *coarse_columns = nullptr);
 
   /** From the matrix alone, by joining strongly coupled rows in pairs. */
   std::vector<Coarsening>

@@ -168,6 +168,26 @@ namespace dealflux::internal
       return values[i];
     }
 
+    /** Columns come in runs, so the search for each begins after the last. */
+    void
+    add_to_row(const unsigned int  row,
+               const unsigned int *columns,
+               const double       *entries,
+               const std::size_t   n)
+    {
+      const unsigned int first = pattern.starts[row],
+                         end   = pattern.starts[row + 1];
+      unsigned int i           = first;
+      for (std::size_t j = 0; j < n; ++j, ++i)
+        {
+          while (i < end && pattern.entries[i] != columns[j])
+            ++i;
+          if (i == end)
+            i = &entry(row, columns[j]) - values.data();
+          values[i] += entries[j];
+        }
+    }
+
     double *
     row_values(const unsigned int row)
     {

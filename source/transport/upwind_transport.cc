@@ -1,5 +1,6 @@
 #include <dealflux/transport/upwind_transport.h>
 
+#include "base/mpi.h"
 #include "problem/discrete_flow.h"
 #include "problem/integration.h"
 
@@ -16,9 +17,7 @@ namespace dealflux
     const internal::InterfaceTable<dim> &interfaces =
       solution.internal_problem().topology.interfaces;
     const internal::DiscreteFlow &flow = solution.internal_flow();
-    if (interfaces.n_periodic_pairs > 0)
-      internal::refuse(
-        "Transport across periodic boundaries is not supported.");
+    periodic_cells.assign(2 * interfaces.n_periodic_pairs, internal::none);
 
     const internal::Integrator<dim> integrator(*mesh, SourceRule::gauss);
     internal::collectively(mesh->communicator, [&] {
@@ -42,9 +41,19 @@ namespace dealflux
               const double       flux  = internal::outflow(*mesh, flow, c, f);
               if (const auto patches = interfaces.at(index); patches.size() > 1)
                 for (const internal::Interface &patch : patches)
-                  links.push_back({c,
-                                   mesh->faces[patch.faces[0]].cells[0],
-                                   flow.subface_flux<dim>(index, patch.child)});
+                  links.push_back(
+                    {c,
+                     mesh->faces[patch.faces[0]].cells[0],
+                     flow.subface_flux(*mesh, index, patch.child)});
+              else if (interfaces.is_of_kind(
+                         index, internal::Interface::Kind::periodic))
+                {
+                  const unsigned int side =
+                    2 * patches.front().pair +
+                    (patches.front().faces[1] == index ? 1 : 0);
+                  periodic_cells[side] = c;
+                  links.push_back({c, mesh->n_cells() + (side ^ 1U), flux});
+                }
               else if (flux != 0)
                 links.push_back(
                   {c, face.cells[face.cells[0] == c ? 1 : 0], flux});
@@ -101,6 +110,12 @@ namespace dealflux
       inflow_fraction = fractional_flow(inflow_value);
     });
     mesh->update_ghosts(fractions);
+    std::vector<double> at_sides;
+    for (const unsigned int c : periodic_cells)
+      at_sides.push_back(c == internal::none ? 0 : fractions[c]);
+    if (!at_sides.empty())
+      internal::sum_in_place(at_sides, mesh->communicator);
+    fractions.insert(fractions.end(), at_sides.begin(), at_sides.end());
 
     Exchange exchange;
     for (const auto &[from, to, flux] : links)

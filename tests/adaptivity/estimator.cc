@@ -1,38 +1,9 @@
-#include <dealflux/adaptivity/estimator.h>
+#include <dealflux/adaptivity/adaptive_loop.h>
 
-#include "analysis/manufactured_solution.h"
-#include "support/support.h"
+#include "support/smooth_problems.h"
 
 namespace
 {
-  using dealflux::internal::Jet;
-  using dealflux::internal::JetPoint;
-
-  template <int dim>
-  dealflux::internal::ManufacturedSolution<dim>
-  random_solution(Random &random)
-  {
-    const Tensor<1, dim> a = 3 * random.vector<dim>(), b = random.vector<dim>();
-    const Tensor<2, dim> K   = random.permeability<dim>();
-    const auto           dot = [](const Tensor<1, dim> &direction,
-                        const JetPoint<dim>  &x) {
-      Jet<dim> sum = 0.;
-      for (unsigned int d = 0; d < dim; ++d)
-        sum += direction[d] * x[d];
-      return sum;
-    };
-    return {[=](const JetPoint<dim> &x) -> Jet<dim> {
-              return sin(dot(a, x)) * exp(dot(b, x));
-            },
-            [=](const JetPoint<dim> &x) {
-              dealflux::internal::JetTensor<dim> result;
-              for (unsigned int i = 0; i < dim; ++i)
-                for (unsigned int j = 0; j < dim; ++j)
-                  result[i][j] = K[i][j] * exp(dot(b, x));
-              return result;
-            }};
-  }
-
   template <int dim>
   void
   check_random_problems(const CellType     type,
@@ -64,16 +35,7 @@ namespace
           example.problem(boundaries == 2 ? Boundary::flux : Boundary::pressure,
                           seed % 5 < 2 ? 0 : std::pow(10., 3 * random()));
         if (boundaries == 1)
-          {
-            const ScalarField<dim> flux = example.boundary_flux();
-            problem.boundary[0]         = BoundaryCondition<dim>::flux(flux);
-            problem.boundary[3]         = BoundaryCondition<dim>::robin(
-              2,
-              [=](const typename ScalarField<dim>::Cell &cell,
-                  const Point<dim>                      &x) {
-                return example.pressure_at(x) - flux(cell, x) / 2;
-              });
-          }
+          mix_conditions(example, problem);
 
         const Solution<dim> solution =
           DarcySolver<dim>(*mesh, method).solve(problem);
@@ -188,9 +150,128 @@ namespace
     problem.point_sources = {{Point<2>(0.3, 0.3), 1}};
     EXPECT_FALSE(estimate_error(DarcySolver<2>(*mesh).solve(problem), problem)
                    .is_guaranteed);
-    problem.periodic = {{2, 3, 0.}};
-    EXPECT_REFUSED(
-      estimate_error(DarcySolver<2>(*mesh).solve(problem), problem),
-      "periodic");
+  }
+
+  template <int dim>
+  void
+  check_higher_degree(const CellType     type,
+                      const unsigned int k,
+                      const unsigned int n)
+  {
+    for (unsigned int seed = 0; seed < (is_debug ? 1 :
+                                        dim == 2 ? 9 :
+                                                   3);
+         ++seed)
+      if (const Method method = methods_of_any_degree[seed % 3];
+          type == CellType::hypercube || method != Method::hybrid_bdm)
+        {
+          SCOPED_TRACE(dealflux::internal::message(to_string(method),
+                                                   ", dim ",
+                                                   dim,
+                                                   ", type ",
+                                                   int(type),
+                                                   ", degree ",
+                                                   k,
+                                                   ", seed ",
+                                                   seed));
+          const auto mesh =
+            make_triangulation(rough_box<dim>(n, type, seed), MPI_COMM_WORLD);
+          if (dim == 2 || type == CellType::hypercube)
+            refine_randomly(*mesh, 1, seed);
+          Random     random(seed);
+          const auto example            = random_solution<dim>(random);
+          using Boundary                = typename decltype(example)::Boundary;
+          const unsigned int boundaries = (1 + seed + seed / 3) % 3;
+          Problem<dim>       problem    = example.problem(
+            boundaries == 2 ? Boundary::flux : Boundary::pressure,
+            seed % 2 == 0 ? 0 : std::pow(10., 2 * random()));
+          if (boundaries == 1)
+            mix_conditions(example, problem);
+
+          const Solution<dim> solution =
+            DarcySolver<dim>(*mesh, method, of_degree(k)).solve(problem);
+          const Errors errors = compute_errors(solution, example.exact());
+          const ErrorEstimate estimate = estimate_error(solution);
+          EXPECT_TRUE(estimate.is_guaranteed);
+          EXPECT_GE(estimate.bound, errors.at(Norm::energy).absolute);
+          EXPECT_LE(estimate.bound, 3 * errors.at(Norm::energy).absolute);
+          EXPECT_GE(estimate_error(solution, 1).bound,
+                    errors.at(Norm::energy).absolute);
+        }
+  }
+
+  TEST(Estimator, BoundsTheOwnVelocityAtHigherDegrees)
+  {
+    for (const unsigned int k : {2, 3, 4})
+      check_higher_degree<2>(CellType::hypercube, k, 4);
+    check_higher_degree<2>(CellType::simplex, 2, 4);
+    if (is_debug)
+      return;
+    check_higher_degree<3>(CellType::hypercube, 2, 2);
+    check_higher_degree<3>(CellType::simplex, 2, 3);
+  }
+
+  template <int dim>
+  void
+  check_periodic_sides(const CellType type, const unsigned int k)
+  {
+    SCOPED_TRACE(dealflux::internal::message(
+      "dim ", dim, ", type ", int(type), ", degree ", k));
+    const dealflux::internal::ManufacturedSolution<dim> example{
+      [](const JetPoint<dim> &x) -> Jet<dim> {
+        return sin(2 * numbers::PI * (x[0] + x[1]) + 1) / 5 - 2. * x[0] +
+               x[dim - 1] * (dim - 2.);
+      },
+      [](const JetPoint<dim> &) {
+        dealflux::internal::JetTensor<dim> K;
+        for (unsigned int i = 0; i < dim; ++i)
+          for (unsigned int j = 0; j < dim; ++j)
+            K[i][j] = i == j ? 1. + i : 0.3;
+        return K;
+      }};
+    Problem<dim> problem = example.problem();
+    for (const types::boundary_id id : {0, 1, 2, 3})
+      problem.boundary.erase(id);
+    problem.periodic = {{0, 1, 2.}, {2, 3, 0.}};
+
+    const auto mesh = make_triangulation(
+      make_unit_box<dim>(dim == 2 ? 8 : 5, type), MPI_COMM_WORLD);
+    AdaptiveLoop<dim> loop(*mesh, Method::automatic, of_degree(k));
+    loop.max_cycles = dim == 2 ? 4 : 2;
+    loop.marker     = fixed_fraction_marker<dim>(0.1);
+    loop.on_cycle   = [&](const Cycle<dim> &cycle) {
+      const double error = compute_errors(cycle.solution, example.exact())
+                             .at(Norm::energy)
+                             .absolute;
+      EXPECT_TRUE(cycle.estimate.is_guaranteed);
+      EXPECT_GE(cycle.estimate.bound, error);
+      EXPECT_LE(cycle.estimate.bound, 3 * error);
+    };
+    EXPECT_EQ(loop.run(problem).stop_reason, StopReason::cycles);
+  }
+
+  TEST(Estimator, TakesPeriodicSidesAndTheLoopKeepsThemMatched)
+  {
+    for (const unsigned int k : {1, 2})
+      {
+        check_periodic_sides<2>(CellType::hypercube, k);
+        check_periodic_sides<2>(CellType::simplex, k);
+      }
+    if (!is_debug)
+      check_periodic_sides<3>(CellType::hypercube, 1);
+
+    // Between two pressures, which have the periodic drop or do not.
+    const auto mesh = make_triangulation(make_unit_box<2>(4), MPI_COMM_WORLD);
+    Problem<2> problem;
+    problem.boundary[2] = problem.boundary[3] =
+      BoundaryCondition<2>::pressure([](const Point<2> &x) { return -x[0]; });
+    for (const double drop : {1., 2.})
+      {
+        problem.periodic = {{0, 1, drop}};
+        const ErrorEstimate estimate =
+          estimate_error(DarcySolver<2>(*mesh).solve(problem));
+        EXPECT_EQ(estimate.is_guaranteed, drop == 1);
+        EXPECT_EQ(estimate.bound < 1e-8, drop == 1);
+      }
   }
 } // namespace

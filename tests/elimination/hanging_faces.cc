@@ -81,6 +81,61 @@ namespace
         }
   }
 
+  /** DarcySolver, the public reduction, and the saddle point on constraints. */
+  template <int dim>
+  void
+  check_higher_degree(const unsigned int k)
+  {
+    const auto        fe = vertex_pair<dim>(CellType::hypercube, k);
+    MixedProblem<dim> reduced(
+      hanging_mesh<dim>(CellType::hypercube, true), *fe, Reduction::vertex),
+      whole(hanging_mesh<dim>(CellType::hypercube, true, MPI_COMM_SELF),
+            *fe,
+            Reduction::vertex);
+    reduced.boundary_pressure = whole.boundary_pressure =
+      [](const Point<dim> &x) { return x[0] - 2 * x[1]; };
+    reduced.solve();
+    make_continuity_constraints(
+      whole.dof_handler, whole.constraints, all_components, MassRule::vertex);
+    expect_same_dofs(reduced.dof_handler,
+                     reduced.solution,
+                     whole.dof_handler,
+                     whole.unreduced_solution());
+
+    Problem<dim> problem;
+    problem.permeability = reduced.permeability;
+    problem.source       = [&](const typename ScalarField<dim>::Cell &cell) {
+      return reduced.source(cell->center());
+    };
+    set_pressure_everywhere<dim>(problem, reduced.boundary_pressure);
+    Options options = tight_options();
+    options.degree  = k;
+    const Solution<dim> solution =
+      DarcySolver<dim>(*reduced.mesh, Method::multipoint, options)
+        .solve(problem);
+
+    const Point<dim>    p(0.3 * Point<dim>::unit_vector(0) +
+                       0.9 * Point<dim>::unit_vector(1));
+    FEValues<dim>       values(*fe, Quadrature<dim>(p), update_values);
+    std::vector<double> pressure(1);
+    for (const auto &cell : reduced.dof_handler.active_cell_iterators())
+      if (cell->is_locally_owned())
+        {
+          values.reinit(cell);
+          values[FEValuesExtractors::Scalar(dim)].get_function_values(
+            reduced.solution, pressure);
+          EXPECT_NEAR(solution.pressure(cell, p), pressure[0], 1e-10);
+        }
+  }
+
+  TEST(HangingReductions, HigherDegreesAgreeOnAllThreeWays)
+  {
+    check_higher_degree<2>(2);
+    check_higher_degree<2>(is_debug ? 3 : 4);
+    if (!is_debug && n_ranks() < 3)
+      check_higher_degree<3>(2);
+  }
+
   template <int dim>
   void
   check_linear_pressures()
@@ -200,7 +255,7 @@ namespace
       }
     expect_darcy_solver(
       raviart_thomas_pair<2>(0), Reduction::hybrid, Method::hybrid_rt);
-    expect_darcy_solver(*with_constant_pressure(FE_SimplexRaviartThomas<2>()),
+    expect_darcy_solver(*with_pressure(FE_SimplexRaviartThomas<2>()),
                         Reduction::hybrid,
                         Method::hybrid_rt);
     expect_darcy_solver(

@@ -5,7 +5,6 @@
 #include <dealflux/elimination/vertex_elimination.h>
 #include <dealflux/fe/vertex_fe_values.h>
 
-#include <deal.II/distributed/shared_tria.h>
 #include <deal.II/fe/fe_bdm.h>
 #include <deal.II/fe/fe_dgp.h>
 #include <deal.II/fe/fe_dgq.h>
@@ -23,36 +22,15 @@ enum class Reduction
   vertex
 };
 
-/** Like make_triangulation(), but shared where p4est cannot take the mesh: it
- * needs the edges of hexahedra to agree. */
-template <int dim>
-std::unique_ptr<Triangulation<dim>>
-spread_mesh(const CoarseMesh<dim> &coarse, const MPI_Comm communicator)
-{
-  const auto whole     = serial_triangulation(coarse);
-  bool       is_turned = false;
-  for (const auto &cell : whole->active_cell_iterators())
-    for (const unsigned int f : cell->face_indices())
-      is_turned |= dim == 3 && cell->reference_cell().is_hyper_cube() &&
-                   !cell->face_orientation(f);
-  if (!is_turned)
-    return make_triangulation(coarse, communicator);
-
-  using Shared = parallel::shared::Triangulation<dim>;
-  auto mesh    = std::make_unique<Shared>(
-    communicator, Shared::none, false, Shared::partition_zorder);
-  mesh->copy_triangulation(*whole);
-  return mesh;
-}
-
-/** A flux element of this library with a constant pressure. */
+/** A flux element of this library with its pressure. */
 template <int dim>
 std::unique_ptr<FiniteElement<dim>>
-with_constant_pressure(const FiniteElement<dim> &flux)
+with_pressure(const FiniteElement<dim> &flux)
 {
   if (flux.reference_cell().is_simplex())
-    return FESystem<dim>(flux, 1, FE_SimplexDGP<dim>(0), 1).clone();
-  return FESystem<dim>(flux, 1, FE_DGQ<dim>(0), 1).clone();
+    return FESystem<dim>(flux, 1, FE_SimplexDGP<dim>(order_of(flux) - 1), 1)
+      .clone();
+  return FESystem<dim>(flux, 1, FE_DGQ<dim>(order_of(flux) - 1), 1).clone();
 }
 
 template <int dim>
@@ -67,12 +45,14 @@ placement_for(const CellType type)
 
 template <int dim>
 std::unique_ptr<FiniteElement<dim>>
-vertex_pair(const CellType type = CellType::hypercube)
+vertex_pair(const CellType     type   = CellType::hypercube,
+            const unsigned int degree = 1)
 {
-  return with_constant_pressure(FE_BDMVertex<dim>(
-    type == CellType::simplex ? ReferenceCells::get_simplex<dim>() :
-                                ReferenceCells::get_hypercube<dim>(),
-    placement_for<dim>(type)));
+  return with_pressure(FE_BDMVertex<dim>(degree,
+                                         type == CellType::simplex ?
+                                           ReferenceCells::get_simplex<dim>() :
+                                           ReferenceCells::get_hypercube<dim>(),
+                                         placement_for<dim>(type)));
 }
 
 template <int dim>
@@ -172,7 +152,7 @@ struct MixedProblem
     FEValues<dim>                    values(mapping ? *mapping : straight(fe),
                          fe,
                          reduction == Reduction::vertex ?
-                           QVertex<dim>(fe.reference_cell()) :
+                           QNodal<dim>(order_of(fe), fe.reference_cell()) :
                            cell_rule(fe, fe.degree + 1),
                          update_values | update_gradients | update_JxW_values);
     values.reinit(cell);

@@ -69,6 +69,26 @@ namespace
 
   template <int dim>
   void
+  check_higher_degrees()
+  {
+    for (const CellType type : {CellType::hypercube, CellType::simplex})
+      for (const Reduction reduction : {Reduction::vertex, Reduction::hybrid})
+        expect_unreduced_for_all_forms(
+          from(randomly_rotated(rough_box<dim>(dim == 2 ? 4 : 2, type))),
+          *vertex_pair<dim>(type,
+                            dim == 2 && type == CellType::hypercube ? 3 : 2),
+          reduction);
+  }
+
+  TEST(Reductions, OurElementsOfHigherDegree)
+  {
+    check_higher_degrees<2>();
+    if (!is_debug)
+      check_higher_degrees<3>();
+  }
+
+  template <int dim>
+  void
   check_stock_elements()
   {
     const auto mesh =
@@ -117,7 +137,7 @@ namespace
         if (type == CellType::simplex)
           expect_unreduced_for_all_forms(
             mesh,
-            *with_constant_pressure(
+            *with_pressure(
               FE_SimplexRaviartThomas<dim>(placement_for<dim>(type))),
             Reduction::hybrid);
       }

@@ -100,13 +100,14 @@ namespace
 
   template <int dim>
   void
-  check_all_orientations(const FiniteElement<dim> &fe)
+  check_all_orientations(const FiniteElement<dim> &fe,
+                         const unsigned int        stride = 1)
   {
     const bool is_simplex = type_of(fe) == CellType::simplex;
     const auto orders     = rotations<dim>(is_simplex);
     EXPECT_EQ(orders.size(),
               is_simplex ? (dim == 2 ? 3 : 12) : (dim == 2 ? 4 : 24));
-    for (unsigned int i = 0; i < orders.size(); ++i)
+    for (unsigned int i = 0; i < orders.size(); i += stride)
       for (const int refined : {-1, 0, 1})
         {
           // deal.II has no hanging faces on tetrahedra.
@@ -140,6 +141,15 @@ namespace
   TEST(Continuity, InEveryOrientationOfTwoCells)
   {
     FOR_EACH_ELEMENT(check_all_orientations);
+  }
+
+  TEST(Continuity, AtHighDegrees)
+  {
+    check_all_orientations(FE_BDMVertex<2>(6));
+    if (is_debug)
+      return;
+    check_all_orientations(FE_BDMVertex<3>(3), 3);
+    check_all_orientations(FE_BDMVertex<3>(4), 7);
   }
 
   TEST(Continuity, WithDoFsInTheCells)

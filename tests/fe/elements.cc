@@ -5,6 +5,8 @@
 #include <deal.II/fe/fe_bdm.h>
 #include <deal.II/fe/fe_dgq.h>
 #include <deal.II/fe/fe_rannacher_turek.h>
+#include <deal.II/fe/fe_raviart_thomas.h>
+#include <deal.II/fe/fe_rt_bubbles.h>
 #include <deal.II/fe/fe_simplex_p.h>
 #include <deal.II/fe/fe_tools.h>
 #include <deal.II/fe/mapping_fe.h>
@@ -90,24 +92,26 @@ namespace
   distance_from_space(const FiniteElement<dim> &ours,
                       const FiniteElement<dim> &stock)
   {
-    const QGauss<dim>  rule(4);
+    const QGauss<dim>  rule(ours.degree + 2);
     FullMatrix<double> basis(rule.size() * ours.n_components(),
                              ours.n_dofs_per_cell());
-    double             largest = 0;
-    for (unsigned int k = 0; k < stock.n_dofs_per_cell(); ++k)
+    FullMatrix<double> targets(basis.m(), stock.n_dofs_per_cell());
+    for (unsigned int row = 0; row < basis.m(); ++row)
+      for (const auto &[fe, values] :
+           {std::pair(&ours, &basis), std::pair(&stock, &targets)})
+        for (unsigned int i = 0; i < values->n(); ++i)
+          (*values)(row, i) = fe->shape_value_component(
+            i, rule.point(row % rule.size()), row / rule.size());
+    FullMatrix<double> inverse(basis.n(), basis.m());
+    inverse.left_invert(basis);
+
+    double largest = 0;
+    for (unsigned int k = 0; k < targets.n(); ++k)
       {
         Vector<double> target(basis.m()), coefficients(basis.n()),
           residual(basis.m());
         for (unsigned int row = 0; row < basis.m(); ++row)
-          {
-            const Point<dim> &p = rule.point(row % rule.size());
-            target[row] = stock.shape_value_component(k, p, row / rule.size());
-            for (unsigned int i = 0; i < basis.n(); ++i)
-              basis(row, i) =
-                ours.shape_value_component(i, p, row / rule.size());
-          }
-        FullMatrix<double> inverse(basis.n(), basis.m());
-        inverse.left_invert(basis);
+          target[row] = targets(row, k);
         inverse.vmult(coefficients, target);
         largest =
           std::max(largest, basis.residual(residual, coefficients, target));
@@ -124,6 +128,27 @@ namespace
     EXPECT_LT(distance_from_space(FE_RotatedQ1<2>(), FE_RannacherTurek<2>()),
               1e-10);
     EXPECT_GT(distance_from_space(FE_RotatedQ1<2>(), FE_DGQ<2>(1)), 0.1);
+  }
+
+  template <int dim>
+  void
+  check_higher_space(const unsigned int k)
+  {
+    const FE_BDMVertex<dim>  fe(k);
+    const FE_RT_Bubbles<dim> bubbles(k);
+    EXPECT_EQ(fe.n_dofs_per_cell(), bubbles.n_dofs_per_cell());
+    EXPECT_LT(distance_from_space(fe, bubbles), 1e-10);
+    EXPECT_LT(distance_from_space(fe, FE_RaviartThomasNodal<dim>(k - 1)),
+              1e-10);
+    EXPECT_GT(distance_from_space(fe, FE_RaviartThomasNodal<dim>(k)), 0.1);
+  }
+
+  TEST(Elements, HigherSpacesAreThoseOfTheBubbleElement)
+  {
+    for (unsigned int k = 1; k <= 3; ++k)
+      check_higher_space<2>(k);
+    for (unsigned int k = 1; !is_debug && k <= 2; ++k)
+      check_higher_space<3>(k);
   }
 
   template <int dim>
@@ -146,28 +171,47 @@ namespace
     Vector<double> interpolant(dof_handler.n_dofs());
     interpolate(straight(fe), dof_handler, u, interpolant);
 
-    FEValues<dim>       values(straight(fe),
+    FEValues<dim>          values(straight(fe),
                          fe,
                          cell_rule(fe, 4),
                          update_gradients | update_quadrature_points |
                            update_JxW_values);
-    std::vector<double> divergences(values.n_quadrature_points);
+    std::vector<double>    divergences(values.n_quadrature_points);
+    const Quadrature<dim> &rule      = values.get_quadrature();
+    const auto             pressures = type_of(fe) == CellType::simplex ?
+                                         FE_SimplexDGP<dim>(order_of(fe) - 1).clone() :
+                                         FE_DGQ<dim>(order_of(fe) - 1).clone();
     for (const auto &cell : dof_handler.active_cell_iterators())
       {
         values.reinit(cell);
         values[FEValuesExtractors::Vector(0)].get_function_divergences(
           interpolant, divergences);
-        double integral = 0;
+        // On the reference cell it is a pressure, and the error is orthogonal
+        // to those.
+        FullMatrix<double> mass(pressures->n_dofs_per_cell());
+        Vector<double>     moments(mass.m()), projection(moments);
+        const auto basis = [&](const unsigned int i, const unsigned int q) {
+          return pressures->shape_value(i, rule.point(q));
+        };
         for (const unsigned int q : values.quadrature_point_indices())
-          integral += 2 * values.quadrature_point(q)[0] *
-                      values.quadrature_point(q)[1] * values.JxW(q);
-        // The projection is constant on the reference cell.
+          for (unsigned int i = 0; i < mass.m(); ++i)
+            {
+              moments[i] += 2 * values.quadrature_point(q)[0] *
+                            values.quadrature_point(q)[1] * basis(i, q) *
+                            values.JxW(q);
+              for (unsigned int j = 0; j < mass.m(); ++j)
+                mass(i, j) += rule.weight(q) * basis(i, q) * basis(j, q);
+            }
+        mass.gauss_jordan();
+        mass.vmult(projection, moments);
         for (const unsigned int q : values.quadrature_point_indices())
-          EXPECT_NEAR(divergences[q] * values.JxW(q) /
-                        values.get_quadrature().weight(q) *
-                        fe.reference_cell().volume(),
-                      integral,
-                      1e-12);
+          {
+            double expected = 0;
+            for (unsigned int i = 0; i < mass.m(); ++i)
+              expected += projection[i] * basis(i, q);
+            EXPECT_NEAR(
+              divergences[q] * values.JxW(q) / rule.weight(q), expected, 1e-12);
+          }
       }
   }
 
@@ -308,11 +352,89 @@ namespace
     check_vertex_fe_values<3>();
   }
 
+  template <int dim>
+  void
+  check_node_blocks(const FE_BDMVertex<dim> &fe)
+  {
+    const auto mesh =
+      serial_triangulation(randomly_rotated(rough_box<dim>(2, type_of(fe))));
+    const Tensor<2, dim>             K = Random(1).permeability<dim>();
+    const FEValuesExtractors::Vector u(0);
+    NodalFEValues<dim>               nodes(straight(fe), fe);
+    FEValues<dim>                    plain(straight(fe),
+                        fe,
+                        QNodal<dim>(order_of(fe), fe.reference_cell()),
+                        update_values | update_JxW_values);
+    for (const auto &cell : {mesh->begin_active(), mesh->last_active()})
+      {
+        nodes.reinit(cell);
+        plain.reinit(cell);
+        double volume = 0, largest = 0;
+        for (const unsigned int n : nodes.node_indices())
+          {
+            volume += nodes.weight(n);
+            const Tensor<2, dim> block = nodes.mass_block(n, symmetrize(K));
+            for (const unsigned int i : plain.dof_indices())
+              if (const unsigned int a =
+                    std::find(nodes.dofs(n).begin(), nodes.dofs(n).end(), i) -
+                    nodes.dofs(n).begin();
+                  a == dim)
+                largest = std::max(largest, plain[u].value(i, n).norm());
+              else
+                for (unsigned int b = 0; b < dim; ++b)
+                  largest =
+                    std::max(largest,
+                             std::abs(block[a][b] -
+                                      plain[u].value(i, n) * K *
+                                        plain[u].value(nodes.dofs(n)[b], n) *
+                                        plain.JxW(n)));
+          }
+        EXPECT_LT(largest, 1e-11);
+        EXPECT_NEAR(volume, cell->measure(), 1e-13);
+      }
+  }
+
+  TEST(Elements, EveryDegreeIsNodalAndCommutesWithTheDivergence)
+  {
+    const auto check = [](const auto &fe) {
+      SCOPED_TRACE(fe.get_name());
+      check_node_blocks(fe);
+      check_commuting_divergence(fe);
+      if (type_of(fe) == CellType::hypercube && fe.n_dofs_per_cell() < 200)
+        check_node_matrix(fe);
+    };
+    for (unsigned int k = 2; k <= (is_debug ? 3 : 8); ++k)
+      check(FE_BDMVertex<2>(k));
+    for (unsigned int k = 2; k <= (is_debug ? 2 : 5); ++k)
+      check(FE_BDMVertex<3>(k));
+    check(FE_BDMVertex<2>(2, ReferenceCells::Triangle));
+    check(FE_BDMVertex<3>(2, ReferenceCells::Tetrahedron));
+  }
+
+  TEST(Elements, TheRuleOfEggerAndRaduIsExactToDegreeTwo)
+  {
+    const QNodal<3> rule(2, ReferenceCells::Tetrahedron);
+    double          square = 0, product = 0;
+    for (unsigned int q = 0; q < rule.size(); ++q)
+      {
+        square += rule.weight(q) * rule.point(q)[0] * rule.point(q)[0];
+        product += rule.weight(q) * rule.point(q)[1] * rule.point(q)[2];
+      }
+    EXPECT_NEAR(square, 1. / 60, 1e-16);
+    EXPECT_NEAR(product, 1. / 120, 1e-16);
+    EXPECT_NEAR(QNodal<2>(2, ReferenceCells::Triangle).weight(3), 0.375, 1e-16);
+  }
+
   TEST(Elements, UnsupportedCasesAreRefused)
   {
     EXPECT_REFUSED(FE_BDMVertex<3>{ReferenceCells::Wedge},
                    "wedges and pyramids");
     EXPECT_REFUSED(QVertex<3>{ReferenceCells::Pyramid}, "wedges and pyramids");
+
+    EXPECT_REFUSED(FE_BDMVertex<2>{0}, "between 1 and 8");
+    EXPECT_REFUSED(FE_BDMVertex<3>{6}, "between 1 and 5");
+    EXPECT_REFUSED(VertexFEValues<2>(MappingQ<2>(1), FE_BDMVertex<2>(2)),
+                   "use NodalFEValues");
 
     const FE_BDMVertex<2> fe, triangle(ReferenceCells::Triangle);
     EXPECT_REFUSED(fe.requires_update_flags(update_3rd_derivatives),

@@ -34,8 +34,10 @@ namespace
       for_each_element([](const auto &fe) { check_name(fe); }, placement);
     check_name(
       FESystem<2>(FE_BDMVertex<2>(), 1, FE_RotatedQ1<2>(), 2, FE_DGQ<2>(0), 1));
-    EXPECT_REFUSED((FETools::get_fe_by_name<2, 2>("FE_BDMVertex(2)")),
-                   "FE_BDMVertex<2>(1)");
+    EXPECT_REFUSED((FETools::get_fe_by_name<2, 2>("FE_CrouzeixRaviart(2)")),
+                   "FE_CrouzeixRaviart<2>(1)");
+    EXPECT_REFUSED((FETools::get_fe_by_name<2, 2>("FE_BDMVertex_simplex(3)")),
+                   "between 1 and 2");
   }
 
   template <int dim>

@@ -2,8 +2,8 @@
 //
 //   benchmark [--small] [PART]...
 //
-// The parts: multipoint, hybrid, reductions, transient, accuracy, spe10, size,
-// ranks.
+// The parts: multipoint, hybrid, reductions, transient, accuracy, degrees,
+// spe10, size, ranks.
 //
 // All parts but "ranks" run on one rank.
 
@@ -545,6 +545,8 @@ namespace benchmark
         transient_part(is_small ? 32 : 512);
       if (wants("accuracy"))
         accuracy_part(is_small ? 0.05 : 0.005);
+      if (wants("degrees"))
+        measure_degrees(is_small);
       if (const char *const data = std::getenv("DEALFLUX_DATA_DIR");
           wants("spe10"))
         {

@@ -89,6 +89,10 @@ namespace benchmark
   std::vector<Measurement>
   measure_bare_solvers(const dealii::Triangulation<dim> &mesh,
                        const dealflux::Problem<dim>     &problem);
+
+  /** Prints the time and the error of each degree. */
+  void
+  measure_degrees(const bool is_small);
 } // namespace benchmark
 
 #endif

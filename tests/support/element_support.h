@@ -8,6 +8,7 @@
 #include <dealflux/fe/fe_simplex_raviart_thomas.h>
 #include <dealflux/fe/interpolation.h>
 
+#include <deal.II/distributed/shared_tria.h>
 #include <deal.II/dofs/dof_tools.h>
 #include <deal.II/fe/fe_system.h>
 #include <deal.II/fe/fe_values.h>
@@ -32,11 +33,17 @@ for_each_element(const Check       &check,
             .clone(),
           FE_SimplexRaviartThomas<dim>(placement).clone(),
           FE_CrouzeixRaviart<dim>(placement).clone(),
-          FE_RotatedQ1<dim>(placement).clone()})
-      {
-        SCOPED_TRACE(fe->get_name());
-        check(*fe);
-      }
+          FE_RotatedQ1<dim>(placement).clone(),
+          FE_BDMVertex<dim>(
+            5 - dim, ReferenceCells::get_hypercube<dim>(), placement)
+            .clone(),
+          FE_BDMVertex<dim>(2, ReferenceCells::get_simplex<dim>(), placement)
+            .clone()})
+      if (!is_debug || fe->n_dofs_per_cell() < 50)
+        {
+          SCOPED_TRACE(fe->get_name());
+          check(*fe);
+        }
   };
   in_dimension(std::integral_constant<int, 2>());
   in_dimension(std::integral_constant<int, 3>());
@@ -60,12 +67,24 @@ type_of(const FiniteElement<dim> &fe)
                                             CellType::hypercube;
 }
 
+/** That of an FE_BDMVertex, alone or first in a system, and else one. */
+template <int dim>
+unsigned int
+order_of(const FiniteElement<dim> &fe)
+{
+  const FiniteElement<dim> &first = fe.base_element(0);
+  return dynamic_cast<const FE_BDMVertex<dim> *>(&first) == nullptr ?
+           1 :
+           first.degree - (fe.reference_cell().is_simplex() ? 0 : 1);
+}
+
+/** With @p n points in each direction at degree one, and more above it. */
 template <int dim>
 Quadrature<dim>
 cell_rule(const FiniteElement<dim> &fe, const unsigned int n = 3)
 {
   return dealflux::internal::gauss_rule<dim>(fe.reference_cell().is_simplex(),
-                                             n);
+                                             n + order_of(fe) - 1);
 }
 
 template <int dim>
@@ -73,7 +92,7 @@ Quadrature<dim - 1>
 face_rule(const FiniteElement<dim> &fe, const unsigned int n = 3)
 {
   return dealflux::internal::gauss_rule<dim - 1>(
-    fe.reference_cell().is_simplex(), n);
+    fe.reference_cell().is_simplex(), n + order_of(fe) - 1);
 }
 
 /** Every ordering of a cell's vertices that is a rotation of it. */
@@ -139,6 +158,28 @@ std::unique_ptr<Triangulation<dim>>
 serial_triangulation(const CoarseMesh<dim> &mesh)
 {
   return make_triangulation(mesh, MPI_COMM_SELF, MeshUse::fixed);
+}
+
+/** Like make_triangulation(), but shared where p4est cannot take the mesh: it
+ * needs the edges of hexahedra to agree. */
+template <int dim>
+std::unique_ptr<Triangulation<dim>>
+spread_mesh(const CoarseMesh<dim> &coarse, const MPI_Comm communicator)
+{
+  const auto whole     = serial_triangulation(coarse);
+  bool       is_turned = false;
+  for (const auto &cell : whole->active_cell_iterators())
+    for (const unsigned int f : cell->face_indices())
+      is_turned |= dim == 3 && cell->reference_cell().is_hyper_cube() &&
+                   !cell->face_orientation(f);
+  if (!is_turned)
+    return make_triangulation(coarse, communicator);
+
+  using Shared = parallel::shared::Triangulation<dim>;
+  auto mesh    = std::make_unique<Shared>(
+    communicator, Shared::none, false, Shared::partition_zorder);
+  mesh->copy_triangulation(*whole);
+  return mesh;
 }
 
 inline Vector<double>

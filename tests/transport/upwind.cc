@@ -47,6 +47,27 @@ namespace
     check_mass_and_bounds<3>(CellType::hypercube, Method::multipoint);
   }
 
+  TEST(Transport, APulseComesBackThroughPeriodicSides)
+  {
+    // At the largest step, uniform flow moves the values by exactly one cell.
+    const auto mesh = make_triangulation(make_unit_box<2>(8), MPI_COMM_WORLD);
+    Problem<2> problem;
+    problem.periodic = {{0, 1, 1.}, {2, 3, 0.}};
+    const UpwindTransport<2> transport(
+      DarcySolver<2>(*mesh, Method::automatic, tight_options()).solve(problem));
+    const auto pulse = [](const Point<2> &x, const double shift) {
+      return std::fmod(x[0] + 1 - shift, 1) > 0.5 ? x[1] : 0;
+    };
+    std::vector<double> s(mesh->n_active_cells());
+    for (const auto &cell : owned_cells(*mesh))
+      s[cell->active_cell_index()] = pulse(cell->center(), 0);
+    for (unsigned int step = 0; step < 3; ++step)
+      EXPECT_EQ(transport.step(s, 0.125, 9).in, 0);
+    for (const auto &cell : owned_cells(*mesh))
+      EXPECT_NEAR(
+        s[cell->active_cell_index()], pulse(cell->center(), 0.375), 1e-10);
+  }
+
   TEST(Transport, TheBuckleyLeverettFrontIsInItsPlace)
   {
     const auto mesh =

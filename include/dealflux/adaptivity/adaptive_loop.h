@@ -1,7 +1,7 @@
 #ifndef dealflux_adaptivity_adaptive_loop_h
 #define dealflux_adaptivity_adaptive_loop_h
 
-#include <dealflux/adaptivity/estimator.h>
+#include <dealflux/adaptivity/goal.h>
 #include <dealflux/adaptivity/marking.h>
 #include <dealflux/methods/method.h>
 
@@ -32,6 +32,10 @@ namespace dealflux
     MeshQuality   quality;
     /** Set in the last cycle. */
     std::optional<StopReason> stop_reason;
+    /** If the loop has a goal. */
+    std::optional<GoalEstimate> goal = std::nullopt;
+    /** The wall time of the estimates, on the slowest rank. */
+    double estimate_seconds = 0;
   };
 
   /**
@@ -42,8 +46,8 @@ namespace dealflux
    * Coefficients follow the mesh if they are functions, or given by material or
    * by coarse cell. For data by active cell, see attach(). Once
    * Method::automatic has left multipoint for a rough mesh, it keeps its
-   * choice.
-   */
+   * choice. The two sides of a periodic pair are refined alike, and never
+   * coarsened. */
   template <int dim>
   class AdaptiveLoop
   {
@@ -67,11 +71,18 @@ namespace dealflux
     /** The most meshes to solve on. */
     unsigned int max_cycles = 10;
 
-    /** For ErrorEstimate::bound relative to ErrorEstimate::flux_norm. */
+    /** For ErrorEstimate::bound relative to ErrorEstimate::flux_norm, or for
+     * the error of the goal relative to its value. */
     double tolerance = 0;
 
     /** Keeping neighbors within one level of each other may add a few more. */
     dealii::types::global_cell_index max_cells = 10000000;
+
+    /** With one, the marker gets the indicators of estimate_goal(). */
+    std::optional<Goal> goal;
+
+    /** If not null, it is handed to each DarcySolver. */
+    std::shared_ptr<const dealii::Mapping<dim>> mapping;
 
     unsigned int potential_degree = 2;
     Marker<dim>  marker           = bulk_marker<dim>();
@@ -85,7 +96,12 @@ namespace dealflux
 
     /** Set the flags, or return why there is no next cycle. */
     std::optional<StopReason>
-    mark(const Cycle<dim> &cycle);
+    mark(const Cycle<dim> &cycle, const Problem<dim> &problem);
+
+    Cycle<dim>
+    solve(const Problem<dim> &problem,
+          const unsigned int  number,
+          const Method        chosen) const;
 
     void
     refine();

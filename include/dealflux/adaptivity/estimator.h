@@ -8,7 +8,8 @@ namespace dealflux
   struct ErrorEstimate
   {
     /** An upper bound on Norm::energy of the error of
-     * Solution::lowest_order_velocity(). */
+     * Solution::lowest_order_velocity(), or above degree one and on curved
+     * cells of Solution::velocity(). */
     double bound = 0;
 
     /** That norm of the computed flux itself. */
@@ -16,10 +17,10 @@ namespace dealflux
 
     /**
      * False with wells, point sources or a given pressure that jumps, whose
-     * exact flux has no finite energy, with a low-order SourceRule, and on
-     * hexahedra with warped faces. The
-     * indicators still serve for marking. True does not vouch for the
-     * assumptions that cannot be checked or proved: see `doc/adaptivity.md`.
+     * exact flux has no finite energy, with a low-order SourceRule, and at
+     * degree one on hexahedra with warped faces. The indicators still serve for
+     * marking. True does not vouch for the assumptions that cannot be checked
+     * or proved: see `doc/adaptivity.md`.
      */
     bool is_guaranteed = true;
 
@@ -38,11 +39,14 @@ namespace dealflux
    *   + \left(\frac{h_E}{\pi}\|f-\nabla\cdot u_h-as\|_E\right)^2 + \dots
    * @f]
    * where @f$h_E@f$ is the diameter in the metric of @f$K^{-1}@f$. There is no
-   * unknown constant. `doc/adaptivity.md` has the terms for absorption and for
-   * boundary data, and the assumptions.
+   * unknown constant. Above degree one and on curved cells, @f$u_h@f$ is
+   * Solution::velocity(), and the constant is that of the reference cell.
+   * `doc/adaptivity.md` has the terms for absorption and for boundary data, and
+   * the assumptions.
    *
-   * Finding @f$s@f$ takes one more sparse solve. With degree 1 it is cheaper
-   * and the bound is less sharp.
+   * Finding @f$s@f$ takes one more sparse solve. For a solution of degree
+   * @f$k@f$ it has the degree @f$k-1+@f$ @p potential_degree, on simplices 2 at
+   * most. With 1 it is cheaper and the bound is less sharp.
    */
   template <int dim>
   ErrorEstimate

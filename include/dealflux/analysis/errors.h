@@ -23,11 +23,15 @@ namespace dealflux
    */
   enum class Norm
   {
-    /** @f$(\sum |E|\,e(x_E)^2)^{1/2}@f$ at the mean of the vertices. */
+    /** @f$(\sum |E|\,e(x_E)^2)^{1/2}@f$ at the mean of the vertices. At degree
+     * @f$k>1@f$, the norm under the Gauss rule of @f$k@f$ points in each
+     * direction; on simplices and for Method::hybrid_bdm, against the
+     * projection of the exact pressure. */
     pressure,
     /** The largest error at those points. */
     pressure_max,
-    /** Of the cellwise constant pressure. */
+    /** Of the method's own pressure, which at degree one is constant on cells.
+     */
     pressure_l2,
     /** @f$(\sum \frac{d|E|}{n_E}\,(\frac1{|f|}\int_f e\cdot n)^2)^{1/2}@f$, for
        @f$n_E@f$ faces. */
@@ -35,7 +39,8 @@ namespace dealflux
     /** The largest of those face means. */
     flux_max,
     /** The @f$K^{-1}\mu@f$-weighted @f$L^2@f$ norm for the RT0 field of the
-       face fluxes. */
+       face fluxes; above degree one or on curved cells, for the method's own
+       field. */
     energy,
     /** Of the method's own velocity field. */
     velocity_l2,

@@ -12,7 +12,8 @@ namespace dealflux
   /**
    * An ordinary finite element function, for FEValues, DataOut and the rest of
    * deal.II. On a mixed mesh the hypercubes have the active_fe_index() 0 and
-   * the simplices 1. The vector has its ghost values.
+   * the simplices 1. The vector has its ghost values. On curved cells, evaluate
+   * it with the Mapping that the solver had, or a MappingQ of its degree.
    */
   template <int dim>
   struct DoFField
@@ -21,12 +22,20 @@ namespace dealflux
     dealii::LinearAlgebra::distributed::Vector<double> values;
   };
 
-  /** Collective. Solution::velocity() in the space of FE_BDMVertex. */
+  /** Collective. Solution::velocity() in the space of FE_BDMVertex of the
+   * solution's degree. */
   template <int dim>
   DoFField<dim>
   velocity_field(const Solution<dim> &solution);
 
-  /** Collective. Solution::lowest_order_velocity() in the same space. */
+  /** Collective. The pressure, in a discontinuous Lagrange space of one degree
+   * less. */
+  template <int dim>
+  DoFField<dim>
+  pressure_field(const Solution<dim> &solution);
+
+  /** Collective. Solution::lowest_order_velocity() in the space of FE_BDMVertex
+   * of degree one. */
   template <int dim>
   DoFField<dim>
   lowest_order_velocity_field(const Solution<dim> &solution);
@@ -50,8 +59,8 @@ namespace dealflux
 
   /**
    * Collective. The velocity at @p x, and the cell's pressure carried to @p x
-   * by Darcy's law. Between cells it is the mean of them. Refuses a point in no
-   * active cell.
+   * by Darcy's law, or above degree one the polynomial's value. Between cells
+   * it is the mean of them. Refuses a point in no active cell.
    */
   template <int dim>
   ProbeValues<dim>

@@ -47,7 +47,7 @@ namespace dealflux
     SideConditions sides = SideConditions::no_flow;
 
     bool with_bounds = true;
-    /** Of the potential: 1, 2, or 0 for 2 in 2D and 1 in 3D. */
+    /** As for estimate_error(): 1, 2, or 0 for 2 in 2D and 1 in 3D. */
     unsigned int potential_degree = 0;
 
     /** Called with each axis and its solution. */

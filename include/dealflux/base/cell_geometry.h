@@ -1,7 +1,7 @@
 #ifndef dealflux_base_cell_geometry_h
 #define dealflux_base_cell_geometry_h
 
-#include <dealflux/base/cell_shape.h>
+#include <dealflux/base/bend_basis.h>
 
 #include <algorithm>
 #include <optional>
@@ -32,7 +32,8 @@ namespace dealflux::internal
     return result;
   }
 
-  /** A straight-sided cell: the (multi)linear image of its reference cell. */
+  /** The (multi)linear image of a reference cell, plus a bend if it is curved.
+   */
   template <int dim>
   struct CellGeometry
   {
@@ -54,10 +55,13 @@ namespace dealflux::internal
       dealii::Tensor<1, dim> offset;
       for (unsigned int v = 1; v < shape->n_vertices; ++v)
         offset += weights[v] * (vertices[v] - vertices[0]);
+      if (bend != nullptr)
+        offset += bend_basis->value(bend, unit_point);
       return vertices[0] + offset;
     }
 
-    /** The mean of the vertices, where the cell pressure lives. */
+    /** Where the cell pressure lives: the mean of a straight cell's vertices.
+     */
     dealii::Point<dim>
     center() const
     {
@@ -89,7 +93,7 @@ namespace dealflux::internal
       return determinant(jacobian(shape->center)) > 0;
     }
 
-    /** False for a hexahedron with a warped face. */
+    /** False for a curved cell, and for a hexahedron with a warped face. */
     bool
     has_flat_faces() const;
 
@@ -121,6 +125,8 @@ namespace dealflux::internal
 
     const CellShape<dim>                             *shape;
     std::array<dealii::Point<dim>, max_vertices<dim>> vertices;
+    const BendBasis<dim>                             *bend_basis = nullptr;
+    const dealii::Tensor<1, dim>                     *bend       = nullptr;
   };
 
 } // namespace dealflux::internal

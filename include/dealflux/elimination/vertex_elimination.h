@@ -18,12 +18,15 @@ namespace dealflux
    * for elasticity the displacements of the multipoint stress method.
    * LocalElimination says how to use the class.
    *
-   * At a hanging face each sub-face has a multiplier for each copy of
-   * FE_BDMVertex, and the coarse cell sees their mean; on a mesh of triangles
-   * they are linear, and it sees their projection. An eliminated unknown at a
-   * hanging vertex is free. So the blocks stay small, and linear pressures are
-   * exact. Constraints for hanging faces and for DoFPlacement::cell are needed
-   * only for the components that are left, and otherwise passed over.
+   * Above degree one the rule is QNodal, and the nodes within each edge, face
+   * and cell form further blocks. All copies of FE_BDMVertex have one degree.
+   *
+   * At a hanging face each sub-face has multipliers for each copy of
+   * FE_BDMVertex, of one degree less than that, and the coarse cell sees their
+   * projection. On a mesh of triangles they are linear. An eliminated unknown
+   * at a hanging vertex is free. So the blocks stay small, and linear pressures
+   * are exact. Constraints for hanging faces and for DoFPlacement::cell are
+   * needed only for the components that are left, and otherwise passed over.
    *
    * A given value of an eliminated DoF, such as a boundary flux, adds no
    * unknown. Any other constraint on one, such as periodicity, gets a

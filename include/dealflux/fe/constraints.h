@@ -14,9 +14,11 @@ namespace dealflux
     /** By a Gauss rule. The normal flux is continuous at every point. */
     exact,
     /**
-     * By QVertex. Between quadrilaterals or hexahedra, each sub-face of a
-     * hanging face carries its share of the coarse face's total flux, and is
-     * otherwise free. Only so does the rule reproduce linear pressures.
+     * By QVertex or QNodal. Between quadrilaterals or hexahedra of degree k,
+     * the normal fluxes on both sides of a hanging face agree in their
+     * projections to degree k - 1, and are otherwise free. At degree one each
+     * sub-face so carries its share of the coarse face's total flux. Only so
+     * does the rule reproduce pressures of degree k.
      */
     vertex
   };

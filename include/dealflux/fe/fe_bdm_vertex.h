@@ -6,32 +6,49 @@
 namespace dealflux
 {
   /**
-   * The lowest-order Brezzi-Douglas-Marini element, with the normal flux at the
-   * vertices of each face as its degrees of freedom. It is H(div)-conforming
-   * for every orientation of faces, and pairs with piecewise constant
-   * pressures. See Wheeler and Yotov, SIAM J. Numer. Anal. 44, 2006, 2.3.
+   * The velocity elements of the multipoint flux methods. Their degrees of
+   * freedom are values at the points of a quadrature rule, QNodal, so the mass
+   * matrix falls into small blocks. They are H(div)-conforming for every
+   * orientation of faces. Degree @f$k@f$ approximates to order @f$k@f$ under
+   * that rule, and pairs with discontinuous pressures of degree @f$k-1@f$.
+   *
+   * Degree one is the lowest-order Brezzi-Douglas-Marini element with the
+   * normal flux at the vertices of each face (Wheeler and Yotov, SIAM J. Numer.
+   * Anal. 44, 2006, 2.3). The higher degrees are those of Ambartsumyan,
+   * Khattatov, Lee and Yotov (arXiv 1710.06742), and on simplices that of Egger
+   * and Radu (arXiv 1812.03938).
    *
    * <h3>Space</h3>
    * On the reference cell, mapped by the Piola transformation:
-   * - triangle and tetrahedron: @f$P_1^d@f$, with 6 and 12 DoFs;
-   * - quadrilateral: @f$P_1^2@f$ and the curls of @f$x^2y@f$ and @f$xy^2@f$,
-   *   with 8 DoFs. This is the space of dealii::FE_BDM(1);
-   * - hexahedron: the 18-dimensional space BDDF1 and the curls of
-   *   @f$(0,0,x^2z)@f$, @f$(-xyz^2,0,x^2yz)@f$ and their cyclic permutations,
-   *   with 24 DoFs. The six curls make normal traces bilinear, and are chosen
-   *   so that every symmetry of the cube maps the space onto itself.
-   *
-   * The reference divergence is constant in all cases.
+   * - triangle and tetrahedron: @f$P_1^d@f$ at degree one, with 6 and 12 DoFs.
+   *   Degree two is the Raviart-Thomas space @f$P_1^d + x\,P_1@f$, with 8 and
+   *   15. There is no higher one;
+   * - quadrilateral and hexahedron, up to degree 8 and 5: the space of
+   *   dealii::FE_RT_Bubbles, with @f$d\,(k+1)^d@f$ DoFs. It has each field of
+   *   @f$Q_k^d@f$, corrected so that the divergence lies in @f$Q_{k-1}@f$. In a
+   *   Legendre expansion of the divergence, a term with the factor
+   *   @f$L_k(x_j)@f$ is cancelled by integrating it along @f$x_j@f$ into
+   *   component @f$j@f$; a term with two such factors, by half along each. The
+   *   corrections vanish at the Gauss-Lobatto points and have no normal trace.
+   *   The space holds those of dealii::FE_RaviartThomas(k-1) and
+   *   dealii::FE_BDM(k), and in 2D at degree one it is the latter.
    *
    * <h3>Degrees of freedom</h3>
-   * With @f$m@f$ vertices per face, DoF @f$mf+j@f$ is @f$|f|\,u\cdot n@f$ at
-   * vertex @f$j@f$ of `cell->face(f)`, where @f$|f|@f$ is the surface element
-   * of a face of reference measure one. The mean of a face's DoFs is its total
-   * flux. The normal @f$n@f$ is the right-hand normal of the stored face: its
-   * first edge turned clockwise in 2D, and the cross product of its first two
-   * edges in 3D. For a function outside the space, the DoFs are those of the
-   * @f$L^2@f$ projection of its normal trace, so that interpolation commutes
-   * with the divergence.
+   * With @f$m@f$ nodes per face, DoF @f$mf+j@f$ is @f$|f|\,u\cdot n@f$ at node
+   * @f$j@f$ of `cell->face(f)`, where @f$|f|@f$ is the surface element of a
+   * face of reference measure one. The nodes are the face's Gauss-Lobatto
+   * points, its first coordinate fastest; at degree one and on simplices, its
+   * vertices. The normal @f$n@f$ is the right-hand normal of the stored face:
+   * its first edge turned clockwise in 2D, and the cross product of its first
+   * two edges in 3D. The remaining DoFs are, node by node, those components of
+   * the reference velocity that are normal to no face there. On a quadrilateral
+   * the second component counts along @f$-y@f$, as it does on the faces.
+   *
+   * For a function outside the space, the DoFs are those of the interpolant
+   * that keeps the @f$L^2@f$ projection of the normal trace and the moments
+   * within the cell: against constants on a simplex, and else, for component
+   * @f$j@f$, against degree @f$k-2@f$ in @f$x_j@f$ and @f$k@f$ in the other
+   * coordinates. So interpolation commutes with the divergence.
    *
    * <h3>Limits</h3>
    * There are no third derivatives. A few functions of deal.II know nothing of
@@ -41,16 +58,23 @@ namespace dealflux
   class FE_BDMVertex : public internal::FE_FaceBased<dim>
   {
   public:
+    /** Of degree one. */
     explicit FE_BDMVertex(const internal::ReferenceCell<dim> &reference_cell =
                             dealii::ReferenceCells::get_hypercube<dim>(),
                           const DoFPlacement placement = DoFPlacement::faces)
+      : FE_BDMVertex(1U, reference_cell, placement)
+    {}
+
+    /** Throws ExcBadInput for a degree that this kind of cell does not have. */
+    explicit FE_BDMVertex(const unsigned int                  degree,
+                          const internal::ReferenceCell<dim> &reference_cell =
+                            dealii::ReferenceCells::get_hypercube<dim>(),
+                          const DoFPlacement placement = DoFPlacement::faces)
       : internal::FE_FaceBased<dim>(
-          "FE_BDMVertex",
-          internal::CellShape<dim>::of(reference_cell),
-          dim,
-          internal::FaceSpace::vertex,
-          placement,
-          internal::bdm_space<dim>(reference_cell.is_simplex()))
+          internal::NodalSpace<dim>::get(
+            internal::CellShape<dim>::of(reference_cell).is_simplex,
+            degree),
+          placement)
     {}
 
     std::unique_ptr<dealii::FiniteElement<dim>>

@@ -23,7 +23,7 @@ namespace dealflux
       : internal::FE_FaceBased<dim>("FE_CrouzeixRaviart",
                                     internal::CellShape<dim>::get(true),
                                     1,
-                                    internal::FaceSpace::constant,
+
                                     placement,
                                     internal::nonconforming_space<dim>(true))
     {}

@@ -1,12 +1,15 @@
 #ifndef dealflux_fe_fe_face_based_h
 #define dealflux_fe_fe_face_based_h
 
+#include <dealflux/base/cell_geometry.h>
 #include <dealflux/base/face_basis.h>
-#include <dealflux/fe/polynomial_spaces.h>
+#include <dealflux/fe/nodal_space.h>
 
 #include <deal.II/base/table.h>
 #include <deal.II/base/thread_management.h>
 #include <deal.II/fe/fe.h>
+
+#include <boost/container/small_vector.hpp>
 
 #include <atomic>
 #include <memory>
@@ -68,9 +71,9 @@ namespace dealflux
     /**
      * What all elements of this library share: their node functionals are
      * moments on faces, of the normal flux if they are vector-valued and of
-     * the value if they are scalar.
+     * the value if they are scalar. A flux of higher degree has inner DoFs too.
      *
-     * DoF j of a face belongs to vertex j of the face as the triangulation
+     * DoF j of a face belongs to node j of the face as the triangulation
      * stores it, and a flux is positive along the stored face's right-hand
      * normal. Both are found by comparing vertex indices, since the meaning of
      * the orientation flags changes between versions of deal.II. So deal.II's
@@ -90,9 +93,10 @@ namespace dealflux
         double       sign;
       };
       using Orientation =
-        std::array<SignedIndex, max_faces<dim> * max_face_vertices<dim>>;
+        boost::container::small_vector<SignedIndex,
+                                       max_faces<dim> * max_face_vertices<dim>>;
 
-      /** For the DoFs of the stored faces, face by face. */
+      /** For the DoFs of the stored faces, face by face, and the inner ones. */
       Orientation
       face_orientation(const Cell &cell) const;
 
@@ -118,10 +122,12 @@ namespace dealflux
       dealii::Tensor<1, dim>
       reference_value(const unsigned int i, const dealii::Point<dim> &p) const
       {
-        return basis[i].value(p);
+        dealii::Tensor<1, dim> value;
+        evaluate(p, i, i + 1, &value, nullptr, nullptr);
+        return value;
       }
 
-      /** The rule whose points, face by face, are the support points. */
+      /** The rule whose points, face by face, are the first support points. */
       const dealii::Quadrature<dim - 1> &
       get_face_rule() const
       {
@@ -140,8 +146,10 @@ namespace dealflux
         const dealii::RefinementCase<dim> &refinement_case) const;
 
       const CellShape<dim> &shape;
-      const FaceBasis<dim> &face_basis;
-      const DoFPlacement    placement;
+      /** Null but for FE_BDMVertex. */
+      const NodalSpace<dim> *const nodal;
+      const FaceNodes<dim>        &face_basis;
+      const DoFPlacement           placement;
 
       /**
        * Shared by all copies, such as those in an FESystem and a DoFHandler.
@@ -268,16 +276,18 @@ namespace dealflux
         dealii::Table<2, dealii::Tensor<1, dim>> values;
         dealii::Table<2, dealii::Tensor<2, dim>> gradients;
         dealii::Table<2, dealii::Tensor<3, dim>> hessians;
-        /** Whether the points are those of QVertex, used to integrate. */
+        /** Whether the points are those of QNodal, used to integrate. */
         bool is_vertex_rule = false;
       };
 
+      /** With one DoF on each face. */
       FE_FaceBased(std::string                         class_name,
                    const CellShape<dim>               &shape,
                    const unsigned int                  n_components,
-                   const FaceSpace                     face_space,
                    const DoFPlacement                  placement,
                    const std::vector<Polynomial<dim>> &space);
+
+      FE_FaceBased(const NodalSpace<dim> &space, const DoFPlacement placement);
 
       /** Map the points [offset, offset + n_points) of @p table to @p cell. */
       virtual void
@@ -328,11 +338,29 @@ namespace dealflux
                              OutputData                &output) const override;
 
     private:
+      FE_FaceBased(std::string                           class_name,
+                   const CellShape<dim>                 &shape,
+                   const NodalSpace<dim>                *nodal,
+                   const dealii::FiniteElementData<dim> &data,
+                   const DoFPlacement                    placement);
+
+      /** The reference shape functions [first, last). Results may be null. */
       void
-      initialize_support_points();
+      evaluate(const dealii::Point<dim> &p,
+               const unsigned int        first,
+               const unsigned int        last,
+               dealii::Tensor<1, dim>   *values,
+               dealii::Tensor<2, dim>   *gradients,
+               dealii::Tensor<3, dim>   *hessians) const
+      {
+        if (nodal != nullptr)
+          nodal->evaluate(p, first, last, values, gradients, hessians);
+        else
+          evaluate_all(basis, p, first, last, values, gradients, hessians);
+      }
 
       void
-      initialize_basis(const std::vector<Polynomial<dim>> &space);
+      initialize_support_points();
 
       void
       initialize_transfer_matrices(
@@ -350,13 +378,16 @@ namespace dealflux
       double
       trace(const unsigned int f, const dealii::Tensor<1, dim> &value) const;
 
-      /** Add the effect of a weighted trace at @p p to the DoFs of face @p f.
-       */
+      /** What a unit trace at @p p, of weight one, adds to the DoFs of face @p
+       * f. */
+      std::vector<double>
+      face_dofs_of_trace(const unsigned int        f,
+                         const dealii::Point<dim> &p) const;
+
+      /** Add to the DoFs of each of a child's shape functions on its parent. */
       void
-      add_moment(const unsigned int        f,
-                 const dealii::Point<dim> &p,
-                 const double              weighted_trace,
-                 std::vector<double>      &dofs) const;
+      restrict_from(const CellGeometry<dim>          &child,
+                    std::vector<std::vector<double>> &dofs) const;
 
       /** Refuse a deal.II function that would ignore the signs of simplices. */
       void

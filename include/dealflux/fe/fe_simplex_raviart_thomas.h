@@ -24,7 +24,7 @@ namespace dealflux
           "FE_SimplexRaviartThomas",
           internal::CellShape<dim>::get(true),
           dim,
-          internal::FaceSpace::constant,
+
           placement,
           internal::simplex_raviart_thomas_space<dim>())
     {}

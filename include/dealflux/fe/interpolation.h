@@ -35,7 +35,8 @@ namespace dealflux
 
   /**
    * The canonical interpolant: on each face, the @f$L^2@f$ projection of the
-   * normal flux (or the mean, for a scalar element), by a rule of degree 5.
+   * normal flux (or the mean, for a scalar element), by a rule of degree
+   * 2k + 3. Above degree k = 1, it also keeps the moments within the cell.
    * Unlike VectorTools::interpolate() it is right for every orientation.
    *
    * It sets the DoFs of this library's elements and leaves all others. If

@@ -2,6 +2,7 @@
 #define dealflux_fe_polynomial_spaces_h
 
 #include <deal.II/base/point.h>
+#include <deal.II/lac/full_matrix.h>
 
 #include <array>
 #include <vector>
@@ -36,11 +37,40 @@ namespace dealflux::internal
     std::vector<Term> terms;
   };
 
+  /** The basis that is dual to some functionals. @p values (k, i) is functional
+   * i of function k. */
+  template <int dim>
+  std::vector<Polynomial<dim>>
+  dual_basis(const std::vector<Polynomial<dim>> &space,
+             dealii::FullMatrix<double>          values);
+
+  /** The functions [first, last). Any of the results may be null. */
+  template <int dim>
+  void
+  evaluate_all(const std::vector<Polynomial<dim>> &functions,
+               const dealii::Point<dim>           &p,
+               const unsigned int                  first,
+               const unsigned int                  last,
+               dealii::Tensor<1, dim>             *values,
+               dealii::Tensor<2, dim>             *gradients,
+               dealii::Tensor<3, dim>             *hessians)
+  {
+    for (unsigned int i = 0; i < last - first; ++i)
+      {
+        if (values != nullptr)
+          values[i] = functions[first + i].value(p);
+        if (gradients != nullptr)
+          gradients[i] = functions[first + i].gradient(p);
+        if (hessians != nullptr)
+          hessians[i] = functions[first + i].hessian(p);
+      }
+  }
+
   // Spanning sets. The spaces are defined in the headers of their elements.
 
   template <int dim>
   std::vector<Polynomial<dim>>
-  bdm_space(const bool is_simplex);
+  linear_space(const unsigned int n_components);
 
   template <int dim>
   std::vector<Polynomial<dim>>

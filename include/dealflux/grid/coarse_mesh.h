@@ -71,6 +71,12 @@ namespace dealflux
     /** Whether the reference axes of the cells are an Eclipse grid's i, j, k.
      */
     bool is_eclipse_grid = false;
+
+    /**
+     * Empty, or for each cell of a mesh of second order: how far each node of
+     * internal::BendBasis lies from the straight cell. See add_curvature().
+     */
+    std::vector<dealii::Tensor<1, dim>> bends = {};
   };
 
   /** The names xmin, xmax, ymin, ... with the ids 0, 1, 2, ... */

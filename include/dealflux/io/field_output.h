@@ -14,7 +14,8 @@ namespace dealflux
    *
    * Each rank writes `stem.RANK.vtu`, and the first then `stem.pvtu`, which
    * joins them. A single rank writes `stem.vtu` and its `stem.pvtu`. All
-   * numbers have double precision.
+   * numbers have double precision. At degree k, a hypercube is shown as k^d
+   * parts, and a simplex as a quadratic cell.
    */
   template <int dim>
   void

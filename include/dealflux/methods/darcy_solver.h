@@ -5,6 +5,8 @@
 #include <dealflux/methods/method.h>
 #include <dealflux/problem/solution.h>
 
+#include <deal.II/fe/mapping.h>
+
 #include <memory>
 
 namespace dealflux
@@ -38,7 +40,11 @@ namespace dealflux
    * the preconditioner while the matrix changes little. New boundary ids and
    * material ids, and vertices that were moved one by one, are noticed. After
    * refinement or GridTools::transform(), make a new solver. All functions are
-   * collective. Cells are taken as straight-sided.
+   * collective.
+   *
+   * At Options::degree one, cells are taken as straight-sided. Above it they
+   * follow the manifolds of the triangulation, as under a MappingQ of that
+   * degree; simplices, to degree two.
    */
   template <int dim>
   class DarcySolver
@@ -47,6 +53,17 @@ namespace dealflux
     explicit DarcySolver(const dealii::Triangulation<dim> &triangulation,
                          const Method   method  = Method::automatic,
                          const Options &options = {});
+
+    /**
+     * On the cells as @p mapping curves them, at any degree. It is copied, and
+     * must leave the vertices in place. Fine cells follow a coarse neighbor, so
+     * that no gaps are left. Curved cells need multipoint, hybrid_rt or
+     * hybrid_bdm.
+     */
+    DarcySolver(const dealii::Mapping<dim>       &mapping,
+                const dealii::Triangulation<dim> &triangulation,
+                const Method                      method  = Method::automatic,
+                const Options                    &options = {});
 
     DarcySolver(DarcySolver &&) noexcept;
     DarcySolver &

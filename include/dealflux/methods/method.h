@@ -72,6 +72,14 @@ namespace dealflux
 
     /** Gets each of Statistics::warnings, on the first rank. May be empty. */
     WarningHandler on_warning = warning_printer();
+
+    /**
+     * The order @f$k@f$ of the velocity. Method::multipoint then has
+     * FE_BDMVertex(k), Method::hybrid_rt the space RT(k-1), and
+     * Method::hybrid_bdm BDM(k). The other methods, wells, and meshes of mixed
+     * cells have only degree one. Above one, cells follow their manifolds.
+     */
+    unsigned int degree = 1;
   };
 
   /**
@@ -86,13 +94,15 @@ namespace dealflux
 
   /**
    * What Method::automatic stands for: multipoint where that converges, and
-   * otherwise mimetic in 2D and multipoint_nonsymmetric in 3D. Any other
-   * @p method is returned as it is.
+   * otherwise mimetic in 2D and multipoint_nonsymmetric in 3D; above
+   * @p degree one, otherwise hybrid_rt. Any other @p method is returned as it
+   * is.
    */
   template <int dim>
   Method
   choose_method(const MeshQuality &quality,
-                const Method       method = Method::automatic);
+                const Method       method = Method::automatic,
+                const unsigned int degree = 1);
 
   namespace internal
   {

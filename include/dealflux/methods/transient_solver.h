@@ -54,9 +54,19 @@ namespace dealflux
   public:
     /**
      * @p storage and @p initial_pressure are read at once, the second at the
-     * centres of the cells. Throws ExcBadInput.
+     * centres of the cells, or above degree one as its projection. Throws
+     * ExcBadInput.
      */
     TransientSolver(const dealii::Triangulation<dim> &triangulation,
+                    const Problem<dim>               &problem,
+                    const ScalarField<dim>           &storage,
+                    const ScalarField<dim>           &initial_pressure,
+                    const Method   method  = Method::automatic,
+                    const Options &options = {});
+
+    /** The same on curved cells, as for DarcySolver. */
+    TransientSolver(const dealii::Mapping<dim>       &mapping,
+                    const dealii::Triangulation<dim> &triangulation,
                     const Problem<dim>               &problem,
                     const ScalarField<dim>           &storage,
                     const ScalarField<dim>           &initial_pressure,

@@ -48,6 +48,8 @@ namespace dealflux
     std::string method = {};
     /** Reasons to doubt the result, as sentences. */
     std::vector<std::string> warnings = {};
+    /** Options::degree. */
+    unsigned int degree = 1;
   };
 
   struct WellState
@@ -69,9 +71,10 @@ namespace dealflux
 
   /**
    * What every method returns: a pressure for each cell and a conservative flux
-   * for each face. Cells must be locally owned, and the triangulation must not
-   * change. Copies are cheap. In an inactive cell everything is zero. It keeps
-   * the data that it was computed from, so the Problem may change afterwards.
+   * for each face, and above degree one their polynomials. Cells must be
+   * locally owned, and the triangulation must not change. Copies are cheap. In
+   * an inactive cell everything is zero. It keeps the data that it was computed
+   * from, so the Problem may change afterwards.
    */
   template <int dim>
   class Solution
@@ -88,9 +91,21 @@ namespace dealflux
     bool
     is_active(const Cell &cell) const;
 
-    /** The pressure at the mean of the cell's vertices. */
+    /** The pressure at the centre: the mean of a straight cell's vertices. */
     double
     pressure(const Cell &cell) const;
+
+    /**
+     * The method's own pressure at a point of the reference cell: a polynomial
+     * of one degree less than Statistics::degree, plus the hydrostatic part.
+     */
+    double
+    pressure(const Cell &cell, const dealii::Point<dim> &unit_point) const;
+
+    /** Where a point of the reference cell lies, on the cell as the solver took
+     * it. */
+    dealii::Point<dim>
+    position(const Cell &cell, const dealii::Point<dim> &unit_point) const;
 
     /** The mean pressure on a face. */
     double
@@ -111,14 +126,16 @@ namespace dealflux
 
     /**
      * The method's own H(div)-conforming velocity at a point of the reference
-     * cell. estimate_error() does not bound the error of this field.
+     * cell. estimate_error() bounds its error above degree one, and on curved
+     * cells.
      */
     dealii::Tensor<1, dim>
     velocity(const Cell &cell, const dealii::Point<dim> &unit_point) const;
 
     /**
-     * The RT0 field that has the face_flux() values. This is the field that
-     * ErrorEstimate::bound and Norm::energy are about.
+     * The RT0 field that has the face_flux() values. At degree one on straight
+     * cells, this is the field that ErrorEstimate::bound and Norm::energy are
+     * about.
      */
     dealii::Tensor<1, dim>
     lowest_order_velocity(const Cell               &cell,

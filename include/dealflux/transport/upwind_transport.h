@@ -13,8 +13,8 @@ namespace dealflux
    *
    * Each face, or each part of a hanging face, has one flux, so the steps
    * conserve mass. For a rising @f$F@f$ and steps within max_time_step(),
-   * @f$s@f$ stays between its initial and inflow values. Periodic boundaries
-   * are not supported. All functions are collective.
+   * @f$s@f$ stays between its initial and inflow values. What leaves through a
+   * periodic boundary enters through its partner. All functions are collective.
    */
   template <int dim>
   class UpwindTransport
@@ -50,8 +50,8 @@ namespace dealflux
     content(const std::vector<double> &values) const;
 
   private:
-    /** A flow out of an owned cell, to another cell or (none) to the outside.
-     */
+    /** A flow out of an owned cell: to another cell, to a side of a periodic
+     * pair (numbered after the cells), or (none) to the outside. */
     struct Link
     {
       unsigned int from;
@@ -65,7 +65,9 @@ namespace dealflux
     std::shared_ptr<const internal::FlatMesh<dim>> mesh;
     std::vector<Link>                              links;
     std::vector<double>                            pore_volumes;
-    std::vector<unsigned int>                      active_indices;
+    /** For both sides of each periodic pair, the owned cell there, or none. */
+    std::vector<unsigned int> periodic_cells;
+    std::vector<unsigned int> active_indices;
   };
 } // namespace dealflux
 

@@ -1,4 +1,4 @@
-#include "methods/discretization.h"
+#include "methods/lowest_order.h"
 
 #include "base/large_arrays.h"
 
@@ -9,7 +9,7 @@ namespace dealflux::internal
   template <int dim>
   template <typename Action>
   void
-  Discretization<dim>::for_each_outer_term(const Action &action) const
+  LowestOrder<dim>::for_each_outer_term(const Action &action) const
   {
     const FlatMesh<dim> &mesh = *problem->mesh;
     for (const auto &boundary : mesh.boundary_faces)
@@ -45,7 +45,7 @@ namespace dealflux::internal
 
   template <int dim>
   RowMatrix
-  Discretization<dim>::assemble(
+  LowestOrder<dim>::assemble(
     std::shared_ptr<const DiscreteProblem<dim>> new_problem)
   {
     problem  = std::move(new_problem);
@@ -66,7 +66,7 @@ namespace dealflux::internal
 
   template <int dim>
   void
-  Discretization<dim>::assemble_loads(
+  LowestOrder<dim>::assemble_loads(
     std::shared_ptr<const DiscreteProblem<dim>> new_problem)
   {
     problem     = std::move(new_problem);
@@ -77,7 +77,7 @@ namespace dealflux::internal
 
   template <int dim>
   void
-  Discretization<dim>::assemble_terms(const bool with_matrix)
+  LowestOrder<dim>::assemble_terms(const bool with_matrix)
   {
     collectively(problem->mesh->communicator,
                  [&] { assemble_blocks(with_matrix); });
@@ -93,9 +93,9 @@ namespace dealflux::internal
 
   template <int dim>
   DiscreteFlow
-  Discretization<dim>::recover(const DistributedVector &x,
-                               const bool               with_data,
-                               DistributedVector       &residual) const
+  LowestOrder<dim>::recover(const DistributedVector &x,
+                            const bool               with_data,
+                            DistributedVector       &residual) const
   {
     const FlatMesh<dim> &mesh = *problem->mesh;
     x.update_ghost_values();
@@ -136,14 +136,10 @@ namespace dealflux::internal
     return std::move(flow);
   }
 
-  // The residual of a face's unknown is what its two sides disagree by. Taking
-  // it out leaves the solver's error in the cells' balance, where it is
-  // reported.
   template <int dim>
   void
-  Discretization<dim>::make_single_valued(
-    DiscreteFlow            &flow,
-    const DistributedVector &residual) const
+  LowestOrder<dim>::make_single_valued(DiscreteFlow            &flow,
+                                       const DistributedVector &residual) const
   {
     const FlatMesh<dim> &mesh = *problem->mesh;
     for (unsigned int face = 0; face < mesh.faces.size(); ++face)
@@ -167,23 +163,22 @@ namespace dealflux::internal
         if (role == FaceRole::flux &&
             problem->loads.moments(face) == typename FaceBasis<dim>::Values{})
           std::fill_n(flux, flow.flux_stride, 0.);
-        else if (const FaceKind kind = mesh.faces[face].kind;
-                 role == FaceRole::flux || kind != FaceKind::coarse)
+        else
           add_flux(flow,
                    face,
                    basis,
-                   role == FaceRole::flux || kind == FaceKind::fine ? -1 : -0.5,
+                   -this->share_of_residual(face),
                    residual.begin() + unknowns->of_face[face]);
       }
   }
 
   template <int dim>
   void
-  Discretization<dim>::add_flux(DiscreteFlow         &flow,
-                                const unsigned int    face,
-                                const FaceBasis<dim> &basis,
-                                const double          factor,
-                                const double         *outflows) const
+  LowestOrder<dim>::add_flux(DiscreteFlow         &flow,
+                             const unsigned int    face,
+                             const FaceBasis<dim> &basis,
+                             const double          factor,
+                             const double         *outflows) const
   {
     for (unsigned int j = 0; j < flow.flux_stride; ++j)
       for (unsigned int k = 0; k < basis.size(); ++k)
@@ -191,17 +186,6 @@ namespace dealflux::internal
           factor * basis.size() * outflows[k] * basis.at_vertices[k][j];
   }
 
-  template <int dim>
-  double
-  Discretization<dim>::pin(const unsigned int cell) const
-  {
-    // Any positive value gives the same solution; this one fits the row's size.
-    return problem->coefficients.is_pinned(cell) ?
-             trace(mobility->typical(cell)) *
-               std::pow(problem->mesh->geometry(cell).volume(), 1 - 2. / dim) :
-             0;
-  }
-
-  template class Discretization<2>;
-  template class Discretization<3>;
+  template class LowestOrder<2>;
+  template class LowestOrder<3>;
 } // namespace dealflux::internal

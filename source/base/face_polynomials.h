@@ -1,5 +1,5 @@
-#ifndef dealflux_elimination_face_polynomials_h
-#define dealflux_elimination_face_polynomials_h
+#ifndef dealflux_base_face_polynomials_h
+#define dealflux_base_face_polynomials_h
 
 #include <dealflux/base/cell_shape.h>
 

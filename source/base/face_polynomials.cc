@@ -1,4 +1,4 @@
-#include "elimination/face_polynomials.h"
+#include "base/face_polynomials.h"
 
 #include <deal.II/base/polynomial.h>
 #include <deal.II/lac/vector.h>

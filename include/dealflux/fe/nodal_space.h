@@ -1,0 +1,113 @@
+#ifndef dealflux_fe_nodal_space_h
+#define dealflux_fe_nodal_space_h
+
+#include <dealflux/fe/face_nodes.h>
+#include <dealflux/fe/polynomial_spaces.h>
+
+namespace dealflux::internal
+{
+  /** The highest degree of FE_BDMVertex on quadrilaterals or hexahedra. */
+  template <int dim>
+  constexpr unsigned int max_degree = dim == 2 ? 8 : 5;
+
+  /** Returns @p degree, or refuses it if FE_BDMVertex does not have it. */
+  template <int dim>
+  unsigned int
+  checked_degree(const bool is_simplex, const unsigned int degree);
+
+  /** The points and weights of QNodal. */
+  template <int dim>
+  dealii::Quadrature<dim>
+  nodal_rule(const bool is_simplex, const unsigned int degree);
+
+  /** FE_BDMVertex on the reference cell. Its header has the definitions. */
+  template <int dim>
+  class NodalSpace
+  {
+  public:
+    /** A DoF is the velocity at a node times a direction. */
+    struct DoF
+    {
+      unsigned int           node;
+      dealii::Tensor<1, dim> direction;
+    };
+
+    /** Of a cell: its vertices come first, then its faces, edges and inside. */
+    static constexpr unsigned int first_face = max_vertices<dim>,
+                                  first_edge = first_face + max_faces<dim>,
+                                  inside     = first_edge + (dim == 3 ? 12 : 0);
+
+    static const NodalSpace &
+    get(const bool is_simplex, const unsigned int degree);
+
+    NodalSpace(const bool is_simplex, const unsigned int degree);
+
+    /** The shape functions [first, last). Any of the results may be null. */
+    void
+    evaluate(const dealii::Point<dim> &p,
+             const unsigned int        first,
+             const unsigned int        last,
+             dealii::Tensor<1, dim>   *values,
+             dealii::Tensor<2, dim>   *gradients = nullptr,
+             dealii::Tensor<3, dim>   *hessians  = nullptr) const;
+
+    /** Add the moments within the cell of a weighted value at @p p. */
+    void
+    add_inner_moments(const dealii::Point<dim>     &p,
+                      const dealii::Tensor<1, dim> &weighted_value,
+                      double                       *moments) const;
+
+    /** From the DoFs of the faces and then those moments, to all DoFs. */
+    void
+    replace_inner_moments(std::vector<double> &values) const;
+
+    const CellShape<dim>         &shape;
+    const unsigned int            degree;
+    const FaceNodes<dim>         &traces;
+    const dealii::Quadrature<dim> rule;
+    /** Those of the faces come first. */
+    std::vector<DoF>   dofs;
+    const unsigned int n_face_dofs;
+    /** For each node: its DoFs, and the part of the cell that it lies in. */
+    std::vector<std::array<unsigned int, dim>> dofs_of_node;
+    std::vector<std::uint8_t>                  part_of_node;
+    /** For the moments within the cell. Empty at degree one. */
+    dealii::Quadrature<dim> inner_rule;
+
+  private:
+    /** [kind][node][derivative] along one axis. */
+    using Factors =
+      std::array<std::array<std::array<double, 3>, max_degree<2> + 1>, 4>;
+
+    void
+    list_dofs();
+
+    void
+    make_simplex_basis();
+
+    void
+    make_line_functions();
+
+    void
+    invert_moments();
+
+    Factors
+    factors(const double x, const unsigned int n_derivatives) const;
+
+    /** The places of a node along the axes of a hypercube. */
+    std::array<unsigned int, dim>
+    places(const unsigned int node) const;
+
+    std::vector<Polynomial<dim>> on_simplex;
+
+    std::vector<dealii::Polynomials::Polynomial<double>> lagrange;
+    /** Of the element's degree, and one at the right end. */
+    dealii::Polynomials::Polynomial<double> legendre;
+    /** How much of that each Lagrange polynomial holds. */
+    std::vector<double> legendre_parts;
+
+    dealii::FullMatrix<double> to_inner_dofs;
+  };
+} // namespace dealflux::internal
+
+#endif

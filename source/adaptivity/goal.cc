@@ -1,0 +1,208 @@
+#include <dealflux/adaptivity/goal.h>
+
+#include "problem/discrete_flow.h"
+
+namespace dealflux
+{
+  using namespace dealii;
+
+  namespace
+  {
+    /** The same operator, with a unit pressure at the goal and no other data.
+     */
+    template <int dim>
+    Problem<dim>
+    dual_problem(Problem<dim> problem, const Goal &goal)
+    {
+      problem.source          = 0.;
+      problem.specific_weight = 0.;
+      problem.point_sources.clear();
+
+      std::set<types::boundary_id> open = goal.boundary_ids;
+      for (auto &[id, condition] : problem.boundary)
+        condition.value =
+          condition.type != BoundaryCondition<dim>::Type::flux &&
+              open.erase(id) > 0 ?
+            1. :
+            0.;
+      for (PeriodicBoundary &pair : problem.periodic)
+        pair.pressure_drop =
+          double(open.erase(pair.first)) - double(open.erase(pair.second));
+      if (!open.empty())
+        internal::refuse(
+          "The flow through the boundary id ",
+          *open.begin(),
+          " is no goal: it is closed, has a given flux, or does not exist.");
+
+      bool has_well = false;
+      for (Well<dim> &well : problem.wells)
+        {
+          const bool is_goal =
+            well.name == goal.well_name && !std::exchange(has_well, true);
+          if (is_goal && well.control == Well<dim>::Control::rate)
+            internal::refuse("The rate of the well \"",
+                             well.name,
+                             "\" is no goal: it is given.");
+          well.target = is_goal ? -1 : 0;
+        }
+      if (goal.well_name && !has_well)
+        internal::refuse("The goal is the well \"",
+                         *goal.well_name,
+                         "\", but there is none of that name.");
+      if (!goal.well_name && goal.boundary_ids.empty())
+        internal::refuse("The goal names no boundary and no well.");
+      return problem;
+    }
+
+    template <int dim>
+    double
+    value_of(const Solution<dim> &solution,
+             const Problem<dim>  &problem,
+             const Goal          &goal)
+    {
+      double sum = 0;
+      for (const types::boundary_id id : goal.boundary_ids)
+        sum += solution.boundary_fluxes().at(id);
+      for (std::size_t w = 0; w < problem.wells.size(); ++w)
+        if (problem.wells[w].name == goal.well_name)
+          return sum + solution.wells()[w].rate;
+      return sum;
+    }
+
+    /** Whether a well passes within two of the cell's own widths of its centre.
+     */
+    template <int dim>
+    bool
+    is_beside_well(const internal::CellGeometry<dim> &cell,
+                   const std::vector<Well<dim>>      &wells)
+    {
+      const Tensor<2, dim> to_unit = invert(cell.jacobian(cell.shape->center));
+      return std::any_of(
+        wells.begin(), wells.end(), [&](const Well<dim> &well) {
+          Tensor<1, dim> r = to_unit * (cell.center() - well.start);
+          if (const Tensor<1, dim> axis = to_unit * (well.end - well.start);
+              dim == 3)
+            r -= std::clamp(r * axis / axis.norm_square(), 0., 1.) * axis;
+          return r.norm() < 2.1;
+        });
+    }
+
+    /** On one cell, the product of the two flows less the method's own rule for
+     * it. */
+    template <int dim>
+    double
+    quadrature_error(const Solution<dim>           &primal,
+                     const Solution<dim>           &dual,
+                     const internal::Mobility<dim> &mobility,
+                     const unsigned int             c)
+    {
+      const internal::CellVelocity<dim>  u(primal, c), w(dual, c);
+      const internal::CellGeometry<dim> &cell = u.geometry;
+      const auto                         product = [&](const Point<dim>              &p,
+                               const SymmetricTensor<2, dim> &K) {
+        return std::abs(determinant(cell.jacobian(p))) *
+               (u.bounded(p) * invert(K) * w.bounded(p));
+      };
+      if (u.space != nullptr &&
+          primal.statistics().method != to_string(Method::multipoint))
+        return 0;
+
+      static const std::array<Quadrature<dim>, 2> rules{
+        {internal::gauss_rule<dim>(false, 2),
+         internal::gauss_rule<dim>(true, 2)}};
+      const Quadrature<dim> &rule =
+        u.space != nullptr ? u.space->rule : rules[cell.shape->is_simplex];
+      double sum = 0;
+      for (unsigned int q = 0; q < rule.size(); ++q)
+        sum += rule.weight(q) *
+               product(rule.point(q),
+                       mobility.at_point(c, cell.point(rule.point(q))));
+
+      // At the lowest order the pressures tell what the method made of it.
+      const internal::DiscreteFlow &flow = primal.internal_flow();
+      for (unsigned int f = 0; u.space == nullptr && f < cell.shape->n_faces;
+           ++f)
+        sum -=
+          (flow.potential[c] - flow.face_potential[primal.internal_problem()
+                                                     .mesh->cell_faces[c][f]]) *
+          w.face_fluxes[f];
+      for (unsigned int n = 0;
+           u.space != nullptr && n < u.space->velocities.rule.size();
+           ++n)
+        {
+          const internal::NodalSpace<dim> &nodal = u.space->velocities;
+          sum -=
+            nodal.rule.weight(n) *
+            product(nodal.rule.point(n), mobility.at_node(c, cell, nodal, n));
+        }
+      return sum;
+    }
+  } // namespace
+
+  template <int dim>
+  GoalEstimate
+  estimate_goal(DarcySolver<dim>    &solver,
+                const Solution<dim> &solution,
+                const ErrorEstimate &estimate,
+                const Goal          &goal,
+                const unsigned int   potential_degree)
+  {
+    const internal::DiscreteProblem<dim> &discrete =
+      solution.internal_problem();
+    const internal::FlatMesh<dim> &mesh    = *discrete.mesh;
+    const Problem<dim>             problem = discrete.posed.restore();
+    if (Utilities::MPI::logical_or(&mesh != &solver.internal_mesh() ||
+                                     estimate.indicators.size() !=
+                                       mesh.triangulation().n_active_cells(),
+                                   mesh.communicator))
+      internal::refuse("The solver, the solution and the estimate of a goal "
+                       "must belong together.");
+
+    const Solution<dim> dual =
+      solver.solve(dual_problem(problem, goal), Changed::loads);
+    const ErrorEstimate of_dual = estimate_error(dual, potential_degree);
+    const internal::Mobility<dim> mobility(
+      mesh, problem, internal::MobilitySampling::pointwise);
+
+    Vector<double> products(estimate.indicators.size()), missed(products);
+    internal::collectively(mesh.communicator, [&] {
+      for (unsigned int c = 0; c < mesh.n_owned; ++c)
+        if (discrete.topology.is_active[c] &&
+            !is_beside_well(mesh.geometry(c), problem.wells))
+          {
+            const unsigned int i = mesh.iterator(c)->active_cell_index();
+            products[i] = estimate.indicators[i] * of_dual.indicators[i];
+            missed[i]   = quadrature_error(solution, dual, mobility, c);
+          }
+    });
+
+    // The second term may cancel between cells, so each gets a share of its
+    // sum.
+    const double net = std::abs(Utilities::MPI::sum(
+                   std::accumulate(missed.begin(), missed.end(), 0.),
+                   mesh.communicator)),
+                 gross =
+                   Utilities::MPI::sum(missed.l1_norm(), mesh.communicator);
+    GoalEstimate result{
+      value_of(solution, problem, goal),
+      net + Utilities::MPI::sum(products.l1_norm(), mesh.communicator),
+      products};
+    for (unsigned int i = 0; i < products.size(); ++i)
+      result.indicators[i] = std::sqrt(
+        products[i] + (gross > 0 ? net / gross * std::abs(missed[i]) : 0));
+    return result;
+  }
+
+  template GoalEstimate
+  estimate_goal(DarcySolver<2> &,
+                const Solution<2> &,
+                const ErrorEstimate &,
+                const Goal &,
+                const unsigned int);
+  template GoalEstimate
+  estimate_goal(DarcySolver<3> &,
+                const Solution<3> &,
+                const ErrorEstimate &,
+                const Goal &,
+                const unsigned int);
+} // namespace dealflux

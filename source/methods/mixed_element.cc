@@ -1,0 +1,272 @@
+#include "methods/mixed_element.h"
+
+#include <dealflux/fe/fe_simplex_raviart_thomas.h>
+
+#include <deal.II/fe/fe_dg_vector.h>
+#include <deal.II/fe/fe_dgp.h>
+#include <deal.II/fe/fe_system.h>
+#include <deal.II/lac/householder.h>
+
+#include "base/kept.h"
+#include "base/simd.h"
+
+namespace dealflux::internal
+{
+  using namespace dealii;
+
+  namespace
+  {
+    template <int dim>
+    std::unique_ptr<FiniteElement<dim>>
+    mixed_system(const Method method, const CellSpace<dim> &space)
+    {
+      const CellShape<dim> &shape = space.velocities.shape;
+      const auto with_pressure    = [&](const FiniteElement<dim> &velocity) {
+        return space.embedding.n() < space.n_pressures ?
+                    std::make_unique<FESystem<dim>>(
+                   velocity, 1, FE_DGP<dim>(space.degree - 1), 1) :
+                    std::make_unique<FESystem<dim>>(
+                   velocity, 1, *space.pressures, 1);
+      };
+      if (shape.is_simplex && method == Method::hybrid_rt && space.degree == 1)
+        return with_pressure(FE_SimplexRaviartThomas<dim>(DoFPlacement::cell));
+      if (shape.is_simplex || method == Method::multipoint)
+        return with_pressure(FE_BDMVertex<dim>(
+          space.degree, shape.reference_cell, DoFPlacement::cell));
+      // FE_BDM does not conform on turned hexahedra. These have the same
+      // spaces.
+      if (method == Method::hybrid_rt)
+        return with_pressure(FE_DGRaviartThomas<dim>(space.degree - 1));
+      return with_pressure(FE_DGBDM<dim>(space.degree));
+    }
+
+    /** The inverse mobility as velocities on the reference cell meet it. */
+    template <int dim>
+    Tensor<2, dim>
+    reference_resistance(const Tensor<2, dim>          &J,
+                         const SymmetricTensor<2, dim> &mobility,
+                         const double                   weight)
+    {
+      return weight / std::abs(determinant(J)) *
+             (transpose(J) * Tensor<2, dim>(invert(mobility)) * J);
+    }
+  } // namespace
+
+  template <int dim>
+  const MixedElement<dim> &
+  MixedElement<dim>::get(const Method       method,
+                         const bool         is_simplex,
+                         const unsigned int degree)
+  {
+    if (method != Method::multipoint && method != Method::hybrid_rt &&
+        method != Method::hybrid_bdm)
+      refuse("The method ",
+             to_string(method),
+             " has only degree 1, on straight cells. Use multipoint, hybrid-rt "
+             "or hybrid-bdm.");
+    if (checked_degree<dim>(is_simplex, degree) > 1 && is_simplex &&
+        method == Method::hybrid_bdm)
+      refuse("On ",
+             dim == 2 ? "triangles" : "tetrahedra",
+             " hybrid-bdm has only degree 1. Use multipoint or hybrid-rt.");
+    return kept<MixedElement>(method, is_simplex, degree);
+  }
+
+  template <int dim>
+  MixedElement<dim>::MixedElement(const Method       method,
+                                  const bool         is_simplex,
+                                  const unsigned int degree)
+    : is_hybrid(method != Method::multipoint)
+    , space(
+        CellSpace<dim>::get(is_simplex, degree, method == Method::hybrid_bdm))
+    , system(mixed_system(method, space))
+    , n_velocities(system->base_element(0).n_dofs_per_cell())
+    , n_pressures(space.embedding.n())
+    , multipliers(space.velocities.shape,
+                  method == Method::hybrid_bdm ? degree :
+                  is_simplex && !is_hybrid     ? 1 :
+                                                 degree - 1,
+                  !space.is_complete)
+    , face_rule(space.velocities.shape.face_rule(space.n_gauss))
+    , to_space(IdentityMatrix(n_velocities))
+    , divergence(n_pressures, n_velocities)
+    , pressure_means(n_pressures)
+  {
+    for (const Point<dim - 1> &p : face_rule.get_points())
+      {
+        multipliers_at_rule.push_back(multipliers.values(p));
+        traces_at_rule.push_back(space.velocities.traces.values(p));
+      }
+    if (is_hybrid)
+      tabulate();
+    FullMatrix<double> product(space.n_pressures, n_velocities);
+    space.divergence.mmult(product, to_space);
+    space.embedding.Tmmult(divergence, product);
+    space.embedding.Tvmult(pressure_means, space.shares);
+    find_unit_flows();
+  }
+
+  template <int dim>
+  void
+  MixedElement<dim>::tabulate()
+  {
+    const FiniteElement<dim> &fe    = system->base_element(0);
+    const NodalSpace<dim>    &nodal = space.velocities;
+    to_space.reinit(space.n_velocities, n_velocities);
+    for (unsigned int i = 0; i < space.n_velocities; ++i)
+      for (unsigned int d = 0; d < dim; ++d)
+        for (unsigned int j = 0;
+             nodal.dofs[i].direction[d] != 0 && j < n_velocities;
+             ++j)
+          to_space(i, j) += nodal.dofs[i].direction[d] *
+                            fe.shape_value_component(
+                              j, nodal.rule.point(nodal.dofs[i].node), d);
+
+    rule = gauss_rule<dim>(nodal.shape.is_simplex, fe.degree + 1);
+    values.reinit(TableIndices<3>(rule.size(), dim, n_velocities));
+    ranges.fill({n_velocities, 0});
+    for (unsigned int q = 0; q < rule.size(); ++q)
+      for (unsigned int d = 0; d < dim; ++d)
+        for (unsigned int j = 0; j < n_velocities; ++j)
+          if ((values(q, d, j) =
+                 fe.shape_value_component(j, rule.point(q), d)) != 0)
+            ranges[d] = {std::min(ranges[d].first, j),
+                         std::max(ranges[d].second, j + 1)};
+  }
+
+  template <int dim>
+  void
+  MixedElement<dim>::find_unit_flows()
+  {
+    const NodalSpace<dim> &nodal = space.velocities;
+    const CellShape<dim>  &shape = nodal.shape;
+    FullMatrix<double>     nodal_outflows(shape.n_faces, space.n_velocities),
+      nodal_flows(nodal_outflows);
+    for (unsigned int f = 0; f < shape.n_faces; ++f)
+      {
+        for (unsigned int j = 0, m = nodal.traces.size(); j < m; ++j)
+          nodal_outflows(f, f * m + j) =
+            shape.handedness(f, shape.face_vertices[f]) * nodal.traces.means[j];
+        // It grows from the vertices that are not on the face.
+        Point<dim> origin;
+        for (unsigned int v = 0; v < shape.n_vertices; ++v)
+          if (std::count(shape.corners[v].faces.begin(),
+                         shape.corners[v].faces.end(),
+                         f) == 0)
+            origin = shape.vertices[v];
+        for (unsigned int i = 0; i < space.n_velocities; ++i)
+          {
+            const Tensor<1, dim> r = nodal.rule.point(nodal.dofs[i].node) -
+                                     origin,
+                                 &direction = nodal.dofs[i].direction;
+            nodal_flows(f, i)               = shape.is_simplex ?
+                                                r * direction / (dim * shape.volume) :
+                                                r[f / 2] * direction[f / 2];
+          }
+      }
+
+    outflows.reinit(shape.n_faces, n_velocities);
+    nodal_outflows.mmult(outflows, to_space);
+    unit_flows = nodal_flows;
+    if (is_hybrid)
+      {
+        const Householder<double> least_squares(to_space);
+        Vector<double>            fit(n_velocities);
+        unit_flows.reinit(shape.n_faces, n_velocities);
+        for (unsigned int f = 0; f < shape.n_faces; ++f)
+          {
+            least_squares.least_squares(
+              fit,
+              Vector<double>(&nodal_flows(f, 0),
+                             &nodal_flows(f, 0) + space.n_velocities));
+            std::copy(fit.begin(), fit.end(), &unit_flows(f, 0));
+          }
+      }
+  }
+
+  template <int dim>
+  FullMatrix<double>
+  MixedElement<dim>::face_moments(
+    const unsigned int                           f,
+    const typename CellShape<dim>::FaceVertices &vertices) const
+  {
+    const NodalSpace<dim> &nodal = space.velocities;
+
+    const unsigned int          m = nodal.traces.size();
+    std::vector<Tensor<1, dim>> traces(m);
+    FullMatrix<double> of_space(multipliers.size(), space.n_velocities),
+      result(multipliers.size(), n_velocities);
+    for (unsigned int q = 0; q < face_rule.size(); ++q)
+      {
+        const Vector<double> &psi = multipliers_at_rule[q];
+        nodal.evaluate(nodal.shape.point_on_face(vertices, face_rule.point(q)),
+                       f * m,
+                       (f + 1) * m,
+                       traces.data());
+        for (unsigned int k = 0; k < psi.size(); ++k)
+          for (unsigned int j = 0; j < m; ++j)
+            of_space(k, f * m + j) += face_rule.weight(q) * psi[k] *
+                                      (traces[j] * nodal.shape.area_vectors[f]);
+      }
+    of_space.mmult(result, to_space);
+    return result;
+  }
+
+  template <int dim>
+  void
+  MixedElement<dim>::subtract_mass(const Mobility<dim>     &mobility,
+                                   const unsigned int       cell,
+                                   const CellGeometry<dim> &geometry,
+                                   FullMatrix<double>      &matrix) const
+  {
+    const NodalSpace<dim> &nodal = space.velocities;
+    for (unsigned int node = 0; !is_hybrid && node < nodal.rule.size(); ++node)
+      {
+        const auto    &dofs = nodal.dofs_of_node[node];
+        Tensor<2, dim> directions;
+        for (unsigned int d = 0; d < dim; ++d)
+          directions[d] = nodal.dofs[dofs[d]].direction;
+        const Tensor<2, dim> dual = invert(directions),
+                             block =
+                               transpose(dual) *
+                               reference_resistance(
+                                 geometry.jacobian(nodal.rule.point(node)),
+                                 mobility.at_node(cell, geometry, nodal, node),
+                                 nodal.rule.weight(node)) *
+                               dual;
+        for (unsigned int i = 0; i < dim; ++i)
+          for (unsigned int j = 0; j < dim; ++j)
+            matrix(dofs[i], dofs[j]) -= block[i][j];
+      }
+
+    for (unsigned int q = 0; q < rule.size(); ++q)
+      {
+        const Tensor<2, dim> R = reference_resistance(
+          geometry.jacobian(rule.point(q)),
+          mobility.at_point(cell, geometry.point(rule.point(q))),
+          rule.weight(q));
+        with_best_instructions([&] {
+          for (unsigned int i = 0; i < n_velocities; ++i)
+            for (unsigned int d = 0; d < dim; ++d)
+              {
+                double factor = 0;
+                for (unsigned int e = 0; e < dim; ++e)
+                  factor += R[d][e] * values(q, e, i);
+                double *const       row   = &matrix(i, 0);
+                const double *const trial = &values(q, d, 0);
+                for (std::size_t j   = std::max(i, ranges[d].first),
+                                 end = ranges[d].second;
+                     factor != 0 && j < end;
+                     ++j)
+                  row[j] -= factor * trial[j];
+              }
+        });
+      }
+    for (unsigned int i = 0; is_hybrid && i < n_velocities; ++i)
+      for (unsigned int j = 0; j < i; ++j)
+        matrix(i, j) = matrix(j, i);
+  }
+
+  template class MixedElement<2>;
+  template class MixedElement<3>;
+} // namespace dealflux::internal

@@ -1,0 +1,80 @@
+#ifndef dealflux_methods_mixed_element_h
+#define dealflux_methods_mixed_element_h
+
+#include <dealflux/methods/method.h>
+
+#include "base/face_polynomials.h"
+#include "problem/cell_space.h"
+#include "problem/mobility.h"
+
+namespace dealflux::internal
+{
+  /**
+   * The velocity and pressure elements of a method of any degree. All their
+   * DoFs lie in the cell, so they have no signs, and the Piola map leaves all
+   * but the mass matrix as it is on the reference cell.
+   */
+  template <int dim>
+  class MixedElement
+  {
+  public:
+    /** Refuses a method or a kind of cell that lacks the degree. */
+    static const MixedElement &
+    get(const Method method, const bool is_simplex, const unsigned int degree);
+
+    MixedElement(const Method       method,
+                 const bool         is_simplex,
+                 const unsigned int degree);
+
+    /** (k, i): the outflow of velocity i against multiplier k, which is laid
+     * out on the given vertices of face @p f. */
+    dealii::FullMatrix<double>
+    face_moments(const unsigned int                           f,
+                 const typename CellShape<dim>::FaceVertices &vertices) const;
+
+    /** Subtract the mass matrix of an owned cell from the first rows of @p
+     * matrix. */
+    void
+    subtract_mass(const Mobility<dim>        &mobility,
+                  const unsigned int          cell,
+                  const CellGeometry<dim>    &geometry,
+                  dealii::FullMatrix<double> &matrix) const;
+
+    const bool            is_hybrid;
+    const CellSpace<dim> &space;
+    /** The velocity's DoFs come first. */
+    const std::unique_ptr<dealii::FiniteElement<dim>> system;
+    const unsigned int                                n_velocities, n_pressures;
+    const FacePolynomials<dim>                        multipliers;
+
+    /** For boundary data, with the multipliers and the nodal traces at its
+     * points. */
+    const dealii::Quadrature<dim - 1>   face_rule;
+    std::vector<dealii::Vector<double>> multipliers_at_rule;
+    std::vector<std::vector<double>>    traces_at_rule;
+
+    /** From our velocities to those of the space. */
+    dealii::FullMatrix<double> to_space;
+    /** As in the space, for our elements. */
+    dealii::FullMatrix<double> divergence;
+    dealii::Vector<double>     pressure_means;
+    /** By face: the outflow of each velocity, and the RT0 field with a unit
+     * outflow. */
+    dealii::FullMatrix<double> outflows, unit_flows;
+
+  private:
+    void
+    find_unit_flows();
+
+    void
+    tabulate();
+
+    /** For a hybrid method: the velocities by point and component. */
+    dealii::Quadrature<dim>  rule;
+    dealii::Table<3, double> values;
+    /** For each component, the range of the velocities that have it. */
+    std::array<std::pair<unsigned int, unsigned int>, dim> ranges;
+  };
+} // namespace dealflux::internal
+
+#endif

@@ -1,0 +1,124 @@
+#include "problem/cell_space.h"
+
+#include <deal.II/base/quadrature_lib.h>
+#include <deal.II/fe/fe_dgp.h>
+#include <deal.II/fe/fe_dgq.h>
+#include <deal.II/fe/fe_simplex_p.h>
+
+#include <numeric>
+
+#include "base/kept.h"
+
+namespace dealflux::internal
+{
+  using namespace dealii;
+
+  template <int dim>
+  const CellSpace<dim> &
+  CellSpace<dim>::get(const bool         is_simplex,
+                      const unsigned int degree,
+                      const bool         is_complete)
+  {
+    return kept<CellSpace>(is_simplex, degree, is_simplex || is_complete);
+  }
+
+  template <int dim>
+  CellSpace<dim>::CellSpace(const bool         is_simplex,
+                            const unsigned int degree,
+                            const bool         is_complete)
+    : velocities(NodalSpace<dim>::get(is_simplex, degree))
+    , pressures(
+        is_simplex  ? FE_SimplexDGP<dim>(degree - 1).clone() :
+        degree == 1 ? FE_DGQ<dim>(0).clone() :
+                      FE_DGQArbitraryNodes<dim>(QGauss<1>(degree)).clone())
+    , degree(degree)
+    , n_velocities(velocities.dofs.size())
+    , n_pressures(pressures->n_dofs_per_cell())
+    , is_complete(is_complete)
+    , n_gauss(degree + 2)
+    , rule(gauss_rule<dim>(is_simplex, n_gauss))
+    , at_rule(rule.size(), n_pressures)
+    , divergence(n_pressures, n_velocities)
+    , embedding(IdentityMatrix(n_pressures))
+    , projection(n_pressures)
+    , shares(n_pressures)
+  {
+    FullMatrix<double>          mass(n_pressures);
+    std::vector<Tensor<2, dim>> gradients(n_velocities);
+    for (unsigned int q = 0; q < rule.size(); ++q)
+      {
+        for (unsigned int j = 0; j < n_pressures; ++j)
+          at_rule(q, j) = pressures->shape_value(j, rule.point(q));
+        add_moments(
+          q, rule.weight(q) / velocities.shape.volume, shares.begin());
+        velocities.evaluate(
+          rule.point(q), 0, n_velocities, nullptr, gradients.data());
+        for (unsigned int j = 0; j < n_pressures; ++j)
+          {
+            add_moments(q, rule.weight(q) * at_rule(q, j), &mass(j, 0));
+            for (unsigned int i = 0; i < n_velocities; ++i)
+              divergence(j, i) +=
+                rule.weight(q) * at_rule(q, j) * trace(gradients[i]);
+          }
+      }
+
+    if (is_complete && !is_simplex && degree > 1)
+      {
+        const FE_DGP<dim> complete(degree - 1);
+        embedding.reinit(n_pressures, complete.n_dofs_per_cell());
+        for (unsigned int j = 0; j < embedding.m(); ++j)
+          for (unsigned int i = 0; i < embedding.n(); ++i)
+            embedding(j, i) =
+              complete.shape_value(i, pressures->unit_support_point(j));
+      }
+    FullMatrix<double> inverse(embedding.n());
+    inverse.triple_product(mass, embedding, embedding, true, false);
+    inverse.gauss_jordan();
+    projection.triple_product(inverse, embedding, embedding, false, true);
+  }
+
+  template <int dim>
+  double
+  CellSpace<dim>::pressure(const double     *coefficients,
+                           const Point<dim> &p) const
+  {
+    double sum = 0;
+    for (unsigned int j = 1; j < n_pressures; ++j)
+      sum += (coefficients[j] - coefficients[0]) * pressures->shape_value(j, p);
+    return coefficients[0] + sum;
+  }
+
+  template <int dim>
+  void
+  CellSpace<dim>::project_linear(const CellGeometry<dim> &cell,
+                                 const double             offset,
+                                 const Tensor<1, dim>    &slope,
+                                 double                  *coefficients) const
+  {
+    std::fill_n(coefficients, n_pressures, offset + slope * cell.vertices[0]);
+    if (slope.norm_square() == 0)
+      return;
+    std::vector<double> moments(n_pressures);
+    for (unsigned int q = 0; q < rule.size(); ++q)
+      add_moments(q,
+                  rule.weight(q) *
+                    (slope * (cell.point(rule.point(q)) - cell.vertices[0])),
+                  moments.data());
+    add_product(1, &projection(0, 0), moments.data(), coefficients);
+  }
+
+  template <int dim>
+  void
+  CellSpace<dim>::add_product(const double  factor,
+                              const double *matrix,
+                              const double *x,
+                              double       *result) const
+  {
+    for (unsigned int i = 0; i < n_pressures; ++i)
+      result[i] += factor * std::inner_product(
+                              x, x + n_pressures, matrix + i * n_pressures, 0.);
+  }
+
+  template class CellSpace<2>;
+  template class CellSpace<3>;
+} // namespace dealflux::internal

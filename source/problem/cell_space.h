@@ -1,0 +1,79 @@
+#ifndef dealflux_problem_cell_space_h
+#define dealflux_problem_cell_space_h
+
+#include <dealflux/fe/fe_bdm_vertex.h>
+
+#include <deal.II/lac/vector.h>
+
+namespace dealflux::internal
+{
+  /**
+   * The polynomials of a solution on the reference cell, for any degree. Every
+   * method's velocity lies in the space of FE_BDMVertex, and its pressure in
+   * that of a Lagrange basis, whose nodes on a hypercube are the Gauss points.
+   */
+  template <int dim>
+  class CellSpace
+  {
+  public:
+    /** With @p is_complete, pressures are limited in their total degree. */
+    static const CellSpace &
+    get(const bool         is_simplex,
+        const unsigned int degree,
+        const bool         is_complete);
+
+    CellSpace(const bool         is_simplex,
+              const unsigned int degree,
+              const bool         is_complete);
+
+    double
+    pressure(const double *coefficients, const dealii::Point<dim> &p) const;
+
+    /** Add @p weight times each basis function at point @p q of the rule. */
+    void
+    add_moments(const unsigned int q,
+                const double       weight,
+                double            *moments) const
+    {
+      for (unsigned int j = 0; j < n_pressures; ++j)
+        moments[j] += weight * at_rule(q, j);
+    }
+
+    /** The projection of offset + slope . x. */
+    void
+    project_linear(const CellGeometry<dim>      &cell,
+                   const double                  offset,
+                   const dealii::Tensor<1, dim> &slope,
+                   double                       *coefficients) const;
+
+    /** Add @p factor times a square matrix, stored by rows, times @p x. */
+    void
+    add_product(const double  factor,
+                const double *matrix,
+                const double *x,
+                double       *result) const;
+
+    const NodalSpace<dim>                            &velocities;
+    const std::unique_ptr<dealii::FiniteElement<dim>> pressures;
+    const unsigned int degree, n_velocities, n_pressures;
+    const bool         is_complete;
+
+    /** For sources, absorption and storage, with the pressures at its points.
+     */
+    const unsigned int            n_gauss;
+    const dealii::Quadrature<dim> rule;
+    dealii::FullMatrix<double>    at_rule;
+
+    /** (j, i): the integral of pressure j times the divergence of velocity i.
+     */
+    dealii::FullMatrix<double> divergence;
+    /** The columns span the method's pressures. */
+    dealii::FullMatrix<double> embedding;
+    /** From moments to the coefficients of the projection on those. */
+    dealii::FullMatrix<double> projection;
+    /** The mean of each basis function. They sum to one. */
+    dealii::Vector<double> shares;
+  };
+} // namespace dealflux::internal
+
+#endif
