@@ -81,9 +81,7 @@ namespace dealflux::app
   {
     if (model.probes.empty())
       return;
-    internal::FlatMesh<dim> mesh(*model.triangulation);
-    if (p.degree > 1)
-      mesh.bend(nullptr, p.degree);
+    const internal::FlatMesh<dim> mesh(*model.triangulation, nullptr, p.degree);
     for (const Point<dim> &x : model.probes)
       if (!Utilities::MPI::logical_or(!internal::cells_around(mesh, x).empty(),
                                       communicator))

@@ -21,6 +21,7 @@ namespace dealflux::internal
     : is_simplex(is_simplex)
     , degree(degree)
     , rule(gauss_rule<dim>(is_simplex, (dim * degree + 1) / 2))
+    , face_rule(gauss_rule<dim - 1>(is_simplex, degree / 2 + 1))
     , lagrange(Polynomials::generate_complete_Lagrange_basis(
         QGaussLobatto<1>(degree + 1).get_points()))
   {

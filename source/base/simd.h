@@ -2,6 +2,7 @@
 #define dealflux_base_simd_h
 
 #include <array>
+#include <cstring>
 
 namespace dealflux::internal
 {
@@ -13,6 +14,16 @@ namespace dealflux::internal
    * reference, and keep it inside with_best_instructions().
    */
   using Simd = double __attribute__((vector_size(simd_width * sizeof(double))));
+
+  inline void
+  widen(const float *values, Simd &result)
+  {
+    using Narrow =
+      float __attribute__((vector_size(simd_width * sizeof(float))));
+    Narrow narrow;
+    std::memcpy(&narrow, values, sizeof(narrow));
+    result = __builtin_convertvector(narrow, Simd);
+  }
 
   template <int dim>
   using SimdMatrix = std::array<std::array<Simd, dim>, dim>;

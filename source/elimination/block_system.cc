@@ -70,7 +70,8 @@ namespace dealflux::internal
         liftings.push_back({row, columns[j], entries[j]});
   }
 
-  bool
+  // Inline, so that with_best_instructions() can take it in.
+  inline bool
   BlockSystem::factorize(const unsigned int  b,
                          const unsigned int *first_fixed,
                          const unsigned int *last_fixed)

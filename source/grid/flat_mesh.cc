@@ -33,7 +33,9 @@ namespace dealflux::internal
   } // namespace
 
   template <int dim>
-  FlatMesh<dim>::FlatMesh(const Triangulation<dim> &triangulation)
+  FlatMesh<dim>::FlatMesh(const Triangulation<dim> &triangulation,
+                          const Mapping<dim>       *mapping,
+                          const unsigned int        degree)
     : communicator(checked_communicator(triangulation))
     , n_global_cells(triangulation.n_global_active_cells())
     , source(&triangulation)
@@ -50,12 +52,16 @@ namespace dealflux::internal
     collectively(communicator, [&] { n_owned_vertices = read_cells(); });
     connect_ranks();
     collectively(communicator, [&] { read_faces(n_owned_vertices); });
-    straighten_hanging_faces();
+    const bool may_bend = follows_manifolds(mapping, degree);
     collectively(communicator, [&] {
-      check_cells();
-      is_curved = has_manifolds && has_curved_face();
+      // Only then is it worth looking for a manifold on edges alone.
+      is_curved = (has_manifolds || may_bend) && has_curved_face();
     });
-    is_curved       = Utilities::MPI::logical_or(is_curved, communicator);
+    is_curved = Utilities::MPI::logical_or(is_curved, communicator);
+    // On the chord, a hanging vertex would fold thin curved cells.
+    if (!(is_curved && may_bend))
+      straighten_hanging_faces();
+    collectively(communicator, [&] { check_cells(); });
     vertex_of_index = std::vector<unsigned int>();
     as_read         = fingerprint();
 
@@ -70,6 +76,8 @@ namespace dealflux::internal
       ids.insert(face.id);
     ids = Utilities::MPI::compute_set_union(ids, communicator);
     boundary_ids.assign(ids.begin(), ids.end());
+    if (mapping != nullptr || (is_curved && may_bend))
+      bend(mapping, degree);
   }
 
   template <int dim>
@@ -370,8 +378,24 @@ namespace dealflux::internal
   Point<dim>
   FlatMesh<dim>::face_center(const unsigned int face) const
   {
-    const unsigned int n = shape(faces[face].cells[0]).n_face_vertices;
+    const unsigned int c = faces[face].cells[0], n = shape(c).n_face_vertices;
     Point<dim>         sum;
+    if (c < first_bends.size() && first_bends[c] != none)
+      {
+        const CellGeometry<dim> cell = geometry(c);
+        const auto             &vertices =
+          cell.shape->face_vertices[faces[face].numbers[0]];
+        const Quadrature<dim - 1> &rule = bend_basis->face_rule;
+        double                     area = 0;
+        for (unsigned int q = 0; q < rule.size(); ++q)
+          {
+            sum +=
+              rule.weight(q) *
+              cell.point(cell.shape->point_on_face(vertices, rule.point(q)));
+            area += rule.weight(q);
+          }
+        return sum / area;
+      }
     for (unsigned int j = 0; j < n; ++j)
       sum += points[faces[face].vertices[j]];
     return sum / n;

@@ -39,9 +39,8 @@ namespace dealflux::internal
 
   /**
    * A triangulation, read once into flat arrays: the locally owned cells, then
-   * the cells of other ranks that share a vertex with one of them. Until
-   * bend() is called, all cells are taken as straight-sided, so a hanging
-   * vertex that a manifold has put elsewhere is moved onto its coarse face.
+   * the cells of other ranks that share a vertex with one of them. A hanging
+   * vertex that a manifold has put beside its coarse face is moved onto it.
    */
   template <int dim>
   class FlatMesh
@@ -75,21 +74,18 @@ namespace dealflux::internal
       dealii::types::boundary_id id;
     };
 
-    /** Collective. Refuses cells that are not convex, and meshes it cannot
-     * hold. */
-    explicit FlatMesh(const dealii::Triangulation<dim> &triangulation);
+    /**
+     * Collective. The owned cells are curved as by @p mapping, or without one
+     * as by the manifolds, to the given degree. Refuses cells that are not
+     * convex, and meshes it cannot hold.
+     */
+    explicit FlatMesh(const dealii::Triangulation<dim> &triangulation,
+                      const dealii::Mapping<dim>       *mapping = nullptr,
+                      const unsigned int                degree  = 1);
 
     FlatMesh(const FlatMesh &) = delete;
     FlatMesh &
     operator=(const FlatMesh &) = delete;
-
-    /**
-     * Collective. Curve the owned cells as @p mapping does, or without one as
-     * the manifolds do, to the given degree. Fine cells follow a coarse
-     * neighbor, so that no gaps are left.
-     */
-    void
-    bend(const dealii::Mapping<dim> *mapping, const unsigned int degree);
 
     /** Refuses if the triangulation has changed or is gone. */
     const dealii::Triangulation<dim> &
@@ -139,6 +135,7 @@ namespace dealflux::internal
     typename CellShape<dim>::FaceVertices
     face_vertices_in_cell(const unsigned int cell, const unsigned int f) const;
 
+    /** The mean over the reference face, on a curved face too. */
     dealii::Point<dim>
     face_center(const unsigned int face) const;
 
@@ -195,7 +192,7 @@ namespace dealflux::internal
     bool has_simplices, has_hypercubes;
     /** Whether a manifold bends a face, on any rank. */
     bool is_curved = false;
-    /** Null unless bend() has curved a cell, on any rank. */
+    /** Null unless a cell is curved, on any rank. */
     const BendBasis<dim> *bend_basis = nullptr;
 
     std::vector<dealii::Point<dim>>                          points;
@@ -243,6 +240,11 @@ namespace dealflux::internal
 
     bool
     has_curved_face() const;
+
+    /** Collective. Fine cells follow a coarse neighbor, so that no gaps are
+     * left. */
+    void
+    bend(const dealii::Mapping<dim> *mapping, const unsigned int degree);
 
     Fingerprint
     fingerprint() const;

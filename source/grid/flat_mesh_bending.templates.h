@@ -10,6 +10,7 @@
 #include <deal.II/fe/fe_q.h>
 #include <deal.II/fe/fe_simplex_p.h>
 #include <deal.II/fe/fe_values.h>
+#include <deal.II/fe/mapping_fe.h>
 #include <deal.II/fe/mapping_q.h>
 #include <deal.II/lac/la_parallel_vector.h>
 
@@ -19,6 +20,19 @@
 namespace dealflux::internal
 {
   using namespace dealii;
+
+  template <int dim>
+  bool
+  follows_manifolds(const Mapping<dim> *mapping, const unsigned int degree)
+  {
+    if (const auto *const on_cubes =
+          dynamic_cast<const MappingQ<dim> *>(mapping))
+      return on_cubes->get_degree() > 1;
+    if (const auto *const on_any =
+          dynamic_cast<const MappingFE<dim> *>(mapping))
+      return on_any->get_degree() > 1;
+    return mapping != nullptr || degree > 1;
+  }
 
   /** The nodes of all owned cells, one after the other. */
   template <int dim>
@@ -158,8 +172,7 @@ namespace dealflux::internal
   void
   FlatMesh<dim>::bend(const Mapping<dim> *mapping, const unsigned int degree)
   {
-    if (mapping == nullptr && !is_curved)
-      return;
+
     if (has_simplices && has_hypercubes)
       refuse("A mesh of both triangles and quadrilaterals cannot be curved, "
              "and takes no Mapping.");

@@ -117,12 +117,24 @@ namespace dealflux::internal
   bool
   FlatMesh<dim>::has_curved_face() const
   {
+    const auto is_bent = [](const auto &part) {
+      return part->manifold_id() != numbers::flat_manifold_id &&
+             part->center(true).distance(part->center()) >
+               1e-9 * part->diameter() + 1e-14 * part->center().norm();
+    };
     for (unsigned int c = 0; c < n_owned; ++c)
-      for (const auto &face : iterator(c)->face_iterators())
-        if (face->manifold_id() != numbers::flat_manifold_id &&
-            face->center(true).distance(face->center()) >
-              1e-9 * face->diameter() + 1e-14 * face->center().norm())
-          return true;
+      {
+        const Cell cell = iterator(c);
+        for (const unsigned int l : cell->line_indices())
+          if (is_bent(cell->line(l)))
+            return true;
+        // deal.II cannot find the middle of a triangle on a manifold.
+        for (unsigned int f = 0;
+             dim == 3 && !is_simplex[c] && f < max_faces<dim>;
+             ++f)
+          if (is_bent(cell->face(f)))
+            return true;
+      }
     return false;
   }
 } // namespace dealflux::internal

@@ -50,8 +50,9 @@ namespace dealflux
         largest = std::max(largest, square);
 
         // A parallelogram in the manifold's chart has diagonals that halve
-        // each other there, and is the image of one under a smooth map.
-        if (mesh.is_curved &&
+        // each other there, and is the image of one under a smooth map. But a
+        // coarse cell may have a chart of its own, in which it always is one.
+        if (mesh.is_curved && mesh.level_and_index[c].first > 0 &&
             mesh.iterator(c)->manifold_id() != numbers::flat_manifold_id)
           square = std::min(
             square,

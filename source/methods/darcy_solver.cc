@@ -174,8 +174,9 @@ namespace dealflux
   std::optional<std::string>
   DarcySolver<dim>::convergence_warning() const
   {
-    return dealflux::convergence_warning<dim>(
-      mesh_quality(), implementation->asked, implementation->options);
+    const MeshQuality quality = mesh_quality();
+    return implementation->warning_about(quality,
+                                         implementation->best_for(quality));
   }
 
   template <int dim>

@@ -84,25 +84,36 @@ namespace dealflux
 
   template <int dim>
   std::optional<std::string>
+  internal::order_warning(const MeshQuality &quality,
+                          const Method       method,
+                          const unsigned int degree)
+  {
+    if (!quality.is_rough || (dim == 2 && method == Method::hybrid_rt))
+      return std::nullopt;
+    return message("The cells are far from ",
+                   dim == 2 ? "parallelograms" : "parallelepipeds",
+                   " (defect ",
+                   quality.defect,
+                   "), and ",
+                   to_string(method),
+                   " falls short of order ",
+                   degree,
+                   " on such meshes. ",
+                   method == Method::hybrid_rt || dim == 3 ?
+                     "Refine" :
+                     "Use hybrid-rt, or refine",
+                   " this mesh uniformly.");
+  }
+
+  template <int dim>
+  std::optional<std::string>
   convergence_warning(const MeshQuality &quality,
                       const Method       asked,
                       const Options     &options)
   {
     const Method method = choose_method<dim>(quality, asked, options.degree);
-    if (options.degree > 1 && quality.is_rough &&
-        (dim == 3 || method != Method::hybrid_rt))
-      return internal::message(
-        "The cells are far from ",
-        dim == 2 ? "parallelograms" : "parallelepipeds",
-        " (defect ",
-        quality.defect,
-        "), and ",
-        to_string(method),
-        " falls short of order ",
-        options.degree,
-        " on such meshes. ",
-        method == Method::hybrid_rt ? "Refine" : "Use hybrid-rt, or refine",
-        " this mesh uniformly.");
+    if (options.degree > 1)
+      return internal::order_warning<dim>(quality, method, options.degree);
 
     const bool needs_parallelograms =
       method == Method::multipoint ||
@@ -135,6 +146,14 @@ namespace dealflux
   choose_method<2>(const MeshQuality &, const Method, const unsigned int);
   template Method
   choose_method<3>(const MeshQuality &, const Method, const unsigned int);
+  template std::optional<std::string>
+  internal::order_warning<2>(const MeshQuality &,
+                             const Method,
+                             const unsigned int);
+  template std::optional<std::string>
+  internal::order_warning<3>(const MeshQuality &,
+                             const Method,
+                             const unsigned int);
   template std::optional<std::string>
   convergence_warning<2>(const MeshQuality &, const Method, const Options &);
   template std::optional<std::string>

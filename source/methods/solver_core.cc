@@ -36,9 +36,8 @@ namespace dealflux::internal
   SolverCore<dim>::read_mesh(const Triangulation<dim> &triangulation)
   {
     Stopwatch watch;
-    auto      fresh = std::make_shared<FlatMesh<dim>>(triangulation);
-    if (mapping || options.degree > 1)
-      fresh->bend(mapping.get(), options.degree);
+    auto      fresh = std::make_shared<const FlatMesh<dim>>(
+      triangulation, mapping.get(), options.degree);
     problem.reset();
     linear_solver.reset();
     discretization.reset();
@@ -50,10 +49,27 @@ namespace dealflux::internal
 
   template <int dim>
   Method
+  SolverCore<dim>::best_for(const MeshQuality &cells) const
+  {
+    // Curved cells have the methods of a higher degree.
+    return choose_method<dim>(cells, asked, needs_polynomials() ? 2 : 1);
+  }
+
+  template <int dim>
+  std::optional<std::string>
+  SolverCore<dim>::warning_about(const MeshQuality &cells,
+                                 const Method       used) const
+  {
+    return needs_polynomials() ?
+             order_warning<dim>(cells, used, options.degree) :
+             dealflux::convergence_warning<dim>(cells, used, options);
+  }
+
+  template <int dim>
+  Method
   SolverCore<dim>::choice(const bool prefers_symmetry) const
   {
-    const Method best = choose_method<dim>(
-      quality, asked, needs_polynomials() ? std::max(options.degree, 2U) : 1);
+    const Method best = best_for(quality);
     return prefers_symmetry && best != asked &&
                best == Method::multipoint_nonsymmetric ?
              Method::multipoint :
@@ -75,6 +91,9 @@ namespace dealflux::internal
     if (needs_polynomials() && options.source_rule != SourceRule::gauss)
       refuse("Only the source rule gauss serves above degree 1, or on curved "
              "cells.");
+    if (options.degree > 1 &&
+        options.permeability_rule != PermeabilityRule::automatic)
+      refuse("Only the permeability rule automatic serves above degree 1.");
     if (needs_polynomials())
       discretization =
         std::make_unique<AnyDegree<dim>>(*mesh, method, options.degree);
@@ -345,8 +364,7 @@ namespace dealflux::internal
   Solution<dim>
   SolverCore<dim>::finish(DiscreteFlow flow, Statistics statistics) const
   {
-    if (const auto warning =
-          dealflux::convergence_warning<dim>(quality, method, options))
+    if (const auto warning = warning_about(quality, method))
       statistics.warnings.push_back(*warning);
     if (mesh->is_curved && !mapping && options.degree == 1)
       statistics.warnings.emplace_back(

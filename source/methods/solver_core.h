@@ -30,6 +30,12 @@ namespace dealflux::internal
     operator=(const SolverCore &) = delete;
 
     Method
+    best_for(const MeshQuality &cells) const;
+
+    std::optional<std::string>
+    warning_about(const MeshQuality &cells, const Method used) const;
+
+    Method
     choice(const bool prefers_symmetry) const;
 
     void

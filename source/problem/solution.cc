@@ -286,10 +286,7 @@ namespace dealflux
     const unsigned int index = problem->mesh->cell_faces[c][face];
     return problem->topology.is_active[c] ?
              flow->face_potential[index] +
-               problem->loads.datum(
-                 c,
-                 position(cell,
-                          problem->mesh->geometry(c).unit_face_center(face))) :
+               problem->loads.datum(c, problem->mesh->face_center(index)) :
              0;
   }
 

@@ -98,7 +98,7 @@ namespace dealflux::internal
           {
             std::vector<unsigned int> columns;
             RowMatrix next = galerkin_product(*matrix, coarsening, &columns);
-            if (coarsening.relaxes_patches)
+            if (coarsening.patch_sweeps > 0)
               {
                 auto smoother =
                   std::make_unique<PatchGaussSeidel>(*matrix, coarsening);

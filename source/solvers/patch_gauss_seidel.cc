@@ -8,8 +8,6 @@
 #include "base/none.h"
 #include "base/simd.h"
 
-#define TUNE(name, value)                                                      \
-  (std::getenv(name) ? std::atof(std::getenv(name)) : (value))
 namespace dealflux::internal
 {
   namespace
@@ -26,22 +24,21 @@ namespace dealflux::internal
                  const unsigned int        nodal_degree)
   {
     Coarsening level;
-    level.n_rows          = patches.empty() ? 0 : patches.back() + 1;
-    level.aggregates      = std::move(patches);
-    level.relaxes_patches = true;
+    level.n_rows       = patches.empty() ? 0 : patches.back() + 1;
+    level.aggregates   = std::move(patches);
+    level.patch_sweeps = std::max(1U, (nodal_degree + 1) / 2);
     // A step between two cells has k (k + 1) / 2 times its energy at degree
     // one. The other numbers gave the fewest iterations.
     level.energy_factor =
-      nodal_degree == 0 ?
-        TUNE("FF", 0.8) :
-        TUNE("CF", 1.2) * 2 / (nodal_degree * (nodal_degree + 1));
-    level.damping = nodal_degree == 0 ? TUNE("FD", 0.5) : TUNE("CD", 0.7);
+      nodal_degree == 0 ? 0.8 : 1.2 * 2 / (nodal_degree * (nodal_degree + 1));
+    level.damping = nodal_degree == 0 ? 0.5 : 0.7;
     return level;
   }
 
   PatchGaussSeidel::PatchGaussSeidel(const RowMatrix  &matrix,
                                      const Coarsening &coarsening)
-    : first_rows(
+    : n_sweeps(coarsening.patch_sweeps)
+    , first_rows(
         CompressedLists::by_value(coarsening.aggregates, coarsening.n_rows)
           .starts)
   {
@@ -183,7 +180,8 @@ namespace dealflux::internal
     return result;
   }
 
-  void
+  // These two are inline, so that with_best_instructions() can take them in.
+  inline void
   PatchGaussSeidel::Panels::add_product(const unsigned int patch,
                                         const unsigned int n_rows,
                                         const double      *x,
@@ -199,17 +197,18 @@ namespace dealflux::internal
              column != columns.end(patch);
              ++column, strip += simd_width)
           {
-            const Simd next =
-              other + Simd{strip[0], strip[1], strip[2], strip[3]} * x[*column];
-            other = sum;
-            sum   = next;
+            Simd entries;
+            widen(strip, entries);
+            const Simd next = other + entries * x[*column];
+            other           = sum;
+            sum             = next;
           }
         sum += other;
         std::memcpy(sums + row, &sum, sizeof(sum));
       }
   }
 
-  void
+  inline void
   PatchGaussSeidel::relax(const unsigned int patch,
                           const bool         with_upper,
                           double            *x,
@@ -234,41 +233,57 @@ namespace dealflux::internal
   PatchGaussSeidel::start(DistributedVector       &x,
                           const DistributedVector &b) const
   {
-    with_best_instructions([&] {
-      for (unsigned int patch = 0; patch + 1 < first_rows.size(); ++patch)
-        relax(patch, false, x.begin(), b.begin());
-    });
+    for (unsigned int sweep = 0; sweep < n_sweeps; ++sweep)
+      {
+        if (sweep > 0)
+          {
+            last_change = x;
+            x.update_ghost_values();
+          }
+        with_best_instructions([&] {
+          for (unsigned int patch = 0; patch + 1 < first_rows.size(); ++patch)
+            relax(patch, sweep > 0, x.begin(), b.begin());
+        });
+        x.zero_out_ghost_values();
+      }
+    if (n_sweeps > 1)
+      last_change.sadd(-1., 1., x);
   }
 
+  // The last sweep has left only what the upper panels make of its own change.
   void
   PatchGaussSeidel::multiply_start(DistributedVector       &product,
                                    const DistributedVector &x,
                                    const DistributedVector &b) const
   {
-    x.update_ghost_values();
+    const DistributedVector &change = n_sweeps > 1 ? last_change : x;
+    change.update_ghost_values();
     with_best_instructions([&] {
       for (unsigned int patch = 0; patch + 1 < first_rows.size(); ++patch)
         {
           const unsigned int first = first_rows[patch], m = size_of(patch);
           std::fill_n(sums.begin(), in_whole_strips(m), 0.);
-          upper.add_product(patch, m, x.begin(), sums.data());
+          upper.add_product(patch, m, change.begin(), sums.data());
           for (unsigned int i = 0; i < m; ++i)
             product.local_element(first + i) =
               b.local_element(first + i) + sums[i];
         }
     });
-    x.zero_out_ghost_values();
+    change.zero_out_ghost_values();
   }
 
   void
   PatchGaussSeidel::finish(DistributedVector       &x,
                            const DistributedVector &b) const
   {
-    x.update_ghost_values();
-    with_best_instructions([&] {
-      for (unsigned int patch = first_rows.size() - 1; patch-- > 0;)
-        relax(patch, true, x.begin(), b.begin());
-    });
-    x.zero_out_ghost_values();
+    for (unsigned int sweep = 0; sweep < n_sweeps; ++sweep)
+      {
+        x.update_ghost_values();
+        with_best_instructions([&] {
+          for (unsigned int patch = first_rows.size() - 1; patch-- > 0;)
+            relax(patch, true, x.begin(), b.begin());
+        });
+        x.zero_out_ghost_values();
+      }
   }
 } // namespace dealflux::internal

@@ -7,7 +7,7 @@
 namespace dealflux::internal
 {
   /**
-   * One sweep of Gauss-Seidel that solves for a patch at a time: the polynomial
+   * Gauss-Seidel that solves for a patch at a time: the polynomial
    * of a cell or a face. The rows of a patch share their columns, so they are
    * kept as dense panels, in single precision.
    */
@@ -72,6 +72,7 @@ namespace dealflux::internal
       return first_rows[patch + 1] - first_rows[patch];
     }
 
+    unsigned int              n_sweeps;
     std::vector<unsigned int> first_rows;
     /** The upper one has the ghost columns, and the rest of the diagonal block.
      */
@@ -79,6 +80,7 @@ namespace dealflux::internal
     std::vector<std::size_t>    inverse_starts = {0};
     std::vector<double>         inverses;
     mutable std::vector<double> sums;
+    mutable DistributedVector   last_change;
   };
 } // namespace dealflux::internal
 

@@ -28,9 +28,9 @@ namespace dealflux::internal
     double energy_factor = 1;
     /** Of the Jacobi step that smooths the prolongation. */
     double damping = 1;
-    /** Whether the aggregates are runs of rows that the smoother takes whole.
-     */
-    bool relaxes_patches = false;
+    /** If not zero, the aggregates are runs of rows that the smoother takes
+     * whole, so many times. */
+    unsigned int patch_sweeps = 0;
   };
 
   /**

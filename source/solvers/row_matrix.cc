@@ -77,9 +77,23 @@ namespace dealflux::internal
   RowMatrix::vmult(DistributedVector &dst, const DistributedVector &src) const
   {
     src.update_ghost_values();
-    double *const y = dst.begin();
-    for (unsigned int row = 0; row < pattern.size(); ++row)
-      y[row] = row_times(row, src.begin());
+    double *const       y    = dst.begin();
+    const double *const x    = src.begin();
+    const bool has_long_rows = values.size() > 30 * std::size_t(pattern.size());
+    for (unsigned int row = 0; !has_long_rows && row < pattern.size(); ++row)
+      y[row] = row_times(row, x);
+    // In a long row, one sum would have each addition wait for the last.
+    for (unsigned int row = 0; has_long_rows && row < pattern.size(); ++row)
+      {
+        std::array<double, 4> sums{};
+        std::size_t           i = pattern.starts[row];
+        for (; i + sums.size() <= pattern.starts[row + 1]; i += sums.size())
+          for (std::size_t k = 0; k < sums.size(); ++k)
+            sums[k] += values[i + k] * x[pattern.entries[i + k]];
+        for (; i < pattern.starts[row + 1]; ++i)
+          sums[0] += values[i] * x[pattern.entries[i]];
+        y[row] = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+      }
     src.zero_out_ghost_values();
   }
 

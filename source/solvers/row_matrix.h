@@ -178,14 +178,17 @@ namespace dealflux::internal
       const unsigned int first = pattern.starts[row],
                          end   = pattern.starts[row + 1];
       unsigned int i           = first;
-      for (std::size_t j = 0; j < n; ++j, ++i)
-        {
-          while (i < end && pattern.entries[i] != columns[j])
-            ++i;
-          if (i == end)
-            i = &entry(row, columns[j]) - values.data();
-          values[i] += entries[j];
-        }
+      for (std::size_t j = 0; j < n; ++j)
+        if (columns[j] == row)
+          entry(row, row) += entries[j];
+        else
+          {
+            while (i < end && pattern.entries[i] != columns[j])
+              ++i;
+            if (i == end)
+              i = &entry(row, columns[j]) - values.data();
+            values[i++] += entries[j];
+          }
     }
 
     double *

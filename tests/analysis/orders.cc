@@ -252,14 +252,81 @@ namespace
                 .boundary_fluxes());
   }
 
+  TEST(Curved, ThinCellsTakeHangingNodes)
+  {
+    Triangulation<2> mesh;
+    GridGenerator::hyper_shell(mesh, Point<2>(), 1., 1.05, 8, true);
+    mesh.refine_global(1);
+    refine_randomly(mesh, 1, 1);
+    ASSERT_TRUE(mesh.has_hanging_nodes());
+    Problem<2> problem;
+    problem.boundary[0] = BoundaryCondition<2>::pressure(1.);
+    problem.boundary[1] = BoundaryCondition<2>::pressure(0.);
+    EXPECT_NEAR(DarcySolver<2>(mesh, Method::automatic, of_degree(4))
+                    .solve(problem)
+                    .boundary_fluxes()
+                    .at(1) *
+                  std::log(1.05) / (2 * numbers::PI),
+                1,
+                1e-6);
+  }
+
+  TEST(Curved, FacePressuresAreMeansUnderGravity)
+  {
+    Triangulation<2> mesh;
+    GridGenerator::quarter_hyper_shell(mesh, Point<2>(), 1., 2., 1, true);
+    Problem<2> problem;
+    problem.specific_weight = Tensor<1, 2>({0., -1.});
+    problem.boundary[0]     = BoundaryCondition<2>::pressure(
+      [](const Point<2> &x) { return 5 - x[1]; });
+    const Solution<2> solution =
+      DarcySolver<2>(MappingQ<2>(8), mesh, Method::hybrid_rt, of_degree(2))
+        .solve(problem);
+    const auto   cell  = mesh.begin_active();
+    unsigned int outer = 0;
+    while (cell->face(outer)->boundary_id() != 1)
+      ++outer;
+    // The centroid of a quarter of a circle.
+    EXPECT_NEAR(solution.face_pressure(cell, outer), 5 - 4 / numbers::PI, 1e-6);
+  }
+
+  TEST(Curved, AWarningNamesAMethodThatTakesCurvedCells)
+  {
+    Triangulation<3> mesh;
+    GridGenerator::hyper_shell(mesh, Point<3>(), 1., 2., 6);
+    const auto warning =
+      DarcySolver<3>(MappingQ<3>(2), mesh).convergence_warning();
+    ASSERT_TRUE(warning);
+    EXPECT_NE(warning->find("hybrid-rt falls short of order 1"),
+              std::string::npos);
+  }
+
+  TEST(Curved, ABulgingSideIsNoSideOfABox)
+  {
+    Triangulation<2> mesh;
+    GridGenerator::hyper_cube(mesh, -1, 1, true);
+    mesh.begin()->face(1)->set_manifold_id(1);
+    mesh.set_manifold(1, SphericalManifold<2>());
+    Problem<2> problem;
+    problem.periodic.push_back({0, 1, 1.});
+    EXPECT_REFUSED(
+      DarcySolver<2>(mesh, Method::hybrid_rt, of_degree(2)).solve(problem),
+      "do not match");
+  }
+
   TEST(Curved, TrianglesFollowTheManifoldsOfTheirEdges)
   {
     const auto [problem, exact] = radial_flow<2>();
     Triangulation<2> quadrilaterals, mesh;
     GridGenerator::hyper_shell(quadrilaterals, Point<2>(), 1., 2., 12, true);
     GridGenerator::convert_hypercube_to_simplex_mesh(quadrilaterals, mesh);
-    mesh.set_all_manifold_ids(numbers::flat_manifold_id);
-    mesh.set_all_manifold_ids_on_boundary(1);
+    for (const auto &cell : mesh.active_cell_iterators())
+      {
+        cell->set_manifold_id(numbers::flat_manifold_id);
+        for (const auto &face : cell->face_iterators())
+          face->set_manifold_id(
+            face->at_boundary() ? 1 : numbers::flat_manifold_id);
+      }
     mesh.set_manifold(1, SphericalManifold<2>());
     refine_randomly(mesh, 1, 1);
     // Straight edges would miss by two in a thousand.

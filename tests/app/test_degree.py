@@ -12,7 +12,10 @@ QUAD = [(0, 0), (2, 0), (2, 2), (0, 2), (1, 0), (2, 1), (1, 2), (0, 1), (1, 1)]
 TRIANGLES = [[(0, 0), (2, 0), (0, 2), (1, 0), (1, 1), (0, 1)], [(2, 2), (0, 2), (2, 0), (1, 2), (1, 1), (2, 1)]]
 HEXAHEDRON = [tuple(map(int, word)) for word in
               "000 200 220 020 002 202 222 022 100 010 001 210 201 120 221 021 102 012 212 122 110 101 011 211 121 112 111".split()]
-ELEMENTS = {10: [QUAD], 16: [QUAD[:8]], 9: TRIANGLES, 12: [HEXAHEDRON], 17: [HEXAHEDRON[:20]]}
+CORNERS = [[tuple(2 * (d in axes[:v]) for d in range(3)) for v in range(4)] for axes in itertools.permutations(range(3))]
+TETRAHEDRA = [corners + [tuple((a + b) // 2 for a, b in zip(corners[v], corners[w])) for v, w in [(0, 1), (1, 2), (0, 2), (0, 3), (2, 3), (1, 3)]]
+              for corners in CORNERS]
+ELEMENTS = {11: TETRAHEDRA, 10: [QUAD], 16: [QUAD[:8]], 9: TRIANGLES, 12: [HEXAHEDRON], 17: [HEXAHEDRON[:20]]}
 
 
 def quarter_ring(kind, n=6, mirrored=False):
@@ -28,8 +31,9 @@ def quarter_ring(kind, n=6, mirrored=False):
 
     cells = [tuple(tag(2 * i + node[0], 2 * j + node[1], *node[2:]) for node in element)
              for i, j in itertools.product(range(2), range(n)) for element in ELEMENTS[kind]]
-    face = [(0, 0), (2, 0)] if dimension == 2 else QUAD[:4]
-    sides = [(dimension - 1, 1 if dimension == 2 else 3, [group], [tuple(tag(i, 2 * j + a, b) for a, b in face) for j in range(n)])
+    face_kind, faces = ((1, [[(0, 0), (2, 0)]]) if dimension == 2 else (3, [QUAD[:4]]) if kind != 11 else
+                        (2, [[(0, 0), (2, 0), (2, 2)], [(0, 0), (0, 2), (2, 2)]]))
+    sides = [(dimension - 1, face_kind, [group], [tuple(tag(i, 2 * j + a, b) for a, b in face) for j in range(n) for face in faces])
              for group, i in [(1, 0), (2, 4)]]
     return gmsh_file("4.1", False, nodes, sides + [(dimension, kind, [5], cells)])
 
@@ -52,7 +56,7 @@ class Degree(ProgramTest):
 
     def test_second_order_meshes_stay_curved(self):
         flow = math.pi / 2 / math.log(2)
-        for kind, mirrored in [(10, False), (10, True), (16, False), (9, True), (12, True), (17, False)]:
+        for kind, mirrored in [(10, False), (10, True), (16, False), (9, True), (12, True), (17, False), (11, False)]:
             with self.subTest(kind=kind, mirrored=mirrored):
                 ring = [f"Mesh/File = {self.write('ring.msh', quarter_ring(kind, mirrored=mirrored))}", "Boundary/Pressure = 1: 1; 2: 0",
                         "Mesh/Refinements = 2"]
@@ -81,6 +85,7 @@ class Degree(ProgramTest):
     def test_refusals(self):
         self.refused("mimetic has only degree 1", *BOX, "Degree = 2", "Method = mimetic", ranks=2)
         self.refused("Degree", *BOX, "Degree = 0")
+        self.refused("permeability rule", *BOX, "Degree = 2", "Discretization/Permeability rule = mean")
         self.refused("A goal needs", *BOX, "Adaptivity/Goal boundary = xmax")
         self.refused("is no goal", *BOX, "Adaptivity/Goal boundary = ymax", "Adaptivity/Cycles = 2", ranks=2)
         self.refused("no boundary", *BOX, "Adaptivity/Goal boundary = top", "Adaptivity/Cycles = 2")

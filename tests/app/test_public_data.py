@@ -40,6 +40,11 @@ class Spe10(ProgramTest):
         self.assertLess(max(cycle["iterations"] for cycle in adaptive["cycles"]), 60)
         self.assertLess(adaptive["cells"], 4 * uniform["cells"] / 5)
 
+    def test_a_higher_degree_on_layer_36(self):
+        summary = self.solve(*layer(36), "Method = hybrid-rt", "Degree = 3", ranks=2)
+        self.assert_close(summary["boundary_flux"]["ymax"], 0.1507, 0.005)
+        self.assertLess(summary["unknowns"], 592215 / 5)
+
     def test_the_whole_model(self):
         for ranks, preconditioner in [(1, "automatic"), (2, "automatic"), (2, "ml")]:
             summary = self.solve(*layer(36), "Mesh/Cells = 60, 220, 85", "Mesh/Size = 1200, 2200, 170", f"Solver/Preconditioner = {preconditioner}",

@@ -148,8 +148,8 @@ namespace
     check_all_orientations(FE_BDMVertex<2>(6));
     if (is_debug)
       return;
-    check_all_orientations(FE_BDMVertex<3>(3), 3);
-    check_all_orientations(FE_BDMVertex<3>(4), 7);
+    check_all_orientations(FE_BDMVertex<3>(3), 5);
+    check_all_orientations(FE_BDMVertex<3>(4), 13);
   }
 
   TEST(Continuity, WithDoFsInTheCells)

@@ -217,9 +217,14 @@ namespace
                       (fe.n_components() > 1 ? values.normal_vector(q)[c] : 1.);
                   area += values.JxW(q);
                 }
+              const bool is_lobatto =
+                order_of(fe) > 1 && type_of(fe) == CellType::hypercube;
               for (unsigned int j = 0; j < fe.n_dofs_per_face(); ++j)
                 mean_of_dofs +=
-                  field[cell->face(f)->dof_index(j)] / fe.n_dofs_per_face();
+                  field[cell->face(f)->dof_index(j)] *
+                  (is_lobatto ?
+                     QGaussLobatto<dim - 1>(order_of(fe) + 1).weight(j) :
+                     1. / fe.n_dofs_per_face());
               if (fe.n_components() > 1)
                 EXPECT_NEAR(std::abs(integral), std::abs(mean_of_dofs), 1e-12);
               else

@@ -213,10 +213,14 @@ namespace
         DarcySolver<2>(*mesh, method, options).solve(problem);
       EXPECT_EQ(solution.statistics().floating_regions, 1U);
       EXPECT_NEAR(solution.boundary_fluxes().at(1), 1, 1e-10);
-      // The pocket is a third wide, and its flow is nearly uniform in the
-      // middle.
+      // The flow is symmetric about the middle, and all of it passes there.
       EXPECT_NEAR(probe(solution, Point<2>(0.5, 0.85)).pressure, 0, 1e-10);
-      EXPECT_NEAR(probe(solution, Point<2>(0.5, 0.85)).velocity[0], 3, 0.15);
+      double passing = 0;
+      for (const auto &cell : owned_cells(*mesh))
+        if (cell->center()[1] > 0.6 &&
+            std::abs(cell->face(1)->center()[0] - 0.5) < 0.01)
+          passing += solution.face_flux(cell, 1);
+      EXPECT_NEAR(Utilities::MPI::sum(passing, MPI_COMM_WORLD), 1, 1e-10);
       expect_conservation(solution, 1e-11);
     });
   }

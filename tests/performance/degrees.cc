@@ -77,7 +77,7 @@ namespace benchmark
                  "Solve | Recover | Total (s) |\n"
                  "|---|--:|--:|--:|--:|--:|--:|--:|--:|\n";
     for (const auto &[degree, refinements] :
-         {std::pair(1U, 9U), {2U, 7U}, {3U, 5U}, {4U, 4U}, {4U, 7U}})
+         {std::pair(1U, 8U), {2U, 7U}, {3U, 5U}, {4U, 4U}, {4U, 6U}})
       for (const Method method :
            {Method::multipoint, Method::hybrid_rt, Method::hybrid_bdm})
         {

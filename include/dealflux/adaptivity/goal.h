@@ -55,10 +55,10 @@ namespace dealflux
    * indicators of estimate_error() for both, and the rest is computed. Cells
    * beside a well do not count, since its index allows for their error.
    *
-   * @p solution is of @p solver, and @p estimate of that solution. The solver
-   * solves the dual problem with the matrix that it has, and with a potential
-   * of
-   * @p potential_degree. Throws ExcBadInput for a flow that is given.
+   * @p solution is of @p solver, and @p estimate of that solution. The dual
+   * problem is left in the solver, as after solve(), and is estimated with a
+   * potential of @p potential_degree. It reuses the matrix, unless there is
+   * gravity or a periodic drop. Throws ExcBadInput for a flow that is given.
    */
   template <int dim>
   GoalEstimate

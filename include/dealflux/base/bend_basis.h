@@ -38,6 +38,8 @@ namespace dealflux::internal
     std::vector<dealii::Point<dim>> nodes;
     /** Exact for the volume. */
     const dealii::Quadrature<dim> rule;
+    /** Exact for the mean of a face. */
+    const dealii::Quadrature<dim - 1> face_rule;
 
   private:
     /** Calls @p action(node, value, gradient) for each function. */

@@ -26,7 +26,7 @@ namespace dealflux
     /**
      * Whether the defect is too large to be @f$O(h)@f$: above
      * @f$4N^{-1/d}@f$ for @f$N@f$ cells, with that limit held within
-     * [0.01, 0.1]. A defect that comes from a cell's manifold, as in an
+     * [0.01, 0.1]. A defect that comes from a refined cell's manifold, as in an
      * annulus, does not count.
      */
     bool is_rough = false;

@@ -106,6 +106,13 @@ namespace dealflux
 
   namespace internal
   {
+    /** convergence_warning() above degree one, or on curved cells. */
+    template <int dim>
+    std::optional<std::string>
+    order_warning(const MeshQuality &quality,
+                  const Method       method,
+                  const unsigned int degree);
+
     /** Two warnings are of one kind if they are the same without numbers. */
     std::string
     without_numbers(const std::string &warning);
