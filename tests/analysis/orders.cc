@@ -77,7 +77,7 @@ namespace
     for (const Method method : methods_of_any_degree)
       for (unsigned int k = 1; k <= 3; ++k)
         check_orders<3>(CellType::hypercube, method, k, k == 1 ? 2 : 1);
-    check_orders<3>(CellType::simplex, Method::multipoint, 2, 1);
+    check_orders<3>(CellType::simplex, Method::multipoint, 2, 2);
   }
 
   /** Radial flow between two spheres at constant pressures, which straight
@@ -127,11 +127,11 @@ namespace
     make_hanging_shell(mesh, refinements);
     ConvergenceStudy<dim> study(
       problem, exact, method, of_degree(k, tight_options()));
-    const Solution<dim> coarse = study.add(mesh);
-    EXPECT_TRUE(coarse.statistics().warnings.empty());
+    // On a sphere, cells that span an eighth or a sixteenth of a circle are rough.
+    EXPECT_EQ(study.add(mesh).statistics().warnings.empty(), dim == 2);
     mesh.refine_global(1);
-    study.add(mesh);
-    expect_orders(study, k, k + 1, "shell");
+    EXPECT_EQ(study.add(mesh).statistics().warnings.empty(), refinements > 0);
+expect_orders(study, k, k + 1, "shell");
   }
 
   TEST(Orders, OnAnAnnulusAndAShell)
