@@ -71,6 +71,19 @@ namespace dealflux::internal
           cells.push_back(flat_cells[placed.iterator(c)->active_cell_index()]);
         write_terms(placed);
       });
+    // A Robin condition couples the multipliers of its face, even where other
+    // ranks have all the nodes there.
+    for (unsigned int c = 0; !element.is_hybrid && c < plan->n_owned; ++c)
+      for (unsigned int f = 0; f < mesh.shape(cells[c]).n_faces; ++f)
+        if (const unsigned int face = mesh.cell_faces[cells[c]][f];
+            mesh.faces[face].kind == FaceKind::boundary &&
+            unknowns->of_face[face] != none)
+          {
+            for (unsigned int k = 0; k < element.multipliers.size(); ++k)
+              plan->pattern.columns.entries.push_back(unknowns->of_face[face] +
+                                                      k);
+            plan->pattern.columns.close();
+          }
     blocks  = std::make_unique<BlockSystem>(plan->pattern);
     scatter = std::make_unique<CellScatter<dim>>(*plan, *blocks);
   }

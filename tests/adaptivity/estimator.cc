@@ -197,7 +197,7 @@ namespace
           const double ratio =
             estimate.bound / errors.at(Norm::energy).absolute;
           EXPECT_LE(ratio, method == Method::hybrid_bdm && dim == 3 ? 4 : 3);
-          
+
           EXPECT_GE(estimate_error(solution, 1).bound,
                     errors.at(Norm::energy).absolute);
         }

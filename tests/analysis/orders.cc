@@ -127,11 +127,12 @@ namespace
     make_hanging_shell(mesh, refinements);
     ConvergenceStudy<dim> study(
       problem, exact, method, of_degree(k, tight_options()));
-    // On a sphere, cells that span an eighth or a sixteenth of a circle are rough.
+    // On a sphere, cells that span an eighth or a sixteenth of a circle are
+    // rough.
     EXPECT_EQ(study.add(mesh).statistics().warnings.empty(), dim == 2);
     mesh.refine_global(1);
     EXPECT_EQ(study.add(mesh).statistics().warnings.empty(), refinements > 0);
-expect_orders(study, k, k + 1, "shell");
+    expect_orders(study, k, k + 1, "shell");
   }
 
   TEST(Orders, OnAnAnnulusAndAShell)

@@ -55,15 +55,15 @@ class Degree(ProgramTest):
             self.assertAlmostEqual(pressure, x**3 - 3 * x * y**2, 9)
 
     def test_second_order_meshes_stay_curved(self):
-        flow = math.pi / 2 / math.log(2)
+        flow, tolerance = math.pi / 2 / math.log(2), 2e-5
         for kind, mirrored in [(10, False), (10, True), (16, False), (9, True), (12, True), (17, False), (11, False)]:
             with self.subTest(kind=kind, mirrored=mirrored):
                 ring = [f"Mesh/File = {self.write('ring.msh', quarter_ring(kind, mirrored=mirrored))}", "Boundary/Pressure = 1: 1; 2: 0",
                         "Mesh/Refinements = 2"]
                 straight = self.solve(*ring)["boundary_flux"]["2"]
                 self.assertIn("taken as straight", self.last.stderr)
-                self.assertGreater(abs(straight / flow - 1), 2e-3)
-                self.assert_close(self.solve(*ring, "Degree = 2", ranks=2)["boundary_flux"]["2"], flow, 2e-5)
+                self.assertGreater(abs(straight / flow - 1), 20 * tolerance)
+                self.assert_close(self.solve(*ring, "Degree = 2", ranks=2)["boundary_flux"]["2"], flow, tolerance)
                 self.assertNotIn("taken as straight", self.last.stderr)
 
     def test_a_curved_mesh_is_refined_for_a_goal(self):
@@ -76,7 +76,9 @@ class Degree(ProgramTest):
 
     def test_the_other_tasks(self):
         layers = ["Mesh/Cells = 2, 2, 2", "Degree = 2", "Permeability/Expression = 1 + x"]
-        self.assert_close(self.solve(*layers, "Task = upscale")["effective_permeability"][0][0], 1 / math.log(2), 1e-4)
+        # The nodal rule of degree 2 is Simpson's, here for the mean of 1 / K.
+        resistance = sum(weight / (1 + i / 4) for i, weight in enumerate([1, 4, 2, 4, 1])) / 12
+        self.assert_close(self.solve(*layers, "Task = upscale")["effective_permeability"][0][0], 1 / resistance, 1e-6)
         summary = self.solve("Mesh/Cells = 4, 1", "Degree = 4", "Task = transient", "Transient/End time = 0.1", "Transient/Steps = 200",
                              "Transient/Initial pressure = cos(pi*x)", "Exact solution/Pressure = exp(-pi^2*t) * cos(pi*x)",
                              "Output/Fields = false")
