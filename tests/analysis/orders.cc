@@ -43,20 +43,28 @@ namespace
     mix_conditions(example, problem);
 
     // A smooth map of a box, with turned cells, and one refined once more.
-    CoarseMesh<dim> box = sheared(make_unit_box<dim>(2, type));
-    for (Point<dim> &x : box.vertices)
-      x[0] += type == CellType::hypercube ? 0.1 * x[0] * x[1] : 0;
-    const auto mesh = spread_mesh(randomly_rotated(box), MPI_COMM_WORLD);
-    if (dim == 2 || type == CellType::hypercube)
-      mesh->begin_active()->set_refine_flag();
-    mesh->execute_coarsening_and_refinement();
-    mesh->refine_global(refinements);
+    const auto make_mesh = [&](const unsigned int level) {
+      // Before 9.6, deal.II's refinement flattens tetrahedra, so these are made
+      // anew.
+      const bool      is_refined = dim == 2 || type == CellType::hypercube;
+      CoarseMesh<dim> box =
+        sheared(make_unit_box<dim>(is_refined ? 2 : 2 << level, type));
+      for (Point<dim> &x : box.vertices)
+        x[0] += type == CellType::hypercube ? 0.1 * x[0] * x[1] : 0;
+      auto mesh = spread_mesh(randomly_rotated(box), MPI_COMM_WORLD);
+      if (is_refined)
+        {
+          mesh->begin_active()->set_refine_flag();
+          mesh->execute_coarsening_and_refinement();
+          mesh->refine_global(level);
+        }
+      return mesh;
+    };
 
     ConvergenceStudy<dim> study(
       problem, example.exact(), method, of_degree(k, tight_options()));
-    study.add(*mesh);
-    mesh->refine_global(1);
-    study.add(*mesh);
+    study.add(*make_mesh(refinements));
+    study.add(*make_mesh(refinements + 1));
     expect_orders(study,
                   k,
                   type == CellType::simplex ? k : k + 1,
@@ -77,7 +85,12 @@ namespace
     for (const Method method : methods_of_any_degree)
       for (unsigned int k = 1; k <= 3; ++k)
         check_orders<3>(CellType::hypercube, method, k, k == 1 ? 2 : 1);
-    check_orders<3>(CellType::simplex, Method::multipoint, 2, 2);
+  }
+
+  TEST(Orders, OnTetrahedra)
+  {
+    for (const Method method : {Method::multipoint, Method::hybrid_rt})
+      check_orders<3>(CellType::simplex, method, 2, 1);
   }
 
   /** Radial flow between two spheres at constant pressures, which straight
