@@ -115,11 +115,11 @@ namespace dealflux::internal
 
   template <int dim>
   std::array<unsigned int, dim>
-  NodalSpace<dim>::places(unsigned int node) const
+  NodalSpace<dim>::places(const unsigned int node) const
   {
     std::array<unsigned int, dim> result{};
-    for (unsigned int d = 0; d < dim; ++d, node /= degree + 1)
-      result[d] = node % (degree + 1);
+    for (unsigned int d = 0, rest = node; d < dim; ++d, rest /= degree + 1)
+      result[d] = rest % (degree + 1);
     return result;
   }
 
