@@ -110,8 +110,9 @@ namespace dealflux::internal
 #endif
   }
 
+  /** An MPI_Comm. Without MPI, the version decides that type's namespace. */
   template <int dim>
-  MPI_Comm
+  auto
   communicator_of(const dealii::Triangulation<dim> &triangulation)
   {
 #if DEAL_II_VERSION_GTE(9, 7, 0)
