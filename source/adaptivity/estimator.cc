@@ -19,6 +19,7 @@ namespace dealflux
     if (discrete.coefficients.has_storage())
       internal::refuse(
         "The error estimator is for steady flow, not for a time step.");
+    internal::require_no_faults(solution);
     const Problem<dim>             problem = discrete.posed.restore(&offered);
     const internal::FlatMesh<dim> &mesh    = *discrete.mesh;
     std::unique_ptr<internal::CellEstimator<dim>> estimator;

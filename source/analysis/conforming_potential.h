@@ -10,6 +10,23 @@
 
 namespace dealflux::internal
 {
+  constexpr const char *no_conforming_potential =
+    "they need a continuous potential, which there is not on a mesh with "
+    "faults, pinch-outs, multipliers, prisms or pyramids, or across a face "
+    "with a resistance.";
+
+  /** For the error estimates. */
+  template <int dim>
+  void
+  require_no_faults(const Solution<dim> &solution)
+  {
+    if (solution.internal_problem().topology.has_faults())
+      refuse("There are no error bounds or estimates, and so no adaptive "
+             "refinement: ",
+             no_conforming_potential,
+             " Compare uniform refinements instead.");
+  }
+
   /**
    * The continuous, piecewise polynomial s that has the given boundary
    * pressures at its nodes and is closest to CellVelocity::bounded(): it

@@ -1,6 +1,7 @@
 #include <dealflux/analysis/errors.h>
 
 #include "base/mpi.h"
+#include "grid/polyhedron.h"
 #include "problem/discrete_flow.h"
 
 namespace dealflux
@@ -79,7 +80,12 @@ namespace dealflux
         , exact(exact)
         , discrete(solution.internal_problem())
         , mesh(*discrete.mesh)
-        , mobility(mesh, problem, internal::MobilitySampling::pointwise)
+        , mobility(mesh,
+                   problem,
+                   discrete.coefficients.mobility->may_close() ?
+                     internal::MobilitySampling::center :
+                     internal::MobilitySampling::pointwise,
+                   discrete.coefficients.mobility->may_close())
         , shifts(discrete.coefficients.holds.size())
         , space(discrete.coefficients.space)
         , n_gauss(solution.statistics().degree + 3)
@@ -108,7 +114,10 @@ namespace dealflux
           else
             add_center_terms(c, velocity.geometry);
           add_volume_terms(c, velocity);
-          for (unsigned int f = 0; exact.velocity && f < mesh.shape(c).n_faces;
+          if (exact.velocity && mesh.is_polyhedral)
+            add_polyhedron_terms(c);
+          for (unsigned int f = 0; exact.velocity && !mesh.is_polyhedral &&
+                                   f < mesh.shape(c).n_faces;
                ++f)
             add_face_terms(c, f, velocity);
         });
@@ -350,6 +359,30 @@ namespace dealflux
                 add(Norm::velocity_hdiv, dx, full, u);
               }
           }
+      }
+
+      /** By the midpoint rule on each part of a face. */
+      void
+      add_polyhedron_terms(const unsigned int c)
+      {
+        const internal::Polyhedron<dim> polyhedron(mesh, c);
+        for (const auto &[N, R, face, number] : polyhedron.facets)
+          if (number < internal::max_faces<dim>)
+            {
+              const double computed = internal::outflow_through(
+                             mesh, solution.internal_flow(), c, face),
+                           expected = exact_velocity(polyhedron.center + R) * N;
+              // The pyramid over the facet, so that slivers count for little.
+              add(Norm::flux,
+                  std::abs(R * N) / N.norm_square(),
+                  computed,
+                  expected);
+              add(Norm::flux_max, 1 / N.norm_square(), computed, expected);
+              add(Norm::flux_integrals, 1., computed, expected);
+              add(Norm::flux_midpoints, 1., computed, expected);
+              if (mesh.faces[face].kind != internal::FaceKind::boundary)
+                add(Norm::flux_interior_midpoints, 0.5, computed, expected);
+            }
       }
 
       void

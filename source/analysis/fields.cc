@@ -22,6 +22,10 @@ namespace dealflux
                        const FiniteElement<dim> &on_hypercubes,
                        const FiniteElement<dim> &on_simplices)
   {
+    if (mesh.is_polyhedral && on_hypercubes.n_dofs_per_face() > 0)
+      refuse(on_hypercubes.get_name(),
+             " cannot hold a field on a polyhedral mesh. Use "
+             "Solution::passages() and Solution::velocity().");
     DoFField<dim> field;
     field.dof_handler = std::make_unique<DoFHandler<dim>>(mesh.triangulation());
     if (mesh.has_simplices && mesh.has_hypercubes)

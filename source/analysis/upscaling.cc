@@ -91,8 +91,8 @@ namespace dealflux
         if (const auto &face = mesh.faces[boundary.face];
             space == nullptr && face.cells[0] < mesh.n_owned)
           integral +=
-            internal::outflow(
-              mesh, solution.internal_flow(), face.cells[0], face.numbers[0]) *
+            internal::outflow_through(
+              mesh, solution.internal_flow(), face.cells[0], boundary.face) *
             (mesh.face_center(boundary.face) - origin);
       return Utilities::MPI::sum(integral, mesh.communicator);
     }
@@ -156,7 +156,7 @@ namespace dealflux
 
     EffectivePermeability<dim> result;
     Tensor<1, dim>             lower, upper;
-    const bool                 with_bounds =
+    bool                       with_bounds =
       upscaling.with_bounds && upscaling.sides == SideConditions::no_flow;
     for (unsigned int axis = 0; axis < dim; ++axis)
       {
@@ -171,6 +171,18 @@ namespace dealflux
           if (d == axis || upscaling.sides != SideConditions::no_flow)
             result.tensor[d][axis] = integral[d] / volume;
 
+        if (with_bounds && solution.internal_problem().topology.has_faults())
+          {
+            with_bounds = false;
+            result.statistics[axis].warnings.push_back(internal::message(
+              "There are no bounds of the effective permeability: ",
+              internal::no_conforming_potential));
+            internal::collectively(mesh.communicator, [&] {
+              if (options.on_warning &&
+                  Utilities::MPI::this_mpi_process(mesh.communicator) == 0)
+                options.on_warning(result.statistics[axis].warnings.back());
+            });
+          }
         if (with_bounds)
           {
             const auto [of_flux, of_potential] = energies(

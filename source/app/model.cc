@@ -147,6 +147,59 @@ namespace dealflux::app
           p.units.permeability + ", as Units/Permeability says.");
     }
 
+    /** What the parameters have to do with faults and their kin. */
+    void
+    prepare_polyhedra(const Parameters &p,
+                      CoarseMesh<3>    &mesh,
+                      RockProperties   &rock)
+    {
+      const bool has_own_field = !p.permeability.expression.empty() ||
+                                 p.permeability.field != "none" ||
+                                 !p.permeability.regions.empty();
+      if (has_own_field &&
+          std::any_of(
+            mesh.cells.begin(), mesh.cells.end(), [&](const auto &cell) {
+              return !rock.net_to_gross.empty() &&
+                     rock.net_to_gross[cell.origin] != 1;
+            }))
+        rock.notices.emplace_back("NTG does not multiply a permeability from "
+                                  "Permeability/Expression, Field or Regions.");
+      if (!has_own_field && internal::has_closed_axes(mesh, rock))
+        make_polyhedral(mesh);
+      if (mesh.is_polyhedral && is_adaptive(p))
+        refuse("Adaptivity needs the error bound, which a mesh with faults, "
+               "pinch-outs, multipliers, prisms or pyramids does not have. "
+               "Compare runs with Mesh/Refinements instead.");
+      if ((p.mesh.refinements > 0 || p.task == "convergence") &&
+          std::any_of(mesh.contacts.begin(),
+                      mesh.contacts.end(),
+                      [](const Contact &contact) {
+                        return contact.kind != Contact::Kind::given &&
+                               contact.factor > 1;
+                      }))
+        rock.notices.emplace_back(
+          "A multiplier above 1 takes resistance from the two cells beside it, "
+          "so its effect fades as they are refined.");
+    }
+
+    /** Of the active cells, in the file's unit of length. */
+    template <int dim>
+    std::map<std::string, double>
+    volumes_of(const CoarseMesh<dim> &mesh, const RockProperties &rock)
+    {
+      std::map<std::string, double> volumes;
+      if (!mesh.is_eclipse_grid)
+        return volumes;
+      for (const auto &cell : mesh.cells)
+        {
+          const double volume = mesh.geometry(cell).volume();
+          volumes["bulk_volume"] += volume;
+          if (!rock.porosity.empty())
+            volumes["pore_volume"] += volume * rock.porosity[cell.origin];
+        }
+      return volumes;
+    }
+
     /** Puts the key before a message about the file that it names. */
     template <typename Read>
     auto
@@ -360,10 +413,14 @@ namespace dealflux::app
               "one value for each triangle.");
           file.rock.permeability     = std::move(rock.permeability);
           file.rock.is_from_keywords = rock.is_from_keywords;
+          if (!rock.net_to_gross.empty())
+            file.rock.net_to_gross = std::move(rock.net_to_gross);
           file.rock.notices.insert(
             file.rock.notices.end(), rock.notices.begin(), rock.notices.end());
         },
         file.mesh);
+      if (auto *const mesh = std::get_if<CoarseMesh<3>>(&file.mesh))
+        prepare_polyhedra(p, *mesh, file.rock);
       check_units(p, file);
       std::vector<std::string> &notices = file.rock.notices;
       if (p.degree > 1)
@@ -400,6 +457,13 @@ namespace dealflux::app
       if (has_shape(true) && has_shape(false))
         for (; refinements > 0; --refinements)
           internal::collectively(communicator, [&] { refine_uniformly(mesh); });
+    if constexpr (dim == 3)
+      if (Utilities::MPI::logical_or(mesh.is_polyhedral, communicator))
+        for (; refinements > 0; --refinements)
+          internal::collectively(communicator, [&] {
+            if (mesh.is_polyhedral)
+              refine_uniformly(mesh);
+          });
     if (p.task == "upscale" && !mesh.cells.empty() && p.mesh.cells.empty())
       label_box_sides(mesh);
     if (mesh.regions.empty())
@@ -420,6 +484,10 @@ namespace dealflux::app
       Utilities::MPI::broadcast(communicator, mesh.boundaries, 0);
     model.regions.parts =
       Utilities::MPI::broadcast(communicator, mesh.regions, 0);
+
+    model.volumes = volumes_of(mesh, file.rock);
+    if (Utilities::MPI::logical_or(mesh.is_eclipse_grid, communicator))
+      model.indices = index_fields(*model.triangulation, mesh);
 
     describe_flow(p, 1, model);
     model.problem.permeability = make_permeability(p, model, mesh, file.rock);

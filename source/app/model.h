@@ -41,6 +41,9 @@ namespace dealflux::app
     Problem<dim>                                problem;
     ExactSolution<dim>                          exact;
     std::vector<dealii::Point<dim>>             probes;
+    /** Of an Eclipse grid: i, j and k, and its volumes. */
+    std::vector<ScalarField<dim>> indices;
+    std::map<std::string, double> volumes;
   };
 
   bool

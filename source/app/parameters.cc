@@ -34,11 +34,13 @@ namespace dealflux::app
     std::string methods = to_string(Method::automatic);
     for (const Method method : all_methods)
       methods += '|' + to_string(method);
+    methods += '|' + to_string(Method::two_point);
     choice("Method",
            p.method,
            methods,
            "The discretisation. `automatic` is multipoint on meshes where that "
-           "converges, and the cheapest method that does on others.");
+           "converges, and the cheapest method that does on others. "
+           "`two-point` is the scheme of OPM Flow.");
     count("Degree",
           p.degree,
           1,

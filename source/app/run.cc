@@ -139,6 +139,8 @@ namespace dealflux::app
                     {"dimension", dim},
                     {"ranks", Utilities::MPI::n_mpi_processes(communicator)},
                     {"warnings", console.warnings}};
+    for (const auto &[name, volume] : model.volumes)
+      summary[name] = volume;
     summary.update(record);
     summary.update(more);
     write_summary(directory, summary, communicator);
@@ -156,6 +158,23 @@ namespace dealflux::app
 
   template <int dim>
   void
+  Run<dim>::write_solution(
+    const std::string                         &stem,
+    const Solution<dim>                       &solution,
+    std::map<std::string, std::vector<double>> extra) const
+  {
+    for (std::size_t d = 0; d < model.indices.size(); ++d)
+      {
+        std::vector<double> &values = extra[std::string(1, "ijk"[d])];
+        for (const auto &cell : model.triangulation->active_cell_iterators())
+          values.push_back(
+            cell->is_locally_owned() ? model.indices[d](cell, {}) : 0);
+      }
+    write_fields(directory / stem, solution, model.problem, extra);
+  }
+
+  template <int dim>
+  void
   Run<dim>::write_cycle(const unsigned int   number,
                         const double         time,
                         const Solution<dim> &solution,
@@ -164,7 +183,7 @@ namespace dealflux::app
     if (!p.output.fields)
       return;
     const std::string stem = (boost::format("solution-%03d") % number).str();
-    write_fields(directory / stem, solution, model.problem, extra);
+    write_solution(stem, solution, extra);
     series.emplace_back(time, stem + ".pvtu");
     on_first_rank([&] { write_series(directory / "solution.pvd", series); });
   }

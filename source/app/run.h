@@ -61,6 +61,12 @@ namespace dealflux::app
     void
     on_first_rank(const std::function<void()> &work) const;
 
+    /** With the indices of an Eclipse grid. */
+    void
+    write_solution(const std::string                         &stem,
+                   const Solution<dim>                       &solution,
+                   std::map<std::string, std::vector<double>> extra = {}) const;
+
     void
     write_cycle(const unsigned int                                number,
                 const double                                      time,

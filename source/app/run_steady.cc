@@ -1,6 +1,6 @@
 // The tasks that solve on one mesh.
 
-#include <dealflux/io/field_output.h>
+
 #include <dealflux/methods/darcy_solver.h>
 
 #include "problem/discrete_problem.h"
@@ -26,7 +26,7 @@ namespace dealflux::app
     print_record(console.out, record);
     write(record);
     if (p.output.fields)
-      write_fields(directory / "solution", solution, model.problem);
+      write_solution("solution", solution);
   }
 
   template <int dim>
@@ -58,9 +58,7 @@ namespace dealflux::app
                        "xyz"[axis] % solution.statistics().iterations;
       directions.push_back(flow_record(solution, quality));
       if (p.output.fields)
-        write_fields(directory / (std::string("solution-") + "xyz"[axis]),
-                     solution,
-                     model.problem);
+        write_solution(std::string("solution-") + "xyz"[axis], solution);
     };
     const EffectivePermeability<dim> result =
       upscale(*model.triangulation,
@@ -68,6 +66,10 @@ namespace dealflux::app
               upscaling,
               method,
               options);
+
+    for (const Statistics &statistics : result.statistics)
+      for (const std::string &warning : statistics.warnings)
+        console.warn_of_solve(warning);
 
     // The top level has the last direction's flow, and the cost of all.
     Json record = directions.back();

@@ -34,6 +34,18 @@ namespace dealflux::internal
   }
 
   template <int dim>
+  Point<dim>
+  CellGeometry<dim>::collapsed_center() const
+  {
+    Point<dim> p = shape->center;
+    if (collapsed != Collapsed::pyramid)
+      p[1] = 1. / 3;
+    if (collapsed != Collapsed::prism)
+      p[dim - 1] = 0.25;
+    return point(p);
+  }
+
+  template <int dim>
   double
   CellGeometry<dim>::volume() const
   {

@@ -103,6 +103,9 @@ namespace dealflux
                    cell.vertices[shape.face_vertices[f][j]] :
                    numbers::invalid_unsigned_int;
       std::sort(key.begin(), key.end());
+      std::fill(std::unique(key.begin(), key.end()),
+                key.end(),
+                numbers::invalid_unsigned_int);
       return key;
     }
 
@@ -117,7 +120,9 @@ namespace dealflux
         for (unsigned int f = 0;
              f < CellShape<dim>::get(mesh.cells[c].is_simplex).n_faces;
              ++f)
-          all.push_back({face_key<dim>(mesh.cells[c], f), {c, f}});
+          if (const FaceKey<dim> key = face_key<dim>(mesh.cells[c], f);
+              key[dim - 1] != numbers::invalid_unsigned_int)
+            all.push_back({key, {c, f}});
       std::sort(all.begin(), all.end());
 
       for (std::size_t i = 0, end = 0; i < all.size(); i = end)

@@ -10,6 +10,7 @@
 #include <numeric>
 
 #include "base/mpi.h"
+#include "grid/patches.h"
 
 namespace dealflux
 {
@@ -142,7 +143,32 @@ namespace dealflux
       std::vector<PlainCell<dim>> cells;
       /** For each cell: its number in the whole mesh, and its owner. */
       std::vector<std::array<unsigned int, 2>> labels;
+      /** Those of the rank's own cells, in the order of the whole mesh. */
+      std::vector<Contact> contacts;
     };
+
+    /** For each rank, its cells and those in contact with them, sorted. */
+    std::vector<std::vector<unsigned int>>
+    cells_in_contact(const std::vector<Contact>      &contacts,
+                     const std::vector<unsigned int> &owners,
+                     const unsigned int               n_ranks)
+    {
+      std::vector<std::vector<unsigned int>> lists(n_ranks);
+      for (unsigned int c = 0; c < owners.size(); ++c)
+        lists[owners[c]].push_back(c);
+      for (const Contact &contact : contacts)
+        if (const auto [a, b] = contact.cells; owners[a] != owners[b])
+          {
+            lists[owners[a]].push_back(b);
+            lists[owners[b]].push_back(a);
+          }
+      for (std::vector<unsigned int> &list : lists)
+        {
+          std::sort(list.begin(), list.end());
+          list.erase(std::unique(list.begin(), list.end()), list.end());
+        }
+      return lists;
+    }
 
     /** For each rank, its cells and those that share a vertex with them,
      * sorted. */
@@ -192,18 +218,35 @@ namespace dealflux
           internal::receive(share.vertices, 0, communicator);
           internal::receive(share.cells, 0, communicator);
           internal::receive(share.labels, 0, communicator);
+          internal::receive(share.contacts, 0, communicator);
           return share;
         }
 
       const unsigned int n_ranks =
         Utilities::MPI::n_mpi_processes(communicator);
-      const auto owners = partition(mesh, n_ranks);
-      const auto lists  = cells_with_ghosts(mesh, owners, n_ranks);
+      const auto                        owners = partition(mesh, n_ranks);
+      const auto                        lists  = mesh.is_polyhedral ?
+                                                   cells_in_contact(mesh.contacts, owners, n_ranks) :
+                                                   cells_with_ghosts(mesh, owners, n_ranks);
+      std::vector<std::vector<Contact>> contacts(n_ranks);
+      for (const Contact &contact : mesh.contacts)
+        {
+          const unsigned int a = owners[contact.cells[0]],
+                             b = owners[contact.cells[1]];
+          contacts[a].push_back(contact);
+          if (b != a)
+            contacts[b].push_back(contact);
+        }
       std::vector<unsigned int> local_number(mesh.vertices.size()),
         seen_for(mesh.vertices.size(), n_ranks);
       for (unsigned int rank = n_ranks; rank-- > 0;)
         {
-          share = {};
+          share          = {};
+          share.contacts = std::move(contacts[rank]);
+          for (Contact &contact : share.contacts)
+            for (unsigned int &c : contact.cells)
+              c = std::lower_bound(lists[rank].begin(), lists[rank].end(), c) -
+                  lists[rank].begin();
           for (const unsigned int c : lists[rank])
             {
               share.labels.push_back({c, owners[c]});
@@ -223,18 +266,19 @@ namespace dealflux
               internal::send(share.vertices, rank, communicator);
               internal::send(share.cells, rank, communicator);
               internal::send(share.labels, rank, communicator);
+              internal::send(share.contacts, rank, communicator);
             }
         }
       return share;
     }
 
     template <int dim>
-    std::unique_ptr<Triangulation<dim>>
-    make_fully_distributed(const CoarseMesh<dim> &mesh,
-                           const MPI_Comm         communicator)
+    void
+    create_distributed(
+      const MeshShare<dim>                           &share,
+      parallel::fullydistributed::Triangulation<dim> &triangulation,
+      const MPI_Comm                                  communicator)
     {
-      const MeshShare<dim> share = scatter(mesh, communicator);
-
       TriangulationDescription::Description<dim, dim> description;
       description.comm = communicator;
       description.settings =
@@ -257,19 +301,86 @@ namespace dealflux
           info.manifold_quad_ids.fill(numbers::flat_manifold_id);
         }
 
-      auto triangulation =
-        std::make_unique<parallel::fullydistributed::Triangulation<dim>>(
-          communicator);
-      triangulation->create_triangulation(description);
+      triangulation.create_triangulation(description);
       // A rank without cells has one artificial cell.
       if (share.cells.empty())
-        return triangulation;
-      set_boundary_ids(share.cells, *triangulation);
+        return;
+      set_boundary_ids(share.cells, triangulation);
       // From 9.8, the cell_infos overwrite those of the coarse cells.
-      for (const auto &cell : triangulation->active_cell_iterators())
+      for (const auto &cell : triangulation.active_cell_iterators())
         cell->set_material_id(
           description.coarse_cells[cell->index()].material_id);
+    }
+
+    template <typename Base>
+    class PolyhedralTriangulation : public Base, public internal::Polyhedra
+    {
+    public:
+      using Base::Base;
+    };
+
+    /** Collective. Each cell gets eight vertices of its own. */
+    template <typename Base, typename Create, typename... Arguments>
+    std::unique_ptr<Triangulation<3>>
+    make_polyhedra(const std::vector<Point<3>>     &vertices,
+                   const std::vector<PlainCell<3>> &cells,
+                   MeshShare<3>                     share,
+                   const Create                    &create,
+                   const Arguments &...arguments)
+    {
+      // deal.II's test of the volume fails for thin cells at map coordinates,
+      // so it is shown unit cubes.
+      share.cells = cells;
+      share.vertices.clear();
+      for (PlainCell<3> &cell : share.cells)
+        for (unsigned int v = 0; v < 8; ++v)
+          {
+            cell.vertices[v] = share.vertices.size();
+            share.vertices.push_back(
+              internal::CellShape<3>::get(false).vertices[v]);
+          }
+      for (const Contact &contact : share.contacts)
+        for (unsigned int side = 0;
+             side < 2 && contact.kind != Contact::Kind::given;
+             ++side)
+          share.cells[contact.cells[side]].boundary_ids[contact.faces[side]] =
+            contact_boundary_id;
+
+      auto triangulation =
+        std::make_unique<PolyhedralTriangulation<Base>>(arguments...);
+      create(share, *triangulation);
+      triangulation->contacts = std::move(share.contacts);
+      for (unsigned int c = 0; c < cells.size(); ++c)
+        {
+          const CellAccessor<3> cell(triangulation.get(), 0, int(c));
+          for (unsigned int v = 0; v < 8; ++v)
+            cell.vertex(v) = vertices[cells[c].vertices[v]];
+          triangulation->collapsed.push_back(
+            internal::collapse_of(cells[c].vertices));
+        }
       return triangulation;
+    }
+
+    std::unique_ptr<Triangulation<3>>
+    make_polyhedra(const CoarseMesh<3> &mesh, const MPI_Comm communicator)
+    {
+      if (Utilities::MPI::n_mpi_processes(communicator) == 1)
+        return make_polyhedra<Triangulation<3>>(
+          mesh.vertices,
+          mesh.cells,
+          {{}, {}, {}, mesh.contacts},
+          [](const MeshShare<3> &cubes, Triangulation<3> &triangulation) {
+            create_whole(cubes.vertices, cubes.cells, triangulation);
+          });
+      const MeshShare<3> share = scatter(mesh, communicator);
+      return make_polyhedra<parallel::fullydistributed::Triangulation<3>>(
+        share.vertices,
+        share.cells,
+        share,
+        [&](const MeshShare<3> &cubes, auto &triangulation) {
+          create_distributed(cubes, triangulation, communicator);
+        },
+        communicator);
     }
   } // namespace
 
@@ -284,6 +395,14 @@ namespace dealflux
     internal::collectively(communicator, [&] {
       if (is_first && mesh.cells.empty())
         internal::refuse("The mesh has no cells.");
+      if (is_first && !mesh.is_polyhedral && !mesh.contacts.empty())
+        internal::refuse("The mesh has contacts, but is not polyhedral.");
+      if (is_first && mesh.is_polyhedral)
+        {
+          if constexpr (dim == 3)
+            return internal::check_polyhedra(mesh);
+          internal::refuse("Only a mesh in 3D can be polyhedral.");
+        }
       for (unsigned int c = 0; is_first && c < mesh.cells.size(); ++c)
         if (const auto cell = mesh.geometry(mesh.cells[c]); !cell.is_convex())
           internal::refuse(
@@ -292,8 +411,19 @@ namespace dealflux
           internal::refuse(
             "The cell ", c, " at (", cell.center(), ") is inverted.");
     });
+    if constexpr (dim == 3)
+      if (Utilities::MPI::logical_or(is_first && mesh.is_polyhedral,
+                                     communicator))
+        return make_polyhedra(mesh, communicator);
     if (use == MeshUse::fixed && !is_serial)
-      return make_fully_distributed(mesh, communicator);
+      {
+        auto triangulation =
+          std::make_unique<parallel::fullydistributed::Triangulation<dim>>(
+            communicator);
+        create_distributed(
+          scatter(mesh, communicator), *triangulation, communicator);
+        return triangulation;
+      }
 
     const bool has_simplices = Utilities::MPI::logical_or(
       is_first && std::any_of(mesh.cells.begin(),

@@ -12,6 +12,7 @@
 #include "base/mpi.h"
 #include "base/point_matching.h"
 #include "flat_mesh_bending.templates.h"
+#include "flat_mesh_contacts.templates.h"
 #include "flat_mesh_geometry.templates.h"
 
 namespace dealflux::internal
@@ -48,14 +49,32 @@ namespace dealflux::internal
     connections[0]    = triangulation.signals.any_change.connect(forget);
     connections[1]    = triangulation.signals.mesh_movement.connect(forget);
 
+    const auto *const polyhedra =
+      dynamic_cast<const Polyhedra *>(&triangulation);
+    is_polyhedral = polyhedra != nullptr;
+    if (is_polyhedral && triangulation.n_global_levels() > 1)
+      refuse("The triangulation of a polyhedral mesh has been refined, which "
+             "its faults cannot follow. Call refine_uniformly() on the "
+             "CoarseMesh instead.");
+    if (is_polyhedral && (mapping != nullptr || degree > 1))
+      refuse(
+        "A mesh with faults, pinch-outs, multipliers, prisms or pyramids has "
+        "only degree 1, and no mapping. Use the method mimetic or two-point.");
+
     unsigned int n_owned_vertices = 0;
     collectively(communicator, [&] { n_owned_vertices = read_cells(); });
     connect_ranks();
-    collectively(communicator, [&] { read_faces(n_owned_vertices); });
+    collectively(communicator, [&] {
+      if (is_polyhedral)
+        read_contacts(*polyhedra);
+      else
+        read_faces(n_owned_vertices);
+    });
     const bool may_bend = follows_manifolds(mapping, degree);
     collectively(communicator, [&] {
       // Only then is it worth looking for a manifold on edges alone.
-      is_curved = (has_manifolds || may_bend) && has_curved_face();
+      is_curved =
+        !is_polyhedral && (has_manifolds || may_bend) && has_curved_face();
     });
     is_curved = Utilities::MPI::logical_or(is_curved, communicator);
     // On the chord, a hanging vertex would fold thin curved cells.
@@ -167,7 +186,8 @@ namespace dealflux::internal
     const unsigned int n_owned_vertices = points.size();
     for (const Cell &cell : ghosts)
       for (const unsigned int v : cell->vertex_indices())
-        if (vertex_of_index[cell->vertex_index(v)] < n_owned_vertices)
+        if (is_polyhedral ||
+            vertex_of_index[cell->vertex_index(v)] < n_owned_vertices)
           {
             cells_to_receive[cell->subdomain_id()].push_back(n_cells());
             add_cell(cell);
@@ -274,6 +294,10 @@ namespace dealflux::internal
         const auto stored = iterator(face.cells[0])->face(face.numbers[0]);
         if (stored->at_boundary())
           {
+            if (stored->boundary_id() == contact_boundary_id)
+              refuse(
+                "This triangulation is a copy of a polyhedral one, and has "
+                "lost its contacts. Use the one from make_triangulation().");
             face.kind = FaceKind::boundary;
             face.link = boundary_faces.size();
             boundary_faces.push_back({index, stored->boundary_id()});
@@ -366,6 +390,8 @@ namespace dealflux::internal
   FlatMesh<dim>::face_vertices_in_cell(const unsigned int cell,
                                        const unsigned int f) const
   {
+    if (is_polyhedral)
+      return shape(cell).face_vertices[f];
     const Face                           &face = faces[cell_faces[cell][f]];
     typename CellShape<dim>::FaceVertices result{};
     for (unsigned int j = 0; j < shape(cell).n_face_vertices; ++j)
@@ -378,6 +404,8 @@ namespace dealflux::internal
   Point<dim>
   FlatMesh<dim>::face_center(const unsigned int face) const
   {
+    if (is_polyhedral)
+      return patches[face][0].center;
     const unsigned int c = faces[face].cells[0], n = shape(c).n_face_vertices;
     Point<dim>         sum;
     if (c < first_bends.size() && first_bends[c] != none)

@@ -7,6 +7,7 @@
 #include <deal.II/fe/mapping.h>
 #include <deal.II/grid/tria.h>
 
+#include <boost/range/iterator_range.hpp>
 #include <boost/signals2/connection.hpp>
 
 #include <cstdint>
@@ -17,6 +18,7 @@
 
 #include "base/fingerprint.h"
 #include "base/none.h"
+#include "grid/patches.h"
 
 namespace dealflux::internal
 {
@@ -41,6 +43,9 @@ namespace dealflux::internal
    * A triangulation, read once into flat arrays: the locally owned cells, then
    * the cells of other ranks that share a vertex with one of them. A hanging
    * vertex that a manifold has put beside its coarse face is moved onto it.
+   *
+   * In a polyhedral mesh the faces are the contacts of the owned cells, and
+   * what those leave bare. The ghost cells are the ones in contact.
    */
   template <int dim>
   class FlatMesh
@@ -62,7 +67,8 @@ namespace dealflux::internal
       /** An index into boundary_faces or subfaces, or a fine face's parent. */
       unsigned int link;
       FaceKind     kind;
-      /** The number of this face in each of the cells. */
+      /** The number of this face in each of the cells; max_faces if it joins
+       * centres. */
       std::array<std::uint8_t, 2> numbers;
       /** Which child of its parent a fine face is. */
       std::uint8_t child;
@@ -121,7 +127,28 @@ namespace dealflux::internal
           result.bend_basis = bend_basis;
           result.bend       = &bends[first_bends[cell]];
         }
+      if (is_polyhedral)
+        result.collapsed = collapsed[cell];
       return result;
+    }
+
+    /** Those of cell_faces; or all of an owned polyhedron, which may have more.
+     */
+    boost::iterator_range<const unsigned int *>
+    faces_of(const unsigned int cell) const
+    {
+      if (is_polyhedral)
+        return {polyhedron_faces.data() + first_faces[cell],
+                polyhedron_faces.data() + first_faces[cell + 1]};
+      return {cell_faces[cell].data(),
+              cell_faces[cell].data() + shape(cell).n_faces};
+    }
+
+    /** Whether @p cell is the first or the second of a face. */
+    unsigned int
+    side_of(const unsigned int face, const unsigned int cell) const
+    {
+      return faces[face].cells[0] == cell ? 0 : 1;
     }
 
     /** +1 if the flux of face @p f of @p cell leaves that cell, else -1. */
@@ -135,7 +162,8 @@ namespace dealflux::internal
     typename CellShape<dim>::FaceVertices
     face_vertices_in_cell(const unsigned int cell, const unsigned int f) const;
 
-    /** The mean over the reference face, on a curved face too. */
+    /** The mean over the reference face, on a curved face too; of a
+     * polyhedron's face, the centroid. */
     dealii::Point<dim>
     face_center(const unsigned int face) const;
 
@@ -185,11 +213,17 @@ namespace dealflux::internal
         });
     }
 
+    /** Collective. In a polyhedral mesh, the least of a face's values on its
+     * two ranks. */
+    void
+    take_least(std::vector<unsigned int> &by_face) const;
+
     const MPI_Comm                   communicator;
     unsigned int                     n_owned = 0;
     dealii::types::global_cell_index n_global_cells;
     /** On any rank. */
     bool has_simplices, has_hypercubes;
+    bool is_polyhedral = false;
     /** Whether a manifold bends a face, on any rank. */
     bool is_curved = false;
     /** Null unless a cell is curved, on any rank. */
@@ -197,7 +231,9 @@ namespace dealflux::internal
 
     std::vector<dealii::Point<dim>>                          points;
     std::vector<std::array<unsigned int, max_vertices<dim>>> cell_vertices;
-    std::vector<std::array<unsigned int, max_faces<dim>>>    cell_faces;
+    /** Of a polyhedron, the largest part of each face, or none if that has
+     * collapsed. */
+    std::vector<std::array<unsigned int, max_faces<dim>>> cell_faces;
     /** In the triangulation. The owned cells are sorted by level. */
     std::vector<std::pair<int, int>> level_and_index;
     /** Consecutive within a rank, and rising with the rank. */
@@ -207,6 +243,11 @@ namespace dealflux::internal
     std::vector<BoundaryFace> boundary_faces;
     /** The children of coarse faces; all are known if the cell is owned. */
     std::vector<std::array<unsigned int, max_face_vertices<dim>>> subfaces;
+
+    /** In a polyhedral mesh: each face from its two sides, and the first faces
+     * as contacts. */
+    std::vector<std::array<Patch<dim>, 2>> patches;
+    std::vector<Contact>                   contacts;
 
     /** The boundary ids of all ranks, sorted. */
     std::vector<dealii::types::boundary_id> boundary_ids;
@@ -259,6 +300,16 @@ namespace dealflux::internal
     link_hanging_faces(const std::vector<unsigned int> &face_of_index);
 
     void
+    read_contacts(const Polyhedra &polyhedra);
+
+    void
+    add_bare_parts(const unsigned int                            cell,
+                   const std::array<Patch<dim>, max_faces<dim>> &whole);
+
+    void
+    list_polyhedron_faces();
+
+    void
     order_boundary_face(Face &face) const;
 
     void
@@ -273,6 +324,11 @@ namespace dealflux::internal
     std::vector<std::uint8_t>                         is_simplex;
     Fingerprint                                       as_read;
     bool                                              has_manifolds = false;
+
+    std::vector<Collapsed>    collapsed;
+    std::vector<unsigned int> first_faces, polyhedron_faces;
+    /** By the rank behind them, in the order that it has too. */
+    std::map<unsigned int, std::vector<unsigned int>> shared_faces;
 
     /** For each owned cell; none if it is straight. */
     std::vector<unsigned int>           first_bends;

@@ -15,6 +15,8 @@ namespace dealflux::internal
   void
   FlatMesh<dim>::check_cells() const
   {
+    if (is_polyhedral)
+      return;
     std::array<bool, 2> has_hand{};
     for (unsigned int c = 0; c < n_cells(); ++c)
       {

@@ -3,6 +3,8 @@
 #include <deal.II/base/bounding_box.h>
 #include <deal.II/numerics/rtree.h>
 
+#include "grid/patches.h"
+
 namespace dealflux::internal
 {
   using namespace dealii;
@@ -16,19 +18,11 @@ namespace dealflux::internal
       mesh, [&](const CellAndFace &one, const CellAndFace *other) {
         if (other == nullptr || fold)
           return;
-        const auto &first              = mesh.cells[one.first],
-                   &second             = mesh.cells[other->first];
-        const CellShape<dim> &shape    = CellShape<dim>::get(first.is_simplex);
-        const auto           &in_first = shape.face_vertices[one.second];
-        typename CellShape<dim>::FaceVertices in_second{};
-        for (unsigned int j = 0; j < shape.n_face_vertices; ++j)
-          in_second[j] = std::find(second.vertices.begin(),
-                                   second.vertices.end(),
-                                   first.vertices[in_first[j]]) -
-                         second.vertices.begin();
-        if (shape.handedness(one.second, in_first) ==
-            CellShape<dim>::get(second.is_simplex)
-              .handedness(other->second, in_second))
+        const auto &first  = mesh.cells[one.first],
+                   &second = mesh.cells[other->first];
+        if (face_patches(mesh.geometry(first))[one.second].area *
+              face_patches(mesh.geometry(second))[other->second].area >
+            0)
           fold = {{{one.first, other->first}},
                   mesh.geometry(first).point(
                     mesh.geometry(first).unit_face_center(one.second))};

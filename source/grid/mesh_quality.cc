@@ -15,7 +15,7 @@ namespace dealflux
     double
     squared_defect(const internal::CellGeometry<dim> &cell, const Twist &twist)
     {
-      if (cell.shape->is_simplex)
+      if (cell.shape->is_simplex || cell.collapsed != internal::Collapsed::no)
         return 0;
 
       const Tensor<2, dim> to_reference =
@@ -77,7 +77,8 @@ namespace dealflux
       std::sqrt(Utilities::MPI::sum(sum_on_manifolds, mesh.communicator) /
                 mesh.n_global_cells) >
       std::clamp(4 * std::pow(mesh.n_global_cells, -1. / dim), 0.01, 0.1);
-    quality.is_mixed = mesh.has_simplices && mesh.has_hypercubes;
+    quality.is_mixed      = mesh.has_simplices && mesh.has_hypercubes;
+    quality.is_polyhedral = mesh.is_polyhedral;
     return quality;
   }
 

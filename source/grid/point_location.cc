@@ -150,6 +150,45 @@ namespace dealflux::internal
           }
     }
 
+    /** locate() by the planes of the faces, since the map is singular on some
+     * edges. */
+    template <int dim>
+    std::optional<CellPiece<dim>>
+    locate_in_collapsed(const CellGeometry<dim> &cell,
+                        const Point<dim>        &x,
+                        const double             tolerance)
+    {
+      CellPiece<dim> piece{none, 1., cell.shape->center, {}};
+      const auto     patches = face_patches(cell);
+      for (unsigned int f = 0; f < patches.size(); ++f)
+        if (const double area = patches[f].area.norm(); area > 0)
+          {
+            const double height =
+              (x - patches[f].center) * patches[f].area / area;
+            if (!(height <= tolerance))
+              return std::nullopt;
+            if (height >= -tolerance)
+              piece.faces.push_back(f);
+          }
+      piece.unit_point = cell.unit_point(x + 1e-5 * (cell.center() - x))
+                           .value_or(piece.unit_point);
+      return piece;
+    }
+
+    /** The least distance between two vertices that are not the same. */
+    template <int dim>
+    double
+    shortest_edge(const CellGeometry<dim> &cell)
+    {
+      double shortest = std::numeric_limits<double>::max();
+      for (unsigned int v = 1; v < cell.shape->n_vertices; ++v)
+        for (unsigned int w = 0; w < v; ++w)
+          if (cell.vertices[v] != cell.vertices[w])
+            shortest =
+              std::min(shortest, cell.vertices[v].distance(cell.vertices[w]));
+      return shortest;
+    }
+
     /** The piece at @p x alone, if that is within @p tolerance of the cell. */
     template <int dim>
     std::optional<CellPiece<dim>>
@@ -157,6 +196,8 @@ namespace dealflux::internal
            const Point<dim>        &x,
            const double             tolerance)
     {
+      if (cell.collapsed != Collapsed::no)
+        return locate_in_collapsed(cell, x, tolerance);
       const auto p = cell.unit_point(x);
       if (!p)
         return std::nullopt;
@@ -226,9 +267,24 @@ namespace dealflux::internal
   {
     std::vector<std::pair<unsigned int, Point<dim>>> result;
     for (const unsigned int c : cells_near(mesh, x, x))
-      if (const auto p = mesh.geometry(c).unit_point(x))
-        if (is_inside(mesh, c, *p))
-          result.emplace_back(c, *p);
+      if (const CellGeometry<dim> cell = mesh.geometry(c);
+          cell.collapsed != Collapsed::no)
+        {
+          if (const auto piece = locate(cell,
+                                        x,
+                                        (1e-8 + 2 * cell.unit_round_off()) *
+                                          shortest_edge(cell)))
+            result.emplace_back(c, piece->unit_point);
+        }
+      else if (const auto p = cell.unit_point(x); p && is_inside(mesh, c, *p))
+        result.emplace_back(c, *p);
+      // On a collapsed edge the map has no inverse.
+      else if (const auto near =
+                 mesh.is_polyhedral && !p ?
+                   cell.unit_point(x + 1e-6 * (cell.center() - x)) :
+                   std::nullopt;
+               near && is_inside(mesh, c, *near))
+        result.emplace_back(c, *near);
     return result;
   }
 
@@ -242,7 +298,7 @@ namespace dealflux::internal
     const std::vector<unsigned int> candidates = cells_near(mesh, start, end);
     double                          size = std::numeric_limits<double>::max();
     for (const unsigned int c : candidates)
-      size = std::min(size, mesh.iterator(c)->minimum_vertex_distance());
+      size = std::min(size, shortest_edge(mesh.geometry(c)));
     const double tolerance =
       1e-6 * Utilities::MPI::min(size, mesh.communicator) +
       4 * std::numeric_limits<double>::epsilon() * start.norm();

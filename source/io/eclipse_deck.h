@@ -4,12 +4,71 @@
 #include <dealflux/io/mesh_file.h>
 
 #include <map>
+#include <optional>
 
 namespace dealflux::internal
 {
-  /** The arrays of an Eclipse GRID section, after all its edits. */
+  /** An Eclipse GRID section, after all its edits. */
   struct EclipseDeck
   {
+    /** The items of PINCH. */
+    struct Pinch
+    {
+      double threshold = 1e-3, max_gap = 1e20;
+      /** GAP: also across thick cells, if MINPV has removed them. */
+      bool crosses_removed = true;
+      /** ALL as the fourth item, and as the fifth. */
+      bool counts_cells_between = false, takes_least_multiplier = false;
+    };
+
+    /** A record of MULTREGT. A negative region stands for all. */
+    struct RegionMultiplier
+    {
+      std::string           array;
+      std::array<double, 2> regions;
+      double                factor;
+      std::string           directions;
+      bool                  for_neighbors, for_others;
+    };
+
+    /** A record of NNC. */
+    struct Link
+    {
+      std::array<std::size_t, 2> cells;
+      double                     transmissibility;
+    };
+
+    std::array<std::size_t, 3>
+    index_of(const std::size_t cell) const
+    {
+      return {{cell % shape[0],
+               cell / shape[0] % shape[1],
+               cell / shape[0] / shape[1]}};
+    }
+
+    /** An entry of an array that may be absent. */
+    double
+    value(const std::string &keyword,
+          const std::size_t  cell,
+          const double       otherwise) const;
+
+    /** In the grid's unit of length: that of the deck, and that of its pore
+     * volumes. */
+    double
+    deck_length() const;
+    double
+    deck_volume() const;
+
+    /** The deck's unit of transmissibility, in mD times the grid's unit of
+     * length. */
+    double
+    deck_transmissibility() const;
+
+    /** The first keyword that changes a connection between cells, if any does.
+     */
+    std::optional<std::string>
+    connection_keyword() const;
+
     std::size_t
     n_cells() const
     {
@@ -36,6 +95,13 @@ namespace dealflux::internal
     std::map<std::string, std::vector<double>> arrays;
     std::vector<std::string>                   notices;
     LengthUnit                                 length_unit = {};
+    /** METRIC, FIELD and so on; NEWTRAN or OLDTRAN. Empty unless the deck says.
+     */
+    std::string                   unit_system = {}, scheme = {};
+    bool                          forbids_links      = false;
+    std::optional<Pinch>          pinch              = {};
+    std::vector<RegionMultiplier> region_multipliers = {};
+    std::vector<Link>             links              = {};
   };
 
   /** Whether a text has Eclipse keywords rather than plain numbers. */

@@ -4,6 +4,7 @@
 // How each keyword is treated. None goes by the pattern of its name: ISOLNUM
 // and AQUNUM look like region numbers, and change the flow.
 
+#include <array>
 #include <map>
 #include <set>
 #include <string>
@@ -12,12 +13,51 @@ namespace dealflux::internal::eclipse_keywords
 {
   using Keywords = std::set<std::string>;
 
-  inline const Keywords cell_arrays =
-    {"ACTNUM", "DX", "DY", "DZ", "PERMX", "PERMY", "PERMZ", "PORO", "TOPS"};
+  inline const Keywords cell_arrays = {
+    "ACTNUM",  "DX",     "DY",    "DZ",      "FLUXNUM", "MINPVV",
+    "MULTNUM", "MULTPV", "MULTX", "MULTX-",  "MULTY",   "MULTY-",
+    "MULTZ",   "MULTZ-", "NTG",   "OPERNUM", "PERMX",   "PERMY",
+    "PERMZ",   "PORO",   "PORV",  "TOPS"};
 
-  /** Not supported, and harmless only if they are one everywhere. */
+  /** In the order of a cell's faces. */
+  inline const std::array<std::string, 6> face_multipliers = {
+    {"MULTX-", "MULTX", "MULTY-", "MULTY", "MULTZ-", "MULTZ"}};
+
+  /** Those in the EDIT section multiply those in GRID. */
   inline const Keywords multipliers =
-    {"MULTX", "MULTX-", "MULTY", "MULTY-", "MULTZ", "MULTZ-", "NTG"};
+    {"MULTPV", "MULTX", "MULTX-", "MULTY", "MULTY-", "MULTZ", "MULTZ-"};
+
+  /** Each edit of a box, and the same for a region. */
+  inline const std::map<std::string, std::string> edits = {
+    {"ADD", "ADD"},
+    {"ADDREG", "ADD"},
+    {"COPY", "COPY"},
+    {"COPYREG", "COPY"},
+    {"EQUALREG", "EQUALS"},
+    {"EQUALS", "EQUALS"},
+    {"MULTIPLY", "MULTIPLY"},
+    {"MULTIREG", "MULTIPLY"}};
+
+  /** The others that are read, and have data. */
+  inline const Keywords with_data = {
+    "BOX",     "COORD",   "DIMENS",   "DXV",      "DYV",
+    "DZV",     "FAULTS",  "FILEUNIT", "GRIDOPTS", "GRIDUNIT",
+    "INCLUDE", "MINPORV", "MINPV",    "MULTFLT",  "MULTREGT",
+    "NNC",     "PATHS",   "PINCH",    "SPECGRID", "ZCORN"};
+
+  inline const Keywords without_data = {"EDIT",
+                                        "ENDBOX",
+                                        "ENDINC",
+                                        "ENDSKIP",
+                                        "GRID",
+                                        "NEWTRAN",
+                                        "NONNC",
+                                        "OLDTRAN",
+                                        "PINCHOUT",
+                                        "RUNSPEC",
+                                        "SKIP",
+                                        "SKIP100",
+                                        "SKIP300"};
 
   /** The unit systems, and the words of GRIDUNIT, with their lengths. */
   inline const std::map<std::string, std::string>
@@ -33,16 +73,11 @@ namespace dealflux::internal::eclipse_keywords
                     {"METRES", "m"}};
 
   inline const Keywords harmless_without_data = {"ECHO",
-                                                 "EDIT",
                                                  "FIPOWG",
-                                                 "GRID",
                                                  "INIT",
-                                                 "NEWTRAN",
                                                  "NOECHO",
                                                  "NOGGF",
-                                                 "NONNC",
                                                  "NOWARN",
-                                                 "OLDTRAN",
                                                  "RPTISOL",
                                                  "RPTRUNSP",
                                                  "WARN"};
@@ -54,8 +89,6 @@ namespace dealflux::internal::eclipse_keywords
                                                     "MAPAXES",
                                                     "MAPUNITS",
                                                     "MESSAGES",
-                                                    "MULTPV",
-                                                    "PORV",
                                                     "PRESSURE",
                                                     "RHO",
                                                     "SGAS",
@@ -69,10 +102,10 @@ namespace dealflux::internal::eclipse_keywords
 
   /** Labels, which act only through keywords that are refused or not read. */
   inline const Keywords region_numbers = {
-    "ENDNUM",   "EOSNUM", "EQLNUM",  "FIPBLK",  "FIPFAC",  "FIPLAYER",
-    "FIPNUM",   "FIPREG", "FIPSEG",  "FIPUNIT", "FIPZON",  "FIPZONE",
-    "FLUXNUM",  "IMBNUM", "MISCNUM", "MULTNUM", "OPERNUM", "PINCHNUM",
-    "PLMIXNUM", "PVTNUM", "ROCKNUM", "SATNUM",  "SURFNUM"};
+    "ENDNUM",   "EOSNUM",  "EQLNUM",  "FIPBLK",  "FIPFAC",
+    "FIPLAYER", "FIPNUM",  "FIPREG",  "FIPSEG",  "FIPUNIT",
+    "FIPZON",   "FIPZONE", "IMBNUM",  "MISCNUM", "PINCHNUM",
+    "PLMIXNUM", "PVTNUM",  "ROCKNUM", "SATNUM",  "SURFNUM"};
 
   inline const Keywords report_requests = {"RPTGRID",
                                            "RPTGRIDL",
@@ -90,8 +123,18 @@ namespace dealflux::internal::eclipse_keywords
                                           "SOLUTION",
                                           "SUMMARY"};
 
-  inline const Keywords harmful_in_runspec =
-    {"DUALPERM", "DUALPORO", "RADIAL", "SKIP", "SKIP100", "SKIP300", "SPIDER"};
+  inline const Keywords harmful_in_runspec = {"DUALPERM",
+                                              "DUALPORO",
+                                              "RADIAL",
+                                              "SPIDER"};
+
+  inline bool
+  is_harmless_record(const std::string &keyword)
+  {
+    return harmless_with_one_record.count(keyword) +
+             region_numbers.count(keyword) + report_requests.count(keyword) >
+           0;
+  }
 } // namespace dealflux::internal::eclipse_keywords
 
 #endif

@@ -4,6 +4,7 @@
 #include <dealflux/base/exceptions.h>
 
 #include <list>
+#include <map>
 
 #include "io/text_input.h"
 
@@ -75,6 +76,13 @@ namespace dealflux::internal
         name.pop_back();
       else if (name.empty() || name == "/" || next() != "/")
         fail("INCLUDE needs a file name in quotes, and a slash.");
+      if (name[0] == '$')
+        {
+          const std::string alias =
+            name.substr(1, name.find_first_of("/\\") - 1);
+          if (aliases.count(alias) > 0)
+            name.replace(0, alias.size() + 1, aliases.at(alias));
+        }
       std::replace(name.begin(), name.end(), '\\', '/');
 
       // Eclipse looks beside the main deck; people also write paths from the
@@ -89,8 +97,30 @@ namespace dealflux::internal
       if (++n_includes > max_includes)
         fail("there are more than ", max_includes, " INCLUDE files.");
       if (!std::filesystem::is_regular_file(path, ignored))
-        fail("INCLUDE cannot find the file ", path.string(), '.');
+        fail("INCLUDE cannot find the file ",
+             path.string(),
+             name[0] == '$' ? ". PATHS has no such alias." : ".");
       open(read_text(path), path);
+    }
+
+    /** The records of PATHS. */
+    void
+    read_aliases()
+    {
+      for (std::string_view alias; (alias = next()) != "/";)
+        {
+          const std::string_view folder = next();
+          if (alias.empty() || folder.empty() || folder == "/" || next() != "/")
+            fail("a record of PATHS needs an alias, a folder in quotes, and a "
+                 "slash.");
+          aliases[std::string(alias)] = folder;
+        }
+    }
+
+    void
+    end_file()
+    {
+      files.back().line = files.back().rest = {};
     }
 
     std::string_view
@@ -134,8 +164,9 @@ namespace dealflux::internal
 
     static constexpr unsigned int max_includes = 1000;
 
-    std::list<File> files;
-    unsigned int    n_includes = 0;
+    std::list<File>                    files;
+    unsigned int                       n_includes = 0;
+    std::map<std::string, std::string> aliases;
   };
 } // namespace dealflux::internal
 

@@ -3,10 +3,12 @@
 #include <deal.II/grid/grid_tools.h>
 
 #include "grid/mesh_checks.h"
+#include "grid/patches.h"
 #include "io/middle_nodes.h"
 #include "io/text_input.h"
 
 #ifdef DEALFLUX_WITH_GMSH
+#  include "gmsh_dialects.h"
 #  include "gmsh_session.h"
 #endif
 
@@ -122,22 +124,24 @@ namespace dealflux::internal
       convert()
       {
         read_nodes();
+        if constexpr (dim == 2)
+          turn_into_plane();
         read_cells();
-        if (dim == 2 && highest_z - lowest_z > 1e-8 * std::pow(area, 1. / dim))
-          refuse(file_name,
-                 " has surface elements that do not lie in a plane of constant "
-                 "z, and no volume elements.");
         if (highest_order > 1)
           notices.push_back(
             file_name +
             " has elements of higher order. They are taken as straight" +
-            (highest_order == 2 ? std::string(unless_curved) : "."));
+            (highest_order == 2 && !has_solids ? std::string(unless_curved) :
+                                                 "."));
 
         check_connections();
         orient_edges();
         label_boundary();
-        if (highest_order == 2)
+        if (highest_order == 2 && !has_solids)
           middle_nodes.bend(mesh);
+        if constexpr (dim == 3)
+          if (has_solids)
+            make_polyhedral(mesh);
         remove_unused_vertices(mesh);
         mesh.array_shape[0] = mesh.cells.size();
         return std::move(mesh);
@@ -182,13 +186,14 @@ namespace dealflux::internal
                 int ignored = 0, order = 0, n_nodes = 0, n_corners = 0;
                 gmsh::model::mesh::getElementProperties(
                   types[t], name, ignored, order, n_nodes, places, n_corners);
-                if (n_corners != dimension + 1 && n_corners != 1 << dimension)
+                if (n_corners != dimension + 1 && n_corners != 1 << dimension &&
+                    !(dimension == 3 && (n_corners == 5 || n_corners == 6)))
                   refuse(file_name,
                          ": the element ",
                          elements[t][0],
                          " is a ",
                          name,
-                         ". Wedges and pyramids are not supported.");
+                         ", which is not supported.");
                 highest_order = std::max(highest_order, order);
 
                 std::vector<unsigned int> vertices(n_corners);
@@ -198,8 +203,8 @@ namespace dealflux::internal
                       vertices[v] =
                         vertex_of(nodes[t][e * n_nodes + v], elements[t][e]);
                     action(elements[t][e], vertices, groups);
-                    for (int i = n_corners;
-                         order == 2 && dimension == dim && i < n_nodes;
+                    for (int i = n_corners; order == 2 && dimension == dim &&
+                                            wants_middle_nodes && i < n_nodes;
                          ++i)
                       add_middle_node(
                         vertices,
@@ -210,10 +215,84 @@ namespace dealflux::internal
           }
       }
 
-      static void
-      set_vertices(const std::vector<unsigned int> &corners,
-                   typename CoarseMesh<dim>::Cell  &cell)
+      /** Give the nodes of a flat surface their coordinates within it. */
+      void
+      turn_into_plane()
       {
+        const auto node = [this](const unsigned int v) {
+          return Point<3>(coordinates[3 * std::size_t(v)],
+                          coordinates[3 * std::size_t(v) + 1],
+                          coordinates[3 * std::size_t(v) + 2]);
+        };
+        std::vector<unsigned int> used;
+        Tensor<1, 3>              normal;
+        for_each_element(2,
+                         [&](const std::size_t,
+                             const std::vector<unsigned int> &v,
+                             const Groups &) {
+                           const Tensor<1, 3> area =
+                             cross_product_3d(node(v[2]) - node(v[0]),
+                                              node(v.back()) - node(v[1]));
+                           normal += (area * normal < 0 ? -0.5 : 0.5) * area;
+                           used.insert(used.end(), v.begin(), v.end());
+                         });
+        const double size    = std::sqrt(normal.norm());
+        const auto   is_flat = [&](const Tensor<1, 3> &direction,
+                                 const double        tolerance) {
+          return std::none_of(
+            used.begin(), used.end(), [&](const unsigned int v) {
+              return std::abs((node(v) - node(used[0])) * direction) >
+                     tolerance * size;
+            });
+        };
+        if (!(size > 0) || is_flat(Tensor<1, 3>({0., 0., 1.}), 1e-8))
+          return;
+        normal /= normal.norm();
+        if (!is_flat(normal, 1e-5))
+          refuse(file_name,
+                 " has surface elements that do not lie in one plane, and no "
+                 "volume elements.");
+
+        // The first axis is level, and the second climbs.
+        const bool   is_level = std::hypot(normal[0], normal[1]) < 1e-5;
+        Tensor<1, 3> level(
+          {is_level ? 1 : normal[1], is_level ? 0 : -normal[0], 0.});
+        level /= std::copysign(
+          level.norm(),
+          level[std::abs(level[0]) >= std::abs(level[1]) ? 0 : 1]);
+        Tensor<1, 3> up = cross_product_3d(normal, level);
+        up /= std::copysign(up.norm(), up[is_level ? 1 : 2]);
+        for (unsigned int v = 0; v < mesh.vertices.size(); ++v)
+          {
+            mesh.vertices[v][0] = level * node(v);
+            mesh.vertices[v][1] = up * node(v);
+          }
+        const Tensor<1, 3> zero;
+        notices.push_back(
+          message(file_name,
+                  " is flat, and is solved in its plane: x runs along (",
+                  level + zero,
+                  "), and y along (",
+                  up + zero,
+                  ")."));
+      }
+
+      void
+      set_vertices(const std::vector<unsigned int> &corners,
+                   typename CoarseMesh<dim>::Cell  &cell) const
+      {
+        if constexpr (dim == 3)
+          if (has_solids && corners.size() < 8)
+            {
+              static constexpr unsigned int as_hexahedron[3][8] = {
+                {0, 1, 2, 2, 3, 3, 3, 3},
+                {0, 1, 3, 2, 4, 4, 4, 4},
+                {0, 1, 2, 2, 3, 4, 5, 5}};
+              for (unsigned int v = 0; v < 8; ++v)
+                cell.vertices[v] =
+                  corners[as_hexahedron[corners.size() - 4][v]];
+              return;
+            }
         // Gmsh walks around a quadrilateral; deal.II goes row by row.
         cell.is_simplex = corners.size() == dim + 1;
         for (unsigned int v = 0; v < corners.size(); ++v)
@@ -254,6 +333,7 @@ namespace dealflux::internal
       void
       read_cells()
       {
+        wants_middle_nodes = !has_solids;
         // In the order of the element tags. Format 2.2 repeats an element for
         // each group.
         std::map<std::size_t, std::pair<typename CoarseMesh<dim>::Cell, Groups>>
@@ -273,12 +353,11 @@ namespace dealflux::internal
             auto &[cell, all_groups] = by_tag[first->second];
             all_groups.insert(groups.begin(), groups.end());
             set_vertices(vertices, cell);
-            for (unsigned int v = 0; v < vertices.size(); ++v)
-              {
-                lowest_z = std::min(lowest_z, coordinates[3 * vertices[v] + 2]);
-                highest_z =
-                  std::max(highest_z, coordinates[3 * vertices[v] + 2]);
-              }
+            if (std::adjacent_find(key.begin(), key.end()) != key.end())
+              refuse(file_name,
+                     ": the element ",
+                     tag,
+                     " has a node twice, and is flat or not convex.");
           });
         require_feasible_size(by_tag.size(), "The mesh of " + file_name);
 
@@ -286,20 +365,13 @@ namespace dealflux::internal
         for (auto &[tag, entry] : by_tag)
           {
             auto &cell = entry.first;
-            area += mesh.geometry(cell).volume();
-            if (!mesh.geometry(cell).is_convex() &&
-                (dim == 3 || highest_z == lowest_z))
+            if (!is_sound(mesh.geometry(cell)))
               refuse(file_name,
                      ": the element ",
                      tag,
                      " at (",
                      mesh.geometry(cell).center(),
                      ") is flat or not convex.");
-            if (dim == 3 &&
-                cell.is_simplex != by_tag.begin()->second.first.is_simplex)
-              refuse(file_name,
-                     " has both tetrahedra and hexahedra, which cannot share a "
-                     "face.");
             make_right_handed(mesh, cell);
             cell.material_id = regions.id_of(entry.second);
             cell.origin      = mesh.cells.size();
@@ -307,6 +379,40 @@ namespace dealflux::internal
             element_tags.push_back(tag);
           }
         mesh.regions = regions.parts(notices);
+      }
+
+      static bool
+      is_sound(const CellGeometry<dim> &cell)
+      {
+        if (cell.collapsed == Collapsed::no)
+          return cell.is_convex();
+        const auto patches = face_patches(cell);
+        return cell.volume() > 0 &&
+               std::all_of(
+                 patches.begin(), patches.end(), [&](const Patch<dim> &face) {
+                   return face.area.norm() == 0 ||
+                          face.area * (face.center - cell.center()) >
+                            1e-3 * cell.volume();
+                 });
+      }
+
+      /** Prisms or pyramids, or both tetrahedra and hexahedra. */
+      static bool
+      needs_polyhedra()
+      {
+        std::vector<int> types;
+        gmsh::model::mesh::getElementTypes(types, 3);
+        std::set<int> counts;
+        for (const int type : types)
+          {
+            std::string         name;
+            std::vector<double> places;
+            int                 ignored = 0, n_corners = 0;
+            gmsh::model::mesh::getElementProperties(
+              type, name, ignored, ignored, ignored, places, n_corners);
+            counts.insert(n_corners);
+          }
+        return counts.size() > 1 || counts.count(5) + counts.count(6) > 0;
       }
 
       void
@@ -340,7 +446,8 @@ namespace dealflux::internal
       void
       orient_edges()
       {
-        if (std::any_of(mesh.cells.begin(),
+        if (has_solids ||
+            std::any_of(mesh.cells.begin(),
                         mesh.cells.end(),
                         [](const auto &cell) { return cell.is_simplex; }))
           return;
@@ -418,8 +525,8 @@ namespace dealflux::internal
       std::unordered_map<std::size_t, unsigned int> vertex_of_tag;
       MiddleNodes<dim>                              middle_nodes;
       int                                           highest_order = 1;
-      double area = 0, lowest_z = std::numeric_limits<double>::max(),
-             highest_z = std::numeric_limits<double>::lowest();
+      const bool has_solids         = needs_polyhedra();
+      bool       wants_middle_nodes = false;
     };
 
     bool
@@ -434,9 +541,10 @@ namespace dealflux::internal
   MeshFile
   read_gmsh(const std::string &bytes, const std::string &file_name)
   {
-    const GmshHeader header = check_gmsh_sections(bytes, file_name);
-    GmshSession      session;
-    session.open(bytes, file_name, header);
+    GmshSession       session;
+    const std::string plain  = as_plain_gmsh(bytes);
+    const GmshHeader  header = check_gmsh_sections(plain, file_name);
+    session.open(plain, file_name, header);
 
     MeshFile file;
     if (has_elements(3))

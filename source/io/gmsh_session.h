@@ -56,6 +56,23 @@ namespace dealflux::internal
       }
   }
 
+  /** The entries of a section in format 4.0. The last word of a header counts
+   * them. */
+  inline std::string
+  without_block_headers(std::string_view lines)
+  {
+    std::string entries;
+    for (double left = 0; !lines.empty();)
+      if (const std::string_view line = trimmed(take_line(lines)); left >= 1)
+        {
+          entries.append(line) += '\n';
+          --left;
+        }
+      else
+        left = to_number(line.substr(line.find_last_of(" \t") + 1)).value_or(0);
+    return entries;
+  }
+
   /** Gmsh trusts a file's counts, so look at them first. */
   inline GmshHeader
   check_gmsh_sections(const std::string &bytes, const std::string &file_name)
@@ -64,13 +81,13 @@ namespace dealflux::internal
     take_word(header, " \t\r\n");
     const std::string_view version = take_word(header, " \t\r\n");
     if (const double number = to_number(version).value_or(0);
-        !(number >= 2 && number < 3) && number != 4.1)
+        !(number >= 2 && number < 3) && number != 4 && number != 4.1)
       refuse(file_name,
              " has the Gmsh format ",
              internal::in_quotes(version),
              ". Save it as 2.2 or 4.1.");
     const GmshFormat format =
-      version == "4.1" ? GmshFormat::four : GmshFormat::two;
+      version[0] == '4' ? GmshFormat::four : GmshFormat::two;
     const bool is_binary         = take_word(header, " \t\r\n") == "1";
     const bool has_binary_counts = is_binary && format == GmshFormat::four;
 
@@ -88,7 +105,7 @@ namespace dealflux::internal
         std::string_view rest =
           std::string_view(bytes).substr(start, end - start);
         take_line(rest);
-        for (std::size_t i = 0; i < (version == "4.1" ? 2 : 1); ++i)
+        for (std::size_t i = 0; i < (format == GmshFormat::four ? 2 : 1); ++i)
           {
             std::uint64_t binary = 0;
             rest.copy(reinterpret_cast<char *>(&binary),
@@ -108,7 +125,10 @@ namespace dealflux::internal
             if (is_binary && format == GmshFormat::two && section == "Elements")
               result.n_unchecked_elements = count;
           }
-        if (!is_binary)
+        if (!is_binary && to_number(version) == 4.)
+          check_tags(
+            without_block_headers(rest), section, GmshFormat::two, file_name);
+        else if (!is_binary)
           check_tags(rest, section, format, file_name);
       }
     return result;

@@ -27,8 +27,11 @@ namespace dealflux
         " is neither a Gmsh mesh, which begins with $MeshFormat, nor an "
         "Eclipse grid, which has SPECGRID or DIMENS and a slash.");
 
-    const internal::EclipseDeck deck =
-      internal::parse_eclipse(std::move(text), path);
-    return {internal::eclipse_grid(deck), deck.rock(), deck.length_unit};
+    internal::EclipseDeck deck = internal::parse_eclipse(std::move(text), path);
+    CoarseMesh<3>         mesh = internal::eclipse_grid(deck);
+    RockProperties        rock = deck.rock();
+    if (internal::has_closed_axes(mesh, rock))
+      make_polyhedral(mesh);
+    return {std::move(mesh), std::move(rock), deck.length_unit};
   }
 } // namespace dealflux

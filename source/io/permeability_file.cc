@@ -1,4 +1,4 @@
-#include <dealflux/grid/distribution.h>
+
 #include <dealflux/io/permeability_file.h>
 
 #include <cctype>
@@ -178,60 +178,6 @@ namespace dealflux
       RockProperties      rock;
     };
 
-    template <int dim>
-    std::shared_ptr<const CoarseCellValues<dim>>
-    distribute_arrays(const Triangulation<dim> &triangulation,
-                      const CoarseMesh<dim>    &mesh,
-                      const std::vector<const std::vector<double> *> &arrays,
-                      const char                                     *name)
-    {
-      const MPI_Comm communicator = internal::communicator_of(triangulation);
-      std::vector<double> values;
-      internal::collectively(communicator, [&] {
-        if (Utilities::MPI::this_mpi_process(communicator) == 0)
-          for (const auto &cell : mesh.cells)
-            for (const std::vector<double> *const array : arrays)
-              {
-                if (cell.origin >= array->size())
-                  internal::refuse("The ",
-                                   name,
-                                   " has ",
-                                   array->size(),
-                                   " values, too few for the mesh.");
-                values.push_back((*array)[cell.origin]);
-              }
-      });
-      return std::make_shared<const CoarseCellValues<dim>>(
-        triangulation, values, arrays.size());
-    }
-
-    /** In the frame of the unrefined cell, so that refinement keeps the rock.
-     */
-    Tensor<2, 3>
-    along_layers(Triangulation<3>::cell_iterator cell, const double *const k)
-    {
-      const Tensor<2, 3> identity = unit_symmetric_tensor<3>();
-      if (k[0] == k[1] && k[1] == k[2])
-        return k[0] * identity;
-
-      while (cell->level() > 0)
-        cell = cell->parent();
-      const auto         geometry = internal::CellGeometry<3>::of(cell);
-      const Tensor<2, 3> edges =
-        transpose(geometry.jacobian(geometry.shape->center));
-      const auto onto = [](Tensor<1, 3> axis) {
-        // Entry by entry, so that it is exact along a coordinate axis.
-        const double length = axis.norm();
-        for (unsigned int d = 0; d < 3; ++d)
-          axis[d] /= length;
-        return outer_product(axis, axis);
-      };
-      const Tensor<1, 3> normal = cross_product_3d(edges[0], edges[1]);
-      return k[2] * onto(normal) +
-             (k[0] == k[1] ? k[0] * (identity - onto(normal)) :
-                             k[0] * onto(edges[0]) +
-                               k[1] * onto(cross_product_3d(normal, edges[0])));
-    }
   } // namespace
 
   RockProperties
@@ -249,63 +195,29 @@ namespace dealflux
     if (!internal::looks_like_eclipse(text))
       return PlainArrayReader(path.string(), shape, dim).read(text);
 
-    RockProperties rock =
-      internal::parse_eclipse(std::move(text), path, shape).rock();
+    const internal::EclipseDeck deck =
+      internal::parse_eclipse(std::move(text), path, shape);
+    if (const auto keyword = deck.connection_keyword();
+        keyword || deck.find("MINPVV") != nullptr)
+      internal::refuse(
+        path.string(),
+        " has ",
+        keyword.value_or("MINPV"),
+        ". That changes the flow, and belongs in the file of the mesh.");
+    for (const char *const name : {"MULTPV", "PORV"})
+      if (const auto *const values = deck.find(name))
+        for (std::size_t cell = 0; cell < values->size(); ++cell)
+          if ((*values)[cell] == 0 && deck.is_active(cell))
+            internal::refuse(path.string(),
+                             ": a zero in ",
+                             name,
+                             " makes ",
+                             deck.describe(cell),
+                             " inactive, and belongs in the file of the mesh.");
+    RockProperties rock = deck.rock();
     if (rock.permeability[0].empty())
       internal::refuse(path.string(), " has no PERMX.");
     return rock;
   }
 
-  template <int dim>
-  TensorField<dim>
-  permeability_field(const Triangulation<dim> &triangulation,
-                     const CoarseMesh<dim>    &mesh,
-                     const RockProperties     &rock)
-  {
-    std::vector<const std::vector<double> *> arrays;
-    for (unsigned int d = 0; d < dim; ++d)
-      arrays.push_back(
-        &rock.permeability[rock.permeability[d].empty() ? 0 : d]);
-    const auto values =
-      distribute_arrays(triangulation, mesh, arrays, "permeability");
-    if constexpr (dim == 3)
-      if (Utilities::MPI::broadcast(
-            internal::communicator_of(triangulation),
-            int(mesh.is_eclipse_grid && rock.is_from_keywords),
-            0) != 0)
-        return [values](const typename TensorField<dim>::Cell &cell) {
-          return along_layers(cell, (*values)(cell));
-        };
-    return [values](const typename TensorField<dim>::Cell &cell) {
-      const double *const diagonal = (*values)(cell);
-      Tensor<2, dim>      K;
-      for (unsigned int d = 0; d < dim; ++d)
-        K[d][d] = diagonal[d];
-      return K;
-    };
-  }
-
-  template <int dim>
-  ScalarField<dim>
-  porosity_field(const Triangulation<dim> &triangulation,
-                 const CoarseMesh<dim>    &mesh,
-                 const RockProperties     &rock)
-  {
-    return [values = distribute_arrays(
-              triangulation, mesh, {&rock.porosity}, "porosity")](
-             const typename ScalarField<dim>::Cell &cell) {
-      return *(*values)(cell);
-    };
-  }
-
-#define INSTANTIATE(dim)                                                       \
-  template TensorField<dim> permeability_field(const Triangulation<dim> &,     \
-                                               const CoarseMesh<dim> &,        \
-                                               const RockProperties &);        \
-  template ScalarField<dim> porosity_field(const Triangulation<dim> &,         \
-                                           const CoarseMesh<dim> &,            \
-                                           const RockProperties &)
-  INSTANTIATE(2);
-  INSTANTIATE(3);
-#undef INSTANTIATE
 } // namespace dealflux

@@ -81,6 +81,18 @@ namespace dealflux::internal
         offsets.push_back(std::int64_t(connectivity.size()));
         types.push_back(type);
       };
+      if (cell.collapsed != Collapsed::no)
+        {
+          // The vertices and the type of VTK's wedge, pyramid and tetrahedron.
+          static const std::array<std::pair<std::vector<int>, std::uint8_t>, 3>
+            solids                     = {{{{0, 2, 1, 4, 6, 5}, 13},
+                                           {{0, 1, 3, 2, 4}, 14},
+                                           {{0, 1, 2, 4}, 10}}};
+          const auto &[vertices, type] = solids[int(cell.collapsed) - 1];
+          for (const int v : vertices)
+            connectivity.push_back(first + v);
+          return close(type);
+        }
       const unsigned int n = degree + 1;
       for (unsigned int i = 0; i < at.size(); ++i)
         if (cell.shape->is_simplex)

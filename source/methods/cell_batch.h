@@ -3,6 +3,7 @@
 
 #include <boost/container/static_vector.hpp>
 
+#include "base/dense.h"
 #include "base/simd.h"
 #include "problem/mobility.h"
 
@@ -47,6 +48,37 @@ namespace dealflux::internal
     Number     *data;
     std::size_t n;
   };
+
+  /**
+   * Eliminate the flux u and the cell potential p from
+   * mass u = traces (p - lambda) and outflows = traces^T u. Destroys both
+   * matrices. Of the mass matrix it reads, and of S it fills, the upper half.
+   */
+  template <typename Number>
+  void
+  eliminate_interior(Number *const                mass,
+                     Number *const                traces,
+                     const CondensedCell<Number> &cell)
+  {
+    const std::size_t         n = cell.n;
+    const DenseSystem<Number> system{mass, traces, n, n};
+    system.eliminate_definite();
+    system.add_schur_complement(cell.data);
+
+    Number total{};
+    for (std::size_t i = 0; i < n; ++i)
+      {
+        for (std::size_t j = 0; j < n; ++j)
+          cell.beta(i) += cell.S(std::min(i, j), std::max(i, j));
+        total += cell.beta(i);
+      }
+    cell.gamma() = 1. / total;
+    for (std::size_t i = 0; i < n; ++i)
+      cell.beta(i) /= total;
+    for (std::size_t i = 0; i < n; ++i)
+      for (std::size_t j = i; j < n; ++j)
+        cell.S(i, j) -= total * cell.beta(i) * cell.beta(j);
+  }
 
   /** Cells of one shape, which are condensed side by side. */
   struct CellBatch

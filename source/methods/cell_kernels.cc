@@ -45,36 +45,6 @@ namespace dealflux::internal
       });
     }
 
-    /**
-     * Eliminate the flux u and the cell potential p from
-     * mass u = traces (p - lambda) and outflows = traces^T u. Destroys both
-     * matrices. Of the mass matrix it reads, and of S it fills, the upper half.
-     */
-    void
-    eliminate_interior(Simd *const                mass,
-                       Simd *const                traces,
-                       const CondensedCell<Simd> &cell)
-    {
-      const std::size_t       n = cell.n;
-      const DenseSystem<Simd> system{mass, traces, n, n};
-      system.eliminate_definite();
-      system.add_schur_complement(cell.data);
-
-      Simd total{};
-      for (std::size_t i = 0; i < n; ++i)
-        {
-          for (std::size_t j = 0; j < n; ++j)
-            cell.beta(i) += cell.S(std::min(i, j), std::max(i, j));
-          total += cell.beta(i);
-        }
-      cell.gamma() = 1. / total;
-      for (std::size_t i = 0; i < n; ++i)
-        cell.beta(i) /= total;
-      for (std::size_t i = 0; i < n; ++i)
-        for (std::size_t j = i; j < n; ++j)
-          cell.S(i, j) -= total * cell.beta(i) * cell.beta(j);
-    }
-
     /** Shape functions of an element on the reference cell, at the points of a
      * rule. */
     template <int dim>
@@ -178,7 +148,8 @@ namespace dealflux::internal
       void
       condense(const FlatMesh<dim> &mesh,
                const Mobility<dim> &mobility,
-               const CellBatch     &batch) const override
+               const InterfaceTable<dim> &,
+               const CellBatch &batch) const override
       {
         condense_lanes<dim>(batch, [&](const CondensedCell<Simd> &result) {
           NodeMatrix<dim> mass, traces;
@@ -263,7 +234,8 @@ namespace dealflux::internal
       void
       condense(const FlatMesh<dim> &mesh,
                const Mobility<dim> &mobility,
-               const CellBatch     &batch) const override
+               const InterfaceTable<dim> &,
+               const CellBatch &batch) const override
       {
         const bool is_simplex = mesh.shape(batch.cells[0]).is_simplex;
         if (is_simplex || parametric)

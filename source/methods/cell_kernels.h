@@ -7,6 +7,7 @@
 #include <memory>
 
 #include "methods/cell_batch.h"
+#include "problem/interfaces.h"
 
 namespace dealflux::internal
 {
@@ -20,17 +21,24 @@ namespace dealflux::internal
     /** Fill the results, which are zero; of S, the upper half. Nodes are
      * ordered face by face. */
     virtual void
-    condense(const FlatMesh<dim> &mesh,
-             const Mobility<dim> &mobility,
-             const CellBatch     &batch) const = 0;
+    condense(const FlatMesh<dim>       &mesh,
+             const Mobility<dim>       &mobility,
+             const InterfaceTable<dim> &interfaces,
+             const CellBatch           &batch) const = 0;
 
-    FaceSpace        face_space = FaceSpace::constant;
-    MobilitySampling sampling   = MobilitySampling::pointwise;
+    FaceSpace        face_space      = FaceSpace::constant;
+    MobilitySampling sampling        = MobilitySampling::pointwise;
+    bool             takes_polyhedra = false;
   };
 
   template <int dim>
   std::unique_ptr<CellKernel<dim>>
   make_cell_kernel(const Method method, const RotatedQ1 rotated_q1);
+
+  /** For cells with any number of faces: mimetic, or else two-point. */
+  template <int dim>
+  std::unique_ptr<CellKernel<dim>>
+  make_polyhedral_kernel(const Method method);
 } // namespace dealflux::internal
 
 #endif

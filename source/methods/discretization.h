@@ -24,6 +24,13 @@ namespace dealflux::internal
     virtual MobilitySampling
     sampling() const = 0;
 
+    /** Whether K may be zero along an axis of a cell. */
+    virtual bool
+    takes_closed_axes() const
+    {
+      return false;
+    }
+
     /** Null unless the solution is made of polynomials. */
     virtual const CellSpace<dim> *
     cell_space() const
@@ -33,7 +40,9 @@ namespace dealflux::internal
 
     /** How far a unit source lifts an owned cell above its faces' unknowns. */
     virtual double
-    cell_resistance(const Mobility<dim> &, const unsigned int) const
+    cell_resistance(const Mobility<dim> &,
+                    const InterfaceTable<dim> &,
+                    const unsigned int) const
     {
       return 0;
     }

@@ -1,9 +1,9 @@
 #include "methods/equivalent_radius.h"
 
-#include <dealflux/methods/darcy_solver.h>
-
 #include <deal.II/grid/grid_generator.h>
 #include <deal.II/grid/grid_tools.h>
+
+#include "methods/solver_core.h"
 
 namespace dealflux::internal
 {
@@ -155,7 +155,9 @@ namespace dealflux::internal
 
     template <int dim>
     double
-    measure_log_radius(const Method method, const CrossSection &section)
+    measure_log_radius(const Method        method,
+                       const bool          on_polyhedra,
+                       const CrossSection &section)
     {
       Triangulation<dim> lattice;
       make_lattice(section, lattice);
@@ -165,8 +167,8 @@ namespace dealflux::internal
       options.solver.tolerance              = 1e-6;
       options.solver.mass_balance_tolerance = 1e-4;
       options.on_warning                    = nullptr;
-      DarcySolver<dim>     solver(lattice, method, options);
-      const FlatMesh<dim> &mesh = solver.internal_mesh();
+      SolverCore<dim> solver(nullptr, lattice, method, options, on_polyhedra);
+      const FlatMesh<dim> &mesh = *solver.mesh;
 
       const auto vertical = [&](const Point<2> &unit_point) {
         Point<dim> start, end;
@@ -192,53 +194,55 @@ namespace dealflux::internal
             [exact = LineSource(section)](const Point<dim> &x) {
               return exact({x[0], x[1]});
             });
-      return -solver.solve(problem).pressure(
+      solver.assemble(problem, false);
+      return -solver.solve({}).pressure(
         mesh.iterator(vertical({0.25, 0.25}).at(0).cell));
     }
   } // namespace
 
   template <int dim>
   WellCalibration
-  measured_calibration(const Method method)
+  measured_calibration(const Method method, const bool on_polyhedra)
   {
-    const auto log_radius = [method,
-                             known = std::map<std::vector<long>, double>()](
-                              CrossSection section) mutable {
-      // Cells that agree to a thousandth share one experiment. It is made for
-      // the rounded numbers, so that it does not matter which came first.
-      std::vector<long> key     = {section.is_triangle ? 1 : 0};
-      const auto        rounded = [&](const double value, const double step) {
-        return step * double(key.emplace_back(std::lround(value / step)));
-      };
-      const double slope =
-        rounded(section.second_edge[0] / section.second_edge[1], 1e-3);
-      section.second_edge[1] =
-        std::exp(rounded(std::log(section.second_edge[1]), 1e-3));
-      section.second_edge[0] = slope * section.second_edge[1];
-      for (const unsigned int d : {0, 1})
-        section.position[d] = rounded(section.position[d], 1. / 32768);
-      for (RowEnd &end : section.ends)
-        {
-          key.push_back(long(end.wall));
-          end.distance = rounded(end.distance, 1. / 256);
-        }
-      // Only the rotated Q1 element feels the direction along the well.
-      const bool needs_3d = dim == 3 && method == Method::mixed_fv;
-      if (needs_3d)
-        section.thickness =
-          std::exp(rounded(std::log(section.thickness), 1e-2));
+    const auto log_radius =
+      [method, on_polyhedra, known = std::map<std::vector<long>, double>()](
+        CrossSection section) mutable {
+        // Cells that agree to a thousandth share one experiment. It is made for
+        // the rounded numbers, so that it does not matter which came first.
+        std::vector<long> key     = {section.is_triangle ? 1 : 0};
+        const auto        rounded = [&](const double value, const double step) {
+          return step * double(key.emplace_back(std::lround(value / step)));
+        };
+        const double slope =
+          rounded(section.second_edge[0] / section.second_edge[1], 1e-3);
+        section.second_edge[1] =
+          std::exp(rounded(std::log(section.second_edge[1]), 1e-3));
+        section.second_edge[0] = slope * section.second_edge[1];
+        for (const unsigned int d : {0, 1})
+          section.position[d] = rounded(section.position[d], 1. / 32768);
+        for (RowEnd &end : section.ends)
+          {
+            key.push_back(long(end.wall));
+            end.distance = rounded(end.distance, 1. / 256);
+          }
+        // Only the rotated Q1 element feels the direction along the well.
+        const bool needs_3d = dim == 3 && method == Method::mixed_fv;
+        if (needs_3d)
+          section.thickness =
+            std::exp(rounded(std::log(section.thickness), 1e-2));
 
-      if (known.count(key) == 0)
-        known.emplace(key,
-                      needs_3d ? measure_log_radius<3>(method, section) :
-                                 measure_log_radius<2>(method, section));
-      return known.at(key);
-    };
-    return {log_radius, {}};
+        if (known.count(key) == 0)
+          known.emplace(key,
+                        needs_3d ?
+                          measure_log_radius<3>(method, on_polyhedra, section) :
+                          measure_log_radius<2>(method, on_polyhedra, section));
+        return known.at(key);
+      };
+    return {log_radius, {}, method == Method::two_point};
   }
 
   template WellCalibration
-  measured_calibration<2>(const Method);
+  measured_calibration<2>(const Method, const bool);
   template WellCalibration
-  measured_calibration<3>(const Method);
+  measured_calibration<3>(const Method, const bool);
 } // namespace dealflux::internal

@@ -15,7 +15,7 @@ namespace dealflux::internal
    */
   template <int dim>
   WellCalibration
-  measured_calibration(const Method method);
+  measured_calibration(const Method method, const bool on_polyhedra);
 } // namespace dealflux::internal
 
 #endif

@@ -25,6 +25,28 @@ namespace dealflux::internal
               }
         }
     }
+
+    /** Put the resistance @p r in series with the node @p k. */
+    void
+    add_resistance(const CondensedCell<double> &cell,
+                   const std::size_t            k,
+                   const double                 r)
+    {
+      const double passed = 1 / (1 + r * cell.S(k, k));
+      cell.gamma() += r * passed * cell.beta(k) * cell.beta(k);
+      for (std::size_t i = 0; i < cell.n; ++i)
+        if (const double factor = r * passed * cell.S(k, i); i != k)
+          {
+            cell.beta(i) -= factor * cell.beta(k);
+            for (std::size_t j = 0; j < cell.n; ++j)
+              if (j != k)
+                cell.S(i, j) -= factor * cell.S(k, j);
+          }
+      cell.beta(k) *= passed;
+      for (std::size_t i = 0; i < cell.n; ++i)
+        cell.S(i, k) = cell.S(k, i) *= passed;
+      make_exactly_conservative(cell);
+    }
   } // namespace
 
   template <int dim>
@@ -35,7 +57,12 @@ namespace dealflux::internal
     , stride(CondensedCell<double>::storage(
         CellShape<dim>::get(!mesh.has_hypercubes).n_faces *
         FaceBasis<dim>::get(kernel->face_space, !mesh.has_hypercubes).size()))
-  {}
+  {
+    for (unsigned int c = 0; mesh.is_polyhedral && c <= mesh.n_owned; ++c)
+      starts.push_back(c == 0 ? 0 :
+                                starts.back() + CondensedCell<double>::storage(
+                                                  n_nodes(c - 1)));
+  }
 
   template <int dim>
   MobilitySampling
@@ -46,17 +73,14 @@ namespace dealflux::internal
 
   template <int dim>
   double
-  Hybrid<dim>::cell_resistance(const Mobility<dim> &sampled,
-                               const unsigned int   cell) const
+  Hybrid<dim>::cell_resistance(const Mobility<dim>       &sampled,
+                               const InterfaceTable<dim> &interfaces,
+                               const unsigned int         cell) const
   {
-    const CellShape<dim> &shape = mesh.shape(cell);
-    std::vector<double>   storage(stride);
-    CellBatch             batch{1, {{cell}}, {}};
-    batch.results[0] = {
-      storage.data(),
-      std::size_t(shape.n_faces) *
-        FaceBasis<dim>::get(kernel->face_space, shape.is_simplex).size()};
-    kernel->condense(mesh, sampled, batch);
+    std::vector<double> storage(CondensedCell<double>::storage(n_nodes(cell)));
+    CellBatch           batch{1, {{cell}}, {}};
+    batch.results[0] = {storage.data(), n_nodes(cell)};
+    kernel->condense(mesh, sampled, interfaces, batch);
     return batch.results[0].gamma();
   }
 
@@ -86,10 +110,15 @@ namespace dealflux::internal
     };
 
     ports.clear();
-    for (unsigned int f = 0; f < mesh.shape(cell).n_faces; ++f)
+    for (const unsigned int face : mesh.faces_of(cell))
       for (unsigned int k = 0; k < basis.size(); ++k)
-        ports.given.push_back(
-          unknowns.trace(problem, mesh.cell_faces[cell][f], basis, k, add));
+        if (problem.topology.roles[face] == FaceRole::sealed)
+          {
+            add(unknowns.first_on_sealed(mesh, face, cell) + k, 1.);
+            ports.given.push_back(0);
+          }
+        else
+          ports.given.push_back(unknowns.trace(problem, face, basis, k, add));
   }
 
   template <int dim>
@@ -113,10 +142,22 @@ namespace dealflux::internal
   void
   Hybrid<dim>::condense(const unsigned int begin, const unsigned int end)
   {
-    const auto empty = [this](CellBatch &batch) {
-      kernel->condense(mesh, *this->mobility, batch);
+    const Topology<dim> &topology = this->problem->topology;
+    const auto           empty    = [&](CellBatch &batch) {
+      kernel->condense(mesh, *this->mobility, topology.interfaces, batch);
       for (unsigned int lane = 0; lane < batch.size; ++lane)
-        make_exactly_conservative(batch.results[lane]);
+        {
+          const CondensedCell<double> &cell = batch.results[lane];
+          make_exactly_conservative(cell);
+          const auto        faces = mesh.faces_of(batch.cells[lane]);
+          const std::size_t per_face = cell.n / faces.size();
+          for (std::size_t k = 0; !topology.resistances.empty() && k < cell.n;
+               ++k)
+            if (const double r = topology.interfaces.resistance_towards(
+                  faces.begin()[k / per_face], batch.cells[lane]);
+                r > 0)
+              add_resistance(cell, k, double(per_face) * r);
+        }
       batch.size = 0;
     };
 
@@ -124,13 +165,9 @@ namespace dealflux::internal
     for (unsigned int c = begin; c < end; ++c)
       if (this->problem->topology.is_active[c])
         {
-          const CellShape<dim> &shape = mesh.shape(c);
-          CellBatch            &batch = batches[shape.is_simplex];
-          batch.cells[batch.size]     = c;
-          batch.results[batch.size]   = {
-              &cells[c * stride],
-              std::size_t(shape.n_faces) *
-                this->unknowns->basis(shape.is_simplex).size()};
+          CellBatch &batch          = batches[mesh.shape(c).is_simplex];
+          batch.cells[batch.size]   = c;
+          batch.results[batch.size] = {&cells[start_of(c)], n_nodes(c)};
           if (++batch.size == simd_width)
             empty(batch);
         }
@@ -146,7 +183,7 @@ namespace dealflux::internal
                          std::vector<double> &matrix,
                          std::vector<double> &rhs) const
   {
-    const CondensedCell<const double> cell{&cells[c * stride],
+    const CondensedCell<const double> cell{&cells[start_of(c)],
                                            ports.given.size()};
     const CellSources<dim>            sources(
       *this->problem, c, cell.gamma(), this->pin(c));
@@ -177,7 +214,7 @@ namespace dealflux::internal
   void
   Hybrid<dim>::condense_all()
   {
-    cells = large_array(mesh.n_owned * stride, 0.);
+    cells = large_array(start_of(mesh.n_owned), 0.);
     if (this->mobility->calls_field())
       condense(0, mesh.n_owned);
     else
@@ -222,7 +259,7 @@ namespace dealflux::internal
         if (!problem.topology.is_active[c])
           continue;
         find_ports(c, ports);
-        const CondensedCell<const double> cell{&cells[c * stride],
+        const CondensedCell<const double> cell{&cells[start_of(c)],
                                                ports.given.size()};
         ports.evaluate(recovery.x, recovery.data_factor, potentials);
 
@@ -255,8 +292,9 @@ namespace dealflux::internal
 
         const FaceBasis<dim> &basis =
           this->unknowns->basis(mesh.shape(c).is_simplex);
-        for (std::size_t f = 0; f < mesh.shape(c).n_faces; ++f)
-          if (const unsigned int face = mesh.cell_faces[c][f];
+        const auto faces = mesh.faces_of(c);
+        for (std::size_t f = 0; f < faces.size(); ++f)
+          if (const unsigned int face = faces.begin()[f];
               problem.topology.active_side(face) == c)
             {
               this->add_flux(

@@ -17,11 +17,34 @@ namespace dealflux::internal
     MobilitySampling
     sampling() const override;
 
+    bool
+    takes_closed_axes() const override
+    {
+      return kernel->takes_polyhedra;
+    }
+
     double
-    cell_resistance(const Mobility<dim> &sampled,
-                    const unsigned int   cell) const override;
+    cell_resistance(const Mobility<dim>       &sampled,
+                    const InterfaceTable<dim> &interfaces,
+                    const unsigned int         cell) const override;
 
   private:
+    std::size_t
+    n_nodes(const unsigned int cell) const
+    {
+      return mesh.faces_of(cell).size() *
+             FaceBasis<dim>::get(kernel->face_space,
+                                 mesh.shape(cell).is_simplex)
+               .size();
+    }
+
+    /** Where an owned cell begins in cells. */
+    std::size_t
+    start_of(const unsigned int cell) const
+    {
+      return starts.empty() ? cell * stride : starts[cell];
+    }
+
     /** The nodes of a cell's faces. */
     void
     find_ports(const unsigned int cell, Ports &ports) const;
@@ -64,6 +87,8 @@ namespace dealflux::internal
     /** A CondensedCell for each owned cell, kept for the recovery. */
     std::vector<double> cells;
     std::size_t         stride = 0;
+    /** In place of the stride, for polyhedra. */
+    std::vector<std::size_t> starts;
   };
 } // namespace dealflux::internal
 

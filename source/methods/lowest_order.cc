@@ -160,8 +160,9 @@ namespace dealflux::internal
                       flow.face_flux(face, shape.n_face_vertices));
 
         // On a closed face that would leave round-off.
-        if (role == FaceRole::flux &&
-            problem->loads.moments(face) == typename FaceBasis<dim>::Values{})
+        if (role == FaceRole::sealed ||
+            (role == FaceRole::flux &&
+             problem->loads.moments(face) == typename FaceBasis<dim>::Values{}))
           std::fill_n(flux, flow.flux_stride, 0.);
         else
           add_flux(flow,

@@ -15,24 +15,31 @@ namespace dealflux
                                  "hybrid-rt",
                                  "hybrid-bdm",
                                  "mixed-fv",
-                                 "automatic"};
+                                 "automatic",
+                                 "two-point"};
     return names[static_cast<unsigned int>(method)];
   }
 
   Method
   method_from_string(const std::string &name)
   {
+    for (const Method method : {Method::automatic, Method::two_point})
+      if (name == to_string(method))
+        return method;
     std::string known = to_string(Method::automatic);
-    if (name == known)
-      return Method::automatic;
     for (const Method method : all_methods)
       {
         if (name == to_string(method))
           return method;
         known += ", " + to_string(method);
       }
-    internal::refuse(
-      "There is no method \"", name, "\". The methods are ", known, '.');
+    internal::refuse("There is no method \"",
+                     name,
+                     "\". The methods are ",
+                     known,
+                     ", ",
+                     to_string(Method::two_point),
+                     '.');
   }
 
   std::string
@@ -66,6 +73,8 @@ namespace dealflux
   {
     if (method != Method::automatic)
       return method;
+    if (quality.is_polyhedral)
+      return Method::mimetic;
     if (degree > 1)
       return quality.is_rough ? Method::hybrid_rt : Method::multipoint;
     // In 2D mimetic costs about as much as the nonsymmetric method, and unlike
@@ -115,6 +124,9 @@ namespace dealflux
     if (options.degree > 1)
       return internal::order_warning<dim>(quality, method, options.degree);
 
+    // Whether two-point fluxes are consistent depends on K, so a solve tells.
+    if (quality.is_polyhedral || method == Method::two_point)
+      return std::nullopt;
     const bool needs_parallelograms =
       method == Method::multipoint ||
       (method == Method::mixed_fv &&

@@ -15,10 +15,12 @@ namespace dealflux::internal
   SolverCore<dim>::SolverCore(const Mapping<dim>       *mapping,
                               const Triangulation<dim> &triangulation,
                               const Method              asked,
-                              const Options            &options)
+                              const Options            &options,
+                              const bool                as_polyhedra)
     : asked(asked)
     , options(options)
     , mapping(mapping != nullptr ? mapping->clone() : nullptr)
+    , as_polyhedra(as_polyhedra)
   {
     const SolverOptions &solver = options.solver;
     if (!(solver.tolerance > 0 && solver.tolerance < 1) ||
@@ -51,6 +53,8 @@ namespace dealflux::internal
   Method
   SolverCore<dim>::best_for(const MeshQuality &cells) const
   {
+    if (has_resistances && asked == Method::automatic)
+      return Method::mimetic;
     // Curved cells have the methods of a higher degree.
     return choose_method<dim>(cells, asked, needs_polynomials() ? 2 : 1);
   }
@@ -79,15 +83,41 @@ namespace dealflux::internal
 
   template <int dim>
   void
+  SolverCore<dim>::check(const Method chosen) const
+  {
+    if (mesh->is_polyhedral && chosen != Method::mimetic &&
+        chosen != Method::two_point)
+      refuse(
+        "The method ",
+        to_string(chosen),
+        " cannot take a mesh with faults, pinch-outs, multipliers, prisms or "
+        "pyramids. Use mimetic, which automatic chooses, or two-point.");
+    if (has_resistances && needs_polynomials())
+      refuse("A resistance of faces needs degree 1 and straight cells.");
+    if (has_resistances && (chosen == Method::multipoint ||
+                            chosen == Method::multipoint_nonsymmetric))
+      refuse("The method ",
+             to_string(chosen),
+             " cannot take a resistance of faces. Use mimetic, which automatic "
+             "chooses, or another hybrid method.");
+    if (chosen == Method::two_point && needs_polynomials())
+      refuse("The method two-point has only degree 1, on straight cells.");
+  }
+
+  template <int dim>
+  void
   SolverCore<dim>::select(const Method chosen)
   {
+    check(chosen);
     if (discretization && chosen == method)
       return;
     problem.reset();
     linear_solver.reset();
     discretization.reset();
-    method      = chosen;
-    calibration = measured_calibration<dim>(method);
+    method = chosen;
+    const bool on_polyhedra =
+      mesh->is_polyhedral || as_polyhedra || method == Method::two_point;
+    calibration = measured_calibration<dim>(method, on_polyhedra);
     if (needs_polynomials() && options.source_rule != SourceRule::gauss)
       refuse("Only the source rule gauss serves above degree 1, or on curved "
              "cells.");
@@ -103,7 +133,9 @@ namespace dealflux::internal
         std::make_unique<Multipoint<dim>>(*mesh, method == Method::multipoint);
     else
       discretization = std::make_unique<Hybrid<dim>>(
-        *mesh, make_cell_kernel<dim>(method, options.rotated_q1));
+        *mesh,
+        on_polyhedra ? make_polyhedral_kernel<dim>(method) :
+                       make_cell_kernel<dim>(method, options.rotated_q1));
   }
 
 
@@ -144,12 +176,14 @@ namespace dealflux::internal
       data,
       rule == PermeabilityRule::automatic ? discretization->sampling() :
                   rule == PermeabilityRule::center ? MobilitySampling::center :
-                                                     MobilitySampling::mean);
+                                                     MobilitySampling::mean,
+      discretization->takes_closed_axes());
     const auto topology =
       std::make_shared<const Topology<dim>>(*mesh, data, *mobility);
     calibration.cell_resistance =
-      [this, &sampled = *mobility](const unsigned int cell) {
-        return discretization->cell_resistance(sampled, cell);
+      [this, &sampled = *mobility, &interfaces = topology->interfaces](
+        const unsigned int cell) {
+        return discretization->cell_resistance(sampled, interfaces, cell);
       };
     const WellSite<dim> site{
       *mesh, *mobility, [&](const unsigned int cell, const unsigned int f) {
@@ -177,6 +211,7 @@ namespace dealflux::internal
     if (!mesh->is_up_to_date())
       read_mesh(mesh->triangulation());
     Stopwatch watch;
+    has_resistances = bool(data.face_resistance);
     select(choice(prefers_symmetry));
 
     auto earlier = std::exchange(problem, nullptr);

@@ -18,11 +18,13 @@ namespace dealflux::internal
     using Guess =
       std::vector<std::pair<double, std::shared_ptr<const Iterate>>>;
 
-    /** @p mapping may be null. */
+    /** @p mapping may be null. @p as_polyhedra gives any mesh the mimetic
+     * method of a polyhedral one. */
     SolverCore(const dealii::Mapping<dim>       *mapping,
                const dealii::Triangulation<dim> &triangulation,
                const Method                      asked,
-               const Options                    &options);
+               const Options                    &options,
+               const bool                        as_polyhedra = false);
 
     // The linear solver calls back.
     SolverCore(const SolverCore &) = delete;
@@ -72,6 +74,10 @@ namespace dealflux::internal
     void
     read_mesh(const dealii::Triangulation<dim> &triangulation);
 
+    /** Refuses a method that cannot take the mesh or the resistances. */
+    void
+    check(const Method chosen) const;
+
     void
     select(const Method chosen);
 
@@ -98,6 +104,9 @@ namespace dealflux::internal
 
     std::unique_ptr<const dealii::Mapping<dim>> mapping;
     WellCalibration                             calibration;
+    const bool                                  as_polyhedra;
+    /** Of the latest problem. */
+    bool has_resistances = false;
     /** Of the linear solver's unknowns. */
     std::weak_ptr<const void> numbering;
     /** Reading the mesh counts towards the first assembly. */

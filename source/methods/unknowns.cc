@@ -23,9 +23,15 @@ namespace dealflux::internal
       switch (problem.topology.roles[face])
         {
           case FaceRole::interior:
-            return on_faces && mesh.faces[face].cells[0] == cell &&
-                   mesh.global_index[cell] <
-                     mesh.global_index[mesh.faces[face].cells[1]];
+          case FaceRole::sealed:
+            {
+              const auto &cells = mesh.faces[face].cells;
+              if (!on_faces ||
+                  mesh.global_index[cell] >
+                    mesh.global_index[cells[1 - mesh.side_of(face, cell)]])
+                return 0;
+              return problem.topology.roles[face] == FaceRole::sealed ? 2 : 1;
+            }
           case FaceRole::flux:
             return on_faces;
           case FaceRole::interface:
@@ -51,19 +57,22 @@ namespace dealflux::internal
                           std::vector<unsigned int>  &of_face)
     {
       const FlatMesh<dim> &mesh = *problem.mesh;
-      mesh.template exchange<unsigned int>(
-        max_faces<dim>,
-        [&](const unsigned int cell, unsigned int *numbers) {
-          for (unsigned int f = 0; f < mesh.shape(cell).n_faces; ++f)
-            numbers[f] = of_face[mesh.cell_faces[cell][f]];
-        },
-        [&](const unsigned int cell, const unsigned int *numbers) {
-          for (unsigned int f = 0; f < mesh.shape(cell).n_faces; ++f)
-            if (const unsigned int face = mesh.cell_faces[cell][f];
-                numbers[f] != none &&
-                problem.topology.roles[face] != FaceRole::unused)
-              of_face[face] = numbers[f];
-        });
+      if (mesh.is_polyhedral)
+        mesh.take_least(of_face);
+      else
+        mesh.template exchange<unsigned int>(
+          max_faces<dim>,
+          [&](const unsigned int cell, unsigned int *numbers) {
+            for (unsigned int f = 0; f < mesh.shape(cell).n_faces; ++f)
+              numbers[f] = of_face[mesh.cell_faces[cell][f]];
+          },
+          [&](const unsigned int cell, const unsigned int *numbers) {
+            for (unsigned int f = 0; f < mesh.shape(cell).n_faces; ++f)
+              if (const unsigned int face = mesh.cell_faces[cell][f];
+                  numbers[f] != none &&
+                  problem.topology.roles[face] != FaceRole::unused)
+                of_face[face] = numbers[f];
+          });
 
       const InterfaceTable<dim> &table = problem.topology.interfaces;
       std::vector<unsigned int>  of_pair(table.n_periodic_pairs, none);
@@ -123,12 +132,12 @@ namespace dealflux::internal
           of_cell[c] = std::exchange(n_owned, n_owned + per_cell);
     n_in_cells = n_owned;
     for (unsigned int c = 0; c < mesh.n_owned; ++c)
-      for (unsigned int f = 0; is_active[c] && f < mesh.shape(c).n_faces; ++f)
+      for (const unsigned int face : mesh.faces_of(c))
         if (const unsigned int sets =
-              n_owned_node_sets(problem, placement, c, mesh.cell_faces[c][f]);
+              is_active[c] ? n_owned_node_sets(problem, placement, c, face) : 0;
             sets > 0)
           {
-            of_face[mesh.cell_faces[c][f]] = n_owned;
+            of_face[face] = n_owned;
             n_owned += sets * per_face;
           }
     if (Utilities::MPI::this_mpi_process(mesh.communicator) == 0)
@@ -234,7 +243,8 @@ namespace dealflux::internal
   {
     return per_face * (roles[face] == FaceRole::interface ?
                          topology.interfaces.at(face).size() :
-                         1);
+                       roles[face] == FaceRole::sealed ? 2 :
+                                                         1);
   }
 
   template <int dim>
@@ -252,9 +262,12 @@ namespace dealflux::internal
           const double value = by_region[topology.regions.of_cell[c]];
           if (placement == UnknownPlacement::cells)
             std::fill_n(&shifts[of_cell[c]], per_cell, value);
-          for (unsigned int f = 0; f < topology.mesh.shape(c).n_faces; ++f)
-            if (const unsigned int face = topology.mesh.cell_faces[c][f];
-                of_face[face] < n)
+          for (const unsigned int face : topology.mesh.faces_of(c))
+            if (of_face[face] < n && roles[face] == FaceRole::sealed)
+              std::fill_n(&shifts[first_on_sealed(topology.mesh, face, c)],
+                          per_face,
+                          value);
+            else if (of_face[face] < n)
               std::fill_n(
                 &shifts[of_face[face]], n_nodes(topology, face), value);
         }

@@ -86,6 +86,20 @@ namespace dealflux::internal
       return jump;
     }
 
+    /** The two cells at a sealed face have their unknowns in the order of their
+     * numbers. */
+    unsigned int
+    first_on_sealed(const FlatMesh<dim> &mesh,
+                    const unsigned int   face,
+                    const unsigned int   cell) const
+    {
+      const unsigned int other =
+        mesh.faces[face].cells[1 - mesh.side_of(face, cell)];
+      return of_face[face] +
+             (mesh.global_index[cell] < mesh.global_index[other] ? 0 :
+                                                                   per_face);
+    }
+
     /** Add the shift of its region to each owned unknown. */
     void
     shift(const Topology<dim>       &topology,

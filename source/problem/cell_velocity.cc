@@ -1,5 +1,6 @@
 #include <dealflux/fe/fe_bdm_vertex.h>
 
+#include "grid/polyhedron.h"
 #include "problem/discrete_flow.h"
 
 namespace dealflux::internal
@@ -17,6 +18,21 @@ namespace dealflux::internal
   {
     const FlatMesh<dim> &mesh = *solution.internal_problem().mesh;
     const DiscreteFlow  &flow = solution.internal_flow();
+    if (mesh.is_polyhedral)
+      {
+        const Polyhedron<dim> polyhedron(mesh, cell);
+        Tensor<1, dim>        moment;
+        for (const auto &facet : polyhedron.facets)
+          if (facet.number < max_faces<dim>)
+            {
+              const double flux = outflow_through(mesh, flow, cell, facet.face);
+              moment += flux * facet.R;
+              face_fluxes[facet.number] += flux;
+              vertex_fluxes[facet.number].fill(face_fluxes[facet.number]);
+            }
+        in_polyhedron = invert(polyhedron.moments()) * moment;
+        return;
+      }
     for (unsigned int f = 0; f < geometry.shape->n_faces; ++f)
       {
         face_fluxes[f]      = outflow(mesh, flow, cell, f);
@@ -61,6 +77,9 @@ namespace dealflux::internal
   double
   CellVelocity<dim>::reference_divergence(const Point<dim> &p) const
   {
+    if (in_polyhedron)
+      return net_source / geometry.volume() *
+             std::abs(determinant(geometry.jacobian(p)));
     if (space == nullptr)
       return net_source / geometry.shape->volume;
     if (divergences.empty())
@@ -91,6 +110,8 @@ namespace dealflux::internal
   Tensor<1, dim>
   CellVelocity<dim>::lowest_order(const Point<dim> &p) const
   {
+    if (in_polyhedron)
+      return *in_polyhedron;
     const CellShape<dim> &shape = *geometry.shape;
     Tensor<1, dim>        value;
     for (unsigned int d = 0; d < dim; ++d)

@@ -108,6 +108,10 @@ namespace dealflux::internal
   {
     const FlatMesh<dim> &mesh = topology.mesh;
     bool                 fit  = true;
+    if (Utilities::MPI::logical_or(topology.resistances_of(problem) !=
+                                     topology.resistances,
+                                   mesh.communicator))
+      return false;
     collectively(mesh.communicator, [&] {
       const Integrator<dim> rules = integrator();
       for (unsigned int c = 0; fit && c < mesh.n_owned;

@@ -80,7 +80,19 @@ namespace dealflux::internal
     std::shared_ptr<const Iterate> iterate;
   };
 
-  /** The flux out of an owned cell through its face @p f. */
+  /** The flux out of an owned cell through one of FlatMesh::faces_of(). */
+  template <int dim>
+  inline double
+  outflow_through(const FlatMesh<dim> &mesh,
+                  const DiscreteFlow  &flow,
+                  const unsigned int   cell,
+                  const unsigned int   face)
+  {
+    return (mesh.faces[face].cells[0] == cell ? 1 : -1) *
+           flow.face_flux(face, mesh.shape(cell).n_face_vertices);
+  }
+
+  /** The flux out of an owned cell through all parts of its face @p f. */
   template <int dim>
   inline double
   outflow(const FlatMesh<dim> &mesh,
@@ -88,9 +100,13 @@ namespace dealflux::internal
           const unsigned int   cell,
           const unsigned int   f)
   {
-    return mesh.outward_sign(cell, f) *
-           flow.face_flux(mesh.cell_faces[cell][f],
-                          mesh.shape(cell).n_face_vertices);
+    if (!mesh.is_polyhedral)
+      return outflow_through(mesh, flow, cell, mesh.cell_faces[cell][f]);
+    double sum = 0;
+    for (const unsigned int face : mesh.faces_of(cell))
+      if (mesh.faces[face].numbers[mesh.side_of(face, cell)] == f)
+        sum += outflow_through(mesh, flow, cell, face);
+    return sum;
   }
 
   /** Collective. Sets the throughput and the balance errors. */
@@ -108,7 +124,8 @@ namespace dealflux::internal
                     const DiscreteFlow         &flow,
                     const unsigned int          cell);
 
-  /** The velocity of a solution within one owned cell, and its potential. */
+  /** The velocity of a solution within one owned cell, and its potential. In a
+   * polyhedron both are constant. */
   template <int dim>
   class CellVelocity
   {
@@ -165,8 +182,9 @@ namespace dealflux::internal
     push_forward(const dealii::Point<dim>     &unit_point,
                  const dealii::Tensor<1, dim> &value) const;
 
-    bool   has_vertex_fluxes;
-    double net_source;
+    std::optional<dealii::Tensor<1, dim>> in_polyhedron;
+    bool                                  has_vertex_fluxes;
+    double                                net_source;
     /** The coefficients of reference_divergence(), once that is asked for. */
     mutable std::vector<double> divergences;
   };

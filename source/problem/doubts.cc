@@ -1,6 +1,9 @@
 #include "problem/doubts.h"
 
+#include <boost/serialization/string.hpp>
+
 #include "base/mpi.h"
+#include "two_point.h"
 
 namespace dealflux::internal
 {
@@ -19,9 +22,8 @@ namespace dealflux::internal
         return std::nullopt;
       double net = 0;
       for (unsigned int c = 0; c < mesh.n_owned; ++c)
-        for (unsigned int f = 0; f < mesh.shape(c).n_faces; ++f)
-          net += std::abs(flow.face_flux(mesh.cell_faces[c][f],
-                                         mesh.shape(c).n_face_vertices));
+        for (const unsigned int face : mesh.faces_of(c))
+          net += std::abs(outflow_through(mesh, flow, c, face));
       const double share = std::numeric_limits<double>::epsilon() * gross /
                            Utilities::MPI::sum(net, mesh.communicator);
       if (!(share > 1e-3))
@@ -30,6 +32,48 @@ namespace dealflux::internal
                      "method's fluxes by ",
                      std::ceil(1e3 * share) / 10,
                      " %. Use multipoint, mimetic or hybrid-rt.");
+    }
+
+    /** A sentence on the cells where two-point fluxes are not consistent, if
+     * any. */
+    template <int dim>
+    std::optional<std::string>
+    two_point_warning(const Solution<dim> &solution)
+    {
+      if (solution.statistics().method != "two-point")
+        return std::nullopt;
+      const DiscreteProblem<dim> &problem = solution.internal_problem();
+      const FlatMesh<dim>        &mesh    = *problem.mesh;
+      double                      count = 0, worst = 0;
+      unsigned int                worst_cell = 0;
+      for (unsigned int c = 0; c < mesh.n_owned; ++c)
+        if (problem.topology.is_active[c])
+          {
+            const double defect =
+              two_point_defect(Polyhedron<dim>(mesh, c),
+                               problem.coefficients.mobility->typical(c));
+            count += defect > 0.01 ? 1 : 0;
+            if (defect > std::exchange(worst, std::max(worst, defect)))
+              worst_cell = c;
+          }
+      count = Utilities::MPI::sum(count, mesh.communicator);
+      if (count == 0)
+        return std::nullopt;
+      const unsigned int rank =
+        Utilities::MPI::min_max_avg(worst, mesh.communicator).max_index;
+      const std::string place = Utilities::MPI::broadcast(
+        mesh.communicator,
+        worst > 0 ? mesh.describe(worst_cell) : std::string(),
+        rank);
+      return message(
+        "Two-point fluxes are not consistent on this grid: in ",
+        std::size_t(count),
+        " of ",
+        solution.statistics().cells - solution.statistics().inactive_cells,
+        " cells they miss a linear pressure by more than 1 %, and most in the ",
+        place,
+        ". Refinement does not remove that error. The method automatic is "
+        "consistent.");
     }
 
     /** A sentence on the wells whose index is in doubt, if any. */
@@ -113,6 +157,7 @@ namespace dealflux::internal
     std::vector<std::string>    doubts  = problem.loads.warnings;
     for (const auto &warning :
          {round_off_warning(*problem.mesh, solution.internal_flow()),
+          two_point_warning(solution),
           well_warning(solution)})
       if (warning)
         doubts.push_back(*warning);

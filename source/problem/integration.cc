@@ -103,9 +103,11 @@ namespace dealflux::internal
 
     const Quadrature<dim> &points = cell_rules[geometry.shape->is_simplex];
     for (unsigned int q = 0; q < points.size(); ++q)
-      sum += points.weight(q) *
-             std::abs(determinant(geometry.jacobian(points.point(q)))) *
-             value_at(geometry.point(points.point(q)));
+      // The map of a polyhedron that is not convex folds over.
+      if (const double J = determinant(geometry.jacobian(points.point(q)));
+          J != 0)
+        sum += points.weight(q) * (mesh.is_polyhedral ? J : std::abs(J)) *
+               value_at(geometry.point(points.point(q)));
     return sum;
   }
 
@@ -121,24 +123,39 @@ namespace dealflux::internal
     const CellGeometry<dim>    geometry = mesh.geometry(cell);
     const auto                 vertices = mesh.face_vertices_in_cell(cell, f);
     const Quadrature<dim - 1> &points = face_rules[geometry.shape->is_simplex];
+    const auto                 value_at = [&](const Point<dim> &x) {
+      const double value = field(mesh.iterator(cell), x);
+      if (!std::isfinite(value))
+        refuse("The boundary value is not finite at (",
+               x,
+               "), on the ",
+               mesh.describe(cell),
+               '.');
+      return value;
+    };
+    if constexpr (dim == 3)
+      if (mesh.is_polyhedral)
+        {
+          // Means are by area here, and all vertices have the same.
+          const Patch<3> &patch = mesh.patches[face][0];
+          for (const auto &[x, share] :
+               rule_on_patch(geometry, f, patch, points))
+            action(x,
+                   value_at(x),
+                   Moments{{share / 4, share / 4, share / 4, share / 4}},
+                   patch.area.norm());
+          return;
+        }
     for (unsigned int q = 0; q < points.size(); ++q)
       {
         const Point<dim> p =
           geometry.shape->point_on_face(vertices, points.point(q));
-        const Point<dim> x     = geometry.point(p);
-        const double     value = field(mesh.iterator(cell), x);
-        if (!std::isfinite(value))
-          refuse("The boundary value is not finite at (",
-                 x,
-                 "), on the ",
-                 mesh.describe(cell),
-                 '.');
-
-        Moments weights =
+        const Point<dim> x = geometry.point(p);
+        Moments          weights =
           vertex_weights(geometry.shape->is_simplex, points.point(q));
         for (double &weight : weights)
           weight *= points.weight(q);
-        action(x, value, weights, geometry.area_vector(f, p).norm());
+        action(x, value_at(x), weights, geometry.area_vector(f, p).norm());
       }
   }
 

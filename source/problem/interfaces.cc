@@ -10,6 +10,8 @@ namespace dealflux::internal
     double
     area_of(const FlatMesh<dim> &mesh, const unsigned int face)
     {
+      if (mesh.is_polyhedral)
+        return mesh.patches[face][0].area.norm();
       static const Quadrature<dim - 1> rules[2] = {
         CellShape<dim>::get(false).face_rule(3),
         CellShape<dim>::get(true).face_rule(3)};
@@ -48,6 +50,42 @@ namespace dealflux::internal
           row.faces               = {{mesh.subfaces[link][child], face}};
           row.child               = child;
         }
+    for (unsigned int face = 0; face < mesh.contacts.size(); ++face)
+      if (const Contact &contact = mesh.contacts[face];
+          contact.kind != Contact::Kind::whole || contact.factor != 1)
+        row_for(face).factor = contact.factor;
+  }
+
+  template <int dim>
+  Interface &
+  InterfaceTable<dim>::row_for(const unsigned int face)
+  {
+    if (at(face).empty())
+      {
+        of_interior_face.resize(mesh.faces.size(), none);
+        of_interior_face[face] = rows.size();
+        rows.push_back({Interface::Kind::fault, {{face, none}}});
+      }
+    return rows[at(face).begin() - rows.data()];
+  }
+
+  template <int dim>
+  double
+  InterfaceTable<dim>::resistance_towards(const unsigned int face,
+                                          const unsigned int cell) const
+  {
+    // The fine side of a hanging face has all of it, and else each side half.
+    const FaceKind kind = mesh.faces[face].kind;
+    if ((kind != FaceKind::interior && kind != FaceKind::fine) ||
+        at(face).empty())
+      return 0;
+    const double resistance = at(face).front().resistance;
+    if (resistance == 0 || std::isinf(resistance))
+      return 0;
+    return (kind == FaceKind::fine ? 1 : 0.5) * resistance /
+           (mesh.is_polyhedral ?
+              mesh.patches[face][mesh.side_of(face, cell)].area.norm() :
+              area_of(mesh, face));
   }
 
   template <int dim>

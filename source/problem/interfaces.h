@@ -10,7 +10,8 @@ namespace dealflux::internal
   /**
    * A patch with potential unknowns of its own, which the cells on either side
    * see as a given potential: a sub-face of a hanging face, a pair of periodic
-   * faces, or a Robin face.
+   * faces, a Robin face, or a fault. That is an interior face that is an
+   * overlap, or has a multiplier or a resistance.
    */
   struct Interface
   {
@@ -18,7 +19,8 @@ namespace dealflux::internal
     {
       hanging,
       periodic,
-      robin
+      robin,
+      fault
     };
 
     Kind kind;
@@ -33,11 +35,13 @@ namespace dealflux::internal
     /** The same on all ranks, for a periodic pair. */
     unsigned int pair = none;
 
-    /** From the patch to the outside: its potential drop for a unit velocity.
-     */
+    /** The potential drop for a unit velocity: across the patch, or from it to
+     * the outside. */
     double resistance = 0;
     /** The potential of the face behind, less that of the patch. */
     double jump = 0;
+    /** Contact::factor. */
+    double factor = 1;
   };
 
   /** All interfaces at the cells that a rank knows, by their faces. */
@@ -47,12 +51,17 @@ namespace dealflux::internal
   public:
     using Range = boost::iterator_range<const Interface *>;
 
-    /** Enters the hanging faces. Refers to @p mesh. */
+    /** Enters the hanging faces, and the faults of a polyhedral mesh. Refers to
+     * @p mesh. */
     explicit InterfaceTable(const FlatMesh<dim> &mesh);
 
     /** For a boundary face, which is side 0 or 1 of @p interface. */
     void
     add(const unsigned int face, const unsigned int side, Interface interface);
+
+    /** The row of an interior or fine face, which is made if there is none. */
+    Interface &
+    row_for(const unsigned int face);
 
     /** One for each child of a coarse face, and else one or none. */
     Range
@@ -66,7 +75,8 @@ namespace dealflux::internal
           info.link * max_face_vertices<dim> :
         info.kind == FaceKind::fine ?
           mesh.faces[info.link].link * max_face_vertices<dim> + info.child :
-          none;
+        of_interior_face.empty() ? none :
+                                   of_interior_face[face];
       if (first == none)
         return {rows.data(), rows.data()};
       return {&rows[first],
@@ -77,6 +87,11 @@ namespace dealflux::internal
     /** Of the patch, for one of whose faces this rank has the cell. */
     double
     area(const Interface &interface) const;
+
+    /** The resistance between an owned cell and the unknowns on one of its
+     * faces. */
+    double
+    resistance_towards(const unsigned int face, const unsigned int cell) const;
 
     /** Of a Robin face: the flow for a unit potential drop. */
     double
@@ -98,7 +113,7 @@ namespace dealflux::internal
 
   private:
     const FlatMesh<dim>      &mesh;
-    std::vector<unsigned int> of_boundary_face;
+    std::vector<unsigned int> of_boundary_face, of_interior_face;
   };
 } // namespace dealflux::internal
 

@@ -25,7 +25,8 @@ namespace dealflux::internal
       add_point_source(point_source);
     shift_to_potential(problem, storage.level);
     balance_floating_regions(problem);
-    share_with_ghosts();
+    if (!mesh.is_polyhedral)
+      share_with_ghosts();
     if (coefficients.space != nullptr)
       finish_moments(storage);
 
@@ -111,17 +112,11 @@ namespace dealflux::internal
       source =
         integrator.over_cells(problem.source, topology.is_active, "source");
     for (const unsigned int face : topology.owned_boundary)
-      {
-        const unsigned int link = mesh.faces[face].link;
-        if (const auto condition =
-              problem.boundary.find(mesh.boundary_faces[link].id);
-            condition != problem.boundary.end())
-          boundary[link] =
-            topology.roles[face] == FaceRole::flux ?
-              integrator.over_face(condition->second.value, face) :
-              integrator.face_means(
-                condition->second.value, face, specific_weight);
-      }
+      if (const auto *const condition = topology.condition_at(problem, face))
+        boundary[mesh.faces[face].link] =
+          topology.roles[face] == FaceRole::flux ?
+            integrator.over_face(condition->value, face) :
+            integrator.face_means(condition->value, face, specific_weight);
   }
 
   template <int dim>

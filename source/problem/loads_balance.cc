@@ -24,8 +24,7 @@ namespace dealflux::internal
     std::vector<unsigned int> faces;
     for (const unsigned int face : topology.owned_boundary)
       if (is_floating(mesh.faces[face].cells[0]) &&
-          problem.boundary.count(
-            mesh.boundary_faces[mesh.faces[face].link].id) > 0)
+          topology.condition_at(problem, face) != nullptr)
         faces.push_back(face);
 
     // Visits every given inflow as (region, value, sign of an inflow).

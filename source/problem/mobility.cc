@@ -1,6 +1,7 @@
 #include "problem/mobility.h"
 
 #include "base/large_arrays.h"
+#include "grid/polyhedron.h"
 
 namespace dealflux::internal
 {
@@ -24,10 +25,41 @@ namespace dealflux::internal
     return true;
   }
 
+  namespace
+  {
+    /** Replace the zeros of @p K along a cell's axes, and return those as bits.
+     */
+    template <int dim>
+    std::uint8_t
+    fill_closed_axes(const CellGeometry<dim> &cell, SymmetricTensor<2, dim> &K)
+    {
+      if (cell.shape->is_simplex || cell.collapsed != Collapsed::no)
+        return 0;
+      const Tensor<2, dim> axes   = layer_axes(cell);
+      unsigned int         closed = 0;
+      double               least  = trace(K);
+      for (unsigned int d = 0; d < dim; ++d)
+        // Only a turned tensor has round-off in place of its zero.
+        if (const double round_off =
+              axes[d] * axes[d] == 1 && std::abs(axes[d][d]) == 1 ?
+                0 :
+                4e-15 * trace(K);
+            (K * axes[d]).norm() <= round_off)
+          closed |= 1U << d;
+        else
+          least = std::min(least, axes[d] * K * axes[d]);
+      for (unsigned int d = 0; d < dim; ++d)
+        if (((closed >> d) & 1U) != 0)
+          K += least * symmetrize(outer_product(axes[d], axes[d]));
+      return closed;
+    }
+  } // namespace
+
   template <int dim>
   Mobility<dim>::Mobility(const FlatMesh<dim>   &mesh,
                           const Problem<dim>    &problem,
-                          const MobilitySampling wanted)
+                          const MobilitySampling wanted,
+                          const bool             may_be_singular)
     : mesh(mesh)
     , permeability(problem.permeability)
     , inverse_viscosity(1 / problem.viscosity)
@@ -43,7 +75,9 @@ namespace dealflux::internal
     is_pointwise = sampling == MobilitySampling::pointwise;
     if (sampling == MobilitySampling::corners)
       corner_stride = 1;
-    if (permeability.get_variation() != Variation::constant)
+    if (may_be_singular && sampling == MobilitySampling::center)
+      closed_axes.resize(mesh.n_cells());
+    if (permeability.get_variation() != Variation::constant || may_be_singular)
       cell_stride = corner_stride == 0 ? 1 : max_vertices<dim>;
 
     values = large_array<Value>(
@@ -52,10 +86,17 @@ namespace dealflux::internal
       for (unsigned int c = 0;
            c < (cell_stride == 0 ? std::min(1U, mesh.n_owned) : mesh.n_owned);
            ++c)
-        sample(permeability, c, &values[c * cell_stride]);
+        {
+          std::uint8_t closed = 0;
+          sample(permeability, c, &values[c * cell_stride], closed);
+          if (closed != 0)
+            closed_axes[c] = closed;
+        }
     });
     if (cell_stride > 0)
       mesh.update_ghosts(values, cell_stride);
+    if (!closed_axes.empty())
+      mesh.update_ghosts(closed_axes);
 
     for (std::size_t i = 0; i < values.size() && has_diagonal_values; ++i)
       for (unsigned int k = dim; k < Value::n_independent_components; ++k)
@@ -66,14 +107,16 @@ namespace dealflux::internal
   void
   Mobility<dim>::sample(const TensorField<dim> &field,
                         const unsigned int      cell,
-                        Value *const            result) const
+                        Value *const            result,
+                        std::uint8_t           &closed) const
   {
     const CellGeometry<dim> geometry = mesh.geometry(cell);
     const Point<dim>        center   = geometry.center();
 
     unsigned int n_samples = 0, n_zero = 0;
     const auto   value_at = [&](const Point<dim> &x) {
-      const Value value = evaluate(field, cell, x, true);
+      const Value value =
+        evaluate(field, cell, x, true, closed_axes.empty() ? nullptr : &closed);
       ++n_samples;
       n_zero += value[0][0] == 0 ? 1 : 0;
       return value;
@@ -116,7 +159,8 @@ namespace dealflux::internal
   Mobility<dim>::evaluate(const TensorField<dim> &field,
                           const unsigned int      cell,
                           const Point<dim>       &x,
-                          const bool              may_vanish) const
+                          const bool              may_vanish,
+                          std::uint8_t *const     closed) const
   {
     const Tensor<2, dim> K = field(mesh.iterator(cell), x);
     Value                value;
@@ -131,6 +175,8 @@ namespace dealflux::internal
                           1e-10 * (std::abs(K[i][i]) + std::abs(K[j][j]));
         }
 
+    if (closed != nullptr && !is_zero && is_finite)
+      *closed = fill_closed_axes(mesh.geometry(cell), value);
     if (!(is_zero && may_vanish) &&
         !(is_finite && is_symmetric && is_positive_definite(value)))
       refuse("The permeability is not ",
@@ -141,7 +187,11 @@ namespace dealflux::internal
              mesh.describe(cell),
              ": K = [",
              K,
-             "].");
+             "].",
+             closed == nullptr && is_finite && determinant(K) == 0 ?
+               " The method two-point takes a zero along an axis of the cell, "
+               "as does mimetic on a polyhedral mesh." :
+               "");
     return value * inverse_viscosity;
   }
 
@@ -198,15 +248,17 @@ namespace dealflux::internal
                                   const unsigned int      cell) const
   {
     std::array<Value, max_vertices<dim>> samples;
+    std::uint8_t                         closed = 0;
     try
       {
-        sample(field, cell, samples.data());
+        sample(field, cell, samples.data(), closed);
       }
     catch (const ExcBadInput &)
       {
         return false;
       }
-    return std::equal(samples.begin(),
+    return (closed_axes.empty() || closed == closed_axes[cell]) &&
+           std::equal(samples.begin(),
                       samples.begin() + std::max<std::size_t>(1, cell_stride),
                       &at_corner(cell, 0));
   }

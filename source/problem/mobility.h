@@ -25,17 +25,42 @@ namespace dealflux::internal
   public:
     using Value = dealii::SymmetricTensor<2, dim>;
 
-    /** Collective. Refers to @p mesh, and copies what it needs of @p problem.
+    /**
+     * Collective. Refers to @p mesh, and copies what it needs of @p problem. If
+     * K @p may_be_singular, and is zero along one of a hypercube's
+     * layer_axes(), the two faces there are closed, and the least other value
+     * stands in.
      */
     Mobility(const FlatMesh<dim>   &mesh,
              const Problem<dim>    &problem,
-             const MobilitySampling sampling);
+             const MobilitySampling sampling,
+             const bool             may_be_singular = false);
 
     /** Whether K is not zero. Also for ghost cells. */
     bool
     is_active(const unsigned int cell) const
     {
       return at_corner(cell, 0)[0][0] != 0;
+    }
+
+    double
+    viscosity() const
+    {
+      return 1 / inverse_viscosity;
+    }
+
+    bool
+    may_close() const
+    {
+      return !closed_axes.empty();
+    }
+
+    /** Whether K is zero towards the face with the number @p f. Also for ghost
+     * cells. */
+    bool
+    is_closed(const unsigned int cell, const unsigned int f) const
+    {
+      return !closed_axes.empty() && ((closed_axes[cell] >> (f / 2)) & 1U) != 0;
     }
 
     /** Whether all stored values are. */
@@ -92,12 +117,14 @@ namespace dealflux::internal
     evaluate(const TensorField<dim>   &field,
              const unsigned int        cell,
              const dealii::Point<dim> &x,
-             const bool                may_vanish) const;
+             const bool                may_vanish,
+             std::uint8_t             *closed = nullptr) const;
 
     void
     sample(const TensorField<dim> &field,
            const unsigned int      cell,
-           Value                  *result) const;
+           Value                  *result,
+           std::uint8_t           &closed) const;
 
     const FlatMesh<dim> &mesh;
     TensorField<dim>     permeability;
@@ -108,6 +135,8 @@ namespace dealflux::internal
     std::size_t          cell_stride         = 0;
     std::size_t          corner_stride       = 0;
     std::vector<Value>   values;
+    /** As bits. Empty unless K may be singular. */
+    std::vector<std::uint8_t> closed_axes;
   };
 
   /** By Sylvester's criterion, at any scale. False if an entry is not finite.

@@ -54,7 +54,9 @@ namespace dealflux::internal
                 const AcrossWell<dim>   &product,
                 const Point<dim>        &on_axis)
   {
-    static const Quadrature<dim> rule = gauss_rule<dim>(true, 5);
+    static const Quadrature<dim> rules[2] = {gauss_rule<dim>(false, 5),
+                                             gauss_rule<dim>(true, 5)};
+    const Quadrature<dim>       &rule     = rules[cell.shape->is_simplex];
     // Keeps a quadrature point on the axis from dominating the logarithm.
     const double core =
       1e-3 * std::pow(cell.volume() * std::sqrt(determinant(product.metric)),
@@ -63,9 +65,11 @@ namespace dealflux::internal
     for (unsigned int q = 0; q < rule.size(); ++q)
       {
         const Tensor<1, dim> r = cell.point(rule.point(q)) - on_axis;
-        sum += rule.weight(q) * std::log(product(r, r) + core) / 2;
+        sum += rule.weight(q) *
+               std::abs(determinant(cell.jacobian(rule.point(q)))) *
+               std::log(product(r, r) + core) / 2;
       }
-    return std::exp(sum / cell.shape->volume);
+    return std::exp(sum / cell.volume());
   }
 
 
@@ -85,7 +89,7 @@ namespace dealflux::internal
       , cell(site.mesh.geometry(piece.cell))
       , K(site.mobility.typical(piece.cell))
       , product{invert(K), dim == 2 ? Tensor<1, dim>() : well.end - well.start}
-      , edges(transpose(cell.jacobian(cell.shape->center)))
+      , edges(edges_of(cell))
     {
       // In 3D, the edge along which the well crosses most cells comes last.
       std::iota(axes.begin(), axes.end(), 0U);
@@ -102,8 +106,7 @@ namespace dealflux::internal
     void
     add_walks(const FlatMesh<dim> &mesh, std::vector<RowWalk<dim>> &walks) const
     {
-      for (unsigned int i = 0; !cell.shape->is_simplex && i < max_faces<dim>;
-           ++i)
+      for (unsigned int i = 0; is_hypercube() && i < max_faces<dim>; ++i)
         {
           const unsigned int   d      = i / 2;
           const Tensor<1, dim> along  = invert(transpose(edges))[axes[d]];
@@ -143,7 +146,7 @@ namespace dealflux::internal
       CrossSection section{
         Tensor<1, 2>({x, y}),
         dim == 2 ? 1 : metric_length(edges[axes[dim - 1]]) / width(0),
-        cell.shape->is_simplex,
+        !is_hypercube(),
         lattice_position(),
         {}};
       log_radius = calibration.log_radius(section);
@@ -154,7 +157,7 @@ namespace dealflux::internal
       else
         add_walls(calibration, walks, section);
       log_radius += std::log(width(0));
-      if (dim == 3)
+      if (dim == 3 && is_hypercube())
         doubt_short_well(walks);
     }
 
@@ -167,6 +170,9 @@ namespace dealflux::internal
       Point<dim> p = piece.unit_point;
       for (const unsigned int d : {0, 1})
         p[axes[d]] = lattice_position()[d];
+      // From the reference triangle to the square.
+      if (cell.collapsed == Collapsed::prism && p[1] < 1)
+        p[0] /= 1 - p[1];
       return cell.point(p);
     }
 
@@ -174,6 +180,8 @@ namespace dealflux::internal
     Tensor<1, dim>
     misplacement() const
     {
+      if (cell.collapsed != Collapsed::no)
+        return cell.point(piece.unit_point) - apparent_position();
       Point<dim> p = piece.unit_point;
       for (const unsigned int d : {0, 1})
         if (!is_placed[d])
@@ -208,10 +216,31 @@ namespace dealflux::internal
     double                        doubt      = 0;
 
   private:
+    static Tensor<2, dim>
+    edges_of(const CellGeometry<dim> &cell)
+    {
+      Tensor<2, dim> edges = transpose(cell.jacobian(cell.shape->center));
+      if (cell.collapsed == Collapsed::prism)
+        {
+          edges[1] += edges[0];
+          edges[0] *= 2;
+        }
+      return edges;
+    }
+
+    bool
+    is_hypercube() const
+    {
+      return !cell.shape->is_simplex && cell.collapsed == Collapsed::no;
+    }
+
+    /** Or as good as one: a pyramid, or a prism that the well passes sideways.
+     */
     bool
     is_tetrahedron() const
     {
-      return dim == 3 && cell.shape->is_simplex;
+      return dim == 3 && !is_hypercube() &&
+             (cell.collapsed != Collapsed::prism || axes[dim - 1] != 2);
     }
 
     double
@@ -231,6 +260,16 @@ namespace dealflux::internal
     Point<2>
     lattice_position() const
     {
+      if (cell.collapsed == Collapsed::prism)
+        {
+          // Each of the three sides excludes the corner that faces it.
+          std::array<double, 3> is_left = {{1, 1, 1}};
+          for (const unsigned int f : piece.faces)
+            if (f < 3)
+              is_left[f == 2 ? 2 : 1 - f] = 0;
+          return Point<2>(is_left[1], is_left[2]) /
+                 (is_left[0] + is_left[1] + is_left[2]);
+        }
       Point<dim>   sum;
       unsigned int count = 0;
       for (unsigned int v = 0; v < cell.shape->n_vertices; ++v)

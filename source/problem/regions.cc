@@ -44,14 +44,16 @@ namespace dealflux::internal
   Regions
   find_regions(const FlatMesh<dim>             &mesh,
                const std::vector<std::uint8_t> &is_active,
+               const std::vector<bool>         &is_closed,
                const std::vector<std::pair<unsigned int, unsigned int>> &links)
   {
     // Find the pieces on this rank, then join the few pieces of all ranks.
     DisjointSets                             cells(mesh.n_owned);
     std::vector<std::array<unsigned int, 2>> edges;
-    for (const auto &face : mesh.faces)
-      if (const auto [a, b] = face.cells;
-          b != none && a < mesh.n_owned && is_active[a] && is_active[b])
+    for (unsigned int face = 0; face < mesh.faces.size(); ++face)
+      if (const auto [a, b] = mesh.faces[face].cells;
+          b != none && a < mesh.n_owned && is_active[a] && is_active[b] &&
+          (is_closed.empty() || !is_closed[face]))
         {
           if (b < mesh.n_owned)
             cells.unite(a, b);
@@ -113,9 +115,11 @@ namespace dealflux::internal
   template Regions
   find_regions(const FlatMesh<2> &,
                const std::vector<std::uint8_t> &,
+               const std::vector<bool> &,
                const std::vector<std::pair<unsigned int, unsigned int>> &);
   template Regions
   find_regions(const FlatMesh<3> &,
                const std::vector<std::uint8_t> &,
+               const std::vector<bool> &,
                const std::vector<std::pair<unsigned int, unsigned int>> &);
 } // namespace dealflux::internal

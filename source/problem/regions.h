@@ -16,13 +16,15 @@ namespace dealflux::internal
   };
 
   /**
-   * Collective. Active cells are connected across faces, and to all cells on
-   * any rank that are listed in @p links, as (key, owned cell), with their key.
+   * Collective. Active cells are connected across faces, unless @p is_closed
+   * has them, and to all cells on any rank that are listed in @p links, as
+   * (key, owned cell), with their key.
    */
   template <int dim>
   Regions
   find_regions(const FlatMesh<dim>             &mesh,
                const std::vector<std::uint8_t> &is_active,
+               const std::vector<bool>         &is_closed,
                const std::vector<std::pair<unsigned int, unsigned int>> &links);
 } // namespace dealflux::internal
 

@@ -64,7 +64,8 @@ namespace dealflux::internal
             return;
           }
         const auto [next, entry] = cell_behind(mesh, c, walk.face);
-        if (mesh.shape(next).is_simplex)
+        if (mesh.shape(next).is_simplex ||
+            mesh.geometry(next).collapsed != Collapsed::no)
           return;
 
         const CellGeometry<dim> cell = mesh.geometry(next);

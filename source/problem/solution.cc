@@ -1,6 +1,7 @@
 #include <dealflux/problem/solution.h>
 
 #include "base/mpi.h"
+#include "grid/polyhedron.h"
 #include "problem/doubts.h"
 
 namespace dealflux
@@ -127,8 +128,8 @@ namespace dealflux
       for (unsigned int c = 0, i = 0; c < mesh.n_owned; ++c)
         {
           double imbalance = -flow.net_source[c];
-          for (unsigned int f = 0; f < mesh.shape(c).n_faces; ++f)
-            imbalance += outflow(mesh, flow, c, f);
+          for (const unsigned int face : mesh.faces_of(c))
+            imbalance += outflow_through(mesh, flow, c, face);
           worst = std::isfinite(imbalance) ?
                     std::max(worst, std::abs(imbalance)) :
                     HUGE_VAL;
@@ -229,7 +230,7 @@ namespace dealflux
     for (const auto &[index, id] : mesh.boundary_faces)
       if (const auto &face = mesh.faces[index]; face.cells[0] < mesh.n_owned)
         fluxes[id] +=
-          internal::outflow(mesh, *flow, face.cells[0], face.numbers[0]);
+          internal::outflow_through(mesh, *flow, face.cells[0], index);
     for (auto &entry : fluxes)
       entry.second = Utilities::MPI::sum(entry.second, mesh.communicator);
 
@@ -282,12 +283,78 @@ namespace dealflux
   Solution<dim>::face_pressure(const Cell &cell, const unsigned int face) const
   {
     AssertIndexRange(face, cell->n_faces());
-    const unsigned int c     = problem->mesh->owned_index(cell);
-    const unsigned int index = problem->mesh->cell_faces[c][face];
-    return problem->topology.is_active[c] ?
-             flow->face_potential[index] +
-               problem->loads.datum(c, problem->mesh->face_center(index)) :
-             0;
+    double weighted = 0, area = 0;
+    if (problem->mesh->is_polyhedral)
+      {
+        for (const Passage &part : passages(cell))
+          if (part.face == face)
+            {
+              weighted += part.area.norm() * part.pressure;
+              area += part.area.norm();
+            }
+        return area > 0 ? weighted / area : pressure(cell);
+      }
+    const unsigned int c = problem->mesh->owned_index(cell);
+    return pressure_on(c, problem->mesh->cell_faces[c][face]);
+  }
+
+  template <int dim>
+  double
+  Solution<dim>::pressure_on(const unsigned int c,
+                             const unsigned int face) const
+  {
+    const internal::FlatMesh<dim> &mesh = *problem->mesh;
+    if (!problem->topology.is_active[c])
+      return 0;
+    return (problem->topology.roles[face] == internal::FaceRole::sealed ?
+              flow->potential[c] :
+              flow->face_potential[face]) +
+           problem->loads.datum(
+             c,
+             mesh.is_polyhedral ?
+               mesh.patches[face][mesh.side_of(face, c)].center :
+               mesh.face_center(face));
+  }
+
+  template <int dim>
+  std::vector<typename Solution<dim>::Passage>
+  Solution<dim>::passages(const Cell &cell) const
+  {
+    const internal::FlatMesh<dim>  &mesh = *problem->mesh;
+    const unsigned int              c    = mesh.owned_index(cell);
+    const internal::Polyhedron<dim> polyhedron(mesh, c);
+    std::vector<Passage>            result;
+    for (const auto &[N, R, index, f] : polyhedron.facets)
+      if (const auto &face = mesh.faces[index];
+          face.kind == internal::FaceKind::coarse)
+        for (unsigned int child = 0; child < internal::max_face_vertices<dim>;
+             ++child)
+          {
+            const unsigned int part = mesh.subfaces[face.link][child],
+                               fine = mesh.faces[part].cells[0];
+            const auto patch        = internal::face_patches(
+              mesh.geometry(fine))[mesh.faces[part].numbers[0]];
+            result.push_back({f,
+                              mesh.iterator(fine),
+                              -patch.area,
+                              patch.center,
+                              flow->subface_flux(mesh, index, child),
+                              pressure_on(c, index)});
+          }
+      else
+        {
+          const unsigned int other = face.cells[1 - mesh.side_of(index, c)];
+          result.push_back(
+            {f < internal::max_faces<dim> ? f : numbers::invalid_unsigned_int,
+             other == internal::none ?
+               std::nullopt :
+               std::optional<Cell>(mesh.iterator(other)),
+             N,
+             polyhedron.center + R,
+             internal::outflow_through(mesh, *flow, c, index),
+             pressure_on(c, index)});
+        }
+    return result;
   }
 
   template <int dim>

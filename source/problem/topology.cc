@@ -27,6 +27,14 @@ namespace dealflux::internal
           cell < mesh.n_owned && is_active[cell])
         owned_boundary.push_back(entry.face);
 
+    resistances = resistances_of(problem);
+    if (mesh.is_polyhedral || !resistances.empty() || mobility.may_close())
+      for (unsigned int face = 0; face < roles.size(); ++face)
+        is_closed.push_back((mesh.faces[face].cells[0] < mesh.n_owned ||
+                             mesh.faces[face].kind == FaceKind::fine) &&
+                            is_sealed(mobility, face));
+    has_barriers = Utilities::MPI::logical_or(has_barriers, mesh.communicator);
+
     collectively(mesh.communicator, [&] {
       for (unsigned int face = 0; face < roles.size(); ++face)
         if (mesh.faces[face].cells[0] < mesh.n_owned)
@@ -34,9 +42,11 @@ namespace dealflux::internal
     });
     for (const PeriodicBoundary &periodic : problem.periodic)
       seams.push_back(match_periodic_faces(periodic, problem.specific_weight));
-    share_faces_with_ghosts();
+    if (!mesh.is_polyhedral)
+      share_faces_with_ghosts();
 
     well_pieces = locate_wells(mesh, is_active, seams, problem.wells);
+    drop_closed_well_pieces(problem, mobility);
     for (const Well<dim> &well : problem.wells)
       has_given_rate.push_back(well.control == Well<dim>::Control::rate);
     connect_regions();
@@ -108,6 +118,108 @@ namespace dealflux::internal
   }
 
   template <int dim>
+  std::vector<double>
+  Topology<dim>::resistances_of(const Problem<dim> &problem) const
+  {
+    if (!problem.face_resistance)
+      return {};
+    std::vector<double> values(std::size_t(mesh.n_cells()) * max_faces<dim>);
+    collectively(mesh.communicator, [&] {
+      for (unsigned int c = 0; c < mesh.n_owned; ++c)
+        for (const unsigned int face : mesh.faces_of(c))
+          if (const unsigned int f =
+                mesh.faces[face].numbers[mesh.side_of(face, c)];
+              is_active[c] && f < max_faces<dim> &&
+              mesh.faces[face].kind != FaceKind::boundary)
+            {
+              const double value = problem.face_resistance(mesh.iterator(c), f);
+              if (!(value >= 0))
+                refuse("The resistance of the face ",
+                       f,
+                       " of the ",
+                       mesh.describe(c),
+                       " must be zero or more, not ",
+                       value,
+                       '.');
+              values[std::size_t(c) * max_faces<dim> + f] =
+                problem.viscosity * value;
+            }
+    });
+    mesh.update_ghosts(values, max_faces<dim>);
+    return values;
+  }
+
+  template <int dim>
+  bool
+  Topology<dim>::is_sealed(const Mobility<dim> &mobility,
+                           const unsigned int   index)
+  {
+    const auto resistance_of = [&](const typename FlatMesh<dim>::Face &face) {
+      double resistance = 0;
+      for (const unsigned int side : {0, 1})
+        if (const unsigned int c = face.cells[side], f = face.numbers[side];
+            c != none && f < max_faces<dim>)
+          resistance =
+            std::max(resistance,
+                     mobility.is_closed(c, f) ?
+                       HUGE_VAL :
+                     resistances.empty() ?
+                       0 :
+                       resistances[std::size_t(c) * max_faces<dim> + f]);
+      return resistance;
+    };
+
+    const auto &face = mesh.faces[index];
+    if (face.kind == FaceKind::coarse)
+      return std::all_of(mesh.subfaces[face.link].begin(),
+                         mesh.subfaces[face.link].end(),
+                         [&](const unsigned int child) {
+                           return std::isinf(resistance_of(mesh.faces[child]));
+                         });
+    const double resistance = resistance_of(face);
+    has_barriers |= resistance > 0;
+    if (resistance > 0 && face.kind != FaceKind::boundary)
+      interfaces.row_for(index).resistance = resistance;
+    return std::isinf(resistance) ||
+           (index < mesh.contacts.size() && mesh.contacts[index].factor == 0);
+  }
+
+  template <int dim>
+  void
+  Topology<dim>::drop_closed_well_pieces(const Problem<dim>  &problem,
+                                         const Mobility<dim> &mobility)
+  {
+    // Peaceman's index is zero with either permeability across the well.
+    const auto is_cut_off = [&](const WellPiece<dim> &piece) {
+      const CellGeometry<dim> cell = mesh.geometry(piece.cell);
+      const Well<dim>        &well = problem.wells[piece.well];
+      const Tensor<1, dim>    crossings =
+        dim == 2 ?
+             Tensor<1, dim>() :
+             invert(cell.jacobian(cell.shape->center)) * (well.end - well.start);
+      for (unsigned int d = 0; d < dim; ++d)
+        if (mobility.is_closed(piece.cell, 2 * d) &&
+            2 * crossings[d] * crossings[d] <= crossings.norm_square())
+          return true;
+      return false;
+    };
+    if (!has_barriers)
+      return;
+    well_pieces.erase(
+      std::remove_if(well_pieces.begin(), well_pieces.end(), is_cut_off),
+      well_pieces.end());
+    std::vector<double> counts(problem.wells.size());
+    for (const WellPiece<dim> &piece : well_pieces)
+      ++counts[piece.well];
+    sum_in_place(counts, mesh.communicator);
+    for (std::size_t w = 0; w < counts.size(); ++w)
+      if (counts[w] == 0)
+        refuse("The well \"",
+               problem.wells[w].name,
+               "\" meets only cells whose permeability across it is zero.");
+  }
+
+  template <int dim>
   FaceRole
   Topology<dim>::role_of(const Problem<dim> &problem, const unsigned int index)
   {
@@ -116,6 +228,12 @@ namespace dealflux::internal
     const auto  unless_shut = [&](const bool there, const FaceRole role) {
       return !here ? FaceRole::unused : there ? role : FaceRole::flux;
     };
+
+    const bool is_shut = !is_closed.empty() && is_closed[index];
+    if (is_shut && face.kind != FaceKind::interior)
+      return unless_shut(false, FaceRole::flux);
+    if (is_shut && here && is_active[face.cells[1]])
+      return FaceRole::sealed;
 
     if (face.kind == FaceKind::interior)
       return !here && is_active[face.cells[1]] ?
@@ -127,11 +245,13 @@ namespace dealflux::internal
       {
         unsigned int n_active = 0;
         for (const unsigned int child : mesh.subfaces[face.link])
-          n_active += is_active[mesh.faces[child].cells[0]];
+          n_active += is_active[mesh.faces[child].cells[0]] &&
+                      !std::isinf(interfaces.at(child).front().resistance);
         if (here && n_active % max_face_vertices<dim> != 0)
           refuse("The ",
                  mesh.describe(face.cells[0]),
-                 " has both active and inactive cells behind one hanging face, "
+                 " has both active and inactive cells, or open and sealed "
+                 "parts, behind one hanging face, "
                  "which is not supported.");
         return unless_shut(n_active > 0, FaceRole::interface);
       }
@@ -177,7 +297,8 @@ namespace dealflux::internal
               local[side].push_back(face);
               all[side].push_back({mesh.face_center(face),
                                    mesh.points[mesh.faces[face].vertices[0]],
-                                   is_active[cell] != 0});
+                                   is_active[cell] != 0 &&
+                                     (is_closed.empty() || !is_closed[face])});
             }
         all[side] = concatenate(all[side], mesh.communicator);
         for (const Record &record : all[side])
@@ -292,7 +413,7 @@ namespace dealflux::internal
         links.emplace_back(has_given_rate.size() +
                              interfaces.at(face).front().pair,
                            mesh.faces[face].cells[0]);
-    regions = find_regions(mesh, is_active, links);
+    regions = find_regions(mesh, is_active, is_closed, links);
     if (regions.root.empty())
       refuse("The permeability is not positive definite in any cell: it is "
              "zero everywhere.");
@@ -310,6 +431,8 @@ namespace dealflux::internal
                          const Mobility<dim> &mobility) const
   {
     const unsigned int face = mesh.cell_faces[cell][f];
+    if (face == none || roles[face] == FaceRole::sealed)
+      return Wall::closed;
     if (roles[face] == FaceRole::flux || roles[face] == FaceRole::pressure)
       return roles[face] == FaceRole::flux ? Wall::closed : Wall::fixed;
     if (is_interface(face, Interface::Kind::periodic))

@@ -16,7 +16,10 @@ namespace dealflux::internal
     /** A given flux: zero on closed boundaries and beside inactive cells. */
     flux,
     pressure,
-    interface
+    interface,
+    /** An interior face that is closed between two active cells. Each has
+       unknowns on it. */
+    sealed
   };
 
   /** What is connected to what: the part of a Problem that lasts longest. */
@@ -37,6 +40,18 @@ namespace dealflux::internal
       return describe(problem) == description;
     }
 
+    /** Collective. For each face of each cell, or empty if @p problem gives
+     * none. */
+    std::vector<double>
+    resistances_of(const Problem<dim> &problem) const;
+
+    /** Whether more than the cells resists the flow anywhere. */
+    bool
+    has_faults() const
+    {
+      return mesh.is_polyhedral || has_barriers;
+    }
+
     /** The cell whose side of a face counts: the first, unless it is inactive.
      */
     unsigned int
@@ -53,6 +68,20 @@ namespace dealflux::internal
     {
       return roles[face] == FaceRole::interface &&
              interfaces.is_of_kind(face, kind);
+    }
+
+    /** The condition that acts on a boundary face, or null. Where K closes the
+     * face, only a flux does. */
+    const BoundaryCondition<dim> *
+    condition_at(const Problem<dim> &problem, const unsigned int face) const
+    {
+      const auto entry =
+        problem.boundary.find(mesh.boundary_faces[mesh.faces[face].link].id);
+      return entry == problem.boundary.end() ||
+                 (!is_closed.empty() && is_closed[face] &&
+                  entry->second.type != BoundaryCondition<dim>::Type::flux) ?
+               nullptr :
+               &entry->second;
     }
 
     /** For a face of an owned, active cell; empty if a cell lies behind it. */
@@ -78,6 +107,8 @@ namespace dealflux::internal
 
     Regions regions;
 
+    std::vector<double> resistances;
+
   private:
     static std::vector<double>
     describe(const Problem<dim> &problem);
@@ -85,8 +116,16 @@ namespace dealflux::internal
     void
     check(const Problem<dim> &problem) const;
 
+    /** Enters the face's resistance in the table. */
+    bool
+    is_sealed(const Mobility<dim> &mobility, const unsigned int face);
+
     FaceRole
     role_of(const Problem<dim> &problem, const unsigned int face);
+
+    void
+    drop_closed_well_pieces(const Problem<dim>  &problem,
+                            const Mobility<dim> &mobility);
 
     Seam<dim>
     match_periodic_faces(const PeriodicBoundary       &periodic,
@@ -99,6 +138,10 @@ namespace dealflux::internal
     share_faces_with_ghosts();
 
     const std::vector<double> description;
+    /** By face; empty if none is. */
+    std::vector<bool> is_closed;
+    /** On any rank: a face with a resistance, or one that is closed. */
+    bool has_barriers = false;
   };
 } // namespace dealflux::internal
 

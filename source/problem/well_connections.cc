@@ -1,5 +1,6 @@
 #include "problem/well_connections.h"
 
+#include "grid/polyhedron.h"
 #include "perforation.h"
 
 namespace dealflux::internal
@@ -105,7 +106,8 @@ namespace dealflux::internal
       if (std::abs(usable) < least)
         usable = least;
       doubt += usable - std::exchange(resistance, usable);
-      if (dim == 3 && perforation.cell.shape->is_simplex)
+      if (dim == 3 && (perforation.cell.shape->is_simplex ||
+                       perforation.cell.collapsed > Collapsed::prism))
         doubt += own;
 
       const Tensor<1, dim> misplacement =
@@ -114,6 +116,65 @@ namespace dealflux::internal
         connection.misplacement[d] = misplacement[d];
       connection.index = conductance / resistance;
       connection.doubt = doubt / conductance;
+    }
+
+    /**
+     * Peaceman's index along each axis of a hypercube, with the cell's sizes in
+     * plan and in depth. A slanted well has the root of the sum of their
+     * squares, each by the share of the cell that it crosses that way.
+     */
+    template <int dim>
+    double
+    peaceman_index(const WellSite<dim>  &site,
+                   const Well<dim>      &well,
+                   const CellPiece<dim> &piece)
+    {
+      const CellGeometry<dim> cell = site.mesh.geometry(piece.cell);
+      const Tensor<2, dim>    axes = layer_axes(cell),
+                           edges = transpose(cell.jacobian(cell.shape->center));
+      // In any other cell than a reservoir's, the sizes are the edges' lengths.
+      const bool is_layer =
+        dim == 3 && std::abs(axes[dim - 1][dim - 1]) > 0.75 &&
+        std::abs(edges[dim - 1][dim - 1]) > 0.1 * edges[dim - 1].norm();
+      std::array<double, 3> k{}, size = {{1, 1, 1}}, crossed = {{0, 0, 1}};
+      for (unsigned int d = 0; d < dim; ++d)
+        {
+          k[d]    = axes[d] * site.mobility.typical(piece.cell) * axes[d];
+          size[d] = !is_layer ? edges[d].norm() :
+                    d == 2    ? std::abs(edges[d][d]) :
+                                std::hypot(edges[d][0], edges[d][1]);
+          if (dim == 3)
+            crossed[d] =
+              piece.fraction * (invert(cell.jacobian(piece.unit_point)) *
+                                (well.end - well.start))[d];
+        }
+
+      double index = 0;
+      for (unsigned int d = 0; d < 3; ++d)
+        if (const unsigned int a = (d + 1) % 3, b = (d + 2) % 3;
+            std::abs(crossed[d]) > 1e-3 * std::hypot(crossed[a], crossed[b]))
+          {
+            const double ratio = std::sqrt(k[b] / k[a]);
+            const double radius =
+              0.28 *
+              std::sqrt(ratio * size[a] * size[a] + size[b] * size[b] / ratio) /
+              (std::sqrt(ratio) + 1 / std::sqrt(ratio));
+            const double resistance =
+              std::log(radius / well.radius) + well.skin;
+            if (!(resistance > 0))
+              refuse("The ",
+                     site.mesh.describe(piece.cell),
+                     " is too small for the radius and skin of the well \"",
+                     well.name,
+                     "\": ln(r0 / rw) + skin = ",
+                     resistance,
+                     '.');
+            index =
+              std::hypot(index,
+                         2 * numbers::PI * std::sqrt(k[a]) * std::sqrt(k[b]) *
+                           size[d] * crossed[d] / resistance);
+          }
+      return index;
     }
   } // namespace
 
@@ -149,8 +210,12 @@ namespace dealflux::internal
   {
     if (piece.faces.size() < 2)
       return piece.faces.empty() ? 2 * numbers::PI : numbers::PI;
-    const Tensor<1, dim> a = cell.area_vector(piece.faces[0], piece.unit_point),
-                         b = cell.area_vector(piece.faces[1], piece.unit_point);
+    const auto normal = [&](const unsigned int f) {
+      return cell.collapsed == Collapsed::no ?
+               cell.area_vector(f, piece.unit_point) :
+               face_patches(cell)[f].area;
+    };
+    const Tensor<1, dim> a = normal(piece.faces[0]), b = normal(piece.faces[1]);
     return std::acos(-(a * K * b) /
                      (std::sqrt(a * K * a) * std::sqrt(b * K * b)));
   }
@@ -198,11 +263,22 @@ namespace dealflux::internal
     const FlatMesh<dim>          &mesh = site.mesh;
     std::vector<Connection>       connections;
     std::vector<Perforation<dim>> perforations;
-    for (const WellPiece<dim> &piece : pieces)
-      {
-        connections.push_back({piece.cell, piece.well, 0., piece.jump});
-        perforations.emplace_back(site, wells[piece.well], piece);
-      }
+    std::vector<Connection>       as_in_flow;
+    collectively(mesh.communicator, [&] {
+      for (const WellPiece<dim> &piece : pieces)
+        if (calibration.follows_flow && piece.faces.empty() &&
+            !mesh.shape(piece.cell).is_simplex &&
+            mesh.geometry(piece.cell).collapsed == Collapsed::no)
+          as_in_flow.push_back({piece.cell,
+                                piece.well,
+                                peaceman_index(site, wells[piece.well], piece),
+                                piece.jump});
+        else
+          {
+            connections.push_back({piece.cell, piece.well, 0., piece.jump});
+            perforations.emplace_back(site, wells[piece.well], piece);
+          }
+    });
 
     std::vector<RowWalk<dim>> walks;
     std::vector<std::size_t>  first_walks;
@@ -228,6 +304,7 @@ namespace dealflux::internal
                   connections[i]);
     });
 
+    connections.insert(connections.end(), as_in_flow.begin(), as_in_flow.end());
     std::stable_sort(
       connections.begin(),
       connections.end(),

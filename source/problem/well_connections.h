@@ -62,6 +62,9 @@ namespace dealflux::internal
     /** Between an owned cell and its faces. It makes up for a negative index.
      */
     std::function<double(const unsigned int)> cell_resistance;
+    /** Whether a well inside a hypercube gets the index that OPM Flow gives it.
+     */
+    bool follows_flow = false;
   };
 
   /** A periodic translation, and what it adds to the potential. */

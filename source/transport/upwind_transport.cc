@@ -34,11 +34,11 @@ namespace dealflux
 
           if (flow.net_source[c] != 0)
             links.push_back({c, internal::none, -flow.net_source[c]});
-          for (unsigned int f = 0; f < mesh->shape(c).n_faces; ++f)
+          for (const unsigned int index : mesh->faces_of(c))
             {
-              const unsigned int index = mesh->cell_faces[c][f];
-              const auto        &face  = mesh->faces[index];
-              const double       flux  = internal::outflow(*mesh, flow, c, f);
+              const auto  &face = mesh->faces[index];
+              const double flux =
+                internal::outflow_through(*mesh, flow, c, index);
               if (const auto patches = interfaces.at(index); patches.size() > 1)
                 for (const internal::Interface &patch : patches)
                   links.push_back(

@@ -9,6 +9,26 @@ from program import METHODS, ProgramTest, read_array
 
 CASES = pathlib.Path(__file__).resolve().parent / "cases"
 BARRIER = 1 / (0.5 + 0.5 / 0.01)
+# The case, a boundary, its outflow, and the tolerance unless that is 1e-6.
+FILES = [
+    ("empty-layer-pinchout", "zmax", 1.5), ("empty-layer-without-pinch", "xmax", 1.8), ("fault-flow-along-strike", "ymax", 6),
+    ("fault-graded-layers", "xmax", 100.909090909), ("fault-half-throw-gravity", "xmax", 12),
+    ("fault-half-throw-multflt", "xmax", 4), ("fault-half-throw-vertical-flow", "zmax", 33.3333333333),
+    ("fault-half-throw", "xmax", 12), ("fault-sand-against-shale", "xmax", 0.99), ("fault-scissor", "xmax", 15),
+    ("fault-sloping", "xmax", 6), ("file-units-agree", "xmax", 0.8527017312), ("include-ended-early", "xmax", 8),
+    ("include-through-alias", "xmax", 2), ("minimum-pore-volume-pinch", "zmax", 15), ("minimum-pore-volume", "xmax", 30),
+    ("multflt-given-twice", "xmax", 0.25), ("multflt", "xmax", 0.32), ("multx-above-one", "xmax", 0.8),
+    ("multx-from-both-sides", "xmax", 0.111111111111), ("multx-minus", "xmax", 0.19512195122), ("multx", "xmax", 0.117647058824),
+    ("multy-minus", "ymax", 0.307692307692), ("multy", "ymax", 0.210526315789), ("multz-minus", "zmax", 0.347826086957),
+    ("multz-zero", "xmax", 1.8), ("multz", "zmax", 0.25), ("named-fault-without-throw", "xmax", 1.5),
+    ("net-to-gross-vertical-flow", "zmax", 6), ("net-to-gross", "xmax", 7), ("non-convex-cell", "zmax", 26),
+    ("pinch-thick-layer", "xmax", 1.6), ("pinch-thin-layer", "zmax", 15, 0.0001), ("pinchout-without-effect", "xmax", 2),
+    ("region-multiplier", "xmax", 0.1), ("size-vectors", "xmax", 14), ("skipped-lines", "xmax", 3),
+    ("slightly-stepped-tops", "xmax", 10, 0.0005), ("stepped-tops", "xmax", 10, 0.0005), ("text-after-keyword", "xmax", 1.5),
+    ("wedge-flow-across-edge", "zmax", 35), ("wedge-flow-along-edge", "ymax", 34), ("zero-vertical-permeability", "xmax", 1.6),
+    ("format-4.0", "outlet", 4.5), ("parametric-nodes-2.2", "outlet", 4.5), ("partitioned-2.2", "outlet", 4.5),
+    ("plane-tilted", "outlet", 4.5), ("plane-x-z", "outlet", 4.5), ("prisms", "xmax", 7), ("rounded-tops", "xmax", 0.32808),
+    ("sealing-layer", "xmax", 100)]
 
 
 class Cases(ProgramTest):
@@ -29,6 +49,31 @@ class Cases(ProgramTest):
                 for summary in self.summaries(name):
                     self.assert_close(summary["boundary_flux"][boundary], value, tolerance)
 
+    def test_files(self):
+        for name, boundary, value, *tolerance in FILES:
+            with self.subTest(name):
+                summary = self.solve(CASES / f"{name}.prm", f"Output/Directory = {self.output}")
+                self.assert_close(summary["boundary_flux"][boundary], value, *tolerance or [1e-6])
+
+    def test_refined_faults_on_three_ranks(self):
+        for name, boundary, value, *_ in FILES:
+            if name in ["fault-half-throw-multflt", "fault-scissor", "minimum-pore-volume-pinch", "multz-zero", "prisms",
+                        "wedge-flow-across-edge", "zero-vertical-permeability"]:
+                with self.subTest(name):
+                    summary = self.solve(CASES / f"{name}.prm", f"Output/Directory = {self.output}", "Mesh/Refinements = 2", ranks=3)
+                    self.assert_close(summary["boundary_flux"][boundary], value, 1e-6)
+
+    def test_two_point_has_the_errors_of_opm_flow(self):
+        for name, boundary, value in [("fault-half-throw-vertical-flow", "zmax", 33.88), ("fault-sloping", "xmax", 6.03),
+                                      ("wedge-flow-across-edge", "zmax", 35.18)]:
+            summary = self.solve(CASES / f"{name}.prm", f"Output/Directory = {self.output}", "Method = two-point")
+            self.assertEqual(round(summary["boundary_flux"][boundary], 2), value)
+            self.assertIn("not consistent", self.last.stderr)
+
+    def test_output_has_the_indices_of_the_cells(self):
+        self.solve(CASES / "minimum-pore-volume-pinch.prm", f"Output/Directory = {self.output}")
+        self.assertEqual([read_array(self.output / "solution.vtu", name)[::8] for name in "ijk"], [(1, 1), (1, 1), (1, 3)])
+
     def test_refinement_keeps_the_axes_of_an_eclipse_cell(self):
         for summary in self.summaries("rotated-grid", "Mesh/Refinements = 1"):
             self.assert_close(summary["boundary_flux"]["xmax"], 50, 1e-6)
@@ -36,7 +81,7 @@ class Cases(ProgramTest):
     def test_refusals(self):
         for name, word in [("deck-in-feet-parameters-in-metres", "FIELD"), ("grid-in-metres-deck-in-feet", "GRIDUNIT"),
                            ("isolated-regions", "ISOLNUM"), ("numerical-aquifer", "AQUNUM"), ("folded", "overlap"),
-                           ("repeated-element-number", "4711")]:
+                           ("repeated-element-number", "4711"), ("fault-connections-forbidden", "NONNC"), ("file-units-disagree", "FIELD")]:
             for ranks in [1, 3]:
                 self.refused(word, CASES / f"{name}.prm", ranks=ranks)
 

@@ -13,7 +13,7 @@ ENTITIES = [(1, 1, [1, 4], [(1, 4)]), (1, 1, [2, 4], [(3, 6)]), (1, 1, [3], [(2,
             (2, 3, [5], [(1, 2, 5, 4)]), (2, 2, [6], [(2, 3, 6), (2, 5, 6)])]
 
 
-def gmsh_file(version, binary, nodes=NODES, entities=ENTITIES, one_entity=False):
+def gmsh_file(version, binary, nodes=NODES, entities=ENTITIES, one_entity=False, partition=(), parametric=False):
     def record(layout, *values):
         return struct.pack("=" + layout, *values) if binary else (" ".join(map(str, values)) + "\n").encode()
 
@@ -27,9 +27,12 @@ def gmsh_file(version, binary, nodes=NODES, entities=ENTITIES, one_entity=False)
     if version == "2.2":
         rows = [(kind, group, 1 if one_entity else e + 1, element) for e, (_, kind, groups, elements) in enumerate(entities)
                 for group in groups for element in elements]
-        text += section("Nodes", f"{len(nodes)}\n".encode() + b"".join(record("i3d", n, *(x + (0,))[:3]) for n, x in nodes.items()))
+        text += section("ParametricNodes" if parametric else "Nodes", f"{len(nodes)}\n".encode() + b"".join(
+            record("i3d2id", n, *(x + (0,))[:3], 1, 1, 0.5) if parametric else record("i3d", n, *(x + (0,))[:3]) for n, x in nodes.items()))
+        n_tags = 2 + len(partition)
         return text + section("Elements", f"{len(rows)}\n".encode() + b"".join(
-            record(f"{6 + len(element)}i", *((kind, 1, 2, n + 1) if binary else (n + 1, kind, 2)), group, entity, *element)
+            record(f"{4 + n_tags + len(element)}i", *((kind, 1, n_tags, n + 1) if binary else (n + 1, kind, n_tags)),
+                   group, entity, *partition, *element)
             for n, (kind, group, entity, element) in enumerate(rows)))
 
     text += section("Entities", record("4Q", *(sum(e[0] == d for e in entities) for d in range(4))) + b"".join(
@@ -65,6 +68,23 @@ class Gmsh(ProgramTest):
         for binary in [False, True]:
             self.check(gmsh_file("2.2", binary, one_entity=True))
 
+    def test_partitions_and_parametric_nodes(self):
+        for binary in [False, True]:
+            self.check(gmsh_file("2.2", binary, partition=(2, 1, -2), parametric=True))
+
+    def test_all_solids_in_one_mesh(self):
+        # A cube, a prism beside it, a pyramid on the cube, and a tetrahedron on that.
+        points = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 0, 1), (1, 0, 1), (1, 1, 1), (0, 1, 1), (2, 0, 0), (2, 0, 1),
+                  (0.5, 0.5, 2), (0.5, -1, 1.5)]
+        entities = [(3, kind, [5], [element]) for kind, element in [
+            (5, (1, 2, 3, 4, 5, 6, 7, 8)), (6, (2, 3, 9, 6, 7, 10)), (7, (5, 6, 7, 8, 11)), (4, (5, 6, 11, 12))]]
+        mesh = self.write("solids.msh", gmsh_file("4.1", False, dict(enumerate(points, 1)), entities))
+        for refinements, cells in [(0, 4), (1, 34)]:
+            summary = self.solve(f"Mesh/File = {mesh}", f"Mesh/Refinements = {refinements}", "Boundary/Pressure = all: x - 2 * z",
+                                 "Permeability/Expression = 2; 1; 3", "Exact solution/Velocity = -2; 0; 6", ranks=1 + refinements)
+            self.assertEqual((summary["cells"], summary["regions"]), (cells, 1))
+            self.assertLess(summary["errors"]["flux_max"], 1e-9)
+
     def test_second_order_elements_get_a_notice(self):
         nodes = {1: (0, 0), 2: (1, 0), 3: (0, 1), 4: (0.5, -0.1), 5: (0.5, 0.5), 6: (0, 0.5)}
         mesh = self.write("curved.msh", gmsh_file("4.1", False, nodes, [(2, 9, [5], [(1, 2, 3, 4, 5, 6)])]))
@@ -93,7 +113,6 @@ class Gmsh(ProgramTest):
             return f"Mesh/File = {self.write('bad.msh', content)}"
 
         good = gmsh_file("2.2", False)
-        wedge = {n + 1: x for n, x in enumerate((x, y, z) for z in range(2) for x, y in [(0, 0), (1, 0), (0, 1)])}
         for ranks in [1, 2]:
             self.refused("truncated", mesh(good[:-40]), ranks=ranks)
             self.refused("damaged", mesh(good.replace(b"$Nodes\n7", b"$Nodes\n7000000000")), ranks=ranks)
@@ -107,7 +126,7 @@ class Gmsh(ProgramTest):
             place = content.rindex(record(last + 1), 0, content.rindex(b"\n$End") - 3 * struct.calcsize(tag))
             with self.subTest(version=version, binary=binary):
                 self.refused("the tag", mesh(content[:place] + record(last) + content[place + len(record(last)):]))
-        self.refused("Wedges and pyramids", mesh(gmsh_file("4.1", False, wedge, [(3, 6, [5], [(1, 2, 3, 4, 5, 6)])])))
+        self.refused("one plane", mesh(gmsh_file("2.2", False, {**NODES, 3: (2, 0, 0.1)})))
         self.refused("neither a Gmsh mesh", mesh("Point(1) = {0, 0, 0};"))
         self.refused('the region "6" has no permeability', mesh(good), "Permeability/Regions = sand: 1")
         self.refused('no boundary "0"', mesh(good), "Boundary/Pressure = 0: 1")

@@ -96,6 +96,36 @@ class Files(ProgramTest):
             sides = self.solve(*model, "Wells/Definitions = ", "Boundary/Pressure = xmin: 1; xmax: 0", ranks=ranks)
             self.assert_close(sides["boundary_flux"]["xmax"], 148.120, 0.01)
 
+    def field(self, name, *arguments):
+        return self.solve(DATA / "eclipse" / name, f"Output/Directory = {self.output}", "Output/Fields = false", *arguments, ranks=2)
+
+    def test_two_point_has_the_rates_and_volumes_of_opm_flow(self):
+        for name, rate, cells, bulk, pores in [
+                ("spe9/two-wells.prm", 2477.48, 9000, 1.93860e10, 2.54292e9),
+                ("reek/model/two-wells.prm", 1878.46, 35817, 2.586746e9, 3.990774e8),
+                ("reek/model/two-wells-open-faults.prm", 3914.74, 35817, 2.586746e9, 3.990774e8),
+                ("norne/two-wells.prm", 11193.8, 44420, 3.371602e9, 6.730955e8)]:
+            with self.subTest(name):
+                summary = self.field(name, "Method = two-point")
+                self.assert_close(summary["wells"]["injector"]["rate"], rate, 0.01)
+                self.assertEqual(summary["cells"] - summary["inactive_cells"], cells)
+                self.assert_close(summary["bulk_volume"], bulk, 1e-5)
+                self.assert_close(summary["pore_volume"], pores, 1e-5)
+        blocks = self.field("spe9/two-wells.prm", f"Mesh/File = {DATA}/eclipse/spe9/SPE9.DATA", "Wells/Definitions = ",
+                            "Boundary/Pressure = xmin: 1; xmax: 0")
+        self.assert_close(blocks["boundary_flux"]["xmax"], 148.159, 1e-4)
+
+    def test_norne_as_it_is(self):
+        summary = self.field("norne/two-wells.prm")
+        self.assertEqual((summary["method"], summary["regions"]), ("mimetic", 3))
+        self.assertLess(summary["iterations"], 100)
+
+    def test_pinch_outs_against_upscale_perm(self):
+        for name, values in [("PeriodicTilted.grdecl", [409.268, 549.996]), ("benchmark_tiny_pinch.DATA", [95.2109, 87.4497])]:
+            summary = self.solve(f"Mesh/File = {DATA}/eclipse/{name}", "Task = upscale")
+            for d, value in enumerate(values):
+                self.assert_close(summary["effective_permeability"][d][d], value, 0.03)
+
     def test_named_layers(self):
         summary = self.solve(f"Mesh/File = {DATA}/gmsh/geolayers_2d.msh", "Boundary/Pressure = Left: 1; Right: 0",
                              "Permeability/Regions = RockBed: 0; all: 1e-15")

@@ -183,23 +183,32 @@ namespace
 
   TEST_F(Readers, WhatWouldChangeTheAnswerIsRefusedByNameAndCell)
   {
-    EXPECT_REFUSED(
-      deck(two_pillar_cells("0 0 .3 .3 0 0 .3 .3 8*1")),
-      "a fault or a gap between cell (1, 1, 1) and cell (2, 1, 1)");
-    EXPECT_REFUSED(deck(two_pillar_cells("8*0 1 1 1 0 1 1 1 0")),
-                   "cell (2, 1, 1) has no thickness");
     EXPECT_REFUSED(deck(two_pillar_cells("8*0 1 1 1 -1 1 1 1 1")),
-                   "cell (2, 1, 1) is flat or not convex");
-    EXPECT_REFUSED(deck(block_grid + "MULTZ\n 7*1 0.5 4*1 /"),
-                   "MULTZ is 0.5 in cell (2, 1, 2)");
+                   "cell (2, 1, 1) is inverted");
     EXPECT_REFUSED(deck(block_grid + "EQUALS\n TRANX 0 /\n/"), "\"TRANX\"");
-    EXPECT_REFUSED(deck(block_grid + "FAULTS\n 'F' 1 1 1 1 1 1 X /\n/"),
-                   "line 11: the keyword \"FAULTS\"");
-    EXPECT_REFUSED(deck(block_grid + "MULTPV\n 11*2 0 /"), "a zero in MULTPV");
-    for (const std::string unended :
-         {"SATNUM\n 12*1\n", "MAPUNITS\n METRES\n", "PINCH\n 0.1 GAP\n"})
+    for (const auto &[text, words] :
+         std::vector<std::pair<std::string, std::string>>{
+           {"MULTZ\n 1 -0.5 10*1 /", "MULTZ is -0.5 in cell (2, 1, 1)"},
+           {"FAULTS\n 'F' 1 2 1 1 1 1 X /\n/",
+            "line 12: the fault \"F\" has the face X"},
+           {"FAULTS\n 'F' 1 1 1 1 1 3 X /\n/", "from 1 to 2"},
+           {"MULTFLT\n 'G' 0.1 /\n/", "no such fault"},
+           {"MULTREGT\n 1 2 0.1 /\n/", "needs MULTNUM"},
+           {"EQUALREG\n PERMX 1 1 /\n/", "needs FLUXNUM"},
+           {"NNC\n 1 1 1 1 1 1 5 /\n/", "to itself"},
+           {"NONNC\nNNC\n 1 1 1 3 1 1 5 /\n/", "NONNC forbids"},
+           {"EDITNNC\n 1 1 1 3 1 1 5 /\n/", "\"EDITNNC\""},
+           {"MINPV\n 1 /", "needs PORO"},
+           {"SKIP\nMULTX\n", "no ENDSKIP"},
+           {"INCLUDE\n '$HERE/x' /", "no such alias"}})
+      EXPECT_REFUSED(deck(block_grid + text), words);
+    EXPECT_REFUSED(array("PERMX\n 6*1 /\nMULTX\n 6*0.5 /"),
+                   "belongs in the file of the mesh");
+    for (const std::string unended : {"SATNUM\n 12*1\n", "MAPUNITS\n METRES\n"})
       EXPECT_REFUSED(deck(block_grid + unended + "MULTZ\n 12*0 /"),
                      "\"MULTZ\" among its values");
+    EXPECT_REFUSED(deck(block_grid + "PINCH\n 0.1 GAP\nMULTZ\n 12*0 /"),
+                   "Is a slash missing?");
     EXPECT_REFUSED(deck("RUNSPEC\nRPTRUNSP\nDUALPORO\n" + block_grid),
                    "\"DUALPORO\"");
     EXPECT_REFUSED(deck("MINPV 1000 / m3\n" + block_grid), "\"MINPV\"");
@@ -216,6 +225,85 @@ namespace
                    "repeat count");
     EXPECT_REFUSED(deck(block_grid + "INCLUDE\n 'input' /"), "cycle");
     EXPECT_REFUSED(deck("DIMENS\n 100000 100000 100000 /"), "too large");
+  }
+
+  /** The factors of the contacts between two cells, given by their places in
+   * the arrays. */
+  double
+  factor_between(const MeshFile    &file,
+                 const unsigned int a,
+                 const unsigned int b)
+  {
+    const auto &mesh = std::get<CoarseMesh<3>>(file.mesh);
+    double      sum  = 0;
+    for (const Contact &contact : mesh.contacts)
+      if (mesh.cells[contact.cells[0]].origin == a &&
+          mesh.cells[contact.cells[1]].origin == b)
+        sum += contact.factor;
+    return sum;
+  }
+
+  TEST_F(Readers, MultipliersCombineAsInFlow)
+  {
+    const MeshFile model =
+      deck(block_grid +
+           "FAULTS\n F1 1 1 1 2 1 1 X /\n F2 3 3 1 1 1 2 I- /\n G 1 3 1 1 1 1 "
+           "J /\n/\nMULTFLT\n 'F*' 0.5 /\n F2 0.25 /\n/\n"
+           "MULTX\n 3 11*1 /\nOPERNUM\n 6*1 3*2 3*3 /\n"
+           "MULTREGT\n 1 1* 0.1 Z 1* O /\n 3 1 0.2 /\n 2 2 0.3 X NONNC /\n/\n"
+           "EDIT\nMULTX\n 7 11*1 /\nMULTFLT\n F2 8 /\n F2 2 /\n/\n");
+    EXPECT_DOUBLE_EQ(factor_between(model, 0, 1), 0.5 * 3 * 7);
+    EXPECT_DOUBLE_EQ(factor_between(model, 3, 4), 0.5);
+    EXPECT_DOUBLE_EQ(factor_between(model, 1, 2), 0.25 * 2);
+    EXPECT_DOUBLE_EQ(factor_between(model, 0, 3), 1);
+    EXPECT_DOUBLE_EQ(factor_between(model, 0, 6), 0.1);
+    EXPECT_DOUBLE_EQ(factor_between(model, 3, 9), 0.2);
+    EXPECT_DOUBLE_EQ(factor_between(model, 6, 7), 0.3);
+    EXPECT_DOUBLE_EQ(factor_between(model, 6, 9), 1);
+  }
+
+  TEST_F(Readers, TransmissibilitiesAndPoreVolumesHaveTheDecksUnits)
+  {
+    // Darcy's constant, as the manuals of reservoir simulators print it.
+    for (const auto &[units, constant] :
+         std::map<std::string, double>{{"METRIC", 0.00852702},
+                                       {"FIELD", 0.00112712},
+                                       {"LAB", 3.6},
+                                       {"PVT-M", 0.00864}})
+      EXPECT_NEAR(factor_between(deck(units + '\n' + block_grid +
+                                      "NNC\n 1 1 1 3 2 2 5 /\n/\n"),
+                                 0,
+                                 11) *
+                    constant,
+                  5,
+                  2e-5);
+
+    // The top cells have pores of 50 cubic feet, or 8.9 barrels.
+    const std::string porous = block_grid + "PORO\n 12*0.5 /\nNTG\n 12*0.5 /\n";
+    const auto        count  = [&](const std::string &text) {
+      return std::get<CoarseMesh<3>>(deck(text).mesh).cells.size();
+    };
+    EXPECT_EQ(count("FIELD\n" + porous + "MINPV\n 8.8 /"), 12U);
+    EXPECT_EQ(count("FIELD\n" + porous + "MINPV\n 9 /"), 6U);
+    EXPECT_EQ(count(porous + "MINPV\n 51 /\nMULTPV\n 2 11*1 /"), 7U);
+    EXPECT_EQ(count(porous + "MINPV\n 51 /\nEDIT\nADD\n PORV 2 1 2 1 1 /\n/"),
+              8U);
+    EXPECT_EQ(count(porous + "MULTPV\n 11*2 0 /"), 11U);
+    EXPECT_DOUBLE_EQ(
+      deck(porous + "EDIT\nMULTIPLY\n PORV 3 /\n/").rock.porosity[4], 0.75);
+  }
+
+  TEST_F(Readers, EditsByRegion)
+  {
+    const std::string regions =
+      block_grid + "PERMX\n 12*1 /\nFLUXNUM\n 6*1 6*2 /\nMULTNUM\n 1 11*2 /\n"
+                   "EQUALREG\n PERMX 4 2 /\n/\nADDREG\n PERMX 1 1 M "
+                   "/\n/\nMULTIREG\n PERMX 10 2 F /\n/\n"
+                   "COPYREG\n PERMX PERMY 1 F /\n PERMX PERMY 2 F /\n/\n";
+    EXPECT_EQ(deck(regions).rock.permeability[1],
+              std::vector<double>({2, 1, 1, 1, 1, 1, 40, 40, 40, 40, 40, 40}));
+    EXPECT_EQ(deck("GRIDOPTS\n NO 2 /\n" + regions).rock.permeability[1],
+              std::vector<double>({2, 4, 4, 4, 4, 4, 40, 40, 40, 40, 40, 40}));
   }
 
   TEST_F(Readers, EclipseNoticesAndSides)
@@ -284,7 +372,14 @@ namespace
       block_grid + "PERMX\n 12*5 /\nBOX\n 2 3 1 1 2 2 /\nEQUALS\n PERMX 2 /\n "
                    "ACTNUM 0 1 1 /\n/\nENDBOX\nCOPY\n PERMX PERMY /\n/\n",
       two_pillar_cells("8*0 8*1") + "ACTNUM\n 1 1 /\nPERMX\n 1 2 /\n",
-      "Title\n1.0D-3, 2, 3 -- x\n2*4 6\n"};
+      "Title\n1.0D-3, 2, 3 -- x\n2*4 6\n",
+      two_pillar_cells("0 0 .3 .3 0 0 .3 .9 1 1 1 .3 4*1") +
+        "PERMX\n 1 2 /\nPERMZ\n 0 2 /\nFAULTS\n F 1 1 1 1 1 1 X "
+        "/\n/\nMULTFLT\n F 0.1 /\n/\nPINCH\n 1 NOGAP /\n",
+      block_grid +
+        "PORO\n 12*0.2 /\nFLUXNUM\n 6*1 6*2 /\nMULTREGT\n 1 2 0.1 2* F "
+        "/\n/\nMULTIREG\n PORO 2 1 /\n/\nNNC\n 1 1 1 3 2 2 5 /\n/\nMINPV\n 50 "
+        "/\nSKIP\nDX\nENDSKIP\nEDIT\nADD\n PORV 1 /\n/\n"};
     const std::vector<std::string> splinters = {
       "/",          "*",
       "'",          "\n",
@@ -301,17 +396,18 @@ namespace
     unsigned int n_read = 0, n_refused = 0;
     for (unsigned int trial = 0; trial < 30000; ++trial)
       {
-        std::string text = samples[trial % 3];
+        std::string text = samples[trial % 5];
         for (unsigned int n = 1 + engine() % 3; n > 0; --n)
           text.replace(
             engine() % (text.size() + 1),
             engine() % 4,
             engine() % 3 == 0 ? "" : splinters[engine() % splinters.size()]);
         const std::string result = refusal_of([&] {
-          if (trial % 3 == 2)
+          if (trial % 5 == 2)
             array(text);
-          else
-            deck(text);
+          else if (auto mesh = std::get<CoarseMesh<3>>(deck(text).mesh);
+                   mesh.is_polyhedral)
+            refine_uniformly(mesh);
         });
         ++(result == "nothing was refused" ? n_read : n_refused);
       }

@@ -547,14 +547,17 @@ namespace benchmark
         accuracy_part(is_small ? 0.05 : 0.005);
       if (wants("degrees"))
         measure_degrees(is_small);
-      if (const char *const data = std::getenv("DEALFLUX_DATA_DIR");
-          wants("spe10"))
-        {
-          if (data == nullptr || *data == '\0')
-            std::cout << "\nSPE10 is skipped: DEALFLUX_DATA_DIR is not set.\n";
-          else
-            spe10_part(data);
-        }
+      const char *const data = std::getenv("DEALFLUX_DATA_DIR");
+      for (const std::string part : {"spe10", "norne"})
+        if (!wants(part))
+          continue;
+        else if (data == nullptr || *data == '\0')
+          std::cout << "\nThe part " << part
+                    << " is skipped: DEALFLUX_DATA_DIR is not set.\n";
+        else if (part == "spe10")
+          spe10_part(data);
+        else
+          measure_norne(data);
       if (wants("size"))
         size_part(is_small ? 4 : 32);
       if (wants("ranks"))

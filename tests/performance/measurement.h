@@ -90,6 +90,10 @@ namespace benchmark
   measure_bare_solvers(const dealii::Triangulation<dim> &mesh,
                        const dealflux::Problem<dim>     &problem);
 
+  /** Prints the cost of that field, and of a box of as many cells. */
+  void
+  measure_norne(const std::string &data_directory);
+
   /** Prints the time and the error of each degree. */
   void
   measure_degrees(const bool is_small);

@@ -4,6 +4,7 @@
 #include <dealflux/base/bend_basis.h>
 
 #include <algorithm>
+#include <cstdint>
 #include <optional>
 
 namespace dealflux::internal
@@ -30,6 +31,27 @@ namespace dealflux::internal
               result[d][k] += (weights[v] + weights[end]) *
                               (vertices[end][k] - vertices[v][k]);
     return result;
+  }
+
+  /**
+   * A solid that stands as a hexahedron with repeated vertices: a prism has 3 =
+   * 2 and 7 = 6, a pyramid 4 = 5 = 6 = 7, and a tetrahedron all of these.
+   */
+  enum class Collapsed : std::uint8_t
+  {
+    no,
+    prism,
+    pyramid,
+    tetrahedron
+  };
+
+  inline Collapsed
+  collapse_of(const std::array<unsigned int, 8> &vertices)
+  {
+    if (vertices[4] == vertices[5])
+      return vertices[2] == vertices[3] ? Collapsed::tetrahedron :
+                                          Collapsed::pyramid;
+    return vertices[2] == vertices[3] ? Collapsed::prism : Collapsed::no;
   }
 
   /** The (multi)linear image of a reference cell, plus a bend if it is curved.
@@ -65,7 +87,8 @@ namespace dealflux::internal
     dealii::Point<dim>
     center() const
     {
-      return point(shape->center);
+      return collapsed == Collapsed::no ? point(shape->center) :
+                                          collapsed_center();
     }
 
     dealii::Tensor<2, dim>
@@ -127,6 +150,12 @@ namespace dealflux::internal
     std::array<dealii::Point<dim>, max_vertices<dim>> vertices;
     const BendBasis<dim>                             *bend_basis = nullptr;
     const dealii::Tensor<1, dim>                     *bend       = nullptr;
+    Collapsed                                         collapsed = Collapsed::no;
+
+    /** The centroid, if the faces are flat and the prism or the base is
+     * regular. */
+    dealii::Point<dim>
+    collapsed_center() const;
   };
 
 } // namespace dealflux::internal

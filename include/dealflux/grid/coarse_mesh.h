@@ -30,6 +30,37 @@ namespace dealflux
   };
 
   /**
+   * A way for the flow between two cells of a polyhedral CoarseMesh, which have
+   * no other.
+   */
+  struct Contact
+  {
+    enum class Kind : std::uint8_t
+    {
+      /** The two faces are joined as wholes, wherever they lie. */
+      whole,
+      /** They lie in one surface, and are joined where they overlap. */
+      overlap,
+      /** The cells' centres are joined, and the faces play no part. */
+      given
+    };
+
+    std::array<unsigned int, 2> cells{};
+    /** The number of the face in each of the cells. */
+    std::array<std::uint8_t, 2> faces{};
+    Kind                        kind = Kind::whole;
+    /**
+     * What the resistance between the two centres is divided by; zero seals.
+     * For Kind::given the transmissibility, a permeability times a length.
+     */
+    double factor = 1;
+  };
+
+  /** In a polyhedral mesh, the boundary id of the faces that have a Contact. */
+  constexpr dealii::types::boundary_id contact_boundary_id =
+    dealii::numbers::internal_face_boundary_id - 1;
+
+  /**
    * A mesh as plain lists, as the generators and readers return it. It takes a
    * small part of the memory of a triangulation; make_triangulation() makes
    * one.
@@ -39,7 +70,11 @@ namespace dealflux
   {
     struct Cell
     {
-      /** In deal.II's order. A simplex uses the first dim + 1. */
+      /**
+       * In deal.II's order. A simplex uses the first dim + 1. In a polyhedral
+       * mesh, a prism is a hexahedron with the vertices 3 = 2 and 7 = 6, a
+       * pyramid has 4 = 5 = 6 = 7, and a tetrahedron all of these.
+       */
       std::array<unsigned int, internal::max_vertices<dim>> vertices{};
       /** By face; ignored inside the mesh. */
       std::array<dealii::types::boundary_id, internal::max_faces<dim>>
@@ -57,6 +92,9 @@ namespace dealflux
         &internal::CellShape<dim>::get(cell.is_simplex), {}};
       for (unsigned int v = 0; v < result.shape->n_vertices; ++v)
         result.vertices[v] = vertices[cell.vertices[v]];
+      if constexpr (dim == 3)
+        if (!cell.is_simplex)
+          result.collapsed = internal::collapse_of(cell.vertices);
       return result;
     }
 
@@ -77,6 +115,14 @@ namespace dealflux
      * internal::BendBasis lies from the straight cell. See add_curvature().
      */
     std::vector<dealii::Tensor<1, dim>> bends = {};
+
+    /**
+     * In 3D: whether the cells are joined by the contacts, and not by shared
+     * vertices. They may then have collapsed edges, and need not be convex.
+     * What no contact covers of a face is boundary. See `doc/faults.md`.
+     */
+    bool                 is_polyhedral = false;
+    std::vector<Contact> contacts      = {};
   };
 
   /** The names xmin, xmax, ymin, ... with the ids 0, 1, 2, ... */
@@ -99,6 +145,22 @@ namespace dealflux
   void
   refine_uniformly(CoarseMesh<2> &mesh);
 
+  /**
+   * Make @p mesh polyhedral, with a Contact for each face that two cells share.
+   * Does nothing if it is polyhedral already.
+   */
+  void
+  make_polyhedral(CoarseMesh<3> &mesh);
+
+  /**
+   * Split each cell of a polyhedral mesh in eight, and a pyramid in ten. A
+   * Contact::factor below one keeps the resistance that it adds. Refuses other
+   * meshes, which deal.II refines, and a cell so far from convex that a part of
+   * it would be inverted.
+   */
+  void
+  refine_uniformly(CoarseMesh<3> &mesh);
+
   namespace internal
   {
     /** Refuses a mesh of more than max_cells_per_rank cells. */
@@ -107,7 +169,7 @@ namespace dealflux
                           const std::string &what,
                           const unsigned int n_ranks = 1);
 
-    /** The sorted vertices of a face, padded with invalid numbers. */
+    /** The distinct, sorted vertices of a face, padded with invalid numbers. */
     template <int dim>
     using FaceKey = std::array<unsigned int, max_face_vertices<dim>>;
 
@@ -119,7 +181,8 @@ namespace dealflux
 
     /**
      * Calls @p action with the two sides of each face, the second null on the
-     * boundary. Refuses a face with more than two cells.
+     * boundary, unless the face has collapsed. Refuses one with more than two
+     * cells.
      */
     template <int dim>
     void

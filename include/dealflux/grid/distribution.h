@@ -21,6 +21,9 @@ namespace dealflux
   /**
    * Collective. The triangulation that suits a mesh and its use. @p mesh is
    * read on the first rank only. Its cell i gets the coarse_cell_number() i.
+   *
+   * That of a polyhedral mesh carries the contacts, and its cells share no
+   * vertices. It can be neither refined nor copied: see refine_uniformly().
    */
   template <int dim>
   std::unique_ptr<dealii::Triangulation<dim>>

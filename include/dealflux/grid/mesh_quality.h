@@ -33,6 +33,9 @@ namespace dealflux
 
     /** Whether there are both simplices and hypercubes. */
     bool is_mixed = false;
+
+    /** See CoarseMesh::is_polyhedral. Prisms and pyramids have no defect. */
+    bool is_polyhedral = false;
   };
 
   /** Collective. */

@@ -46,9 +46,9 @@ namespace dealflux
 
     struct EclipseDeck;
 
-    /** From COORD and ZCORN, or from DX, DY, DZ and TOPS. */
+    /** Cells that it finds to be inactive become so in @p deck. */
     CoarseMesh<3>
-    eclipse_grid(const EclipseDeck &deck);
+    eclipse_grid(EclipseDeck &deck);
   } // namespace internal
 } // namespace dealflux
 

@@ -13,7 +13,8 @@ namespace dealflux
   {
     /** Along three axes. A missing direction has the values of the first. */
     std::array<std::vector<double>, 3> permeability;
-    std::vector<double>                porosity;
+    /** The pore volume over the cell's, so with NTG and MULTPV in it. */
+    std::vector<double> porosity;
 
     /** What the user should know of how the file was read. */
     std::vector<std::string> notices;
@@ -24,6 +25,9 @@ namespace dealflux
      * layer. All others act along x, y and z.
      */
     bool is_from_keywords = false;
+
+    /** NTG. It multiplies the first two permeabilities. */
+    std::vector<double> net_to_gross = {};
   };
 
   /**
@@ -52,6 +56,22 @@ namespace dealflux
   porosity_field(const dealii::Triangulation<dim> &triangulation,
                  const CoarseMesh<dim>            &mesh,
                  const RockProperties             &rock);
+
+  /**
+   * The same for i, j and k: the place in the arrays of @p mesh, counted from
+   * one, of the cell that each cell is or comes from.
+   */
+  template <int dim>
+  std::vector<ScalarField<dim>>
+  index_fields(const dealii::Triangulation<dim> &triangulation,
+               const CoarseMesh<dim>            &mesh);
+
+  namespace internal
+  {
+    /** Whether a cell has a zero permeability in some directions only. */
+    bool
+    has_closed_axes(const CoarseMesh<3> &mesh, const RockProperties &rock);
+  } // namespace internal
 } // namespace dealflux
 
 #endif

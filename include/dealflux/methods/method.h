@@ -18,7 +18,8 @@ namespace dealflux
     multipoint,
     /** Its variant for rough cells, with a nonsymmetric matrix. */
     multipoint_nonsymmetric,
-    /** RT0 with the vertex rule; one unknown per face. */
+    /** RT0 with the vertex rule; one unknown per face. It also takes polyhedra.
+     */
     mimetic,
     /** RT0 with Gauss quadrature; one unknown per face. */
     hybrid_rt,
@@ -27,10 +28,17 @@ namespace dealflux
     /** A nonconforming pressure with an RT0 flux; one unknown per face. */
     mixed_fv,
     /** The one that choose_method() gives for the mesh. */
-    automatic
+    automatic,
+    /**
+     * OPM Flow's transmissibilities and well indices, for comparisons. It is
+     * consistent only where the grid is orthogonal under K, and warns
+     * elsewhere.
+     */
+    two_point
   };
 
-  /** The discretisations themselves, without Method::automatic. */
+  /** The consistent discretisations: all but Method::automatic and
+   * Method::two_point. */
   constexpr std::array<Method, 6> all_methods = {
     {Method::multipoint,
      Method::multipoint_nonsymmetric,
@@ -95,8 +103,8 @@ namespace dealflux
   /**
    * What Method::automatic stands for: multipoint where that converges, and
    * otherwise mimetic in 2D and multipoint_nonsymmetric in 3D; above
-   * @p degree one, otherwise hybrid_rt. Any other @p method is returned as it
-   * is.
+   * @p degree one, otherwise hybrid_rt; on polyhedra, mimetic. Any other @p
+   * method is returned as it is.
    */
   template <int dim>
   Method

@@ -119,6 +119,18 @@ namespace dealflux
     std::vector<PeriodicBoundary>                                periodic;
     std::vector<PointSource<dim>>                                point_sources;
     std::vector<Well<dim>>                                       wells;
+
+    /**
+     * Empty, or the resistance @f$r \ge 0@f$ of a face of a cell: the thickness
+     * of a thin barrier over its permeability. The pressure falls across the
+     * face by @f$\mu\,r\,u\cdot n@f$, and infinity seals it. It is asked for
+     * the interior faces of locally owned cells, and the larger answer of the
+     * two sides holds. It needs degree one and a method with unknowns on faces,
+     * which Method::automatic then is.
+     */
+    std::function<double(const typename ScalarField<dim>::Cell &cell,
+                         const unsigned int                     face)>
+      face_resistance = {};
   };
 
   /** How the source and the absorption are integrated over a cell. */

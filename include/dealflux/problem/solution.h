@@ -82,6 +82,25 @@ namespace dealflux
   public:
     using Cell = typename dealii::Triangulation<dim>::active_cell_iterator;
 
+    /** A face, or the part of one, that a cell shares with one other or with
+     * none. */
+    struct Passage
+    {
+      /** Its number in the cell; invalid for a Contact::Kind::given, which has
+       * no area. */
+      unsigned int face;
+      /** Owned or a ghost. Empty on the boundary, be it periodic. */
+      std::optional<Cell> neighbor;
+      /** The outward area vector and the centroid, on the straight cell. */
+      dealii::Tensor<1, dim> area;
+      dealii::Point<dim>     center;
+      /** Out of the cell. */
+      double flux;
+      /** As face_pressure(). The parts of a coarse hanging face have that of
+       * the whole. */
+      double pressure;
+    };
+
     /** Collective. For DarcySolver. */
     Solution(std::shared_ptr<const internal::DiscreteProblem<dim>> problem,
              internal::DiscreteFlow                                flow,
@@ -107,13 +126,20 @@ namespace dealflux
     dealii::Point<dim>
     position(const Cell &cell, const dealii::Point<dim> &unit_point) const;
 
-    /** The mean pressure on a face. */
+    /**
+     * The mean pressure on a face: halfway across a resistance, and on a sealed
+     * interior face the cell's own.
+     */
     double
     face_pressure(const Cell &cell, const unsigned int face) const;
 
     /** The total flux out of @p cell through a face. */
     double
     face_flux(const Cell &cell, const unsigned int face) const;
+
+    /** All ways out of @p cell, across hanging faces and faults too. */
+    std::vector<Passage>
+    passages(const Cell &cell) const;
 
     /**
      * The outward normal velocity times the face's area, at a @p vertex of the
@@ -127,7 +153,7 @@ namespace dealflux
     /**
      * The method's own H(div)-conforming velocity at a point of the reference
      * cell. estimate_error() bounds its error above degree one, and on curved
-     * cells.
+     * cells. In a polyhedral mesh it is constant in each cell.
      */
     dealii::Tensor<1, dim>
     velocity(const Cell &cell, const dealii::Point<dim> &unit_point) const;
@@ -175,6 +201,9 @@ namespace dealflux
     }
 
   private:
+    double
+    pressure_on(const unsigned int cell, const unsigned int face) const;
+
     std::shared_ptr<const internal::DiscreteProblem<dim>> problem;
     std::shared_ptr<const internal::DiscreteFlow>         flow;
     Statistics                                            figures;

@@ -1,0 +1,136 @@
+#ifndef dealflux_io_gmsh_dialects_h
+#define dealflux_io_gmsh_dialects_h
+
+// Format 2 has two variants that Gmsh reads back badly: with partitions it
+// loses the groups, and parametric nodes need the geometry. A section that does
+// not parse is left as it is, for the checks that follow.
+
+#include <gmsh.h>
+
+#include <cstring>
+
+#include "io/text_input.h"
+
+namespace dealflux::internal
+{
+  /** Takes @p n bytes from the front of @p rest, or throws std::out_of_range.
+   */
+  inline std::string_view
+  take_bytes(std::string_view &rest, const std::size_t n)
+  {
+    return std::exchange(rest, rest.substr(n)).substr(0, n);
+  }
+
+  inline std::int32_t
+  take_integer(std::string_view &rest)
+  {
+    std::int32_t value = 0;
+    std::memcpy(&value, take_bytes(rest, sizeof(value)).data(), sizeof(value));
+    return value;
+  }
+
+  /** A tag and three coordinates for each node. */
+  inline std::string
+  without_parameters(std::string_view rest, const bool is_binary)
+  {
+    std::string nodes = std::string(take_line(rest)) + '\n';
+    while (is_binary && rest.size() > 2)
+      {
+        nodes += take_bytes(rest, 4 + 3 * sizeof(double));
+        const std::int32_t dimension = take_integer(rest);
+        take_bytes(rest,
+                   4 + (dimension == 1 || dimension == 2 ?
+                          dimension * sizeof(double) :
+                          0));
+      }
+    while (!is_binary && !rest.empty())
+      {
+        std::string_view line = take_line(rest);
+        for (unsigned int i = 0; i < 4; ++i)
+          nodes.append(take_word(line)) += i < 3 ? ' ' : '\n';
+      }
+    return nodes += rest;
+  }
+
+  /** Two tags at most for each element: its group and its entity. */
+  inline std::string
+  without_partitions(std::string_view rest, const bool is_binary)
+  {
+    std::string elements = std::string(take_line(rest)) + '\n';
+    while (is_binary && rest.size() > 2)
+      {
+        std::array<std::int32_t, 3> header{};
+        for (std::int32_t &entry : header)
+          entry = take_integer(rest);
+        const auto [type, count, n_tags] = header;
+        std::string         name;
+        std::vector<double> places;
+        int                 ignored = 0, n_nodes = 0;
+        gmsh::model::mesh::getElementProperties(
+          type, name, ignored, ignored, n_nodes, places, ignored);
+        header[2] = std::clamp(n_tags, 0, 2);
+        elements.append(reinterpret_cast<const char *>(header.data()),
+                        sizeof(header));
+        for (std::int32_t i = 0; i < count; ++i)
+          {
+            elements += take_bytes(rest, 4 * std::size_t(1 + header[2]));
+            take_bytes(rest, 4 * std::size_t(n_tags - header[2]));
+            elements += take_bytes(rest, 4 * std::size_t(n_nodes));
+          }
+      }
+    while (!is_binary && !rest.empty())
+      {
+        const std::string_view     whole = take_line(rest);
+        std::string_view           line  = whole;
+        std::array<std::string, 5> words;
+        for (std::string &word : words)
+          word = take_word(line);
+        const double n_tags = to_number(words[2]).value_or(0);
+        for (unsigned int i = 2; i < n_tags && !line.empty(); ++i)
+          take_word(line);
+        elements += n_tags > 2 ? words[0] + ' ' + words[1] + " 2 " + words[3] +
+                                   ' ' + words[4] + ' ' + std::string(line) :
+                                 std::string(whole);
+        elements += '\n';
+      }
+    return elements += rest;
+  }
+
+  /** Gmsh must be running. */
+  inline std::string
+  as_plain_gmsh(std::string bytes)
+  {
+    std::string_view header = std::string_view(bytes).substr(0, 100);
+    take_word(header, " \t\r\n");
+    if (take_word(header, " \t\r\n").substr(0, 1) != "2")
+      return bytes;
+    const bool is_binary = take_word(header, " \t\r\n") == "1";
+
+    const auto rewrite =
+      [&](const std::string &from, const std::string &to, const auto &change) {
+        const std::size_t start = bytes.find('$' + from),
+                          end   = bytes.find("$End" + from, start);
+        if (end == std::string::npos)
+          return;
+        std::string_view section =
+          std::string_view(bytes).substr(start, end - start);
+        take_line(section);
+        try
+          {
+            bytes.replace(start,
+                          end + 4 + from.size() - start,
+                          '$' + to + '\n' + change(section, is_binary) +
+                            "$End" + to);
+          }
+        catch (...)
+          {
+            return;
+          }
+      };
+    rewrite("ParametricNodes", "Nodes", without_parameters);
+    rewrite("Elements", "Elements", without_partitions);
+    return bytes;
+  }
+} // namespace dealflux::internal
+
+#endif

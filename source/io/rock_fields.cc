@@ -1,0 +1,165 @@
+// From arrays of rock properties to fields on a triangulation.
+
+#include <dealflux/grid/distribution.h>
+#include <dealflux/io/permeability_file.h>
+
+#include "grid/polyhedron.h"
+
+namespace dealflux
+{
+  using namespace dealii;
+
+  namespace
+  {
+    template <int dim>
+    std::shared_ptr<const CoarseCellValues<dim>>
+    distribute_arrays(const Triangulation<dim> &triangulation,
+                      const CoarseMesh<dim>    &mesh,
+                      const std::vector<const std::vector<double> *> &arrays,
+                      const char                                     *name)
+    {
+      const MPI_Comm communicator = internal::communicator_of(triangulation);
+      std::vector<double> values;
+      internal::collectively(communicator, [&] {
+        if (Utilities::MPI::this_mpi_process(communicator) == 0)
+          for (const auto &cell : mesh.cells)
+            for (const std::vector<double> *const array : arrays)
+              {
+                if (cell.origin >= array->size())
+                  internal::refuse("The ",
+                                   name,
+                                   " has ",
+                                   array->size(),
+                                   " values, too few for the mesh.");
+                values.push_back((*array)[cell.origin]);
+              }
+      });
+      return std::make_shared<const CoarseCellValues<dim>>(
+        triangulation, values, arrays.size());
+    }
+
+    /** In the frame of the unrefined cell, so that refinement keeps the rock.
+     */
+    Tensor<2, 3>
+    along_layers(Triangulation<3>::cell_iterator cell, const double *const k)
+    {
+      const Tensor<2, 3> identity = unit_symmetric_tensor<3>();
+      if (k[0] == k[1] && k[1] == k[2])
+        return k[0] * identity;
+
+      while (cell->level() > 0)
+        cell = cell->parent();
+      const Tensor<2, 3> axes =
+        internal::layer_axes(internal::CellGeometry<3>::of(cell));
+      const auto onto = [&](const unsigned int d) {
+        return outer_product(axes[d], axes[d]);
+      };
+      return k[2] * onto(2) + (k[0] == k[1] ? k[0] * (identity - onto(2)) :
+                                              k[0] * onto(0) + k[1] * onto(1));
+    }
+  } // namespace
+
+  template <int dim>
+  TensorField<dim>
+  permeability_field(const Triangulation<dim> &triangulation,
+                     const CoarseMesh<dim>    &mesh,
+                     const RockProperties     &rock)
+  {
+    std::vector<const std::vector<double> *> arrays;
+    for (unsigned int d = 0; d < dim; ++d)
+      arrays.push_back(
+        &rock.permeability[rock.permeability[d].empty() ? 0 : d]);
+    std::array<std::vector<double>, 2> net;
+    for (unsigned int d = 0; d < 2 && !rock.net_to_gross.empty(); ++d)
+      {
+        net[d].resize(std::min(arrays[d]->size(), rock.net_to_gross.size()));
+        for (std::size_t i = 0; i < net[d].size(); ++i)
+          net[d][i] = (*arrays[d])[i] * rock.net_to_gross[i];
+        arrays[d] = &net[d];
+      }
+    const auto values =
+      distribute_arrays(triangulation, mesh, arrays, "permeability");
+    if constexpr (dim == 3)
+      if (Utilities::MPI::broadcast(
+            internal::communicator_of(triangulation),
+            int(mesh.is_eclipse_grid && rock.is_from_keywords),
+            0) != 0)
+        return [values](const typename TensorField<dim>::Cell &cell) {
+          return along_layers(cell, (*values)(cell));
+        };
+    return [values](const typename TensorField<dim>::Cell &cell) {
+      const double *const diagonal = (*values)(cell);
+      Tensor<2, dim>      K;
+      for (unsigned int d = 0; d < dim; ++d)
+        K[d][d] = diagonal[d];
+      return K;
+    };
+  }
+
+  template <int dim>
+  ScalarField<dim>
+  porosity_field(const Triangulation<dim> &triangulation,
+                 const CoarseMesh<dim>    &mesh,
+                 const RockProperties     &rock)
+  {
+    return [values = distribute_arrays(
+              triangulation, mesh, {&rock.porosity}, "porosity")](
+             const typename ScalarField<dim>::Cell &cell) {
+      return *(*values)(cell);
+    };
+  }
+
+  template <int dim>
+  std::vector<ScalarField<dim>>
+  index_fields(const Triangulation<dim> &triangulation,
+               const CoarseMesh<dim>    &mesh)
+  {
+    std::vector<double> indices;
+    for (const auto &cell : mesh.cells)
+      for (unsigned int d = 0, rest = cell.origin; d < 3; ++d)
+        {
+          const unsigned int size = std::max(1U, mesh.array_shape[d]);
+          indices.push_back(1 + std::exchange(rest, rest / size) % size);
+        }
+    const auto values =
+      std::make_shared<const CoarseCellValues<dim>>(triangulation, indices, 3);
+    std::vector<ScalarField<dim>> fields;
+    for (const unsigned int d : {0, 1, 2})
+      fields.emplace_back(
+        [values, d](const typename ScalarField<dim>::Cell &cell) {
+          return (*values)(cell)[d];
+        });
+    return fields;
+  }
+
+  bool
+  internal::has_closed_axes(const CoarseMesh<3>  &mesh,
+                            const RockProperties &rock)
+  {
+    return !rock.permeability[0].empty() &&
+           std::any_of(
+             mesh.cells.begin(), mesh.cells.end(), [&](const auto &cell) {
+               unsigned int n_zero = 0;
+               for (unsigned int d = 0; d < 3; ++d)
+                 n_zero +=
+                   rock.permeability[rock.permeability[d].empty() ? 0 : d]
+                                    [cell.origin] == 0 ||
+                   (d < 2 && !rock.net_to_gross.empty() &&
+                    rock.net_to_gross[cell.origin] == 0);
+               return !cell.is_simplex && n_zero % 3 != 0;
+             });
+  }
+
+#define INSTANTIATE(dim)                                                       \
+  template std::vector<ScalarField<dim>> index_fields(                         \
+    const Triangulation<dim> &, const CoarseMesh<dim> &);                      \
+  template TensorField<dim> permeability_field(const Triangulation<dim> &,     \
+                                               const CoarseMesh<dim> &,        \
+                                               const RockProperties &);        \
+  template ScalarField<dim> porosity_field(const Triangulation<dim> &,         \
+                                           const CoarseMesh<dim> &,            \
+                                           const RockProperties &)
+  INSTANTIATE(2);
+  INSTANTIATE(3);
+#undef INSTANTIATE
+} // namespace dealflux
