@@ -1,4 +1,4 @@
-"""Run clang-tidy on each unit of a build that has changed since it last passed.
+"""Run clang-tidy on each target of a build that has changed since it last passed.
 
 Usage: lint.py BUILD_DIRECTORY JOBS
 """
@@ -40,12 +40,27 @@ def lint(entry: dict[str, str], passed: pathlib.Path) -> bool:
     result = subprocess.run(
         ["clang-tidy", "--quiet", f"--config-file={ROOT}/.clang-tidy", f"--header-filter={ours}", unit, "--", "-w", *flags],
         capture_output=True, text=True, check=False)
-    print(f"clang-tidy {unit.parent.parent.name}/{unit.name}", result.stdout, sep="\n" if result.stdout else "", flush=True)
+    print(f"clang-tidy {unit.stem}", result.stdout, sep="\n" if result.stdout else "", flush=True)
     if result.returncode == 0:
         stamp.touch()
     elif not result.stdout:
         print(result.stderr)
     return result.returncode == 0
+
+
+def merged(entries: list[dict[str, str]], directory: pathlib.Path) -> list[dict[str, str]]:
+    """One unit for each target, since most of a unit's time goes into deal.II's headers. The largest come first."""
+    targets: dict[str, list[dict[str, str]]] = {}
+    for entry in entries:
+        # Trilinos's headers disturb others.
+        name = "trilinos" if "unity_trilinos" in entry["file"] else re.findall(r"([\w-]+)\.dir/", entry["command"])[-1]
+        targets.setdefault(name, []).append(entry)
+    units = []
+    for name, parts in sorted(targets.items(), key=lambda target: -len(target[1])):
+        unit = directory / f"{name}.cc"
+        unit.write_text("".join(f'#include "{part["file"]}"\n' for part in parts))
+        units.append(parts[0] | {"file": str(unit)})
+    return units
 
 
 def main() -> int:
@@ -55,7 +70,7 @@ def main() -> int:
     # The Debug targets have the same sources.
     entries = [entry for entry in json.loads((build / "compile_commands.json").read_text()) if "_debug.dir" not in entry["command"]]
     with concurrent.futures.ThreadPoolExecutor(int(sys.argv[2])) as pool:
-        results = list(pool.map(lambda entry: lint(entry, passed), entries))
+        results = list(pool.map(lambda entry: lint(entry, passed), merged(entries, passed)))
     return 0 if results and all(results) else 1
 
 

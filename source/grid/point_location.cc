@@ -234,8 +234,15 @@ namespace dealflux::internal
          const double           tolerance)
     {
       std::vector<double> crossings = {0, 1};
-      for (unsigned int f = 0; f < cell.shape->n_faces; ++f)
-        add_crossings(cell, f, start, along, crossings);
+      if (cell.collapsed == Collapsed::no)
+        for (unsigned int f = 0; f < cell.shape->n_faces; ++f)
+          add_crossings(cell, f, start, along, crossings);
+      else
+        for (const Patch<3> &face : face_patches(cell))
+          if (const double t =
+                (face.center - start) * face.area / (along * face.area);
+              t > 0 && t < 1)
+            crossings.push_back(t);
       std::sort(crossings.begin(), crossings.end());
 
       std::vector<CellPiece<3>> pieces;

@@ -211,7 +211,7 @@ namespace
                    "Is a slash missing?");
     EXPECT_REFUSED(deck("RUNSPEC\nRPTRUNSP\nDUALPORO\n" + block_grid),
                    "\"DUALPORO\"");
-    EXPECT_REFUSED(deck("MINPV 1000 / m3\n" + block_grid), "\"MINPV\"");
+    EXPECT_REFUSED(deck("MINPV 1000 / m3\n" + block_grid), "MINPV needs PORO");
     EXPECT_REFUSED(deck(block_grid + "PERMYY\n 12*1 /"),
                    "Did you mean \"PERMY\"");
     EXPECT_REFUSED(deck(block_grid + "PERMX\n 11*1 -1 /"),

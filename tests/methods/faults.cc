@@ -64,9 +64,14 @@ namespace
 
   TEST(Faults, LinearPressuresAreExact)
   {
-    for (unsigned int seed = 0; seed < (is_debug ? 2 : 12); ++seed)
-      expect_exact_for_a_linear_pressure(
-        grid_of(faulted_block(seed % 2 == 0 ? 4 : 2, seed), seed % 2), seed);
+    for (unsigned int seed = 0; seed < (is_debug ? 1 : 8); ++seed)
+      {
+        expect_exact_for_a_linear_pressure(grid_of(faulted_block(4, seed)),
+                                           seed);
+        // Refinement keeps the faces flat only between parallel pillars.
+        expect_exact_for_a_linear_pressure(
+          grid_of(faulted_block(2, seed, 0, 0), 1 + seed % 2), seed);
+      }
   }
 
   TEST(Faults, LinearPressuresAreExactOnPrismsAndPyramids)
@@ -351,7 +356,14 @@ namespace
             EXPECT_EQ(solution.statistics().regions, flow == 0 ? 2U : 1U);
             for (const auto &cell : owned_cells(mesh))
               {
-                const double x = cell->center()[0];
+                std::set<std::array<double, 3>> corners;
+                for (const unsigned int v : cell->vertex_indices())
+                  corners.insert({{cell->vertex(v)[0],
+                                   cell->vertex(v)[1],
+                                   cell->vertex(v)[dim - 1]}});
+                double x = 0;
+                for (const auto &corner : corners)
+                  x += corner[0] / double(corners.size());
                 EXPECT_NEAR(solution.pressure(cell),
                             x < 0.5 ? 1 - 2.5 * flow * x : 2.5 * flow * (1 - x),
                             1e-7);

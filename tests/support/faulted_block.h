@@ -31,10 +31,11 @@ read_deck(const std::string &text)
 inline std::string
 faulted_block(const unsigned int n,
               const unsigned int seed,
-              const double       warp = 0)
+              const double       warp = 0,
+              const double       lean = 0.5)
 {
   Random       random(seed);
-  const double lean_x = random(-0.5, 0.5), lean_y = random(-0.5, 0.5);
+  const double lean_x = lean * random(), lean_y = lean * random();
   const auto   pillar =
     [&](const unsigned int i, const unsigned int j, const double z) {
       const double x = double(i) / n, y = double(j) / n;

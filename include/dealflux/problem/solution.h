@@ -110,7 +110,10 @@ namespace dealflux
     bool
     is_active(const Cell &cell) const;
 
-    /** The pressure at the centre: the mean of a straight cell's vertices. */
+    /**
+     * The pressure at the centre: the mean of a straight cell's vertices, of a
+     * prism's six, and a quarter of the way up a pyramid.
+     */
     double
     pressure(const Cell &cell) const;
 
