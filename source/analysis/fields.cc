@@ -179,7 +179,9 @@ namespace dealflux
                 solution.internal_problem().loads.specific_weight -
                 posed.viscosity() *
                   (invert(posed.get_mobility().permeability_at_center(
-                     c, permeability)) *
+                     c,
+                     posed.get_mobility().has_closed_axis(c) ? nullptr :
+                                                               permeability)) *
                    velocity.full(mesh.shape(c).center));
               sum.pressure +=
                 solution.statistics().degree > 1 ?

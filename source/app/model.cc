@@ -164,6 +164,7 @@ namespace dealflux::app
             }))
         rock.notices.emplace_back("NTG does not multiply a permeability from "
                                   "Permeability/Expression, Field or Regions.");
+      // So that refined cells have the zero along their own axes.
       if (!has_own_field && internal::has_closed_axes(mesh, rock))
         make_polyhedral(mesh);
       if (mesh.is_polyhedral && is_adaptive(p))

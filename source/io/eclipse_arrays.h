@@ -63,10 +63,13 @@ namespace dealflux::internal
     {
       if (name == "PORV" && deck.find(name) == nullptr)
         {
-          // Edits begin with the volumes that the grid has so far.
+          // Edits begin with the volumes of the GRID section. A MULTPV in EDIT
+          // comes last.
+          auto later = deck.arrays.extract(in.is_in_edit ? "MULTPV" : "");
           merge_sections("MULTPV");
           std::vector<double> volumes = default_pore_volumes(deck);
           deck.arrays.erase("MULTPV");
+          deck.arrays.insert(std::move(later));
           return deck.arrays[name] = std::move(volumes);
         }
       return deck.arrays

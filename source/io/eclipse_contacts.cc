@@ -296,6 +296,18 @@ namespace dealflux::internal
           misfit(upper, lower) <=
           1e-4 * std::min(cells.thickness(top), cells.thickness(bottom));
         double factor = deck.value("MULTZ", top, 1);
+        if (const double step =
+              (lower[0] - upper[0]) /
+              std::min(cells.thickness(top), cells.thickness(bottom));
+            !cells.has_pillars && step < -0.5)
+          refuse(deck.file_name,
+                 ": by TOPS and DZ, ",
+                 deck.describe(bottom),
+                 " lies within the cell above it. Give TOPS for the first "
+                 "layer only.");
+        else if (!cells.has_pillars && bottom - top == layer && step > 0.1 &&
+                 n_gaps++ == 0)
+          first_gap = top;
         if (bottom - top == layer && (touch || !cells.has_pillars))
           return add(top, bottom, 2, Contact::Kind::whole, factor);
 
@@ -349,7 +361,9 @@ namespace dealflux::internal
                 finder.n_gaps,
                 " cell(s) have a gap below them, first ",
                 deck.describe(finder.first_gap),
-                ". Nothing flows across those, unless PINCH joins them."));
+                cells.has_pillars ?
+                  ". Nothing flows across those, unless PINCH joins them." :
+                  ". Blocks are joined all the same, as in Eclipse."));
     if (finder.n_lost_links > 0)
       notices.push_back(
         message(deck.file_name,

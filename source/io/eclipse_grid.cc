@@ -178,7 +178,10 @@ namespace dealflux::internal
     const EclipseCells cells(deck);
     fold_pore_volumes(cells, deck);
     GridBuilder builder(cells);
-    if (deck.connection_keyword() || !builder.share_vertices())
+    // Beside inactive cells, a fault can join cells that have no corner in
+    // common.
+    if (deck.connection_keyword() ||
+        builder.mesh.cells.size() < deck.n_cells() || !builder.share_vertices())
       if (std::vector<Contact> contacts = eclipse_contacts(cells, deck.notices);
           !std::all_of(contacts.begin(),
                        contacts.end(),

@@ -49,7 +49,10 @@ namespace dealflux::internal
                  later_sections.count(first) > 0 || first == "END" ||
                  first == "TITLE") ||
                line.substr(0, first.size()) != first;
-      return takes_data(keyword) && !looks_like_data(line) &&
+      return takes_data(keyword) &&
+             (cell_arrays.count(keyword) > 0 ?
+                line[0] != '/' && first.find('/') == std::string::npos :
+                !looks_like_data(line)) &&
              !to_repeated_number(first) && line[0] != '\'' && line[0] != '"' &&
              !(keyword == "INCLUDE" && trimmed(rest).empty()) &&
              !(edits.count(keyword) > 0 && takes_data(first)) &&
@@ -81,8 +84,21 @@ namespace dealflux::internal
             if (keyword.empty() || keyword == "END" ||
                 later_sections.count(keyword) > 0)
               break;
-            if (is_comment(keyword, tokens.rest_of_line()))
-              tokens.skip_line();
+            if (const std::string_view rest = tokens.rest_of_line();
+                is_comment(keyword, rest))
+              {
+                if ((keyword == "FAULTS" || keyword == "MULTFLT") &&
+                    rest.find_first_of("0123456789") != std::string_view::npos)
+                  deck.notices.push_back(
+                    message(deck.file_name,
+                            ": ",
+                            in_quotes(rest),
+                            " after ",
+                            keyword,
+                            " is taken as a comment. A record belongs on the "
+                            "next line."));
+                tokens.skip_line();
+              }
             if (!read_keyword() && !arrays.read() && !faults.read())
               pass_unknown(is_first);
           }

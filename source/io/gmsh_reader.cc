@@ -428,17 +428,21 @@ namespace dealflux::internal
                  fold->place,
                  "): the mesh is folded.");
         if (const auto contact = find_loose_contact(mesh))
-          notices.push_back(message(file_name,
-                                    ": the elements ",
-                                    element_tags[contact->cells[0]],
-                                    " and ",
-                                    element_tags[contact->cells[1]],
-                                    " touch or overlap at (",
-                                    contact->place,
-                                    ") but share no face, so nothing flows "
-                                    "between them. Unless that is a "
-                                    "slit, the mesh has duplicate or hanging "
-                                    "nodes: fuse its parts in Gmsh."));
+          notices.push_back(message(
+            file_name,
+            ": the elements ",
+            element_tags[contact->cells[0]],
+            " and ",
+            element_tags[contact->cells[1]],
+            " touch or overlap at (",
+            contact->place,
+            ") but share no face, so nothing flows "
+            "between them. Unless that is a "
+            "slit, the mesh has duplicate or hanging "
+            "nodes: fuse its parts in Gmsh.",
+            has_solids ?
+              " Between a quadrilateral and triangles it needs a pyramid." :
+              ""));
       }
 
       /** deal.II and p4est want parallel edges of hypercubes to point the same

@@ -29,9 +29,6 @@ namespace dealflux
 
     internal::EclipseDeck deck = internal::parse_eclipse(std::move(text), path);
     CoarseMesh<3>         mesh = internal::eclipse_grid(deck);
-    RockProperties        rock = deck.rock();
-    if (internal::has_closed_axes(mesh, rock))
-      make_polyhedral(mesh);
-    return {std::move(mesh), std::move(rock), deck.length_unit};
+    return {std::move(mesh), deck.rock(), deck.length_unit};
   }
 } // namespace dealflux

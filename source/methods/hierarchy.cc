@@ -1,6 +1,7 @@
 #include "methods/hierarchy.h"
 
 #include "base/large_arrays.h"
+#include "grid/lattice.h"
 
 namespace dealflux::internal
 {
@@ -41,7 +42,78 @@ namespace dealflux::internal
       coarsening.n_rows = nodes.size();
       return coarsening;
     }
+
+    /** Halve the lattice, and merge the places that become equal. */
+    template <int dim>
+    Coarsening
+    merge_places(Lattice<dim> &lattice)
+    {
+      std::size_t volume = 1;
+      for (unsigned int &size : lattice.size)
+        volume *= size = (size + 1) / 2;
+      std::vector<unsigned int> numbers(volume, none);
+      Coarsening                coarsening;
+      reserve_large(coarsening.aggregates, lattice.places.size());
+      for (auto place : lattice.places)
+        {
+          std::size_t index = 0;
+          for (unsigned int d = dim; d-- > 0;)
+            index = index * lattice.size[d] + (place[d] /= 2);
+          if (numbers[index] == none)
+            {
+              numbers[index]                      = coarsening.n_rows;
+              lattice.places[coarsening.n_rows++] = place;
+            }
+          coarsening.aggregates.push_back(numbers[index]);
+        }
+      lattice.places.resize(coarsening.n_rows);
+      return coarsening;
+    }
+
+    /** The conductances of a hypercube between its opposite faces. */
+    template <int dim>
+    std::array<double, dim>
+    conductances(const FlatMesh<dim> &mesh,
+                 const Mobility<dim> &mobility,
+                 const unsigned int   c)
+    {
+      const CellGeometry<dim> cell = mesh.geometry(c);
+      const Tensor<2, dim>    J    = cell.jacobian(cell.shape->center),
+                           inverse = invert(J);
+      std::array<double, dim> result{};
+      for (unsigned int d = 0; d < dim; ++d)
+        result[d] = std::abs(determinant(J)) *
+                    (inverse[d] * mobility.typical(c) * inverse[d]);
+      return result;
+    }
   } // namespace
+
+  template <int dim>
+  bool
+  suits_even_coarsening(const FlatMesh<dim> &mesh,
+                        const Mobility<dim> &mobility)
+  {
+    if (mesh.has_simplices || mesh.is_polyhedral)
+      return false;
+    std::vector<double> counts(2);
+    for (unsigned int c = 0; c < mesh.n_owned; c += 1 + mesh.n_owned / 1999)
+      {
+        const auto own           = conductances(mesh, mobility, c);
+        const auto [least, most] = std::minmax_element(own.begin(), own.end());
+        bool is_odd              = *most > 8 * *least;
+        for (unsigned int f = 0; f < max_faces<dim>; ++f)
+          if (const auto &face = mesh.faces[mesh.cell_faces[c][f]];
+              face.kind == FaceKind::interior)
+            is_odd |=
+              own[f / 2] >
+              8 * conductances(mesh,
+                               mobility,
+                               face.cells[face.cells[0] == c ? 1 : 0])[f / 2];
+        counts[is_odd ? 1 : 0] += 1;
+      }
+    Utilities::MPI::sum(counts, mesh.communicator, counts);
+    return counts[1] < 0.02 * counts[0];
+  }
 
   template <int dim>
   bool
@@ -67,8 +139,13 @@ namespace dealflux::internal
       levels.push_back(to_patch_means(
         unknowns.patches(),
         unknowns.placement == UnknownPlacement::cells ? degree : 0));
-    if (degree > 1 && !is_uniformly_refined(mesh))
-      return levels;
+    std::optional<Lattice<dim>> lattice;
+    if (!is_uniformly_refined(mesh))
+      {
+        if (degree > 1)
+          return levels;
+        lattice = find_lattice(mesh);
+      }
 
 
     const Triangulation<dim> &triangulation = mesh.triangulation();
@@ -102,23 +179,41 @@ namespace dealflux::internal
         level.damping       = 0.5;
       }
 
+    if (lattice)
+      {
+        // All cells are on one level.
+        std::vector<typename Lattice<dim>::Place> by_index(
+          mesh.n_owned > 0 ?
+            triangulation.n_raw_cells(mesh.level_and_index[0].first) :
+            1);
+        for (unsigned int c = 0; c < mesh.n_owned; ++c)
+          by_index[mesh.level_and_index[c].second] = lattice->places[c];
+        lattice->places.resize(nodes.size());
+        for (std::size_t i = 0; i < nodes.size(); ++i)
+          lattice->places[i] = by_index[nodes[i].second];
+        for (unsigned int &size : lattice->size)
+          size = std::max(size, 1U);
+      }
+
     constexpr unsigned int small = 500;
     for (auto size =
            Utilities::MPI::sum<std::size_t>(nodes.size(), mesh.communicator);
          size > small;)
       {
         Coarsening level =
-          merge_nodes(triangulation, nodes, [&](const TreeNode &node) {
-            return node.first == 0 ?
-                     node :
-                     TreeNode(node.first - 1,
-                              CellAccessor<dim>(
-                                &triangulation, node.first, node.second)
-                                .parent_index());
-          });
+          lattice ?
+            merge_places(*lattice) :
+            merge_nodes(triangulation, nodes, [&](const TreeNode &node) {
+              return node.first == 0 ?
+                       node :
+                       TreeNode(node.first - 1,
+                                CellAccessor<dim>(
+                                  &triangulation, node.first, node.second)
+                                  .parent_index());
+            });
         const std::size_t before = std::exchange(
           size,
-          Utilities::MPI::sum<std::size_t>(nodes.size(), mesh.communicator));
+          Utilities::MPI::sum<std::size_t>(level.n_rows, mesh.communicator));
         if (2 * size > before)
           break;
         // A smooth function, made of steps twice as wide, has twice the energy.
@@ -129,6 +224,10 @@ namespace dealflux::internal
     return levels;
   }
 
+  template bool
+  suits_even_coarsening(const FlatMesh<2> &, const Mobility<2> &);
+  template bool
+  suits_even_coarsening(const FlatMesh<3> &, const Mobility<3> &);
   template bool
   is_uniformly_refined(const FlatMesh<2> &);
   template bool

@@ -1,6 +1,7 @@
 #ifndef dealflux_methods_hierarchy_h
 #define dealflux_methods_hierarchy_h
 
+
 #include "methods/unknowns.h"
 #include "solvers/preconditioners.h"
 
@@ -13,9 +14,19 @@ namespace dealflux::internal
   is_uniformly_refined(const FlatMesh<dim> &mesh);
 
   /**
+   * Collective. Whether the rock is so even, and the cells so near to cubes
+   * where K is one, that merging them in all directions alike suits a point
+   * smoother.
+   */
+  template <int dim>
+  bool
+  suits_even_coarsening(const FlatMesh<dim> &mesh,
+                        const Mobility<dim> &mobility);
+
+  /**
    * Collective. The levels of the multigrid: each owned unknown joins a cell
-   * that it belongs to, and then each cell its parent, as long as that is worth
-   * it.
+   * that it belongs to, and then each cell its parent or, without one, its
+   * neighbors in a lattice, as long as that is worth it.
    */
   template <int dim>
   std::vector<Coarsening>

@@ -1,6 +1,7 @@
 #include "methods/solver_core.h"
 
 #include "base/stopwatch.h"
+#include "grid/lattice.h"
 #include "methods/any_degree.h"
 #include "methods/equivalent_radius.h"
 #include "methods/hierarchy.h"
@@ -53,7 +54,7 @@ namespace dealflux::internal
   Method
   SolverCore<dim>::best_for(const MeshQuality &cells) const
   {
-    if (has_resistances && asked == Method::automatic)
+    if ((has_resistances || has_closed_axes) && asked == Method::automatic)
       return Method::mimetic;
     // Curved cells have the methods of a higher degree.
     return choose_method<dim>(cells, asked, needs_polynomials() ? 2 : 1);
@@ -109,15 +110,16 @@ namespace dealflux::internal
   SolverCore<dim>::select(const Method chosen)
   {
     check(chosen);
-    if (discretization && chosen == method)
+    const bool on_polyhedra = mesh->is_polyhedral || as_polyhedra ||
+                              has_closed_axes || chosen == Method::two_point;
+    if (discretization && chosen == method && on_polyhedra == is_on_polyhedra)
       return;
     problem.reset();
     linear_solver.reset();
     discretization.reset();
-    method = chosen;
-    const bool on_polyhedra =
-      mesh->is_polyhedral || as_polyhedra || method == Method::two_point;
-    calibration = measured_calibration<dim>(method, on_polyhedra);
+    method          = chosen;
+    is_on_polyhedra = on_polyhedra;
+    calibration     = measured_calibration<dim>(method, on_polyhedra);
     if (needs_polynomials() && options.source_rule != SourceRule::gauss)
       refuse("Only the source rule gauss serves above degree 1, or on curved "
              "cells.");
@@ -212,6 +214,7 @@ namespace dealflux::internal
       read_mesh(mesh->triangulation());
     Stopwatch watch;
     has_resistances = bool(data.face_resistance);
+    has_closed_axes &= changed == Changed::loads;
     select(choice(prefers_symmetry));
 
     auto earlier = std::exchange(problem, nullptr);
@@ -219,7 +222,21 @@ namespace dealflux::internal
         !earlier->topology.fits(data) ||
         !earlier->coefficients.seem_to_fit(data))
       earlier.reset();
-    const auto discrete = integrate(data, earlier.get(), storage);
+    std::shared_ptr<const DiscreteProblem<dim>> discrete;
+    try
+      {
+        discrete = integrate(data, earlier.get(), storage);
+      }
+    catch (const ExcBadInput &)
+      {
+        // This is too rare to sample every K twice for.
+        if (!needs_closed_axes(data))
+          throw;
+        has_closed_axes = true;
+        select(Method::mimetic);
+        earlier.reset();
+        discrete = integrate(data, nullptr, storage);
+      }
 
     if (earlier &&
         earlier->shared_coefficients == discrete->shared_coefficients)
@@ -230,7 +247,7 @@ namespace dealflux::internal
                              method != Method::multipoint_nonsymmetric);
     else
       linear_solver = std::make_unique<LinearSolver>(
-        std::move(rows), solver_hints(discrete->topology), options.solver);
+        std::move(rows), solver_hints(discrete->coefficients), options.solver);
 
     numbering = discretization->numbering();
     problem   = discrete;
@@ -239,9 +256,24 @@ namespace dealflux::internal
   }
 
   template <int dim>
-  LinearSolver::Hints
-  SolverCore<dim>::solver_hints(const Topology<dim> &topology) const
+  bool
+  SolverCore<dim>::needs_closed_axes(const Problem<dim> &data) const
   {
+    if (is_on_polyhedra || needs_polynomials() ||
+        (asked != Method::automatic && asked != Method::mimetic))
+      return false;
+    const Mobility<dim> sampled(*mesh, data, MobilitySampling::center, true);
+    bool                is_needed = false;
+    for (unsigned int c = 0; c < mesh->n_owned; ++c)
+      is_needed |= sampled.has_closed_axis(c);
+    return Utilities::MPI::logical_or(is_needed, mesh->communicator);
+  }
+
+  template <int dim>
+  LinearSolver::Hints
+  SolverCore<dim>::solver_hints(const Coefficients<dim> &coefficients) const
+  {
+    const Topology<dim> &topology = coefficients.topology;
     const Unknowns<dim> &unknowns = discretization->get_unknowns();
     RowBlocks            hanging_faces;
     hanging_faces.size = max_face_vertices<dim> * unknowns.per_face;
@@ -255,7 +287,10 @@ namespace dealflux::internal
     return {method != Method::multipoint_nonsymmetric,
             dim == 3 && on_cells && options.degree == 1 &&
               mesh->n_global_cells > 50000,
-            options.degree > 1 || is_uniformly_refined(*mesh),
+            options.degree > 1 || is_uniformly_refined(*mesh) ||
+              (mesh->n_global_cells >= 10000 && !topology.has_faults() &&
+               suits_even_coarsening(*mesh, *coefficients.mobility) &&
+               find_lattice(*mesh)),
             [this] {
               return refinement_hierarchy(
                 *mesh, discretization->get_unknowns(), options.degree);

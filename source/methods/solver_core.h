@@ -86,8 +86,13 @@ namespace dealflux::internal
               const DiscreteProblem<dim> *earlier,
               const Storage              &storage);
 
+    /** Collective. Whether K is zero along an axis of a cell, and the method is
+     * free to allow for it. */
+    bool
+    needs_closed_axes(const Problem<dim> &data) const;
+
     LinearSolver::Hints
-    solver_hints(const Topology<dim> &topology) const;
+    solver_hints(const Coefficients<dim> &coefficients) const;
 
     void
     start_from(const Guess &guess, DistributedVector &x) const;
@@ -106,7 +111,9 @@ namespace dealflux::internal
     WellCalibration                             calibration;
     const bool                                  as_polyhedra;
     /** Of the latest problem. */
-    bool has_resistances = false;
+    bool has_resistances = false, has_closed_axes = false;
+    /** Of the discretization. */
+    bool is_on_polyhedra = false;
     /** Of the linear solver's unknowns. */
     std::weak_ptr<const void> numbering;
     /** Reading the mesh counts towards the first assembly. */

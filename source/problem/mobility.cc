@@ -189,8 +189,8 @@ namespace dealflux::internal
              K,
              "].",
              closed == nullptr && is_finite && determinant(K) == 0 ?
-               " The method two-point takes a zero along an axis of the cell, "
-               "as does mimetic on a polyhedral mesh." :
+               " The methods automatic, mimetic and two-point take a zero "
+               "along an axis of the cell." :
                "");
     return value * inverse_viscosity;
   }

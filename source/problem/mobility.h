@@ -63,6 +63,12 @@ namespace dealflux::internal
       return !closed_axes.empty() && ((closed_axes[cell] >> (f / 2)) & 1U) != 0;
     }
 
+    bool
+    has_closed_axis(const unsigned int cell) const
+    {
+      return may_close() && closed_axes[cell] != 0;
+    }
+
     /** Whether all stored values are. */
     bool
     is_diagonal() const

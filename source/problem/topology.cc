@@ -189,7 +189,8 @@ namespace dealflux::internal
   Topology<dim>::drop_closed_well_pieces(const Problem<dim>  &problem,
                                          const Mobility<dim> &mobility)
   {
-    // Peaceman's index is zero with either permeability across the well.
+    // Where K is zero along an axis, only the well's extent along that has an
+    // index.
     const auto is_cut_off = [&](const WellPiece<dim> &piece) {
       const CellGeometry<dim> cell = mesh.geometry(piece.cell);
       const Well<dim>        &well = problem.wells[piece.well];
@@ -199,7 +200,8 @@ namespace dealflux::internal
              invert(cell.jacobian(cell.shape->center)) * (well.end - well.start);
       for (unsigned int d = 0; d < dim; ++d)
         if (mobility.is_closed(piece.cell, 2 * d) &&
-            2 * crossings[d] * crossings[d] <= crossings.norm_square())
+            (std::abs(crossings[d]) <= 1e-6 * crossings.norm() ||
+             mobility.is_closed(piece.cell, 2 * ((d + 1) % dim))))
           return true;
       return false;
     };

@@ -152,7 +152,9 @@ namespace dealflux::internal
       double index = 0;
       for (unsigned int d = 0; d < 3; ++d)
         if (const unsigned int a = (d + 1) % 3, b = (d + 2) % 3;
-            std::abs(crossed[d]) > 1e-3 * std::hypot(crossed[a], crossed[b]))
+            site.mobility.has_closed_axis(piece.cell) ?
+              site.mobility.is_closed(piece.cell, 2 * d) :
+              std::abs(crossed[d]) > 1e-3 * std::hypot(crossed[a], crossed[b]))
           {
             const double ratio = std::sqrt(k[b] / k[a]);
             const double radius =
@@ -169,10 +171,11 @@ namespace dealflux::internal
                      "\": ln(r0 / rw) + skin = ",
                      resistance,
                      '.');
-            index =
-              std::hypot(index,
-                         2 * numbers::PI * std::sqrt(k[a]) * std::sqrt(k[b]) *
-                           size[d] * crossed[d] / resistance);
+            index = std::hypot(
+              index,
+              opening_angle(cell, piece, site.mobility.typical(piece.cell)) *
+                std::sqrt(k[a]) * std::sqrt(k[b]) * size[d] * crossed[d] /
+                resistance);
           }
       return index;
     }
@@ -266,9 +269,10 @@ namespace dealflux::internal
     std::vector<Connection>       as_in_flow;
     collectively(mesh.communicator, [&] {
       for (const WellPiece<dim> &piece : pieces)
-        if (calibration.follows_flow && piece.faces.empty() &&
-            !mesh.shape(piece.cell).is_simplex &&
-            mesh.geometry(piece.cell).collapsed == Collapsed::no)
+        if (site.mobility.has_closed_axis(piece.cell) ||
+            (calibration.follows_flow && piece.faces.empty() &&
+             !mesh.shape(piece.cell).is_simplex &&
+             mesh.geometry(piece.cell).collapsed == Collapsed::no))
           as_in_flow.push_back({piece.cell,
                                 piece.well,
                                 peaceman_index(site, wells[piece.well], piece),

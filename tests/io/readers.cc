@@ -186,8 +186,7 @@ namespace
     EXPECT_REFUSED(deck(two_pillar_cells("8*0 1 1 1 -1 1 1 1 1")),
                    "cell (2, 1, 1) is inverted");
     EXPECT_REFUSED(deck(block_grid + "EQUALS\n TRANX 0 /\n/"), "\"TRANX\"");
-    for (const auto &[text, words] :
-         std::vector<std::pair<std::string, std::string>>{
+    for (const auto &bad : std::vector<std::pair<std::string, std::string>>{
            {"MULTZ\n 1 -0.5 10*1 /", "MULTZ is -0.5 in cell (2, 1, 1)"},
            {"FAULTS\n 'F' 1 2 1 1 1 1 X /\n/",
             "line 12: the fault \"F\" has the face X"},
@@ -199,9 +198,11 @@ namespace
            {"NONNC\nNNC\n 1 1 1 3 1 1 5 /\n/", "NONNC forbids"},
            {"EDITNNC\n 1 1 1 3 1 1 5 /\n/", "\"EDITNNC\""},
            {"MINPV\n 1 /", "needs PORO"},
+           {"EQUALS\n TOPS 100 /\n/",
+            "cell (1, 1, 2) lies within the cell above"},
            {"SKIP\nMULTX\n", "no ENDSKIP"},
            {"INCLUDE\n '$HERE/x' /", "no such alias"}})
-      EXPECT_REFUSED(deck(block_grid + text), words);
+      EXPECT_REFUSED(deck(block_grid + bad.first), bad.second);
     EXPECT_REFUSED(array("PERMX\n 6*1 /\nMULTX\n 6*0.5 /"),
                    "belongs in the file of the mesh");
     for (const std::string unended : {"SATNUM\n 12*1\n", "MAPUNITS\n METRES\n"})
@@ -264,19 +265,15 @@ namespace
 
   TEST_F(Readers, TransmissibilitiesAndPoreVolumesHaveTheDecksUnits)
   {
+    const std::string linked = '\n' + block_grid + "NNC\n 1 1 1 3 2 2 5 /\n/\n";
     // Darcy's constant, as the manuals of reservoir simulators print it.
     for (const auto &[units, constant] :
          std::map<std::string, double>{{"METRIC", 0.00852702},
                                        {"FIELD", 0.00112712},
                                        {"LAB", 3.6},
                                        {"PVT-M", 0.00864}})
-      EXPECT_NEAR(factor_between(deck(units + '\n' + block_grid +
-                                      "NNC\n 1 1 1 3 2 2 5 /\n/\n"),
-                                 0,
-                                 11) *
-                    constant,
-                  5,
-                  2e-5);
+      EXPECT_NEAR(
+        factor_between(deck(units + linked), 0, 11) * constant, 5, 2e-5);
 
     // The top cells have pores of 50 cubic feet, or 8.9 barrels.
     const std::string porous = block_grid + "PORO\n 12*0.5 /\nNTG\n 12*0.5 /\n";
@@ -290,7 +287,22 @@ namespace
               8U);
     EXPECT_EQ(count(porous + "MULTPV\n 11*2 0 /"), 11U);
     EXPECT_DOUBLE_EQ(
+      deck(porous +
+           "MULTPV\n 12*7 /\nEDIT\nMULTPV  in m3 / m3\n 12*2 /\nPORV\n 12*20 /")
+        .rock.porosity[4],
+      0.2);
+    EXPECT_DOUBLE_EQ(
       deck(porous + "EDIT\nMULTIPLY\n PORV 3 /\n/").rock.porosity[4], 0.75);
+  }
+
+  TEST_F(Readers, AFaultJoinsCellsWithoutACommonCorner)
+  {
+    const MeshFile model =
+      deck("DIMENS\n 2 1 3 /\nCOORD\n 0 0 0 0 0 1  1 0 0 1 0 1  2 0 0 2 0 1  0 "
+           "1 0 0 1 1  1 1 0 1 1 1  2 1 0 2 1 1 /\n"
+           "ZCORN\n 2 2 0 0 2 2 0 0  3 3 1 1 3 3 1 1  3 3 1 1 3 3 1 1  4 4 2 2 "
+           "4 4 2 2  4 4 2 2 4 4 2 2  5 5 3 3 5 5 3 3 /\nACTNUM\n 1 4*0 1 /\n");
+    EXPECT_EQ(factor_between(model, 0, 5), 1);
   }
 
   TEST_F(Readers, EditsByRegion)

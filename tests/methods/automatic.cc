@@ -95,4 +95,44 @@ namespace
     EXPECT_EQ(printed(), 1);
     EXPECT_EQ(printed(), 0);
   }
+
+  template <int dim>
+  void
+  expect_multigrid_on_a_box(const std::array<unsigned int, dim> &counts,
+                            const Method                         method)
+  {
+    Point<dim> size;
+    for (unsigned int d = 0; d < dim; ++d)
+      size[d] = counts[d];
+    const auto mesh = make_triangulation(
+      make_box<dim>(counts, size), MPI_COMM_WORLD, MeshUse::fixed);
+    DarcySolver<dim> solver(*mesh, method);
+    // In series: the integral of 1 / K is 3 / 2 of the length.
+    const Solution<dim> even = solver.solve(
+      flow_along_x<dim>([&](const typename TensorField<dim>::Cell &cell) {
+        return 1 / (1 + cell->center()[0] / size[0]);
+      }));
+    EXPECT_EQ(even.statistics().solver, "CG with multigrid");
+    EXPECT_LT(even.statistics().iterations, 36U);
+    EXPECT_NEAR(even.boundary_fluxes().at(1) * 1.5 * size[0] * size[0],
+                mesh->n_global_active_cells(),
+                1e-3);
+
+    Tensor<2, dim> layered = unit_symmetric_tensor<dim>();
+    layered[1][1]          = 1000;
+    EXPECT_NE(DarcySolver<dim>(*mesh, method)
+                .solve(flow_along_x<dim>(layered))
+                .statistics()
+                .solver,
+              "CG with multigrid");
+  }
+
+  TEST(Automatic, EvenRockInABoxOfAnySizeGetsTheMultigrid)
+  {
+    if (is_debug)
+      return;
+    expect_multigrid_on_a_box<2>({131, 97}, Method::multipoint);
+    expect_multigrid_on_a_box<2>({131, 97}, Method::mimetic);
+    expect_multigrid_on_a_box<3>({27, 23, 19}, Method::multipoint);
+  }
 } // namespace

@@ -417,6 +417,34 @@ namespace
     EXPECT_REFUSED(solver.solve(problem), "zero or more");
   }
 
+  TEST(Faults, AZeroAlongAnAxisIsTheLimitOfASmallValue)
+  {
+    const auto mesh =
+      make_triangulation(make_box<3>({3, 3, 3}, {30, 30, 6}), MPI_COMM_WORLD);
+    const auto solve = [&](const double vertical, const Method method) {
+      Problem<3> problem = flow_along_x<3>(
+        Tensor<2, 3>(SymmetricTensor<2, 3>({2., 5., vertical, 0., 0., 0.})));
+      problem.wells = {{"A",
+                        {1, 15, 0.5},
+                        {29, 15, 5.5},
+                        0.01,
+                        0,
+                        Well<3>::Control::pressure,
+                        3}};
+      const Solution<3> solution =
+        DarcySolver<3>(*mesh, method, quiet_options()).solve(problem);
+      return std::pair(solution.wells()[0].rate,
+                       probe(solution, problem, {3., 3., 3.}).pressure);
+    };
+    const auto [rate, pressure] = solve(1e-12, Method::two_point);
+    for (const Method method : {Method::automatic, Method::two_point})
+      {
+        EXPECT_NEAR(solve(0, method).first, rate, 1e-5 * rate);
+        EXPECT_NEAR(solve(0, method).second, pressure, 0.02 * pressure);
+      }
+    EXPECT_REFUSED(solve(0, Method::multipoint), "two-point take a zero");
+  }
+
   TEST(Faults, TwoPointIsMultipointOnBoxesWithADiagonalTensor)
   {
     const auto mesh =

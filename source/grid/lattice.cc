@@ -1,0 +1,85 @@
+#include "grid/lattice.h"
+
+#include "base/large_arrays.h"
+
+namespace dealflux::internal
+{
+  using namespace dealii;
+
+  namespace
+  {
+    /** Give places to all that is connected to @p seed. False if they conflict.
+     */
+    template <int dim>
+    bool
+    place_piece(const FlatMesh<dim> &mesh,
+                const unsigned int   seed,
+                Lattice<dim>        &lattice)
+    {
+      using Place = typename Lattice<dim>::Place;
+      Place low;
+      low.fill(1U << 30U);
+      lattice.places[seed]            = low;
+      std::vector<unsigned int> piece = {seed};
+      for (std::size_t next = 0; next < piece.size(); ++next)
+        for (unsigned int f = 0, c = piece[next]; f < max_faces<dim>; ++f)
+          {
+            const auto        &face  = mesh.faces[mesh.cell_faces[c][f]];
+            const unsigned int side  = face.cells[0] == c ? 1 : 0,
+                               other = face.cells[side];
+            if (other >= mesh.n_owned)
+              continue;
+            Place place = lattice.places[c];
+            place[f / 2] += 2 * (f % 2) - 1;
+            if (lattice.places[other][0] == none)
+              {
+                lattice.places[other] = place;
+                low[f / 2]            = std::min(low[f / 2], place[f / 2]);
+                piece.push_back(other);
+              }
+            if (face.numbers[side] != (f ^ 1U) ||
+                lattice.places[other] != place)
+              return false;
+          }
+
+      // Pieces stand side by side.
+      low[0] -= lattice.size[0] + lattice.size[0] % 2;
+      for (const unsigned int c : piece)
+        for (unsigned int d = 0; d < dim; ++d)
+          lattice.size[d] =
+            std::max(lattice.size[d], (lattice.places[c][d] -= low[d]) + 1);
+      return true;
+    }
+  } // namespace
+
+  template <int dim>
+  std::optional<Lattice<dim>>
+  find_lattice(const FlatMesh<dim> &mesh)
+  {
+    typename Lattice<dim>::Place nowhere;
+    nowhere.fill(none);
+    Lattice<dim> lattice{{}, {}};
+    bool         fits =
+      !mesh.has_simplices && !mesh.is_polyhedral &&
+      (mesh.n_owned == 0 || mesh.level_and_index[0].first ==
+                              mesh.level_and_index[mesh.n_owned - 1].first) &&
+      mesh.subfaces.empty();
+    if (fits)
+      lattice.places = large_array(mesh.n_owned, nowhere);
+    for (unsigned int c = 0; fits && c < mesh.n_owned; ++c)
+      fits = lattice.places[c][0] != none || place_piece(mesh, c, lattice);
+
+    double volume = 1;
+    for (const unsigned int size : lattice.size)
+      volume *= size;
+    if (Utilities::MPI::logical_or(!fits || volume > 16. * mesh.n_owned + 1000,
+                                   mesh.communicator))
+      return std::nullopt;
+    return lattice;
+  }
+
+  template std::optional<Lattice<2>>
+  find_lattice(const FlatMesh<2> &);
+  template std::optional<Lattice<3>>
+  find_lattice(const FlatMesh<3> &);
+} // namespace dealflux::internal
