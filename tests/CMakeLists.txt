@@ -100,6 +100,8 @@ set_tests_properties(program.test_package PROPERTIES PROCESSORS 2 TIMEOUT 1800)
 dealflux_glob_sources(benchmark_sources performance)
 add_executable(benchmark ${benchmark_sources})
 dealflux_setup_target(benchmark RELEASE)
+# The peers get the library's flags.
+target_compile_options(benchmark PRIVATE -O3)
 target_include_directories(benchmark PRIVATE . ../source)
 target_link_libraries(benchmark dealflux_release)
 # At a small size, for its checks that all solvers agree, and not for its times.

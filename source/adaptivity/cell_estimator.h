@@ -47,11 +47,11 @@ namespace dealflux::internal
       double misfit = 0, flux_norm = 0;
       for (const auto &at : samples)
         {
-          const auto                   resistance = invert(at.mobility);
+
           const dealii::Tensor<1, dim> difference =
             at.velocity + at.mobility * at.gradient;
-          misfit += at.dx * (difference * resistance * difference);
-          flux_norm += at.dx * (at.velocity * resistance * at.velocity);
+          misfit += at.dx * (difference * at.resistance * difference);
+          flux_norm += at.dx * (at.velocity * at.resistance * at.velocity);
         }
       return {squared_indicator(std::sqrt(misfit)), flux_norm};
     }

@@ -18,34 +18,58 @@ namespace dealflux::internal
     double
     squared_indicator(const double constitutive) override
     {
-      measure_cell();
-
-      const CellVelocity<dim> balancing = balancing_field();
-      boundary                          = {};
-      for (unsigned int f = 0; f < cell.shape->n_faces; ++f)
-        if (this->has_condition(f))
-          add_boundary_face(f, balancing);
-      if (balancing.vertex_fluxes != decltype(balancing.vertex_fluxes){})
-        for (const auto &at : samples)
-          {
-            const Tensor<1, dim> sigma =
-              balancing.of_vertex_fluxes(at.unit_point);
-            boundary.balancing_energy +=
-              at.dx * (sigma * invert(at.mobility) * sigma);
-          }
+      const auto faces = mesh.faces_of(c);
+      const bool is_outer =
+        std::any_of(faces.begin(), faces.end(), [&](const unsigned int face) {
+          return mesh.faces[face].kind != FaceKind::interior;
+        });
+      measure_cell(is_outer);
+      boundary = {};
+      if (is_outer)
+        add_outer_terms();
 
       return std::pow(constitutive + std::sqrt(boundary.lifting_energy), 2) +
              residual_terms() + boundary.robin;
     }
 
+    void
+    add_outer_terms()
+    {
+      const CellVelocity<dim> balancing = balancing_field();
+      const bool              balances =
+        balancing.vertex_fluxes != decltype(balancing.vertex_fluxes){};
+      for (unsigned int f = 0; f < cell.shape->n_faces; ++f)
+        if (this->has_condition(f) && (balances || !is_closed(f)))
+          add_boundary_face(f, balancing);
+      for (unsigned int q = 0; balances && q < samples.size(); ++q)
+        {
+          const Tensor<1, dim> sigma =
+            balancing.of_vertex_fluxes(samples[q].unit_point);
+          boundary.balancing_energy +=
+            samples[q].dx * (sigma * samples[q].resistance * sigma);
+        }
+    }
+
+    bool
+    is_closed(const unsigned int f) const
+    {
+      const unsigned int      face  = mesh.cell_faces[c][f];
+      const ScalarField<dim> &given = potential.condition(face).value;
+      return discrete.topology.roles[face] == FaceRole::flux &&
+             given.get_variation() == Variation::constant && given({}, {}) == 0;
+    }
+
     /** The constants of the Poincare and trace inequalities, in the energy
      * norm. */
     void
-    measure_cell()
+    measure_cell(const bool is_outer)
     {
       mean_mobility = 0;
+      volume        = cell.volume();
+      center        = cell.center();
       for (const auto &at : samples)
-        mean_mobility += at.dx / cell.volume() * at.mobility;
+        mean_mobility += at.dx * at.mobility;
+      mean_mobility /= volume;
       const auto metric = invert(mean_mobility);
 
       excess        = 1;
@@ -53,17 +77,21 @@ namespace dealflux::internal
       if (problem.permeability.get_variation() == Variation::per_point)
         for (const auto &at : samples)
           {
-            const Tensor<2, dim> ratio =
-              Tensor<2, dim>(metric) * Tensor<2, dim>(at.mobility);
-            spread = std::max(spread, eigenvalue_bound(invert(ratio)));
-            excess = std::max(excess, eigenvalue_bound(ratio));
+            spread = std::max(spread,
+                              eigenvalue_bound(Tensor<2, dim>(at.resistance) *
+                                               Tensor<2, dim>(mean_mobility)));
+            // Only the lifting of boundary values needs it.
+            if (is_outer)
+              excess = std::max(excess,
+                                eigenvalue_bound(Tensor<2, dim>(metric) *
+                                                 Tensor<2, dim>(at.mobility)));
           }
       const auto square = [&](const Tensor<1, dim> &r) {
         return spread * (r * metric * r);
       };
       for (unsigned int v = 0; v < cell.shape->n_vertices; ++v)
         {
-          radius = std::max(radius, square(cell.vertices[v] - cell.center()));
+          radius = std::max(radius, square(cell.vertices[v] - center));
           for (unsigned int w = 0; w < v; ++w)
             diameter =
               std::max(diameter, square(cell.vertices[v] - cell.vertices[w]));
@@ -74,28 +102,33 @@ namespace dealflux::internal
     }
 
     double
-    residual_terms() const
+    residual_terms()
     {
       const auto   iterator = mesh.iterator(c);
       const double net      = solution.internal_flow().net_source[c];
       const double p_h      = potential.cell_potential(c);
 
-      std::vector<double> residuals, absorptions;
-      double              uptake = 0, gap = 0, largest = 0,
-             smallest = std::numeric_limits<double>::max();
+      points.clear();
       for (const auto &at : samples)
+        points.push_back(at.x);
+      residuals.resize(points.size());
+      absorptions.assign(points.size(), 0.);
+      problem.source.value_list(iterator, points, residuals);
+      if (discrete.coefficients.absorption[c] > 0)
+        problem.absorption.value_list(iterator, points, absorptions);
+
+      double uptake = 0, gap = 0, largest = 0,
+             smallest = std::numeric_limits<double>::max();
+      for (unsigned int q = 0; q < samples.size(); ++q)
         {
-          const double a =
-            absorptions.emplace_back(discrete.coefficients.absorption[c] > 0 ?
-                                       problem.absorption(iterator, at.x) :
-                                       0);
-          residuals.push_back(problem.source(iterator, at.x) -
-                              net / (at.jacobian * cell.shape->volume) -
-                              a * (at.value + potential.datum(at.x)));
+          const auto  &at = samples[q];
+          const double a  = absorptions[q];
+          residuals[q] -= net / (at.jacobian * cell.shape->volume) +
+                          a * (at.value + potential.datum(at.x));
           uptake += at.dx * a;
-          gap += at.dx * a *
-                 (p_h - at.value +
-                  discrete.loads.specific_weight * (cell.center() - at.x));
+          gap +=
+            at.dx * a *
+            (p_h - at.value + discrete.loads.specific_weight * (center - at.x));
           largest  = std::max(largest, a);
           smallest = std::min(smallest, a);
         }
@@ -104,8 +137,8 @@ namespace dealflux::internal
       const double level = uptake > 0 ? gap / uptake : 0;
       double       mean = 0, oscillation = 0, weighted = 0;
       for (unsigned int q = 0; q < samples.size(); ++q)
-        mean += samples[q].dx * (residuals[q] - absorptions[q] * level) /
-                cell.volume();
+        mean += samples[q].dx * (residuals[q] - absorptions[q] * level);
+      mean /= volume;
       for (unsigned int q = 0; q < samples.size(); ++q)
         {
           oscillation +=
@@ -227,6 +260,10 @@ namespace dealflux::internal
     }
 
     // Of the cell at hand.
+    double                  volume = 0;
+    Point<dim>              center;
+    std::vector<Point<dim>> points;
+    std::vector<double>     residuals, absorptions;
     SymmetricTensor<2, dim> mean_mobility;
     /** The mobility is at most this times its mean. */
     double excess         = 1;

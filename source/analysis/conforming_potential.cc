@@ -1,13 +1,9 @@
 #include "analysis/conforming_potential.h"
 
-#include <dealflux/analysis/fields.h>
+#include <dealflux/grid/mesh_quality.h>
 
-#include <deal.II/dofs/dof_tools.h>
-#include <deal.II/fe/fe_q.h>
-#include <deal.II/fe/fe_simplex_p.h>
-
-#include "analysis/periodic_dofs.h"
-#include "problem/discrete_flow.h"
+#include "base/cell_map.h"
+#include "conforming_potential_dofs.templates.h"
 #include "solvers/linear_solver.h"
 
 namespace dealflux::internal
@@ -39,70 +35,32 @@ namespace dealflux::internal
       return is_polynomial ? degree + 1 : 4;
     }
 
-    /** Whether a step above @p allowed survives bisection toward the larger
-     * change. */
-    template <int dim, typename Function>
-    bool
-    jumps_between(const Function &g, Point<dim> a, Point<dim> b, double allowed)
+    template <int dim>
+    std::array<double, max_faces<dim>>
+    outflows(const FlatMesh<dim> &mesh,
+             const DiscreteFlow  &flow,
+             const unsigned int   c)
     {
-      double at_a = g(a), at_b = g(b);
-      for (unsigned int halving = 0; halving < 45; ++halving)
-        {
-          const Point<dim> middle    = a + (b - a) / 2;
-          const double     at_middle = g(middle);
-          if (std::abs(at_middle - at_a) > std::abs(at_b - at_middle))
-            std::tie(b, at_b) = std::make_pair(middle, at_middle);
-          else
-            std::tie(a, at_a) = std::make_pair(middle, at_middle);
-          if (std::abs(at_b - at_a) <= allowed)
-            return false;
-          // The data may be far larger between the nodes than at them.
-          allowed = std::max(allowed, 1e-3 * std::abs(at_b - at_a));
-        }
-      return true;
+      std::array<double, max_faces<dim>> fluxes{};
+      for (unsigned int f = 0; f < mesh.shape(c).n_faces; ++f)
+        fluxes[f] = outflow(mesh, flow, c, f);
+      return fluxes;
+    }
+
+    /** B K B^T. */
+    template <int dim>
+    SymmetricTensor<2, dim>
+    transformed(const Tensor<2, dim> &B, const SymmetricTensor<2, dim> &K)
+    {
+      const Tensor<2, dim>    half = B * Tensor<2, dim>(K);
+      SymmetricTensor<2, dim> result;
+#pragma GCC unroll 3
+      for (unsigned int i = 0; i < dim; ++i)
+        for (unsigned int j = 0; j <= i; ++j)
+          result[i][j] = half[i] * B[j];
+      return result;
     }
   } // namespace
-
-  template <int dim>
-  ConformingPotential<dim>::Element::Element(const bool            is_simplex,
-                                             const unsigned int    degree,
-                                             const unsigned int    n_gauss,
-                                             const CellSpace<dim> *space)
-    : fe(is_simplex ? FE_SimplexP<dim>(std::min(degree, 2U)).clone() :
-                      FE_Q<dim>(degree).clone())
-    , rule(gauss_rule<dim>(is_simplex,
-                           is_simplex ? std::min(n_gauss, max_simplex_rule) :
-                                        n_gauss))
-    , values(rule.size(), fe->n_dofs_per_cell())
-    , gradients(rule.size(), fe->n_dofs_per_cell())
-  {
-    for (unsigned int q = 0; q < rule.size(); ++q)
-      for (unsigned int i = 0; i < fe->n_dofs_per_cell(); ++i)
-        {
-          values(q, i)    = fe->shape_value(i, rule.point(q));
-          gradients(q, i) = fe->shape_grad(i, rule.point(q));
-        }
-    if (space == nullptr || space->velocities.shape.is_simplex != is_simplex)
-      return;
-    velocities.reinit(rule.size(), space->n_velocities);
-    for (unsigned int q = 0; q < rule.size(); ++q)
-      space->velocities.evaluate(
-        rule.point(q), 0, space->n_velocities, &velocities(q, 0));
-  }
-
-  template <int dim>
-  Tensor<1, dim>
-  ConformingPotential<dim>::Element::velocity(const CellVelocity<dim> &of_cell,
-                                              const unsigned int       q,
-                                              const Tensor<2, dim>    &J) const
-  {
-    if (velocities.empty())
-      return of_cell.lowest_order(rule.point(q));
-    Tensor<1, dim> sum;
-    for (unsigned int i = 0; i < velocities.size(1); ++i)
-      sum += of_cell.velocities[i] * velocities(q, i);
-    return J * sum / std::abs(determinant(J));
-  }
 
   template <int dim>
   ConformingPotential<dim>::ConformingPotential(const Solution<dim> &solution,
@@ -113,45 +71,36 @@ namespace dealflux::internal
     , discrete(solution.internal_problem())
     , mesh(*discrete.mesh)
     , mobility(mesh, problem, MobilitySampling::pointwise)
-    , elements([&, space = discrete.coefficients.space] {
-      const unsigned int n = n_gauss_points(mesh, problem, degree, space),
-                         k = solution.statistics().degree - 1 + degree;
-      return std::array<Element, 2>{
-        {{false, k, n, space}, {true, k, n, space}}};
-    }())
-    , coefficients(mesh.n_owned)
   {
+    const CellSpace<dim> *const space = discrete.coefficients.space;
+    const unsigned int n_gauss = n_gauss_points(mesh, problem, degree, space),
+                       k       = solution.statistics().degree - 1 + degree;
+    elements                   = make_elements(k, n_gauss);
+    system_elements =
+      space != nullptr || n_gauss == k + 1 ? elements : make_elements(k, k + 1);
     for (std::size_t r = 0; r < discrete.loads.offsets.size(); ++r)
       if (!discrete.coefficients.holds[r].is_floating)
         offset = discrete.loads.offsets[r];
 
-    Layout                   layout;
-    const std::vector<Ports> ports = constrain(layout);
-    CompressedLists          blocks;
-    for (const Ports &cell_ports : ports)
-      cell_ports.list_columns(blocks);
+    constrain();
+    average();
+    // Regions may touch at a vertex, where the average mixes unrelated levels.
+    if (space != nullptr || dofs.layout->size() <= 1000 ||
+        discrete.loads.offsets.size() > 1 || !relax())
+      minimize();
+  }
 
-    SystemAssembly system(layout, blocks);
-    system.start();
-    collectively(mesh.communicator, [&] {
-      std::vector<double> matrix, rhs;
-      for (unsigned int c = 0; c < mesh.n_owned; ++c)
-        if (discrete.topology.is_active[c])
-          {
-            cell_system(c, matrix, rhs);
-            system.add(ports[c], matrix.data(), rhs.data());
-          }
-    });
-
-    // Any s gives a bound. This tolerance makes it the same on any number of
-    // ranks.
-    DistributedVector   x(layout);
-    LinearSolver::Hints hints;
-    hints.dimension = dim;
-    LinearSolver(system.finish(), hints, {}).solve(x, system.rhs, 1e-11);
-    x.update_ghost_values();
-    for (unsigned int c = 0; c < mesh.n_owned; ++c)
-      ports[c].evaluate(x.begin(), 1., coefficients[c]);
+  template <int dim>
+  typename ConformingPotential<dim>::Elements
+  ConformingPotential<dim>::make_elements(const unsigned int degree,
+                                          const unsigned int n_gauss) const
+  {
+    Elements result;
+    for (const bool is_simplex : {false, true})
+      if (is_simplex ? mesh.has_simplices : mesh.has_hypercubes)
+        result[is_simplex] = std::make_shared<const PotentialElement<dim>>(
+          is_simplex, degree, n_gauss, discrete.coefficients.space);
+    return result;
   }
 
   template <int dim>
@@ -167,145 +116,6 @@ namespace dealflux::internal
   }
 
   template <int dim>
-  std::vector<Ports>
-  ConformingPotential<dim>::constrain(Layout &layout)
-  {
-    // The boundary values go through a ghosted vector: a DoF may be fixed by a
-    // face that its rank does not see.
-    DoFField<dim> given = make_field(mesh, *elements[0].fe, *elements[1].fe);
-    DistributedVector                                       count(given.values);
-    std::vector<std::pair<types::global_dof_index, double>> seen;
-    collectively(mesh.communicator, [&] {
-      for (const auto &boundary : mesh.boundary_faces)
-        if (const auto &face = mesh.faces[boundary.face];
-            face.cells[0] < mesh.n_owned &&
-            discrete.topology.roles[boundary.face] == FaceRole::pressure)
-          {
-            const CellGeometry<dim> cell = mesh.geometry(face.cells[0]);
-            const auto              indices =
-              dof_indices(given, mesh.iterator(face.cells[0]));
-            for (unsigned int i = 0; i < indices.size(); ++i)
-              if (const Point<dim> p =
-                    elements[cell.shape->is_simplex].fe->unit_support_point(i);
-                  std::abs((p - cell.unit_face_center(face.numbers[0])) *
-                           cell.shape->area_vectors[face.numbers[0]]) < 1e-12)
-                {
-                  const double g =
-                    condition(boundary.face)
-                      .value(mesh.iterator(face.cells[0]), cell.point(p));
-                  if (!std::isfinite(g))
-                    refuse("The boundary pressure is not finite at (",
-                           cell.point(p),
-                           ").");
-                  given.values(indices[i]) += g - datum(cell.point(p));
-                  count(indices[i]) += 1;
-                  seen.emplace_back(indices[i], g - datum(cell.point(p)));
-                }
-          }
-    });
-    for (DistributedVector *const vector : {&given.values, &count})
-      {
-        vector->compress(VectorOperation::add);
-        vector->update_ghost_values();
-      }
-    layout = count.get_partitioner();
-
-    const double allowed =
-      1e-6 * given.values.linfty_norm() + 1e-13 * std::abs(offset);
-    has_continuous_data =
-      !Utilities::MPI::logical_or(
-        std::any_of(seen.begin(),
-                    seen.end(),
-                    [&](const auto &entry) {
-                      return std::abs(entry.second - given.values(entry.first) /
-                                                       count(entry.first)) >
-                             allowed;
-                    }),
-        mesh.communicator) &&
-      !jumps_within_a_face(given.values.linfty_norm());
-
-    const PeriodicDoFs<dim> periodic(discrete, given, count, allowed);
-    has_continuous_data = has_continuous_data && periodic.is_consistent;
-    layout              = periodic.with_partners(layout);
-
-    AffineConstraints<double> hanging;
-    reinit_constraints(
-      hanging,
-      given.dof_handler->locally_owned_dofs(),
-      DoFTools::extract_locally_relevant_dofs(*given.dof_handler));
-    if (Utilities::MPI::logical_or(!mesh.subfaces.empty(), mesh.communicator))
-      DoFTools::make_hanging_node_constraints(*given.dof_handler, hanging);
-    hanging.close();
-
-    std::vector<Ports> ports(mesh.n_owned);
-    for (unsigned int c = 0; c < mesh.n_owned; ++c)
-      if (discrete.topology.is_active[c])
-        for (const types::global_dof_index dof :
-             dof_indices(given, mesh.iterator(c)))
-          {
-            double     constant = 0;
-            const auto add      = [&](const types::global_dof_index i,
-                                 const double                  weight) {
-              if (const auto *const image = periodic.image_of(i))
-                {
-                  constant += weight * image->shift;
-                  if (image->dof != numbers::invalid_dof_index)
-                    ports[c].add_term(layout->global_to_local(image->dof),
-                                      weight);
-                }
-              else if (std::as_const(count)(i) > 0)
-                constant += weight * std::as_const(given.values)(i) /
-                            std::as_const(count)(i);
-              else
-                ports[c].add_term(layout->global_to_local(i), weight);
-            };
-            if (const auto *const entries = hanging.get_constraint_entries(dof))
-              for (const auto &[i, weight] : *entries)
-                add(i, weight);
-            else
-              add(dof, 1.);
-            ports[c].given.push_back(constant);
-          }
-    return ports;
-  }
-
-  template <int dim>
-  bool
-  ConformingPotential<dim>::jumps_within_a_face(double scale) const
-  {
-    for (unsigned int c = 0; c < mesh.n_owned; ++c)
-      if (discrete.topology.is_active[c])
-        scale = std::max(scale, std::abs(cell_potential(c)));
-    const double allowed =
-      1e-3 * Utilities::MPI::max(scale, mesh.communicator) +
-      1e-13 * std::abs(offset);
-
-    bool jumps = false;
-    collectively(mesh.communicator, [&] {
-      for (const auto &boundary : mesh.boundary_faces)
-        if (const auto &face = mesh.faces[boundary.face];
-            face.cells[0] < mesh.n_owned &&
-            discrete.topology.roles[boundary.face] == FaceRole::pressure)
-          {
-            const CellGeometry<dim> cell = mesh.geometry(face.cells[0]);
-            const auto &corners = cell.shape->face_vertices[face.numbers[0]];
-            const auto  given =
-              [&, &g = condition(boundary.face).value](const Point<dim> &p) {
-                return g(mesh.iterator(face.cells[0]), cell.point(p)) -
-                       datum(cell.point(p));
-              };
-            for (unsigned int i = 1; i < cell.shape->n_face_vertices; ++i)
-              for (unsigned int j = 0; j < i; ++j)
-                jumps = jumps || jumps_between(given,
-                                               cell.shape->vertices[corners[i]],
-                                               cell.shape->vertices[corners[j]],
-                                               allowed);
-          }
-    });
-    return Utilities::MPI::logical_or(jumps, mesh.communicator);
-  }
-
-  template <int dim>
   double
   ConformingPotential<dim>::cell_potential(const unsigned int c) const
   {
@@ -316,96 +126,293 @@ namespace dealflux::internal
 
   template <int dim>
   void
-  ConformingPotential<dim>::cell_system(const unsigned int   c,
-                                        std::vector<double> &matrix,
-                                        std::vector<double> &rhs) const
+  ConformingPotential<dim>::average()
   {
-    const CellVelocity<dim>  velocity(solution, c);
-    const CellGeometry<dim> &cell    = velocity.geometry;
-    const Element           &element = elements[cell.shape->is_simplex];
-    const std::size_t        n       = element.values.size(1);
-    matrix.assign(n * n, 0.);
-    rhs.assign(n, 0.);
-
-    for (unsigned int q = 0; q < element.rule.size(); ++q)
-      {
-        const Point<dim>    &p = element.rule.point(q), x = cell.point(p);
-        const Tensor<2, dim> J = cell.jacobian(p), inverse = invert(J);
-        const double dx = element.rule.weight(q) * std::abs(determinant(J));
-        const Tensor<2, dim> G =
-          dx * (inverse * Tensor<2, dim>(mobility.at_point(c, x)) *
-                transpose(inverse));
-        const Tensor<1, dim> u =
-          dx * (inverse * element.velocity(velocity, q, J));
-        const double a = discrete.coefficients.absorption[c] > 0 ?
-                           dx * problem.absorption(mesh.iterator(c), x) :
-                           0;
-
-        // With absorption, the source within the cell brings s closer to p.
-        const double supply =
-          discrete.coefficients.absorption[c] > 0 ?
-            dx * problem.source(mesh.iterator(c), x) - a * datum(x) -
-              element.rule.weight(q) * velocity.reference_divergence(p) :
-            0;
-
-        const double *const         values    = &element.values(q, 0);
-        const Tensor<1, dim> *const gradients = &element.gradients(q, 0);
-        for (std::size_t i = 0; i < n; ++i)
-          {
-            const Tensor<1, dim> flux = G * gradients[i];
-            rhs[i] += supply * values[i] - u * gradients[i];
-            for (std::size_t j = 0; j <= i; ++j)
-              matrix[i * n + j] +=
-                flux * gradients[j] + a * values[i] * values[j];
-          }
-      }
-    for (std::size_t i = 0; i < n; ++i)
-      for (std::size_t j = 0; j < i; ++j)
-        matrix[j * n + i] = matrix[i * n + j];
-
-    add_robin_terms(c, velocity, matrix, rhs);
-    if (discrete.coefficients.is_pinned(c))
-      {
-        rhs[0] += matrix[0] * cell_potential(c);
-        matrix[0] *= 2;
-      }
+    values.reinit(dofs.layout);
+    DistributedVector weights(dofs.layout);
+    const auto        add =
+      [sums = values.begin(), totals = weights.begin()](
+        const unsigned int dof, const double weight, const double value) {
+        sums[dof] += weight * value;
+        totals[dof] += weight;
+      };
+    for (unsigned int c = 0; c < mesh.n_owned; ++c)
+      if (discrete.topology.is_active[c])
+        {
+          const CellGeometry<dim> cell   = mesh.geometry(c);
+          const Point<dim>       &center = cell.shape->center;
+          const Tensor<2, dim>    J      = CellMap<dim>(cell).jacobian(center);
+          const Tensor<2, dim>    G =
+            std::abs(determinant(J)) *
+            transformed(invert(J), mobility.at_corner(c, 0));
+          const double         weight = trace(G), level = cell_potential(c);
+          const Tensor<2, dim> resistance = invert(G / weight) / weight;
+          const auto fluxes       = outflows(mesh, solution.internal_flow(), c);
+          const unsigned int *dof = dofs.of_cell.begin(c);
+          for (const Point<dim> &p :
+               elements[cell.shape->is_simplex]->fe->get_unit_support_points())
+            {
+              const double value =
+                level -
+                (p - center) *
+                  (resistance *
+                   reference_rt0(*cell.shape, fluxes, (p + center) / 2));
+              if (const unsigned int l = dofs.line_of[*dof++]; l == none)
+                add(dof[-1], weight, value);
+              else
+                // A node between others serves only one that has nothing else.
+                for (unsigned int t = dofs.lines[l].first_term;
+                     t < dofs.lines[l].end_term;
+                     ++t)
+                  if (const auto &[other, share] = dofs.terms[t];
+                      std::abs(share - 1) < 1e-9)
+                    add(other, weight, value - dofs.lines[l].constant);
+                  else
+                    add(other, 1e-30 * weight, value);
+            }
+        }
+    values.compress(VectorOperation::add);
+    weights.compress(VectorOperation::add);
+    std::transform(values.begin(),
+                   values.end(),
+                   weights.begin(),
+                   values.begin(),
+                   [](const double sum, const double weight) {
+                     return weight > 0 ? sum / weight : 0;
+                   });
+    dofs.distribute(values, 1);
   }
 
   template <int dim>
   void
-  ConformingPotential<dim>::add_robin_terms(const unsigned int       c,
-                                            const CellVelocity<dim> &velocity,
-                                            std::vector<double>     &matrix,
-                                            std::vector<double>     &rhs) const
+  ConformingPotential<dim>::correct(const DistributedVector &correction)
   {
-    const CellGeometry<dim> cell = mesh.geometry(c);
-    const std::size_t       n    = rhs.size();
-    for (unsigned int f = 0; f < cell.shape->n_faces; ++f)
-      if (const unsigned int face = mesh.cell_faces[c][f];
-          discrete.topology.is_interface(face, Interface::Kind::robin))
-        {
-          const FiniteElement<dim> &fe = *elements[cell.shape->is_simplex].fe;
-          const Quadrature<dim - 1> rule =
-            cell.shape->face_rule(std::max(3U, fe.degree + 1));
-          for (unsigned int q = 0; q < rule.size(); ++q)
-            {
-              const Point<dim> p = cell.shape->point_on_face(
-                                 cell.shape->face_vertices[f], rule.point(q)),
-                               x = cell.point(p);
-              const double alpha = condition(face).transfer_coefficient *
-                                   cell.area_vector(f, p).norm();
-              const double g =
-                condition(face).value(mesh.iterator(c), x) - datum(x);
-              const double flux = velocity.bounded(p) * cell.area_vector(f, p);
-              for (std::size_t i = 0; i < n; ++i)
-                {
-                  const double test = rule.weight(q) * fe.shape_value(i, p);
-                  rhs[i] += test * (alpha * g + flux);
-                  for (std::size_t j = 0; j < n; ++j)
-                    matrix[i * n + j] += test * alpha * fe.shape_value(j, p);
-                }
-            }
-        }
+    values.zero_out_ghost_values();
+    std::transform(values.begin(),
+                   values.end(),
+                   correction.begin(),
+                   values.begin(),
+                   std::plus<>());
+    dofs.distribute(values, 1);
+  }
+
+  template <int dim>
+  bool
+  ConformingPotential<dim>::relax()
+  {
+    CellwiseSystem    matrix(dofs);
+    DistributedVector rhs(dofs.layout), correction(dofs.layout);
+    double            misfit = 0, flux_norm = 0;
+    collectively(mesh.communicator, [&] {
+      // Most cells have, but for a factor, the matrix of another.
+      constexpr unsigned int n_entries =
+        SymmetricTensor<2, dim>::n_independent_components;
+      std::map<std::array<float, n_entries + 1>, std::size_t> known;
+      CellSystem                                              system;
+      for (unsigned int c = 0; c < mesh.n_owned; ++c)
+        if (discrete.topology.is_active[c])
+          {
+            cell_system(c, system);
+            misfit += system.misfit;
+            flux_norm += system.flux_norm;
+            const unsigned int n = system.rhs.size();
+            for (unsigned int i = 0; i < n; ++i)
+              rhs.local_element(dofs.of_cell.begin(c)[i]) += system.rhs[i];
+
+            if (!system.is_uniform)
+              {
+                const double factor = system.matrix[0];
+                for (double &entry : system.matrix)
+                  entry *= 1 / factor;
+                matrix.set_cell(
+                  c, matrix.store(system.matrix.data(), n), factor);
+                continue;
+              }
+
+            const PotentialElement<dim> &element =
+              *system_elements[mesh.shape(c).is_simplex];
+            const double                     size = trace(system.G[0]);
+            std::array<float, n_entries + 1> key{{}};
+            for (unsigned int i = 0; i < n_entries; ++i)
+              if (const double entry = system.G[0].access_raw_entry(i) / size;
+                  i < dim || std::abs(entry) > 1e-12)
+                key[i] = float(entry);
+            key.back() = float(n);
+            if (known.size() > 200)
+              known.clear();
+            const auto [entry, is_new] = known.try_emplace(key);
+            if (is_new)
+              {
+                system.G.resize(element.rule.size());
+                for (unsigned int q = 0; q < element.rule.size(); ++q)
+                  for (unsigned int i = 0; i < n_entries; ++i)
+                    system.G[q].access_raw_entry(i) =
+                      element.rule.weight(q) * key[i];
+                element.make_matrix(system.G, {}, system.matrix);
+                entry->second = matrix.store(system.matrix.data(), n);
+              }
+            matrix.set_cell(c, entry->second, size / element.rule.weight(0));
+          }
+    });
+    dofs.condense(rhs);
+    misfit = Utilities::MPI::sum(misfit, mesh.communicator);
+    if (misfit <= 1e-20 * Utilities::MPI::sum(flux_norm, mesh.communicator))
+      return true;
+    const bool is_near = matrix.relax(correction, rhs, misfit);
+    if (is_near)
+      correct(correction);
+    return is_near;
+  }
+
+  template <int dim>
+  void
+  ConformingPotential<dim>::minimize()
+  {
+    Ports           ports;
+    CompressedLists blocks;
+    for (unsigned int c = 0; c < mesh.n_owned; ++c)
+      {
+        dofs.list_ports(c, ports);
+        ports.list_columns(blocks);
+      }
+
+    SystemAssembly assembly(dofs.layout, blocks);
+    assembly.start();
+    collectively(mesh.communicator, [&] {
+      CellSystem system;
+      for (unsigned int c = 0; c < mesh.n_owned; ++c)
+        if (discrete.topology.is_active[c])
+          {
+            cell_system(c, system);
+            if (system.is_uniform)
+              {
+                const PotentialElement<dim> &element =
+                  *system_elements[mesh.shape(c).is_simplex];
+                for (unsigned int q = 1; q < element.rule.size(); ++q)
+                  system.G.push_back(element.rule.weight(q) /
+                                     element.rule.weight(0) * system.G[0]);
+                element.make_matrix(system.G, {}, system.matrix);
+              }
+            dofs.list_ports(c, ports);
+            assembly.add(ports, system.matrix.data(), system.rhs.data());
+          }
+    });
+
+    // This tolerance makes s the same on any number of ranks.
+    DistributedVector   correction(dofs.layout);
+    LinearSolver::Hints hints;
+    hints.dimension = dim;
+    LinearSolver(assembly.finish(), hints, {})
+      .solve(correction, assembly.rhs, 1e-10);
+    correct(correction);
+  }
+
+  template <int dim>
+  void
+  ConformingPotential<dim>::cell_system(const unsigned int c,
+                                        CellSystem        &system) const
+  {
+    const PotentialElement<dim> &element =
+      *system_elements[mesh.shape(c).is_simplex];
+    sample_with(element, c, system_samples, &inverse_jacobians);
+    const auto is_robin = [&](const unsigned int face) {
+      return discrete.topology.is_interface(face, Interface::Kind::robin);
+    };
+    const auto faces   = mesh.faces_of(c);
+    const bool absorbs = discrete.coefficients.absorption[c] > 0;
+    system.is_uniform  = inverse_jacobians.size() == 1 &&
+                        !mobility.calls_field() && !absorbs &&
+                        !discrete.coefficients.is_pinned(c) &&
+                        std::none_of(faces.begin(), faces.end(), is_robin);
+
+    system.G.clear();
+    system.a.clear();
+    system.misfit = system.flux_norm = 0;
+    for (unsigned int q = 0; q < system_samples.size(); ++q)
+      {
+        const Sample         &at = system_samples[q];
+        const Tensor<2, dim> &inverse =
+          inverse_jacobians[inverse_jacobians.size() == 1 ? 0 : q];
+        if (q == 0 || !system.is_uniform)
+          system.G.push_back(at.dx * transformed(inverse, at.mobility));
+        const Tensor<1, dim> difference =
+                               at.velocity + at.mobility * at.gradient,
+                             pulled_back = inverse * difference;
+        system.misfit += at.dx * (difference * at.resistance * difference);
+        if (q == 0)
+          system.flux_norm =
+            at.jacobian * (at.velocity * at.resistance * at.velocity);
+        jets[q] = {};
+        for (unsigned int d = 0; d < dim; ++d)
+          jets[q][d] = -at.dx * pulled_back[d];
+      }
+
+    // With absorption, the source within the cell brings s closer to p.
+    if (absorbs)
+      {
+        const CellVelocity<dim> velocity(solution, c);
+        double                  supply = 0;
+        for (unsigned int q = 0; q < system_samples.size(); ++q)
+          {
+            const Sample &at = system_samples[q];
+            const double  a  = system.a.emplace_back(
+              at.dx * problem.absorption(mesh.iterator(c), at.x));
+            supply += jets[q][dim] =
+              at.dx * problem.source(mesh.iterator(c), at.x) -
+              a * (datum(at.x) + at.value) -
+              element.rule.weight(q) *
+                velocity.reference_divergence(at.unit_point);
+          }
+        system.misfit += supply * supply / discrete.coefficients.absorption[c];
+      }
+
+    system.rhs.resize(element.fe->n_dofs_per_cell());
+    element.integrate(jets, system.rhs.data());
+    if (system.is_uniform)
+      return;
+    element.make_matrix(system.G, system.a, system.matrix);
+    for (unsigned int f = 0; f < faces.size(); ++f)
+      if (is_robin(faces[f]))
+        add_robin_terms(c, f, system);
+    if (discrete.coefficients.is_pinned(c))
+      system.matrix[0] *= 2;
+  }
+
+  template <int dim>
+  void
+  ConformingPotential<dim>::add_robin_terms(const unsigned int c,
+                                            const unsigned int f,
+                                            CellSystem        &system) const
+  {
+    const CellVelocity<dim>       velocity(solution, c);
+    const CellGeometry<dim>      &cell  = velocity.geometry;
+    const BoundaryCondition<dim> &robin = condition(mesh.cell_faces[c][f]);
+    const FiniteElement<dim>     &fe    = *elements[cell.shape->is_simplex]->fe;
+    const Quadrature<dim - 1>     rule =
+      cell.shape->face_rule(std::max(3U, fe.degree + 1));
+    const std::size_t   n = system.rhs.size();
+    std::vector<double> shapes(n);
+    for (unsigned int q = 0; q < rule.size(); ++q)
+      {
+        const Point<dim> p = cell.shape->point_on_face(
+                           cell.shape->face_vertices[f], rule.point(q)),
+                         x = cell.point(p);
+        const double alpha =
+          robin.transfer_coefficient * cell.area_vector(f, p).norm();
+        const double excess =
+          alpha * (robin.value(mesh.iterator(c), x) - datum(x) - value(c, p)) +
+          velocity.bounded(p) * cell.area_vector(f, p);
+        system.misfit += rule.weight(q) * excess * excess / alpha;
+        for (std::size_t i = 0; i < n; ++i)
+          shapes[i] = fe.shape_value(i, p);
+        for (std::size_t i = 0; i < n; ++i)
+          {
+            system.rhs[i] += rule.weight(q) * shapes[i] * excess;
+            for (std::size_t j = 0; j < n; ++j)
+              system.matrix[i * n + j] +=
+                rule.weight(q) * shapes[i] * alpha * shapes[j];
+          }
+      }
   }
 
   template <int dim>
@@ -413,32 +420,68 @@ namespace dealflux::internal
   ConformingPotential<dim>::sample(const unsigned int   c,
                                    std::vector<Sample> &samples) const
   {
-    const CellVelocity<dim>    velocity(solution, c);
-    const CellGeometry<dim>   &cell    = velocity.geometry;
-    const Element             &element = elements[cell.shape->is_simplex];
-    const std::vector<double> &s       = coefficients[c];
+    sample_with(*elements[mesh.shape(c).is_simplex], c, samples, nullptr);
+  }
 
-    samples.clear();
-    for (unsigned int q = 0; q < element.rule.size(); ++q)
+  template <int dim>
+  void
+  ConformingPotential<dim>::sample_with(
+    const PotentialElement<dim>       &element,
+    const unsigned int                 c,
+    std::vector<Sample>               &samples,
+    std::vector<Tensor<2, dim>> *const inverses) const
+  {
+    const CellGeometry<dim> cell = mesh.geometry(c);
+    const CellMap<dim>      map(cell);
+    const DiscreteFlow     &flow   = solution.internal_flow();
+    const auto              fluxes = outflows(mesh, flow, c);
+    const unsigned int      n      = element.rule.size();
+    coefficients.resize(element.fe->n_dofs_per_cell());
+    std::transform(
+      dofs.of_cell.begin(c),
+      dofs.of_cell.end(c),
+      coefficients.begin(),
+      [all = values.begin()](const unsigned int dof) { return all[dof]; });
+    element.evaluate(coefficients.data(), jets);
+    points.resize(n);
+    for (unsigned int q = 0; q < n; ++q)
+      points[q] = map.point(element.rule.point(q));
+    mobility.at_points(c, points, mobilities);
+
+    samples.resize(n);
+    if (inverses != nullptr)
+      inverses->clear();
+    Tensor<2, dim> inverse, piola;
+    double         volume = 0;
+    for (unsigned int q = 0; q < n; ++q)
       {
-        const Point<dim>    &p = element.rule.point(q), x = cell.point(p);
-        const Tensor<2, dim> J      = cell.jacobian(p);
-        const double         volume = std::abs(determinant(J));
-        double               value  = s[0];
-        Tensor<1, dim>       gradient;
-        for (unsigned int i = 1; i < s.size(); ++i)
+        const Point<dim> &p = element.rule.point(q);
+        if (q == 0 || !map.has_constant_jacobian())
           {
-            value += (s[i] - s[0]) * element.values(q, i);
-            gradient += (s[i] - s[0]) * element.gradients(q, i);
+            const Tensor<2, dim> J = map.jacobian(p);
+            volume                 = std::abs(determinant(J));
+            inverse                = invert(J);
+            piola                  = J * (1 / volume);
+            if (inverses != nullptr)
+              inverses->push_back(inverse);
           }
-        samples.push_back({p,
-                           x,
-                           element.rule.weight(q) * volume,
-                           volume,
-                           mobility.at_point(c, x),
-                           element.velocity(velocity, q, J),
-                           value,
-                           gradient * invert(J)});
+        Tensor<1, dim> u, gradient;
+        if (element.velocities.empty())
+          u = reference_rt0(*cell.shape, fluxes, p);
+        for (std::size_t i = 0, m = element.velocities.size(1); i < m; ++i)
+          u += flow.velocity_polynomials[c * m + i] * element.velocities(q, i);
+        for (unsigned int d = 0; d < dim; ++d)
+          gradient += jets[q][d] * inverse[d];
+        samples[q] = {p,
+                      points[q],
+                      element.rule.weight(q) * volume,
+                      volume,
+                      mobilities[q],
+                      q == 0 || mobility.calls_field() ? invert(mobilities[q]) :
+                                                         samples[0].resistance,
+                      piola * u,
+                      jets[q][dim],
+                      gradient};
       }
   }
 
@@ -447,11 +490,13 @@ namespace dealflux::internal
   ConformingPotential<dim>::value(const unsigned int c,
                                   const Point<dim>  &unit_point) const
   {
-    const std::vector<double> &s   = coefficients[c];
-    double                     sum = s[0];
-    for (unsigned int i = 1; i < s.size(); ++i)
-      sum += (s[i] - s[0]) *
-             elements[mesh.shape(c).is_simplex].fe->shape_value(i, unit_point);
+    const FiniteElement<dim> &fe      = *elements[mesh.shape(c).is_simplex]->fe;
+    const unsigned int *const indices = dofs.of_cell.begin(c);
+    const double              level   = values.local_element(indices[0]);
+    double                    sum     = level;
+    for (unsigned int i = 1; i < fe.n_dofs_per_cell(); ++i)
+      sum += (values.local_element(indices[i]) - level) *
+             fe.shape_value(i, unit_point);
     return sum;
   }
 

@@ -3,10 +3,9 @@
 
 #include <dealflux/problem/solution.h>
 
-#include <deal.II/fe/fe.h>
-
+#include "analysis/cellwise_system.h"
+#include "analysis/potential_element.h"
 #include "problem/discrete_flow.h"
-#include "solvers/row_matrix.h"
 
 namespace dealflux::internal
 {
@@ -34,6 +33,9 @@ namespace dealflux::internal
    * Robin terms. Being a minimiser and not an average, it stays accurate across
    * jumps in K.
    *
+   * Any such s gives a bound. So on large meshes of the lowest order, it is
+   * only brought near that minimum, by some steps of CG from an average.
+   *
    * Its values are pressures less datum().
    */
   template <int dim>
@@ -43,11 +45,13 @@ namespace dealflux::internal
     /** What the potential and the flux are at one quadrature point. */
     struct Sample
     {
-      dealii::Point<dim>              unit_point;
-      dealii::Point<dim>              x;
-      double                          dx;
-      /** |det J|. */ double          jacobian;
-      dealii::SymmetricTensor<2, dim> mobility;
+      dealii::Point<dim> unit_point;
+      dealii::Point<dim> x;
+      double             dx;
+      /** |det J|. */
+      double jacobian;
+      /** The second is the inverse. */
+      dealii::SymmetricTensor<2, dim> mobility, resistance;
       dealii::Tensor<1, dim>          velocity;
       double                          value;
       dealii::Tensor<1, dim>          gradient;
@@ -80,7 +84,7 @@ namespace dealflux::internal
     const dealii::Quadrature<dim> &
     rule(const bool is_simplex) const
     {
-      return elements[is_simplex].rule;
+      return elements[is_simplex]->rule;
     }
 
     dealii::SymmetricTensor<2, dim>
@@ -98,55 +102,85 @@ namespace dealflux::internal
     bool has_continuous_data = true;
 
   private:
-    struct Element
+    /** For hypercubes and simplices, where the mesh has them. */
+    using Elements =
+      std::array<std::shared_ptr<const PotentialElement<dim>>, 2>;
+
+    /** A cell's part of the equations for a correction of the values. */
+    struct CellSystem
     {
-      Element(const bool            is_simplex,
-              const unsigned int    degree,
-              const unsigned int    n_gauss,
-              const CellSpace<dim> *space);
-
-      /** CellVelocity::bounded() at a point of the rule, with its Jacobian. */
-      dealii::Tensor<1, dim>
-      velocity(const CellVelocity<dim>      &of_cell,
-               const unsigned int            q,
-               const dealii::Tensor<2, dim> &J) const;
-
-      std::unique_ptr<dealii::FiniteElement<dim>> fe;
-      dealii::Quadrature<dim>                     rule;
-      dealii::Table<2, double>                    values;
-      dealii::Table<2, dealii::Tensor<1, dim>>    gradients;
-      /** Those of a CellSpace. */
-      dealii::Table<2, dealii::Tensor<1, dim>> velocities;
+      /** As for PotentialElement::make_matrix(). */
+      std::vector<dealii::SymmetricTensor<2, dim>> G;
+      std::vector<double>                          a;
+      std::vector<double>                          matrix, rhs;
+      /** What is to be minimised, and the flux's norm, squared. */
+      double misfit = 0, flux_norm = 0;
+      /** Whether the matrix is yet to be made, from G alone, which is a
+       * multiple of the first. */
+      bool is_uniform = false;
     };
 
-    std::vector<Ports>
-    constrain(Layout &layout);
+    Elements
+    make_elements(const unsigned int degree, const unsigned int n_gauss) const;
+
+    void
+    constrain();
 
     /** Collective. Steps that are small against @p scale do not count. */
     bool
     jumps_within_a_face(double scale) const;
 
+    /** Collective. Each node gets the mean of its cells' potentials there,
+     * weighted by K. */
     void
-    cell_system(const unsigned int   cell,
-                std::vector<double> &matrix,
-                std::vector<double> &rhs) const;
+    average();
+
+    /** Collective. Returns false, and changes nothing, if that is too slow. */
+    bool
+    relax();
+
+    /** Collective. */
+    void
+    minimize();
+
+    /** Collective. */
+    void
+    correct(const DistributedVector &correction);
+
+    /** @p inverses may be null; else it gets those of the Jacobians. */
+    void
+    sample_with(const PotentialElement<dim>         &element,
+                const unsigned int                   cell,
+                std::vector<Sample>                 &samples,
+                std::vector<dealii::Tensor<2, dim>> *inverses) const;
 
     void
-    add_robin_terms(const unsigned int       cell,
-                    const CellVelocity<dim> &velocity,
-                    std::vector<double>     &matrix,
-                    std::vector<double>     &rhs) const;
+    cell_system(const unsigned int cell, CellSystem &system) const;
 
-    const Solution<dim>         &solution;
-    const Problem<dim>          &problem;
-    const DiscreteProblem<dim>  &discrete;
-    const FlatMesh<dim>         &mesh;
-    const Mobility<dim>          mobility;
-    const std::array<Element, 2> elements;
-    double                       offset = 0;
+    void
+    add_robin_terms(const unsigned int cell,
+                    const unsigned int f,
+                    CellSystem        &system) const;
 
-    /** For each owned cell, the coefficients of its shape functions. */
-    std::vector<std::vector<double>> coefficients;
+    const Solution<dim>        &solution;
+    const Problem<dim>         &problem;
+    const DiscreteProblem<dim> &discrete;
+    const FlatMesh<dim>        &mesh;
+    const Mobility<dim>         mobility;
+    /** For the samples, and with a rule that may be smaller for the system. */
+    Elements elements, system_elements;
+    double   offset = 0;
+
+    ConstrainedDoFs   dofs;
+    DistributedVector values;
+
+    // Scratch.
+    mutable std::vector<double>                              coefficients;
+    mutable std::vector<typename PotentialElement<dim>::Jet> jets;
+    mutable std::vector<dealii::Point<dim>>                  points;
+    mutable std::vector<dealii::SymmetricTensor<2, dim>>     mobilities;
+    mutable std::vector<Sample>                              system_samples;
+    mutable std::vector<dealii::Tensor<2, dim>>              inverse_jacobians;
   };
 } // namespace dealflux::internal
 

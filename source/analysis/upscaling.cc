@@ -122,14 +122,14 @@ namespace dealflux
           if (discrete.topology.is_active[c])
             {
               potential.sample(c, samples);
-              const internal::CellVelocity<dim> velocity(solution, c);
+              std::optional<internal::CellVelocity<dim>> velocity;
+              if (needs_full_field && discrete.coefficients.space == nullptr)
+                velocity.emplace(solution, c);
               for (const auto &at : samples)
                 {
                   const Tensor<1, dim> u =
-                    needs_full_field && velocity.space == nullptr ?
-                      velocity.full(at.unit_point) :
-                      at.velocity;
-                  of_flux += at.dx * (u * invert(at.mobility) * u);
+                    velocity ? velocity->full(at.unit_point) : at.velocity;
+                  of_flux += at.dx * (u * at.resistance * u);
                   of_potential +=
                     at.dx * (at.gradient * at.mobility * at.gradient);
                 }

@@ -5,6 +5,7 @@
 #include <iostream>
 #include <regex>
 
+#include "formulas.h"
 #include "io/text_input.h"
 #include "notation.h"
 
@@ -49,6 +50,62 @@ namespace dealflux::app
         refuse(key,
                ": random numbers in an expression would differ between ranks, "
                "and are not supported.");
+    }
+
+    std::map<std::string, double>
+    constants_at(const Time time)
+    {
+      std::map<std::string, double> constants = {{"pi", numbers::PI},
+                                                 {"e", numbers::E}};
+      if (time)
+        constants["t"] = *time;
+      return constants;
+    }
+
+    std::vector<std::string>
+    in_plain_notation(const std::string              &key,
+                      const std::vector<std::string> &expressions)
+    {
+      std::vector<std::string> plain;
+      for (const std::string &expression : expressions)
+        {
+          check_syntax(key, expression);
+          plain.push_back(
+            in_parser_notation(key, with_plain_exponents(expression)));
+        }
+      return plain;
+    }
+
+    /** @p store gets a point, its value to be, and a component's number and
+     * value. */
+    template <int dim, typename Value, typename Store>
+    Field<dim, Value>
+    parse_field(const std::string              &key,
+                const std::vector<std::string> &expressions,
+                const Time                      time,
+                const Store                    &store)
+    {
+      const auto function = parse_function<dim>(key, expressions, time);
+      const auto field    = Field<dim, Value>::in_bulk(
+        [function,
+         store,
+         formulas = Formulas::compile(in_plain_notation(key, expressions),
+                                      constants_at(time))](
+          const auto &, const auto &points, const auto &values) {
+          static_assert(sizeof(Point<dim>) == dim * sizeof(double));
+          if (formulas && points.size() > 0)
+            formulas->evaluate(&points[0][0], dim, points.size());
+          std::fill(values.begin(), values.end(), Value());
+          for (unsigned int k = 0; k < function->n_components; ++k)
+            for (std::size_t i = 0; i < points.size(); ++i)
+              store(points[i],
+                    values[i],
+                    k,
+                    formulas ? formulas->values(k)[i] :
+                                  function->value(points[i], k));
+        });
+      return is_constant(expressions) ? Field<dim, Value>(field({}, {})) :
+                                        field;
     }
   } // namespace
 
@@ -104,18 +161,7 @@ namespace dealflux::app
                  const std::vector<std::string> &expressions,
                  const Time                      time)
   {
-    std::vector<std::string> plain;
-    for (const std::string &expression : expressions)
-      {
-        check_syntax(key, expression);
-        plain.push_back(
-          in_parser_notation(key, with_plain_exponents(expression)));
-      }
-
-    std::map<std::string, double> constants = {{"pi", numbers::PI},
-                                               {"e", numbers::E}};
-    if (time)
-      constants["t"] = *time;
+    const std::vector<std::string> plain = in_plain_notation(key, expressions);
 
     // FunctionParser finds errors only on first use, and prints them itself.
     const auto function = std::make_shared<FunctionParser<dim>>(plain.size());
@@ -124,8 +170,9 @@ namespace dealflux::app
     unsigned int          i       = 0;
     try
       {
-        function->initialize(
-          FunctionParser<dim>::default_variable_names(), plain, constants);
+        function->initialize(FunctionParser<dim>::default_variable_names(),
+                             plain,
+                             constants_at(time));
         for (; i < plain.size(); ++i)
           function->value(Point<dim>(), i);
       }
@@ -190,15 +237,18 @@ namespace dealflux::app
                const std::string &expression,
                const Time         time)
   {
-    const auto function = parse_function<dim>(key, {expression}, time);
-    const auto value    = [function, key](const Point<dim> &x) {
-      const double result = function->value(x);
-      if (!std::isfinite(result))
-        refuse(key, ": the value is not finite at (", x, ").");
-      return result;
-    };
-    return is_constant({expression}) ? ScalarField<dim>(value(Point<dim>())) :
-                                       ScalarField<dim>(value);
+    return parse_field<dim, double>(
+      key,
+      {expression},
+      time,
+      [key](const Point<dim> &x,
+            double           &value,
+            const unsigned int,
+            const double result) {
+        if (!std::isfinite(result))
+          refuse(key, ": the value is not finite at (", x, ").");
+        value = result;
+      });
   }
 
   template <int dim>
@@ -219,11 +269,20 @@ namespace dealflux::app
              n,
              '.');
 
-    const auto function = parse_function<dim>(key, expressions);
-    const auto value    = [function, field = TensorField<dim>(*function)](
-                         const Point<dim> &x) { return field({}, x); };
-    return is_constant(expressions) ? TensorField<dim>(value(Point<dim>())) :
-                                      TensorField<dim>(value);
+    return parse_field<dim, Tensor<2, dim>>(
+      key,
+      expressions,
+      {},
+      [n = expressions.size()](const Point<dim> &,
+                               Tensor<2, dim>    &K,
+                               const unsigned int k,
+                               const double       entry) {
+        if (n == 1)
+          for (unsigned int d = 0; d < dim; ++d)
+            K[d][d] = entry;
+        else
+          K[n == dim ? k : k / dim][k % dim] = entry;
+      });
   }
 
 #define INSTANTIATE(dim)                                                       \

@@ -254,11 +254,11 @@ namespace dealflux::app
                    in_quotes(region.name),
                    " has no permeability.");
 
-      const auto value = [fields,
-                          rest](const typename TensorField<dim>::Cell &cell,
-                                const Point<dim>                      &x) {
+      const auto field_of = [fields,
+                             rest](const typename TensorField<dim>::Cell &cell)
+        -> const TensorField<dim> & {
         const auto entry = fields.find(cell->material_id());
-        return (entry == fields.end() ? rest.value() : entry->second)(cell, x);
+        return entry == fields.end() ? rest.value() : entry->second;
       };
       const bool varies =
         (rest && rest->get_variation() == Variation::per_point) ||
@@ -266,9 +266,12 @@ namespace dealflux::app
           return entry.second.get_variation() == Variation::per_point;
         });
       if (varies)
-        return value;
-      return [value](const typename TensorField<dim>::Cell &cell) {
-        return value(cell, Point<dim>());
+        return TensorField<dim>::in_bulk(
+          [field_of](const auto &cell, const auto &points, const auto &values) {
+            field_of(cell).value_list(cell, points, values);
+          });
+      return [field_of](const typename TensorField<dim>::Cell &cell) {
+        return field_of(cell)(cell, Point<dim>());
       };
     }
 

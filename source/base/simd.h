@@ -8,6 +8,12 @@ namespace dealflux::internal
 {
   constexpr unsigned int simd_width = 4;
 
+  constexpr std::size_t
+  round_up_to_simd(const std::size_t n)
+  {
+    return (n + simd_width - 1) / simd_width * simd_width;
+  }
+
   /**
    * Not dealii::VectorizedArray, whose width is fixed when deal.II is built.
    * How it is passed and aligned depends on the instruction set, so pass it by

@@ -1,7 +1,7 @@
 #include "methods/hierarchy.h"
 
 #include "base/large_arrays.h"
-#include "grid/lattice.h"
+#include "methods/lattice.h"
 
 namespace dealflux::internal
 {
@@ -44,30 +44,80 @@ namespace dealflux::internal
     }
 
     /** Halve the lattice, and merge the places that become equal. */
-    template <int dim>
     Coarsening
-    merge_places(Lattice<dim> &lattice)
+    merge_places(RowPlaces &lattice, const bool keeps_lattice)
     {
+      Coarsening coarsening;
+      RowPlaces  fine    = std::move(lattice);
+      lattice            = {fine.size, {}};
       std::size_t volume = 1;
       for (unsigned int &size : lattice.size)
         volume *= size = (size + 1) / 2;
       std::vector<unsigned int> numbers(volume, none);
-      Coarsening                coarsening;
-      reserve_large(coarsening.aggregates, lattice.places.size());
-      for (auto place : lattice.places)
+      reserve_large(coarsening.aggregates, fine.places.size());
+      reserve_large(lattice.places, std::min(volume, fine.places.size()));
+      for (RowPlaces::Place place : fine.places)
         {
           std::size_t index = 0;
-          for (unsigned int d = dim; d-- > 0;)
+          for (unsigned int d = 3; d-- > 0;)
             index = index * lattice.size[d] + (place[d] /= 2);
           if (numbers[index] == none)
             {
-              numbers[index]                      = coarsening.n_rows;
-              lattice.places[coarsening.n_rows++] = place;
+              numbers[index] = coarsening.n_rows++;
+              lattice.places.push_back(place);
             }
           coarsening.aggregates.push_back(numbers[index]);
         }
-      lattice.places.resize(coarsening.n_rows);
+      if (keeps_lattice)
+        coarsening.lattice = std::move(fine);
       return coarsening;
+    }
+
+    /** For each owned unknown, @p of_cell for a cell that it belongs to. */
+    template <int dim, typename Value>
+    std::vector<Value>
+    by_unknown(const FlatMesh<dim>      &mesh,
+               const Unknowns<dim>      &unknowns,
+               const std::vector<Value> &of_cell)
+    {
+      const unsigned int        n_rows = unknowns.layout->locally_owned_size();
+      std::vector<unsigned int> cells  = large_array(n_rows, none);
+      for (unsigned int c = 0; c < unknowns.of_cell.size(); ++c)
+        if (unknowns.of_cell[c] < n_rows)
+          cells[unknowns.of_cell[c]] = c;
+      for (unsigned int face = 0; face < mesh.faces.size(); ++face)
+        if (unknowns.of_face[face] < n_rows)
+          cells[unknowns.of_face[face]] = mesh.faces[face].cells[0];
+
+      // A face's further nodes, and the wells, go with the unknown before them.
+      std::vector<Value> result;
+      reserve_large(result, n_rows);
+      for (const unsigned int c : cells)
+        result.push_back(c < of_cell.size() ? of_cell[c] :
+                         result.empty()     ? Value() :
+                                              result.back());
+      return result;
+    }
+
+    /** Collective. Whether the unknowns are mostly those of cells that fill
+     * most of the @p lattice. */
+    template <int dim>
+    bool
+    suits_stencils(const Unknowns<dim> &unknowns,
+                   const RowPlaces     &lattice,
+                   const MPI_Comm       communicator)
+    {
+      const unsigned int n_rows = unknowns.layout->locally_owned_size();
+      const double       n_cells =
+        std::count_if(unknowns.of_cell.begin(),
+                      unknowns.of_cell.end(),
+                      [&](const unsigned int row) { return row < n_rows; });
+      const double volume = (lattice.size[0] + 1.) * (lattice.size[1] + 1.) *
+                            (lattice.size[2] > 1 ? lattice.size[2] + 2. : 1);
+      return !Utilities::MPI::logical_or(
+        unknowns.placement != UnknownPlacement::cells || lattice.size[0] < 8 ||
+          volume > 2.2 * n_cells,
+        communicator);
     }
 
     /** The conductances of a hypercube between its opposite faces. */
@@ -130,43 +180,34 @@ namespace dealflux::internal
 
   template <int dim>
   std::vector<Coarsening>
-  refinement_hierarchy(const FlatMesh<dim> &mesh,
-                       const Unknowns<dim> &unknowns,
-                       const unsigned int   degree)
+  refinement_hierarchy(const FlatMesh<dim>     &mesh,
+                       const Unknowns<dim>     &unknowns,
+                       const unsigned int       degree,
+                       std::optional<RowPlaces> lattice)
   {
     std::vector<Coarsening> levels;
     if (degree > 1)
       levels.push_back(to_patch_means(
         unknowns.patches(),
         unknowns.placement == UnknownPlacement::cells ? degree : 0));
-    std::optional<Lattice<dim>> lattice;
-    if (!is_uniformly_refined(mesh))
-      {
-        if (degree > 1)
-          return levels;
-        lattice = find_lattice(mesh);
-      }
-
+    const bool is_refined = is_uniformly_refined(mesh);
+    if (degree > 1 && !is_refined)
+      return levels;
+    const bool has_stencils =
+      lattice && degree == 1 &&
+      suits_stencils(unknowns, *lattice, mesh.communicator);
+    if (is_refined && !has_stencils)
+      lattice.reset();
 
     const Triangulation<dim> &triangulation = mesh.triangulation();
-    const unsigned int        n_rows = unknowns.layout->locally_owned_size();
-
-    // A face's further nodes, and the wells, go with the unknown before them.
-    std::vector<TreeNode> nodes = large_array(n_rows, TreeNode(-1, 0));
-    for (unsigned int c = 0; c < unknowns.of_cell.size(); ++c)
-      if (unknowns.of_cell[c] < n_rows)
-        nodes[unknowns.of_cell[c]] = mesh.level_and_index[c];
-    for (unsigned int face = 0; face < mesh.faces.size(); ++face)
-      if (unknowns.of_face[face] < n_rows)
-        nodes[unknowns.of_face[face]] =
-          mesh.level_and_index[mesh.faces[face].cells[0]];
-    for (unsigned int row = 0; row < n_rows; ++row)
-      if (nodes[row].first < 0)
-        nodes[row] = row > 0 ? nodes[row - 1] : TreeNode(0, 0);
-
+    std::vector<TreeNode>     nodes;
+    if (!has_stencils)
+      nodes = by_unknown(mesh, unknowns, mesh.level_and_index);
+    if (lattice)
+      lattice->places = by_unknown(mesh, unknowns, lattice->places);
     if (degree > 1)
       {
-        for (unsigned int row = 0; row < n_rows; ++row)
+        for (unsigned int row = 0; row < nodes.size(); ++row)
           nodes[levels[0].aggregates[row]] = nodes[row];
         nodes.resize(levels[0].n_rows);
       }
@@ -177,32 +218,23 @@ namespace dealflux::internal
         // From faces to cells. These two gave the fewest iterations.
         level.energy_factor = 0.8;
         level.damping       = 0.5;
-      }
-
-    if (lattice)
-      {
-        // All cells are on one level.
-        std::vector<typename Lattice<dim>::Place> by_index(
-          mesh.n_owned > 0 ?
-            triangulation.n_raw_cells(mesh.level_and_index[0].first) :
-            1);
-        for (unsigned int c = 0; c < mesh.n_owned; ++c)
-          by_index[mesh.level_and_index[c].second] = lattice->places[c];
-        lattice->places.resize(nodes.size());
-        for (std::size_t i = 0; i < nodes.size(); ++i)
-          lattice->places[i] = by_index[nodes[i].second];
-        for (unsigned int &size : lattice->size)
-          size = std::max(size, 1U);
+        if (lattice)
+          {
+            std::vector<RowPlaces::Place> of_cells(level.n_rows);
+            for (unsigned int row = 0; row < level.aggregates.size(); ++row)
+              of_cells[level.aggregates[row]] = lattice->places[row];
+            lattice->places = std::move(of_cells);
+          }
       }
 
     constexpr unsigned int small = 500;
-    for (auto size =
-           Utilities::MPI::sum<std::size_t>(nodes.size(), mesh.communicator);
+    for (auto size = Utilities::MPI::sum<std::size_t>(
+           lattice ? lattice->places.size() : nodes.size(), mesh.communicator);
          size > small;)
       {
         Coarsening level =
           lattice ?
-            merge_places(*lattice) :
+            merge_places(*lattice, has_stencils) :
             merge_nodes(triangulation, nodes, [&](const TreeNode &node) {
               return node.first == 0 ?
                        node :
@@ -218,8 +250,20 @@ namespace dealflux::internal
           break;
         // A smooth function, made of steps twice as wide, has twice the energy.
         level.energy_factor = 0.5;
-
+        level.damping       = 1;
         levels.push_back(std::move(level));
+      }
+
+    // Only the cells' unknowns have a place of their own.
+    if (has_stencils && !levels.empty())
+      {
+        std::vector<bool> is_cell(levels[0].aggregates.size());
+        for (const unsigned int row : unknowns.of_cell)
+          if (row < is_cell.size())
+            is_cell[row] = true;
+        for (unsigned int row = 0; row < is_cell.size(); ++row)
+          if (!is_cell[row])
+            levels[0].lattice.places[row][0] = none;
       }
     return levels;
   }
@@ -235,9 +279,11 @@ namespace dealflux::internal
   template std::vector<Coarsening>
   refinement_hierarchy(const FlatMesh<2> &,
                        const Unknowns<2> &,
-                       const unsigned int);
+                       const unsigned int,
+                       std::optional<RowPlaces>);
   template std::vector<Coarsening>
   refinement_hierarchy(const FlatMesh<3> &,
                        const Unknowns<3> &,
-                       const unsigned int);
+                       const unsigned int,
+                       std::optional<RowPlaces>);
 } // namespace dealflux::internal

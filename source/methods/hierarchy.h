@@ -26,13 +26,14 @@ namespace dealflux::internal
   /**
    * Collective. The levels of the multigrid: each owned unknown joins a cell
    * that it belongs to, and then each cell its parent or, without one, its
-   * neighbors in a lattice, as long as that is worth it.
+   * neighbors in the @p lattice of the cells, as long as that is worth it.
    */
   template <int dim>
   std::vector<Coarsening>
-  refinement_hierarchy(const FlatMesh<dim> &mesh,
-                       const Unknowns<dim> &unknowns,
-                       const unsigned int   degree);
+  refinement_hierarchy(const FlatMesh<dim>     &mesh,
+                       const Unknowns<dim>     &unknowns,
+                       const unsigned int       degree,
+                       std::optional<RowPlaces> lattice);
 } // namespace dealflux::internal
 
 #endif

@@ -1,11 +1,11 @@
 #include "methods/solver_core.h"
 
 #include "base/stopwatch.h"
-#include "grid/lattice.h"
 #include "methods/any_degree.h"
 #include "methods/equivalent_radius.h"
 #include "methods/hierarchy.h"
 #include "methods/hybrid.h"
+#include "methods/lattice.h"
 #include "methods/multipoint.h"
 
 namespace dealflux::internal
@@ -283,23 +283,36 @@ namespace dealflux::internal
           unknowns.of_face[face] < unknowns.layout->locally_owned_size())
         hanging_faces.first_rows.push_back(unknowns.of_face[face]);
 
-    const bool on_cells = unknowns.placement == UnknownPlacement::cells;
-    return {method != Method::multipoint_nonsymmetric,
-            dim == 3 && on_cells && options.degree == 1 &&
-              mesh->n_global_cells > 50000,
-            options.degree > 1 || is_uniformly_refined(*mesh) ||
-              (mesh->n_global_cells >= 10000 && !topology.has_faults() &&
-               suits_even_coarsening(*mesh, *coefficients.mobility) &&
-               find_lattice(*mesh)),
-            [this] {
-              return refinement_hierarchy(
-                *mesh, discretization->get_unknowns(), options.degree);
-            },
-            std::move(hanging_faces),
-            dim};
+    const bool is_lowest_order = options.degree == 1,
+               is_refined      = is_uniformly_refined(*mesh),
+               is_even         = is_lowest_order && !topology.has_faults() &&
+                         (is_refined || mesh->n_global_cells >= 10000) &&
+                         suits_even_coarsening(*mesh, *coefficients.mobility);
+    // It is handed over, and found again if a second hierarchy needs it.
+    const auto lattice = std::make_shared<std::optional<RowPlaces>>();
+    if (is_even && !is_refined)
+      *lattice = find_lattice(*mesh);
+
+    LinearSolver::Hints hints;
+    hints.is_symmetric = method != Method::multipoint_nonsymmetric;
+    hints.favors_aggressive_coarsening =
+      dim == 3 && unknowns.placement == UnknownPlacement::cells &&
+      is_lowest_order && mesh->n_global_cells > 50000;
+    hints.favors_multigrid =
+      !is_lowest_order || (is_even && (is_refined || lattice->has_value()));
+    hints.favors_aggregation = is_lowest_order;
+    hints.make_hierarchy     = [this, lattice] {
+      return refinement_hierarchy(*mesh,
+                                  discretization->get_unknowns(),
+                                  options.degree,
+                                  lattice->has_value() ?
+                                        std::exchange(*lattice, std::nullopt) :
+                                        find_lattice(*mesh));
+    };
+    hints.hanging_faces = std::move(hanging_faces);
+    hints.dimension     = dim;
+    return hints;
   }
-
-
 
   template <int dim>
   void

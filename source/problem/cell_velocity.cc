@@ -112,21 +112,7 @@ namespace dealflux::internal
   {
     if (in_polyhedron)
       return *in_polyhedron;
-    const CellShape<dim> &shape = *geometry.shape;
-    Tensor<1, dim>        value;
-    for (unsigned int d = 0; d < dim; ++d)
-      if (!shape.is_simplex)
-        value[d] =
-          face_fluxes[2 * d + 1] * p[d] - face_fluxes[2 * d] * (1 - p[d]);
-    for (unsigned int f = 0; shape.is_simplex && f <= dim; ++f)
-      {
-        unsigned int opposite = dim * (dim + 1) / 2;
-        for (unsigned int j = 0; j < dim; ++j)
-          opposite -= shape.face_vertices[f][j];
-        value += face_fluxes[f] / (dim * shape.volume) *
-                 (p - shape.vertices[opposite]);
-      }
-    return push_forward(p, value);
+    return push_forward(p, reference_rt0(*geometry.shape, face_fluxes, p));
   }
 
   template <int dim>

@@ -124,6 +124,28 @@ namespace dealflux::internal
                     const DiscreteFlow         &flow,
                     const unsigned int          cell);
 
+  /** The RT0 field with the outward @p fluxes, on the reference cell. */
+  template <int dim>
+  inline dealii::Tensor<1, dim>
+  reference_rt0(const CellShape<dim>                     &shape,
+                const std::array<double, max_faces<dim>> &fluxes,
+                const dealii::Point<dim>                 &p)
+  {
+    dealii::Tensor<1, dim> value;
+    if (!shape.is_simplex)
+      for (unsigned int d = 0; d < dim; ++d)
+        value[d] = fluxes[2 * d + 1] * p[d] - fluxes[2 * d] * (1 - p[d]);
+    for (unsigned int f = 0; shape.is_simplex && f <= dim; ++f)
+      {
+        unsigned int opposite = dim * (dim + 1) / 2;
+        for (unsigned int j = 0; j < dim; ++j)
+          opposite -= shape.face_vertices[f][j];
+        value +=
+          fluxes[f] / (dim * shape.volume) * (p - shape.vertices[opposite]);
+      }
+    return value;
+  }
+
   /** The velocity of a solution within one owned cell, and its potential. In a
    * polyhedron both are constant. */
   template <int dim>

@@ -1,5 +1,6 @@
 #include "problem/integration.h"
 
+#include "base/cell_map.h"
 #include "base/large_arrays.h"
 
 namespace dealflux::internal
@@ -55,14 +56,10 @@ namespace dealflux::internal
     for (unsigned int c = 0; c < mesh.n_owned; ++c)
       if (is_active[c])
         {
-          const CellGeometry<dim> cell     = mesh.geometry(c);
-          const auto              iterator = mesh.iterator(c);
+          evaluate(field, c, mesh.geometry(c), space.rule, name, minimum);
           for (unsigned int q = 0; q < space.rule.size(); ++q)
             {
-              const Point<dim> &p = space.rule.point(q);
-              const double      weight =
-                space.rule.weight(q) * std::abs(determinant(cell.jacobian(p))) *
-                checked(field(iterator, cell.point(p)), c, name, minimum);
+              const double weight = terms[q];
               for (std::size_t i = 0; i < n_rows; ++i)
                 space.add_moments(q,
                                   against_pairs ? weight * space.at_rule(q, i) :
@@ -80,9 +77,8 @@ namespace dealflux::internal
                              const char             *name,
                              const double            minimum) const
   {
-    const auto iterator = mesh.iterator(cell);
     const auto value_at = [&](const Point<dim> &x) {
-      return checked(field(iterator, x), cell, name, minimum);
+      return checked(field(mesh.iterator(cell), x), cell, name, minimum);
     };
 
     const CellGeometry<dim> geometry = mesh.geometry(cell);
@@ -101,14 +97,44 @@ namespace dealflux::internal
         return sum / geometry.shape->n_faces * geometry.volume();
       }
 
-    const Quadrature<dim> &points = cell_rules[geometry.shape->is_simplex];
-    for (unsigned int q = 0; q < points.size(); ++q)
-      // The map of a polyhedron that is not convex folds over.
-      if (const double J = determinant(geometry.jacobian(points.point(q)));
-          J != 0)
-        sum += points.weight(q) * (mesh.is_polyhedral ? J : std::abs(J)) *
-               value_at(geometry.point(points.point(q)));
-    return sum;
+    evaluate(field,
+             cell,
+             geometry,
+             cell_rules[geometry.shape->is_simplex],
+             name,
+             minimum);
+    return std::accumulate(terms.begin(), terms.end(), 0.);
+  }
+
+  template <int dim>
+  void
+  Integrator<dim>::evaluate(const ScalarField<dim>  &field,
+                            const unsigned int       cell,
+                            const CellGeometry<dim> &geometry,
+                            const Quadrature<dim>   &quadrature,
+                            const char              *name,
+                            const double             minimum) const
+  {
+    const CellMap<dim> map(geometry);
+    positions.resize(quadrature.size());
+    terms.resize(quadrature.size());
+    for (unsigned int q = 0; q < quadrature.size(); ++q)
+      positions[q] = map.point(quadrature.point(q));
+    field.value_list(mesh.iterator(cell), positions, terms);
+
+    double J = 0;
+    for (unsigned int q = 0; q < quadrature.size(); ++q)
+      {
+        if (q == 0 || !map.has_constant_jacobian())
+          J = determinant(map.jacobian(quadrature.point(q)));
+        if (J != 0 && !(terms[q] >= minimum &&
+                        terms[q] <= std::numeric_limits<double>::max()))
+          checked(terms[q], cell, name, minimum);
+        // The map of a polyhedron that is not convex folds over.
+        terms[q] = J == 0 ? 0 :
+                            terms[q] * quadrature.weight(q) *
+                              (mesh.is_polyhedral ? J : std::abs(J));
+      }
   }
 
   template <int dim>

@@ -66,6 +66,15 @@ namespace dealflux::internal
             const char        *name,
             const double       minimum) const;
 
+    /** Fills the terms of the rule's sum. */
+    void
+    evaluate(const ScalarField<dim>        &field,
+             const unsigned int             cell,
+             const CellGeometry<dim>       &geometry,
+             const dealii::Quadrature<dim> &quadrature,
+             const char                    *name,
+             const double                   minimum) const;
+
     template <typename Action>
     void
     for_each_face_point(const ScalarField<dim> &field,
@@ -76,6 +85,8 @@ namespace dealflux::internal
     const SourceRule                           rule;
     std::array<dealii::Quadrature<dim>, 2>     cell_rules;
     std::array<dealii::Quadrature<dim - 1>, 2> face_rules;
+    mutable std::vector<dealii::Point<dim>>    positions;
+    mutable std::vector<double>                terms;
   };
 } // namespace dealflux::internal
 

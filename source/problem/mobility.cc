@@ -1,5 +1,6 @@
 #include "problem/mobility.h"
 
+#include "base/cell_map.h"
 #include "base/large_arrays.h"
 #include "grid/polyhedron.h"
 
@@ -110,43 +111,57 @@ namespace dealflux::internal
                         Value *const            result,
                         std::uint8_t           &closed) const
   {
-    const CellGeometry<dim> geometry = mesh.geometry(cell);
-    const Point<dim>        center   = geometry.center();
-
-    unsigned int n_samples = 0, n_zero = 0;
-    const auto   value_at = [&](const Point<dim> &x) {
-      const Value value =
-        evaluate(field, cell, x, true, closed_axes.empty() ? nullptr : &closed);
-      ++n_samples;
-      n_zero += value[0][0] == 0 ? 1 : 0;
-      return value;
-    };
-
-    if (sampling == MobilitySampling::corners)
+    std::array<Point<dim>, max_vertices<dim>>     points;
+    std::array<Tensor<2, dim>, max_vertices<dim>> K;
+    std::array<double, max_vertices<dim>>         weights{};
+    unsigned int                                  n_samples = 1;
+    if (field.get_variation() == Variation::per_point)
       {
-        const double fraction = geometry.inner_fraction();
-        for (unsigned int v = 0; v < geometry.shape->n_vertices; ++v)
-          result[v] = value_at(geometry.vertices[v] +
-                               fraction * (center - geometry.vertices[v]));
-      }
-    else if (sampling == MobilitySampling::mean)
-      {
-        static const Quadrature<dim> rules[2] = {gauss_rule<dim>(false, 2),
-                                                 gauss_rule<dim>(true, 2)};
-        const Quadrature<dim>       &rule   = rules[geometry.shape->is_simplex];
-        double                       volume = 0;
-        for (unsigned int q = 0; q < rule.size(); ++q)
+        const CellGeometry<dim> geometry = mesh.geometry(cell);
+        points[0]                        = geometry.center();
+        if (sampling == MobilitySampling::corners)
           {
-            const double dx =
-              rule.weight(q) *
-              std::abs(determinant(geometry.jacobian(rule.point(q))));
-            *result += dx * value_at(geometry.point(rule.point(q)));
-            volume += dx;
+            const Point<dim> center   = points[0];
+            const double     fraction = geometry.inner_fraction();
+            n_samples                 = geometry.shape->n_vertices;
+            for (unsigned int v = 0; v < n_samples; ++v)
+              points[v] = geometry.vertices[v] +
+                          fraction * (center - geometry.vertices[v]);
           }
-        *result /= volume;
+        else if (sampling == MobilitySampling::mean)
+          {
+            static const Quadrature<dim> rules[2] = {gauss_rule<dim>(false, 2),
+                                                     gauss_rule<dim>(true, 2)};
+            const Quadrature<dim> &rule = rules[geometry.shape->is_simplex];
+            const CellMap<dim>     map(geometry);
+            n_samples = rule.size();
+            AssertIndexRange(n_samples - 1, points.size());
+            for (unsigned int q = 0; q < n_samples; ++q)
+              {
+                points[q]  = map.point(rule.point(q));
+                weights[q] = rule.weight(q) *
+                             std::abs(determinant(map.jacobian(rule.point(q))));
+              }
+          }
       }
-    else
-      *result = value_at(center);
+    field.value_list(
+      mesh.iterator(cell), {points.data(), n_samples}, {K.data(), n_samples});
+
+    unsigned int n_zero = 0;
+    const double volume = std::accumulate(weights.begin(), weights.end(), 0.);
+    for (unsigned int i = 0; i < n_samples; ++i)
+      {
+        const Value value =
+          checked(K[i], cell, true, closed_axes.empty() ? nullptr : &closed);
+        n_zero += value[0][0] == 0 ? 1 : 0;
+        if (volume > 0)
+          *result += weights[i] / volume * value;
+        else
+          result[i] = value;
+      }
+    // A field that stands in for the sampled one may vary less.
+    if (n_samples == 1 && corner_stride == 1)
+      std::fill_n(result + 1, mesh.shape(cell).n_vertices - 1, *result);
 
     if (n_zero > 0 && n_zero < n_samples)
       refuse("The permeability is not positive definite in the ",
@@ -155,16 +170,41 @@ namespace dealflux::internal
   }
 
   template <int dim>
-  typename Mobility<dim>::Value
-  Mobility<dim>::evaluate(const TensorField<dim> &field,
-                          const unsigned int      cell,
-                          const Point<dim>       &x,
-                          const bool              may_vanish,
-                          std::uint8_t *const     closed) const
+  inline typename Mobility<dim>::Value
+  Mobility<dim>::checked(const Tensor<2, dim> &K,
+                         const unsigned int    cell,
+                         const bool            may_vanish,
+                         std::uint8_t *const   closed) const
   {
-    const Tensor<2, dim> K = field(mesh.iterator(cell), x);
-    Value                value;
-    bool                 is_symmetric = true, is_finite = true, is_zero = true;
+    // A symmetric K with a dominant diagonal is the usual, and needs no pivots.
+    Value value;
+    bool  is_plain = closed == nullptr;
+#pragma GCC unroll 3
+    for (unsigned int i = 0; i < dim; ++i)
+      {
+        double others = 0;
+        for (unsigned int j = 0; j < dim; ++j)
+          {
+            others += i == j ? 0 : std::abs(K[i][j]);
+            is_plain &= j <= i || K[i][j] == K[j][i];
+            if (j >= i)
+              value[i][j] = K[i][j] * inverse_viscosity;
+          }
+        is_plain &= 1.001 * others < K[i][i] &&
+                    K[i][i] <= std::numeric_limits<double>::max();
+      }
+    return is_plain ? value : examined(K, cell, may_vanish, closed);
+  }
+
+  template <int dim>
+  typename Mobility<dim>::Value
+  Mobility<dim>::examined(const Tensor<2, dim> &K,
+                          const unsigned int    cell,
+                          const bool            may_vanish,
+                          std::uint8_t *const   closed) const
+  {
+    Value value;
+    bool  is_symmetric = true, is_finite = true, is_zero = true;
     for (unsigned int i = 0; i < dim; ++i)
       for (unsigned int j = i; j < dim; ++j)
         {
@@ -200,8 +240,25 @@ namespace dealflux::internal
   Mobility<dim>::at_point(const unsigned int cell, const Point<dim> &x) const
   {
     Assert(corner_stride == 0, ExcInternalError());
-    return is_pointwise ? evaluate(permeability, cell, x, false) :
-                          at_corner(cell, 0);
+    return is_pointwise ?
+             checked(permeability(mesh.iterator(cell), x), cell, false) :
+             at_corner(cell, 0);
+  }
+
+  template <int dim>
+  void
+  Mobility<dim>::at_points(const unsigned int             cell,
+                           const std::vector<Point<dim>> &points,
+                           std::vector<Value>            &result) const
+  {
+    result.assign(points.size(), at_corner(cell, 0));
+    if (!is_pointwise)
+      return;
+    thread_local std::vector<Tensor<2, dim>> K;
+    K.resize(points.size());
+    permeability.value_list(mesh.iterator(cell), points, K);
+    for (std::size_t i = 0; i < K.size(); ++i)
+      result[i] = checked(K[i], cell, false);
   }
 
   template <int dim>

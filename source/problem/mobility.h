@@ -94,6 +94,11 @@ namespace dealflux::internal
     Value
     at_point(const unsigned int cell, const dealii::Point<dim> &x) const;
 
+    void
+    at_points(const unsigned int                     cell,
+              const std::vector<dealii::Point<dim>> &points,
+              std::vector<Value>                    &result) const;
+
     /** The same at a node of @p space, as the limit from inside the cell. */
     Value
     at_node(const unsigned int       cell,
@@ -119,12 +124,19 @@ namespace dealflux::internal
                            const TensorField<dim> *field) const;
 
   private:
+    /** @p K over the viscosity, or refused. */
     Value
-    evaluate(const TensorField<dim>   &field,
-             const unsigned int        cell,
-             const dealii::Point<dim> &x,
-             const bool                may_vanish,
-             std::uint8_t             *closed = nullptr) const;
+    checked(const dealii::Tensor<2, dim> &K,
+            const unsigned int            cell,
+            const bool                    may_vanish,
+            std::uint8_t                 *closed = nullptr) const;
+
+    /** The same, for a K that is not plainly good. */
+    Value
+    examined(const dealii::Tensor<2, dim> &K,
+             const unsigned int            cell,
+             const bool                    may_vanish,
+             std::uint8_t                 *closed) const;
 
     void
     sample(const TensorField<dim> &field,

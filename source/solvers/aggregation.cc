@@ -1,3 +1,6 @@
+// An algebraic multigrid of pairwise aggregates with a K-cycle, after Notay,
+// ETNA 37 (2010), and Napov and Notay, SIAM J. Sci. Comput. 34 (2012).
+
 #include "base/large_arrays.h"
 #include "base/mpi.h"
 #include "base/none.h"
@@ -9,127 +12,254 @@ namespace dealflux::internal
 
   namespace
   {
-    /** A row joins its strongest free neighbor, or else a pair that is made. */
+    /**
+     * A row joins its strongest free neighbor, or else a pair that is made.
+     * @p weights has the sum of the smoother's diagonal in each row. A step
+     * between two rows that has little energy for those weights would be left
+     * by the smoother and by the coarse level, so such rows stay apart.
+     */
     Coarsening
-    join_in_pairs(const RowMatrix &matrix)
+    join_in_pairs(const RowMatrix     &matrix,
+                  std::vector<double> &weights,
+                  const bool           is_first)
     {
-      const unsigned int n = matrix.pattern.size();
-      Coarsening         pairs;
-      pairs.aggregates.assign(n, none);
+      const unsigned int     n         = matrix.pattern.size();
+      constexpr unsigned int undecided = none - 1;
+      Coarsening             pairs;
+      pairs.aggregates = large_array(n, undecided);
+      std::vector<double> sums;
+      reserve_large(sums, n);
       for (unsigned int row = 0; row < n; ++row)
-        if (pairs.aggregates[row] == none)
+        if (pairs.aggregates[row] == undecided)
           {
             // The strength and the row: of the free ones, and of the others.
             std::array<std::pair<double, unsigned int>, 2> best{
               {{0., none}, {0., none}}};
+            double couplings = 0;
             for (unsigned int i = matrix.pattern.starts[row];
                  i < matrix.pattern.starts[row + 1];
                  ++i)
               if (const unsigned int column = matrix.pattern.entries[i];
-                  column < n && column != row)
-                if (auto &entry = best[pairs.aggregates[column] != none];
-                    - matrix.values[i] > 1.01 * entry.first)
-                  entry = {-matrix.values[i], column};
+                  column != row)
+                {
+                  const double strength = -matrix.values[i];
+                  couplings += std::abs(strength);
+                  if (column >= n || pairs.aggregates[column] == none)
+                    continue;
+                  const bool is_taken = pairs.aggregates[column] != undecided;
+                  if (!(strength > 1.01 * best[is_taken].first))
+                    continue;
+                  const double other =
+                    is_taken ? sums[pairs.aggregates[column]] : weights[column];
+                  if (weights[row] * other <
+                      (is_taken ? 4 : 10) * strength * (weights[row] + other))
+                    best[is_taken] = {strength, column};
+                }
 
-            if (best[0].first > best[1].first / 4)
-              pairs.aggregates[row] = pairs.aggregates[best[0].second] =
-                pairs.n_rows++;
+            // The smoother alone solves for a row that couples to little.
+            if (is_first && couplings < weights[row] / 5)
+              pairs.aggregates[row] = none;
+            else if (best[0].first > best[1].first / 2)
+              {
+                pairs.aggregates[row] = pairs.aggregates[best[0].second] =
+                  sums.size();
+                sums.push_back(weights[row] + weights[best[0].second]);
+              }
             else if (best[1].second != none)
-              pairs.aggregates[row] = pairs.aggregates[best[1].second];
+              sums[pairs.aggregates[row] = pairs.aggregates[best[1].second]] +=
+                weights[row];
             else
-              // The smoother alone solves for a row that couples to none.
-              pairs.aggregates[row] =
-                pairs.n_rows == 0 ? pairs.n_rows++ : pairs.n_rows - 1;
+              {
+                pairs.aggregates[row] = sums.size();
+                sums.push_back(weights[row]);
+              }
           }
+      pairs.n_rows = sums.size();
+      weights      = std::move(sums);
       return pairs;
     }
+
+    Coarsening
+    join_blocks(const unsigned int n_rows, const RowBlocks &blocks)
+    {
+      Coarsening joined;
+      auto       first = blocks.first_rows.begin();
+      while (joined.aggregates.size() < n_rows)
+        {
+          const bool is_block = first != blocks.first_rows.end() &&
+                                *first == joined.aggregates.size();
+          joined.aggregates.insert(joined.aggregates.end(),
+                                   is_block ? blocks.size : 1,
+                                   joined.n_rows++);
+          first += is_block ? 1 : 0;
+        }
+      return joined;
+    }
+
+    /** The next level's matrix. @p aggregates gets its row for each of @p fine,
+     * or none. */
+    RowMatrix
+    coarsen(const RowMatrix           &fine,
+            const RowBlocks           &blocks,
+            std::vector<unsigned int> &aggregates)
+    {
+      const MPI_Comm   communicator = fine.layout->get_mpi_communicator();
+      RowMatrix        coarse;
+      const RowMatrix *rows  = &fine;
+      const auto       apply = [&](Coarsening step) {
+        coarse = galerkin_product(*rows, step);
+        if (std::exchange(rows, &coarse) == &fine)
+          aggregates = std::move(step.aggregates);
+        else
+          for (unsigned int &aggregate : aggregates)
+            aggregate = aggregate == none ? none : step.aggregates[aggregate];
+      };
+      if (Utilities::MPI::logical_or(!blocks.first_rows.empty(), communicator))
+        apply(join_blocks(fine.pattern.size(), blocks));
+
+      std::vector<double> weights = rows->diagonal();
+      for (unsigned int pass = 0;
+           pass < 3 && 3.5 * rows->layout->size() > fine.layout->size();
+           ++pass)
+        apply(join_in_pairs(*rows, weights, pass == 0));
+      return coarse;
+    }
+
+    class KCycle : public ApproximateInverse
+    {
+    public:
+      KCycle(const RowMatrix    &finest,
+             const RowBlocks    &blocks,
+             const InverseMaker &make_coarse_inverse)
+      {
+        const MPI_Comm    communicator = finest.layout->get_mpi_communicator();
+        const std::size_t small =
+          std::max(1000U, 8 * Utilities::MPI::sum(1U, communicator));
+        RowMatrix        coarse;
+        const RowMatrix *matrix    = &finest;
+        const auto       n_entries = [&] {
+          return Utilities::MPI::sum(double(matrix->values.size()),
+                                     communicator);
+        };
+        // Two steps double the visits of all levels below, whose work must
+        // still fall.
+        double visits = 1, allowed = n_entries();
+        while (matrix->layout->size() > small)
+          {
+            const RowBlocks whole = levels.empty() ? blocks : RowBlocks();
+            std::vector<unsigned int> aggregates;
+            RowMatrix next = coarsen(*matrix, whole, aggregates);
+            if (next.layout->size() > 0.9 * matrix->layout->size())
+              break;
+            Level &level =
+              levels.emplace_back(Level{GaussSeidel(*matrix, 1, whole),
+                                        std::move(aggregates),
+                                        {},
+                                        {},
+                                        {},
+                                        {},
+                                        {},
+                                        false});
+            coarse = std::move(next);
+            matrix = &coarse;
+            allowed *= 0.6;
+            level.takes_two_steps = matrix->layout->size() > small &&
+                                    2 * visits * n_entries() <= 1.5 * allowed;
+            visits *= level.takes_two_steps ? 2 : 1;
+            for (DistributedVector *const vector : {&level.rhs,
+                                                    &level.first,
+                                                    &level.product,
+                                                    &level.second,
+                                                    &level.second_product})
+              vector->reinit(coarse.layout);
+          }
+        if (!levels.empty())
+          levels.back().takes_two_steps = false;
+        if (matrix->layout->size() > 0)
+          coarse_inverse = make_coarse_inverse(*matrix);
+      }
+
+      void
+      vmult(DistributedVector &dst, const DistributedVector &src) const override
+      {
+        cycle(0, dst, src);
+      }
+
+      bool
+      is_linear() const override
+      {
+        return false;
+      }
+
+    private:
+      struct Level
+      {
+        GaussSeidel               smoother;
+        std::vector<unsigned int> aggregates;
+        /** On the next level. */
+        mutable DistributedVector rhs, first, product, second, second_product;
+        bool                      takes_two_steps;
+      };
+
+      void
+      cycle(const unsigned int       l,
+            DistributedVector       &x,
+            const DistributedVector &b) const
+      {
+        if (l == levels.size())
+          {
+            if (coarse_inverse)
+              coarse_inverse->vmult(x, b);
+            return;
+          }
+        const Level &level = levels[l];
+        level.smoother.start(x, b);
+        level.rhs = 0.;
+        level.smoother.restrict_residual(x, level.aggregates, level.rhs);
+        cycle(l + 1, level.first, level.rhs);
+        if (level.takes_two_steps)
+          accelerate(l);
+        double *const       fine   = x.begin();
+        const double *const coarse = level.first.begin();
+        for (std::size_t row = 0; row < level.aggregates.size(); ++row)
+          if (level.aggregates[row] != none)
+            fine[row] += coarse[level.aggregates[row]];
+        level.smoother.finish(x, b);
+      }
+
+      /** From one cycle below level @p l, make two steps of CG. */
+      void
+      accelerate(const unsigned int l) const
+      {
+        const Level       &level  = levels[l];
+        const GaussSeidel &matrix = levels[l + 1].smoother;
+        matrix.multiply(level.product, level.first);
+        const double energy = level.first * level.product;
+        if (!(energy > 0))
+          return;
+        const double step = (level.first * level.rhs) / energy;
+        level.rhs.add(-step, level.product);
+        cycle(l + 1, level.second, level.rhs);
+        matrix.multiply(level.second_product, level.second);
+        const double coupling = level.second * level.product,
+                     whole    = level.second * level.second_product,
+                     rest     = whole - coupling * coupling / energy,
+                     next     = rest > 1e-12 * whole ?
+                                  (level.second * level.rhs) / rest :
+                                  0;
+        level.first.sadd(step - next * coupling / energy, next, level.second);
+      }
+
+      std::vector<Level>                  levels;
+      std::unique_ptr<ApproximateInverse> coarse_inverse;
+    };
   } // namespace
 
-  RowMatrix
-  galerkin_product(const RowMatrix           &fine,
-                   const Coarsening          &coarsening,
-                   std::vector<unsigned int> *coarse_columns)
+  std::unique_ptr<ApproximateInverse>
+  make_aggregation(const RowMatrix    &matrix,
+                   const RowBlocks    &blocks,
+                   const InverseMaker &make_coarse_inverse)
   {
-    const MPI_Comm     communicator = fine.layout->get_mpi_communicator();
-    const unsigned int n_fine       = fine.pattern.size();
-    const auto         first =
-      double(sum_on_lower_ranks(coarsening.n_rows, communicator));
-
-    DistributedVector global(fine.layout);
-    for (unsigned int row = 0; row < n_fine; ++row)
-      global.local_element(row) = first + coarsening.aggregates[row];
-    global.update_ghost_values();
-    const std::vector<types::global_dof_index> ghosts(
-      global.begin() + n_fine,
-      global.begin() + n_fine + fine.layout->n_ghost_indices());
-
-    RowMatrix coarse;
-    coarse.layout = make_layout(coarsening.n_rows, ghosts, communicator);
-    std::vector<unsigned int> column_of = large_copy(coarsening.aggregates);
-    for (const types::global_dof_index ghost : ghosts)
-      column_of.push_back(coarse.layout->global_to_local(ghost));
-
-    const CompressedLists members =
-      CompressedLists::by_value(coarsening.aggregates, coarsening.n_rows);
-    std::vector<unsigned int> end_of_entry(
-      coarsening.n_rows + coarse.layout->n_ghost_indices(), 0);
-    const std::size_t guess = 1.5 * double(fine.values.size()) *
-                              coarsening.n_rows / std::max(1U, n_fine);
-    reserve_large(coarse.values, guess);
-    reserve_large(coarse.pattern.entries, guess);
-    for (unsigned int row = 0; row < coarsening.n_rows; ++row)
-      {
-        const unsigned int start = coarse.pattern.starts.back();
-        for (const unsigned int *member = members.begin(row);
-             member != members.end(row);
-             ++member)
-          for (unsigned int i = fine.pattern.starts[*member];
-               i < fine.pattern.starts[*member + 1];
-               ++i)
-            {
-              const unsigned int column = column_of[fine.pattern.entries[i]];
-              if (end_of_entry[column] <= start)
-                {
-                  coarse.pattern.entries.push_back(column);
-                  coarse.values.push_back(0);
-                  end_of_entry[column] = coarse.values.size();
-                }
-              coarse.values[end_of_entry[column] - 1] +=
-                coarsening.energy_factor * fine.values[i];
-            }
-        coarse.pattern.close();
-      }
-    if (coarse_columns != nullptr)
-      *coarse_columns = std::move(column_of);
-    return coarse;
-  }
-
-
-  std::vector<Coarsening>
-  aggregation_hierarchy(const RowMatrix &matrix, const unsigned int dimension)
-  {
-    const std::size_t small = std::max(
-      500U, 8 * Utilities::MPI::sum(1U, matrix.layout->get_mpi_communicator()));
-    std::vector<Coarsening> levels;
-    RowMatrix               coarse;
-    for (const RowMatrix *rows = &matrix; rows->layout->size() > small;)
-      {
-        Coarsening &level = levels.emplace_back();
-        level.aggregates.resize(rows->pattern.size());
-        std::iota(level.aggregates.begin(), level.aggregates.end(), 0U);
-        // Once for each direction, which makes steps twice as wide.
-        level.energy_factor = 0.5;
-        level.damping       = 2. / 3;
-        for (unsigned int d = 0; d < dimension; ++d)
-          {
-            const Coarsening pairs = join_in_pairs(*rows);
-            for (unsigned int &aggregate : level.aggregates)
-              aggregate = pairs.aggregates[aggregate];
-            level.n_rows = pairs.n_rows;
-            coarse       = galerkin_product(*rows, pairs);
-            rows         = &coarse;
-          }
-      }
-    return levels;
+    return std::make_unique<KCycle>(matrix, blocks, make_coarse_inverse);
   }
 } // namespace dealflux::internal

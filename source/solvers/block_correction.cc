@@ -42,6 +42,12 @@ namespace dealflux::internal
           }
       }
 
+      bool
+      is_linear() const override
+      {
+        return inner->is_linear();
+      }
+
     private:
       void
       add_weak_modes(const RowMatrix &matrix, const unsigned int first)
@@ -91,6 +97,9 @@ namespace dealflux::internal
                        const RowMatrix                    &matrix,
                        const RowBlocks                    &blocks)
   {
+    if (!Utilities::MPI::logical_or(!blocks.first_rows.empty(),
+                                    matrix.layout->get_mpi_communicator()))
+      return preconditioner;
     return std::make_unique<BlockCorrection>(
       std::move(preconditioner), matrix, blocks);
   }

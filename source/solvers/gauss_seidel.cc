@@ -1,6 +1,12 @@
 #include "solvers/gauss_seidel.h"
 
+#include <deal.II/lac/full_matrix.h>
+
+#include <numeric>
+
 #include "base/large_arrays.h"
+#include "base/none.h"
+#include "base/simd.h"
 
 namespace dealflux::internal
 {
@@ -11,28 +17,44 @@ namespace dealflux::internal
     reserve_large(entries, n_entries);
   }
 
-  GaussSeidel::GaussSeidel(const RowMatrix &matrix, const unsigned int n_sweeps)
+  GaussSeidel::GaussSeidel(const RowMatrix   &matrix,
+                           const unsigned int n_sweeps,
+                           RowBlocks          row_blocks)
     : n_sweeps(n_sweeps)
+    , last_row(matrix.pattern.size() - 1)
+    , blocks(std::move(row_blocks))
   {
     const unsigned int n = matrix.pattern.size();
     lower.reserve(n, matrix.values.size() / 2);
     upper.reserve(n, matrix.values.size() / 2 + n);
-    reserve_large(inverse_diagonal, n);
+    reserve_large(rows, n);
+    dealii::FullMatrix<double> block(blocks.size);
+    auto                       first = blocks.first_rows.begin();
     for (unsigned int row = 0; row < n; ++row)
       {
+        const bool is_in_block =
+          first != blocks.first_rows.end() && *first <= row;
         // The diagonal takes up what rounding changes. So the row sums stay, on
         // which everything depends at a high contrast.
         double diagonal = 0, to_ghosts = 0;
+        Row    near{};
         for (unsigned int i = matrix.pattern.starts[row];
              i < matrix.pattern.starts[row + 1];
              ++i)
           if (const unsigned int column = matrix.pattern.entries[i];
               column == row)
             diagonal += matrix.values[i];
+          else if (is_in_block && column - *first < blocks.size)
+            block(row - *first, column - *first) = matrix.values[i];
           else
             {
-              const double rounded = static_cast<float>(matrix.values[i]);
-              (column < row ? lower : upper).add(column, rounded);
+              const auto rounded = static_cast<float>(matrix.values[i]);
+              if (column + 1 == row)
+                near.to_previous = rounded;
+              else if (column == row + 1 && column < n)
+                near.to_next = rounded;
+              else
+                (column < row ? lower : upper).add(column, rounded);
               diagonal += matrix.values[i] - rounded;
               if (column >= n)
                 to_ghosts += std::abs(rounded);
@@ -42,29 +64,121 @@ namespace dealflux::internal
         const double added = static_cast<float>(to_ghosts / 2);
         if (added > 0)
           upper.add(row, -added);
-        inverse_diagonal.push_back(1 / (diagonal + added));
+        near.inverse_diagonal = 1 / (diagonal + added);
+        rows.push_back(near);
         lower.close_row();
         upper.close_row();
+        if (!is_in_block)
+          continue;
+
+        // The block may be singular to round-off at a very high contrast.
+        block(row - *first, row - *first) = (1 + 1e-13) * (diagonal + added);
+        if (row + 1 == *first + blocks.size)
+          {
+            block.gauss_jordan();
+            block_inverses.insert(block_inverses.end(),
+                                  &block(0, 0),
+                                  &block(0, 0) + block.n_elements());
+            block = 0;
+            ++first;
+          }
       }
+  }
+
+  template <GaussSeidel::Sweep kind>
+  void
+  GaussSeidel::sweep_rows(const unsigned int  begin,
+                          const unsigned int  end,
+                          double *const       x,
+                          const double *const b) const
+  {
+    if constexpr (kind == Sweep::backward)
+      {
+        double latest = end <= last_row && begin < end ? x[end] : 0;
+        for (unsigned int row = end; row-- > begin;)
+          {
+            const Row   &near = rows[row];
+            const double rest = b[row] - lower.row_times(row, x) -
+                                near.to_previous * x[std::max(row, 1U) - 1] -
+                                upper.row_times(row, x);
+            x[row] = latest = rest * near.inverse_diagonal -
+                              near.to_next * near.inverse_diagonal * latest;
+          }
+      }
+    else
+      {
+        double latest = begin > 0 ? x[begin - 1] : 0;
+        for (unsigned int row = begin; row < end; ++row)
+          {
+            const Row   &near = rows[row];
+            const double rest =
+              b[row] - (kind == Sweep::forward ? upper_times(row, x) : 0) -
+              lower.row_times(row, x);
+            x[row] = latest = rest * near.inverse_diagonal -
+                              near.to_previous * near.inverse_diagonal * latest;
+          }
+      }
+  }
+
+  template <GaussSeidel::Sweep kind>
+  void
+  GaussSeidel::sweep(double *const x, const double *const b) const
+  {
+    const std::size_t   m = blocks.size, n_blocks = blocks.first_rows.size();
+    std::vector<double> rest(m);
+    const auto          solve_block = [&](const std::size_t k) {
+      const unsigned int first = blocks.first_rows[k];
+      for (unsigned int row = first; row < first + m; ++row)
+        rest[row - first] =
+          b[row] - lower.row_times(row, x) -
+          (row == first && row > 0 ? rows[row].to_previous * x[row - 1] : 0) -
+          (kind == Sweep::from_zero ? 0 : upper_times(row, x));
+      for (std::size_t i = 0; i < m; ++i)
+        x[first + i] = std::inner_product(
+          rest.begin(), rest.end(), &block_inverses[(k * m + i) * m], 0.);
+    };
+    with_best_instructions([&] {
+      // Each run of single rows ends at a block, but the last.
+      for (std::size_t i = 0; i <= n_blocks; ++i)
+        {
+          const std::size_t k = kind == Sweep::backward ? n_blocks - i : i;
+          if (kind == Sweep::backward && k < n_blocks)
+            solve_block(k);
+          sweep_rows<kind>(k == 0 ? 0 : blocks.first_rows[k - 1] + m,
+                           k < n_blocks ? blocks.first_rows[k] : rows.size(),
+                           x,
+                           b);
+          if (kind != Sweep::backward && k < n_blocks)
+            solve_block(k);
+        }
+    });
   }
 
   void
   GaussSeidel::start(DistributedVector &x, const DistributedVector &b) const
   {
-    double *const       values = x.begin();
-    const double *const rhs    = b.begin();
-    for (unsigned int row = 0; row < inverse_diagonal.size(); ++row)
-      values[row] =
-        (rhs[row] - lower.row_times(row, values)) * inverse_diagonal[row];
-
-    for (unsigned int sweep = 1; sweep < n_sweeps; ++sweep)
+    sweep<Sweep::from_zero>(x.begin(), b.begin());
+    for (unsigned int i = 1; i < n_sweeps; ++i)
       {
         x.update_ghost_values();
-        for (unsigned int row = 0; row < inverse_diagonal.size(); ++row)
-          values[row] = (rhs[row] - off_diagonal_times(row, values)) *
-                        inverse_diagonal[row];
+        sweep<Sweep::forward>(x.begin(), b.begin());
         x.zero_out_ghost_values();
       }
+  }
+
+  void
+  GaussSeidel::multiply(DistributedVector       &product,
+                        const DistributedVector &x) const
+  {
+    x.update_ghost_values();
+    with_best_instructions(
+      [this, result = product.begin(), values = x.begin()] {
+        for (unsigned int row = 0; row < rows.size(); ++row)
+          result[row] = values[row] / rows[row].inverse_diagonal +
+                        rows[row].to_previous * values[std::max(row, 1U) - 1] +
+                        lower.row_times(row, values) + upper_times(row, values);
+      });
+    x.zero_out_ghost_values();
   }
 
   void
@@ -72,27 +186,38 @@ namespace dealflux::internal
                               const DistributedVector &x,
                               const DistributedVector &b) const
   {
+    if (n_sweeps > 1)
+      return multiply(product, x);
     x.update_ghost_values();
-    double *const       result = product.begin();
-    const double *const values = x.begin(), *const rhs = b.begin();
-    for (unsigned int row = 0; row < inverse_diagonal.size(); ++row)
-      result[row] = n_sweeps == 1 ? rhs[row] + upper.row_times(row, values) :
-                                    values[row] / inverse_diagonal[row] +
-                                      off_diagonal_times(row, values);
+    with_best_instructions(
+      [this, result = product.begin(), values = x.begin(), rhs = b.begin()] {
+        for (unsigned int row = 0; row < rows.size(); ++row)
+          result[row] = rhs[row] + upper_times(row, values);
+      });
+    x.zero_out_ghost_values();
+  }
+
+  void
+  GaussSeidel::restrict_residual(const DistributedVector         &x,
+                                 const std::vector<unsigned int> &aggregates,
+                                 DistributedVector               &coarse) const
+  {
+    x.update_ghost_values();
+    with_best_instructions([&, sums = coarse.begin(), values = x.begin()] {
+      for (unsigned int row = 0; row < rows.size(); ++row)
+        if (aggregates[row] != none)
+          sums[aggregates[row]] -= upper_times(row, values);
+    });
     x.zero_out_ghost_values();
   }
 
   void
   GaussSeidel::finish(DistributedVector &x, const DistributedVector &b) const
   {
-    double *const       values = x.begin();
-    const double *const rhs    = b.begin();
-    for (unsigned int sweep = 0; sweep < n_sweeps; ++sweep)
+    for (unsigned int i = 0; i < n_sweeps; ++i)
       {
         x.update_ghost_values();
-        for (unsigned int row = inverse_diagonal.size(); row-- > 0;)
-          values[row] = (rhs[row] - off_diagonal_times(row, values)) *
-                        inverse_diagonal[row];
+        sweep<Sweep::backward>(x.begin(), b.begin());
         x.zero_out_ghost_values();
       }
   }

@@ -5,6 +5,13 @@
 
 namespace dealflux::internal
 {
+  /** Runs of consecutive owned rows, all of one size, in rising order. */
+  struct RowBlocks
+  {
+    std::vector<unsigned int> first_rows;
+    unsigned int              size = 0;
+  };
+
   /** Rows in single precision, which a preconditioner reads faster. */
   struct LightRows
   {
@@ -71,7 +78,22 @@ namespace dealflux::internal
   class GaussSeidel : public Smoother
   {
   public:
-    GaussSeidel(const RowMatrix &matrix, const unsigned int n_sweeps);
+    /** It solves for each of the @p blocks at once, which needs @p n_sweeps to
+     * be one. */
+    GaussSeidel(const RowMatrix   &matrix,
+                const unsigned int n_sweeps,
+                RowBlocks          blocks = {});
+
+    /** Not with blocks. */
+    void
+    multiply(DistributedVector &product, const DistributedVector &x) const;
+
+    /** For one sweep: adds the residual that start() has left to each row's
+     * aggregate. */
+    void
+    restrict_residual(const DistributedVector         &x,
+                      const std::vector<unsigned int> &aggregates,
+                      DistributedVector               &coarse) const;
 
     void
     start(DistributedVector &x, const DistributedVector &b) const override;
@@ -85,16 +107,49 @@ namespace dealflux::internal
     finish(DistributedVector &x, const DistributedVector &b) const override;
 
   private:
-    double
-    off_diagonal_times(const unsigned int row, const double *x) const
+    enum class Sweep
     {
-      return lower.row_times(row, x) + upper.row_times(row, x);
+      from_zero,
+      forward,
+      backward
+    };
+
+    template <Sweep kind>
+    void
+    sweep(double *x, const double *b) const;
+
+    template <Sweep kind>
+    void
+    sweep_rows(const unsigned int begin,
+               const unsigned int end,
+               double            *x,
+               const double      *b) const;
+
+    /** The row's entries after the diagonal times @p x. */
+    double
+    upper_times(const unsigned int row, const double *x) const
+    {
+      return upper.row_times(row, x) +
+             rows[row].to_next * x[std::min(row + 1, last_row)];
     }
 
-    unsigned int n_sweeps;
+    /**
+     * A sweep waits for the row before. With that coupling apart, the value
+     * stays in a register.
+     */
+    struct Row
+    {
+      double inverse_diagonal;
+      float  to_previous, to_next;
+    };
+
+    unsigned int     n_sweeps, last_row;
+    std::vector<Row> rows;
     /** The upper one has the ghost columns, and the rest of the diagonal. */
-    LightRows           lower, upper;
-    std::vector<double> inverse_diagonal;
+    LightRows lower, upper;
+    RowBlocks blocks;
+    /** Of the couplings within each block, which the triangles lack. */
+    std::vector<double> block_inverses;
   };
 } // namespace dealflux::internal
 

@@ -18,6 +18,11 @@ namespace dealflux::internal
 
   namespace
   {
+    struct Operator
+    {
+      std::function<void(DistributedVector &, const DistributedVector &)> vmult;
+    };
+
     /** In order of preference, for a matrix alone. */
     std::vector<Preconditioner>
     algebraic_candidates(const RowMatrix &matrix)
@@ -86,9 +91,13 @@ namespace dealflux::internal
     candidates = algebraic_candidates(matrix);
     if (options.preconditioner != Preconditioner::automatic)
       candidates = {options.preconditioner};
-    else if (hints.favors_multigrid &&
-             candidates.front() != Preconditioner::direct)
-      candidates.insert(candidates.begin(), Preconditioner::multigrid);
+    else if (candidates.front() != Preconditioner::direct)
+      {
+        if (hints.favors_aggregation)
+          candidates.insert(candidates.begin(), Preconditioner::aggregation);
+        if (hints.favors_multigrid)
+          candidates.insert(candidates.begin(), Preconditioner::multigrid);
+      }
   }
 
   std::unique_ptr<ApproximateInverse>
@@ -103,17 +112,30 @@ namespace dealflux::internal
           return make_boomeramg(
             rows, hints.favors_aggressive_coarsening && &rows == &matrix);
         case Preconditioner::aggregation:
-          return make_multigrid(rows,
-                                aggregation_hierarchy(rows, hints.dimension),
-                                make_direct_solver);
+          return make_aggregation(
+            rows,
+            &rows == &matrix ? hints.hanging_faces : RowBlocks(),
+            [this](const RowMatrix &coarsest) {
+              return make_preconditioner(coarsest.layout->size() > 20000 &&
+                                             has_trilinos() ?
+                                           Preconditioner::ml :
+                                           Preconditioner::direct,
+                                         coarsest);
+            });
         case Preconditioner::multigrid:
           if (!hints.make_hierarchy)
             return make_preconditioner(Preconditioner::aggregation, rows);
-          return make_multigrid(
-            rows, hints.make_hierarchy(), [this](const RowMatrix &coarsest) {
-              return make_preconditioner(algebraic_candidates(coarsest).front(),
-                                         coarsest);
-            });
+          else
+            {
+              const std::vector<Coarsening> levels = hints.make_hierarchy();
+              const bool is_in_box = hints.is_symmetric && !levels.empty() &&
+                                     levels[0].lattice.size[0] > 0;
+              return (is_in_box ? make_stencil_multigrid : make_multigrid)(
+                rows, levels, [this](const RowMatrix &coarsest) {
+                  return make_preconditioner(
+                    algebraic_candidates(coarsest).front(), coarsest);
+                });
+            }
         default:
           return make_ml(rows);
       }
@@ -171,14 +193,28 @@ namespace dealflux::internal
                         SolverControl           &control,
                         const unsigned int       earlier_iterations) const
   {
-    // The multigrid gives way once AMG, at some 60 cycles, would be quicker.
-    // AMG gives way to a factorisation once it will not finish in time.
-    const bool is_multigrid = candidates.front() == Preconditioner::multigrid;
+    // Ours give way once the next would be quicker, and a library's to a
+    // factorisation once it will not finish in time.
+    const bool is_multigrid = candidates.front() == Preconditioner::multigrid,
+               is_ours      = candidates.size() > 1 &&
+                         (is_multigrid ||
+                          candidates.front() == Preconditioner::aggregation);
     const bool may_give_way =
-      is_multigrid ? candidates.size() > 1 : may_fall_back_to_direct();
-    const std::size_t window  = is_multigrid ? 4 : 100;
-    const double      budget  = is_multigrid ? 60 : options.max_iterations;
+      is_ours || (!is_multigrid && may_fall_back_to_direct());
+    const std::size_t window  = !is_ours ? 100 : is_multigrid ? 4 : 15;
+    const double      budget  = !is_ours     ? options.max_iterations :
+                                is_multigrid ? 60 :
+                                               200;
     const double      initial = b.l2_norm();
+
+    const ReorderedSystem *const own =
+      is_stale ? nullptr : preconditioner->reordered();
+    DistributedVector own_x, own_b;
+    if (own != nullptr)
+      {
+        own->reorder(x, own_x);
+        own->reorder(b, own_b);
+      }
 
     // deal.II's shared pool would keep these vectors until the program ends.
     PrimitiveVectorMemory<DistributedVector> memory;
@@ -197,25 +233,48 @@ namespace dealflux::internal
                                                SolverControl::failure :
                                                SolverControl::success;
       });
-      krylov.solve(matrix, x, b, *preconditioner);
+      if (own == nullptr)
+        krylov.solve(
+          Operator{[&](auto &dst, const auto &src) { matrix.vmult(dst, src); }},
+          x,
+          b,
+          Operator{[&](auto &dst, const auto &src) {
+            preconditioner->vmult(dst, src);
+          }});
+      else
+        krylov.solve(Operator{[&](auto &dst, const auto &src) {
+                       own->multiply(dst, src);
+                     }},
+                     own_x,
+                     own_b,
+                     Operator{[&](auto &dst, const auto &src) {
+                       own->precondition(dst, src);
+                     }});
     };
 
+    bool has_converged = true;
     try
       {
         // From the right, GMRES measures the true residual.
-        if (hints.is_symmetric)
+        if (hints.is_symmetric && preconditioner->is_linear())
           run(SolverCG<DistributedVector>(control, memory));
+        else if (hints.is_symmetric)
+          run(SolverFlexibleCG<DistributedVector>(control, memory));
+        else if (!preconditioner->is_linear())
+          run(SolverFGMRES<DistributedVector>(control, memory));
         else
           run(SolverGMRES<DistributedVector>(
             control,
             memory,
             SolverGMRES<DistributedVector>::AdditionalData(50, true)));
-        return true;
       }
     catch (const SolverControl::NoConvergence &)
       {
-        return false;
+        has_converged = false;
       }
+    if (own != nullptr)
+      own->restore(own_x, x);
+    return has_converged;
   }
 
   unsigned int
@@ -259,7 +318,8 @@ namespace dealflux::internal
             first_diagonal = matrix.diagonal();
             is_stale       = false;
             pace           = 0;
-            if (candidates.front() != Preconditioner::direct)
+            if (candidates.front() != Preconditioner::direct &&
+                candidates.front() != Preconditioner::aggregation)
               preconditioner = add_block_correction(
                 std::move(preconditioner), matrix, hints.hanging_faces);
           }

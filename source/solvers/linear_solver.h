@@ -29,6 +29,9 @@ namespace dealflux::internal
       RowBlocks hanging_faces = {};
       /** Of the mesh, for the size of a factorisation. */
       unsigned int dimension = 3;
+      /** A scalar problem of the lowest order, on which that is the fastest
+       * AMG. */
+      bool favors_aggregation = false;
     };
 
     LinearSolver(RowMatrix matrix, Hints hints, SolverOptions options);

@@ -55,17 +55,6 @@ namespace dealflux::internal
       return result;
     }
 
-    /** More on coarse levels, where they are cheap, keep the number of
-     * iterations from growing with that of the levels. */
-    unsigned int
-    n_sweeps(const RowMatrix &finest, const RowMatrix &level)
-    {
-      const double shrinkage =
-        double(finest.layout->size()) / level.layout->size();
-      return static_cast<unsigned int>(
-        std::clamp(std::sqrt(shrinkage) / 2 + 0.1, 1., 8.));
-    }
-
     struct Level
     {
       Layout                    layout;
@@ -114,7 +103,7 @@ namespace dealflux::internal
               levels.insert(levels.begin(),
                             Level{matrix->layout,
                                   std::make_unique<GaussSeidel>(
-                                    *matrix, n_sweeps(finest, *matrix)),
+                                    *matrix, n_sweeps_on(*matrix, finest)),
                                   smoothed_prolongation(*matrix, coarsening),
                                   false});
             coarsest = std::move(next);
@@ -122,6 +111,12 @@ namespace dealflux::internal
           }
         coarse_layout  = matrix->layout;
         coarse_inverse = make_coarse_inverse(*matrix);
+      }
+
+      bool
+      is_linear() const
+      {
+        return coarse_inverse->is_linear();
       }
 
       const Layout &
@@ -280,6 +275,12 @@ namespace dealflux::internal
         cycle.defect[finest].copy_locally_owned_data_from(src);
         cycle.cycle();
         dst.swap(cycle.solution[finest]);
+      }
+
+      bool
+      is_linear() const override
+      {
+        return hierarchy.is_linear();
       }
 
     private:

@@ -5,10 +5,31 @@
 
 #include <functional>
 
-#include "solvers/row_matrix.h"
+#include "solvers/gauss_seidel.h"
 
 namespace dealflux::internal
 {
+  /** A matrix and its preconditioner in an order of their own, in which both
+   * are faster. All is collective. */
+  class ReorderedSystem
+  {
+  public:
+    virtual ~ReorderedSystem() = default;
+
+    /** @p x is empty, or from an earlier call. */
+    virtual void
+    reorder(const DistributedVector &by_row, DistributedVector &x) const = 0;
+
+    virtual void
+    restore(const DistributedVector &x, DistributedVector &by_row) const = 0;
+
+    virtual void
+    multiply(DistributedVector &product, const DistributedVector &x) const = 0;
+
+    virtual void
+    precondition(DistributedVector &x, const DistributedVector &b) const = 0;
+  };
+
   class ApproximateInverse
   {
   public:
@@ -16,6 +37,29 @@ namespace dealflux::internal
 
     virtual void
     vmult(DistributedVector &dst, const DistributedVector &src) const = 0;
+
+    /** If not, the Krylov solver must be a flexible one. */
+    virtual bool
+    is_linear() const
+    {
+      return true;
+    }
+
+    /** Null, or with the matrix that it was made for. */
+    virtual const ReorderedSystem *
+    reordered() const
+    {
+      return nullptr;
+    }
+  };
+
+  /** Of the owned rows in a box. A row that has none has `none` first. */
+  struct RowPlaces
+  {
+    using Place = std::array<unsigned int, 3>;
+
+    Place              size{};
+    std::vector<Place> places;
   };
 
   /** A step to a coarser level, on which each group of owned rows is one. */
@@ -31,6 +75,8 @@ namespace dealflux::internal
     /** If not zero, the aggregates are runs of rows that the smoother takes
      * whole, so many times. */
     unsigned int patch_sweeps = 0;
+    /** If it has a size, on all ranks, the aggregates are its places halved. */
+    RowPlaces lattice = {};
   };
 
   /**
@@ -41,13 +87,6 @@ namespace dealflux::internal
   Coarsening
   to_patch_means(std::vector<unsigned int> patches,
                  const unsigned int        nodal_degree);
-
-  /** Runs of consecutive owned rows, all of one size. */
-  struct RowBlocks
-  {
-    std::vector<unsigned int> first_rows;
-    unsigned int              size = 0;
-  };
 
   using InverseMaker =
     std::function<std::unique_ptr<ApproximateInverse>(const RowMatrix &)>;
@@ -65,6 +104,24 @@ namespace dealflux::internal
                  const std::vector<Coarsening> &coarsenings,
                  const InverseMaker            &make_coarse_inverse);
 
+  /** The same cycle, for a symmetric matrix and coarsenings that have lattices.
+   */
+  std::unique_ptr<ApproximateInverse>
+  make_stencil_multigrid(const RowMatrix               &matrix,
+                         const std::vector<Coarsening> &coarsenings,
+                         const InverseMaker            &make_coarse_inverse);
+
+  /** More on coarse levels, where they are cheap, keep the number of iterations
+   * from growing with that of the levels. */
+  inline unsigned int
+  n_sweeps_on(const RowMatrix &level, const RowMatrix &finest)
+  {
+    const double shrinkage =
+      double(finest.layout->size()) / level.layout->size();
+    return static_cast<unsigned int>(
+      std::clamp(std::sqrt(shrinkage) / 2 + 0.1, 1., 8.));
+  }
+
   /** P^T A P for the piecewise constant P, times the level's factor. With the
    * smoothed P its stencil would grow. @p coarse_columns, if not null, gets the
    * aggregate of each column, ghosts too. */
@@ -73,9 +130,13 @@ namespace dealflux::internal
                    const Coarsening          &coarsening,
                    std::vector<unsigned int> *coarse_columns = nullptr);
 
-  /** From the matrix alone, by joining strongly coupled rows in pairs. */
-  std::vector<Coarsening>
-  aggregation_hierarchy(const RowMatrix &matrix, const unsigned int dimension);
+  /**
+   * From the matrix alone, by joining strongly coupled rows in pairs.
+   */
+  std::unique_ptr<ApproximateInverse>
+  make_aggregation(const RowMatrix    &matrix,
+                   const RowBlocks    &blocks,
+                   const InverseMaker &make_coarse_inverse);
 
   /** Whether deal.II has it, and MPI is started. */
   bool

@@ -5,18 +5,19 @@
 #include <deal.II/base/quadrature_lib.h>
 #include <deal.II/dofs/dof_tools.h>
 #include <deal.II/fe/fe_q.h>
+#include <deal.II/fe/fe_simplex_p.h>
 #include <deal.II/fe/fe_values.h>
 #include <deal.II/lac/petsc_precondition.h>
 #include <deal.II/lac/petsc_sparse_matrix.h>
 #include <deal.II/lac/petsc_vector.h>
 #include <deal.II/lac/solver_cg.h>
-#include <deal.II/lac/sparsity_tools.h>
 #include <deal.II/lac/trilinos_precondition.h>
 #include <deal.II/lac/trilinos_sparse_matrix.h>
 #include <deal.II/lac/trilinos_vector.h>
 #include <deal.II/numerics/vector_tools_boundary.h>
 
 #include "base/stopwatch.h"
+#include "q1_output.h"
 #include "solvers/packages.h"
 #include "velocity_error.h"
 
@@ -34,188 +35,297 @@ namespace benchmark
     const std::string trilinos_amg = "MueLu";
 #endif
 
-    unsigned int
-    solve_with_ml(const TrilinosWrappers::SparseMatrix &matrix,
-                  TrilinosVector                       &x,
-                  const TrilinosVector                 &rhs,
-                  const double                          threshold)
+
+    /** CG with each of the libraries' AMGs, the fastest first. Each is the
+     * better of two runs, or one if that is far behind. */
+    std::vector<Measurement>
+    solve_with_each_amg(const TrilinosWrappers::SparseMatrix &matrix,
+                        TrilinosVector                       &x,
+                        const TrilinosVector                 &rhs)
     {
-      TrilinosWrappers::PreconditionAMG                 amg;
-      TrilinosWrappers::PreconditionAMG::AdditionalData settings;
-      settings.aggregation_threshold = threshold;
-      amg.initialize(matrix, settings);
-      SolverControl control(10000, reduction * rhs.l2_norm());
-      SolverCG<TrilinosVector>(control).solve(matrix, x, rhs, amg);
-      return control.last_step();
+      std::vector<Measurement> results;
+      const auto               time = [&](const std::string &name,
+                            const auto        &A,
+                            auto              &solution,
+                            const auto        &b,
+                            const auto        &make_amg) {
+        const auto run = [&] {
+          solution = 0;
+          const MemoryWatch memory;
+          Stopwatch         watch;
+          SolverControl     control(10000, reduction * b.l2_norm());
+          SolverCG<std::decay_t<decltype(b)>>(control).solve(
+            A, solution, b, *make_amg());
+          return Measurement{name,
+                             double(b.size()),
+                             control.last_step(),
+                             0,
+                             watch.lap(MPI_COMM_SELF),
+                             0,
+                             memory.peak_bytes()};
+        };
+        Measurement result = run();
+        if (results.empty() || result.solve < 1.5 * results[0].solve)
+          result.solve = std::min(result.solve, run().solve);
+        results.push_back(result);
+        std::sort(results.begin(),
+                  results.end(),
+                  [](const auto &one, const auto &other) {
+                    return one.solve < other.solve;
+                  });
+      };
+
+      for (const bool is_gauss_seidel : {false, true})
+        time(trilinos_amg +
+               (is_gauss_seidel ? ", Gauss-Seidel" : ", Chebyshev"),
+             matrix,
+             x,
+             rhs,
+             [&] {
+               TrilinosWrappers::PreconditionAMG::AdditionalData settings;
+               settings.aggregation_threshold = 0.02;
+               if (is_gauss_seidel)
+                 {
+                   settings.smoother_type   = "symmetric Gauss-Seidel";
+                   settings.smoother_sweeps = 1;
+                 }
+               auto amg = std::make_unique<TrilinosWrappers::PreconditionAMG>();
+               amg->initialize(matrix, settings);
+               return amg;
+             });
+
+#if defined(DEALFLUX_WITH_PETSC) && defined(DEAL_II_PETSC_WITH_HYPRE)
+      std::vector<types::global_dof_index> lengths(matrix.m());
+      for (unsigned int row = 0; row < matrix.m(); ++row)
+        lengths[row] = matrix.row_length(row);
+      PETScWrappers::SparseMatrix copy(matrix.m(), matrix.n(), lengths);
+      PETScWrappers::MPI::Vector b(MPI_COMM_SELF, rhs.size(), rhs.size()), y(b);
+      // deal.II's iterators take time in the size of the matrix for each row.
+      const auto &rows = matrix.trilinos_matrix();
+      for (int row = 0; row < int(matrix.m()); ++row)
+        {
+#  ifdef DEALFLUX_WITH_EPETRA
+          int     length  = 0;
+          int    *columns = nullptr;
+          double *values  = nullptr;
+          rows.ExtractMyRowView(row, length, values, columns);
+          for (int i = 0; i < length; ++i)
+            copy.set(row, rows.GCID64(columns[i]), values[i]);
+#  else
+          typename std::decay_t<decltype(rows)>::local_inds_host_view_type
+                                                                       columns;
+          typename std::decay_t<decltype(rows)>::values_host_view_type values;
+          rows.getLocalRowView(row, columns, values);
+          for (std::size_t i = 0; i < columns.size(); ++i)
+            copy.set(
+              row, rows.getColMap()->getGlobalElement(columns[i]), values[i]);
+#  endif
+        }
+      for (unsigned int i = 0; i < rhs.size(); ++i)
+        b[i] = rhs[i];
+      copy.compress(VectorOperation::insert);
+      b.compress(VectorOperation::insert);
+      for (const unsigned int aggressive_levels : {0, 1})
+        time(aggressive_levels == 0 ? "BoomerAMG" : "BoomerAMG, aggressive",
+             copy,
+             y,
+             b,
+             [&] {
+               // What hypre recommends for speed. PETSc's defaults are older.
+               for (const auto &[option, value] :
+                    {std::pair("coarsen_type", "HMIS"),
+                     {"interp_type", "ext+i"},
+                     {"P_max", "4"}})
+                 PetscOptionsSetValue(
+                   nullptr,
+                   (std::string("-pc_hypre_boomeramg_") + option).c_str(),
+                   value);
+               return std::make_unique<PETScWrappers::PreconditionBoomerAMG>(
+                 copy,
+                 PETScWrappers::PreconditionBoomerAMG::AdditionalData(
+                   true, 0.25, 0.9, aggressive_levels));
+             });
+#endif
+      return results;
     }
 
-  } // namespace
-
-  template <int dim>
-  Measurement
-  measure_q1(const Triangulation<dim> &mesh, const SmoothCase<dim> &data)
-  {
-    const MPI_Comm    communicator = dealflux::internal::communicator_of(mesh);
-    const MemoryWatch memory;
-    Stopwatch         watch;
-
-    const FE_Q<dim> fe(1);
-    DoFHandler<dim> dof_handler(mesh);
-    dof_handler.distribute_dofs(fe);
-    const IndexSet &owned = dof_handler.locally_owned_dofs();
-    const IndexSet  relevant =
-      DoFTools::extract_locally_relevant_dofs(dof_handler);
-    AffineConstraints<double> constraints;
-    dealflux::internal::reinit_constraints(constraints, owned, relevant);
-    const ScalarFunctionFromFunctionObject<dim> pressure(data.exact.pressure);
-    std::map<types::boundary_id, const Function<dim, double> *> boundary;
-    for (types::boundary_id id = 0; id < 2 * dim; ++id)
-      boundary[id] = &pressure;
-    VectorTools::interpolate_boundary_values(
-      dof_handler, boundary, constraints);
-    constraints.close();
-
-    TrilinosWrappers::SparseMatrix matrix;
+    template <int dim>
+    void
+    assemble_q1(const DoFHandler<dim>           &dof_handler,
+                const AffineConstraints<double> &constraints,
+                const dealflux::Problem<dim>    &problem,
+                TrilinosWrappers::SparseMatrix  &matrix,
+                TrilinosVector                  &rhs)
     {
-      DynamicSparsityPattern pattern(relevant);
-      DoFTools::make_sparsity_pattern(dof_handler, pattern, constraints, false);
-      SparsityTools::distribute_sparsity_pattern(
-        pattern, owned, communicator, relevant);
-      matrix.reinit(owned, owned, pattern, communicator);
-    }
-    TrilinosVector rhs(owned, communicator), x(rhs);
-
-    const double  source = data.problem.source({}, {});
-    FEValues<dim> values(
-      fe, QGauss<dim>(2), update_values | update_gradients | update_JxW_values);
-    FullMatrix<double>                   cell_matrix(fe.n_dofs_per_cell());
-    Vector<double>                       cell_rhs(fe.n_dofs_per_cell());
-    std::vector<types::global_dof_index> dofs(fe.n_dofs_per_cell());
-    for (const auto &cell : dof_handler.active_cell_iterators())
-      if (cell->is_locally_owned())
+      const FiniteElement<dim> &fe = dof_handler.get_fe();
+      FEValues<dim>             values(
+        fe,
+        fe.reference_cell().template get_gauss_type_quadrature<dim>(2),
+        update_values | update_gradients | update_quadrature_points |
+          update_JxW_values);
+      FullMatrix<double>                   cell_matrix(fe.n_dofs_per_cell());
+      Vector<double>                       cell_rhs(fe.n_dofs_per_cell());
+      std::vector<types::global_dof_index> dofs(fe.n_dofs_per_cell());
+      std::vector<Tensor<2, dim>>          K(values.n_quadrature_points);
+      std::vector<double>                  sources(values.n_quadrature_points);
+      for (const auto &cell :
+           dof_handler.get_triangulation().active_cell_iterators())
         {
           values.reinit(cell);
+          problem.permeability.value_list(
+            cell, values.get_quadrature_points(), K);
+          problem.source.value_list(
+            cell, values.get_quadrature_points(), sources);
           cell_matrix = 0;
           cell_rhs    = 0;
           for (const unsigned int q : values.quadrature_point_indices())
             for (const unsigned int i : values.dof_indices())
               {
                 const Tensor<1, dim> flux =
-                  data.K * values.shape_grad(i, q) * values.JxW(q);
-                for (const unsigned int j : values.dof_indices())
+                  K[q] * values.shape_grad(i, q) * values.JxW(q);
+                for (unsigned int j = 0; j <= i; ++j)
                   cell_matrix(i, j) += flux * values.shape_grad(j, q);
                 cell_rhs[i] +=
-                  source * values.shape_value(i, q) * values.JxW(q);
+                  sources[q] * values.shape_value(i, q) * values.JxW(q);
               }
-          cell->get_dof_indices(dofs);
+          for (const unsigned int i : values.dof_indices())
+            for (unsigned int j = 0; j < i; ++j)
+              cell_matrix(j, i) = cell_matrix(i, j);
+          typename DoFHandler<dim>::active_cell_iterator(
+            &cell->get_triangulation(),
+            cell->level(),
+            cell->index(),
+            &dof_handler)
+            ->get_dof_indices(dofs);
           constraints.distribute_local_to_global(
             cell_matrix, cell_rhs, dofs, matrix, rhs);
         }
-    matrix.compress(VectorOperation::add);
-    rhs.compress(VectorOperation::add);
+      matrix.compress(VectorOperation::add);
+      rhs.compress(VectorOperation::add);
+    }
+  } // namespace
 
-    Measurement result{"Q1 with " + trilinos_amg, double(dof_handler.n_dofs())};
-    result.setup = watch.lap(communicator);
-    result.iterations =
-      solve_with_ml(matrix,
-                    x,
-                    rhs,
-                    TrilinosWrappers::PreconditionAMG::AdditionalData()
-                      .aggregation_threshold);
-    constraints.distribute(x);
-    result.solve = watch.lap(communicator);
-    result.bytes = memory.peak_bytes();
+  template <int dim>
+  std::vector<Measurement>
+  measure_q1(const Triangulation<dim>     &mesh,
+             const dealflux::Problem<dim> &problem,
+             const SmoothCase<dim>        *known,
+             const bool                    with_output)
+  {
+    DoFHandler<dim>                dof_handler;
+    AffineConstraints<double>      constraints;
+    TrilinosWrappers::SparseMatrix matrix;
+    TrilinosVector                 rhs;
+    const Measurement              setup = best([&] {
+      matrix.clear();
+      dof_handler.clear();
+      constraints.clear();
+      const MemoryWatch memory;
+      Stopwatch         watch;
+      dof_handler.reinit(mesh);
+      dof_handler.distribute_dofs(mesh.all_reference_cells_are_hyper_cube() ?
+                                    *FE_Q<dim>(1).clone() :
+                                    *FE_SimplexP<dim>(1).clone());
+      DoFTools::make_hanging_node_constraints(dof_handler, constraints);
+      const ScalarFunctionFromFunctionObject<dim> pressure(
+        [&](const Point<dim> &x) {
+          return problem.boundary.at(0).value({}, x);
+        });
+      std::map<types::boundary_id, const Function<dim, double> *> boundary;
+      for (const auto &entry : problem.boundary)
+        boundary[entry.first] = &pressure;
+      VectorTools::interpolate_boundary_values(
+        dof_handler, boundary, constraints);
+      constraints.close();
+      {
+        DynamicSparsityPattern pattern(dof_handler.n_dofs());
+        DoFTools::make_sparsity_pattern(
+          dof_handler, pattern, constraints, false);
+        matrix.reinit(dof_handler.locally_owned_dofs(),
+                      dof_handler.locally_owned_dofs(),
+                      pattern,
+                      MPI_COMM_SELF);
+      }
+      rhs.reinit(dof_handler.locally_owned_dofs(), MPI_COMM_SELF);
+      assemble_q1(dof_handler, constraints, problem, matrix, rhs);
+      return Measurement{
+        "", 0, 0, watch.lap(MPI_COMM_SELF), 0, 0, memory.peak_bytes()};
+    });
 
-    TrilinosVector ghosted(owned, relevant, communicator);
-    ghosted      = x;
-    result.error = velocity_error(
-      dof_handler,
-      data,
-      [&](const FEValues<dim> &at, std::vector<Tensor<1, dim>> &u) {
-        at.get_function_gradients(ghosted, u);
-        for (Tensor<1, dim> &value : u)
-          value = -data.K * value;
-      });
-    return result;
+    TrilinosVector           x(rhs);
+    std::vector<Measurement> results = solve_with_each_amg(matrix, x, rhs);
+    Vector<double>           pressure(x.size());
+    std::copy(x.begin(), x.end(), pressure.begin());
+    constraints.distribute(pressure);
+    for (Measurement &result : results)
+      {
+        result.name =
+          (mesh.all_reference_cells_are_hyper_cube() ? "Q1, " : "P1, ") +
+          result.name;
+        result.setup = setup.setup;
+        result.bytes += setup.bytes;
+      }
+    if (with_output)
+      write_q1(dof_handler, pressure, results[0]);
+    if (known != nullptr)
+      results[0].error = velocity_error(
+        dof_handler,
+        *known,
+        [&](const FEValues<dim> &at, std::vector<Tensor<1, dim>> &u) {
+          at.get_function_gradients(pressure, u);
+          for (Tensor<1, dim> &value : u)
+            value = -known->K * value;
+        });
+    return results;
   }
 
   template <int dim>
   std::vector<Measurement>
   measure_bare_solvers(const Triangulation<dim>     &mesh,
-                       const dealflux::Problem<dim> &problem)
+                       const dealflux::Problem<dim> &problem,
+                       const bool                    is_product_enough)
   {
     dealflux::DarcySolver<dim> solver(mesh);
     solver.assemble(problem);
     const TrilinosWrappers::SparseMatrix &matrix = solver.system_matrix();
-    const TrilinosVector                 &rhs    = solver.system_rhs();
-    const double                          n      = rhs.size();
-    std::vector<Measurement> results = {{"one matrix-vector product", n},
-                                        {"bare " + trilinos_amg, n}};
-
-    TrilinosVector x(rhs);
-    Stopwatch      watch;
-    for (unsigned int i = 0; i < 20; ++i)
-      matrix.vmult(x, rhs);
-    results[0].solve      = watch.lap(MPI_COMM_SELF) / 20;
-    x                     = 0;
-    results[1].iterations = solve_with_ml(matrix, x, rhs, 0.02);
-    results[1].solve      = watch.lap(MPI_COMM_SELF);
-
-#if defined(DEALFLUX_WITH_PETSC) && defined(DEAL_II_PETSC_WITH_HYPRE)
-    PETScWrappers::SparseMatrix copy(matrix.m(), matrix.n(), dim == 2 ? 9 : 27);
-    PETScWrappers::MPI::Vector  b(MPI_COMM_SELF, rhs.size(), rhs.size()), y(b);
-    // deal.II's iterators take time in the size of the matrix for each row.
-    const auto &rows = matrix.trilinos_matrix();
-    for (int row = 0; row < int(matrix.m()); ++row)
+    TrilinosVector                        x(solver.system_rhs());
+    std::vector<Measurement>              results = {best([&] {
+      Stopwatch watch;
+      for (unsigned int i = 0; i < 20; ++i)
+        matrix.vmult(x, solver.system_rhs());
+      return Measurement{"one matrix-vector product",
+                         double(x.size()),
+                         0,
+                         0,
+                         watch.lap(MPI_COMM_SELF) / 20};
+    })};
+    if (is_product_enough)
+      return results;
+    for (Measurement result :
+         solve_with_each_amg(matrix, x, solver.system_rhs()))
       {
-#  ifdef DEALFLUX_WITH_EPETRA
-        int     length  = 0;
-        int    *columns = nullptr;
-        double *values  = nullptr;
-        rows.ExtractMyRowView(row, length, values, columns);
-        for (int i = 0; i < length; ++i)
-          copy.set(row, rows.GCID64(columns[i]), values[i]);
-#  else
-        typename std::decay_t<decltype(rows)>::local_inds_host_view_type
-                                                                     columns;
-        typename std::decay_t<decltype(rows)>::values_host_view_type values;
-        rows.getLocalRowView(row, columns, values);
-        for (std::size_t i = 0; i < columns.size(); ++i)
-          copy.set(
-            row, rows.getColMap()->getGlobalElement(columns[i]), values[i]);
-#  endif
+        result.name.insert(0, "bare ");
+        results.push_back(result);
       }
-    for (unsigned int i = 0; i < rhs.size(); ++i)
-      b[i] = rhs[i];
-    copy.compress(VectorOperation::insert);
-    b.compress(VectorOperation::insert);
-    for (const unsigned int aggressive_levels : {0, 1})
-      {
-        y = 0;
-        watch.lap(MPI_COMM_SELF);
-        const PETScWrappers::PreconditionBoomerAMG amg(
-          copy,
-          PETScWrappers::PreconditionBoomerAMG::AdditionalData(
-            true, 0.25, 0.9, aggressive_levels));
-        SolverControl control(10000, reduction * b.l2_norm());
-        SolverCG<PETScWrappers::MPI::Vector>(control).solve(copy, y, b, amg);
-        results.push_back({aggressive_levels == 0 ?
-                             "bare BoomerAMG" :
-                             "bare BoomerAMG, aggressive",
-                           n});
-        results.back().solve      = watch.lap(MPI_COMM_SELF);
-        results.back().iterations = control.last_step();
-      }
-#endif
     return results;
   }
 
-  template Measurement
-  measure_q1(const Triangulation<2> &, const SmoothCase<2> &);
-  template Measurement
-  measure_q1(const Triangulation<3> &, const SmoothCase<3> &);
   template std::vector<Measurement>
-  measure_bare_solvers(const Triangulation<2> &, const dealflux::Problem<2> &);
+  measure_q1(const Triangulation<2> &,
+             const dealflux::Problem<2> &,
+             const SmoothCase<2> *,
+             const bool);
   template std::vector<Measurement>
-  measure_bare_solvers(const Triangulation<3> &, const dealflux::Problem<3> &);
+  measure_q1(const Triangulation<3> &,
+             const dealflux::Problem<3> &,
+             const SmoothCase<3> *,
+             const bool);
+  template std::vector<Measurement>
+  measure_bare_solvers(const Triangulation<2> &,
+                       const dealflux::Problem<2> &,
+                       const bool);
+  template std::vector<Measurement>
+  measure_bare_solvers(const Triangulation<3> &,
+                       const dealflux::Problem<3> &,
+                       const bool);
 } // namespace benchmark

@@ -2,19 +2,19 @@
 //
 //   benchmark [--small] [PART]...
 //
-// The parts: multipoint, hybrid, reductions, transient, accuracy, degrees,
-// spe10, size, ranks.
+// The parts: meshes, plain, hybrid, reductions, transient, accuracy, degrees,
+// spe10, norne, size, ranks.
 //
 // All parts but "ranks" run on one rank.
 
-#include <dealflux/analysis/upscaling.h>
+
 #include <dealflux/grid/distribution.h>
 #include <dealflux/grid/generators.h>
-#include <dealflux/io/permeability_file.h>
 #include <dealflux/methods/darcy_solver.h>
 #include <dealflux/methods/transient_solver.h>
 
 #include <boost/format.hpp>
+#include <unistd.h>
 
 #include <iostream>
 #include <set>
@@ -55,17 +55,6 @@ namespace benchmark
 
   namespace
   {
-    Options
-    benchmark_options()
-    {
-      Options options;
-      options.solver.tolerance = reduction;
-      // The baselines stop at the residual alone, so there is no correction
-      // pass.
-      options.solver.mass_balance_tolerance = 1e-3;
-      return options;
-    }
-
     /** A rough mesh, refined: h^2-parallelograms. */
     template <int dim>
     std::unique_ptr<Triangulation<dim>>
@@ -78,124 +67,6 @@ namespace benchmark
       auto mesh = make_triangulation(box, communicator);
       mesh->refine_global(std::lround(std::log2(n / coarse)));
       return mesh;
-    }
-
-    template <int dim>
-    Measurement
-    measure(const Triangulation<dim> &mesh,
-            const Problem<dim>       &problem,
-            const Method              method,
-            const ExactSolution<dim> *exact = nullptr)
-    {
-      const MemoryWatch   memory;
-      Stopwatch           watch;
-      const Solution<dim> solution =
-        DarcySolver<dim>(mesh, method, benchmark_options()).solve(problem);
-      const double total = watch.lap(dealflux::internal::communicator_of(mesh));
-      const Statistics &s = solution.statistics();
-      Measurement       result{to_string(method) + ", " + s.solver,
-                         double(s.unknowns),
-                         s.iterations,
-                         total - s.solve_seconds - s.recover_seconds,
-                         s.solve_seconds,
-                         s.recover_seconds,
-                         memory.peak_bytes()};
-      if (exact != nullptr)
-        result.error =
-          compute_errors<dim>(solution, problem, {{}, exact->velocity, {}})
-            .at(Norm::velocity_l2)
-            .absolute;
-      return result;
-    }
-
-    /** The faster of two runs, since a shared machine only ever adds time. */
-    template <typename Run>
-    auto
-    best(const Run &run)
-    {
-      const auto first = run(), second = run();
-      return first.total() < second.total() ? first : second;
-    }
-
-    void
-    print_table(const std::string              &title,
-                const double                    cells,
-                const double                    mesh_seconds,
-                const std::vector<Measurement> &rows)
-    {
-      std::cout
-        << boost::format(
-             "\n### %s\n\n%.0f cells, whose mesh takes %.2f s.\n\n") %
-             title % cells % mesh_seconds
-        << "| Solver | Unknowns | Iterations | Set-up | Solve | Recover | "
-           "Total (s) | Bytes a cell |\n|---|--:|--:|--:|--:|--:|--:|--:|\n";
-      const auto unless_zero = [](const char *format, const double value) {
-        return value > 0 ? (boost::format(format) % value).str() : "";
-      };
-      for (const Measurement &row : rows)
-        std::cout << boost::format(
-                       "| %s | %.0f | %s | %s | %.3f | %s | %s%.3f | %s |\n") %
-                       row.name % row.unknowns %
-                       unless_zero("%.0f", row.iterations) %
-                       unless_zero("%.3f", row.setup) % row.solve %
-                       unless_zero("%.3f", row.recover) %
-                       (row.is_finished ? "" : "stopped at ") % row.total() %
-                       unless_zero("%.0f", row.bytes / cells);
-      std::cout << '\n';
-    }
-
-    enum class Bound
-    {
-      at_least,
-      at_most
-    };
-
-    void
-    print_ratio(const std::string &what,
-                const double       value,
-                const Bound        bound,
-                const double       target)
-    {
-      const bool is_met =
-        bound == Bound::at_least ? value >= target : value <= target;
-      std::cout << boost::format("- %s: **%.2f** (target %s %g%s)\n") % what %
-                     value %
-                     (bound == Bound::at_least ? "at least" : "at most") %
-                     target % (is_met ? "" : ", missed")
-                << std::flush;
-    }
-
-    template <int dim>
-    void
-    multipoint_part(const unsigned int coarse, const unsigned int n)
-    {
-      const SmoothCase<dim> data;
-      Stopwatch             watch;
-      const auto            mesh         = refined_mesh<dim>(coarse, n);
-      const double          mesh_seconds = watch.lap(MPI_COMM_SELF);
-      const Measurement     ours =
-        best([&] { return measure(*mesh, data.problem, Method::multipoint); });
-      const Measurement q1   = best([&] { return measure_q1(*mesh, data); });
-      const auto        bare = measure_bare_solvers(*mesh, data.problem);
-      std::vector<Measurement> rows = {ours, q1};
-      rows.insert(rows.end(), bare.begin(), bare.end());
-
-      print_table((boost::format("Multipoint on %d^%d") % n % dim).str(),
-                  mesh->n_active_cells(),
-                  mesh_seconds,
-                  rows);
-      if (dim == 2)
-        print_ratio("Q1's set-up over our set-up and recovery",
-                    q1.setup / (ours.setup + ours.recover),
-                    Bound::at_least,
-                    4);
-      print_ratio("Q1's total over ours",
-                  q1.total() / ours.total(),
-                  Bound::at_least,
-                  dim == 2 ? 3 : 2);
-      std::cout << boost::format(
-                     "- Our total in matrix-vector products: %.0f\n") %
-                     (ours.total() / bare[0].solve);
     }
 
     void
@@ -212,32 +83,15 @@ namespace benchmark
                                            Method::hybrid_bdm,
                                            Method::multipoint_nonsymmetric};
       std::vector<Measurement>  rows;
-      rows.reserve(methods.size() + 2);
+      rows.reserve(methods.size() + 1);
       for (const Method method : methods)
         rows.push_back(
           best([&] { return measure(*mesh, data.problem, method); }));
-      const double slowest_simple = std::max(
-                     {rows[0].total(), rows[1].total(), rows[2].total()}),
-                   slowest = std::max(slowest_simple, rows[3].total());
-      const Measurement q1 =
-        rows.emplace_back(best([&] { return measure_q1(*mesh, data); }));
-      const Measurement saddle =
-        rows.emplace_back(measure_saddle_point(*mesh, data, 12 * slowest));
-
+      rows.push_back(measure_q1(*mesh, data.problem).front());
       print_table((boost::format("The other methods on %d^2") % n).str(),
                   mesh->n_active_cells(),
                   mesh_seconds,
                   rows);
-      print_ratio(std::string("The saddle point") +
-                    (saddle.is_finished ? "" : ", until it was stopped,") +
-                    " over the slowest hybrid method",
-                  saddle.total() / slowest,
-                  Bound::at_least,
-                  10);
-      print_ratio("The slowest with one unknown a face over Q1",
-                  slowest_simple / q1.total(),
-                  Bound::at_most,
-                  1.5);
     }
 
     void
@@ -253,8 +107,7 @@ namespace benchmark
                                  vertex       = best([&] {
                                    return measure_reduction(*mesh, data, true);
                                  });
-      const Measurement saddle                = measure_saddle_point(
-        *mesh, data, 12 * std::max(hybrid.total(), vertex.total()));
+      const Measurement saddle = measure_saddle_point(*mesh, data);
 
       print_table((boost::format("A user's own form on %d^2") % n).str(),
                   mesh->n_active_cells(),
@@ -266,9 +119,7 @@ namespace benchmark
             ours.name.substr(0, ours.name.find_first_of(" ,"));
           AssertThrow(ours.error * n < 5,
                       ExcMessage(name + " has not converged."));
-          print_ratio(std::string("The saddle point") +
-                        (saddle.is_finished ? "" : ", until it was stopped,") +
-                        " over " + name,
+          print_ratio("The saddle point over " + name,
                       saddle.total() / ours.total(),
                       Bound::at_least,
                       10);
@@ -355,88 +206,16 @@ namespace benchmark
         refine_until_accurate([&](const Triangulation<2> &mesh) {
           return measure(mesh, data.problem, method, &data.exact);
         });
-      refine_until_accurate(
-        [&](const Triangulation<2> &mesh) { return measure_q1(mesh, data); });
+      refine_until_accurate([&](const Triangulation<2> &mesh) {
+        return measure_q1(mesh, data.problem, &data).front();
+      });
 
       const auto   mesh = refined_mesh<2>(8, 16);
       const double hybrid =
         measure(*mesh, data.problem, Method::hybrid_rt, &data.exact).error;
       AssertThrow(
-        std::abs(measure_saddle_point(*mesh, data, 1e9).error / hybrid - 1) <
-          1e-3,
+        std::abs(measure_saddle_point(*mesh, data).error / hybrid - 1) < 1e-3,
         ExcMessage("The saddle point differs from hybrid-rt."));
-    }
-
-    void
-    spe10_part(const std::filesystem::path &data_directory)
-    {
-      const RockProperties rock = read_permeability(
-        data_directory / "spe10/spe_perm.dat.gz", {60, 220, 85}, 3);
-      for (const unsigned int layers : {85, 10})
-        {
-          const MemoryWatch memory;
-          Stopwatch         watch;
-          Problem<3>        problem;
-          const auto        mesh = [&] {
-            const CoarseMesh<3> box =
-              make_box<3>({60, 220, layers}, {1200, 2200, 2. * layers});
-            auto result =
-              make_triangulation(box, MPI_COMM_SELF, MeshUse::fixed);
-            problem.permeability = permeability_field(*result, box, rock);
-            return result;
-          }();
-          const double mesh_seconds = watch.lap(MPI_COMM_SELF),
-                       mesh_peak    = memory.peak_bytes();
-          problem.boundary[2]       = BoundaryCondition<3>::pressure(1.);
-          problem.boundary[3]       = BoundaryCondition<3>::pressure(0.);
-
-          std::vector<Measurement> rows = {
-            best([&] { return measure(*mesh, problem, Method::multipoint); })};
-          const double peak = std::max(mesh_peak, memory.peak_bytes());
-          for (const bool with_bounds : {false, true})
-            if (layers == 10)
-              rows.push_back(best([&] {
-                Measurement result{with_bounds ? "upscaling with bounds" :
-                                                 "upscaling",
-                                   rows[0].unknowns};
-                watch.lap(MPI_COMM_SELF);
-                upscale<3>(*mesh,
-                           problem.permeability,
-                           {SideConditions::no_flow, with_bounds, 0, {}},
-                           Method::multipoint,
-                           benchmark_options());
-                result.solve = watch.lap(MPI_COMM_SELF);
-                return result;
-              }));
-          const auto bare = measure_bare_solvers(*mesh, problem);
-          rows.insert(rows.end(), bare.begin(), bare.end());
-
-          print_table(layers == 85 ? "SPE10 model 2" : "Its top 10 layers",
-                      mesh->n_active_cells(),
-                      mesh_seconds,
-                      rows);
-          if (bare.size() < 4)
-            continue;
-          const double boomeramg = std::min(bare[2].total(), bare[3].total());
-          if (layers == 10)
-            print_ratio(
-              "Upscaling in three directions over the faster bare BoomerAMG",
-              rows[1].total() / boomeramg,
-              Bound::at_most,
-              4);
-          else
-            {
-              print_ratio("Our total over the faster bare BoomerAMG",
-                          rows[0].total() / boomeramg,
-                          Bound::at_most,
-                          1.4);
-              print_ratio("Iterations", rows[0].iterations, Bound::at_most, 40);
-              print_ratio("Peak memory in GB, with the mesh",
-                          peak / 1e9,
-                          Bound::at_most,
-                          2);
-            }
-        }
     }
 
     void
@@ -532,30 +311,31 @@ namespace benchmark
                (wants_all || parts.erase(part) > 0);
       };
 
-      if (wants("multipoint"))
-        {
-          multipoint_part<2>(8, is_small ? 64 : 1024);
-          multipoint_part<3>(3, is_small ? 12 : 96);
-        }
+      const char *const variable = std::getenv("DEALFLUX_DATA_DIR");
+      const std::string data     = variable == nullptr ? "" : variable;
+      if (wants("meshes"))
+        measure_meshes(is_small, data);
+      if (wants("plain"))
+        measure_plain_grids(is_small);
       if (wants("hybrid"))
         hybrid_part(is_small ? 32 : 512);
       if (wants("reductions"))
-        reductions_part(is_small ? 32 : 512);
+        reductions_part(is_small ? 32 : 256);
       if (wants("transient"))
         transient_part(is_small ? 32 : 512);
       if (wants("accuracy"))
         accuracy_part(is_small ? 0.05 : 0.005);
       if (wants("degrees"))
         measure_degrees(is_small);
-      const char *const data = std::getenv("DEALFLUX_DATA_DIR");
+
       for (const std::string part : {"spe10", "norne"})
         if (!wants(part))
           continue;
-        else if (data == nullptr || *data == '\0')
+        else if (data.empty())
           std::cout << "\nThe part " << part
                     << " is skipped: DEALFLUX_DATA_DIR is not set.\n";
         else if (part == "spe10")
-          spe10_part(data);
+          measure_spe10(data);
         else
           measure_norne(data);
       if (wants("size"))
@@ -572,6 +352,11 @@ namespace benchmark
 int
 main(int argc, char **argv)
 {
+  // The library asks for large pages. This gives them to the peers too.
+  if (std::getenv("GLIBC_TUNABLES") == nullptr &&
+      setenv("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1", 1) == 0)
+    execv("/proc/self/exe", argv);
+
   try
     {
       const std::set<std::string> arguments(argv + 1, argv + argc);

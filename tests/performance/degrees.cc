@@ -72,47 +72,46 @@ namespace benchmark
                                  },
                                  {}};
 
-    std::cout << "\n### The gallery's problem, with the defaults\n\n"
-                 "| Method | Degree | Cells | Error | Iterations | Set-up | "
-                 "Solve | Recover | Total (s) |\n"
-                 "|---|--:|--:|--:|--:|--:|--:|--:|--:|\n";
-    for (const auto &[degree, refinements] :
-         {std::pair(1U, 8U), {2U, 7U}, {3U, 5U}, {4U, 4U}, {4U, 6U}})
-      for (const Method method :
-           {Method::multipoint, Method::hybrid_rt, Method::hybrid_bdm})
-        {
-          Triangulation<2> mesh;
-          GridGenerator::hyper_cube(mesh);
-          mesh.refine_global(is_small ? 3 : refinements);
-          Options options;
-          options.degree = degree;
-
-          double     best = HUGE_VAL, error = 0;
-          Statistics statistics;
-          for (unsigned int run = 0; run < 3; ++run)
-            {
+    const double target = is_small ? 2e-2 : 1e-5;
+    std::cout
+      << boost::format(
+           "\n### The gallery's problem, to a velocity error of %g in L2\n\n"
+           "| Method | Degree | Cells | Error | Iterations | Total (s) |\n"
+           "|---|--:|--:|--:|--:|--:|\n") %
+           target;
+    for (const Method method :
+         {Method::multipoint, Method::hybrid_rt, Method::hybrid_bdm})
+      // First order would take 10^11 cells.
+      for (unsigned int degree = method == Method::hybrid_bdm ? 1 : 2;
+           degree <= 4;
+           ++degree)
+        for (unsigned int n = 2;; n += (n + 3) / 4)
+          {
+            Triangulation<2> mesh;
+            GridGenerator::subdivided_hyper_cube(mesh, n);
+            Options options;
+            options.degree   = degree;
+            const auto solve = [&] {
+              return DarcySolver<2>(mesh, method, options).solve(problem);
+            };
+            const double error =
+              compute_errors(solve(), exact).at(Norm::velocity_l2).absolute;
+            AssertThrow(error < 8 * std::pow(n, -1. * degree),
+                        ExcMessage(to_string(method) + " misses its order."));
+            if (error > target)
+              continue;
+            const Measurement result = best([&] {
               dealflux::internal::Stopwatch watch;
-              const Solution<2>             solution =
-                DarcySolver<2>(mesh, method, options).solve(problem);
-              if (const double seconds = watch.lap(MPI_COMM_SELF);
-                  seconds < best)
-                std::tie(best, statistics) =
-                  std::pair(seconds, solution.statistics());
-              if (run == 0)
-                error = compute_errors(solution, exact)
-                          .at(Norm::velocity_l2)
-                          .absolute;
-            }
-          AssertThrow(error <
-                        8 * std::pow(mesh.n_active_cells(), -0.5 * degree),
-                      ExcMessage(to_string(method) + " misses its order."));
-          std::cout
-            << boost::format(
-                 "| %s | %d | %d | %.1e | %d | %.3f | %.3f | %.3f | %.3f |\n") %
-                 to_string(method) % degree % mesh.n_active_cells() % error %
-                 statistics.iterations % statistics.assemble_seconds %
-                 statistics.solve_seconds % statistics.recover_seconds % best
-            << std::flush;
-        }
+              const unsigned int iterations = solve().statistics().iterations;
+              return Measurement{
+                "", 0, iterations, 0, watch.lap(MPI_COMM_SELF)};
+            });
+            std::cout << boost::format(
+                           "| %s | %d | %d^2 | %.1e | %d | %.3f |\n") %
+                           to_string(method) % degree % n % error %
+                           result.iterations % result.total()
+                      << std::flush;
+            break;
+          }
   }
 } // namespace benchmark

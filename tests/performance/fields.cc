@@ -1,8 +1,9 @@
-// A real field with faults, against a box.
+// SPE10 against bare AMG, and a real field with faults against a box.
 
 #include <dealflux/grid/distribution.h>
 #include <dealflux/grid/generators.h>
 #include <dealflux/io/mesh_file.h>
+#include <dealflux/io/permeability_file.h>
 #include <dealflux/methods/darcy_solver.h>
 
 #include <boost/format.hpp>
@@ -56,6 +57,32 @@ namespace benchmark
       return best;
     }
   } // namespace
+
+  void
+  measure_spe10(const std::string &data_directory)
+  {
+    const RockProperties rock = read_permeability(
+      data_directory + "/spe10/spe_perm.dat.gz", {60, 220, 85}, 3);
+    dealflux::internal::Stopwatch watch;
+    const CoarseMesh<3> box = make_box<3>({60, 220, 85}, {1200, 2200, 170});
+    const auto mesh = make_triangulation(box, MPI_COMM_SELF, MeshUse::fixed);
+    Problem<3> problem;
+    problem.permeability      = permeability_field(*mesh, box, rock);
+    const double mesh_seconds = watch.lap(MPI_COMM_SELF);
+    problem.boundary[2]       = BoundaryCondition<3>::pressure(1.);
+    problem.boundary[3]       = BoundaryCondition<3>::pressure(0.);
+
+    const Measurement        ours = best([&] {
+      return measure<3>(*mesh, problem, Method::automatic, nullptr, true);
+    });
+    std::vector<Measurement> rows = measure_bare_solvers(*mesh, problem, false);
+    rows.insert(rows.begin(), ours);
+    print_table("SPE10 model 2", mesh->n_active_cells(), mesh_seconds, rows);
+    print_ratio("Our total over the fastest bare AMG",
+                ours.total() / rows[2].total(),
+                Bound::at_most,
+                0.8);
+  }
 
   void
   measure_norne(const std::string &data_directory)

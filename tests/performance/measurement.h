@@ -2,13 +2,16 @@
 #define dealflux_performance_measurement_h
 
 #include <dealflux/analysis/errors.h>
-#include <dealflux/methods/method.h>
+#include <dealflux/methods/darcy_solver.h>
 
 #include <string>
 
+#include "base/stopwatch.h"
+
 namespace benchmark
 {
-  constexpr double reduction = 1e-8;
+  /** Of the residual: our default, which every peer is held to. */
+  inline const double reduction = dealflux::SolverOptions().tolerance;
 
   /** One solver on one mesh. Making the mesh is not included. */
   struct Measurement
@@ -25,8 +28,11 @@ namespace benchmark
     double       setup = 0, solve = 0, recover = 0;
     /** The peak, above what was in use before. */
     double bytes = 0;
-    /** False if it was stopped early, so that the time is a lower bound. */
-    bool is_finished = true;
+    /** Of a VTU file with the pressure and the velocity, if one was asked for.
+     */
+    double output = 0;
+    /** By which solvers of one problem are checked against each other. */
+    double pressure_norm = 0;
     /** The L2 error of the velocity, where the solution is known. */
     double error = 0;
   };
@@ -55,17 +61,68 @@ namespace benchmark
     dealflux::ExactSolution<dim> exact;
   };
 
-  /** Q1 with ML, in the manner of deal.II's step-40. */
+  /** The faster of two runs, since a shared machine only ever adds time. */
+  template <typename Run>
+  auto
+  best(const Run &run)
+  {
+    const auto first = run(), second = run();
+    return first.total() < second.total() ? first : second;
+  }
+
+  void
+  print_table(const std::string              &title,
+              const double                    cells,
+              const double                    mesh_seconds,
+              const std::vector<Measurement> &rows);
+
+  enum class Bound
+  {
+    at_least,
+    at_most
+  };
+
+  void
+  print_ratio(const std::string &what,
+              const double       value,
+              const Bound        bound,
+              const double       target);
+
+  /** A scratch file's name, without an extension. */
+  std::string
+  scratch_stem();
+
+  /** With the defaults. */
   template <int dim>
   Measurement
+  measure(const dealii::Triangulation<dim>   &mesh,
+          const dealflux::Problem<dim>       &problem,
+          const dealflux::Method              method,
+          const dealflux::ExactSolution<dim> *exact       = nullptr,
+          const bool                          with_output = false);
+
+  /**
+   * Q1 or P1 in the manner of deal.II's step-40, with each AMG: the fastest
+   * first. All boundaries must have the pressure of the id 0.
+   */
+  template <int dim>
+  std::vector<Measurement>
   measure_q1(const dealii::Triangulation<dim> &mesh,
-             const SmoothCase<dim>            &data);
+             const dealflux::Problem<dim>     &problem,
+             const SmoothCase<dim>            *known       = nullptr,
+             const bool                        with_output = false);
+
+  /** Without a matrix and with geometric multigrid, in the manner of step-37.
+   * The boundary pressure is zero. */
+  template <int dim>
+  Measurement
+  measure_matrix_free_q1(const dealii::Triangulation<dim> &mesh,
+                         const dealflux::Problem<dim>     &problem);
 
   /** RT0 with nested Schur complement solves, in the manner of step-20. */
   Measurement
   measure_saddle_point(const dealii::Triangulation<2> &mesh,
-                       const SmoothCase<2>            &data,
-                       const double                    max_seconds);
+                       const SmoothCase<2>            &data);
 
   struct ReductionMeasurement : Measurement
   {
@@ -80,21 +137,32 @@ namespace benchmark
                     const SmoothCase<2>            &data,
                     const bool                      at_vertices);
 
-  /**
-   * On the multipoint matrix, through deal.II's wrappers: one product, then ML,
-   * and if PETSc has it BoomerAMG, plain and with one aggressive level, each
-   * with CG.
-   */
+  /** On our matrix, through deal.II's wrappers: one product, and then CG with
+   * each AMG, the fastest first. */
   template <int dim>
   std::vector<Measurement>
   measure_bare_solvers(const dealii::Triangulation<dim> &mesh,
-                       const dealflux::Problem<dim>     &problem);
+                       const dealflux::Problem<dim>     &problem,
+                       const bool                        is_product_enough);
+
+  /** Prints our times beside those of Q1, on boxes, an adaptive mesh and, with
+   * @p data_directory, one from Gmsh. */
+  void
+  measure_meshes(const bool is_small, const std::string &data_directory);
+
+  /** Prints the times on grids without a refinement history, beside those on
+   * refined ones. */
+  void
+  measure_plain_grids(const bool is_small);
+
+  void
+  measure_spe10(const std::string &data_directory);
 
   /** Prints the cost of that field, and of a box of as many cells. */
   void
   measure_norne(const std::string &data_directory);
 
-  /** Prints the time and the error of each degree. */
+  /** Prints the time that each degree takes to the same error. */
   void
   measure_degrees(const bool is_small);
 } // namespace benchmark

@@ -104,9 +104,7 @@ namespace benchmark
   } // namespace
 
   Measurement
-  measure_saddle_point(const Triangulation<2> &mesh,
-                       const SmoothCase<2>    &data,
-                       const double            max_seconds)
+  measure_saddle_point(const Triangulation<2> &mesh, const SmoothCase<2> &data)
   {
     const MemoryWatch memory;
     Stopwatch         watch;
@@ -140,7 +138,7 @@ namespace benchmark
                B = linear_operator(matrix.block(0, 1));
     PreconditionJacobi<SparseMatrix<double>> jacobi;
     jacobi.initialize(matrix.block(0, 0));
-    ReductionControl         inner_control(2000, 0, 1e-10);
+    ReductionControl         inner_control(2000, 0, reduction / 100);
     IterationNumberControl   rough_control(30, 0);
     SolverCG<Vector<double>> inner(inner_control), rough(rough_control);
     const auto               inverse_M = inverse_operator(M, inner, jacobi);
@@ -151,32 +149,18 @@ namespace benchmark
       transpose_operator(B) * inverse_M * rhs.block(0) - rhs.block(1);
     SolverControl            control(100000, reduction * schur_rhs.l2_norm());
     SolverCG<Vector<double>> outer(control);
-    outer.connect(
-      [&](const unsigned int, const double, const Vector<double> &) {
-        result.solve += watch.lap(MPI_COMM_SELF);
-        return result.total() > max_seconds ? SolverControl::failure :
-                                              SolverControl::success;
-      });
-    try
-      {
-        outer.solve(
-          transpose_operator(B) * inverse_M * B,
-          x.block(1),
-          schur_rhs,
-          inverse_operator(rough_schur, rough, PreconditionIdentity()));
-        x.block(0)     = inverse_M * (rhs.block(0) - B * x.block(1));
-        result.recover = watch.lap(MPI_COMM_SELF);
-        result.error   = mixed_velocity_error(dof_handler, data, x);
-      }
-    catch (const SolverControl::NoConvergence &)
-      {
-        result.is_finished = false;
-      }
+    outer.solve(transpose_operator(B) * inverse_M * B,
+                x.block(1),
+                schur_rhs,
+                inverse_operator(rough_schur, rough, PreconditionIdentity()));
+    result.solve      = watch.lap(MPI_COMM_SELF);
+    x.block(0)        = inverse_M * (rhs.block(0) - B * x.block(1));
+    result.recover    = watch.lap(MPI_COMM_SELF);
     result.iterations = control.last_step();
     result.bytes      = memory.peak_bytes();
+    result.error      = mixed_velocity_error(dof_handler, data, x);
     return result;
   }
-
 
   ReductionMeasurement
   measure_reduction(const Triangulation<2> &mesh,

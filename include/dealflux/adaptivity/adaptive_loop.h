@@ -54,7 +54,7 @@ namespace dealflux
   public:
     explicit AdaptiveLoop(dealii::Triangulation<dim> &triangulation,
                           const Method method  = Method::automatic,
-                          Options      options = {});
+                          Options      options = Options());
 
     /**
      * Keep @p values, one for each active_cell_index(), in step with the mesh.

@@ -22,7 +22,7 @@ namespace dealflux
     ConvergenceStudy(Problem<dim>       problem,
                      ExactSolution<dim> exact,
                      const Method       method,
-                     Options            options = {});
+                     Options            options = Options());
 
     /** Collective. Solve on the next mesh. */
     Solution<dim>

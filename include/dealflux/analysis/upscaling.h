@@ -65,7 +65,7 @@ namespace dealflux
           const TensorField<dim>           &permeability,
           const UpscalingOptions<dim>      &upscaling = {},
           const Method                      method    = Method::automatic,
-          const Options                    &options   = {});
+          const Options                    &options   = Options());
 } // namespace dealflux
 
 #endif

@@ -52,7 +52,7 @@ namespace dealflux
   public:
     explicit DarcySolver(const dealii::Triangulation<dim> &triangulation,
                          const Method   method  = Method::automatic,
-                         const Options &options = {});
+                         const Options &options = Options());
 
     /**
      * On the cells as @p mapping curves them, at any degree. It is copied, and
@@ -63,7 +63,7 @@ namespace dealflux
     DarcySolver(const dealii::Mapping<dim>       &mapping,
                 const dealii::Triangulation<dim> &triangulation,
                 const Method                      method  = Method::automatic,
-                const Options                    &options = {});
+                const Options                    &options = Options());
 
     DarcySolver(DarcySolver &&) noexcept;
     DarcySolver &

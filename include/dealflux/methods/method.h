@@ -98,7 +98,7 @@ namespace dealflux
   std::optional<std::string>
   convergence_warning(const MeshQuality &quality,
                       const Method       method,
-                      const Options     &options = {});
+                      const Options     &options = Options());
 
   /**
    * What Method::automatic stands for: multipoint where that converges, and

@@ -62,7 +62,7 @@ namespace dealflux
                     const ScalarField<dim>           &storage,
                     const ScalarField<dim>           &initial_pressure,
                     const Method   method  = Method::automatic,
-                    const Options &options = {});
+                    const Options &options = Options());
 
     /** The same on curved cells, as for DarcySolver. */
     TransientSolver(const dealii::Mapping<dim>       &mapping,
@@ -71,7 +71,7 @@ namespace dealflux
                     const ScalarField<dim>           &storage,
                     const ScalarField<dim>           &initial_pressure,
                     const Method   method  = Method::automatic,
-                    const Options &options = {});
+                    const Options &options = Options());
 
     TransientSolver(TransientSolver &&) noexcept;
     TransientSolver &

@@ -5,6 +5,7 @@
 #include <dealflux/base/exceptions.h>
 #include <dealflux/grid/coarse_cells.h>
 
+#include <deal.II/base/array_view.h>
 #include <deal.II/base/function.h>
 #include <deal.II/base/symmetric_tensor.h>
 #include <deal.II/base/tensor_function.h>
@@ -42,7 +43,10 @@ namespace dealflux
   class Field
   {
   public:
-    using Cell = typename dealii::Triangulation<dim>::active_cell_iterator;
+    using Cell      = typename dealii::Triangulation<dim>::active_cell_iterator;
+    using Points    = dealii::ArrayView<const dealii::Point<dim>>;
+    using ValueList = std::function<
+      void(const Cell &, const Points &, const dealii::ArrayView<Value> &)>;
 
     template <
       typename Source,
@@ -54,41 +58,56 @@ namespace dealflux
       constexpr bool is_function =
         std::is_base_of_v<dealii::FunctionTime<double>, T>;
       if constexpr (is_function && std::is_lvalue_reference_v<Source>)
-        evaluate = [observer = std::make_shared<internal::Observer<T>>(source)](
-                     const Cell &, const Point &x) {
-          const T *const function = observer->get();
-          if (function == nullptr)
-            internal::refuse("A Field refers to a Function that has been "
-                             "destroyed. Keep the Function "
-                             "alive, or hand it over as a temporary.");
-          return value_of(*function, x);
-        };
-      else if constexpr (is_function)
         evaluate =
+          one_by_one([observer = std::make_shared<internal::Observer<T>>(
+                        source)](const Cell &, const Point &x) {
+            const T *const function = observer->get();
+            if (function == nullptr)
+              internal::refuse("A Field refers to a Function that has been "
+                               "destroyed. Keep the Function "
+                               "alive, or hand it over as a temporary.");
+            return value_of(*function, x);
+          });
+      else if constexpr (is_function)
+        evaluate = one_by_one(
           [function = std::make_shared<const T>(std::forward<Source>(source))](
-            const Cell &, const Point &x) { return value_of(*function, x); };
+            const Cell &, const Point &x) { return value_of(*function, x); });
       else if constexpr (std::is_invocable_v<T, Cell, Point>)
-        evaluate = [source](const Cell &cell, const Point &x) {
+        evaluate = one_by_one([source](const Cell &cell, const Point &x) {
           return convert(source(cell, x));
-        };
+        });
       else if constexpr (std::is_invocable_v<T, Cell>)
         {
           variation = Variation::per_cell;
-          evaluate  = [source](const Cell &cell, const Point &) {
+          evaluate  = one_by_one([source](const Cell &cell, const Point &) {
             return convert(source(cell));
-          };
+          });
         }
       else if constexpr (std::is_invocable_v<T, Point>)
-        evaluate = [source](const Cell &, const Point &x) {
+        evaluate = one_by_one([source](const Cell &, const Point &x) {
           return convert(source(x));
-        };
+        });
       else
         {
           variation = Variation::constant;
-          evaluate  = [value = convert(source)](const Cell &, const Point &) {
-            return value;
-          };
+          evaluate =
+            one_by_one([value = convert(source)](const Cell &, const Point &) {
+              return value;
+            });
         }
+    }
+
+    /**
+     * For a field that is cheaper at several points at once. @p list gets a
+     * cell and points in it, and fills as many values.
+     */
+    static Field
+    in_bulk(ValueList list)
+    {
+      Field field(Value{});
+      field.evaluate  = std::move(list);
+      field.variation = Variation::per_point;
+      return field;
     }
 
     /** One value per material id. */
@@ -141,7 +160,24 @@ namespace dealflux
     Value
     operator()(const Cell &cell, const dealii::Point<dim> &x) const
     {
-      return evaluate(cell, x);
+      Value value{};
+      evaluate(cell, Points(&x, 1), dealii::ArrayView<Value>(&value, 1));
+      return value;
+    }
+
+    /** At several @p points of one cell. @p values must have their size. */
+    void
+    value_list(const Cell                     &cell,
+               const Points                   &points,
+               const dealii::ArrayView<Value> &values) const
+    {
+      if (values.size() != points.size())
+        internal::refuse("A list of ",
+                         points.size(),
+                         " points needs as many values, not ",
+                         values.size(),
+                         '.');
+      evaluate(cell, points, values);
     }
 
     Variation
@@ -151,6 +187,19 @@ namespace dealflux
     }
 
   private:
+    template <typename AtPoint>
+    static ValueList
+    one_by_one(AtPoint at_point)
+    {
+      return [at_point =
+                std::move(at_point)](const Cell                     &cell,
+                                     const Points                   &points,
+                                     const dealii::ArrayView<Value> &values) {
+        for (std::size_t i = 0; i < points.size(); ++i)
+          values[i] = at_point(cell, points[i]);
+      };
+    }
+
     static void
     require_size(const std::size_t size,
                  const std::size_t expected,
@@ -209,7 +258,7 @@ namespace dealflux
         "A function with ", n, " components does not fit this coefficient.");
     }
 
-    std::function<Value(const Cell &, const dealii::Point<dim> &)> evaluate;
+    ValueList evaluate;
     Variation variation = Variation::per_point;
   };
 

@@ -1,4 +1,4 @@
-#include "grid/lattice.h"
+#include "methods/lattice.h"
 
 #include "base/large_arrays.h"
 
@@ -14,15 +14,28 @@ namespace dealflux::internal
     bool
     place_piece(const FlatMesh<dim> &mesh,
                 const unsigned int   seed,
-                Lattice<dim>        &lattice)
+                RowPlaces           &lattice)
     {
-      using Place = typename Lattice<dim>::Place;
-      Place low;
-      low.fill(1U << 30U);
-      lattice.places[seed]            = low;
-      std::vector<unsigned int> piece = {seed};
-      for (std::size_t next = 0; next < piece.size(); ++next)
-        for (unsigned int f = 0, c = piece[next]; f < max_faces<dim>; ++f)
+      using Place = RowPlaces::Place;
+      Place low{};
+      std::fill_n(low.begin(), dim, 1U << 30U);
+      lattice.places[seed] = low;
+      // In the order of the cells as far as that goes, which the cache likes.
+      std::vector<unsigned int> piece, waiting = {seed};
+      reserve_large(piece, seed == 0 ? mesh.n_owned : 0);
+      unsigned int cursor    = seed == 0 ? 1 : mesh.n_owned;
+      const auto   find_next = [&] {
+        for (; waiting.empty() && cursor < mesh.n_owned; ++cursor)
+          if (lattice.places[cursor][0] != none)
+            waiting.push_back(cursor);
+        if (waiting.empty())
+          return false;
+        piece.push_back(waiting.back());
+        waiting.pop_back();
+        return true;
+      };
+      while (find_next())
+        for (unsigned int f = 0, c = piece.back(); f < max_faces<dim>; ++f)
           {
             const auto        &face  = mesh.faces[mesh.cell_faces[c][f]];
             const unsigned int side  = face.cells[0] == c ? 1 : 0,
@@ -35,10 +48,13 @@ namespace dealflux::internal
               {
                 lattice.places[other] = place;
                 low[f / 2]            = std::min(low[f / 2], place[f / 2]);
-                piece.push_back(other);
+                if (other < cursor)
+                  waiting.push_back(other);
               }
-            if (face.numbers[side] != (f ^ 1U) ||
-                lattice.places[other] != place)
+            bool fits = face.numbers[side] == (f ^ 1U);
+            for (unsigned int d = 0; d < dim; ++d)
+              fits &= lattice.places[other][d] == place[d];
+            if (!fits)
               return false;
           }
 
@@ -53,13 +69,12 @@ namespace dealflux::internal
   } // namespace
 
   template <int dim>
-  std::optional<Lattice<dim>>
+  std::optional<RowPlaces>
   find_lattice(const FlatMesh<dim> &mesh)
   {
-    typename Lattice<dim>::Place nowhere;
-    nowhere.fill(none);
-    Lattice<dim> lattice{{}, {}};
-    bool         fits =
+    const RowPlaces::Place nowhere = {{none, 0, 0}};
+    RowPlaces              lattice{{{0, 1, 1}}, {}};
+    bool                   fits =
       !mesh.has_simplices && !mesh.is_polyhedral &&
       (mesh.n_owned == 0 || mesh.level_and_index[0].first ==
                               mesh.level_and_index[mesh.n_owned - 1].first) &&
@@ -69,7 +84,8 @@ namespace dealflux::internal
     for (unsigned int c = 0; fits && c < mesh.n_owned; ++c)
       fits = lattice.places[c][0] != none || place_piece(mesh, c, lattice);
 
-    double volume = 1;
+    lattice.size[0] = std::max(lattice.size[0], 1U);
+    double volume   = 1;
     for (const unsigned int size : lattice.size)
       volume *= size;
     if (Utilities::MPI::logical_or(!fits || volume > 16. * mesh.n_owned + 1000,
@@ -78,8 +94,8 @@ namespace dealflux::internal
     return lattice;
   }
 
-  template std::optional<Lattice<2>>
+  template std::optional<RowPlaces>
   find_lattice(const FlatMesh<2> &);
-  template std::optional<Lattice<3>>
+  template std::optional<RowPlaces>
   find_lattice(const FlatMesh<3> &);
 } // namespace dealflux::internal

@@ -1,0 +1,177 @@
+#include "analysis/cellwise_system.h"
+
+#include "base/large_arrays.h"
+#include "base/simd.h"
+
+namespace dealflux::internal
+{
+  using namespace dealii;
+
+  void
+  ConstrainedDoFs::distribute(DistributedVector &x, const double factor) const
+  {
+    x.update_ghost_values();
+    double *const values = x.begin();
+    for (const Line &line : lines)
+      {
+        double sum = factor * line.constant;
+        for (unsigned int t = line.first_term; t < line.end_term; ++t)
+          sum += terms[t].second * values[terms[t].first];
+        values[line.dof] = sum;
+      }
+  }
+
+  void
+  ConstrainedDoFs::condense(DistributedVector &sums,
+                            const bool         squares_weights) const
+  {
+    double *const values = sums.begin();
+    for (const Line &line : lines)
+      {
+        const double value = std::exchange(values[line.dof], 0.);
+        for (unsigned int t = line.first_term; t < line.end_term; ++t)
+          values[terms[t].first] +=
+            value * terms[t].second * (squares_weights ? terms[t].second : 1);
+      }
+    sums.compress(VectorOperation::add);
+  }
+
+  void
+  ConstrainedDoFs::list_ports(const unsigned int cell, Ports &ports) const
+  {
+    ports.clear();
+    for (const unsigned int *dof = of_cell.begin(cell);
+         dof != of_cell.end(cell);
+         ++dof)
+      {
+        if (line_of[*dof] == none)
+          ports.add_term(*dof, 1.);
+        else
+          for (unsigned int t = lines[line_of[*dof]].first_term;
+               t < lines[line_of[*dof]].end_term;
+               ++t)
+            ports.add_term(terms[t].first, terms[t].second);
+        ports.given.push_back(0);
+      }
+  }
+
+  CellwiseSystem::CellwiseSystem(const ConstrainedDoFs &dofs)
+    : dofs(dofs)
+    , cells(dofs.of_cell.size())
+  {}
+
+  std::size_t
+  CellwiseSystem::store(const double *const matrix, const unsigned int n)
+  {
+    const std::size_t place = matrices.size(), padded = round_up_to_simd(n);
+    // Only what is used of this is ever touched.
+    if (place == 0)
+      reserve_large(matrices, cells.size() * n * padded);
+    matrices.resize(place + n * padded);
+    largest_size = std::max(largest_size, n);
+    for (std::size_t i = 0; i < n; ++i)
+      for (std::size_t j = 0; j < n; ++j)
+        matrices[place + (i / simd_width * n + j) * simd_width +
+                 i % simd_width] = float(matrix[i * n + j]);
+    return place;
+  }
+
+  void
+  CellwiseSystem::vmult(DistributedVector &product, DistributedVector &x) const
+  {
+    dofs.distribute(x, 0);
+    product = 0.;
+    std::vector<double> inputs(largest_size),
+      outputs(round_up_to_simd(largest_size));
+    with_best_instructions([&, values = x.begin(), sums = product.begin()] {
+      for (unsigned int c = 0; c < cells.size(); ++c)
+        {
+          const unsigned int *const indices = dofs.of_cell.begin(c);
+          const std::size_t         n       = dofs.of_cell.end(c) - indices;
+          const float              *entry   = matrices.data() + cells[c].first;
+          for (std::size_t j = 0; j < n; ++j)
+            inputs[j] = values[indices[j]];
+          for (std::size_t i = 0; i < n; i += simd_width)
+            {
+              Simd sum{}, column;
+              for (std::size_t j = 0; j < n; ++j, entry += simd_width)
+                {
+                  widen(entry, column);
+                  sum += inputs[j] * column;
+                }
+              sum *= cells[c].second;
+              std::memcpy(&outputs[i], &sum, sizeof(sum));
+            }
+          for (std::size_t i = 0; i < n; ++i)
+            sums[indices[i]] += outputs[i];
+        }
+    });
+    x.zero_out_ghost_values();
+    dofs.condense(product);
+  }
+
+  DistributedVector
+  CellwiseSystem::inverse_diagonal() const
+  {
+    DistributedVector diagonal(dofs.layout);
+    for (unsigned int c = 0; c < cells.size(); ++c)
+      for (std::size_t i = 0, n = dofs.of_cell.end(c) - dofs.of_cell.begin(c);
+           i < n;
+           ++i)
+        diagonal.local_element(dofs.of_cell.begin(c)[i]) +=
+          cells[c].second *
+          matrices[cells[c].first + (i / simd_width * n + i) * simd_width +
+                   i % simd_width];
+    dofs.condense(diagonal, true);
+    for (double &entry : diagonal)
+      entry = entry > 0 ? 1 / entry : 0;
+    return diagonal;
+  }
+
+  bool
+  CellwiseSystem::relax(DistributedVector       &x,
+                        const DistributedVector &rhs,
+                        const double             energy) const
+  {
+    const MPI_Comm          communicator = dofs.layout->get_mpi_communicator();
+    const DistributedVector scaling      = inverse_diagonal();
+    DistributedVector       residual(rhs), direction(dofs.layout),
+      product(dofs.layout);
+    const std::size_t n = dofs.layout->locally_owned_size();
+    double *const r = residual.begin(), *const p = direction.begin(),
+                  *const solution = x.begin();
+    const double *const d = scaling.begin(), *const q = product.begin();
+
+    std::vector<double> energies = {energy};
+    double              step = 0, before = 1;
+    for (unsigned int k = 0; k < 200; ++k)
+      {
+        double size = 0;
+        for (std::size_t i = 0; i < n; ++i)
+          {
+            solution[i] += step * p[i];
+            r[i] -= step * q[i];
+            size += r[i] * d[i] * r[i];
+          }
+        size = Utilities::MPI::sum(size, communicator);
+        // Single precision cannot follow the energy much further down.
+        if (energies.back() < 1e-5 * energy)
+          return false;
+        // What is left to gain falls like 1 / k, and so is what the second half
+        // has gained.
+        if (size == 0 || (k >= 4 && energies[k / 2] - energies[k] <
+                                      (0.02 + 0.0006 * k) * energies[k]))
+          return true;
+
+        const double ratio = size / std::exchange(before, size);
+        for (std::size_t i = 0; i < n; ++i)
+          p[i] = d[i] * r[i] + ratio * p[i];
+        vmult(product, direction);
+        step = size / (direction * product);
+        if (!(step > 0 && std::isfinite(step)))
+          return false;
+        energies.push_back(energies.back() - step * size);
+      }
+    return false;
+  }
+} // namespace dealflux::internal

@@ -1,0 +1,142 @@
+#include "analysis/potential_element.h"
+
+#include <deal.II/fe/fe_q.h>
+#include <deal.II/fe/fe_simplex_p.h>
+
+#include "base/simd.h"
+
+namespace dealflux::internal
+{
+  using namespace dealii;
+
+  template <int dim>
+  PotentialElement<dim>::PotentialElement(const bool            is_simplex,
+                                          const unsigned int    degree,
+                                          const unsigned int    n_gauss,
+                                          const CellSpace<dim> *space)
+    : fe(is_simplex ? FE_SimplexP<dim>(std::min(degree, 2U)).clone() :
+                      FE_Q<dim>(degree).clone())
+    , rule(gauss_rule<dim>(is_simplex,
+                           is_simplex ? std::min(n_gauss, max_simplex_rule) :
+                                        n_gauss))
+    , n(fe->n_dofs_per_cell())
+    , padded(round_up_to_simd(n))
+    , by_function(rule.size() * n)
+    , by_part(rule.size() * (dim + 1) * padded)
+  {
+    static_assert(sizeof(Jet) == sizeof(Simd));
+    for (unsigned int q = 0; q < rule.size(); ++q)
+      for (unsigned int i = 0; i < n; ++i)
+        {
+          const Tensor<1, dim> gradient = fe->shape_grad(i, rule.point(q));
+          for (unsigned int d = 0; d <= dim; ++d)
+            by_part[(q * (dim + 1) + d) * padded + i] =
+              by_function[q * n + i][d] =
+                d < dim ? gradient[d] : fe->shape_value(i, rule.point(q));
+        }
+    if (space == nullptr || space->velocities.shape.is_simplex != is_simplex)
+      return;
+    velocities.reinit(rule.size(), space->n_velocities);
+    for (unsigned int q = 0; q < rule.size(); ++q)
+      space->velocities.evaluate(
+        rule.point(q), 0, space->n_velocities, &velocities(q, 0));
+  }
+
+  template <int dim>
+  void
+  PotentialElement<dim>::evaluate(const double *const coefficients,
+                                  std::vector<Jet>   &jets) const
+  {
+    jets.resize(rule.size());
+    with_best_instructions([&] {
+      // Differences keep the digits that make the gradient.
+      const double level = coefficients[0];
+      for (std::size_t q = 0; q < jets.size(); ++q)
+        {
+          Simd sum{}, jet;
+          for (std::size_t i = 1; i < n; ++i)
+            {
+              std::memcpy(&jet, &by_function[q * n + i], sizeof(jet));
+              sum += (coefficients[i] - level) * jet;
+            }
+          sum[dim] += level;
+          std::memcpy(&jets[q], &sum, sizeof(sum));
+        }
+    });
+  }
+
+  template <int dim>
+  void
+  PotentialElement<dim>::integrate(const std::vector<Jet> &jets,
+                                   double *const           sums) const
+  {
+    with_best_instructions([&] {
+      for (std::size_t i = 0; i < n; ++i)
+        {
+          Simd sum{}, test, jet;
+          for (std::size_t q = 0; q < jets.size(); ++q)
+            {
+              std::memcpy(&test, &by_function[q * n + i], sizeof(test));
+              std::memcpy(&jet, &jets[q], sizeof(jet));
+              sum += test * jet;
+            }
+          sums[i] = (sum[0] + sum[1]) + (sum[2] + sum[3]);
+        }
+    });
+  }
+
+  template <int dim>
+  void
+  PotentialElement<dim>::make_matrix(
+    const std::vector<SymmetricTensor<2, dim>> &G,
+    const std::vector<double>                  &a,
+    std::vector<double>                        &matrix) const
+  {
+    thread_local std::vector<double> weighted;
+    weighted.resize(by_part.size());
+    matrix.resize(n * n);
+    with_best_instructions([&] {
+      const unsigned int n_parts = a.empty() ? dim : dim + 1;
+      for (std::size_t q = 0; q < rule.size(); ++q)
+        for (std::size_t j = 0, first = q * (dim + 1) * padded; j < padded;
+             j += simd_width)
+          {
+            std::array<Simd, dim + 1> parts{};
+            for (unsigned int d = 0; d <= dim; ++d)
+              std::memcpy(
+                &parts[d], &by_part[first + d * padded + j], sizeof(Simd));
+#pragma GCC unroll 4
+            for (unsigned int d = 0; d <= dim; ++d)
+              {
+                Simd sum = d == dim && !a.empty() ? a[q] * parts[dim] : Simd{};
+                for (unsigned int e = 0; d < dim && e < dim; ++e)
+                  sum += G[q][d][e] * parts[e];
+                std::memcpy(
+                  &weighted[first + d * padded + j], &sum, sizeof(sum));
+              }
+          }
+
+      // In squares of the lower triangle.
+      for (std::size_t i = 0; i < n; i += simd_width)
+        for (std::size_t j = 0; j <= i; j += simd_width)
+          {
+            std::array<Simd, simd_width> sums{};
+            for (std::size_t q = 0; q < rule.size(); ++q)
+              for (std::size_t d = 0, row = q * (dim + 1) * padded; d < n_parts;
+                   ++d, row += padded)
+                {
+                  Simd trial;
+                  std::memcpy(&trial, &weighted[row + j], sizeof(trial));
+                  for (std::size_t k = 0; k < simd_width; ++k)
+                    sums[k] += by_part[row + i + k] * trial;
+                }
+            for (std::size_t k = i; k < std::min(n, i + simd_width); ++k)
+              for (std::size_t l = j; l < std::min(k + 1, j + simd_width); ++l)
+                matrix[k * n + l] = matrix[l * n + k] = sums[k - i][l - j];
+          }
+    });
+  }
+
+  template class PotentialElement<2>;
+  template class PotentialElement<3>;
+} // namespace dealflux::internal

@@ -1,0 +1,146 @@
+#include <deque>
+
+#include "base/large_arrays.h"
+#include "base/none.h"
+#include "solvers/stencil_level.h"
+
+namespace dealflux::internal
+{
+  namespace
+  {
+    /** The V-cycle of make_multigrid(), on StencilLevels. */
+    class StencilCycle : public ApproximateInverse, public ReorderedSystem
+    {
+    public:
+      StencilCycle(const RowMatrix               &finest,
+                   const std::vector<Coarsening> &coarsenings,
+                   const InverseMaker            &make_coarse_inverse)
+      {
+        RowMatrix        coarse;
+        const RowMatrix *matrix = &finest;
+        for (const Coarsening &coarsening : coarsenings)
+          {
+            levels.push_back({StencilLevel(*matrix, coarsening, levels.empty()),
+                              n_sweeps_on(*matrix, finest),
+                              {},
+                              {}});
+            coarse = galerkin_product(*matrix, coarsening);
+            matrix = &coarse;
+            const StencilLevel::Box &below = levels.back().stencils.coarse_box;
+            levels.back().coarse_x =
+              large_array(below.n_lines * below.width, 0.);
+            levels.back().coarse_b = large_copy(levels.back().coarse_x);
+          }
+        coarse_inverse = make_coarse_inverse(coarse);
+        coarsest_x.reinit(coarse.layout);
+        coarsest_b.reinit(coarse.layout);
+
+        const Coarsening &last = coarsenings.back();
+        coarsest_positions.resize(last.n_rows);
+        for (std::size_t row = 0; row < last.aggregates.size(); ++row)
+          if (const RowPlaces::Place &place = last.lattice.places[row];
+              place[0] != none)
+            coarsest_positions[last.aggregates[row]] =
+              levels.back().stencils.coarse_box.position(
+                {{place[0] / 2, place[1] / 2, place[2] / 2}});
+        box_layout = make_layout(
+          levels[0].stencils.size(), {}, finest.layout->get_mpi_communicator());
+      }
+
+      void
+      vmult(DistributedVector &dst, const DistributedVector &src) const override
+      {
+        reorder(src, own_b);
+        if (own_x.size() == 0)
+          own_x.reinit(box_layout);
+        cycle(0, own_x.begin(), own_b.begin());
+        restore(own_x, dst);
+      }
+
+      bool
+      is_linear() const override
+      {
+        return coarse_inverse->is_linear();
+      }
+
+      const ReorderedSystem *
+      reordered() const override
+      {
+        return this;
+      }
+
+      void
+      reorder(const DistributedVector &by_row,
+              DistributedVector       &x) const override
+      {
+        if (x.size() == 0)
+          x.reinit(box_layout);
+        levels[0].stencils.scatter(by_row.begin(), x.begin());
+      }
+
+      void
+      restore(const DistributedVector &x,
+              DistributedVector       &by_row) const override
+      {
+        levels[0].stencils.gather(x.begin(), by_row.begin());
+      }
+
+      void
+      multiply(DistributedVector       &product,
+               const DistributedVector &x) const override
+      {
+        levels[0].stencils.multiply(product.begin(), x.begin());
+      }
+
+      void
+      precondition(DistributedVector       &x,
+                   const DistributedVector &b) const override
+      {
+        levels[0].stencils.clear_rim(x.begin());
+        cycle(0, x.begin(), b.begin());
+      }
+
+    private:
+      void
+      cycle(const std::size_t l, double *const x, const double *const b) const
+      {
+        if (l == levels.size())
+          {
+            for (unsigned int row = 0; row < coarsest_positions.size(); ++row)
+              coarsest_b.local_element(row) = b[coarsest_positions[row]];
+            coarse_inverse->vmult(coarsest_x, coarsest_b);
+            for (unsigned int row = 0; row < coarsest_positions.size(); ++row)
+              x[coarsest_positions[row]] = coarsest_x.local_element(row);
+            return;
+          }
+        const Level &level = levels[l];
+        std::fill(level.coarse_b.begin(), level.coarse_b.end(), 0.);
+        level.stencils.descend(x, b, level.n_sweeps, level.coarse_b.data());
+        cycle(l + 1, level.coarse_x.data(), level.coarse_b.data());
+        level.stencils.ascend(x, b, level.n_sweeps, level.coarse_x.data());
+      }
+
+      struct Level
+      {
+        StencilLevel                stencils;
+        unsigned int                n_sweeps;
+        mutable std::vector<double> coarse_x, coarse_b;
+      };
+
+      std::deque<Level>                   levels;
+      std::unique_ptr<ApproximateInverse> coarse_inverse;
+      std::vector<unsigned int>           coarsest_positions;
+      Layout                              box_layout;
+      mutable DistributedVector           coarsest_x, coarsest_b, own_x, own_b;
+    };
+  } // namespace
+
+  std::unique_ptr<ApproximateInverse>
+  make_stencil_multigrid(const RowMatrix               &matrix,
+                         const std::vector<Coarsening> &coarsenings,
+                         const InverseMaker            &make_coarse_inverse)
+  {
+    return std::make_unique<StencilCycle>(
+      matrix, coarsenings, make_coarse_inverse);
+  }
+} // namespace dealflux::internal

@@ -1,0 +1,88 @@
+"""Ratios of whole runs of the program, with its defaults.
+
+    program.py PROGRAM DATA_DIRECTORY [expressions | estimator | upscaling]...
+"""
+
+import gzip
+import json
+import pathlib
+import subprocess
+import sys
+import tempfile
+import time
+from typing import Any
+
+Summary = dict[str, Any]
+
+GALLERY_SOURCE = (
+    "-(2*(x+1) + x*cos(x*y)) * (3*x^2*y^4 + 2*x + y*cos(2*x*y)) - y*cos(x*y) * (4*x^3*y^3 + x*cos(2*x*y))"
+    " - ((x+1)^2 + y^2) * (6*x*y^4 + 2 - 2*y^2*sin(2*x*y)) - (x+1)^2 * (12*x^3*y^2 - 2*x^2*sin(2*x*y))"
+    " - 2*sin(x*y) * (12*x^2*y^3 + cos(2*x*y) - 2*x*y*sin(2*x*y))")
+
+
+def run(*settings: str, repeats: int = 3) -> Summary:
+    """The summary of the fastest run, with its wall time."""
+    summaries = []
+    for _ in range(repeats):
+        with tempfile.TemporaryDirectory() as output:
+            arguments = [word for setting in (*settings, f"Output/Directory = {output}") for word in ("--set", setting)]
+            start = time.perf_counter()
+            subprocess.run([sys.argv[1], *arguments], check=True, stdout=subprocess.DEVNULL)
+            wall = time.perf_counter() - start
+            summaries.append({**json.loads(pathlib.Path(output, "summary.json").read_text()), "wall": wall})
+    return min(summaries, key=lambda summary: float(summary["wall"]))
+
+
+def solver_seconds(record: Summary) -> float:
+    return float(sum(record["seconds"][part] for part in ("assemble", "solve", "recover")))
+
+
+def report(what: str, value: float, reference: float, target: float | None = None) -> None:
+    verdict = "" if target is None else f" (target at most {target}{', missed' if value > target * reference else ''})"
+    print(f"- {what}: {value:.3g} over {reference:.3g} is **{value / reference:.2f}**{verdict}", flush=True)
+
+
+def expressions(_: pathlib.Path) -> None:
+    square = ["Mesh/Cells = 512, 512", "Boundary/Pressure = all: x^3*y^4 + x^2 + sin(x*y)*cos(x*y)"]
+    varying = run(*square, "Permeability/Expression = (x+1)^2 + y^2; sin(x*y); sin(x*y); (x+1)^2", f"Source/Expression = {GALLERY_SOURCE}")
+    constant = run(*square, "Permeability/Expression = 2.5; 0.25; 0.25; 2.25", "Source/Expression = 1")
+    report("Expressions over constants, from the mesh to the flux", solver_seconds(varying), solver_seconds(constant), 2)
+    report("The same for the whole process", varying["wall"], constant["wall"], 2)
+
+
+def estimator(data: pathlib.Path) -> None:
+    runs = {"L-shape": ["Experiment = l-shape", "Adaptivity/Tolerance = 0.003"],
+            "Fichera corner": ["Experiment = fichera", "Adaptivity/Cycles = 9"]}
+    for layer in (36, 85):
+        runs[f"SPE10 layer {layer}"] = [
+            "Mesh/Cells = 60, 220", "Mesh/Size = 1200, 2200", f"Permeability/File = {data}/spe10/layer{layer}_kx.txt",
+            "Boundary/Pressure = ymin: 1; ymax: 0", "Adaptivity/Cycles = 9"]
+    for name, settings in runs.items():
+        summary = run(*settings, repeats=2)
+        cycles, last = summary["cycles"], summary["cycles"][-1]
+        report(f"{name}, {last['cells']} cells: the estimator over the solver", last["seconds"]["estimate"], solver_seconds(last), 2)
+        report(f"{name}: the whole process over the solver", summary["wall"], sum(map(solver_seconds, cycles)))
+        if name.startswith("SPE10"):
+            report(f"{name}: the most iterations over the first", max(cycle["iterations"] for cycle in cycles), cycles[0]["iterations"], 1.5)
+
+
+def upscaling(data: pathlib.Path) -> None:
+    words = gzip.decompress((data / "spe10/spe_perm.dat.gz").read_bytes()).split()
+    layer = 60 * 220
+    with tempfile.NamedTemporaryFile() as top:
+        top.write(b"\n".join(word for axis in range(3) for word in words[axis * 85 * layer:][:10 * layer]))
+        top.flush()
+        with_bounds, without = (
+            run("Mesh/Cells = 60, 220, 10", "Mesh/Size = 1200, 2200, 20", f"Permeability/File = {top.name}", "Task = upscale",
+                "Output/Fields = false", f"Upscaling/Bounds = {bounds}") for bounds in ("true", "false"))
+    report("Upscaling ten layers of SPE10 with bounds over without, the whole process", with_bounds["wall"], without["wall"], 3)
+    outside = without["wall"] - solver_seconds(without)
+    report("The same without the start and the mesh", with_bounds["wall"] - outside, solver_seconds(without), 3)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 3:
+        sys.exit(__doc__)
+    parts = {part.__name__: part for part in (expressions, estimator, upscaling)}
+    for part in sys.argv[3:] or parts:
+        parts[part](pathlib.Path(sys.argv[2]))
