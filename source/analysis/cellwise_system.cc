@@ -144,7 +144,7 @@ namespace dealflux::internal
 
     std::vector<double> energies = {energy};
     double              step = 0, before = 1;
-    for (unsigned int k = 0; k < 200; ++k)
+    for (unsigned int k = 0; k < 400; ++k)
       {
         double size = 0;
         for (std::size_t i = 0; i < n; ++i)
@@ -160,7 +160,7 @@ namespace dealflux::internal
         // What is left to gain falls like 1 / k, and so is what the second half
         // has gained.
         if (size == 0 || (k >= 4 && energies[k / 2] - energies[k] <
-                                      (0.02 + 0.0006 * k) * energies[k]))
+                                      (0.02 + 0.0002 * k) * energies[k]))
           return true;
 
         const double ratio = size / std::exchange(before, size);

@@ -490,14 +490,8 @@ namespace dealflux::internal
   ConformingPotential<dim>::value(const unsigned int c,
                                   const Point<dim>  &unit_point) const
   {
-    const FiniteElement<dim> &fe      = *elements[mesh.shape(c).is_simplex]->fe;
-    const unsigned int *const indices = dofs.of_cell.begin(c);
-    const double              level   = values.local_element(indices[0]);
-    double                    sum     = level;
-    for (unsigned int i = 1; i < fe.n_dofs_per_cell(); ++i)
-      sum += (values.local_element(indices[i]) - level) *
-             fe.shape_value(i, unit_point);
-    return sum;
+    return elements[mesh.shape(c).is_simplex]->value(
+      values.begin(), dofs.of_cell.begin(c), unit_point);
   }
 
   template class ConformingPotential<2>;

@@ -34,6 +34,18 @@ namespace dealflux::internal
               by_function[q * n + i][d] =
                 d < dim ? gradient[d] : fe->shape_value(i, rule.point(q));
         }
+    if (!is_simplex)
+      for (const Point<dim> &p : fe->get_unit_support_points())
+        {
+          auto &numbers = factors.emplace_back();
+          for (unsigned int d = 0; d < dim; ++d)
+            {
+              numbers[d] =
+                std::find(nodes.begin(), nodes.end(), p[d]) - nodes.begin();
+              if (numbers[d] == nodes.size())
+                nodes.push_back(p[d]);
+            }
+        }
     if (space == nullptr || space->velocities.shape.is_simplex != is_simplex)
       return;
     velocities.reinit(rule.size(), space->n_velocities);
@@ -63,6 +75,43 @@ namespace dealflux::internal
           std::memcpy(&jets[q], &sum, sizeof(sum));
         }
     });
+  }
+
+  template <int dim>
+  double
+  PotentialElement<dim>::value(const double *const       values,
+                               const unsigned int *const indices,
+                               const Point<dim>         &p) const
+  {
+    // deal.II would evaluate the factors anew for each shape function.
+    thread_local std::vector<Tensor<1, dim>> along;
+    along.resize(nodes.size());
+    for (std::size_t i = 0; i < nodes.size(); ++i)
+      for (unsigned int d = 0; d < dim; ++d)
+        {
+          double above = 1, below = 1;
+          for (std::size_t j = 0; j < nodes.size(); ++j)
+            if (j != i)
+              {
+                above *= p[d] - nodes[j];
+                below *= nodes[i] - nodes[j];
+              }
+          along[i][d] = above / below;
+        }
+
+    const double level = values[indices[0]];
+    double       sum   = 0;
+    for (unsigned int i = 1; i < n; ++i)
+      {
+        double term = values[indices[i]] - level;
+        if (factors.empty())
+          term *= fe->shape_value(i, p);
+        else
+          for (unsigned int d = 0; d < dim; ++d)
+            term *= along[factors[i][d]][d];
+        sum += term;
+      }
+    return level + sum;
   }
 
   template <int dim>

@@ -25,6 +25,13 @@ namespace dealflux::internal
     void
     evaluate(const double *coefficients, std::vector<Jet> &jets) const;
 
+    /** At any point, with the coefficient of each shape function at its index
+     * in @p values. */
+    double
+    value(const double             *values,
+          const unsigned int       *indices,
+          const dealii::Point<dim> &p) const;
+
     /** For each shape function, the sum of its products with @p jets. */
     void
     integrate(const std::vector<Jet> &jets, double *sums) const;
@@ -47,6 +54,10 @@ namespace dealflux::internal
      * function, padded. */
     std::vector<Jet>    by_function;
     std::vector<double> by_part;
+    /** On a hypercube: the nodes along an edge, and which each shape function
+     * has along each axis. */
+    std::vector<double>                        nodes;
+    std::vector<std::array<unsigned int, dim>> factors;
   };
 } // namespace dealflux::internal
 

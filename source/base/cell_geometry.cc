@@ -1,5 +1,7 @@
 #include <dealflux/base/cell_geometry.h>
 
+#include "base/cell_map.h"
+
 namespace dealflux::internal
 {
   using namespace dealii;
@@ -100,9 +102,10 @@ namespace dealflux::internal
 
   template <int dim>
   double
-  CellGeometry<dim>::unit_round_off() const
+  CellGeometry<dim>::unit_round_off(
+    const Tensor<2, dim> &jacobian_at_center) const
   {
-    const Tensor<2, dim> inverse = invert(jacobian(shape->center));
+    const Tensor<2, dim> inverse = invert(jacobian_at_center);
     double               largest = 0;
     for (unsigned int i = 0; i < dim; ++i)
       for (unsigned int d = 0; d < dim; ++d)
@@ -114,6 +117,8 @@ namespace dealflux::internal
   bool
   CellGeometry<dim>::has_flat_faces() const
   {
+    if (CellMap<dim>(*this).has_constant_jacobian())
+      return true;
     if constexpr (dim == 3)
       for (unsigned int f = 0; !shape->is_simplex && f < shape->n_faces; ++f)
         {

@@ -2,6 +2,7 @@
 
 #include <deal.II/grid/manifold.h>
 
+#include "base/cell_map.h"
 #include "grid/flat_mesh.h"
 
 namespace dealflux
@@ -19,7 +20,7 @@ namespace dealflux
         return 0;
 
       const Tensor<2, dim> to_reference =
-        invert(cell.jacobian(cell.shape->center));
+        invert(internal::CellMap<dim>(cell).jacobian(cell.shape->center));
       if constexpr (dim == 2)
         return (to_reference * twist(std::array<unsigned int, 4>{{0, 1, 2, 3}}))
           .norm_square();
@@ -42,7 +43,10 @@ namespace dealflux
     for (unsigned int c = 0; c < mesh.n_owned; ++c)
       {
         const CellGeometry<dim> cell = mesh.geometry(c);
-        double                  square =
+        if (CellMap<dim>(cell).has_constant_jacobian())
+          continue;
+
+        double square =
           squared_defect(cell, [&r = cell.vertices](const auto &quad) {
             return (r[quad[3]] - r[quad[2]]) - (r[quad[1]] - r[quad[0]]);
           });

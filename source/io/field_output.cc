@@ -2,6 +2,7 @@
 
 #include <deal.II/base/data_out_base.h>
 
+#include "base/large_arrays.h"
 #include "io/output_file.h"
 #include "problem/discrete_flow.h"
 #include "vtu_piece.h"
@@ -53,6 +54,11 @@ namespace dealflux
                                          degree),
          internal::VtuPiece::unit_points(internal::CellShape<dim>::get(true),
                                          degree)}};
+      for (auto &array : arrays)
+        internal::reserve_large(array.values,
+                                std::size_t(mesh.n_owned) *
+                                  unit_points[!mesh.has_hypercubes].size() *
+                                  array.n_components);
       for (unsigned int c = 0; c < mesh.n_owned; ++c)
         if (const auto cell = mesh.iterator(c); solution.is_active(cell))
           {

@@ -48,19 +48,20 @@ namespace dealflux::internal
     merge_places(RowPlaces &lattice, const bool keeps_lattice)
     {
       Coarsening coarsening;
-      RowPlaces  fine    = std::move(lattice);
-      lattice            = {fine.size, {}};
-      std::size_t volume = 1;
-      for (unsigned int &size : lattice.size)
-        volume *= size = (size + 1) / 2;
+      RowPlaces  fine = std::move(lattice);
+      lattice         = {fine.halved_size(), {}};
+      const std::size_t volume =
+        std::size_t(lattice.size[0]) * lattice.size[1] * lattice.size[2];
       std::vector<unsigned int> numbers(volume, none);
       reserve_large(coarsening.aggregates, fine.places.size());
       reserve_large(lattice.places, std::min(volume, fine.places.size()));
-      for (RowPlaces::Place place : fine.places)
+      for (const RowPlaces::Place &of_row : fine.places)
         {
-          std::size_t index = 0;
-          for (unsigned int d = 3; d-- > 0;)
-            index = index * lattice.size[d] + (place[d] /= 2);
+          const RowPlaces::Place place = fine.halved(of_row);
+          const std::size_t      index =
+            (std::size_t(place[2]) * lattice.size[1] + place[1]) *
+              lattice.size[0] +
+            place[0];
           if (numbers[index] == none)
             {
               numbers[index] = coarsening.n_rows++;

@@ -37,7 +37,13 @@ namespace dealflux::internal
             SimdMatrix<dim> edges{}, mobility{};
             for (unsigned int d = 0; d < dim; ++d)
               copy_lanes(edges[d], batch.edges[d][(slot >> d) & 1U]);
-            copy_lanes(mobility, batch.mobility[slot]);
+#pragma GCC unroll 9
+            for (unsigned int k = 0; k < dim * dim; ++k)
+              {
+                const unsigned int i = k / dim, j = k % dim;
+                copy_lanes(mobility[i][j],
+                           batch.mobility[slot][i == j ? i : dim - 1 + i + j]);
+              }
 
             Simd volume{}, scale{};
             cofactors<dim>(edges, volume);
@@ -108,20 +114,102 @@ namespace dealflux::internal
       copy_lanes(batch.fluxes, q);
       copy_lanes(batch.drops, drops);
     }
+
+    /** @p action gets the two slots of each port, its number, and their
+     * resistances to it. */
+    template <int dim, typename Action>
+    void
+    for_each_two_point_port(const LatticeBatch<dim> &batch,
+                            const Action            &action)
+    {
+      using Batch = LatticeBatch<dim>;
+      Simd lengths[dim][2];
+      for (unsigned int i = 0; i < 2 * dim; ++i)
+        {
+          Simd &length = lengths[i / 2][i % 2];
+          copy_lanes(length, batch.edges[i / 2][i % 2][i / 2]);
+          length = length < 0 ? -length : length;
+        }
+#pragma GCC unroll 24
+      for (unsigned int i = 0; i < dim * Batch::n_cells; ++i)
+        if (const unsigned int d = i / Batch::n_cells,
+            low                  = i % Batch::n_cells,
+            high                 = low | (1U << d);
+            low != high)
+          {
+            Simd area = Simd{} + 2. / max_face_vertices<dim>, K[2];
+            for (unsigned int e = 0; e < dim; ++e)
+              if (e != d)
+                area *= lengths[e][(low >> e) & 1U];
+            copy_lanes(K[0], batch.mobility[low][d]);
+            copy_lanes(K[1], batch.mobility[high][d]);
+            action(low,
+                   high,
+                   Batch::port(low, d),
+                   lengths[d][0] / (area * K[0]),
+                   lengths[d][1] / (area * K[1]));
+          }
+    }
+
+    template <int dim>
+    void
+    eliminate_two_point(LatticeBatch<dim> &batch)
+    {
+      Simd diagonal[LatticeBatch<dim>::n_cells] = {};
+      for_each_two_point_port(batch,
+                              [&](const unsigned int low,
+                                  const unsigned int high,
+                                  const unsigned int,
+                                  const Simd &first,
+                                  const Simd &second) {
+                                const Simd entry = -1 / (first + second);
+                                copy_lanes(batch.schur[low][high], entry);
+                                diagonal[low] -= entry;
+                                diagonal[high] -= entry;
+                              });
+      for (unsigned int slot = 0; slot < LatticeBatch<dim>::n_cells; ++slot)
+        copy_lanes(batch.schur[slot][slot], diagonal[slot]);
+    }
+
+    template <int dim>
+    void
+    solve_two_point(LatticeBatch<dim> &batch)
+    {
+      Simd x[LatticeBatch<dim>::n_cells];
+      copy_lanes(x, batch.potentials);
+      for_each_two_point_port(batch,
+                              [&](const unsigned int low,
+                                  const unsigned int high,
+                                  const unsigned int port,
+                                  const Simd        &first,
+                                  const Simd        &second) {
+                                const Simd flux = (x[low] - x[high]) /
+                                                  (first + second),
+                                           drop = flux * first;
+                                copy_lanes(batch.fluxes[port], flux);
+                                copy_lanes(batch.drops[port], drop);
+                              });
+    }
   } // namespace
 
   template <int dim>
   void
-  LatticeBatch<dim>::eliminate()
+  LatticeBatch<dim>::eliminate(const bool two_point)
   {
-    with_best_instructions([this] { eliminate_batch(*this); });
+    if (two_point)
+      with_best_instructions([this] { eliminate_two_point(*this); });
+    else
+      with_best_instructions([this] { eliminate_batch(*this); });
   }
 
   template <int dim>
   void
-  LatticeBatch<dim>::solve()
+  LatticeBatch<dim>::solve(const bool two_point)
   {
-    with_best_instructions([this] { solve_batch(*this); });
+    if (two_point)
+      with_best_instructions([this] { solve_two_point(*this); });
+    else
+      with_best_instructions([this] { solve_batch(*this); });
   }
 
   template struct LatticeBatch<2>;

@@ -20,6 +20,8 @@ namespace dealflux::internal
     static constexpr unsigned int n_cells = max_vertices<dim>;
     static constexpr unsigned int n_ports = dim * max_face_vertices<dim>;
 
+    static constexpr unsigned int n_entries = dim * (dim + 1) / 2;
+
     using Lanes = std::array<double, width>;
 
     /** The place of a slot among those that agree with it in bit @p d. */
@@ -36,17 +38,20 @@ namespace dealflux::internal
       return d * max_face_vertices<dim> + without_bit(slot, d);
     }
 
-    /** Fill the upper triangle of schur. */
+    /** Fill the upper triangle of schur. With @p two_point the edges must
+     * follow the axes, and only the mobility's diagonal and the slots'
+     * neighbors count. */
     void
-    eliminate();
+    eliminate(const bool two_point);
 
     /** Fill fluxes and drops from potentials. */
     void
-    solve();
+    solve(const bool two_point);
 
     /** [axis][side][coordinate]: the edges at the vertex, from low to high. */
     Lanes edges[dim][2][dim];
-    Lanes mobility[n_cells][dim][dim];
+    /** In the order of a SymmetricTensor. */
+    Lanes mobility[n_cells][n_entries];
     Lanes potentials[n_cells];
 
     Lanes schur[n_cells][n_cells];

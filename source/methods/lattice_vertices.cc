@@ -148,28 +148,11 @@ namespace dealflux::internal
   }
 
   template <int dim>
-  void
-  LatticeVertices<dim>::list_couplings(const Unknowns<dim> &unknowns,
-                                       const bool           two_point,
-                                       CompressedLists     &rows,
-                                       CompressedLists     &blocks) const
+  std::unique_ptr<SystemAssembly>
+  LatticeVertices<dim>::make_system(const Unknowns<dim> &unknowns,
+                                    const bool           two_point,
+                                    CompressedLists      blocks) const
   {
-    const Stencil<dim> stencil(two_point);
-    reserve_large(rows.starts, mesh.n_owned + 1);
-    reserve_large(rows.entries,
-                  std::count(has_fixed_row.begin(), has_fixed_row.end(), 1) *
-                    stencil.slots.size());
-    for (unsigned int c = 0; c < mesh.n_owned; ++c)
-      if (unknowns.of_cell[c] != none)
-        {
-          if (has_fixed_row[c])
-            for (const auto &[i, j] : stencil.slots)
-              rows.entries.push_back(
-                unknowns
-                  .of_cell[cells_at[mesh.cell_vertices[c][highest - i]][j]]);
-          rows.close();
-        }
-
     for (unsigned int i = 0; i < n_assembled; ++i)
       if (const Cells &cells = cells_at[vertices[i]];
           !std::all_of(cells.begin(), cells.end(), [&](const unsigned int c) {
@@ -180,12 +163,31 @@ namespace dealflux::internal
             blocks.entries.push_back(unknowns.of_cell[c]);
           blocks.close();
         }
+
+    // The owned cells' unknowns come first, in their order.
+    const Stencil<dim> stencil(two_point);
+    unsigned int       c = 0;
+    return std::make_unique<SystemAssembly>(
+      unknowns.layout,
+      blocks,
+      [&](const unsigned int row, std::vector<unsigned int> &columns) {
+        while (c < mesh.n_owned && unknowns.of_cell[c] != row)
+          ++c;
+        if (c < mesh.n_owned && has_fixed_row[c])
+          for (const auto &[i, j] : stencil.slots)
+            columns.push_back(
+              unknowns
+                .of_cell[cells_at[mesh.cell_vertices[c][highest - i]][j]]);
+      },
+      std::count(has_fixed_row.begin(), has_fixed_row.end(), 1) *
+        stencil.slots.size());
   }
 
   template <int dim>
   template <typename Load, typename Compute, typename Use>
   void
   LatticeVertices<dim>::for_each_vertex(const Mobility<dim> &mobility,
+                                        const bool           two_point,
                                         const unsigned int   n_vertices,
                                         const Load          &load,
                                         const Compute       &compute,
@@ -222,10 +224,11 @@ namespace dealflux::internal
                     {
                       const auto &K =
                         mobility.at_corner(cells[slot], highest - slot);
-#pragma GCC unroll 9
-                      for (unsigned int k = 0; k < dim * dim; ++k)
-                        batches[b].mobility[slot][k / dim][k % dim][lane] =
-                          K[k / dim][k % dim];
+#pragma GCC unroll 6
+                      for (unsigned int k = 0; k < Batch::n_entries; ++k)
+                        if (k < dim || !two_point)
+                          batches[b].mobility[slot][k][lane] =
+                            K.access_raw_entry(k);
                     }
                 }
             }
@@ -258,9 +261,10 @@ namespace dealflux::internal
     const Stencil<dim> stencil(two_point);
     for_each_vertex(
       mobility,
+      two_point,
       n_assembled,
       [](const Cells &, Batch &, const unsigned int) {},
-      [](Batch &batch) { batch.eliminate(); },
+      [&](Batch &batch) { batch.eliminate(two_point); },
       [&](const Cells &cells, const Batch &batch, const unsigned int lane) {
 #pragma GCC unroll 8
         for (unsigned int i = 0; i <= highest; ++i)
@@ -275,12 +279,17 @@ namespace dealflux::internal
 #pragma GCC unroll 8
               for (unsigned int j = 0; j <= highest; ++j)
                 fixed[stencil.places[i][j]] += value(j);
+            else if (fixed != nullptr)
+#pragma GCC unroll 4
+              for (unsigned int d = 0; d <= dim; ++d)
+                {
+                  const unsigned int j = (i ^ (1U << d)) & highest;
+                  fixed[stencil.places[i][j]] += value(j);
+                }
             else
               for (unsigned int j = 0; j <= highest; ++j)
                 if (stencil.places[i][j] != none)
-                  (fixed ? fixed[stencil.places[i][j]] :
-                           system.entry(row, unknowns.of_cell[cells[j]])) +=
-                    value(j);
+                  system.entry(row, unknowns.of_cell[cells[j]]) += value(j);
           }
       });
   }
@@ -289,6 +298,7 @@ namespace dealflux::internal
   void
   LatticeVertices<dim>::recover(const Mobility<dim> &mobility,
                                 const Unknowns<dim> &unknowns,
+                                const bool           two_point,
                                 const double        *x,
                                 DiscreteFlow        &flow,
                                 double              *residual) const
@@ -296,12 +306,13 @@ namespace dealflux::internal
     constexpr unsigned int m = max_face_vertices<dim>;
     for_each_vertex(
       mobility,
+      two_point,
       vertices.size(),
       [&](const Cells &cells, Batch &batch, const unsigned int lane) {
         for (unsigned int slot = 0; slot <= highest; ++slot)
           batch.potentials[slot][lane] = x[unknowns.of_cell[cells[slot]]];
       },
-      [](Batch &batch) { batch.solve(); },
+      [&](Batch &batch) { batch.solve(two_point); },
       [&](const Cells &cells, const Batch &batch, const unsigned int lane) {
 #pragma GCC unroll 8
         for (unsigned int slot = 0; slot <= highest; ++slot)

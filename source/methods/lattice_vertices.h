@@ -35,13 +35,12 @@ namespace dealflux::internal
       return is_axis_aligned && mobility.is_diagonal();
     }
 
-    /** Add the fixed rows, one list for each unknown, and blocks for the other
-     * rows. */
-    void
-    list_couplings(const Unknowns<dim> &unknowns,
-                   const bool           two_point,
-                   CompressedLists     &rows,
-                   CompressedLists     &blocks) const;
+    /** With the fixed rows, and @p blocks, to which those of the other rows are
+     * added. */
+    std::unique_ptr<SystemAssembly>
+    make_system(const Unknowns<dim> &unknowns,
+                const bool           two_point,
+                CompressedLists      blocks) const;
 
     void
     assemble(const Mobility<dim> &mobility,
@@ -53,6 +52,7 @@ namespace dealflux::internal
     void
     recover(const Mobility<dim> &mobility,
             const Unknowns<dim> &unknowns,
+            const bool           two_point,
             const double        *x,
             DiscreteFlow        &flow,
             double              *residual) const;
@@ -84,6 +84,7 @@ namespace dealflux::internal
     template <typename Load, typename Compute, typename Use>
     void
     for_each_vertex(const Mobility<dim> &mobility,
+                    const bool           two_point,
                     const unsigned int   n_vertices,
                     const Load          &load,
                     const Compute       &compute,

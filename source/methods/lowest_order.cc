@@ -57,7 +57,11 @@ namespace dealflux::internal
         system.reset();
         unknowns.emplace(make_unknowns());
         system = make_system();
+        // Most solvers assemble once.
+        system->keeps_pattern = false;
       }
+    else if (!system->has_pattern())
+      system = make_system();
 
     system->start();
     assemble_terms(true);

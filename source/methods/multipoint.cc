@@ -91,9 +91,8 @@ namespace dealflux::internal
     list_other_vertices();
 
     const Unknowns<dim> &unknowns = *this->unknowns;
-    CompressedLists      fixed_rows, blocks;
-    lattice->list_couplings(unknowns, is_two_point, fixed_rows, blocks);
-    VertexBlock<dim> block(
+    CompressedLists      blocks;
+    VertexBlock<dim>     block(
       *this->problem, *this->mobility, unknowns, is_symmetric);
     for (unsigned int i = 0; i < n_assembled; ++i)
       {
@@ -111,8 +110,7 @@ namespace dealflux::internal
           .add_well_ports(unknowns, ports);
         ports.list_columns(blocks);
       }
-    return std::make_unique<SystemAssembly>(
-      unknowns.layout, blocks, fixed_rows);
+    return lattice->make_system(unknowns, is_two_point, std::move(blocks));
   }
 
   template <int dim>
@@ -178,8 +176,12 @@ namespace dealflux::internal
           recovery.residual[row] += flow.net_source[c];
         }
 
-    lattice->recover(
-      *this->mobility, unknowns, recovery.x, flow, recovery.residual);
+    lattice->recover(*this->mobility,
+                     unknowns,
+                     is_two_point,
+                     recovery.x,
+                     flow,
+                     recovery.residual);
 
     VertexBlock<dim> block(problem, *this->mobility, unknowns, is_symmetric);
     for (const unsigned int vertex : vertices)

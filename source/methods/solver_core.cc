@@ -379,6 +379,9 @@ namespace dealflux::internal
           pass == 0 ? options.solver.tolerance :
                       std::clamp(0.1 * allowed / imbalance, 1e-8, 0.1);
         statistics.iterations += linear_solver->solve(x, right, reduction);
+        // That mostly saves a second recovery.
+        if (pass == 0 && options.degree == 1)
+          statistics.iterations += linear_solver->balance(x, right, allowed);
         statistics.solve_seconds += watch.lap(mesh->communicator);
 
         DiscreteFlow part = discretization->recover(x, pass == 0, residual);

@@ -7,6 +7,44 @@ namespace dealflux::internal
 {
   using namespace dealii;
 
+  namespace
+  {
+    /** The shape functions of FE_BDMVertex, each with an outflow. Valid until
+     * the next call. */
+    template <int dim>
+    const auto &
+    outward_vertex_shapes(const CellShape<dim> &shape, const Point<dim> &p)
+    {
+      struct Entry
+      {
+        const CellShape<dim> *shape = nullptr;
+        Point<dim>            point;
+        std::array<Tensor<1, dim>, max_faces<dim> * max_face_vertices<dim>>
+          values;
+      };
+      // Cell after cell asks for the same few points, in the same order.
+      thread_local std::vector<Entry> known(128);
+      thread_local std::size_t        latest = 0, oldest = 0;
+      for (std::size_t i = 0; i < known.size(); ++i)
+        if (latest = (latest + 1) % known.size();
+            known[latest].shape == &shape && known[latest].point == p)
+          return known[latest].values;
+
+      Entry &entry = known[latest = oldest = (oldest + 1) % known.size()];
+      entry.shape  = &shape;
+      entry.point  = p;
+      const NodalSpace<dim> &space = NodalSpace<dim>::get(shape.is_simplex, 1);
+      space.evaluate(
+        p, 0, shape.n_faces * shape.n_face_vertices, entry.values.data());
+      for (unsigned int i = 0; i < shape.n_faces * shape.n_face_vertices; ++i)
+        entry.values[i] *=
+          std::copysign(1.,
+                        space.dofs[i].direction *
+                          shape.area_vectors[i / shape.n_face_vertices]);
+      return entry.values;
+    }
+  } // namespace
+
   template <int dim>
   CellVelocity<dim>::CellVelocity(const Solution<dim> &solution,
                                   const unsigned int   cell)
@@ -129,19 +167,12 @@ namespace dealflux::internal
   CellVelocity<dim>::of_vertex_fluxes(const Point<dim> &p) const
   {
 
-    static const std::array<const NodalSpace<dim> *, 2> spaces = {
-      {&NodalSpace<dim>::get(false, 1), &NodalSpace<dim>::get(true, 1)}};
-    const CellShape<dim> &shape = *geometry.shape;
-    std::array<Tensor<1, dim>, max_faces<dim> * max_face_vertices<dim>> values;
-    spaces[shape.is_simplex]->evaluate(
-      p, 0, shape.n_faces * shape.n_face_vertices, values.data());
-    Tensor<1, dim> value;
+    const CellShape<dim> &shape  = *geometry.shape;
+    const auto           &values = outward_vertex_shapes(shape, p);
+    Tensor<1, dim>        value;
     for (unsigned int f = 0, i = 0; f < shape.n_faces; ++f)
       for (unsigned int j = 0; j < shape.n_face_vertices; ++j, ++i)
-        value += std::copysign(1.,
-                               spaces[shape.is_simplex]->dofs[i].direction *
-                                 shape.area_vectors[f]) *
-                 vertex_fluxes[f][shape.face_vertices[f][j]] * values[i];
+        value += vertex_fluxes[f][shape.face_vertices[f][j]] * values[i];
     return push_forward(p, value);
   }
 

@@ -118,12 +118,14 @@ namespace dealflux::internal
     if (field.get_variation() == Variation::per_point)
       {
         const CellGeometry<dim> geometry = mesh.geometry(cell);
-        points[0]                        = geometry.center();
+        const CellMap<dim>      map(geometry);
+        points[0] = geometry.center();
         if (sampling == MobilitySampling::corners)
           {
-            const Point<dim> center   = points[0];
-            const double     fraction = geometry.inner_fraction();
-            n_samples                 = geometry.shape->n_vertices;
+            const Point<dim> center = points[0];
+            const double     fraction =
+              geometry.inner_fraction(map.jacobian(geometry.shape->center));
+            n_samples = geometry.shape->n_vertices;
             for (unsigned int v = 0; v < n_samples; ++v)
               points[v] = geometry.vertices[v] +
                           fraction * (center - geometry.vertices[v]);
@@ -133,8 +135,7 @@ namespace dealflux::internal
             static const Quadrature<dim> rules[2] = {gauss_rule<dim>(false, 2),
                                                      gauss_rule<dim>(true, 2)};
             const Quadrature<dim> &rule = rules[geometry.shape->is_simplex];
-            const CellMap<dim>     map(geometry);
-            n_samples = rule.size();
+            n_samples                   = rule.size();
             AssertIndexRange(n_samples - 1, points.size());
             for (unsigned int q = 0; q < n_samples; ++q)
               {
@@ -176,23 +177,22 @@ namespace dealflux::internal
                          const bool            may_vanish,
                          std::uint8_t *const   closed) const
   {
-    // A symmetric K with a dominant diagonal is the usual, and needs no pivots.
+    // Nearly every K is symmetric, and has minors well above round-off.
     Value value;
-    bool  is_plain = closed == nullptr;
+    bool  is_plain = closed == nullptr && K[0][0] > 0 && K[1][1] > 0 &&
+                    K[0][1] * K[0][1] < 0.999999 * K[0][0] * K[1][1];
+    double product = 1;
 #pragma GCC unroll 3
     for (unsigned int i = 0; i < dim; ++i)
       {
-        double others = 0;
-        for (unsigned int j = 0; j < dim; ++j)
+        product *= K[i][i];
+        for (unsigned int j = i; j < dim; ++j)
           {
-            others += i == j ? 0 : std::abs(K[i][j]);
-            is_plain &= j <= i || K[i][j] == K[j][i];
-            if (j >= i)
-              value[i][j] = K[i][j] * inverse_viscosity;
+            is_plain &= K[i][j] == K[j][i];
+            value[i][j] = K[i][j] * inverse_viscosity;
           }
-        is_plain &= 1.001 * others < K[i][i] &&
-                    K[i][i] <= std::numeric_limits<double>::max();
       }
+    is_plain &= product > 0 && determinant(K) > 1e-6 * product;
     return is_plain ? value : examined(K, cell, may_vanish, closed);
   }
 

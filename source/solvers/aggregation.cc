@@ -182,7 +182,7 @@ namespace dealflux::internal
       void
       vmult(DistributedVector &dst, const DistributedVector &src) const override
       {
-        cycle(0, dst, src);
+        cycle(0, dst, src, nullptr);
       }
 
       bool
@@ -201,10 +201,12 @@ namespace dealflux::internal
         bool                      takes_two_steps;
       };
 
+      /** @p product may be null; else it gets the matrix times the result. */
       void
       cycle(const unsigned int       l,
             DistributedVector       &x,
-            const DistributedVector &b) const
+            const DistributedVector &b,
+            DistributedVector *const product) const
       {
         if (l == levels.size())
           {
@@ -216,7 +218,10 @@ namespace dealflux::internal
         level.smoother.start(x, b);
         level.rhs = 0.;
         level.smoother.restrict_residual(x, level.aggregates, level.rhs);
-        cycle(l + 1, level.first, level.rhs);
+        cycle(l + 1,
+              level.first,
+              level.rhs,
+              level.takes_two_steps ? &level.product : nullptr);
         if (level.takes_two_steps)
           accelerate(l);
         double *const       fine   = x.begin();
@@ -224,23 +229,24 @@ namespace dealflux::internal
         for (std::size_t row = 0; row < level.aggregates.size(); ++row)
           if (level.aggregates[row] != none)
             fine[row] += coarse[level.aggregates[row]];
-        level.smoother.finish(x, b);
+        if (product != nullptr)
+          level.smoother.finish_and_multiply(x, b, *product);
+        else
+          level.smoother.finish(x, b);
       }
 
       /** From one cycle below level @p l, make two steps of CG. */
       void
       accelerate(const unsigned int l) const
       {
-        const Level       &level  = levels[l];
-        const GaussSeidel &matrix = levels[l + 1].smoother;
-        matrix.multiply(level.product, level.first);
+        const Level &level = levels[l];
+
         const double energy = level.first * level.product;
         if (!(energy > 0))
           return;
         const double step = (level.first * level.rhs) / energy;
         level.rhs.add(-step, level.product);
-        cycle(l + 1, level.second, level.rhs);
-        matrix.multiply(level.second_product, level.second);
+        cycle(l + 1, level.second, level.rhs, &level.second_product);
         const double coupling = level.second * level.product,
                      whole    = level.second * level.second_product,
                      rest     = whole - coupling * coupling / energy,

@@ -63,7 +63,10 @@ namespace dealflux::internal
         // Half the couplings to other ranks on the diagonal keep it convergent.
         const double added = static_cast<float>(to_ghosts / 2);
         if (added > 0)
-          upper.add(row, -added);
+          {
+            upper.add(row, -added);
+            outer_rows.push_back(row);
+          }
         near.inverse_diagonal = 1 / (diagonal + added);
         rows.push_back(near);
         lower.close_row();
@@ -90,17 +93,20 @@ namespace dealflux::internal
   GaussSeidel::sweep_rows(const unsigned int  begin,
                           const unsigned int  end,
                           double *const       x,
-                          const double *const b) const
+                          const double *const b,
+                          double *const       seen) const
   {
     if constexpr (kind == Sweep::backward)
       {
         double latest = end <= last_row && begin < end ? x[end] : 0;
         for (unsigned int row = end; row-- > begin;)
           {
-            const Row   &near = rows[row];
-            const double rest = b[row] - lower.row_times(row, x) -
-                                near.to_previous * x[std::max(row, 1U) - 1] -
-                                upper.row_times(row, x);
+            const Row   &near   = rows[row];
+            const double before = b[row] - lower.row_times(row, x) -
+                                  near.to_previous * x[std::max(row, 1U) - 1],
+                         rest = before - upper.row_times(row, x);
+            if (seen != nullptr)
+              seen[row] += before;
             x[row] = latest = rest * near.inverse_diagonal -
                               near.to_next * near.inverse_diagonal * latest;
           }
@@ -122,7 +128,9 @@ namespace dealflux::internal
 
   template <GaussSeidel::Sweep kind>
   void
-  GaussSeidel::sweep(double *const x, const double *const b) const
+  GaussSeidel::sweep(double *const       x,
+                     const double *const b,
+                     double *const       seen) const
   {
     const std::size_t   m = blocks.size, n_blocks = blocks.first_rows.size();
     std::vector<double> rest(m);
@@ -147,7 +155,8 @@ namespace dealflux::internal
           sweep_rows<kind>(k == 0 ? 0 : blocks.first_rows[k - 1] + m,
                            k < n_blocks ? blocks.first_rows[k] : rows.size(),
                            x,
-                           b);
+                           b,
+                           seen);
           if (kind != Sweep::backward && k < n_blocks)
             solve_block(k);
         }
@@ -208,6 +217,39 @@ namespace dealflux::internal
         if (aggregates[row] != none)
           sums[aggregates[row]] -= upper_times(row, values);
     });
+    x.zero_out_ghost_values();
+  }
+
+  void
+  GaussSeidel::add_outer_part(const double        factor,
+                              const double *const x,
+                              double *const       sums) const
+  {
+    for (const unsigned int row : outer_rows)
+      for (unsigned int i = upper.starts[row]; i < upper.starts[row + 1]; ++i)
+        if (const auto [column, value] = upper.entries[i];
+            column == row || column >= rows.size())
+          sums[row] += factor * value * x[column];
+  }
+
+  void
+  GaussSeidel::finish_and_multiply(DistributedVector       &x,
+                                   const DistributedVector &b,
+                                   DistributedVector       &product) const
+  {
+    product = 0.;
+    x.update_ghost_values();
+    add_outer_part(-1, x.begin(), product.begin());
+    sweep<Sweep::backward>(x.begin(), b.begin(), product.begin());
+    x.zero_out_ghost_values();
+    with_best_instructions(
+      [this, result = product.begin(), values = x.begin()] {
+        for (unsigned int row = 0; row < rows.size(); ++row)
+          result[row] += lower.row_times(row, values) +
+                         rows[row].to_previous * values[std::max(row, 1U) - 1];
+      });
+    x.update_ghost_values();
+    add_outer_part(1, x.begin(), product.begin());
     x.zero_out_ghost_values();
   }
 

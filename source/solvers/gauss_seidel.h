@@ -84,9 +84,12 @@ namespace dealflux::internal
                 const unsigned int n_sweeps,
                 RowBlocks          blocks = {});
 
-    /** Not with blocks. */
+    /** For one sweep and no blocks: finish(), and the matrix times its result,
+     * for which one triangle is enough. */
     void
-    multiply(DistributedVector &product, const DistributedVector &x) const;
+    finish_and_multiply(DistributedVector       &x,
+                        const DistributedVector &b,
+                        DistributedVector       &product) const;
 
     /** For one sweep: adds the residual that start() has left to each row's
      * aggregate. */
@@ -107,6 +110,14 @@ namespace dealflux::internal
     finish(DistributedVector &x, const DistributedVector &b) const override;
 
   private:
+    void
+    multiply(DistributedVector &product, const DistributedVector &x) const;
+
+    /** Adds @p factor times what a sweep takes from other ranks, or from a
+     * row's own earlier value. */
+    void
+    add_outer_part(const double factor, const double *x, double *sums) const;
+
     enum class Sweep
     {
       from_zero,
@@ -114,16 +125,19 @@ namespace dealflux::internal
       backward
     };
 
+    /** Going backward, adds to @p seen each row of b less the lower triangle
+     * times x. */
     template <Sweep kind>
     void
-    sweep(double *x, const double *b) const;
+    sweep(double *x, const double *b, double *seen = nullptr) const;
 
     template <Sweep kind>
     void
     sweep_rows(const unsigned int begin,
                const unsigned int end,
                double            *x,
-               const double      *b) const;
+               const double      *b,
+               double            *seen) const;
 
     /** The row's entries after the diagonal times @p x. */
     double
@@ -146,8 +160,9 @@ namespace dealflux::internal
     unsigned int     n_sweeps, last_row;
     std::vector<Row> rows;
     /** The upper one has the ghost columns, and the rest of the diagonal. */
-    LightRows lower, upper;
-    RowBlocks blocks;
+    LightRows                 lower, upper;
+    std::vector<unsigned int> outer_rows;
+    RowBlocks                 blocks;
     /** Of the couplings within each block, which the triangles lack. */
     std::vector<double> block_inverses;
   };

@@ -10,6 +10,7 @@
 
 #include <fstream>
 
+#include "base/mpi.h"
 #include "solvers/packages.h"
 
 namespace dealflux::internal
@@ -370,6 +371,58 @@ namespace dealflux::internal
       x.begin(), x.end(), solution.begin(), [&](const double value) {
         return value * (matrix.scale / rhs_scale);
       });
+    return iterations;
+  }
+
+  unsigned int
+  LinearSolver::balance(DistributedVector       &solution,
+                        const DistributedVector &rhs,
+                        const double             allowed)
+  {
+    DistributedVector x(matrix.layout), residual(matrix.layout);
+    std::copy(solution.begin(), solution.end(), x.begin());
+    x.update_ghost_values();
+    // The inflow and the residual; the largest residual and term.
+    std::vector<double> sums(2), largest(2);
+    const double *const values = x.begin();
+    for (unsigned int row = 0; row < matrix.pattern.size(); ++row)
+      {
+        double row_sum = 0, outflow = 0;
+        for (unsigned int i = matrix.pattern.starts[row];
+             i < matrix.pattern.starts[row + 1];
+             ++i)
+          {
+            row_sum += matrix.values[i];
+            outflow += matrix.values[i] *
+                       (values[matrix.pattern.entries[i]] - values[row]);
+          }
+        const double inflow =
+          rhs.local_element(row) - row_sum * values[row] / matrix.scale;
+        residual.local_element(row) = inflow - outflow / matrix.scale;
+        sums[0] += std::abs(inflow) / 2;
+        sums[1] += residual.local_element(row);
+        largest[0] =
+          std::max(largest[0], std::abs(residual.local_element(row)));
+        largest[1] =
+          std::max(largest[1],
+                   std::abs(matrix.values[matrix.pattern.starts[row]] *
+                            values[row] / matrix.scale));
+      }
+    x.zero_out_ghost_values();
+    sum_in_place(sums, matrix.layout->get_mpi_communicator());
+    Utilities::MPI::max(
+      largest, matrix.layout->get_mpi_communicator(), largest);
+
+    const double limit     = allowed * sums[0],
+                 imbalance = std::max(std::abs(sums[1]), largest[0]);
+    if (!(imbalance > 0.8 * limit &&
+          10 * std::numeric_limits<double>::epsilon() * largest[1] < limit))
+      return 0;
+    x = 0.;
+    const unsigned int iterations =
+      solve(x, residual, std::clamp(0.1 * limit / imbalance, 1e-8, 0.1));
+    std::transform(
+      x.begin(), x.end(), solution.begin(), solution.begin(), std::plus<>());
     return iterations;
   }
 

@@ -47,6 +47,17 @@ namespace dealflux::internal
           const double             reduction);
 
     /**
+     * Collective. For a matrix of conservation laws: go on from a @p solution
+     * if its residual, in one row or in the sum, is above @p allowed times
+     * the flow into the rows from outside, and not round-off. Returns the
+     * number of iterations.
+     */
+    unsigned int
+    balance(DistributedVector       &solution,
+            const DistributedVector &rhs,
+            const double             allowed);
+
+    /**
      * Collective. Factorise from now on, if the choice is automatic, that is
      * not done already, and the factors fit in memory. Returns whether it does.
      */

@@ -58,6 +58,25 @@ namespace dealflux::internal
   {
     using Place = std::array<unsigned int, 3>;
 
+    /** On the next level. The last of an odd number joins the two before it,
+     * since a sliver would slow the cycle down. */
+    Place
+    halved(const Place &place) const
+    {
+      Place result{};
+      for (unsigned int d = 0; d < 3; ++d)
+        result[d] = std::min(place[d] / 2, std::max(size[d] / 2, 1U) - 1);
+      return result;
+    }
+
+    Place
+    halved_size() const
+    {
+      return {{std::max(size[0] / 2, 1U),
+               std::max(size[1] / 2, 1U),
+               std::max(size[2] / 2, 1U)}};
+    }
+
     Place              size{};
     std::vector<Place> places;
   };

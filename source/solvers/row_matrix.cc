@@ -112,9 +112,12 @@ namespace dealflux::internal
     return result;
   }
 
-  SystemAssembly::SystemAssembly(Layout                 unknowns,
-                                 const CompressedLists &blocks,
-                                 const CompressedLists &fixed_rows)
+  SystemAssembly::SystemAssembly(
+    Layout                 unknowns,
+    const CompressedLists &blocks,
+    const std::function<void(const unsigned int, std::vector<unsigned int> &)>
+                     &append_fixed,
+    const std::size_t n_fixed)
     : rhs(unknowns)
     , layout(std::move(unknowns))
   {
@@ -123,7 +126,7 @@ namespace dealflux::internal
     const CompressedLists blocks_of = blocks.transposed(n);
 
     // An upper bound, of which only the part in use is ever touched.
-    std::size_t most = fixed_rows.entries.size() + n;
+    std::size_t most = n_fixed + n;
     for (unsigned int b = 0; b < blocks.size(); ++b)
       most += std::size_t(blocks.end(b) - blocks.begin(b)) *
               (blocks.end(b) - blocks.begin(b));
@@ -134,11 +137,9 @@ namespace dealflux::internal
       large_array(n, numbers::invalid_unsigned_int);
     for (unsigned int row = 0; row < n; ++row)
       {
-        if (row < fixed_rows.size() &&
-            fixed_rows.begin(row) != fixed_rows.end(row))
-          pattern.entries.insert(
-            pattern.entries.end(), fixed_rows.begin(row), fixed_rows.end(row));
-        else
+        if (append_fixed)
+          append_fixed(row, pattern.entries);
+        if (pattern.entries.size() == pattern.starts.back())
           pattern.entries.push_back(row);
 
         if (blocks_of.begin(row) != blocks_of.end(row))
@@ -249,7 +250,10 @@ namespace dealflux::internal
     const double *const sums = values.data();
     matrix.values =
       incoming.empty() ? std::move(values) : large_array(n_entries, 0.);
-    matrix.pattern.entries = large_array(n_entries, 0U);
+    const unsigned int *const listed = pattern.entries.data();
+    matrix.pattern.entries           = incoming.empty() && !keeps_pattern ?
+                                         std::move(pattern.entries) :
+                                         large_array(n_entries, 0U);
     reserve_large(matrix.pattern.starts, n_owned + 1);
 
     unsigned int *const columns = matrix.pattern.entries.data();
@@ -262,7 +266,7 @@ namespace dealflux::internal
         const unsigned int start = end;
         for (unsigned int i = pattern.starts[row]; i < pattern.starts[row + 1];
              ++i)
-          if (const unsigned int column = pattern.entries[i];
+          if (const unsigned int column = listed[i];
               keeps_zeros || sums[i] != 0)
             {
               columns[end]         = column < n_owned ?
@@ -295,6 +299,8 @@ namespace dealflux::internal
     matrix.pattern.entries.resize(end);
 
     values = std::vector<double>();
+    if (!keeps_pattern)
+      pattern = {{}, {}};
     return matrix;
   }
 

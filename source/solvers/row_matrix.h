@@ -4,6 +4,7 @@
 #include <deal.II/base/partitioner.h>
 #include <deal.II/lac/la_parallel_vector.h>
 
+#include <functional>
 #include <memory>
 #include <vector>
 
@@ -148,10 +149,22 @@ namespace dealflux::internal
   {
   public:
     /** @p blocks lists the local unknowns, ghosts too, that each block couples.
-     * The first rows begin with the columns in @p fixed_rows, in that order. */
-    SystemAssembly(Layout                 layout,
-                   const CompressedLists &blocks,
-                   const CompressedLists &fixed_rows = {});
+     * Each row, in turn, begins with the columns that @p append_fixed adds, if
+     * any; those are @p n_fixed in all. */
+    SystemAssembly(
+      Layout                 layout,
+      const CompressedLists &blocks,
+      const std::function<void(const unsigned int, std::vector<unsigned int> &)>
+                       &append_fixed = {},
+      const std::size_t n_fixed      = 0);
+
+    /** False once finish() has given the pattern away. Then only the right-hand
+     * side may be assembled. */
+    bool
+    has_pattern() const
+    {
+      return !pattern.starts.empty();
+    }
 
     void
     start();
@@ -216,6 +229,9 @@ namespace dealflux::internal
     /** Else finish() drops exact zeros, so its pattern depends on the values.
      */
     bool keeps_zeros = false;
+
+    /** If not, finish() saves a copy of it. */
+    bool keeps_pattern = true;
 
   private:
     using Triplet = std::pair<std::pair<dealii::types::global_dof_index,

@@ -24,12 +24,14 @@ namespace dealflux::internal
                none;
     }
 
-    Place
-    halved(const Place &place, const unsigned int added)
+    /** For a step of -1, 0 and 1 along an axis: whether it ends in another
+     * aggregate than @p i / 2. */
+    std::array<unsigned int, 3>
+    leaves_aggregate(const unsigned int i, const unsigned int size)
     {
-      return {{(place[0] + added) / 2,
-               (place[1] + added) / 2,
-               (place[2] + added) / 2}};
+      if (size % 2 == 1 && size > 1 && i + 2 >= size)
+        return i + 1 == size ? std::array{1U, 1U, 1U} : std::array{0U, 0U, 0U};
+      return {{1 - i % 2, 0, i % 2}};
     }
   } // namespace
 
@@ -57,7 +59,7 @@ namespace dealflux::internal
           ++counts[std::min(step, 2 * no_step - step)];
 
     number_of_neighbor.fill(none);
-    parents = {0};
+    unsigned int used_parents = 1;
     for (unsigned int step = no_step; step-- > 0;)
       if (step == no_step - 1 || 50 * counts[step] > counts[no_step])
         {
@@ -69,17 +71,89 @@ namespace dealflux::internal
           const unsigned int axes =
             std::abs(i) + 2 * std::abs(j) + 4 * std::abs(k);
           for (unsigned int parent = 1; parent < 8; ++parent)
-            if ((parent & axes) == parent &&
-                std::count(parents.begin(), parents.end(), parent) == 0)
-              parents.push_back(parent);
+            used_parents |= (parent & axes) == parent ? 1U << parent : 0;
         }
+
+    // The last of an odd number lies beside its aggregate.
+    for (unsigned int d = 0; d < 3; ++d)
+      for (unsigned int parent = 0;
+           parent < 8 && box.size[d] % 2 == 1 && box.size[d] > 1;
+           ++parent)
+        used_parents |= ((used_parents >> parent) & 1U) << (parent | (1U << d));
+    for (unsigned int parent = 0; parent < 8; ++parent)
+      if (((used_parents >> parent) & 1U) != 0)
+        parents.push_back(parent);
+  }
+
+  inline void
+  StencilLevel::add_row(const RowMatrix         &matrix,
+                        const unsigned int       row,
+                        const Place             &place,
+                        const std::vector<Link> &links,
+                        const double             damping)
+  {
+    const unsigned int n = positions.size(), position = positions[row];
+    const std::size_t  line   = position / box.width,
+                      first   = line * neighbors.size() * box.width + place[0];
+    const std::array   leaves = {leaves_aggregate(place[0], box.size[0]),
+                                 leaves_aggregate(place[1], box.size[1]),
+                                 leaves_aggregate(place[2], box.size[2])};
+    const unsigned int own_parent =
+      leaves[0][1] + 2 * leaves[1][1] + 4 * leaves[2][1];
+
+    // As in GaussSeidel, the diagonal keeps the row's sum.
+    double                own = 0, rounding = 0, outer = 0;
+    std::array<double, 8> sums{};
+    for (unsigned int i = matrix.pattern.starts[row];
+         i < matrix.pattern.starts[row + 1];
+         ++i)
+      {
+        const unsigned int column = matrix.pattern.entries[i];
+        const double       value  = matrix.values[i];
+        if (const std::size_t index =
+              column < n && place[0] != none ?
+                positions[column] + links.size() / 2 - position :
+                none;
+            index < links.size() && links[index].is_neighbor)
+          {
+            const Link &link = links[index];
+            sums[leaves[0][link.step[0]] + 2 * leaves[1][link.step[1]] +
+                 4 * leaves[2][link.step[2]]] += value;
+            rounding += value - float(value);
+            if (link.is_earlier)
+              light[first + link.number * box.width] = float(value);
+            if (link.is_earlier && !exact.empty())
+              exact[first + link.number * box.width] = value;
+            continue;
+          }
+        sums[own_parent] += value;
+        if (column == row)
+          own += value;
+        else
+          {
+            remainder.push_back({position, column, value});
+            outer += std::abs(value);
+            if (column < n)
+              read_rows.push_back(column);
+          }
+      }
+
+    if (outer > 0)
+      outer_rows.emplace_back(position, outer / 2);
+    inverse_diagonal[position] = 1 / (own + rounding + outer / 2);
+    if (!diagonal.empty())
+      diagonal[position] = own;
+    const double factor = damping / own;
+    for (std::size_t p = 0; p < parents.size() && place[0] != none; ++p)
+      weights[(line * parents.size() + p) * box.width + place[0]] =
+        float((parents[p] == own_parent ? 1 : 0) - factor * sums[parents[p]]);
   }
 
   StencilLevel::StencilLevel(const RowMatrix  &matrix,
                              const Coarsening &coarsening,
                              const bool        keeps_matrix)
     : box(coarsening.lattice.size)
-    , coarse_box(halved(box.size, 1))
+    , coarse_box(coarsening.lattice.halved_size())
     , exchanged(matrix.layout)
     , scratch(box.width + 1)
     , spread(box.width + 4)
@@ -100,71 +174,33 @@ namespace dealflux::internal
         exact    = large_array(light.size(), 0.);
       }
 
-    // For a step from a place of each parity, the axes along which it leaves
-    // the aggregate.
-    std::array<std::array<std::uint8_t, 27>, 8> parent_of{};
-    for (unsigned int parity = 0; parity < 8; ++parity)
-      for (unsigned int step = 0; step < 27; ++step)
-        for (unsigned int d = 0, digits = step; d < 3; ++d, digits /= 3)
-          parent_of[parity][step] |=
-            digits % 3 == 2 * ((parity >> d) & 1U) ? 1U << d : 0;
-
+    // In the order of the box, since a row goes to many places in it.
+    std::vector<unsigned int> rows = large_array(end, none);
     for (unsigned int row = 0; row < n; ++row)
-      {
-        const Place      &place = places[row];
-        const std::size_t line  = positions[row] / box.width;
-        const auto       &parent =
-          parent_of[place[0] % 2 + place[1] % 2 * 2 + place[2] % 2 * 4];
-        // As in GaussSeidel, the diagonal keeps the row's sum.
-        double                own = 0, rounding = 0, outer = 0;
-        std::array<double, 8> sums{};
-        for (unsigned int i = matrix.pattern.starts[row];
-             i < matrix.pattern.starts[row + 1];
-             ++i)
-          {
-            const unsigned int column = matrix.pattern.entries[i],
-                               step   = column < n ?
-                                          step_between(place, places[column]) :
-                                          none;
-            const double value        = matrix.values[i];
-            if (const unsigned int k =
-                  step == none ?
-                    none :
-                    number_of_neighbor[std::min(step, 2 * no_step - step)];
-                k != none)
-              {
-                sums[parent[step]] += value;
-                rounding += value - float(value);
-                if (step > no_step)
-                  continue;
-                const std::size_t index =
-                  (line * neighbors.size() + k) * box.width + place[0];
-                light[index] = float(value);
-                if (keeps_matrix)
-                  exact[index] = value;
-                continue;
-              }
-            sums[0] += value;
-            if (column == row)
-              own += value;
-            else
-              {
-                remainder.push_back({positions[row], column, value});
-                outer += std::abs(value);
-                if (column < n)
-                  read_rows.push_back(column);
-              }
-          }
-
-        if (outer > 0)
-          outer_rows.emplace_back(positions[row], outer / 2);
-        inverse_diagonal[positions[row]] = 1 / (own + rounding + outer / 2);
-        if (keeps_matrix)
-          diagonal[positions[row]] = own;
-        for (std::size_t p = 0; p < parents.size() && place[0] != none; ++p)
-          weights[(line * parents.size() + p) * box.width + place[0]] = float(
-            (p == 0 ? 1 : 0) - coarsening.damping / own * sums[parents[p]]);
-      }
+      rows[positions[row]] = row;
+    const std::ptrdiff_t reach = (box.lines_in_plane + 1) * box.width + 1;
+    std::vector<Link>    links(box.size[2] > 1 ? 2 * reach + 1 :
+                                              2 * box.width + 3);
+    for (unsigned int step = 0; step < 27; ++step)
+      if (const unsigned int k =
+            number_of_neighbor[std::min(step, 2 * no_step - step)];
+          k != none)
+        links[links.size() / 2 +
+              (step < no_step ? -1 : 1) *
+                (neighbors[k].lines * std::ptrdiff_t(box.width) +
+                 neighbors[k].along)] = {true,
+                                         step < no_step,
+                                         std::uint8_t(k),
+                                         {{std::uint8_t(step % 3),
+                                           std::uint8_t(step / 3 % 3),
+                                           std::uint8_t(step / 9)}}};
+    for (unsigned int position = 0; position < end; ++position)
+      if (rows[position] != none)
+        add_row(matrix,
+                rows[position],
+                places[rows[position]],
+                links,
+                coarsening.damping);
 
     if (end > box.n_lines * box.width)
       {
@@ -172,17 +208,11 @@ namespace dealflux::internal
         for (unsigned int row = 0; row < n; ++row)
           if (places[row][0] != none)
             of_aggregate[coarsening.aggregates[row]] =
-              coarse_box.position(halved(places[row], 0));
+              coarse_box.position(coarsening.lattice.halved(places[row]));
         for (unsigned int row = 0; row < n; ++row)
           if (places[row][0] == none)
             extra_parents.push_back(of_aggregate[coarsening.aggregates[row]]);
       }
-    std::stable_sort(remainder.begin(),
-                     remainder.end(),
-                     [](const Coupling &a, const Coupling &b) {
-                       return a.position < b.position;
-                     });
-    std::sort(outer_rows.begin(), outer_rows.end());
     for (const auto &[first, last] : matrix.layout->import_indices())
       for (unsigned int row = first; row < last; ++row)
         read_rows.push_back(row);
@@ -410,26 +440,25 @@ namespace dealflux::internal
       begin_residual(line * box.width, (line + 1) * box.width, residual);
       subtract(
         light, n_sweeps == 1 ? next + later_lines : all, line, x, residual);
-      for_each_parent(
-        j,
-        k,
-        [&, n = std::size_t(coarse_box.size[0])](const float *const w,
-                                                 const std::size_t  first,
-                                                 const bool is_sideways) {
-          double *__restrict const sums = coarse + first;
-          if (!is_sideways)
-            for (std::size_t i = 0; i < n; ++i)
-              sums[i] +=
-                w[2 * i] * residual[2 * i] + w[2 * i + 1] * residual[2 * i + 1];
-          else if (n > 1)
-            {
-              sums[0] += w[2] * residual[2];
-              for (std::size_t i = 1; i + 1 < n; ++i)
-                sums[i] += w[2 * i - 1] * residual[2 * i - 1] +
-                           w[2 * i + 2] * residual[2 * i + 2];
-              sums[n - 1] += w[2 * n - 3] * residual[2 * n - 3];
-            }
-        });
+      for_each_parent(j,
+                      k,
+                      [&, n = box.width / 2](const float *const w,
+                                             const std::size_t  first,
+                                             const bool         is_sideways) {
+                        double *__restrict const sums = coarse + first;
+                        if (!is_sideways)
+                          for (std::size_t i = 0; i < n; ++i)
+                            sums[i] += w[2 * i] * residual[2 * i] +
+                                       w[2 * i + 1] * residual[2 * i + 1];
+                        else if (n > 1)
+                          {
+                            sums[0] += w[2] * residual[2];
+                            for (std::size_t i = 1; i + 1 < n; ++i)
+                              sums[i] += w[2 * i - 1] * residual[2 * i - 1] +
+                                         w[2 * i + 2] * residual[2 * i + 2];
+                            sums[n - 1] += w[2 * n - 3] * residual[2 * n - 3];
+                          }
+                      });
     });
     std::vector<double> residual(extra_parents.size());
     begin_residual(size() - residual.size(), size(), residual.data());
@@ -447,9 +476,9 @@ namespace dealflux::internal
       for_each_parent(
         j,
         k,
-        [&, n = std::size_t(coarse_box.size[0])](const float *const w,
-                                                 const std::size_t  first,
-                                                 const bool is_sideways) {
+        [&, n = box.width / 2](const float *const w,
+                               const std::size_t  first,
+                               const bool         is_sideways) {
           double *__restrict const fine = x + line * box.width;
           const double *const left = coarse + first - (is_sideways ? 1 : 0),
                               *const right =

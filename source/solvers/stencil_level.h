@@ -92,6 +92,15 @@ namespace dealflux::internal
       std::ptrdiff_t lines, along;
     };
 
+    /** What a difference of two positions stands for. */
+    struct Link
+    {
+      bool         is_neighbor = false, is_earlier = false;
+      std::uint8_t number = 0;
+      /** Along each axis, plus one. */
+      std::array<std::uint8_t, 3> step{};
+    };
+
     struct Coupling
     {
       unsigned int position, column;
@@ -110,6 +119,14 @@ namespace dealflux::internal
     void
     choose_neighbors(const RowMatrix                     &matrix,
                      const std::vector<RowPlaces::Place> &places);
+
+    /** The middle of @p links is the difference zero. */
+    void
+    add_row(const RowMatrix         &matrix,
+            const unsigned int       row,
+            const RowPlaces::Place  &place,
+            const std::vector<Link> &links,
+            const double             damping);
 
     /** Subtract the given parts of the stencil times @p x from the @p sums of a
      * line. */

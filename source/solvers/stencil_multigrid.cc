@@ -42,7 +42,7 @@ namespace dealflux::internal
               place[0] != none)
             coarsest_positions[last.aggregates[row]] =
               levels.back().stencils.coarse_box.position(
-                {{place[0] / 2, place[1] / 2, place[2] / 2}});
+                last.lattice.halved(place));
         box_layout = make_layout(
           levels[0].stencils.size(), {}, finest.layout->get_mpi_communicator());
       }

@@ -123,7 +123,13 @@ namespace dealflux::internal
     /** What the rounding of the coordinates amounts to on the reference cell.
      */
     double
-    unit_round_off() const;
+    unit_round_off() const
+    {
+      return unit_round_off(jacobian(shape->center));
+    }
+
+    double
+    unit_round_off(const dealii::Tensor<2, dim> &jacobian_at_center) const;
 
     /**
      * The part of the way from a face to the centre after which a coefficient
@@ -133,7 +139,13 @@ namespace dealflux::internal
     double
     inner_fraction() const
     {
-      return std::clamp(8 * unit_round_off(), 1e-6, 0.5);
+      return inner_fraction(jacobian(shape->center));
+    }
+
+    double
+    inner_fraction(const dealii::Tensor<2, dim> &jacobian_at_center) const
+    {
+      return std::clamp(8 * unit_round_off(jacobian_at_center), 1e-6, 0.5);
     }
 
     dealii::Point<dim>
