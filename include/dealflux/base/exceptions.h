@@ -20,7 +20,10 @@ namespace dealflux
     using std::runtime_error::runtime_error;
   };
 
-  /** The linear solver did not reach its tolerances. There is no result. */
+  /**
+   * The linear solver did not reach its tolerances, or could not factorise the
+   * matrix. There is no result.
+   */
   class ExcNotSolved : public std::runtime_error
   {
   public:

@@ -13,9 +13,10 @@ namespace dealflux
    *   a_E(u,p;v,q) + \langle\lambda, v\cdot n\rangle_{\partial E} = l_E(v,q),
    *   \qquad \sum_E \langle\mu, u\cdot n\rangle_{\partial E} = 0 .
    * @f]
-   * All of a cell is eliminated, and the multipliers are left. They have the
-   * degree of the normal traces, so the result is that of the unreduced system.
-   * LocalElimination says how to use the class.
+   * All DoFs of each cell are eliminated, and the multipliers are the unknowns
+   * of the reduced system. They have the degree of the normal traces, so the
+   * result is that of the unreduced system. LocalElimination says how to use
+   * the class, and which functions are collective.
    *
    * The element is an FESystem of one or more flux elements and any number of
    * discontinuous ones. The flux elements are FE_RaviartThomas,
@@ -24,20 +25,31 @@ namespace dealflux
    * symmetric, and any Mapping will do, since the Piola map keeps the moments
    * of a flux.
    *
-   * At a hanging face each sub-face has multipliers, and the coarse cell sees
-   * their @f$L^2@f$ projection. Constraints for hanging faces are not needed,
-   * and are passed over. Each other constraint on a flux, such as a boundary
-   * value or periodicity, gets a multiplier too.
+   * At a hanging face each sub-face has its own multipliers, and the coarse
+   * cell is coupled to their @f$L^2@f$ projection. Constraints for hanging
+   * faces are not needed, and are ignored. Every other constraint on a flux,
+   * such as a boundary value or periodicity, gets a multiplier too.
    */
   template <int dim>
   class Hybridization : public LocalElimination<dim>
   {
   public:
     /**
-     * Collective. @p constraints are closed, and hold the lines of at least the
-     * locally owned DoFs. Throws ExcBadInput for other elements, for hanging
-     * faces of tetrahedra or anisotropic ones in 3D, and where deal.II's
-     * element is not conforming, as FE_BDM is on hexahedra with turned faces.
+     * Collective. Number the multipliers and find the pattern of the reduced
+     * system.
+     *
+     * @param dof_handler Its DoFs must be distributed, and it must stay alive
+     *   and unchanged while this object is used.
+     * @param constraints They must be closed, and hold the lines of at least
+     *   the locally owned DoFs.
+     * @throws ExcBadInput if
+     * - the DoFs are not distributed, or the constraints are not closed;
+     * - there is no flux element, or an element is neither a flux element nor
+     *   discontinuous;
+     * - the elements of an hp::FECollection differ on their faces;
+     * - in 3D, a hanging face is a triangle or is refined anisotropically;
+     * - deal.II's element is not conforming on this mesh, as happens to FE_BDM
+     *   on hexahedra with faces in non-standard orientation.
      */
     explicit Hybridization(const dealii::DoFHandler<dim> &dof_handler,
                            const dealii::AffineConstraints<double> &

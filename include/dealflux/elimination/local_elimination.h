@@ -22,10 +22,11 @@ namespace dealflux
   }
 
   /**
-   * What Hybridization and VertexElimination share. Both sort the unknowns of
-   * your cell matrices into small blocks @f$y_b@f$ and a rest @f$x@f$,
+   * The base class of Hybridization and VertexElimination. Both sort the
+   * unknowns of your cell matrices into small blocks @f$y_b@f$ and a rest
+   * @f$x@f$,
    * @f[ A_b y_b + B_b x = f_b, \qquad \sum_b C_b y_b + D x = g, @f]
-   * and leave one sparse system for the rest:
+   * and eliminate the blocks. That leaves the sparse *reduced system*
    * @f[
    *   \Big(D - \sum_b C_b A_b^{-1} B_b\Big) x = g - \sum_b C_b A_b^{-1} f_b.
    * @f]
@@ -44,20 +45,22 @@ namespace dealflux
    * system.solve(solution);
    * @endcode
    *
-   * **Rounds.** Add every locally owned cell once, then call solve() or
-   * reduce(). The next add() begins a new round. New matrices reuse the
-   * numbering and the sparsity; right-hand sides alone also reuse the
-   * factorised blocks and the preconditioner. Each round reads the
-   * inhomogeneities of the constraints again. For other constraints or another
-   * mesh, make a new object.
+   * **Rounds.** In one round you add every locally owned cell once, and then
+   * call solve() or reduce(). The next add() begins a new round. A round with
+   * new matrices reuses the numbering and the sparsity; one with right-hand
+   * sides alone also reuses the factorised blocks and the preconditioner. Each
+   * round begins by reading the inhomogeneities of the constraints again, if
+   * that object still exists. For other constraints or another mesh, make a new
+   * object.
    *
-   * **A pressure that is fixed only up to a constant** is noticed. One unknown
-   * is tied down, so that the matrix is regular, and the result is shifted so
-   * that the mean of the reduced unknowns is zero. The data must then balance.
+   * **A pressure that is fixed only up to a constant** is detected. One unknown
+   * is then tied down, so that the matrix is regular, and the result is shifted
+   * so that the mean of the reduced unknowns is zero. The sources and the
+   * boundary fluxes must balance.
    *
-   * All functions but add() and the getters are collective, and throw
-   * ExcBadInput on all ranks. With several ranks, an error in add() is thrown
-   * by the next collective call. MPI need not be started for a serial mesh.
+   * **MPI.** Only the functions marked so are collective, and they throw on all
+   * ranks. MPI need not be started for a serial mesh. A reduced system that is
+   * too large for 32-bit indices is refused with ExcBadInput.
    */
   template <int dim>
   class LocalElimination
@@ -65,25 +68,61 @@ namespace dealflux
   public:
     using Cell = typename dealii::DoFHandler<dim>::active_cell_iterator;
 
+    /**
+     * Take over the state of the argument, which must not be used afterwards.
+     */
     LocalElimination(LocalElimination &&) noexcept;
+
+    /**
+     * Take over the state of the argument, which must not be used afterwards.
+     *
+     * @return This object.
+     */
     LocalElimination &
     operator=(LocalElimination &&) noexcept;
+
     virtual ~LocalElimination();
 
     /**
-     * Takes the place of AffineConstraints::distribute_local_to_global(), and
-     * like that must be called by one thread at a time.
+     * Add the terms of one cell. This takes the place of
+     * AffineConstraints::distribute_local_to_global(), and like that must be
+     * called by one thread at a time.
+     *
+     * An error discards the round. With several ranks it is not thrown here,
+     * but by the next solve() or reduce().
+     *
+     * @param cell A locally owned cell of the DoFHandler.
+     * @param cell_matrix All terms of the cell, those of its faces too, in the
+     *   order of get_dof_indices() and with no constraints applied.
+     * @param cell_rhs The cell's right-hand side, in the same order.
+     * @throws ExcBadInput if
+     * - the cell is not a locally owned one of the DoFHandler, or was already
+     *   added in this round;
+     * - a size is wrong, or an entry is not finite;
+     * - the matrix couples two blocks of a VertexElimination, as it does under
+     *   a Gauss rule;
+     * - the round was begun without matrices;
+     * - the mesh, the DoFs, or more of the constraints than their
+     *   inhomogeneities have changed.
      */
     void
     add(const Cell                       &cell,
         const dealii::FullMatrix<double> &cell_matrix,
         const dealii::Vector<double>     &cell_rhs);
 
-    /** A new right-hand side for the matrices of an earlier round. */
+    /**
+     * Add a new right-hand side of one cell, for the matrices of an earlier
+     * round.
+     *
+     * @param cell,cell_rhs As for the other add().
+     * @throws ExcBadInput if there is no earlier round with matrices, if the
+     *   present round was begun with matrices, or for a wrong cell, a wrong
+     *   vector or a change, as in the other add().
+     */
     void
     add(const Cell &cell, const dealii::Vector<double> &cell_rhs);
 
-    /** Those of SolverOptions, with the tolerance 1e-12. */
+    /** @return The defaults of SolverOptions, but with the tolerance 1e-12. */
     static SolverOptions
     default_options()
     {
@@ -93,11 +132,20 @@ namespace dealflux
     }
 
     /**
-     * Reduce, solve by CG or GMRES with algebraic multigrid, and recover.
-     * @p solution is any of deal.II's vectors, with the locally owned DoFs and
-     * no ghosts. Its constrained entries are set too: do not call
-     * AffineConstraints::distribute(). Returns the number of iterations, or
-     * throws ExcNotSolved.
+     * Collective. End the round, solve the reduced system by CG, or by GMRES if
+     * it is not symmetric, and recover all DoFs. If no cell was added since the
+     * last round ended, that round's system is solved.
+     *
+     * @param[out] solution Any of deal.II's vectors, already sized for the
+     *   locally owned DoFs and without ghosts. Its constrained entries are set
+     *   too: do not call AffineConstraints::distribute().
+     * @param options The preconditioner, the tolerance and so on.
+     *   SolverOptions::mass_balance_tolerance is not used.
+     * @return The number of iterations.
+     * @throws ExcBadInput as reduce() and recover() do, if the tolerance is not
+     *   between 0 and 1, or if this build lacks the chosen preconditioner.
+     * @throws ExcNotSolved if the iteration does not converge, or the reduced
+     *   matrix cannot be factorised.
      */
     template <typename VectorType>
     unsigned int
@@ -112,10 +160,18 @@ namespace dealflux
     }
 
     /**
-     * The reduced system, for a solver of one's own. Both get their sizes and
-     * the pattern here. They may be a SparseMatrix<double> and a
-     * Vector<double>, or the parallel types of Trilinos or PETSc. The vector
-     * may also be a LinearAlgebra::distributed::Vector<double>.
+     * Collective. End the round, and hand out the reduced system for a solver
+     * of your own. Pass its solution to recover().
+     *
+     * @param[out] matrix A SparseMatrix<double>, or the parallel sparse matrix
+     *   of Trilinos or PETSc. It gets its size and its pattern here.
+     * @param[out] rhs A Vector<double>, a
+     *   LinearAlgebra::distributed::Vector<double>, or the parallel vector of
+     *   Trilinos or PETSc. It gets its size here.
+     * @throws ExcBadInput if a locally owned cell was not added, add() met an
+     *   error on one of several ranks, only some ranks added matrices, a block
+     *   is singular, the mesh has changed, or a serial matrix or vector is
+     *   given on several ranks.
      */
     template <typename MatrixType, typename VectorType>
     void
@@ -125,14 +181,27 @@ namespace dealflux
       copy_matrix(matrix);
     }
 
-    /** The reduced right-hand side alone. */
+    /**
+     * Collective. End the round, and hand out the reduced right-hand side
+     * alone.
+     *
+     * @param[out] rhs As for the other reduce().
+     * @throws ExcBadInput as the other reduce() does.
+     */
     template <typename VectorType>
     void
     reduce(VectorType &rhs);
 
     /**
-     * From the solution @p unknowns of the reduced system to @p solution, which
-     * is as for solve().
+     * Collective. Compute all DoFs from the solution of the reduced system.
+     *
+     * @param unknowns That solution, with the layout of the right-hand side
+     *   from reduce().
+     * @param[out] solution As for solve().
+     * @throws ExcBadInput if no round has been ended by reduce() or solve()
+     *   since the last add(), a vector has the wrong layout, the mesh or the
+     *   DoFs have changed, or the pressure is fixed only up to a constant and
+     *   the data do not balance.
      */
     template <typename ReducedVector, typename VectorType>
     void
@@ -147,14 +216,18 @@ namespace dealflux
       write(recover_values(values), solution);
     }
 
-    /** The size of the reduced system. */
+    /** @return The size of the reduced system, over all ranks. */
     dealii::types::global_dof_index
     n_unknowns() const;
 
+    /** @return The rows of the reduced system that this rank owns. */
     const dealii::IndexSet &
     locally_owned_unknowns() const;
 
-    /** What the latest solve() used, such as "CG with ML". */
+    /**
+     * @return The solver and the preconditioner that the latest solve() used,
+     *   such as "CG with ML". It is empty until the first round has ended.
+     */
     std::string
     solver_name() const;
 

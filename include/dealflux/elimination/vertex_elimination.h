@@ -10,26 +10,29 @@
 namespace dealflux
 {
   /**
-   * Eliminates the unknowns that live at vertices. Under QVertex only the DoFs
-   * of FE_BDMVertex at one vertex couple with each other, and with those of a
-   * continuous linear element there. They form the block @f$y_b@f$ of that
-   * vertex, which may be indefinite or nonsymmetric. The other components are
-   * left: for Darcy's law the cell pressures of the multipoint flux method, and
-   * for elasticity the displacements of the multipoint stress method.
-   * LocalElimination says how to use the class.
+   * Eliminates the unknowns that live at vertices. Under QVertex a DoF of
+   * FE_BDMVertex couples only with those at the same vertex, and with those of
+   * a continuous linear element there. Together they form the block @f$y_b@f$
+   * of that vertex, which may be indefinite or nonsymmetric. The other
+   * components remain in the reduced system: for Darcy's law the cell pressures
+   * of the multipoint flux method, and for elasticity the displacements of the
+   * multipoint stress method. LocalElimination says how to use the class, and
+   * which functions are collective.
    *
    * Above degree one the rule is QNodal, and the nodes within each edge, face
-   * and cell form further blocks. All copies of FE_BDMVertex have one degree.
+   * and cell form further blocks. All copies of FE_BDMVertex in the FESystem
+   * must have the same degree @f$k@f$.
    *
-   * At a hanging face each sub-face has multipliers for each copy of
-   * FE_BDMVertex, of one degree less than that, and the coarse cell sees their
-   * projection. On a mesh of triangles they are linear. An eliminated unknown
-   * at a hanging vertex is free. So the blocks stay small, and linear pressures
-   * are exact. Constraints for hanging faces and for DoFPlacement::cell are
-   * needed only for the components that are left, and otherwise passed over.
+   * At a hanging face each sub-face has multipliers of degree @f$k-1@f$ for
+   * each copy of FE_BDMVertex, and the coarse cell is coupled to their
+   * projection. On a mesh of triangles the multipliers are linear. An
+   * eliminated unknown at a hanging vertex is not constrained. In this way the
+   * blocks stay small, and linear pressures are exact. Constraints for hanging
+   * faces and for DoFPlacement::cell are needed only for the components that
+   * remain, and are ignored for the others.
    *
-   * A given value of an eliminated DoF, such as a boundary flux, adds no
-   * unknown. Any other constraint on one, such as periodicity, gets a
+   * Prescribing the value of an eliminated DoF, such as a boundary flux, adds
+   * no unknown. Any other constraint on such a DoF, such as periodicity, gets a
    * multiplier.
    */
   template <int dim>
@@ -37,11 +40,24 @@ namespace dealflux
   {
   public:
     /**
-     * Collective. @p constraints are closed, and hold the lines of the locally
-     * relevant DoFs. By default @p eliminated selects every FE_BDMVertex, and
-     * every element whose DoFs all lie at vertices. Throws ExcBadInput if it
-     * selects another element, or for hanging faces of tetrahedra or
-     * anisotropic ones in 3D.
+     * Collective. Sort the DoFs into blocks and find the pattern of the reduced
+     * system.
+     *
+     * @param dof_handler Its DoFs must be distributed, and it must stay alive
+     *   and unchanged while this object is used.
+     * @param constraints They must be closed, and hold the lines of the locally
+     *   relevant DoFs.
+     * @param eliminated The elements to eliminate, each selected by its first
+     *   component. The default is every FE_BDMVertex, and every element whose
+     *   DoFs all lie at vertices.
+     * @throws ExcBadInput if
+     * - the DoFs are not distributed, or the constraints are not closed;
+     * - the mask has the wrong size, selects no FE_BDMVertex, or selects an
+     *   element that the default does not;
+     * - the copies of FE_BDMVertex differ in degree, or the elements of an
+     *   hp::FECollection differ on their faces;
+     * - a constraint ties an eliminated DoF to one that remains;
+     * - in 3D, a hanging face is a triangle or is refined anisotropically.
      */
     explicit VertexElimination(
       const dealii::DoFHandler<dim>           &dof_handler,

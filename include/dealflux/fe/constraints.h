@@ -16,23 +16,41 @@ namespace dealflux
     /**
      * By QVertex or QNodal. Between quadrilaterals or hexahedra of degree k,
      * the normal fluxes on both sides of a hanging face agree in their
-     * projections to degree k - 1, and are otherwise free. At degree one each
-     * sub-face so carries its share of the coarse face's total flux. Only so
-     * does the rule reproduce pressures of degree k.
+     * projections to degree k - 1, and are otherwise free. At degree one this
+     * means that each sub-face carries its share of the coarse face's total
+     * flux. The rule reproduces pressures of degree k only with these weaker
+     * constraints.
      */
     vertex
   };
 
   /**
-   * Make a space continuous across all interior faces, in the sense of its
-   * element. Faces may be refined anisotropically. By default this treats all
-   * elements of an FESystem, stock ones too. Given @p first_component, it
-   * treats only the element of this library that begins there.
+   * Add the constraints that make a space continuous across all interior faces,
+   * in the sense of its element. Faces may be refined anisotropically. Not
+   * collective: only the ranks that meet an error throw.
    *
-   * At a hanging face a flux element's sub-faces follow the coarse face, by
-   * @p mass_rule. For a scalar element the coarse DoF is the mean of the fine
-   * ones, which keeps linear functions in the space. With DoFPlacement::cell,
-   * the two copies of each DoF are joined too.
+   * At a hanging face, a flux element's DoFs on the sub-faces are constrained
+   * to those on the coarse face. For a scalar element the coarse DoF is
+   * constrained to the mean of the fine ones, which keeps linear functions in
+   * the space. With DoFPlacement::cell, the two copies of each DoF are joined
+   * too.
+   *
+   * @param dof_handler The space to constrain.
+   * @param[in,out] constraints Receives the new lines, and is not closed here.
+   *   DoFs that are already constrained, or that it cannot store, are skipped.
+   * @param first_component Treat only the element of this library that begins
+   *   at this component. By default all elements of an FESystem are treated,
+   *   deal.II's own too.
+   * @param mass_rule The rule for the mass matrix, which decides how fluxes are
+   *   joined at a hanging face.
+   * @throws ExcBadInput if
+   * - there is no element of this library, or none begins at
+   *   @p first_component;
+   * - tetrahedra have a hanging face;
+   * - the flux elements on the two sides of a face that is to be joined differ
+   *   in their numbers of DoFs there;
+   * - a mesh in 3D has hanging faces and anisotropic refinement, and one of
+   *   deal.II's elements with DoFs on faces is to be treated.
    */
   template <int dim>
   void
@@ -43,14 +61,21 @@ namespace dealflux
     const MassRule                     mass_rule       = MassRule::exact);
 
   /**
-   * Takes the place of DoFTools::make_hanging_node_constraints(). It differs
-   * from make_continuity_constraints() for scalar elements only, where it
-   * constrains the fine DoFs, as deal.II's multigrid expects:
+   * Takes the place of DoFTools::make_hanging_node_constraints(). Not
+   * collective: only the ranks that meet an error throw.
+   *
+   * It differs from make_continuity_constraints() with its default arguments
+   * for scalar elements only. There it constrains the fine DoFs, as deal.II's
+   * multigrid expects:
    * @f[ u_{f'} = u_f + g\cdot(x_{f'} - x_f), @f]
-   * with the centroids @f$x@f$ of the sub-face and the face, and the gradient
-   * @f$g@f$ that best fits the DoFs of the coarse cell's adjoining faces. That
-   * keeps linear functions and the mean over @f$f@f$. It needs isotropic
-   * refinement.
+   * with the centroids @f$x@f$ of the sub-face @f$f'@f$ and the face @f$f@f$,
+   * and the gradient @f$g@f$ that best fits the DoFs of the coarse cell's
+   * adjoining faces. That keeps linear functions and the mean over @f$f@f$.
+   *
+   * @param dof_handler The space to constrain.
+   * @param[in,out] constraints As for make_continuity_constraints().
+   * @throws ExcBadInput as make_continuity_constraints() does, or if there is a
+   *   scalar element of this library and a cell is refined anisotropically.
    */
   template <int dim>
   void
@@ -58,14 +83,29 @@ namespace dealflux
                                 dealii::AffineConstraints<double> &constraints);
 
   /**
-   * Join the boundary @p second to the boundary @p first, of which it is a
-   * translate by @p offset, by the rules of make_continuity_constraints(). The
-   * coarse faces must match; their refinement need not, but must be isotropic.
-   * On a distributed mesh, call Triangulation::add_periodicity() first.
+   * Join two boundaries periodically, by the rules of
+   * make_continuity_constraints(). Their coarse faces must match, but their
+   * refinement need not. On a distributed mesh, call
+   * Triangulation::add_periodicity() first. Not collective: only the ranks that
+   * meet an error throw.
    *
-   * It treats all elements of this library in an FESystem, or the one at
-   * @p first_component. Stock elements are left to deal.II's function, which
-   * takes a component mask.
+   * deal.II's own elements in an FESystem are not treated. For them, call
+   * DoFTools::make_periodicity_constraints() with a component mask.
+   *
+   * @param dof_handler The space to constrain.
+   * @param first,second The ids of the two boundaries.
+   * @param offset The translation that takes @p first to @p second.
+   * @param[in,out] constraints As for make_continuity_constraints().
+   * @param first_component Treat only the element that begins at this
+   *   component. By default all elements of this library are treated.
+   * @param mass_rule As for make_continuity_constraints().
+   * @throws ExcBadInput if
+   * - the coarse mesh lacks one of the ids, or the faces do not match;
+   * - a cell on these boundaries is refined anisotropically;
+   * - there is no element of this library, or none begins at
+   *   @p first_component;
+   * - the flux elements on two partner faces differ in their numbers of DoFs
+   *   there.
    */
   template <int dim>
   void

@@ -51,21 +51,40 @@ namespace dealflux
    * coordinates. So interpolation commutes with the divergence.
    *
    * <h3>Limits</h3>
-   * There are no third derivatives. A few functions of deal.II know nothing of
-   * signs; `doc/elements.md` lists them with their replacements.
+   * Asking FEValues for third derivatives throws ExcBadInput. The DoFs of a
+   * face may differ in sign and order from those of the reference cell,
+   * depending on the face's orientation. FEValues accounts for that, but a few
+   * functions of deal.II do not, and either throw ExcBadInput or give wrong
+   * results. `doc/elements.md` lists them with their replacements.
+   *
+   * No member function is collective.
    */
   template <int dim>
   class FE_BDMVertex : public internal::FE_FaceBased<dim>
   {
   public:
-    /** Of degree one. */
+    /**
+     * Make the element of degree one.
+     *
+     * @param reference_cell The simplex or the hypercube of dimension dim.
+     * @param placement Whether neighboring cells share the DoFs of their face.
+     * @throws ExcBadInput for any other reference cell.
+     */
     explicit FE_BDMVertex(const internal::ReferenceCell<dim> &reference_cell =
                             dealii::ReferenceCells::get_hypercube<dim>(),
                           const DoFPlacement placement = DoFPlacement::faces)
       : FE_BDMVertex(1U, reference_cell, placement)
     {}
 
-    /** Throws ExcBadInput for a degree that this kind of cell does not have. */
+    /**
+     * Make the element of a given degree.
+     *
+     * @param degree 1 or 2 on simplices, 1 to 8 on quadrilaterals, and 1 to 5
+     *   on hexahedra.
+     * @param reference_cell The simplex or the hypercube of dimension dim.
+     * @param placement Whether neighboring cells share the DoFs of their face.
+     * @throws ExcBadInput for any other degree or reference cell.
+     */
     explicit FE_BDMVertex(const unsigned int                  degree,
                           const internal::ReferenceCell<dim> &reference_cell =
                             dealii::ReferenceCells::get_hypercube<dim>(),

@@ -10,14 +10,22 @@ namespace dealflux
    * tetrahedra. The space is @f$P_1@f$, and DoF @f$f@f$ is the mean over
    * `cell->face(f)`. Only these means are continuous.
    *
-   * The support points are the centres of the faces. deal.II's constraints at
-   * hanging faces would exclude linear functions, and are refused: use
-   * dealflux::make_hanging_node_constraints().
+   * The support points are the centres of the faces. At a hanging face the
+   * constraints of DoFTools::make_hanging_node_constraints() would exclude
+   * linear functions, so it throws ExcBadInput: use
+   * dealflux::make_hanging_node_constraints(). Asking FEValues for third
+   * derivatives throws ExcBadInput too. `doc/elements.md` lists which functions
+   * of deal.II work with this element.
+   *
+   * No member function is collective.
    */
   template <int dim>
   class FE_CrouzeixRaviart : public internal::FE_FaceBased<dim>
   {
   public:
+    /**
+     * @param placement Whether neighboring cells share the DoFs of their face.
+     */
     explicit FE_CrouzeixRaviart(
       const DoFPlacement placement = DoFPlacement::faces)
       : internal::FE_FaceBased<dim>("FE_CrouzeixRaviart",

@@ -23,13 +23,16 @@ namespace dealflux
     faces,
     /**
      * Each cell has its own copy, and make_continuity_constraints() joins them.
-     * This is the form for an FESystem on tetrahedra in deal.II 9.4, which
-     * writes past a table if any base element has DoFs on triangular faces.
+     * Use this for an FESystem on tetrahedra in deal.II 9.4, which corrupts
+     * memory if any base element has DoFs on triangular faces.
      */
     cell
   };
 
-  /** In place of a first component: every element of an FESystem. */
+  /**
+   * The default `first_component` of the functions that constrain or
+   * interpolate: every element of an FESystem that the function can treat.
+   */
   constexpr unsigned int all_components = dealii::numbers::invalid_unsigned_int;
 
   namespace internal

@@ -17,9 +17,12 @@ namespace dealflux
    * linear functions on any cell. On parallelograms it is the space of
    * dealii::FE_RannacherTurek.
    *
-   * The cell and its faces are those that the mapping gives. The transfer
-   * matrices are exact on parallelograms and parallelepipeds only. For hanging
-   * faces and support points see FE_CrouzeixRaviart.
+   * The cell and its faces are those that the Mapping gives, so they may be
+   * curved. The prolongation and restriction matrices are exact on
+   * parallelograms and parallelepipeds only. For hanging faces, support points
+   * and limits see FE_CrouzeixRaviart.
+   *
+   * No member function is collective.
    */
   template <int dim>
   class FE_RotatedQ1 : public internal::FE_FaceBased<dim>
@@ -27,11 +30,20 @@ namespace dealflux
     using Base = internal::FE_FaceBased<dim>;
 
   public:
+    /**
+     * @param placement Whether neighboring cells share the DoFs of their face.
+     */
     explicit FE_RotatedQ1(const DoFPlacement placement = DoFPlacement::faces);
 
     std::unique_ptr<dealii::FiniteElement<dim>>
     clone() const override;
 
+    /**
+     * Always asks for the quadrature points, since the shape functions are
+     * defined on the real cell.
+     *
+     * @throws ExcBadInput if @p flags ask for third derivatives.
+     */
     dealii::UpdateFlags
     requires_update_flags(const dealii::UpdateFlags flags) const override;
 

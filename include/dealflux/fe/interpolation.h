@@ -13,7 +13,13 @@
 
 namespace dealflux
 {
-  /** The straight-sided mapping for each element of a collection. */
+  /**
+   * Choose straight-sided mappings for a collection of elements. Not
+   * collective.
+   *
+   * @param elements The elements, which may have different reference cells.
+   * @return For each element, the (multi)linear mapping of its reference cell.
+   */
   template <int dim>
   dealii::hp::MappingCollection<dim>
   linear_mappings(const dealii::hp::FECollection<dim> &elements);
@@ -34,16 +40,26 @@ namespace dealflux
   } // namespace internal
 
   /**
-   * The canonical interpolant: on each face, the @f$L^2@f$ projection of the
-   * normal flux (or the mean, for a scalar element), by a rule of degree
-   * 2k + 3. Above degree k = 1, it also keeps the moments within the cell.
-   * Unlike VectorTools::interpolate() it is right for every orientation.
+   * Collective. Compute the canonical interpolant of a function. On each face
+   * it is the @f$L^2@f$ projection of the normal flux, or for a scalar element
+   * the mean. For FE_BDMVertex of degree k > 1, it also keeps the moments
+   * within the cell. The quadrature is exact to degree 2k + 3, with k = 1 for
+   * the other elements. Unlike VectorTools::interpolate(), this is right for
+   * every orientation of faces.
    *
-   * It sets the DoFs of this library's elements and leaves all others. If
-   * @p function has the components of the whole system, these are all such
-   * elements, or the one that begins at @p first_component if that is given.
-   * Otherwise the function's components go to consecutive elements, from
-   * @p first_component or from the first. @p vector has no ghost entries.
+   * @param mappings One mapping for all cells, or one for each element of the
+   *   collection.
+   * @param dof_handler The space to interpolate into.
+   * @param function If it has as many components as the whole system, each
+   *   element takes its own. Otherwise its components go to consecutive
+   *   elements, beginning with the first selected one.
+   * @param[in,out] vector Already sized, and without ghost entries. The DoFs of
+   *   the elements that take the function are set, and all others are kept.
+   * @param first_component Selects the element that begins at this component.
+   *   By default all elements of this library are selected.
+   * @throws ExcBadInput on all ranks if there is no element of this library,
+   *   none begins at @p first_component, or the function's components do not
+   *   fit such elements.
    */
   template <int dim, typename VectorType>
   void
@@ -62,7 +78,14 @@ namespace dealflux
     vector.compress(dealii::VectorOperation::insert);
   }
 
-  /** The same with one mapping. */
+  /**
+   * Collective. Compute the canonical interpolant with a single mapping.
+   *
+   * @param mapping The mapping for all cells.
+   * @param dof_handler,function,vector,first_component As for the other
+   *   interpolate().
+   * @throws ExcBadInput as the other interpolate() does.
+   */
   template <int dim, typename VectorType>
   void
   interpolate(const dealii::Mapping<dim>    &mapping,
@@ -79,10 +102,18 @@ namespace dealflux
   }
 
   /**
-   * Constrain the DoFs on one part of the boundary to the canonical
-   * interpolant of @p function. For a flux element, a function with one
-   * component is the outward normal velocity. Any other function is taken as by
-   * interpolate(). DoFs that are already constrained stay as they are.
+   * Constrain the DoFs on one part of the boundary to the canonical interpolant
+   * of a function. Not collective.
+   *
+   * @param mappings,dof_handler,first_component As for interpolate().
+   * @param boundary_id The part of the boundary. An id that no face has is not
+   *   an error.
+   * @param function If it has one component and the first selected element is a
+   *   flux element, it is that element's outward normal velocity. Any other
+   *   function is taken as by interpolate().
+   * @param[in,out] constraints Receives the new lines, and is not closed here.
+   *   DoFs that are already constrained, or that it cannot store, are skipped.
+   * @throws ExcBadInput in the same cases as interpolate().
    */
   template <int dim>
   void
@@ -94,7 +125,15 @@ namespace dealflux
     dealii::AffineConstraints<double>        &constraints,
     const unsigned int                        first_component = all_components);
 
-  /** The same with one mapping. */
+  /**
+   * Constrain the DoFs on one part of the boundary, with a single mapping. Not
+   * collective.
+   *
+   * @param mapping The mapping for all cells.
+   * @param dof_handler,boundary_id,function,constraints,first_component As for
+   *   the other interpolate_boundary_values().
+   * @throws ExcBadInput in the same cases as interpolate().
+   */
   template <int dim>
   void
   interpolate_boundary_values(

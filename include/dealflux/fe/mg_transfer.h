@@ -41,35 +41,52 @@ namespace dealflux
   } // namespace internal
 
   /**
-   * Takes the place of dealii::MGTransferPrebuilt, which knows nothing of
-   * signs, and adds up what the two sides of a face give to a nonconforming
-   * function.
+   * The transfer between multigrid levels for this library's elements. It takes
+   * the place of dealii::MGTransferPrebuilt, which is wrong for them: that
+   * class ignores the signs of flux DoFs, and for a nonconforming function it
+   * adds up the values from the two sides of a face.
    *
-   * A fine DoF is the mean, over the fine cells that have it, of its node
-   * functional applied to the function on the parent. So flux fields and
-   * linear functions are reproduced. Restriction is the transpose. The element
-   * may be an FESystem that also has stock elements. On adapted meshes use
-   * dealflux::make_hanging_node_constraints(). Of the level constraints, zero
-   * boundary values are supported; periodic and user constraints are refused.
+   * Here a fine DoF is the mean, over the fine cells that have it, of its node
+   * functional applied to the function on the parent. So flux fields and linear
+   * functions are reproduced. Restriction is the transpose. The element may be
+   * an FESystem that also has deal.II's own elements. On adapted meshes use
+   * dealflux::make_hanging_node_constraints().
+   *
+   * Of the functions declared here, only those marked so are collective.
    */
   template <typename VectorType>
   class SignedMGTransfer : public dealii::MGLevelGlobalTransfer<VectorType>
   {
   public:
+    /** Make a transfer without level constraints. */
     SignedMGTransfer() = default;
 
+    /** @param constrained_dofs As for initialize_constraints(). */
     explicit SignedMGTransfer(const dealii::MGConstrainedDoFs &constrained_dofs)
     {
       initialize_constraints(constrained_dofs);
     }
 
+    /**
+     * Set the level constraints. Call this before build().
+     *
+     * @param constrained_dofs It may hold zero boundary values, but no periodic
+     *   or user constraints. This object keeps a pointer to it.
+     */
     void
     initialize_constraints(const dealii::MGConstrainedDoFs &constrained_dofs)
     {
       this->mg_constrained_dofs = &constrained_dofs;
     }
 
-    /** Collective. Call after DoFHandler::distribute_mg_dofs(). */
+    /**
+     * Collective. Compute the transfer matrices between all levels.
+     *
+     * @param dof_handler DoFHandler::distribute_mg_dofs() must have been
+     *   called.
+     * @throws ExcBadInput on all ranks if the mesh has several levels, and the
+     *   level DoFs are missing or a level has periodic or user constraints.
+     */
     template <int dim>
     void
     build(const dealii::DoFHandler<dim> &dof_handler)
@@ -86,6 +103,12 @@ namespace dealflux
       this->fill_and_communicate_copy_indices(dof_handler);
     }
 
+    /**
+     * Collective. As in deal.II, but for one thread at a time, since the object
+     * holds the work vectors.
+     *
+     * @throws std::out_of_range if @p to_level is zero or has not been built.
+     */
     void
     prolongate(const unsigned int to_level,
                VectorType        &dst,
@@ -100,6 +123,12 @@ namespace dealflux
       dst.compress(dealii::VectorOperation::insert);
     }
 
+    /**
+     * Collective. As in deal.II, but for one thread at a time, since the object
+     * holds the work vectors.
+     *
+     * @throws std::out_of_range if @p from_level is zero or has not been built.
+     */
     void
     restrict_and_add(const unsigned int from_level,
                      VectorType        &dst,

@@ -9,7 +9,8 @@
 namespace dealflux
 {
   /**
-   * The rule whose points are the nodes of FE_BDMVertex of a degree @f$k@f$.
+   * The quadrature whose points are the nodes of FE_BDMVertex of degree
+   * @f$k@f$.
    * - At degree one it is QVertex.
    * - On hypercubes it has the @f$(k+1)^d@f$ Gauss-Lobatto points, and is exact
    *   to degree @f$2k-1@f$ in each variable.
@@ -20,6 +21,14 @@ namespace dealflux
   class QNodal : public dealii::Quadrature<dim>
   {
   public:
+    /**
+     * Make the rule for FE_BDMVertex of a given degree. Not collective.
+     *
+     * @param degree 1 or 2 on simplices, 1 to 8 on quadrilaterals, and 1 to 5
+     *   on hexahedra.
+     * @param reference_cell The simplex or the hypercube of dimension dim.
+     * @throws ExcBadInput for any other degree or reference cell.
+     */
     explicit QNodal(const unsigned int                  degree,
                     const internal::ReferenceCell<dim> &reference_cell =
                       dealii::ReferenceCells::get_hypercube<dim>())
@@ -30,7 +39,8 @@ namespace dealflux
   };
 
   /**
-   * The nodes of a cell as FE_BDMVertex and QNodal see them.
+   * Evaluates FE_BDMVertex on a cell at its nodes, the points of QNodal, and
+   * gives the blocks of its mass matrix.
    *
    * At a node only dim shape functions are not zero. So the mass matrix
    * @f$(K^{-1}u,v)_Q@f$ falls into one block per node:
@@ -45,14 +55,25 @@ namespace dealflux
    *     const auto  block = values.mass_block(n, resistance);
    *   }
    * @endcode
+   *
+   * The DoFs, weights, points and blocks are those of the cell of the latest
+   * reinit(). No member function is collective.
    */
   template <int dim>
   class NodalFEValues
   {
   public:
     /**
-     * @p fe is an FE_BDMVertex, or an FESystem in which one begins at
-     * @p first_component. @p extra_flags are for get_fe_values().
+     * Set up an FEValues with the QNodal of the element's degree.
+     *
+     * @param mapping As for FEValues.
+     * @param fe An FE_BDMVertex, or an FESystem that holds one.
+     * @param first_component The component of @p fe at which that element
+     *   begins.
+     * @param extra_flags What get_fe_values() is to compute besides the values,
+     *   the quadrature points and JxW.
+     * @throws ExcBadInput if no FE_BDMVertex begins at @p first_component, or
+     *   if third derivatives are asked for.
      */
     NodalFEValues(
       const dealii::Mapping<dim>       &mapping,
@@ -60,7 +81,15 @@ namespace dealflux
       const unsigned int                first_component = 0,
       const dealii::UpdateFlags         extra_flags = dealii::update_default);
 
-    /** Takes the iterators that FEValues::reinit() takes. */
+    /**
+     * Move to another cell.
+     *
+     * @param cell Any iterator that FEValues::reinit() takes.
+     * @throws ExcBadInput if the cell is a quadrilateral or hexahedron on the
+     *   coarse side of a hanging face, and the element was last given
+     *   conforming constraints or a Hybridization. The nodal rule is not
+     *   consistent with those: use MassRule::vertex or VertexElimination.
+     */
     template <typename CellIterator>
     void
     reinit(const CellIterator &cell)
@@ -69,34 +98,60 @@ namespace dealflux
       find_dofs(cell);
     }
 
+    /**
+     * @return The numbers of the nodes, which are those of the quadrature
+     *   points.
+     */
     dealii::std_cxx20::ranges::iota_view<unsigned int, unsigned int>
     node_indices() const;
 
-    /** The node's DoFs on this cell, as indices into get_dof_indices(). */
+    /**
+     * @param node One of node_indices().
+     * @return The DoFs whose shape functions are not zero at the node, as
+     *   indices into the cell's get_dof_indices().
+     */
     const std::array<unsigned int, dim> &
     dofs(const unsigned int node) const;
 
-    /** The quadrature weight times the Jacobian determinant. */
+    /**
+     * @param node One of node_indices().
+     * @return @f$w_n@f$, the quadrature weight times the Jacobian determinant.
+     */
     double
     weight(const unsigned int node) const;
 
+    /**
+     * @param node One of node_indices().
+     * @return @f$x_n@f$, the node's position on the real cell.
+     */
     const dealii::Point<dim> &
     point(const unsigned int node) const;
 
     /**
-     * A point beside the node where a coefficient has this cell's value. It is
-     * a millionth of the way to the centre, which limits the accuracy: for a
+     * Where to evaluate a coefficient that jumps between cells, so that it has
+     * this cell's value. The shift from the node limits the accuracy, so for a
      * continuous coefficient take point().
+     *
+     * @param node One of node_indices().
+     * @return The point a millionth of the way from the node to the cell's
+     *   centre, or further if that step would be lost to round-off.
      */
     dealii::Point<dim>
     inner_point(const unsigned int node) const;
 
-    /** @f$M^n@f$, with rows and columns in the order of dofs(). */
+    /**
+     * @param node One of node_indices().
+     * @param inverse_permeability @f$K^{-1}@f$ at the node.
+     * @return @f$M^n@f$, with rows and columns in the order of dofs().
+     */
     dealii::Tensor<2, dim>
     mass_block(
       const unsigned int                     node,
       const dealii::SymmetricTensor<2, dim> &inverse_permeability) const;
 
+    /**
+     * @return The underlying FEValues of the whole element, for other terms.
+     */
     const dealii::FEValues<dim> &
     get_fe_values() const;
 

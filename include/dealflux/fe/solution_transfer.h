@@ -10,14 +10,15 @@ namespace dealflux
 {
   /**
    * Carries a DoF vector through refinement and coarsening, for every
-   * orientation of faces, on serial, shared and p4est triangulations. deal.II's
-   * own class applies reference matrices to raw DoFs, which is right only where
-   * all faces have the standard orientation.
+   * orientation of faces, on serial, shared and p4est triangulations. It takes
+   * the place of dealii::SolutionTransfer, which ignores the signs and the
+   * order of a face's DoFs, and so is right only where all faces have the
+   * standard orientation.
    *
    * Refinement reproduces a flux field exactly, and coarsening keeps the flux
-   * through every remaining face. The element may be an FESystem that also has
-   * stock elements, and must be the same on all cells. Apply the new mesh's
-   * constraints afterwards.
+   * through every remaining face. Where a nonconforming function has two values
+   * on a face, the DoF is their mean. The element may be an FESystem that also
+   * has deal.II's own elements. Apply the new mesh's constraints afterwards.
    *
    * @code
    * SignedSolutionTransfer<dim> transfer(triangulation, dof_handler, ghosted);
@@ -30,7 +31,18 @@ namespace dealflux
   class SignedSolutionTransfer
   {
   public:
-    /** Construct once the refinement flags are set. */
+    /**
+     * Collective. Store the values of a vector. Construct the object after the
+     * refinement flags are set, and keep it until interpolate() is done.
+     *
+     * @param triangulation The mesh of @p dof_handler. Its
+     *   prepare_coarsening_and_refinement() is called here.
+     * @param dof_handler This object keeps a reference to it.
+     * @param ghosted_vector The old vector. It must hold all DoFs of the
+     *   locally owned cells, and is not needed afterwards.
+     * @throws ExcBadInput if the DoFHandler has a collection of several
+     *   elements.
+     */
     template <typename VectorType>
     SignedSolutionTransfer(dealii::Triangulation<dim>    &triangulation,
                            const dealii::DoFHandler<dim> &dof_handler,
@@ -43,7 +55,15 @@ namespace dealflux
               });
     }
 
-    /** Call once. @p vector has the new size and no ghost entries. */
+    /**
+     * Collective. Write the stored function on the new mesh. Call this once,
+     * after the refinement and DoFHandler::distribute_dofs() with the same
+     * element.
+     *
+     * @param[out] vector Already sized for the new DoFs, and without ghost
+     *   entries.
+     * @throws dealii::ExceptionBase on a second call.
+     */
     template <typename VectorType>
     void
     interpolate(VectorType &vector)

@@ -16,6 +16,12 @@ namespace dealflux
   class QVertex : public dealii::Quadrature<dim>
   {
   public:
+    /**
+     * Make the rule on a reference cell. Not collective.
+     *
+     * @param reference_cell The simplex or the hypercube of dimension dim.
+     * @throws ExcBadInput for any other reference cell.
+     */
     explicit QVertex(const internal::ReferenceCell<dim> &reference_cell =
                        dealii::ReferenceCells::get_hypercube<dim>())
       : dealii::Quadrature<dim>(QNodal<dim>(1, reference_cell))
@@ -24,13 +30,17 @@ namespace dealflux
 
   /**
    * NodalFEValues for FE_BDMVertex of degree one, whose nodes are the corners
-   * of the cell. Each has one DoF for each face that meets there (Wheeler and
-   * Yotov 2006, section 2.5).
+   * of the cell. Each corner has one DoF for each face that meets there
+   * (Wheeler and Yotov 2006, section 2.5). No member function is collective.
    */
   template <int dim>
   class VertexFEValues : public NodalFEValues<dim>
   {
   public:
+    /**
+     * @param mapping,fe,first_component,extra_flags As for NodalFEValues.
+     * @throws ExcBadInput as NodalFEValues does, or if the degree is not one.
+     */
     VertexFEValues(
       const dealii::Mapping<dim>       &mapping,
       const dealii::FiniteElement<dim> &fe,
@@ -45,6 +55,10 @@ namespace dealflux
                          ", use NodalFEValues.");
     }
 
+    /**
+     * @return node_indices(), which here are the numbers of the cell's
+     *   vertices.
+     */
     dealii::std_cxx20::ranges::iota_view<unsigned int, unsigned int>
     corner_indices() const
     {

@@ -6,9 +6,13 @@
 namespace dealflux
 {
   /**
-   * The place of a cell's unrefined ancestor in the list that the triangulation
-   * was made from. Unlike the coarse cell id, which p4est permutes, it is the
-   * same for every kind of triangulation.
+   * Identify the coarse cell that a cell descends from. Unlike deal.II's coarse
+   * cell id, which p4est permutes, this number is the same for every kind of
+   * triangulation. Not collective.
+   *
+   * @param cell A cell on any level. Call as `coarse_cell_number<dim>(cell)`.
+   * @return The index of its ancestor on level zero in the list of cells that
+   *   the triangulation was made from.
    */
   template <int dim>
   dealii::types::coarse_cell_id

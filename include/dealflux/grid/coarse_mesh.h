@@ -12,15 +12,24 @@ namespace dealflux
   /** The most cells that one rank may read, generate or own. */
   constexpr double max_cells_per_rank = 5e7;
 
-  /** A boundary or a region by name. Parts may overlap, so it has several ids.
+  /**
+   * A named boundary or region of a mesh. Parts may overlap, and a face or cell
+   * has only one id, so a part may consist of several ids.
    */
   struct NamedPart
   {
     std::string name;
-    /** What the file calls it, such as Gmsh's physical tag. */
-    unsigned int              number = 0;
+    /** The part's number in the mesh file, such as Gmsh's physical tag. */
+    unsigned int number = 0;
+    /** The boundary ids or material ids that make up the part. */
     std::vector<unsigned int> ids;
 
+    /**
+     * Write or read the part for Boost.Serialization. The second argument, the
+     * version, is ignored. Not collective.
+     *
+     * @param archive The archive to write to or read from.
+     */
     template <typename Archive>
     void
     serialize(Archive &archive, const unsigned int)
@@ -30,8 +39,8 @@ namespace dealflux
   };
 
   /**
-   * A way for the flow between two cells of a polyhedral CoarseMesh, which have
-   * no other.
+   * A connection through which fluid flows between two cells of a polyhedral
+   * CoarseMesh. In such a mesh, cells are connected by contacts only.
    */
   struct Contact
   {
@@ -39,31 +48,38 @@ namespace dealflux
     {
       /** The two faces are joined as wholes, wherever they lie. */
       whole,
-      /** They lie in one surface, and are joined where they overlap. */
+      /**
+       * The two faces lie in one surface, and are joined where they overlap.
+       */
       overlap,
       /** The cells' centres are joined, and the faces play no part. */
       given
     };
 
+    /** The two cells, as indices into CoarseMesh::cells. */
     std::array<unsigned int, 2> cells{};
     /** The number of the face in each of the cells. */
     std::array<std::uint8_t, 2> faces{};
     Kind                        kind = Kind::whole;
     /**
-     * What the resistance between the two centres is divided by; zero seals.
-     * For Kind::given the transmissibility, a permeability times a length.
+     * The resistance between the two centres is divided by this factor, so zero
+     * seals the contact. For Kind::given it is the transmissibility itself, a
+     * permeability times a length.
      */
     double factor = 1;
   };
 
-  /** In a polyhedral mesh, the boundary id of the faces that have a Contact. */
+  /**
+   * In the triangulation of a polyhedral mesh, the boundary id of the faces
+   * that a Contact joins.
+   */
   constexpr dealii::types::boundary_id contact_boundary_id =
     dealii::numbers::internal_face_boundary_id - 1;
 
   /**
-   * A mesh as plain lists, as the generators and readers return it. It takes a
-   * small part of the memory of a triangulation; make_triangulation() makes
-   * one.
+   * A mesh as plain lists, as the generators and readers return it. It needs
+   * much less memory than a triangulation; make_triangulation() turns it into
+   * one. No member function is collective.
    */
   template <int dim>
   struct CoarseMesh
@@ -71,20 +87,28 @@ namespace dealflux
     struct Cell
     {
       /**
-       * In deal.II's order. A simplex uses the first dim + 1. In a polyhedral
-       * mesh, a prism is a hexahedron with the vertices 3 = 2 and 7 = 6, a
-       * pyramid has 4 = 5 = 6 = 7, and a tetrahedron all of these.
+       * Indices into CoarseMesh::vertices, in deal.II's order. A simplex uses
+       * the first dim + 1. In a polyhedral mesh, a prism is a hexahedron with
+       * the vertices 3 = 2 and 7 = 6, a pyramid has 4 = 5 = 6 = 7, and a
+       * tetrahedron has both kinds of repetition.
        */
       std::array<unsigned int, internal::max_vertices<dim>> vertices{};
-      /** By face; ignored inside the mesh. */
+      /** One for each face. Those of interior faces are ignored. */
       std::array<dealii::types::boundary_id, internal::max_faces<dim>>
                                  boundary_ids{};
       dealii::types::material_id material_id = 0;
-      /** The cell's place in property arrays. */
+      /**
+       * The cell's index in arrays of properties, such as permeabilities. The
+       * parts of a split cell share it.
+       */
       unsigned int origin     = 0;
       bool         is_simplex = false;
     };
 
+    /**
+     * @param cell A cell whose vertex indices refer to this mesh.
+     * @return Its straight-sided geometry. The #bends are not applied.
+     */
     internal::CellGeometry<dim>
     geometry(const Cell &cell) const
     {
@@ -103,7 +127,7 @@ namespace dealflux
     std::vector<NamedPart>          boundaries;
     std::vector<NamedPart>          regions;
 
-    /** The shape of property arrays, x fastest. */
+    /** The extents of the arrays that Cell::origin indexes, x fastest. */
     std::array<unsigned int, 3> array_shape = {{0, 1, 1}};
 
     /** Whether the reference axes of the cells are an Eclipse grid's i, j, k.
@@ -111,52 +135,80 @@ namespace dealflux
     bool is_eclipse_grid = false;
 
     /**
-     * Empty, or for each cell of a mesh of second order: how far each node of
-     * internal::BendBasis lies from the straight cell. See add_curvature().
+     * Empty for a straight-sided mesh. For a mesh of second order it holds,
+     * cell by cell, the displacement of each node of internal::BendBasis from
+     * its place in the straight cell. See add_curvature().
      */
     std::vector<dealii::Tensor<1, dim>> bends = {};
 
     /**
      * In 3D: whether the cells are joined by the contacts, and not by shared
-     * vertices. They may then have collapsed edges, and need not be convex.
-     * What no contact covers of a face is boundary. See `doc/faults.md`.
+     * vertices. They may then have collapsed edges, and need not be convex. Any
+     * part of a face that no contact covers belongs to the boundary. See
+     * `doc/faults.md`.
      */
     bool                 is_polyhedral = false;
     std::vector<Contact> contacts      = {};
   };
 
-  /** The names xmin, xmax, ymin, ... with the ids 0, 1, 2, ... */
+  /**
+   * Name the sides of a box. Not collective.
+   *
+   * @return The parts xmin, xmax, ymin, ... with the ids 0, 1, 2, ...
+   */
   template <int dim>
   std::vector<NamedPart>
   box_sides();
 
   /**
    * Give the boundary faces on the sides of the bounding box the ids and names
-   * of box_sides(), and all others the next id, named "other".
+   * of box_sides(), and all others the id 2 dim, named "other". Not collective.
+   *
+   * @param[in,out] mesh A mesh with at least one cell. Its boundary ids and
+   *   names are replaced.
+   * @throws ExcBadInput if a face belongs to more than two cells.
    */
   template <int dim>
   void
   label_box_sides(CoarseMesh<dim> &mesh);
 
   /**
-   * Split each cell in four. This serves meshes of both triangles and
-   * quadrilaterals, which deal.II cannot refine before version 9.6.
+   * Split each cell in four. This is meant for meshes of both triangles and
+   * quadrilaterals, which deal.II cannot refine before version 9.6. Not
+   * collective.
+   *
+   * @param[in,out] mesh A straight-sided mesh: CoarseMesh::bends are neither
+   *   followed nor updated. Children keep the ids and the origin of their
+   *   parent.
+   * @throws ExcBadInput if the result would have more than #max_cells_per_rank
+   *   cells.
    */
   void
   refine_uniformly(CoarseMesh<2> &mesh);
 
   /**
-   * Make @p mesh polyhedral, with a Contact for each face that two cells share.
-   * Does nothing if it is polyhedral already.
+   * Make a mesh polyhedral, with a Contact for each face that two cells share.
+   * Does nothing if it is polyhedral already. Not collective.
+   *
+   * @param[in,out] mesh Its tetrahedra become hexahedra with repeated vertices,
+   *   and its curvature is dropped.
+   * @throws ExcBadInput if a face belongs to more than two cells.
    */
   void
   make_polyhedral(CoarseMesh<3> &mesh);
 
   /**
-   * Split each cell of a polyhedral mesh in eight, and a pyramid in ten. A
-   * Contact::factor below one keeps the resistance that it adds. Refuses other
-   * meshes, which deal.II refines, and a cell so far from convex that a part of
-   * it would be inverted.
+   * Split each cell of a polyhedral mesh in eight, and a pyramid in ten. The
+   * contacts are split too. A Contact::factor below one is adjusted so that the
+   * resistance that it adds stays the same, and a given transmissibility is
+   * shared among eight contacts. Not collective.
+   *
+   * @param[in,out] mesh A polyhedral mesh. For any other, refine the
+   *   triangulation. Children keep the ids and the origin of their parent.
+   * @throws ExcBadInput if the mesh is not polyhedral, make_triangulation()
+   *   would refuse its cells or contacts, eight times its number of cells
+   *   exceeds #max_cells_per_rank, or a cell is so far from convex that a part
+   *   of it would be inverted.
    */
   void
   refine_uniformly(CoarseMesh<3> &mesh);

@@ -7,12 +7,18 @@ namespace dealflux
 {
   /**
    * Collective. Give each curved cell of a mesh of second order its own
-   * manifold, so that refinement and every Mapping keep its quadratic shape. It
-   * does nothing for a straight mesh.
+   * manifold, so that refinement and every Mapping keep its quadratic shape. If
+   * cell i is curved, it gets the manifold id i. Does nothing for a
+   * straight-sided mesh.
    *
-   * @p mesh is read on the first rank. @p triangulation is the result of
-   * make_triangulation() for it with MeshUse::refinable, before any refinement.
-   * Cell i gets the manifold id i.
+   * @param mesh It is read on the first rank only.
+   * @param[in,out] triangulation The result of make_triangulation() for @p mesh
+   *   with MeshUse::refinable, before any refinement.
+   * @throws ExcBadInput on all ranks if the mesh is curved and
+   * - it has both triangles and quadrilaterals;
+   * - the triangulation is refined, is fully distributed, or has another number
+   *   of cells; or
+   * - a cell is curved so much that it folds.
    */
   template <int dim>
   void

@@ -9,21 +9,44 @@
 
 namespace dealflux
 {
+  /** What a triangulation is needed for, which decides its class. */
   enum class MeshUse
   {
-    /** It may be refined: p4est for hypercubes, else a shared triangulation. */
+    /**
+     * It may be refined. A mesh of hypercubes gets a p4est triangulation. One
+     * with simplices gets a shared triangulation, or a serial one on one rank.
+     */
     refinable,
-    /** It stays as it is: each rank gets its own cells and their neighbors
-       only. */
+    /**
+     * It will not be refined. Each rank gets only its own cells and their
+     * neighbors, in a fully distributed triangulation, or a serial one on one
+     * rank.
+     */
     fixed
   };
 
   /**
-   * Collective. The triangulation that suits a mesh and its use. @p mesh is
-   * read on the first rank only. Its cell i gets the coarse_cell_number() i.
+   * Collective. Make the kind of triangulation that suits a mesh and its use.
+   * Its cells are straight-sided; see add_curvature().
    *
-   * That of a polyhedral mesh carries the contacts, and its cells share no
-   * vertices. It can be neither refined nor copied: see refine_uniformly().
+   * The triangulation of a polyhedral mesh carries the contacts, and its cells
+   * share no vertices. It can be neither refined nor copied. Call
+   * refine_uniformly() on the mesh instead.
+   *
+   * @param mesh It is read on the first rank only.
+   * @param communicator The ranks that share the triangulation.
+   * @param use Whether it may be refined. A polyhedral mesh is always treated
+   *   as MeshUse::fixed.
+   * @return The triangulation, in which cell i of the mesh has the
+   *   coarse_cell_number() i.
+   * @throws ExcBadInput on all ranks if
+   * - the mesh has no cells, or a cell is flat or inverted;
+   * - the mesh is not polyhedral, and has contacts or a cell that is not
+   *   convex;
+   * - the mesh is polyhedral, and is in 2D or has a cell with `is_simplex` set;
+   * - a contact does not name two different cells and valid faces, or its
+   *   factor is negative or not finite;
+   * - a face that is joined as a whole has a second contact.
    */
   template <int dim>
   std::unique_ptr<dealii::Triangulation<dim>>
@@ -32,21 +55,33 @@ namespace dealflux
                      const MeshUse          use = MeshUse::refinable);
 
   /**
-   * Values for the coarse cells that a rank has, and through them for their
-   * descendants.
+   * Distributes values that are given for each coarse cell on the first rank,
+   * so that every rank can look them up for its cells. A refined cell has the
+   * values of its coarse ancestor. Only the constructor is collective.
    */
   template <int dim>
   class CoarseCellValues
   {
   public:
     /**
-     * Collective. On the first rank, @p values has @p stride entries for each
-     * coarse_cell_number().
+     * Collective. Send each rank the values of the coarse cells that it has.
+     *
+     * @param triangulation The mesh, which may be refined before or afterwards.
+     * @param values The values, cell by cell in the order of
+     *   coarse_cell_number(). They are read on the first rank only.
+     * @param stride The number of values per cell, the same on all ranks.
+     * @throws ExcBadInput on all ranks if @p values does not have @p stride
+     *   entries for each coarse cell.
      */
     CoarseCellValues(const dealii::Triangulation<dim> &triangulation,
                      const std::vector<double>        &values,
                      const unsigned int                stride);
 
+    /**
+     * @param cell A cell of the triangulation, on any level.
+     * @return A pointer to the `stride` values of its coarse ancestor, valid as
+     *   long as this object.
+     */
     const double *
     operator()(typename dealii::Triangulation<dim>::cell_iterator cell) const
     {

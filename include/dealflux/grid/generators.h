@@ -5,8 +5,10 @@
 
 namespace dealflux
 {
+  /** The cells with which make_box() fills a box. */
   enum class CellType
   {
+    /** Quadrilaterals or hexahedra. */
     hypercube,
     /**
      * Each box cell as two triangles, cut from upper left to lower right, or as
@@ -17,27 +19,49 @@ namespace dealflux
     mixed
   };
 
-  /** A box from the origin, with the boundaries of box_sides(). */
+  /**
+   * Generate a uniform mesh of a box that has one corner at the origin. Not
+   * collective.
+   *
+   * @param counts The number of box cells along each axis.
+   * @param size The corner opposite the origin.
+   * @param type Whether the box cells are split into simplices.
+   * @return The mesh, with the boundaries of box_sides(). Each cell's `origin`
+   *   is the number of its box cell, x fastest.
+   * @throws ExcBadInput if a count is zero, a size is not positive and finite,
+   *   the type is CellType::mixed in 3D, or there would be more than
+   *   #max_cells_per_rank cells.
+   */
   template <int dim>
   CoarseMesh<dim>
   make_box(const std::array<unsigned int, dim> &counts,
            const dealii::Point<dim>            &size,
            const CellType                       type = CellType::hypercube);
 
-  /** The unit square or cube with @p n cells along each side. */
+  /**
+   * Generate a uniform mesh of the unit square or cube. Not collective.
+   *
+   * @param n The number of box cells along each axis.
+   * @param type Whether the box cells are split into simplices.
+   * @return The mesh, as from make_box().
+   * @throws ExcBadInput as make_box() does.
+   */
   template <int dim>
   CoarseMesh<dim>
   make_unit_box(const unsigned int n,
                 const CellType     type = CellType::hypercube);
 
-  /** The mesh families of the literature, as changes to a box of spacing h. */
+  /**
+   * The mesh families of the literature, as changes to a unit box of spacing h.
+   * For another box they are scaled with it along each axis.
+   */
   enum class Distortion
   {
     none,
     /**
-     * Each interior vertex moves at random within a ball of radius amplitude *
-     * h. Refining this gives h^2-parallelograms; making it anew on each level
-     * does not.
+     * Each interior vertex moves at random within a ball of radius amplitude
+     * times h. Refining such a mesh gives h^2-parallelograms (see MeshQuality);
+     * distorting a finer box on each level does not.
      */
     rough,
     /**
@@ -53,7 +77,16 @@ namespace dealflux
     kinked
   };
 
-  /** @p box comes from make_box(). A seed gives the same mesh on any platform.
+  /**
+   * Move the vertices of a box. Not collective.
+   *
+   * @param[in,out] box A mesh as make_box() returned it, not yet refined or
+   *   distorted.
+   * @param distortion The family of meshes.
+   * @param amplitude The strength, as defined in Distortion. It is not checked
+   *   here, but make_triangulation() refuses cells that are no longer convex.
+   * @param seed For the random moves. A seed gives the same mesh on any
+   *   platform.
    */
   template <int dim>
   void

@@ -12,33 +12,49 @@ namespace dealflux
    * How far the cells of a mesh are from parallelograms.
    *
    * A cell's defect is the largest @f$|J_c^{-1}(r_0-r_1-r_2+r_3)|@f$ over its
-   * quadrilaterals (itself in 2D, its faces in 3D), with the Jacobian at the
+   * quadrilaterals (itself in 2D, its faces in 3D), with their vertices
+   * @f$r_i@f$ in deal.II's order and the Jacobian @f$J_c@f$ at the cell's
    * centre. It is zero on simplices and parallelepipeds, does not change under
    * affine maps, and halves with each refinement. A family of meshes is one of
    * @f$h^2@f$-parallelograms if the defect is @f$O(h)@f$.
    */
   struct MeshQuality
   {
-    /** The root mean square over the cells, and the maximum. */
-    double defect     = 0;
+    /** The root mean square of the cells' defects. */
+    double defect = 0;
+    /** The largest defect of any cell. */
     double max_defect = 0;
 
     /**
-     * Whether the defect is too large to be @f$O(h)@f$: above
-     * @f$4N^{-1/d}@f$ for @f$N@f$ cells, with that limit held within
-     * [0.01, 0.1]. A defect that comes from a refined cell's manifold, as in an
-     * annulus, does not count.
+     * Whether #defect is too large to be @f$O(h)@f$: above @f$4N^{-1/d}@f$ for
+     * @f$N@f$ cells, with that limit clamped to [0.01, 0.1]. A defect that
+     * comes from a refined cell's manifold, as in an annulus, does not count
+     * here.
      */
     bool is_rough = false;
 
     /** Whether there are both simplices and hypercubes. */
     bool is_mixed = false;
 
-    /** See CoarseMesh::is_polyhedral. Prisms and pyramids have no defect. */
+    /**
+     * See CoarseMesh::is_polyhedral. Prisms and pyramids count with the defect
+     * zero.
+     */
     bool is_polyhedral = false;
   };
 
-  /** Collective. */
+  /**
+   * Collective. Measure how far the active cells are from parallelograms.
+   *
+   * @param triangulation A serial or parallel triangulation.
+   * @return The measures of the whole mesh, the same on all ranks.
+   * @throws ExcBadInput on all ranks if
+   * - MPI has not been started, or there are no cells;
+   * - a cell is one of deal.II's wedges or pyramids, is flat, or, in a mesh
+   *   that is not polyhedral, is not convex or overlaps its neighbor;
+   * - in 3D, a hanging face is a triangle or is refined anisotropically;
+   * - the triangulation of a polyhedral mesh has been refined or copied.
+   */
   template <int dim>
   MeshQuality
   measure_quality(const dealii::Triangulation<dim> &triangulation);
