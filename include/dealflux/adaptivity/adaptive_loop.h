@@ -7,22 +7,31 @@
 
 namespace dealflux
 {
+  /** Why an AdaptiveLoop ended. */
   enum class StopReason
   {
+    /** The estimate meets AdaptiveLoop::tolerance. */
     tolerance,
+    /** AdaptiveLoop::max_cycles meshes have been solved on. */
     cycles,
-    /** Splitting the marked cells would exceed the budget. */
+    /** Splitting the marked cells would exceed AdaptiveLoop::max_cells. */
     cell_budget,
     /** A marked cell is on the deepest level that p4est has. */
     deepest_level,
+    /** The marker set no flag that can be carried out. */
     nothing_marked
   };
 
-  /** "tolerance", "cell budget", ... */
+  /**
+   * Not collective.
+   *
+   * @param reason Any reason.
+   * @return Its name in words: "tolerance", "cell budget", ...
+   */
   std::string
   to_string(const StopReason reason);
 
-  /** One mesh of an AdaptiveLoop. */
+  /** The results on one mesh of an AdaptiveLoop. Cycles count from zero. */
   template <int dim>
   struct Cycle
   {
@@ -30,60 +39,94 @@ namespace dealflux
     Solution<dim> solution;
     ErrorEstimate estimate;
     MeshQuality   quality;
-    /** Set in the last cycle. */
+    /** Set in the last cycle only. */
     std::optional<StopReason> stop_reason;
-    /** If the loop has a goal. */
+    /** Set if the loop has a goal. */
     std::optional<GoalEstimate> goal = std::nullopt;
     /** The wall time of the estimates, on the slowest rank. */
     double estimate_seconds = 0;
   };
 
   /**
-   * Solve, estimate, mark, refine and coarsen, repartition; and again.
+   * Repeats the cycle of solving, estimating, marking, refining and coarsening,
+   * and repartitioning.
    *
    * Quadrilaterals and hexahedra may be on a serial, shared or p4est
    * triangulation. Triangles may be on the first two, and are never coarsened.
+   * The two sides of a periodic pair are refined alike, and never coarsened.
+   *
    * Coefficients follow the mesh if they are functions, or given by material or
-   * by coarse cell. For data by active cell, see attach(). Once
-   * Method::automatic has left multipoint for a rough mesh, it keeps its
-   * choice. The two sides of a periodic pair are refined alike, and never
-   * coarsened. */
+   * by coarse cell. For data by active cell, see attach(). Only run() is
+   * collective.
+   */
   template <int dim>
   class AdaptiveLoop
   {
   public:
+    /**
+     * Set up a loop. Adjust its public members, then call run().
+     *
+     * @param triangulation The first mesh, which run() refines in place. It
+     *   must outlive the loop.
+     * @param method The discretisation. Once Method::automatic has chosen
+     *   another method than multipoint, that is kept for the rest of the run.
+     * @param options The settings of each DarcySolver.
+     */
     explicit AdaptiveLoop(dealii::Triangulation<dim> &triangulation,
                           const Method method  = Method::automatic,
                           Options      options = Options());
 
     /**
-     * Keep @p values, one for each active_cell_index(), in step with the mesh.
-     * Children get their parent's value, and a parent the volume mean of
-     * theirs.
+     * Have run() carry an array of cell data to each new mesh. Children get
+     * their parent's value, and a parent gets the volume mean of its children.
+     * All ranks must attach their arrays in the same order.
+     *
+     * @param values One value for each active_cell_index(). It is resized and
+     *   overwritten in place, so it must stay alive while the loop runs.
      */
     void
     attach(std::vector<double> &values);
 
-    /** Collective. The triangulation is left as it was in the last cycle. */
+    /**
+     * Collective. Run cycles until there is a StopReason.
+     *
+     * @param problem The data, which must be valid on every mesh.
+     * @return The last cycle. The triangulation is left as that cycle's mesh,
+     *   so its solution is valid.
+     * @throws ExcBadInput if @p max_cycles is zero or @p tolerance negative; if
+     *   more than one cycle is allowed on a mesh that cannot be adapted (fully
+     *   distributed, of tetrahedra, or mixed before deal.II 9.6); if the marker
+     *   asks for anisotropic refinement; if an attached array has the wrong
+     *   size; and as DarcySolver, estimate_error() and estimate_goal() do.
+     * @throws ExcNotSolved if a solve fails, be it for the flow or an estimate.
+     */
     Cycle<dim>
     run(const Problem<dim> &problem);
 
     /** The most meshes to solve on. */
     unsigned int max_cycles = 10;
 
-    /** For ErrorEstimate::bound relative to ErrorEstimate::flux_norm, or for
-     * the error of the goal relative to its value. */
+    /**
+     * The loop stops once ErrorEstimate::bound is at most this fraction of
+     * ErrorEstimate::flux_norm. With a goal, it compares GoalEstimate::error
+     * with GoalEstimate::value instead.
+     */
     double tolerance = 0;
 
-    /** Keeping neighbors within one level of each other may add a few more. */
+    /**
+     * The loop stops if splitting the marked cells would give more cells than
+     * this. Keeping neighbors within one level of each other may add a few
+     * more.
+     */
     dealii::types::global_cell_index max_cells = 10000000;
 
-    /** With one, the marker gets the indicators of estimate_goal(). */
+    /** If set, the marker gets the indicators of estimate_goal(). */
     std::optional<Goal> goal;
 
     /** If not null, it is handed to each DarcySolver. */
     std::shared_ptr<const dealii::Mapping<dim>> mapping;
 
+    /** As for estimate_error(). */
     unsigned int potential_degree = 2;
     Marker<dim>  marker           = bulk_marker<dim>();
 

@@ -5,6 +5,7 @@
 
 namespace dealflux
 {
+  /** The result of estimate_error(). */
   struct ErrorEstimate
   {
     /** An upper bound on Norm::energy of the error of
@@ -12,19 +13,27 @@ namespace dealflux
      * cells of Solution::velocity(). */
     double bound = 0;
 
-    /** That norm of the computed flux itself. */
+    /** The energy norm of the computed flux itself. */
     double flux_norm = 0;
 
     /**
-     * False with wells, point sources or a given pressure that jumps, whose
-     * exact flux has no finite energy, with a low-order SourceRule, and at
-     * degree one on hexahedra with warped faces. The indicators still serve for
-     * marking. True does not vouch for the assumptions that cannot be checked
-     * or proved: see `doc/adaptivity.md`.
+     * Whether @p bound is a proven bound. It is false
+     * - with wells, point sources or a given pressure that jumps, since the
+     *   exact flux then has no finite energy;
+     * - with a low-order SourceRule, if the source or the absorption varies
+     *   within cells;
+     * - at degree one on hexahedra with warped faces.
+     *
+     * The indicators then still serve for marking. Even if it is true, the
+     * bound rests on assumptions that cannot be checked or proved: see
+     * `doc/adaptivity.md`.
      */
     bool is_guaranteed = true;
 
-    /** By active_cell_index(); zero on the cells of other ranks. */
+    /**
+     * Each cell's indicator, by active_cell_index(). It is zero on the cells of
+     * other ranks.
+     */
     dealii::Vector<double> indicators;
   };
 
@@ -32,8 +41,7 @@ namespace dealflux
    * Collective. An estimator of Prager and Synge's kind, for any Method. With
    * the RT0 field @f$u_h@f$ of the face fluxes, which is
    * Solution::lowest_order_velocity() and not Solution::velocity(), and a
-   * conforming potential
-   * @f$s@f$ of the given degree,
+   * conforming potential @f$s@f$,
    * @f[
    *   \|K^{-1/2}(u-u_h)\|^2 \le \sum_E \|K^{-1/2}(u_h+K\nabla s)\|_E^2
    *   + \left(\frac{h_E}{\pi}\|f-\nabla\cdot u_h-as\|_E\right)^2 + \dots
@@ -44,9 +52,20 @@ namespace dealflux
    * `doc/adaptivity.md` has the terms for absorption and for boundary data, and
    * the assumptions.
    *
-   * Finding @f$s@f$ takes one more sparse solve. For a solution of degree
-   * @f$k@f$ it has the degree @f$k-1+@f$ @p potential_degree, on simplices 2 at
-   * most. With 1 it is cheaper and the bound is less sharp.
+   * Finding @f$s@f$ takes one more sparse solve, or on large meshes of degree
+   * one usually only some steps of CG. For a solution of degree @f$k@f$,
+   * @f$s@f$ has the degree @f$k-1+@f$ @p potential_degree, on simplices 2 at
+   * most.
+   *
+   * @param solution A steady flow.
+   * @param potential_degree 1 or 2. With 1 the estimate is cheaper and the
+   *   bound is less sharp.
+   * @return The bound, which is the same on all ranks, and the indicators.
+   * @throws ExcBadInput for the solution of a time step, on a polyhedral mesh
+   *   or with face resistances; if @p potential_degree is not 1 or 2; if the
+   *   data are not finite; or if the triangulation, or a field of the problem
+   *   that varies within cells, has changed since the solve.
+   * @throws ExcNotSolved if the solve for the potential fails.
    */
   template <int dim>
   ErrorEstimate
@@ -54,9 +73,22 @@ namespace dealflux
                  const unsigned int   potential_degree = 2);
 
   /**
-   * The same. The data are those that @p solution was computed from, whatever
-   * @p problem has become. It only stands in for fields that vary within cells
-   * and refer to objects that are gone.
+   * Collective. The same, for a solution whose own fields may no longer be
+   * usable.
+   *
+   * A solution stores the values of fields that are constant on cells. Of one
+   * that varies within cells it has only a copy of the Field, which may refer
+   * to objects that are gone. This overload takes each such field from
+   * @p problem if it gives the values that were solved with, and otherwise from
+   * the solution. So the estimate is always for the data of the solve.
+   *
+   * @param solution A steady flow.
+   * @param problem Supplies the fields that vary within cells.
+   * @param potential_degree 1 or 2, as for the other overload.
+   * @return The bound, which is the same on all ranks, and the indicators.
+   * @throws ExcBadInput as the other overload does, but for a changed field
+   *   only if @p problem cannot replace it.
+   * @throws ExcNotSolved if the solve for the potential fails.
    */
   template <int dim>
   ErrorEstimate

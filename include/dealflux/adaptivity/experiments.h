@@ -17,26 +17,37 @@ namespace dealflux
   };
 
   /**
-   * @f$(-1,1)^2@f$ without its lower right quarter, with @f$K=1@f$ and
-   * @f$p = r^{2/3}\sin(2\theta/3)@f$.
+   * The L-shaped domain: @f$(-1,1)^2@f$ without its lower right quarter, with
+   * @f$K=1@f$ and @f$p = r^{2/3}\sin(2\theta/3)@f$. Not collective.
+   *
+   * @param type The kind of cells.
+   * @return The mesh, the problem and the exact solution.
    */
   Experiment<2>
   l_shape(const CellType type = CellType::hypercube);
 
   /**
-   * Kellogg's problem on @f$(-1,1)^2@f$: @f$K@f$ is @p contrast in the first
-   * and third quadrants and 1 in the others, and @f$p@f$ grows like
+   * Kellogg's problem on @f$(-1,1)^2@f$, where @f$p@f$ grows like
    * @f$r^\gamma@f$ with
    * @f$\gamma=\frac4\pi\arctan(\mathrm{contrast}^{-1/2})@f$. That is 0.535 for
-   * the contrast 5, and 0.127 for 100.
+   * the contrast 5, and 0.127 for 100. Not collective.
+   *
+   * @param contrast @f$K@f$ in the first and third quadrants. In the others it
+   *   is 1.
+   * @param type The kind of cells.
+   * @return The mesh, the problem and the exact solution.
+   * @throws ExcBadInput if @p contrast is below 1 or not finite.
    */
   Experiment<2>
   checkerboard(const double   contrast,
                const CellType type = CellType::hypercube);
 
   /**
-   * @f$(-1,1)^3@f$ without its first octant, with @f$K=1@f$, @f$f=1@f$ and zero
-   * pressure on the boundary. No formula for the solution is known.
+   * Fichera's corner: @f$(-1,1)^3@f$ without its first octant, with @f$K=1@f$,
+   * @f$f=1@f$ and zero pressure on the boundary. Not collective.
+   *
+   * @return A mesh of hexahedra and the problem. Experiment::exact is empty,
+   *   since no formula for the solution is known.
    */
   Experiment<3>
   fichera_corner();

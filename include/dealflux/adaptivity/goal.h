@@ -8,18 +8,27 @@
 
 namespace dealflux
 {
-  /** The one number that a mesh is refined for. */
+  /**
+   * The quantity of interest that a mesh is refined for. It is checked by
+   * estimate_goal(). No member function is collective.
+   */
   struct Goal
   {
-    /** The total outflow through boundaries with a pressure or Robin condition,
-     * or through one side of a periodic pair. */
+    /**
+     * @param ids Boundaries with a pressure or Robin condition, or one side of
+     *   a periodic pair.
+     * @return The goal of the total outflow through them.
+     */
     static Goal
     boundary(const std::set<dealii::types::boundary_id> &ids)
     {
       return {ids, std::nullopt};
     }
 
-    /** The rate of a well that has a given pressure. */
+    /**
+     * @param name The name of a well that has a given pressure.
+     * @return The goal of that well's rate.
+     */
     static Goal
     well(const std::string &name)
     {
@@ -30,35 +39,53 @@ namespace dealflux
     std::optional<std::string>           well_name;
   };
 
+  /** The result of estimate_goal(). */
   struct GoalEstimate
   {
-    /** As computed. */
+    /** The goal's value in the computed solution. */
     double value = 0;
 
     /** An estimate of the size of its error. It is not a bound. */
     double error = 0;
 
-    /** For a Marker, as ErrorEstimate::indicators. Their squares sum to @p
-     * error. */
+    /**
+     * Indicators for a Marker, laid out as ErrorEstimate::indicators. Their
+     * squares sum to @p error over all ranks.
+     */
     dealii::Vector<double> indicators;
   };
 
   /**
-   * Collective. The *dual* flow @f$w@f$ has a unit pressure at the goal, and no
-   * other data. The goal's error is the product of the errors of both flows,
-   * plus what the method's quadrature misses of the product of the flows:
+   * Collective. Estimate the error of a goal @f$Q@f$ by a dual problem.
+   *
+   * The *dual* flow @f$w@f$ has a unit pressure at the goal, and no other data.
+   * The goal's error is the product of the errors of both flows, plus what the
+   * method's quadrature misses of the product of the flows:
    * @f[
    *   Q - Q_h \approx -(K^{-1}(u-u_h), w-w_h) + (K^{-1}u_h,w_h) -
-   * (K^{-1}u_h,w_h)_Q .
+   *   (K^{-1}u_h,w_h)_Q .
    * @f]
    * The first term is estimated by @f$\sum_E\eta_E\,\eta_E^*@f$, with the
-   * indicators of estimate_error() for both, and the rest is computed. Cells
-   * beside a well do not count, since its index allows for their error.
+   * indicators of estimate_error() for both flows, and the rest is computed.
+   * Cells beside a well do not count, since the well index allows for their
+   * error.
    *
-   * @p solution is of @p solver, and @p estimate of that solution. The dual
-   * problem is left in the solver, as after solve(), and is estimated with a
-   * potential of @p potential_degree. It reuses the matrix, unless there is
-   * gravity or a periodic drop. Throws ExcBadInput for a flow that is given.
+   * The dual solve reuses the matrix, unless there is gravity or a periodic
+   * pressure drop.
+   *
+   * @param solver The solver that computed @p solution. Afterwards it holds the
+   *   dual problem, as after DarcySolver::solve().
+   * @param solution The computed flow.
+   * @param estimate The result of estimate_error() for @p solution.
+   * @param goal The quantity whose error is estimated.
+   * @param potential_degree For estimate_error() on the dual flow: 1 or 2.
+   * @return The goal's value and estimated error, which are the same on all
+   *   ranks, and the indicators.
+   * @throws ExcBadInput if the goal is empty, or names a boundary or well that
+   *   does not exist or whose flow is prescribed (as on a closed boundary); if
+   *   @p solver, @p solution and @p estimate are not for the same mesh; and as
+   *   estimate_error() does.
+   * @throws ExcNotSolved if the solve for the dual flow or its potential fails.
    */
   template <int dim>
   GoalEstimate

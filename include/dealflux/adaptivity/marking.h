@@ -16,19 +16,34 @@ namespace dealflux
   using Marker = std::function<void(dealii::Triangulation<dim> &,
                                     const dealii::Vector<double> &)>;
 
-  // Unlike those of dealii::GridRefinement, these two give the same flags on
-  // any number of ranks: indicators that agree up to the solver's error, as
-  // symmetric problems have them, are marked together.
-
   /**
-   * Refine the fewest cells that hold @p refine of the sum of squares, and
-   * coarsen the most cells that hold no more than @p coarsen of it.
+   * Make a marker that goes by shares of the sum of the squared indicators. Not
+   * collective.
+   *
+   * Unlike the functions of dealii::GridRefinement, it gives the same flags on
+   * any number of ranks: indicators that agree up to the solver's error, as
+   * those of symmetric problems do, are marked together.
+   *
+   * @param refine Refine the fewest cells that hold this share of the sum.
+   * @param coarsen Coarsen the most cells that hold no more than this share.
+   * @return A marker, whose calls are collective.
+   * @throws ExcBadInput unless @p refine is positive, @p coarsen is not
+   *   negative, and their sum is at most 1.
    */
   template <int dim>
   Marker<dim>
   bulk_marker(const double refine = 0.5, const double coarsen = 0);
 
-  /** Refine and coarsen these fractions of all cells. */
+  /**
+   * Make a marker that goes by fractions of the number of cells. It marks equal
+   * indicators together, as bulk_marker() does. Not collective.
+   *
+   * @param refine The fraction to refine, those with the largest indicators.
+   * @param coarsen The fraction to coarsen, those with the smallest.
+   * @return A marker, whose calls are collective.
+   * @throws ExcBadInput unless @p refine is positive, @p coarsen is not
+   *   negative, and their sum is at most 1.
+   */
   template <int dim>
   Marker<dim>
   fixed_fraction_marker(const double refine = 0.3, const double coarsen = 0);

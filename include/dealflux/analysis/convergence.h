@@ -8,43 +8,85 @@
 
 namespace dealflux
 {
-  /** The errors on a sequence of meshes, and their rates. */
+  /**
+   * The errors on a sequence of meshes, and their rates. Only the functions
+   * marked so are collective.
+   */
   template <int dim>
   class ConvergenceStudy
   {
   public:
+    /** The results on one mesh. */
     struct Level
     {
       Statistics statistics;
       Errors     errors;
     };
 
+    /**
+     * Start a study with no levels.
+     *
+     * @param problem The data to solve for on each mesh.
+     * @param exact The solution to compare with.
+     * @param method The discretisation. Once Method::automatic has chosen
+     *   another method than multipoint, that is kept for the later meshes.
+     * @param options The settings of each DarcySolver.
+     */
     ConvergenceStudy(Problem<dim>       problem,
                      ExactSolution<dim> exact,
                      const Method       method,
                      Options            options = Options());
 
-    /** Collective. Solve on the next mesh. */
+    /**
+     * Collective. Solve on a mesh, and record the errors as the next level.
+     *
+     * @param triangulation The mesh. The study keeps no reference to it.
+     * @return The solution on it.
+     * @throws ExcBadInput as DarcySolver and compute_errors() do.
+     * @throws ExcNotSolved as DarcySolver::solve() does.
+     */
     Solution<dim>
     add(const dealii::Triangulation<dim> &triangulation);
 
-    /** Collective. Take a solution as the next level. Its problem may have cell
-     * data for its own mesh. */
+    /**
+     * Collective. Record the errors of a given solution as the next level. This
+     * serves problems whose data are given by cell, and so differ between
+     * meshes.
+     *
+     * @param solution The solution on the next mesh.
+     * @param solved The problem that it was computed from.
+     * @throws ExcBadInput as compute_errors() does.
+     */
     void
     add(const Solution<dim> &solution, const Problem<dim> &solved);
 
     /**
-     * The order in @f$h = N^{-1/d}@f$ for @f$N@f$ cells between @p level and
-     * the one before it. By default, between the last two.
+     * Compute the order of convergence between two successive levels.
+     *
+     * @param norm The norm of the error.
+     * @param level The later of the two, counted from zero. The default is the
+     *   last level.
+     * @return The order in @f$h = N^{-1/d}@f$, for @f$N@f$ cells.
+     * @throws ExcBadInput if @p level is zero, does not exist, or lacks
+     *   @p norm.
+     * @throws std::out_of_range if only the level before it lacks @p norm.
      */
     double
     rate(const Norm   norm,
          unsigned int level = dealii::numbers::invalid_unsigned_int) const;
 
+    /** @return The results, in the order in which they were added. */
     const std::vector<Level> &
     levels() const;
 
-    /** A Markdown table of those of the @p norms that were computed. */
+    /**
+     * Write a Markdown table of the absolute errors and their rates.
+     *
+     * @param out The stream. Every rank that calls this writes the whole table.
+     * @param norms The columns. Those that the first level lacks are left out.
+     * @throws ExcBadInput or std::out_of_range if a later level lacks one of
+     *   the remaining norms.
+     */
     void
     print(std::ostream            &out,
           const std::vector<Norm> &norms = {Norm::pressure,

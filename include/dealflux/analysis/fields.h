@@ -22,34 +22,61 @@ namespace dealflux
     dealii::LinearAlgebra::distributed::Vector<double> values;
   };
 
-  /** Collective. Solution::velocity() in the space of FE_BDMVertex of the
-   * solution's degree. */
+  /**
+   * Collective. Make a finite element function of the velocity.
+   *
+   * @param solution The computed flow.
+   * @return Solution::velocity() in the space of FE_BDMVertex of the solution's
+   *   degree.
+   * @throws ExcBadInput if the mesh is polyhedral, or has changed since the
+   *   solve.
+   */
   template <int dim>
   DoFField<dim>
   velocity_field(const Solution<dim> &solution);
 
-  /** Collective. The pressure, in a discontinuous Lagrange space of one degree
-   * less. */
+  /**
+   * Collective. Make a finite element function of the pressure.
+   *
+   * @param solution The computed flow.
+   * @return The pressure in the discontinuous Lagrange space of one degree less
+   *   than the solution's.
+   * @throws ExcBadInput if the mesh has changed since the solve.
+   */
   template <int dim>
   DoFField<dim>
   pressure_field(const Solution<dim> &solution);
 
-  /** Collective. Solution::lowest_order_velocity() in the space of FE_BDMVertex
-   * of degree one. */
+  /**
+   * Collective. Make a finite element function of the RT0 velocity.
+   *
+   * @param solution The computed flow.
+   * @return Solution::lowest_order_velocity() in the space of FE_BDMVertex of
+   *   degree one.
+   * @throws ExcBadInput if the mesh is polyhedral, or has changed since the
+   *   solve.
+   */
   template <int dim>
   DoFField<dim>
   lowest_order_velocity_field(const Solution<dim> &solution);
 
   /**
-   * Collective. The function whose face means are Solution::face_pressure(),
-   * with FE_CrouzeixRaviart and the given rotated Q1 element. For
+   * Collective. Make a finite element function of the face pressures. For
    * Method::mixed_fv it is the method's own pressure.
+   *
+   * @param solution The computed flow.
+   * @param rotated_q1 The element on hypercubes. Simplices have
+   *   FE_CrouzeixRaviart.
+   * @return The function whose face means are Solution::face_pressure().
+   * @throws ExcBadInput if the mesh is polyhedral or has changed since the
+   *   solve, or for RotatedQ1::parametric in 3D or on a mixed mesh.
    */
   template <int dim>
   DoFField<dim>
   nonconforming_pressure(const Solution<dim> &solution,
                          const RotatedQ1 rotated_q1 = RotatedQ1::nonparametric);
 
+  /** The flow at one point. */
   template <int dim>
   struct ProbeValues
   {
@@ -58,15 +85,33 @@ namespace dealflux
   };
 
   /**
-   * Collective. The velocity at @p x, and the cell's pressure carried to @p x
-   * by Darcy's law, or above degree one the polynomial's value. Between cells
-   * it is the mean of them. Refuses a point in no active cell.
+   * Collective. Evaluate the flow at a point. At degree one, the pressure is
+   * extrapolated from the cell's centre by Darcy's law; above it, it is the
+   * polynomial's value. If the point lies between cells, their values are
+   * averaged.
+   *
+   * @param solution The computed flow.
+   * @param x A point in real coordinates, the same on all ranks.
+   * @return The pressure and the velocity, on all ranks.
+   * @throws ExcBadInput if @p x lies in no active cell, or the mesh has changed
+   *   since the solve.
    */
   template <int dim>
   ProbeValues<dim>
   probe(const Solution<dim> &solution, const dealii::Point<dim> &x);
 
-  /** The same. The data are those of the solution, whatever @p problem is now.
+  /**
+   * Collective. The same, with the permeability for the extrapolation evaluated
+   * at the cell's centre. The other overload takes the mean of the values that
+   * the solver sampled in the cell.
+   *
+   * @param solution The computed flow.
+   * @param problem Supplies the permeability. It is ignored in a cell where it
+   *   no longer gives the values that were solved with.
+   * @param x A point in real coordinates, the same on all ranks.
+   * @return The pressure and the velocity, on all ranks.
+   * @throws ExcBadInput if @p x lies in no active cell, or the mesh has changed
+   *   since the solve.
    */
   template <int dim>
   ProbeValues<dim>

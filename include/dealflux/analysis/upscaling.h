@@ -17,6 +17,7 @@ namespace dealflux
     periodic
   };
 
+  /** The result of upscale(). */
   template <int dim>
   struct EffectivePermeability
   {
@@ -28,16 +29,18 @@ namespace dealflux
     dealii::Tensor<2, dim> tensor;
 
     /**
-     * Under no-flow sides, bounds on the diagonal that the continuous problem
-     * has:
-     * @f$Q_h^2/\|K^{-1/2}u_h\|^2 \le Q \le \|K^{1/2}\nabla s\|^2@f$ for the
-     * total flow @f$Q@f$ at a unit pressure drop, the conservative flux
-     * @f$u_h@f$, and a conforming potential @f$s@f$. They need not enclose @p
-     * tensor, which is an approximation.
+     * Bounds on the diagonal of the continuous problem's tensor. They follow
+     * from @f$Q_h^2/\|K^{-1/2}u_h\|^2 \le Q \le \|K^{1/2}\nabla s\|^2@f$ for
+     * the total flow @f$Q@f$ at a unit pressure drop, the conservative flux
+     * @f$u_h@f$, and a conforming potential @f$s@f$. They need not enclose
+     * @p tensor, which is an approximation.
+     *
+     * They are set only under no-flow sides and UpscalingOptions::with_bounds.
+     * On a polyhedral mesh there is a warning instead.
      */
     std::optional<dealii::Tensor<1, dim>> lower_bound, upper_bound;
 
-    /** Of the solve along each axis. */
+    /** The figures of the solve along each axis. */
     std::array<Statistics, dim> statistics;
   };
 
@@ -46,18 +49,35 @@ namespace dealflux
   {
     SideConditions sides = SideConditions::no_flow;
 
+    /** Whether to compute the bounds, which exist under no-flow sides only. */
     bool with_bounds = true;
-    /** As for estimate_error(): 1, 2, or 0 for 2 in 2D and 1 in 3D. */
+    /**
+     * The degree of the potential in the upper bound, as for estimate_error():
+     * 1 or 2. The value 0 selects 2 in 2D and 1 in 3D.
+     */
     unsigned int potential_degree = 0;
 
-    /** Called with each axis and its solution. */
+    /** If set, it is called on all ranks with each axis and its solution. */
     std::function<void(const unsigned int, const Solution<dim> &)> on_solution;
   };
 
   /**
-   * Collective. The effective permeability of a box-shaped block whose sides
-   * have the boundary ids of box_sides(). Other boundaries are closed, and
-   * holes and inactive cells count as impermeable rock.
+   * Collective. Compute the effective permeability of a box-shaped block, by
+   * one solve along each axis. Holes and inactive cells count as impermeable
+   * rock.
+   *
+   * @param triangulation The block. Its sides must have the boundary ids of
+   *   box_sides(); other boundaries are closed.
+   * @param permeability The permeability within the block.
+   * @param upscaling The conditions on the sides, and the settings of the
+   *   bounds.
+   * @param method The discretisation.
+   * @param options The degree, the quadrature rules and the solver settings.
+   * @return The tensor, its bounds and the statistics, the same on all ranks.
+   * @throws ExcBadInput if a side is missing or does not lie on the bounding
+   *   box, if bounds are computed with a potential degree above 2, and as
+   *   DarcySolver does.
+   * @throws ExcNotSolved if the solve for a flow or a potential fails.
    */
   template <int dim>
   EffectivePermeability<dim>

@@ -8,14 +8,25 @@
 namespace dealflux
 {
   /**
-   * Collective. Write the pressure, velocity, permeability and material id of
-   * the active cells for ParaView or VisIt, and @p extra fields by name and
-   * active_cell_index().
+   * Collective. Write the pressure, velocity, permeability and material id for
+   * ParaView or VisIt. Cells with a zero permeability are left out. The
+   * permeability of a cell is the mean of the values that the solver sampled in
+   * it.
    *
-   * Each rank writes `stem.RANK.vtu`, and the first then `stem.pvtu`, which
-   * joins them. A single rank writes `stem.vtu` and its `stem.pvtu`. All
-   * numbers have double precision. At degree k, a hypercube is shown as k^d
-   * parts, and a simplex as a quadratic cell.
+   * Each rank writes `stem.RANK.vtu`, and the first then writes `stem.pvtu`,
+   * which joins them. A single rank writes `stem.vtu` and `stem.pvtu`. All
+   * numbers have double precision. At a degree k above one, a hypercube is
+   * shown as k^d parts, and a simplex as a quadratic cell.
+   *
+   * @param stem The path of the files without an extension. Its directory must
+   *   exist.
+   * @param solution The flow to write.
+   * @param extra More cell data by name, each with one value for each
+   *   active_cell_index().
+   * @throws ExcBadInput if an extra field has the wrong size; if its name is
+   *   empty, "pressure", "velocity", "permeability" or "material"; or if the
+   *   mesh has changed since the solve.
+   * @throws std::runtime_error if a file cannot be written.
    */
   template <int dim>
   void
@@ -24,8 +35,17 @@ namespace dealflux
                const std::map<std::string, std::vector<double>> &extra = {});
 
   /**
-   * The same. The permeability is the one that was solved with, whatever
-   * @p problem has become since.
+   * Collective. The same, with the permeability evaluated at each cell's
+   * centre.
+   *
+   * @param stem The path of the files without an extension. Its directory must
+   *   exist.
+   * @param solution The flow to write.
+   * @param problem Supplies the permeability. It is ignored in a cell where it
+   *   no longer gives the values that were solved with.
+   * @param extra More cell data, as for the other overload.
+   * @throws ExcBadInput as the other overload does.
+   * @throws std::runtime_error if a file cannot be written.
    */
   template <int dim>
   void
@@ -34,7 +54,15 @@ namespace dealflux
                const Problem<dim>                               &problem,
                const std::map<std::string, std::vector<double>> &extra = {});
 
-  /** Write a PVD file for (time, file name) pairs. Call it on one rank. */
+  /**
+   * Write a PVD file, which lists the files of a time series for ParaView. Not
+   * collective: call it on one rank.
+   *
+   * @param path The file to write, with its extension.
+   * @param files Pairs of a time and a file name. The names are written as
+   *   given.
+   * @throws std::runtime_error if the file cannot be written.
+   */
   void
   write_series(const std::filesystem::path                       &path,
                const std::vector<std::pair<double, std::string>> &files);

@@ -25,7 +25,10 @@ namespace dealflux
     /** The dimension follows from the file. */
     std::variant<CoarseMesh<2>, CoarseMesh<3>> mesh;
 
-    /** From an Eclipse file. Its notices are those of the whole file. */
+    /**
+     * The rock properties of an Eclipse file. RockProperties::notices covers
+     * the whole file, not only these arrays.
+     */
     RockProperties rock;
 
     LengthUnit length_unit = {};
@@ -34,6 +37,13 @@ namespace dealflux
   /**
    * Read a Gmsh or an Eclipse file, told apart by their content. Not
    * collective: call it on the first rank.
+   *
+   * @param path The file, which may be gzipped.
+   * @return The mesh, with the rock properties and the unit of length if the
+   *   file has them.
+   * @throws ExcBadInput if the file cannot be read, is in neither format, or
+   *   breaks the rules of `doc/file-formats.md`.
+   * @throws std::runtime_error if Gmsh's temporary directory cannot be made.
    */
   MeshFile
   read_mesh(const std::filesystem::path &path);

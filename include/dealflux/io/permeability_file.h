@@ -8,12 +8,20 @@
 
 namespace dealflux
 {
-  /** Rock properties by CoarseMesh::Cell::origin. Each array may be empty. */
+  /**
+   * Arrays of rock properties, indexed by CoarseMesh::Cell::origin. Each may be
+   * empty.
+   */
   struct RockProperties
   {
-    /** Along three axes. A missing direction has the values of the first. */
+    /**
+     * The permeability along three axes. If the second or third array is empty,
+     * the first is used in its place.
+     */
     std::array<std::vector<double>, 3> permeability;
-    /** The pore volume over the cell's, so with NTG and MULTPV in it. */
+    /**
+     * The pore volume over the cell's volume, so it includes NTG and MULTPV.
+     */
     std::vector<double> porosity;
 
     /** What the user should know of how the file was read. */
@@ -21,8 +29,9 @@ namespace dealflux
 
     /**
      * Whether the arrays are PERMX, PERMY and PERMZ. On an Eclipse grid those
-     * act along a cell's i, across that within the layer, and normal to the
-     * layer. All others act along x, y and z.
+     * act along a cell's i direction, perpendicular to that within the layer,
+     * and normal to the layer. In all other cases the arrays act along x, y and
+     * z.
      */
     bool is_from_keywords = false;
 
@@ -31,9 +40,20 @@ namespace dealflux
   };
 
   /**
-   * Read Eclipse keywords, or 1 or @p dim plain arrays one after the other, for
-   * cells in the given shape with x fastest. The file may be gzipped. Not
-   * collective: call it on the first rank. `doc/file-formats.md` has the rules.
+   * Read permeabilities from Eclipse keywords, or from plain arrays of numbers.
+   * `doc/file-formats.md` has the rules. Not collective: call it on the first
+   * rank.
+   *
+   * @param path The file, which may be gzipped.
+   * @param shape The number of cells in each direction, as in
+   *   CoarseMesh::array_shape. In the arrays, x runs fastest.
+   * @param dim The dimension, 2 or 3. A plain file has 1 or @p dim arrays, one
+   *   after the other.
+   * @return The arrays, in the units of the file.
+   * @throws ExcBadInput if the file cannot be read, is malformed or ambiguous,
+   *   or does not fit @p shape; if a permeability is negative or not finite; if
+   *   an Eclipse file has no PERMX; or if it has keywords that belong in the
+   *   file of the mesh, such as MINPV.
    */
   RockProperties
   read_permeability(const std::filesystem::path       &path,
@@ -41,8 +61,15 @@ namespace dealflux
                     const unsigned int                 dim);
 
   /**
-   * Collective. The permeability on a triangulation made from @p mesh, which it
-   * follows through refinement. @p mesh and @p rock are read on the first rank.
+   * Collective. Distribute the permeability, with NTG applied, to all ranks.
+   *
+   * @param triangulation A triangulation made from @p mesh.
+   * @param mesh The coarse mesh. Only the first rank needs to have it.
+   * @param rock The arrays. Only the first rank needs to have them.
+   * @return A field that is constant on each coarse cell, and so stays valid
+   *   under refinement.
+   * @throws ExcBadInput if an array is too short for the mesh, or the
+   *   triangulation has another number of coarse cells than @p mesh.
    */
   template <int dim>
   TensorField<dim>
@@ -50,7 +77,17 @@ namespace dealflux
                      const CoarseMesh<dim>            &mesh,
                      const RockProperties             &rock);
 
-  /** The same for the porosity. */
+  /**
+   * Collective. Distribute the porosity to all ranks.
+   *
+   * @param triangulation A triangulation made from @p mesh.
+   * @param mesh The coarse mesh. Only the first rank needs to have it.
+   * @param rock The arrays. Only the first rank needs to have them.
+   * @return A field that is constant on each coarse cell, and so stays valid
+   *   under refinement.
+   * @throws ExcBadInput if the porosity is missing or too short for the mesh,
+   *   or the triangulation has another number of coarse cells than @p mesh.
+   */
   template <int dim>
   ScalarField<dim>
   porosity_field(const dealii::Triangulation<dim> &triangulation,
@@ -58,8 +95,15 @@ namespace dealflux
                  const RockProperties             &rock);
 
   /**
-   * The same for i, j and k: the place in the arrays of @p mesh, counted from
-   * one, of the cell that each cell is or comes from.
+   * Collective. Distribute each coarse cell's place in the property arrays to
+   * all ranks.
+   *
+   * @param triangulation A triangulation made from @p mesh.
+   * @param mesh The coarse mesh. Only the first rank needs to have it.
+   * @return Three fields, also in 2D: the indices i, j and k, counted from one.
+   *   A refined cell has those of its coarse ancestor.
+   * @throws ExcBadInput if the triangulation has another number of coarse cells
+   *   than @p mesh.
    */
   template <int dim>
   std::vector<ScalarField<dim>>

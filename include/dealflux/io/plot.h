@@ -7,6 +7,7 @@
 
 namespace dealflux
 {
+  /** A line through (x, y) points, with its name for the legend. */
   struct Curve
   {
     std::string                            name;
@@ -14,8 +15,14 @@ namespace dealflux
   };
 
   /**
-   * Write an SVG picture with two logarithmic axes. Points that are not
-   * positive are left out. Call it on one rank.
+   * Write an SVG picture with two logarithmic axes. Not collective: call it on
+   * one rank.
+   *
+   * @param path The file to write, with its extension.
+   * @param x_label,y_label The titles of the axes.
+   * @param curves The lines to draw. Points with a coordinate that is not
+   *   positive and finite are left out.
+   * @throws std::runtime_error if the file cannot be written.
    */
   void
   write_log_plot(const std::filesystem::path &path,

@@ -27,7 +27,11 @@ namespace dealflux
     hybrid_bdm,
     /** A nonconforming pressure with an RT0 flux; one unknown per face. */
     mixed_fv,
-    /** The one that choose_method() gives for the mesh. */
+    /**
+     * The method that choose_method() gives for the mesh. A solver takes
+     * mimetic instead if the problem has face resistances, or a permeability
+     * that is zero along only some axes of a cell.
+     */
     automatic,
     /**
      * OPM Flow's transmissibilities and well indices, for comparisons. It is
@@ -47,10 +51,22 @@ namespace dealflux
      Method::hybrid_bdm,
      Method::mixed_fv}};
 
-  /** As in a parameter file: "multipoint", "hybrid-rt", ... */
+  /**
+   * Not collective.
+   *
+   * @param method Any method, including Method::automatic.
+   * @return Its name in a parameter file: "multipoint", "hybrid-rt", ...
+   */
   std::string
   to_string(const Method method);
 
+  /**
+   * The inverse of to_string(). Not collective.
+   *
+   * @param name A name as in a parameter file, such as "hybrid-rt".
+   * @return The method of that name.
+   * @throws ExcBadInput if there is none. The message lists the names.
+   */
   Method
   method_from_string(const std::string &name);
 
@@ -63,13 +79,22 @@ namespace dealflux
     parametric
   };
 
+  /** Receives the text of one warning. */
   using WarningHandler = std::function<void(const std::string &)>;
 
-  /** Writes to std::cerr, but not what differs in numbers only from before. */
+  /**
+   * Make the default for Options::on_warning. Not collective.
+   *
+   * @return A handler that writes to std::cerr. It skips a warning that differs
+   *   only in its numbers from one that it, or a copy of it, has written.
+   */
   WarningHandler
   warning_printer();
 
-  /** The defaults are the accurate ones; the others reproduce published tables.
+  /**
+   * The settings of a solver. The defaults of the two rules and of the rotated
+   * Q1 element are the accurate choices; the alternatives serve to reproduce
+   * published tables.
    */
   struct Options
   {
@@ -78,7 +103,10 @@ namespace dealflux
     RotatedQ1        rotated_q1        = RotatedQ1::nonparametric;
     SolverOptions    solver;
 
-    /** Gets each of Statistics::warnings, on the first rank. May be empty. */
+    /**
+     * Is called on the first rank with each of Statistics::warnings. It may be
+     * empty.
+     */
     WarningHandler on_warning = warning_printer();
 
     /**
@@ -91,8 +119,15 @@ namespace dealflux
   };
 
   /**
-   * If @p method does not converge, or loses an order, on meshes of this
-   * quality: a sentence that says so and names a method that does.
+   * Check whether a method suits a mesh. Not collective.
+   *
+   * @param quality The result of measure_quality() for the mesh.
+   * @param method The method. Method::automatic is resolved by choose_method().
+   * @param options Only Options::degree and Options::rotated_q1 matter.
+   * @return If the method does not converge, or loses an order, on such meshes,
+   *   a warning that says so and names a remedy; otherwise nothing. Whether
+   *   Method::two_point is consistent depends on K, so only a solve warns of
+   *   that.
    */
   template <int dim>
   std::optional<std::string>
@@ -101,10 +136,18 @@ namespace dealflux
                       const Options     &options = Options());
 
   /**
-   * What Method::automatic stands for: multipoint where that converges, and
-   * otherwise mimetic in 2D and multipoint_nonsymmetric in 3D; above
-   * @p degree one, otherwise hybrid_rt; on polyhedra, mimetic. Any other @p
-   * method is returned as it is.
+   * Resolve Method::automatic. Not collective.
+   *
+   * On a polyhedral mesh the choice is mimetic. Elsewhere it is multipoint,
+   * unless the mesh is rough or, at degree one, mixed. Then it is mimetic in 2D
+   * and multipoint_nonsymmetric in 3D, or hybrid_rt above degree one.
+   *
+   * @param quality The result of measure_quality() for the mesh.
+   * @param method The method that was asked for.
+   * @param degree As Options::degree. On curved cells a solver chooses as for a
+   *   degree above one.
+   * @return That choice for Method::automatic, and any other @p method as it
+   *   is.
    */
   template <int dim>
   Method

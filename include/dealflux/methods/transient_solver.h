@@ -16,7 +16,12 @@ namespace dealflux
     /** The integral over time of Statistics::throughput. */
     double throughput = 0;
 
-    /** How far the first two disagree, relative to the third. */
+    /**
+     * Not collective.
+     *
+     * @return The difference between @p stored and @p net_inflow, in magnitude
+     *   and relative to @p throughput.
+     */
     double
     error() const
     {
@@ -37,8 +42,9 @@ namespace dealflux
    *   - \frac{\omega^2}{1+2\omega}\,(p^n - p^{n-1})\Big).
    * @f]
    * The first step, and one that is over 2.4 times as long as the last, take
-   * @f$\omega = 0@f$, the implicit Euler step. Each starts its iteration from
-   * the steps before it, and equal steps share their matrix and preconditioner.
+   * @f$\omega = 0@f$, the implicit Euler step. Each step starts its iteration
+   * from an extrapolation of those before it, and steps of equal length share
+   * their matrix and preconditioner.
    *
    * @code
    * TransientSolver<2> solver(mesh, problem, storage, initial_pressure);
@@ -46,16 +52,26 @@ namespace dealflux
    *   std::cout << solver.advance(0.1).wells()[0].pressure << '\n';
    * @endcode
    *
-   * All functions but the getters are collective. The mesh must not change.
+   * The mesh must not change. Only the functions marked so are collective. They
+   * throw on all ranks.
    */
   template <int dim>
   class TransientSolver
   {
   public:
     /**
-     * @p storage and @p initial_pressure are read at once, the second at the
-     * centres of the cells, or above degree one as its projection. Throws
-     * ExcBadInput.
+     * Collective. Set up the state at time zero.
+     *
+     * @param triangulation The mesh, which must outlive the solver.
+     * @param problem The data of the flow. They are copied, and checked in
+     *   advance().
+     * @param storage The coefficient @f$S@f$. It is evaluated here, once.
+     * @param initial_pressure It is evaluated here: at the centres of the
+     *   cells, or above degree one as its projection.
+     * @param method The discretisation.
+     * @param options The degree, the quadrature rules and the solver settings.
+     * @throws ExcBadInput as DarcySolver's constructor does, if the storage is
+     *   negative or not finite, or if the initial pressure is not finite.
      */
     TransientSolver(const dealii::Triangulation<dim> &triangulation,
                     const Problem<dim>               &problem,
@@ -64,7 +80,21 @@ namespace dealflux
                     const Method   method  = Method::automatic,
                     const Options &options = Options());
 
-    /** The same on curved cells, as for DarcySolver. */
+    /**
+     * Collective. Set up the state at time zero on curved cells.
+     *
+     * @param mapping Curves the cells, as for DarcySolver. It is copied.
+     * @param triangulation The mesh, which must outlive the solver.
+     * @param problem The data of the flow. They are copied, and checked in
+     *   advance().
+     * @param storage The coefficient @f$S@f$. It is evaluated here, once.
+     * @param initial_pressure It is evaluated here: at the centres of the
+     *   cells, or above degree one as its projection.
+     * @param method The discretisation.
+     * @param options The degree, the quadrature rules and the solver settings.
+     * @throws ExcBadInput as the other constructor does, or for a mapping that
+     *   DarcySolver does not take.
+     */
     TransientSolver(const dealii::Mapping<dim>       &mapping,
                     const dealii::Triangulation<dim> &triangulation,
                     const Problem<dim>               &problem,
@@ -73,34 +103,63 @@ namespace dealflux
                     const Method   method  = Method::automatic,
                     const Options &options = Options());
 
+    /**
+     * Take over another solver, which may then only be destroyed or assigned
+     * to.
+     */
     TransientSolver(TransientSolver &&) noexcept;
+    /**
+     * Collective. Destroy this solver's state, and take over that of another.
+     *
+     * @return This solver.
+     */
     TransientSolver &
     operator=(TransientSolver &&) noexcept;
+    /** Collective. Solutions of this solver stay valid. */
     ~TransientSolver();
 
     /**
-     * One step, and the flow at its end. The source and the boundary values are
-     * evaluated anew, while time() is that end; the permeability and the
-     * absorption are not. After ExcBadInput or ExcNotSolved the state is as it
+     * Collective. Take one step with the current problem. The source and the
+     * boundary values are evaluated anew, and time() is already the end of the
+     * step when they are. The permeability and the absorption are taken to be
+     * unchanged, as under Changed::loads. After an exception the state is as it
      * was, and another step may be tried.
+     *
+     * @param time_step The length of the step.
+     * @return The flow at the end of the step.
+     * @throws ExcBadInput if @p time_step is not positive and finite, if the
+     *   mesh or its boundary ids have changed, and as DarcySolver::solve()
+     *   does.
+     * @throws ExcNotSolved as DarcySolver::solve() does.
      */
     Solution<dim>
     advance(const double time_step);
 
-    /** The same for @p problem, which holds at the end of the step and after
-     * it. */
+    /**
+     * Collective. Take one step with new data.
+     *
+     * @param time_step The length of the step.
+     * @param problem The data at the end of the step. If the step succeeds, a
+     *   copy becomes the current problem.
+     * @param changed What may differ from the current problem.
+     * @return The flow at the end of the step.
+     * @throws ExcBadInput as advance(const double) does.
+     * @throws ExcNotSolved likewise.
+     */
     Solution<dim>
     advance(const double        time_step,
             const Problem<dim> &problem,
             const Changed       changed = Changed::everything);
 
-    /** Zero at the start. */
+    /** @return The sum of the steps taken, which is zero at the start. */
     double
     time() const;
 
+    /** @return The volumes from the start to time(). */
     const VolumeBalance &
     balance() const;
 
+    /** @return The quality of the mesh, as the constructor measured it. */
     MeshQuality
     mesh_quality() const;
 

@@ -6,10 +6,13 @@
 namespace dealflux
 {
   /**
-   * A made-up fluvial rock for trying things out: five sand channels of about
-   * 1000 that meander along y through a mottled shale of about 1, in the box
-   * from
-   * @p low to @p high. It is constant on each cell, and set by @p seed.
+   * A synthetic fluvial rock for trying things out: five sand channels with a
+   * permeability of about 1000 meander along y through a mottled shale of about
+   * 1. Not collective.
+   *
+   * @param low,high The lower and upper corners of the box that the rock fills.
+   * @param seed Selects the pattern. Use the same on all ranks.
+   * @return An isotropic permeability that is constant on each cell.
    */
   template <int dim>
   TensorField<dim>

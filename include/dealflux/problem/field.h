@@ -19,7 +19,10 @@
 
 namespace dealflux
 {
-  /** What a Field depends on. The less, the fewer evaluations it takes. */
+  /**
+   * How a Field varies. A solver evaluates a constant or per-cell field less
+   * often than one that varies from point to point.
+   */
   enum class Variation
   {
     constant,
@@ -28,16 +31,17 @@ namespace dealflux
   };
 
   /**
-   * A coefficient. It converts from
+   * A coefficient of a Problem. It converts implicitly from
    * - a constant;
-   * - a dealii::Function or, for tensors, a dealii::TensorFunction. A temporary
-   *   is kept. A named object is referred to, and using the field after that
-   *   has died is refused;
-   * - a callable of a point, of an active cell, or of both.
+   * - a dealii::Function or, for tensors, a dealii::TensorFunction. The field
+   *   keeps a temporary, but only refers to a named object, which must stay
+   *   alive;
+   * - a callable that takes a point, an active cell, or a cell and a point.
    *
    * Where @p Value is a tensor, a number stands for an isotropic one, and a
-   * Function may have 1, dim (the diagonal) or dim x dim components.
-   * Fields are evaluated on locally owned cells only, and by one thread.
+   * Function may have 1, dim (the diagonal) or dim x dim components. The
+   * library evaluates fields on locally owned cells only, and from one thread.
+   * No member function is collective.
    */
   template <int dim, typename Value>
   class Field
@@ -48,6 +52,12 @@ namespace dealflux
     using ValueList = std::function<
       void(const Cell &, const Points &, const dealii::ArrayView<Value> &)>;
 
+    /**
+     * Wrap @p source without evaluating it.
+     *
+     * @param source A constant, a function object or a callable, as listed for
+     *   the class. A constant or a callable is copied.
+     */
     template <
       typename Source,
       typename = std::enable_if_t<!std::is_same_v<std::decay_t<Source>, Field>>>
@@ -98,8 +108,11 @@ namespace dealflux
     }
 
     /**
-     * For a field that is cheaper at several points at once. @p list gets a
-     * cell and points in it, and fills as many values.
+     * Make a field that is cheaper to evaluate at several points at once.
+     *
+     * @param list Is called with a cell and points in it, and fills in one
+     *   value for each point.
+     * @return A field of Variation::per_point.
      */
     static Field
     in_bulk(ValueList list)
@@ -110,7 +123,13 @@ namespace dealflux
       return field;
     }
 
-    /** One value per material id. */
+    /**
+     * Make a field that is constant in each material.
+     *
+     * @param values The value for each material id. It is copied.
+     * @return A field whose evaluation throws ExcBadInput on a cell whose
+     *   material id has no value.
+     */
     template <typename T>
     static Field
     by_material(const std::map<dealii::types::material_id, T> &values)
@@ -127,7 +146,13 @@ namespace dealflux
       });
     }
 
-    /** One value per coarse_cell_number(). Refined cells inherit it. */
+    /**
+     * Make a field that is constant on each coarse cell and its descendants.
+     *
+     * @param values One value for each coarse_cell_number() of the whole mesh.
+     * @return A field whose evaluation throws ExcBadInput if the triangulation
+     *   has another number of coarse cells.
+     */
     template <typename T>
     static Field
     by_coarse_cell(std::vector<T> values)
@@ -141,7 +166,14 @@ namespace dealflux
       });
     }
 
-    /** One value per active_cell_index(). @p values must outlive the field. */
+    /**
+     * Make a field that is constant on each active cell.
+     *
+     * @param values One value for each active_cell_index(). It is not copied,
+     *   and must outlive the field.
+     * @return A field whose evaluation throws ExcBadInput if the size of
+     *   @p values is not n_active_cells().
+     */
     template <typename Container>
     static Field
     by_active_cell(const Container &values)
@@ -153,10 +185,25 @@ namespace dealflux
       });
     }
 
+    /**
+     * Deleted.
+     *
+     * @param values A temporary, which the field would outlive.
+     */
     template <typename Container>
     static Field
     by_active_cell(const Container &&values) = delete;
 
+    /**
+     * Evaluate the field at one point.
+     *
+     * @param cell The cell that contains @p x.
+     * @param x A point in real coordinates.
+     * @return The value there.
+     * @throws ExcBadInput if the field's Function has been destroyed or has an
+     *   unsuitable number of components, or if values given by material or by
+     *   cell do not fit the mesh.
+     */
     Value
     operator()(const Cell &cell, const dealii::Point<dim> &x) const
     {
@@ -165,7 +212,15 @@ namespace dealflux
       return value;
     }
 
-    /** At several @p points of one cell. @p values must have their size. */
+    /**
+     * Evaluate the field at several points of one cell.
+     *
+     * @param cell The cell that contains the points.
+     * @param points The points, in real coordinates.
+     * @param[out] values Receives one value for each point.
+     * @throws ExcBadInput if @p values and @p points differ in size, and as
+     *   operator()() does.
+     */
     void
     value_list(const Cell                     &cell,
                const Points                   &points,
@@ -180,6 +235,10 @@ namespace dealflux
       evaluate(cell, points, values);
     }
 
+    /**
+     * @return How the field varies. This follows from what it was made of, not
+     *   from its values.
+     */
     Variation
     get_variation() const
     {

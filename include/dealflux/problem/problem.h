@@ -7,7 +7,10 @@
 
 namespace dealflux
 {
-  /** The condition on one part of the boundary, with the outward normal n. */
+  /**
+   * The condition on one part of the boundary, with the outward normal n. No
+   * member function is collective.
+   */
   template <int dim>
   struct BoundaryCondition
   {
@@ -18,21 +21,38 @@ namespace dealflux
       robin
     };
 
-    /** @f$p = g@f$. */
+    /**
+     * Prescribe the pressure.
+     *
+     * @param g The pressure on the boundary.
+     * @return The condition @f$p = g@f$.
+     */
     static BoundaryCondition
     pressure(const ScalarField<dim> &g)
     {
       return {Type::pressure, g, 0.};
     }
 
-    /** @f$u\cdot n = g@f$: positive out of the domain, per unit area. */
+    /**
+     * Prescribe the normal velocity.
+     *
+     * @param g The flux per unit area, positive out of the domain.
+     * @return The condition @f$u\cdot n = g@f$.
+     */
     static BoundaryCondition
     flux(const ScalarField<dim> &g)
     {
       return {Type::flux, g, 0.};
     }
 
-    /** @f$u\cdot n = \alpha\,(p - g)@f$ with @f$\alpha > 0@f$. */
+    /**
+     * Make the outflow proportional to a difference of pressures.
+     *
+     * @param alpha The transfer coefficient. It must be positive and finite,
+     *   which the solver checks.
+     * @param g The pressure outside the domain.
+     * @return The condition @f$u\cdot n = \alpha\,(p - g)@f$.
+     */
     static BoundaryCondition
     robin(const double alpha, const ScalarField<dim> &g)
     {
@@ -47,7 +67,8 @@ namespace dealflux
   /**
    * Two parts of the boundary, one a translate of the other face by face. What
    * leaves through one enters through the other, and the pressure on @p second
-   * is lower by @p pressure_drop. The triangulation need not know of it.
+   * is lower by @p pressure_drop. There is no need to call add_periodicity() on
+   * the triangulation.
    */
   struct PeriodicBoundary
   {
@@ -56,7 +77,10 @@ namespace dealflux
     double                     pressure_drop = 0;
   };
 
-  /** A volume rate at a point, shared equally if it lies between cells. */
+  /**
+   * A volume rate at a point. If the point lies between cells, they share the
+   * rate equally.
+   */
   template <int dim>
   struct PointSource
   {
@@ -86,7 +110,10 @@ namespace dealflux
     };
 
     std::string name;
-    /** The open interval. In 2D the well is at @p start, with unit length. */
+    /**
+     * The ends of the stretch that is open to flow. In 2D the well is at
+     * @p start, and has unit length.
+     */
     dealii::Point<dim> start, end;
     double             radius  = 0;
     double             skin    = 0;
@@ -121,12 +148,13 @@ namespace dealflux
     std::vector<Well<dim>>                                       wells;
 
     /**
-     * Empty, or the resistance @f$r \ge 0@f$ of a face of a cell: the thickness
-     * of a thin barrier over its permeability. The pressure falls across the
-     * face by @f$\mu\,r\,u\cdot n@f$, and infinity seals it. It is asked for
-     * the interior faces of locally owned cells, and the larger answer of the
-     * two sides holds. It needs degree one and a method with unknowns on faces,
-     * which Method::automatic then is.
+     * Optionally, the resistance @f$r \ge 0@f$ of a face of a cell: the
+     * thickness of a thin barrier over its permeability. The pressure falls
+     * across the face by @f$\mu\,r\,u\cdot n@f$, and infinity seals it. The
+     * function is called for the interior faces of locally owned cells, and the
+     * larger value of a face's two sides is used. Resistances need degree one,
+     * straight cells and a method with unknowns on faces. Method::automatic
+     * then chooses Method::mimetic.
      */
     std::function<double(const typename ScalarField<dim>::Cell &cell,
                          const unsigned int                     face)>

@@ -22,7 +22,10 @@ namespace dealflux
     /** What solved the system, such as "CG with ML". */
     std::string solver;
 
-    /** Connected regions, and those among them with a zero mean pressure. */
+    /**
+     * The number of connected regions, and of those that float: nothing fixes
+     * their pressure, so its mean is set to zero.
+     */
     unsigned int regions          = 0;
     unsigned int floating_regions = 0;
 
@@ -31,11 +34,11 @@ namespace dealflux
     double throughput = 0;
     /** The largest imbalance of a cell or well, relative to the throughput. */
     double mass_balance_error = 0;
-    /** The same for the whole domain: what enters less what leaves. */
+    /** The imbalance of the whole domain, relative to the throughput. */
     double total_balance_error = 0;
     /**
-     * The relative change of the sources that removed the quadrature error from
-     * the balance of a floating region.
+     * The sources of a floating region are adjusted so that they balance
+     * despite quadrature errors. This is the largest relative adjustment.
      */
     double source_correction = 0;
 
@@ -52,6 +55,7 @@ namespace dealflux
     unsigned int degree = 1;
   };
 
+  /** The computed rate and pressure of a Well. */
   struct WellState
   {
     /** Positive for injection. */
@@ -71,10 +75,18 @@ namespace dealflux
 
   /**
    * What every method returns: a pressure for each cell and a conservative flux
-   * for each face, and above degree one their polynomials. Cells must be
-   * locally owned, and the triangulation must not change. Copies are cheap. In
-   * an inactive cell everything is zero. It keeps the data that it was computed
-   * from, so the Problem may change afterwards.
+   * for each face, and above degree one their polynomials. A cell whose
+   * permeability is zero is *inactive*: its pressures, fluxes and velocities
+   * are zero.
+   *
+   * A solution keeps the data that it was computed from, so the Problem may
+   * change afterwards. For fields that vary within cells, see estimate_error().
+   * Copies are cheap.
+   *
+   * A *valid* cell is a locally owned cell of the solution's triangulation. No
+   * cell is valid once that has been refined, transformed or cleared. Numbers
+   * of faces and vertices are checked in Debug mode only. Only the constructor
+   * from a solver's data is collective.
    */
   template <int dim>
   class Solution
@@ -82,71 +94,118 @@ namespace dealflux
   public:
     using Cell = typename dealii::Triangulation<dim>::active_cell_iterator;
 
-    /** A face, or the part of one, that a cell shares with one other or with
-     * none. */
+    /**
+     * A face, or a part of one, through which a cell exchanges fluid with one
+     * neighbor or with the outside.
+     */
     struct Passage
     {
-      /** Its number in the cell; invalid for a Contact::Kind::given, which has
-       * no area. */
+      /**
+       * The face's number in the cell. It is invalid_unsigned_int for a
+       * Contact::Kind::given, which has no face and no area.
+       */
       unsigned int face;
-      /** Owned or a ghost. Empty on the boundary, be it periodic. */
+      /**
+       * A locally owned or ghost cell. It is empty on the boundary, also on a
+       * periodic one.
+       */
       std::optional<Cell> neighbor;
       /** The outward area vector and the centroid, on the straight cell. */
       dealii::Tensor<1, dim> area;
       dealii::Point<dim>     center;
-      /** Out of the cell. */
+      /** The total flux out of the cell through this passage. */
       double flux;
-      /** As face_pressure(). The parts of a coarse hanging face have that of
-       * the whole. */
+      /**
+       * The pressure as face_pressure() defines it. All parts of a coarse
+       * hanging face have the pressure of the whole face.
+       */
       double pressure;
     };
 
-    /** Collective. For DarcySolver. */
+    /**
+     * Collective. The solvers call this; users get solutions from them.
+     *
+     * @param problem The discretised data.
+     * @param flow The recovered pressures and fluxes.
+     * @param statistics The solver's figures, which are completed here.
+     */
     Solution(std::shared_ptr<const internal::DiscreteProblem<dim>> problem,
              internal::DiscreteFlow                                flow,
              Statistics                                            statistics);
 
-    /** False where the permeability is zero. */
+    /**
+     * @param cell A locally owned cell.
+     * @return False if the permeability is zero in the cell.
+     * @throws ExcBadInput if @p cell is not valid.
+     */
     bool
     is_active(const Cell &cell) const;
 
     /**
-     * The pressure at the centre: the mean of a straight cell's vertices, of a
-     * prism's six, and a quarter of the way up a pyramid.
+     * @param cell A locally owned cell.
+     * @return The pressure at the centre. That is the mean of a straight cell's
+     *   vertices (six for a prism), or a quarter of the way up a pyramid.
+     * @throws ExcBadInput if @p cell is not valid.
      */
     double
     pressure(const Cell &cell) const;
 
     /**
-     * The method's own pressure at a point of the reference cell: a polynomial
-     * of one degree less than Statistics::degree, plus the hydrostatic part.
+     * @param cell A locally owned cell.
+     * @param unit_point A point of the reference cell.
+     * @return The method's own pressure there: a polynomial of one degree less
+     *   than Statistics::degree, plus the hydrostatic part.
+     * @throws ExcBadInput if @p cell is not valid.
      */
     double
     pressure(const Cell &cell, const dealii::Point<dim> &unit_point) const;
 
-    /** Where a point of the reference cell lies, on the cell as the solver took
-     * it. */
+    /**
+     * @param cell A locally owned cell.
+     * @param unit_point A point of the reference cell.
+     * @return The point in real coordinates, on the straight or curved cell
+     *   that the solver used.
+     * @throws ExcBadInput if @p cell is not valid.
+     */
     dealii::Point<dim>
     position(const Cell &cell, const dealii::Point<dim> &unit_point) const;
 
     /**
-     * The mean pressure on a face: halfway across a resistance, and on a sealed
-     * interior face the cell's own.
+     * @param cell A locally owned cell.
+     * @param face The face's number in @p cell.
+     * @return The mean pressure on the face. On a face with a resistance it is
+     *   the value halfway across, and on a sealed interior face the cell's own
+     *   pressure.
+     * @throws ExcBadInput if @p cell is not valid.
      */
     double
     face_pressure(const Cell &cell, const unsigned int face) const;
 
-    /** The total flux out of @p cell through a face. */
+    /**
+     * @param cell A locally owned cell.
+     * @param face The face's number in @p cell.
+     * @return The total flux out of the cell through the face.
+     * @throws ExcBadInput if @p cell is not valid.
+     */
     double
     face_flux(const Cell &cell, const unsigned int face) const;
 
-    /** All ways out of @p cell, across hanging faces and faults too. */
+    /**
+     * @param cell A locally owned cell.
+     * @return All of its connections to neighbors and to the outside. A coarse
+     *   hanging face, or a face on a fault, has one for each neighbor.
+     * @throws ExcBadInput if @p cell is not valid.
+     */
     std::vector<Passage>
     passages(const Cell &cell) const;
 
     /**
-     * The outward normal velocity times the face's area, at a @p vertex of the
-     * cell that lies on @p face. It is face_flux() for methods built on RT0.
+     * @param cell A locally owned cell.
+     * @param face The face's number in @p cell.
+     * @param vertex The number in @p cell of a vertex that lies on @p face.
+     * @return The outward normal velocity at the vertex times the face's area.
+     *   It equals face_flux() for methods built on RT0.
+     * @throws ExcBadInput if @p cell is not valid.
      */
     double
     vertex_flux(const Cell        &cell,
@@ -154,38 +213,64 @@ namespace dealflux
                 const unsigned int vertex) const;
 
     /**
-     * The method's own H(div)-conforming velocity at a point of the reference
-     * cell. estimate_error() bounds its error above degree one, and on curved
-     * cells. In a polyhedral mesh it is constant in each cell.
+     * Evaluate the method's own H(div)-conforming velocity. Above degree one,
+     * and on curved cells, estimate_error() bounds its error. In a polyhedral
+     * mesh it is constant in each cell.
+     *
+     * @param cell A locally owned cell.
+     * @param unit_point A point of the reference cell.
+     * @return The velocity there, in real coordinates.
+     * @throws ExcBadInput if @p cell is not valid.
      */
     dealii::Tensor<1, dim>
     velocity(const Cell &cell, const dealii::Point<dim> &unit_point) const;
 
     /**
-     * The RT0 field that has the face_flux() values. At degree one on straight
-     * cells, this is the field that ErrorEstimate::bound and Norm::energy are
-     * about.
+     * Evaluate the RT0 field that has the face_flux() values. At degree one on
+     * straight cells, ErrorEstimate::bound and Norm::energy refer to this
+     * field.
+     *
+     * @param cell A locally owned cell.
+     * @param unit_point A point of the reference cell.
+     * @return The velocity there, in real coordinates.
+     * @throws ExcBadInput if @p cell is not valid.
      */
     dealii::Tensor<1, dim>
     lowest_order_velocity(const Cell               &cell,
                           const dealii::Point<dim> &unit_point) const;
 
-    /** The integral of f - a p over the cell, plus its wells and point sources,
-     * and in a time step what its storage releases. */
+    /**
+     * @param cell A locally owned cell.
+     * @return The integral of @f$f - a\,p@f$ over the cell, plus the rates of
+     *   its wells and point sources, and in a time step the rate at which its
+     *   storage releases fluid.
+     * @throws ExcBadInput if @p cell is not valid.
+     */
     double
     net_source(const Cell &cell) const;
 
-    /** The total outward flux through each boundary of the mesh. */
+    /**
+     * @return The total outward flux for each boundary id of the mesh, summed
+     *   over all ranks.
+     */
     const std::map<dealii::types::boundary_id, double> &
     boundary_fluxes() const;
 
-    /** In the order of Problem::wells. */
+    /**
+     * @return The state of each well in the order of Problem::wells, the same
+     *   on all ranks.
+     */
     const std::vector<WellState> &
     wells() const;
 
+    /** @return The figures and warnings of the solve. */
     const Statistics &
     statistics() const;
 
+    /**
+     * @return The triangulation that was solved on.
+     * @throws ExcBadInput if it has been refined, transformed or cleared since.
+     */
     const dealii::Triangulation<dim> &
     triangulation() const;
 

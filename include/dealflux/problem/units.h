@@ -16,9 +16,10 @@ namespace dealflux
   } // namespace units
 
   /**
-   * The units of a model's numbers, each in SI. No number is converted: the
-   * constant of Darcy's law goes into Problem::viscosity. Results then come in
-   * the same units, velocities in length per time.
+   * The units in which a model's numbers are given, each as its size in SI. The
+   * numbers are not converted. Instead, the constant that Darcy's law has in
+   * these units goes into Problem::viscosity. Results then come in the same
+   * units, velocities in length per time. No member function is collective.
    */
   struct UnitSystem
   {
@@ -28,7 +29,9 @@ namespace dealflux
     double viscosity    = 1;
     double time         = 1;
 
-    /** Problem::viscosity for a fluid whose viscosity is @p mu of these units.
+    /**
+     * @param mu The fluid's viscosity, in this system's unit.
+     * @return The value for Problem::viscosity.
      */
     constexpr double
     problem_viscosity(const double mu) const
@@ -37,7 +40,10 @@ namespace dealflux
              (permeability * pressure * time);
     }
 
-    /** Problem::specific_weight for @p rho_g in Pa/m. */
+    /**
+     * @param rho_g The fluid's density times gravity, in Pa/m.
+     * @return The magnitude of Problem::specific_weight in these units.
+     */
     constexpr double
     problem_specific_weight(const double rho_g) const
     {

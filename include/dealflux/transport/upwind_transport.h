@@ -7,14 +7,17 @@ namespace dealflux
 {
   /**
    * Explicit upwind steps for
-   * @f[ \phi\,\partial_t s + \nabla\cdot(F(s)\,u) = q^+ F(s_{in}) + q^- F(s)
-   * @f] on the face fluxes of a Solution, whose net sources are @f$q@f$.
-   * Whatever enters through a boundary or a source has the value @f$s_{in}@f$.
+   * @f[
+   *   \phi\,\partial_t s + \nabla\cdot(F(s)\,u) = q^+ F(s_{in}) + q^- F(s)
+   * @f]
+   * on the face fluxes of a Solution, whose net sources are @f$q@f$. Whatever
+   * enters through a boundary or a source has the value @f$s_{in}@f$.
    *
    * Each face, or each part of a hanging face, has one flux, so the steps
-   * conserve mass. For a rising @f$F@f$ and steps within max_time_step(),
+   * conserve mass. For an increasing @f$F@f$ and steps within max_time_step(),
    * @f$s@f$ stays between its initial and inflow values. What leaves through a
-   * periodic boundary enters through its partner. All functions are collective.
+   * periodic boundary enters through its partner. Only the functions marked so
+   * are collective.
    */
   template <int dim>
   class UpwindTransport
@@ -28,14 +31,41 @@ namespace dealflux
       double out = 0;
     };
 
+    /**
+     * Collective. Copy the fluxes and compute the pore volumes.
+     *
+     * @param flow The flow that carries @f$s@f$. It need not outlive this
+     *   object, but its triangulation must.
+     * @param porosity The coefficient @f$\phi@f$. It is evaluated here, once.
+     * @throws ExcBadInput if, in a cell that is active in @p flow, the porosity
+     *   is negative, not finite or zero throughout; or if the mesh has changed
+     *   since the solve.
+     */
     explicit UpwindTransport(const Solution<dim>    &flow,
                              const ScalarField<dim> &porosity = 1.);
 
-    /** For a fractional flow @f$F@f$ whose slope is at most @p max_slope. */
+    /**
+     * Collective. Compute the CFL limit.
+     *
+     * @param max_slope A positive upper bound on the slope of @f$F@f$.
+     * @return The longest stable step, or the largest double if nothing flows.
+     */
     double
     max_time_step(const double max_slope = 1) const;
 
-    /** @p values is by active_cell_index(), and valid on locally owned cells.
+    /**
+     * Collective. Take one step.
+     *
+     * @param[in,out] values @f$s@f$ by active_cell_index(). Only the entries of
+     *   locally owned cells are read and updated.
+     * @param time_step The length of the step. It is not checked against
+     *   max_time_step().
+     * @param inflow_value The value @f$s_{in}@f$.
+     * @param fractional_flow The function @f$F@f$.
+     * @return The volumes that entered and left in this step, summed over all
+     *   ranks.
+     * @throws ExcBadInput if @p time_step is negative or not finite, if the
+     *   size of @p values is not n_active_cells(), or if the mesh has changed.
      */
     Exchange
     step(
@@ -45,7 +75,15 @@ namespace dealflux
       const std::function<double(const double)> &fractional_flow =
         [](const double s) { return s; }) const;
 
-    /** The integral of porosity times @p values. */
+    /**
+     * Collective.
+     *
+     * @param values @f$s@f$ by active_cell_index(), as for step().
+     * @return The integral of the porosity times @f$s@f$ over the cells that
+     *   are active in the flow, on all ranks.
+     * @throws ExcBadInput if the size of @p values is not n_active_cells(), or
+     *   if the mesh has changed.
+     */
     double
     content(const std::vector<double> &values) const;
 
