@@ -76,7 +76,10 @@ namespace dealflux::internal
     double
     gap(const unsigned int f, const dealii::Point<dim> &p) const
     {
-      return (given(f, p) - potential.datum(cell.point(p))) -
+      const dealii::Point<dim> x = cell.point(p);
+      return (potential.condition(mesh.cell_faces[c][f])
+                .value(mesh.iterator(c), x) -
+              potential.datum(x)) -
              potential.value(c, p);
     }
 

@@ -142,9 +142,14 @@ namespace dealflux::internal
                   *const solution = x.begin();
     const double *const d = scaling.begin(), *const q = product.begin();
 
-    std::vector<double> energies = {energy};
-    double              step = 0, before = 1;
-    for (unsigned int k = 0; k < 400; ++k)
+    // Many steps of CG would magnify round-off, which differs with the ranks.
+    // So a few bound the spectrum, for Chebyshev polynomials of the fourth kind
+    // (Lottes, 2023).
+    constexpr unsigned int n_cg_steps = 10;
+    std::vector<double>    energies   = {energy};
+    double step = 0, before = 1, largest_eigenvalue = 0, lanczos_row = 0,
+           size_at_restart = 0;
+    for (unsigned int k = 0, degree = 0; k < 400; ++k)
       {
         double size = 0;
         for (std::size_t i = 0; i < n; ++i)
@@ -155,22 +160,50 @@ namespace dealflux::internal
           }
         size = Utilities::MPI::sum(size, communicator);
         // Single precision cannot follow the energy much further down.
-        if (energies.back() < 1e-5 * energy)
+        if (!(energies.back() > 1e-5 * energy))
           return false;
         // What is left to gain falls like 1 / k, and so is what the second half
         // has gained.
-        if (size == 0 || (k >= 4 && energies[k / 2] - energies[k] <
-                                      (0.02 + 0.0002 * k) * energies[k]))
+        if (const double gain = energies[k / 2] - energies[k];
+            size == 0 ||
+            (k >= 4 && (k <= n_cg_steps || k >= 2 * n_cg_steps) && gain >= 0 &&
+             gain < (0.02 + 0.0002 * k) * energies[k]))
           return true;
 
-        const double ratio = size / std::exchange(before, size);
+        double of_residual = 1, of_last = size / std::exchange(before, size);
+        if (k > 0 && k <= n_cg_steps)
+          {
+            // By Gershgorin's circles for the Lanczos matrix.
+            largest_eigenvalue =
+              std::max(largest_eigenvalue,
+                       1.05 * (lanczos_row + (1 + std::sqrt(of_last)) / step));
+            lanczos_row = (of_last + std::sqrt(of_last)) / step;
+          }
+        if (k >= n_cg_steps)
+          {
+            // The residual can grow only if that bound is too low.
+            if (degree == 0 || size > size_at_restart)
+              {
+                largest_eigenvalue *= std::exchange(degree, 0) == 0 ? 1 : 1.5;
+                size_at_restart = size;
+              }
+            ++degree;
+            of_residual =
+              (8. * degree - 4) / (2 * degree + 1) / largest_eigenvalue;
+            of_last = degree == 1 ? 0 : (2. * degree - 3) / (2 * degree + 1);
+          }
+
+        double slope = 0;
         for (std::size_t i = 0; i < n; ++i)
-          p[i] = d[i] * r[i] + ratio * p[i];
+          slope += r[i] * (p[i] = of_residual * d[i] * r[i] + of_last * p[i]);
+        slope = Utilities::MPI::sum(slope, communicator);
         vmult(product, direction);
-        step = size / (direction * product);
-        if (!(step > 0 && std::isfinite(step)))
+        const double curvature = direction * product;
+        if (!(curvature > 0))
           return false;
-        energies.push_back(energies.back() - step * size);
+        step = k < n_cg_steps ? slope / curvature : 1;
+        energies.push_back(energies.back() -
+                           step * (2 * slope - step * curvature));
       }
     return false;
   }

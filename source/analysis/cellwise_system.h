@@ -61,9 +61,9 @@ namespace dealflux::internal
     }
 
     /**
-     * Collective. CG with the diagonal, from @p x = 0, until the @p energy
-     * nearly stops falling; that is a constant plus x . A x - 2 rhs . x, and
-     * starts at the constant. Unlike a multigrid, this is the same on any
+     * Collective. Iterates with the diagonal, from @p x = 0, until the @p
+     * energy nearly stops falling; that is a constant plus x . A x - 2 rhs . x,
+     * and starts at the constant. Unlike a multigrid, this is the same on any
      * number of ranks. Returns false if it is too slow to tell.
      */
     bool

@@ -34,7 +34,8 @@ namespace dealflux::internal
    * jumps in K.
    *
    * Any such s gives a bound. So on large meshes of the lowest order, it is
-   * only brought near that minimum, by some steps of CG from an average.
+   * only brought near that minimum, by some steps of an iteration from an
+   * average.
    *
    * Its values are pressures less datum().
    */

@@ -43,7 +43,8 @@ namespace dealflux
     if (level == dealii::numbers::invalid_unsigned_int)
       level = results.size() - 1;
     if (level == 0 || level >= results.size() ||
-        results[level].errors.count(norm) == 0)
+        results[level].errors.count(norm) == 0 ||
+        results[level - 1].errors.count(norm) == 0)
       internal::refuse(
         "A rate of ", to_string(norm), " needs that error on two levels.");
 
@@ -82,11 +83,13 @@ namespace dealflux
       {
         out << boost::format("| %8d |") % results[level].statistics.cells;
         for (const Norm norm : known)
-          out << boost::format(" %13.3e | %5s |") %
-                   results[level].errors.at(norm).absolute %
-                   (level == 0 ?
-                      "" :
-                      (boost::format("%.2f") % rate(norm, level)).str());
+          {
+            const std::string order =
+              level == 0 ? "" :
+                           (boost::format("%.2f") % rate(norm, level)).str();
+            out << boost::format(" %13.3e | %5s |") %
+                     results[level].errors.at(norm).absolute % order;
+          }
         out << '\n';
       }
   }

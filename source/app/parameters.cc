@@ -352,8 +352,8 @@ namespace dealflux::app
            "For Task = upscale.");
     flag("Upscaling/Bounds",
          p.upscaling.bounds,
-         "Under no-flow sides, also bound the exact value. That takes one more "
-         "solve for each direction.");
+         "Under no-flow sides, also bound the exact value. That takes a "
+         "continuous potential for each direction.");
     count("Upscaling/Potential degree",
           p.upscaling.potential_degree,
           0,

@@ -66,6 +66,13 @@ namespace dealflux::internal
     hints.is_symmetric = is_symmetric(matrix);
     hints.favors_multigrid =
       Utilities::MPI::logical_or(hints.favors_multigrid, communicator);
+    hints.favors_aggregation =
+      hints.is_symmetric && !hints.favors_multigrid &&
+      !Utilities::MPI::logical_or(
+        std::any_of(field_of.begin(),
+                    field_of.end(),
+                    [](const unsigned int field) { return field != 0; }),
+        communicator);
     if (solver)
       solver->replace(std::move(matrix), hints.is_symmetric);
     else

@@ -33,6 +33,9 @@ namespace dealflux
   void
   refine_uniformly(CoarseMesh<2> &mesh)
   {
+    if (!mesh.bends.empty())
+      internal::refuse("A curved mesh can be refined only as a triangulation, "
+                       "so not one of both triangles and quadrilaterals.");
     internal::require_feasible_size(4. * double(mesh.cells.size()),
                                     "The refined mesh");
 

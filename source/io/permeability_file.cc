@@ -185,6 +185,9 @@ namespace dealflux
                     const std::array<unsigned int, 3> &shape,
                     const unsigned int                 dim)
   {
+    if (dim != 2 && dim != 3)
+      internal::refuse(
+        "A permeability is read for 2 or 3 dimensions, not ", dim, '.');
     // Room for a whole deck in UTF-16, but not for a file that unpacks without
     // end.
     const std::size_t n_cells = std::size_t(shape[0]) * shape[1] * shape[2];

@@ -1,5 +1,7 @@
 #include "methods/hierarchy.h"
 
+#include <dealflux/grid/coarse_cells.h>
+
 #include "base/large_arrays.h"
 #include "methods/lattice.h"
 
@@ -142,7 +144,8 @@ namespace dealflux::internal
   template <int dim>
   bool
   suits_even_coarsening(const FlatMesh<dim> &mesh,
-                        const Mobility<dim> &mobility)
+                        const Mobility<dim> &mobility,
+                        const bool           allows_coarse_jumps)
   {
     if (mesh.has_simplices || mesh.is_polyhedral)
       return false;
@@ -155,11 +158,14 @@ namespace dealflux::internal
         for (unsigned int f = 0; f < max_faces<dim>; ++f)
           if (const auto &face = mesh.faces[mesh.cell_faces[c][f]];
               face.kind == FaceKind::interior)
-            is_odd |=
-              own[f / 2] >
-              8 * conductances(mesh,
-                               mobility,
-                               face.cells[face.cells[0] == c ? 1 : 0])[f / 2];
+            {
+              const unsigned int other = face.cells[face.cells[0] == c ? 1 : 0];
+              is_odd |=
+                own[f / 2] > 8 * conductances(mesh, mobility, other)[f / 2] &&
+                !(allows_coarse_jumps &&
+                  coarse_cell_number<dim>(mesh.iterator(c)) !=
+                    coarse_cell_number<dim>(mesh.iterator(other)));
+            }
         counts[is_odd ? 1 : 0] += 1;
       }
     Utilities::MPI::sum(counts, mesh.communicator, counts);
@@ -228,10 +234,13 @@ namespace dealflux::internal
           }
       }
 
+    // Jumps of K mostly follow the coarse mesh, below which an AMG does better.
+    const std::size_t most_levels =
+      is_refined ? levels.size() + triangulation.n_global_levels() - 1 : none;
     constexpr unsigned int small = 500;
     for (auto size = Utilities::MPI::sum<std::size_t>(
            lattice ? lattice->places.size() : nodes.size(), mesh.communicator);
-         size > small;)
+         size > small && levels.size() < most_levels;)
       {
         Coarsening level =
           lattice ?
@@ -270,9 +279,9 @@ namespace dealflux::internal
   }
 
   template bool
-  suits_even_coarsening(const FlatMesh<2> &, const Mobility<2> &);
+  suits_even_coarsening(const FlatMesh<2> &, const Mobility<2> &, const bool);
   template bool
-  suits_even_coarsening(const FlatMesh<3> &, const Mobility<3> &);
+  suits_even_coarsening(const FlatMesh<3> &, const Mobility<3> &, const bool);
   template bool
   is_uniformly_refined(const FlatMesh<2> &);
   template bool

@@ -16,12 +16,14 @@ namespace dealflux::internal
   /**
    * Collective. Whether the rock is so even, and the cells so near to cubes
    * where K is one, that merging them in all directions alike suits a point
-   * smoother.
+   * smoother. If it @p allows_coarse_jumps, those between cells of the coarse
+   * mesh do not count.
    */
   template <int dim>
   bool
   suits_even_coarsening(const FlatMesh<dim> &mesh,
-                        const Mobility<dim> &mobility);
+                        const Mobility<dim> &mobility,
+                        const bool           allows_coarse_jumps);
 
   /**
    * Collective. The levels of the multigrid: each owned unknown joins a cell

@@ -58,12 +58,30 @@ namespace dealflux::internal
               return false;
           }
 
+      // Halving shall merge children, so the box begins and ends with whole
+      // families.
+      unsigned int family = 1;
+      Place        in_family{};
+      for (typename Triangulation<dim>::cell_iterator cell =
+             mesh.iterator(seed);
+           cell->level() > 0 && family < 16;
+           cell = cell->parent(), family *= 2)
+        for (unsigned int child = 0; child < cell->parent()->n_children();
+             ++child)
+          for (unsigned int d = 0;
+               d < dim && cell->parent()->child(child) == cell;
+               ++d)
+            in_family[d] += ((child >> d) & 1U) * family;
+      for (unsigned int d = 0; d < dim; ++d)
+        low[d] -= (low[d] + in_family[d]) % family;
+
       // Pieces stand side by side.
       low[0] -= lattice.size[0] + lattice.size[0] % 2;
       for (const unsigned int c : piece)
         for (unsigned int d = 0; d < dim; ++d)
           lattice.size[d] =
-            std::max(lattice.size[d], (lattice.places[c][d] -= low[d]) + 1);
+            std::max(lattice.size[d],
+                     ((lattice.places[c][d] -= low[d]) | (family - 1)) + 1);
       return true;
     }
   } // namespace

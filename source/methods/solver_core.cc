@@ -285,9 +285,13 @@ namespace dealflux::internal
 
     const bool is_lowest_order = options.degree == 1,
                is_refined      = is_uniformly_refined(*mesh),
-               is_even         = is_lowest_order && !topology.has_faults() &&
-                         (is_refined || mesh->n_global_cells >= 10000) &&
-                         suits_even_coarsening(*mesh, *coefficients.mobility);
+               is_even =
+                 is_lowest_order && !topology.has_faults() &&
+                 (is_refined || mesh->n_global_cells >= 10000) &&
+                 suits_even_coarsening(*mesh,
+                                       *coefficients.mobility,
+                                       is_refined && unknowns.placement ==
+                                                       UnknownPlacement::cells);
     // It is handed over, and found again if a second hierarchy needs it.
     const auto lattice = std::make_shared<std::optional<RowPlaces>>();
     if (is_even && !is_refined)

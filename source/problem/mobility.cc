@@ -111,10 +111,12 @@ namespace dealflux::internal
                         Value *const            result,
                         std::uint8_t           &closed) const
   {
-    std::array<Point<dim>, max_vertices<dim>>     points;
-    std::array<Tensor<2, dim>, max_vertices<dim>> K;
-    std::array<double, max_vertices<dim>>         weights{};
-    unsigned int                                  n_samples = 1;
+    // The corners of a hexahedron, or the Gauss points of any cell.
+    constexpr unsigned int           most = 8;
+    std::array<Point<dim>, most>     points;
+    std::array<Tensor<2, dim>, most> K;
+    std::array<double, most>         weights{};
+    unsigned int                     n_samples = 1;
     if (field.get_variation() == Variation::per_point)
       {
         const CellGeometry<dim> geometry = mesh.geometry(cell);
@@ -136,7 +138,7 @@ namespace dealflux::internal
                                                      gauss_rule<dim>(true, 2)};
             const Quadrature<dim> &rule = rules[geometry.shape->is_simplex];
             n_samples                   = rule.size();
-            AssertIndexRange(n_samples - 1, points.size());
+            AssertThrow(n_samples <= most, ExcInternalError());
             for (unsigned int q = 0; q < n_samples; ++q)
               {
                 points[q]  = map.point(rule.point(q));

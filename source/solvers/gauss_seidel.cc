@@ -1,7 +1,9 @@
 #include "solvers/gauss_seidel.h"
 
 #include <deal.II/lac/full_matrix.h>
+#include <deal.II/lac/vector.h>
 
+#include <map>
 #include <numeric>
 
 #include "base/large_arrays.h"
@@ -10,6 +12,35 @@
 
 namespace dealflux::internal
 {
+  namespace
+  {
+    /**
+     * What a block gains for its couplings to other ranks. On the diagonal
+     * alone that would also hold back the modes which they do not see.
+     */
+    void
+    fill_block_addition(const RowMatrix            &matrix,
+                        const unsigned int          first,
+                        dealii::FullMatrix<double> &addition)
+    {
+      std::map<unsigned int, dealii::Vector<double>> by_ghost;
+      for (unsigned int k = 0; k < addition.m(); ++k)
+        for (unsigned int i = matrix.pattern.starts[first + k];
+             i < matrix.pattern.starts[first + k + 1];
+             ++i)
+          if (const unsigned int column = matrix.pattern.entries[i];
+              column >= matrix.pattern.size() && matrix.values[i] != 0)
+            by_ghost.try_emplace(column, addition.m()).first->second[k] =
+              matrix.values[i];
+      addition = 0;
+      for (const auto &[ghost, couplings] : by_ghost)
+        for (unsigned int k = 0; k < addition.m(); ++k)
+          for (unsigned int l = 0; l < addition.m(); ++l)
+            addition(k, l) +=
+              couplings[k] * couplings[l] / (2 * couplings.l1_norm());
+    }
+  } // namespace
+
   void
   LightRows::reserve(const unsigned int n_rows, const std::size_t n_entries)
   {
@@ -28,7 +59,7 @@ namespace dealflux::internal
     lower.reserve(n, matrix.values.size() / 2);
     upper.reserve(n, matrix.values.size() / 2 + n);
     reserve_large(rows, n);
-    dealii::FullMatrix<double> block(blocks.size);
+    dealii::FullMatrix<double> block(blocks.size), addition(blocks.size);
     auto                       first = blocks.first_rows.begin();
     for (unsigned int row = 0; row < n; ++row)
       {
@@ -61,7 +92,18 @@ namespace dealflux::internal
             }
 
         // Half the couplings to other ranks on the diagonal keep it convergent.
-        const double added = static_cast<float>(to_ghosts / 2);
+        const double added =
+          is_in_block ? 0 : static_cast<float>(to_ghosts / 2);
+        if (is_in_block && row == *first)
+          fill_block_addition(matrix, row, addition);
+        for (unsigned int k = 0; is_in_block && k < blocks.size; ++k)
+          if (const double entry =
+                static_cast<float>(addition(row - *first, k));
+              entry != 0)
+            {
+              upper.add(*first + k, -entry);
+              block(row - *first, k) += entry;
+            }
         if (added > 0)
           {
             upper.add(row, -added);
@@ -75,7 +117,7 @@ namespace dealflux::internal
           continue;
 
         // The block may be singular to round-off at a very high contrast.
-        block(row - *first, row - *first) = (1 + 1e-13) * (diagonal + added);
+        block(row - *first, row - *first) += (1 + 1e-13) * diagonal;
         if (row + 1 == *first + blocks.size)
           {
             block.gauss_jordan();

@@ -195,12 +195,23 @@ namespace dealflux::internal
                                            std::uint8_t(step / 3 % 3),
                                            std::uint8_t(step / 9)}}};
     for (unsigned int position = 0; position < end; ++position)
-      if (rows[position] != none)
-        add_row(matrix,
-                rows[position],
-                places[rows[position]],
-                links,
-                coarsening.damping);
+      {
+        if (const unsigned int soon = rows[std::min(position + 8, end - 1)];
+            soon != none)
+          for (unsigned int i = matrix.pattern.starts[soon];
+               i < matrix.pattern.starts[soon + 1];
+               i += 8)
+            {
+              __builtin_prefetch(&matrix.values[i]);
+              __builtin_prefetch(&matrix.pattern.entries[i]);
+            }
+        if (rows[position] != none)
+          add_row(matrix,
+                  rows[position],
+                  places[rows[position]],
+                  links,
+                  coarsening.damping);
+      }
 
     if (end > box.n_lines * box.width)
       {
@@ -387,14 +398,19 @@ namespace dealflux::internal
         factors[i] = in_line[i] * inverse_diagonal[first + i];
       }
 
-    // Only this waits for the row before.
-    double latest = 0;
-    if (is_backward)
-      for (std::size_t i = n; i-- > 0;)
-        x[first + i] = latest = sums[i] - factors[i] * latest;
-    else
-      for (std::size_t i = 0; i < n; ++i)
-        x[first + i] = latest = sums[i] - factors[i] * latest;
+    // Only this waits for the row before, and so it takes two at a time.
+    const std::ptrdiff_t step   = is_backward ? -1 : 1;
+    double               latest = 0;
+    std::size_t          i      = is_backward ? n - 1 : 0;
+    for (std::size_t pair = 0; pair < n / 2; ++pair, i += 2 * step)
+      {
+        const std::size_t j = i + step;
+        x[first + i]        = sums[i] - factors[i] * latest;
+        x[first + j]        = latest =
+          (sums[j] - factors[j] * sums[i]) + (factors[j] * factors[i]) * latest;
+      }
+    if (n % 2 == 1)
+      x[first + i] = sums[i] - factors[i] * latest;
   }
 
   void

@@ -66,6 +66,9 @@ namespace dealflux
   double
   UpwindTransport<dim>::max_time_step(const double max_slope) const
   {
+    if (!(max_slope >= 0))
+      internal::refuse(
+        "The largest slope of the flux function cannot be ", max_slope, '.');
     std::vector<double> outflows(pore_volumes.size());
     for (const Link &link : links)
       outflows[link.from] += std::max(link.flux, 0.);

@@ -38,6 +38,7 @@ class Spe10(ProgramTest):
         adaptive = self.solve(*layer(36), "Adaptivity/Cycles = 11", ranks=2)
         self.assertTrue(target < adaptive["boundary_flux"]["ymax"] < 1.005 * 0.1507)
         self.assertLess(max(cycle["iterations"] for cycle in adaptive["cycles"]), 60)
+        self.assertLessEqual(max(cycle["iterations"] for cycle in adaptive["cycles"]), 1.5 * adaptive["cycles"][0]["iterations"])
         self.assertLess(adaptive["cells"], 4 * uniform["cells"] / 5)
 
     def test_a_higher_degree_on_layer_36(self):
@@ -51,7 +52,7 @@ class Spe10(ProgramTest):
                                  f"Permeability/File = {DATA}/spe10/spe_perm.dat.gz", ranks=ranks)
             self.assert_close(summary["boundary_flux"]["ymax"] * 2200 / (1200 * 170), 58.79842, 1e-7)
             # For MueLu, twice the 46 of ML.
-            self.assertLessEqual(summary["iterations"], 40 if "BoomerAMG" in summary["solver"] else 92)
+            self.assertLessEqual(summary["iterations"], 40 if preconditioner == "automatic" else 92)
 
 
 class Files(ProgramTest):

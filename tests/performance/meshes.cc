@@ -160,7 +160,7 @@ namespace benchmark
           3);
       }
     compare_with_q1<2>("Refined towards a circle", [&](auto &mesh) {
-      make_unit_cube(mesh, n2 / 4, is_small ? 1 : 6);
+      make_unit_cube(mesh, is_small ? 32 : 256, is_small ? 3 : 6);
       for (const double width : {0.2, 0.06, 0.02})
         {
           for (const auto &cell : mesh.active_cell_iterators())

@@ -53,7 +53,7 @@ namespace dealflux
    * the assumptions.
    *
    * Finding @f$s@f$ takes one more sparse solve, or on large meshes of degree
-   * one usually only some steps of CG. For a solution of degree @f$k@f$,
+   * one usually only some cheap iterations. For a solution of degree @f$k@f$,
    * @f$s@f$ has the degree @f$k-1+@f$ @p potential_degree, on simplices 2 at
    * most.
    *

@@ -67,9 +67,8 @@ namespace dealflux
      * @param level The later of the two, counted from zero. The default is the
      *   last level.
      * @return The order in @f$h = N^{-1/d}@f$, for @f$N@f$ cells.
-     * @throws ExcBadInput if @p level is zero, does not exist, or lacks
-     *   @p norm.
-     * @throws std::out_of_range if only the level before it lacks @p norm.
+     * @throws ExcBadInput if @p level is zero or does not exist, or if it or
+     *   the one before lacks @p norm.
      */
     double
     rate(const Norm   norm,
@@ -84,7 +83,7 @@ namespace dealflux
      *
      * @param out The stream. Every rank that calls this writes the whole table.
      * @param norms The columns. Those that the first level lacks are left out.
-     * @throws ExcBadInput or std::out_of_range if a later level lacks one of
+     * @throws ExcBadInput if a later level lacks one of
      *   the remaining norms.
      */
     void

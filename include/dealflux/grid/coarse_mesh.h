@@ -177,11 +177,9 @@ namespace dealflux
    * quadrilaterals, which deal.II cannot refine before version 9.6. Not
    * collective.
    *
-   * @param[in,out] mesh A straight-sided mesh: CoarseMesh::bends are neither
-   *   followed nor updated. Children keep the ids and the origin of their
-   *   parent.
-   * @throws ExcBadInput if the result would have more than #max_cells_per_rank
-   *   cells.
+   * @param[in,out] mesh Children keep the ids and the origin of their parent.
+   * @throws ExcBadInput if the mesh is curved, or the result would have more
+   *   than #max_cells_per_rank cells.
    */
   void
   refine_uniformly(CoarseMesh<2> &mesh);

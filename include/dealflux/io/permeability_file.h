@@ -50,10 +50,10 @@ namespace dealflux
    * @param dim The dimension, 2 or 3. A plain file has 1 or @p dim arrays, one
    *   after the other.
    * @return The arrays, in the units of the file.
-   * @throws ExcBadInput if the file cannot be read, is malformed or ambiguous,
-   *   or does not fit @p shape; if a permeability is negative or not finite; if
-   *   an Eclipse file has no PERMX; or if it has keywords that belong in the
-   *   file of the mesh, such as MINPV.
+   * @throws ExcBadInput for another @p dim; if the file cannot be read, is
+   * malformed or ambiguous, or does not fit @p shape; if a permeability is
+   * negative or not finite; if an Eclipse file has no PERMX; or if it has
+   * keywords that belong in the file of the mesh, such as MINPV.
    */
   RockProperties
   read_permeability(const std::filesystem::path       &path,

@@ -13,11 +13,12 @@ namespace dealflux
     ml,
     /** Classical AMG from hypre, if deal.II has PETSc with hypre. */
     boomeramg,
-    /** On the refinement hierarchy, with AMG below. */
+    /** On the refinement hierarchy, or on the rows and columns of a box. */
     multigrid,
     /** A sparse LU factorisation. */
     direct,
-    /** A plain AMG of our own, for programs without Trilinos and PETSc. */
+    /** Our own AMG, on pairs of strongly coupled rows. It needs no other
+       package. */
     aggregation
   };
 

@@ -49,6 +49,7 @@ namespace dealflux
      *
      * @param max_slope A positive upper bound on the slope of @f$F@f$.
      * @return The longest stable step, or the largest double if nothing flows.
+     * @throws ExcBadInput if @p max_slope is negative or not a number.
      */
     double
     max_time_step(const double max_slope = 1) const;
