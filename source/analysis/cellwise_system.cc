@@ -128,10 +128,11 @@ namespace dealflux::internal
     return diagonal;
   }
 
-  bool
+  CellwiseSystem::Outcome
   CellwiseSystem::relax(DistributedVector       &x,
                         const DistributedVector &rhs,
-                        const double             energy) const
+                        const double             energy,
+                        const unsigned int       max_steps) const
   {
     const MPI_Comm          communicator = dofs.layout->get_mpi_communicator();
     const DistributedVector scaling      = inverse_diagonal();
@@ -149,7 +150,7 @@ namespace dealflux::internal
     std::vector<double>    energies   = {energy};
     double step = 0, before = 1, largest_eigenvalue = 0, lanczos_row = 0,
            size_at_restart = 0;
-    for (unsigned int k = 0, degree = 0; k < 400; ++k)
+    for (unsigned int k = 0, degree = 0;; ++k)
       {
         double size = 0;
         for (std::size_t i = 0; i < n; ++i)
@@ -161,14 +162,16 @@ namespace dealflux::internal
         size = Utilities::MPI::sum(size, communicator);
         // Single precision cannot follow the energy much further down.
         if (!(energies.back() > 1e-5 * energy))
-          return false;
+          return Outcome::failed;
         // What is left to gain falls like 1 / k, and so is what the second half
         // has gained.
         if (const double gain = energies[k / 2] - energies[k];
             size == 0 ||
             (k >= 4 && (k <= n_cg_steps || k >= 2 * n_cg_steps) && gain >= 0 &&
              gain < (0.02 + 0.0002 * k) * energies[k]))
-          return true;
+          return Outcome::near;
+        if (k == max_steps)
+          return Outcome::unfinished;
 
         double of_residual = 1, of_last = size / std::exchange(before, size);
         if (k > 0 && k <= n_cg_steps)
@@ -200,11 +203,10 @@ namespace dealflux::internal
         vmult(product, direction);
         const double curvature = direction * product;
         if (!(curvature > 0))
-          return false;
+          return Outcome::failed;
         step = k < n_cg_steps ? slope / curvature : 1;
         energies.push_back(energies.back() -
                            step * (2 * slope - step * curvature));
       }
-    return false;
   }
 } // namespace dealflux::internal

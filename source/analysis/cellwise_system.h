@@ -45,6 +45,13 @@ namespace dealflux::internal
   class CellwiseSystem
   {
   public:
+    enum class Outcome
+    {
+      near,
+      unfinished,
+      failed
+    };
+
     explicit CellwiseSystem(const ConstrainedDoFs &dofs);
 
     /** Keeps a dense matrix with @p n rows, whose entries are of order one, and
@@ -64,12 +71,13 @@ namespace dealflux::internal
      * Collective. Iterates with the diagonal, from @p x = 0, until the @p
      * energy nearly stops falling; that is a constant plus x . A x - 2 rhs . x,
      * and starts at the constant. Unlike a multigrid, this is the same on any
-     * number of ranks. Returns false if it is too slow to tell.
+     * number of ranks. After a failure @p x is of no use.
      */
-    bool
+    Outcome
     relax(DistributedVector       &x,
           const DistributedVector &rhs,
-          const double             energy) const;
+          const double             energy,
+          const unsigned int       max_steps) const;
 
   private:
     void

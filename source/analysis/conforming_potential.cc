@@ -2,6 +2,8 @@
 
 #include <dealflux/grid/mesh_quality.h>
 
+#include <deal.II/lac/full_matrix.h>
+
 #include "base/cell_map.h"
 #include "conforming_potential_dofs.templates.h"
 #include "solvers/linear_solver.h"
@@ -82,12 +84,22 @@ namespace dealflux::internal
       if (!discrete.coefficients.holds[r].is_floating)
         offset = discrete.loads.offsets[r];
 
-    constrain();
+    dofs = constrain(elements);
     average();
+
+    using Outcome   = CellwiseSystem::Outcome;
+    Outcome outcome = Outcome::failed;
     // Regions may touch at a vertex, where the average mixes unrelated levels.
-    if (space != nullptr || dofs.layout->size() <= 1000 ||
-        discrete.loads.offsets.size() > 1 || !relax())
-      minimize();
+    if (space == nullptr && dofs.layout->size() > 1000 &&
+        discrete.loads.offsets.size() == 1)
+      outcome = relax(k == 2 ? 30 : 200);
+    if (outcome == Outcome::unfinished && k == 2)
+      {
+        correct_linearly();
+        outcome = relax(100);
+      }
+    if (outcome != Outcome::near)
+      correct(best_correction(dofs, {}));
   }
 
   template <int dim>
@@ -125,62 +137,125 @@ namespace dealflux::internal
   }
 
   template <int dim>
+  template <typename OfCell>
+  DistributedVector
+  ConformingPotential<dim>::mean_at_nodes(const OfCell &of_cell) const
+  {
+    DistributedVector sums(dofs.layout), weights(dofs.layout);
+    const auto        add =
+      [&](const unsigned int dof, const double weight, const double value) {
+        sums.local_element(dof) += weight * value;
+        weights.local_element(dof) += weight;
+      };
+    std::vector<double> at_nodes;
+    for (unsigned int c = 0; c < mesh.n_owned; ++c)
+      if (discrete.topology.is_active[c])
+        {
+          at_nodes.clear();
+          const double weight = of_cell(c, at_nodes);
+          for (std::size_t i = 0; i < at_nodes.size(); ++i)
+            if (const unsigned int dof = dofs.of_cell.begin(c)[i],
+                l                      = dofs.line_of[dof];
+                l == none)
+              add(dof, weight, at_nodes[i]);
+            else
+              // A node between others, or one with a shift, serves only one
+              // that has nothing else.
+              for (unsigned int t = dofs.lines[l].first_term;
+                   t < dofs.lines[l].end_term;
+                   ++t)
+                add(dofs.terms[t].first,
+                    std::abs(dofs.terms[t].second - 1) < 1e-9 &&
+                        dofs.lines[l].constant == 0 ?
+                      weight :
+                      1e-30 * weight,
+                    at_nodes[i]);
+        }
+    sums.compress(VectorOperation::add);
+    weights.compress(VectorOperation::add);
+    std::transform(sums.begin(),
+                   sums.end(),
+                   weights.begin(),
+                   sums.begin(),
+                   [](const double sum, const double weight) {
+                     return weight > 0 ? sum / weight : 0;
+                   });
+    return sums;
+  }
+
+  template <int dim>
   void
   ConformingPotential<dim>::average()
   {
     values.reinit(dofs.layout);
-    DistributedVector weights(dofs.layout);
-    const auto        add =
-      [sums = values.begin(), totals = weights.begin()](
-        const unsigned int dof, const double weight, const double value) {
-        sums[dof] += weight * value;
-        totals[dof] += weight;
-      };
-    for (unsigned int c = 0; c < mesh.n_owned; ++c)
-      if (discrete.topology.is_active[c])
+    correct(mean_at_nodes([&](const unsigned int   c,
+                              std::vector<double> &at_nodes) {
+      const CellGeometry<dim> cell   = mesh.geometry(c);
+      const Point<dim>       &center = cell.shape->center;
+      const Tensor<2, dim>    J      = CellMap<dim>(cell).jacobian(center);
+      const Tensor<2, dim>    G      = std::abs(determinant(J)) *
+                               transformed(invert(J), mobility.at_corner(c, 0));
+      const double         weight = trace(G), level = cell_potential(c);
+      const Tensor<2, dim> resistance = invert(G / weight) / weight;
+      const auto           fluxes = outflows(mesh, solution.internal_flow(), c);
+      for (const Point<dim> &p :
+           elements[cell.shape->is_simplex]->fe->get_unit_support_points())
+        at_nodes.push_back(
+          level - (p - center) *
+                    (resistance *
+                     reference_rt0(*cell.shape, fluxes, (p + center) / 2)));
+      return weight;
+    }));
+  }
+
+  template <int dim>
+  void
+  ConformingPotential<dim>::correct_linearly()
+  {
+    const Elements                    linear   = make_elements(1, 1);
+    const ConstrainedDoFs             vertices = constrain(linear);
+    std::array<FullMatrix<double>, 2> hats;
+    for (const bool is_simplex : {false, true})
+      if (linear[is_simplex])
         {
-          const CellGeometry<dim> cell   = mesh.geometry(c);
-          const Point<dim>       &center = cell.shape->center;
-          const Tensor<2, dim>    J      = CellMap<dim>(cell).jacobian(center);
-          const Tensor<2, dim>    G =
-            std::abs(determinant(J)) *
-            transformed(invert(J), mobility.at_corner(c, 0));
-          const double         weight = trace(G), level = cell_potential(c);
-          const Tensor<2, dim> resistance = invert(G / weight) / weight;
-          const auto fluxes       = outflows(mesh, solution.internal_flow(), c);
-          const unsigned int *dof = dofs.of_cell.begin(c);
-          for (const Point<dim> &p :
-               elements[cell.shape->is_simplex]->fe->get_unit_support_points())
-            {
-              const double value =
-                level -
-                (p - center) *
-                  (resistance *
-                   reference_rt0(*cell.shape, fluxes, (p + center) / 2));
-              if (const unsigned int l = dofs.line_of[*dof++]; l == none)
-                add(dof[-1], weight, value);
-              else
-                // A node between others serves only one that has nothing else.
-                for (unsigned int t = dofs.lines[l].first_term;
-                     t < dofs.lines[l].end_term;
-                     ++t)
-                  if (const auto &[other, share] = dofs.terms[t];
-                      std::abs(share - 1) < 1e-9)
-                    add(other, weight, value - dofs.lines[l].constant);
-                  else
-                    add(other, 1e-30 * weight, value);
-            }
+          const auto &nodes =
+            elements[is_simplex]->fe->get_unit_support_points();
+          hats[is_simplex].reinit(nodes.size(),
+                                  linear[is_simplex]->fe->n_dofs_per_cell());
+          for (std::size_t i = 0; i < nodes.size(); ++i)
+            for (std::size_t v = 0; v < hats[is_simplex].n(); ++v)
+              hats[is_simplex](i, v) =
+                linear[is_simplex]->fe->shape_value(v, nodes[i]);
         }
-    values.compress(VectorOperation::add);
-    weights.compress(VectorOperation::add);
-    std::transform(values.begin(),
-                   values.end(),
-                   weights.begin(),
-                   values.begin(),
-                   [](const double sum, const double weight) {
-                     return weight > 0 ? sum / weight : 0;
-                   });
-    dofs.distribute(values, 1);
+
+    // Each pass takes the rows to the hats, and transposes.
+    std::vector<double> scratch;
+    const auto          restrict_rows = [&](const FullMatrix<double> &P,
+                                   std::vector<double>      &entries) {
+      const std::size_t width = entries.size() / P.m();
+      scratch.assign(width * P.n(), 0.);
+      for (std::size_t i = 0; i < P.m(); ++i)
+        for (std::size_t v = 0; v < P.n(); ++v)
+          for (std::size_t j = 0; j < width && P(i, v) != 0; ++j)
+            scratch[j * P.n() + v] += P(i, v) * entries[i * width + j];
+      entries.swap(scratch);
+    };
+    DistributedVector x =
+      best_correction(vertices, [&](const bool is_simplex, CellSystem &system) {
+        for (std::vector<double> *const entries :
+             {&system.matrix, &system.matrix, &system.rhs})
+          restrict_rows(hats[is_simplex], *entries);
+      });
+    vertices.distribute(x, 0);
+    correct(
+      mean_at_nodes([&](const unsigned int c, std::vector<double> &at_nodes) {
+        const FullMatrix<double> &P = hats[mesh.shape(c).is_simplex];
+        at_nodes.resize(P.m());
+        for (std::size_t i = 0; i < P.m(); ++i)
+          for (std::size_t v = 0; v < P.n(); ++v)
+            at_nodes[i] += P(i, v) * x.begin()[vertices.of_cell.begin(c)[v]];
+        return 1.;
+      }));
   }
 
   template <int dim>
@@ -197,8 +272,8 @@ namespace dealflux::internal
   }
 
   template <int dim>
-  bool
-  ConformingPotential<dim>::relax()
+  CellwiseSystem::Outcome
+  ConformingPotential<dim>::relax(const unsigned int max_steps)
   {
     CellwiseSystem    matrix(dofs);
     DistributedVector rhs(dofs.layout), correction(dofs.layout);
@@ -257,26 +332,28 @@ namespace dealflux::internal
     dofs.condense(rhs);
     misfit = Utilities::MPI::sum(misfit, mesh.communicator);
     if (misfit <= 1e-20 * Utilities::MPI::sum(flux_norm, mesh.communicator))
-      return true;
-    const bool is_near = matrix.relax(correction, rhs, misfit);
-    if (is_near)
+      return CellwiseSystem::Outcome::near;
+    const auto outcome = matrix.relax(correction, rhs, misfit, max_steps);
+    if (outcome != CellwiseSystem::Outcome::failed)
       correct(correction);
-    return is_near;
+    return outcome;
   }
 
   template <int dim>
-  void
-  ConformingPotential<dim>::minimize()
+  DistributedVector
+  ConformingPotential<dim>::best_correction(
+    const ConstrainedDoFs                               &unknowns,
+    const std::function<void(const bool, CellSystem &)> &project) const
   {
     Ports           ports;
     CompressedLists blocks;
     for (unsigned int c = 0; c < mesh.n_owned; ++c)
       {
-        dofs.list_ports(c, ports);
+        unknowns.list_ports(c, ports);
         ports.list_columns(blocks);
       }
 
-    SystemAssembly assembly(dofs.layout, blocks);
+    SystemAssembly assembly(unknowns.layout, blocks);
     assembly.start();
     collectively(mesh.communicator, [&] {
       CellSystem system;
@@ -293,18 +370,21 @@ namespace dealflux::internal
                                      element.rule.weight(0) * system.G[0]);
                 element.make_matrix(system.G, {}, system.matrix);
               }
-            dofs.list_ports(c, ports);
+            if (project)
+              project(mesh.shape(c).is_simplex, system);
+            unknowns.list_ports(c, ports);
             assembly.add(ports, system.matrix.data(), system.rhs.data());
           }
     });
 
     // This tolerance makes s the same on any number of ranks.
-    DistributedVector   correction(dofs.layout);
+    DistributedVector   correction(unknowns.layout);
     LinearSolver::Hints hints;
-    hints.dimension = dim;
+    hints.dimension          = dim;
+    hints.favors_aggregation = bool(project);
     LinearSolver(assembly.finish(), hints, {})
       .solve(correction, assembly.rhs, 1e-10);
-    correct(correction);
+    return correction;
   }
 
   template <int dim>

@@ -124,25 +124,42 @@ namespace dealflux::internal
     Elements
     make_elements(const unsigned int degree, const unsigned int n_gauss) const;
 
-    void
-    constrain();
+    /** Collective. */
+    ConstrainedDoFs
+    constrain(const Elements &on);
 
     /** Collective. Steps that are small against @p scale do not count. */
     bool
     jumps_within_a_face(double scale) const;
 
-    /** Collective. Each node gets the mean of its cells' potentials there,
-     * weighted by K. */
+    /**
+     * Collective. For each node, the weighted mean of its active cells' values.
+     * @p of_cell gets a cell and fills those, and returns their weight.
+     */
+    template <typename OfCell>
+    DistributedVector
+    mean_at_nodes(const OfCell &of_cell) const;
+
+    /** Collective. Starts from the cells' potentials, continued along their
+     * flux and weighted by K. */
     void
     average();
 
-    /** Collective. Returns false, and changes nothing, if that is too slow. */
-    bool
-    relax();
-
     /** Collective. */
+    CellwiseSystem::Outcome
+    relax(const unsigned int max_steps);
+
+    /** Collective. The correction on @p unknowns that gives the minimum. @p
+     * project takes a cell's system there. */
+    DistributedVector
+    best_correction(const ConstrainedDoFs                   &unknowns,
+                    const std::function<void(const bool is_simplex,
+                                             CellSystem &)> &project) const;
+
+    /** Collective. By the best (multi)linear correction, which removes the
+     * smooth part of the error. */
     void
-    minimize();
+    correct_linearly();
 
     /** Collective. */
     void

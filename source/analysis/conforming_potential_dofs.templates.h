@@ -39,15 +39,15 @@ namespace dealflux::internal
   }
 
   template <int dim>
-  void
-  ConformingPotential<dim>::constrain()
+  ConstrainedDoFs
+  ConformingPotential<dim>::constrain(const Elements &on)
   {
+    ConstrainedDoFs result;
     // The boundary values go through a ghosted vector: a DoF may be fixed by a
     // face that its rank does not see.
-    DoFField<dim>     given = make_field(mesh,
-                                     *elements[!mesh.has_hypercubes]->fe,
-                                     *elements[mesh.has_simplices]->fe);
-    DistributedVector count(given.values);
+    DoFField<dim> given = make_field(
+      mesh, *on[!mesh.has_hypercubes]->fe, *on[mesh.has_simplices]->fe);
+    DistributedVector                                       count(given.values);
     std::vector<std::pair<types::global_dof_index, double>> seen;
     collectively(mesh.communicator, [&] {
       for (const auto &boundary : mesh.boundary_faces)
@@ -60,7 +60,7 @@ namespace dealflux::internal
               dof_indices(given, mesh.iterator(face.cells[0]));
             for (unsigned int i = 0; i < indices.size(); ++i)
               if (const Point<dim> p =
-                    elements[cell.shape->is_simplex]->fe->unit_support_point(i);
+                    on[cell.shape->is_simplex]->fe->unit_support_point(i);
                   std::abs((p - cell.unit_face_center(face.numbers[0])) *
                            cell.shape->area_vectors[face.numbers[0]]) < 1e-12)
                 {
@@ -86,21 +86,25 @@ namespace dealflux::internal
 
     const double allowed =
       1e-6 * given.values.linfty_norm() + 1e-13 * std::abs(offset);
-    has_continuous_data =
-      !Utilities::MPI::logical_or(
-        std::any_of(seen.begin(),
-                    seen.end(),
-                    [&](const auto &entry) {
-                      return std::abs(entry.second - given.values(entry.first) /
-                                                       count(entry.first)) >
-                             allowed;
-                    }),
-        mesh.communicator) &&
-      !jumps_within_a_face(given.values.linfty_norm());
+    // The linear element has no value that the first has not checked.
+    const bool is_first = &on == &elements;
+    if (is_first)
+      has_continuous_data =
+        !Utilities::MPI::logical_or(
+          std::any_of(seen.begin(),
+                      seen.end(),
+                      [&](const auto &entry) {
+                        return std::abs(entry.second -
+                                        given.values(entry.first) /
+                                          count(entry.first)) > allowed;
+                      }),
+          mesh.communicator) &&
+        !jumps_within_a_face(given.values.linfty_norm());
 
     const PeriodicDoFs<dim> periodic(discrete, given, count, allowed);
-    has_continuous_data  = has_continuous_data && periodic.is_consistent;
-    const Layout &layout = dofs.layout =
+    has_continuous_data =
+      has_continuous_data && (!is_first || periodic.is_consistent);
+    const Layout &layout = result.layout =
       periodic.with_partners(count.get_partitioner());
 
     AffineConstraints<double> hanging;
@@ -119,41 +123,41 @@ namespace dealflux::internal
           std::as_const(count)(dof) == 0)
         return;
       ConstrainedDoFs::Line line{
-        local, 0, static_cast<unsigned int>(dofs.terms.size()), 0};
+        local, 0, static_cast<unsigned int>(result.terms.size()), 0};
       const auto add = [&](const types::global_dof_index i,
                            const double                  weight) {
         if (const auto *const image = periodic.image_of(i))
           {
             line.constant += weight * image->shift;
             if (image->dof != numbers::invalid_dof_index)
-              dofs.terms.emplace_back(layout->global_to_local(image->dof),
-                                      weight);
+              result.terms.emplace_back(layout->global_to_local(image->dof),
+                                        weight);
           }
         else if (std::as_const(count)(i) > 0)
           line.constant +=
             weight * std::as_const(given.values)(i) / std::as_const(count)(i);
         else
-          dofs.terms.emplace_back(layout->global_to_local(i), weight);
+          result.terms.emplace_back(layout->global_to_local(i), weight);
       };
       if (entries != nullptr)
         for (const auto &[i, weight] : *entries)
           add(i, weight);
       else
         add(dof, 1.);
-      line.end_term = dofs.terms.size();
+      line.end_term = result.terms.size();
       // The others of a periodic set are images of this one.
       if (line.end_term == line.first_term + 1 &&
-          dofs.terms.back().first == local)
-        return dofs.terms.pop_back();
-      dofs.line_of[local] = dofs.lines.size();
-      dofs.lines.push_back(line);
+          result.terms.back().first == local)
+        return result.terms.pop_back();
+      result.line_of[local] = result.lines.size();
+      result.lines.push_back(line);
     };
 
-    dofs.line_of = large_array(
+    result.line_of = large_array(
       layout->locally_owned_size() + layout->n_ghost_indices(), none);
-    std::vector<std::uint8_t>            is_known(dofs.line_of.size());
+    std::vector<std::uint8_t>            is_known(result.line_of.size());
     std::vector<types::global_dof_index> indices;
-    reserve_large(dofs.of_cell.entries,
+    reserve_large(result.of_cell.entries,
                   std::size_t(mesh.n_owned) *
                     given.dof_handler->get_fe().n_dofs_per_cell());
     for (unsigned int c = 0; c < mesh.n_owned; ++c)
@@ -167,12 +171,13 @@ namespace dealflux::internal
         if (!indices.empty())
           cell->get_dof_indices(indices);
         for (const types::global_dof_index dof : indices)
-          if (const unsigned int local =
-                dofs.of_cell.entries.emplace_back(layout->global_to_local(dof));
+          if (const unsigned int local = result.of_cell.entries.emplace_back(
+                layout->global_to_local(dof));
               std::exchange(is_known[local], 1) == 0)
             add_line(dof, local);
-        dofs.of_cell.close();
+        result.of_cell.close();
       }
+    return result;
   }
 
   template <int dim>

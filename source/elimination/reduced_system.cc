@@ -66,13 +66,15 @@ namespace dealflux::internal
     hints.is_symmetric = is_symmetric(matrix);
     hints.favors_multigrid =
       Utilities::MPI::logical_or(hints.favors_multigrid, communicator);
-    hints.favors_aggregation =
-      hints.is_symmetric && !hints.favors_multigrid &&
-      !Utilities::MPI::logical_or(
-        std::any_of(field_of.begin(),
-                    field_of.end(),
-                    [](const unsigned int field) { return field != 0; }),
-        communicator);
+
+    const auto [lowest, highest] =
+      std::minmax_element(field_of.begin(), field_of.end());
+    const unsigned int first = Utilities::MPI::min(
+                         field_of.empty() ? none : *lowest, communicator),
+                       last = Utilities::MPI::max(
+                         field_of.empty() ? 0 : *highest, communicator);
+    hints.favors_aggregation = hints.is_symmetric && !hints.favors_multigrid &&
+                               first == last && last != none;
     if (solver)
       solver->replace(std::move(matrix), hints.is_symmetric);
     else

@@ -157,7 +157,7 @@ namespace dealflux::internal
         const Value value =
           checked(K[i], cell, true, closed_axes.empty() ? nullptr : &closed);
         n_zero += value[0][0] == 0 ? 1 : 0;
-        if (volume > 0)
+        if (n_samples > 1 && sampling == MobilitySampling::mean)
           *result += weights[i] / volume * value;
         else
           result[i] = value;
