@@ -165,10 +165,11 @@ namespace dealflux::internal
           return Outcome::failed;
         // What is left to gain falls like 1 / k, and so is what the second half
         // has gained.
-        if (const double gain = energies[k / 2] - energies[k];
-            size == 0 ||
-            (k >= 4 && (k <= n_cg_steps || k >= 2 * n_cg_steps) && gain >= 0 &&
-             gain < (0.02 + 0.0002 * k) * energies[k]))
+        // The polynomials gain little until their degree has passed that of CG.
+        if (const double gain = energies[k / 2] - energies[k],
+            small             = k == n_cg_steps ? 0.035 : 0.02 + 0.0002 * k;
+            size == 0 || (k >= 4 && (k <= n_cg_steps || k >= 4 * n_cg_steps) &&
+                          gain >= 0 && gain < small * energies[k]))
           return Outcome::near;
         if (k == max_steps)
           return Outcome::unfinished;

@@ -92,7 +92,7 @@ namespace dealflux::internal
     // Regions may touch at a vertex, where the average mixes unrelated levels.
     if (space == nullptr && dofs.layout->size() > 1000 &&
         discrete.loads.offsets.size() == 1)
-      outcome = relax(k == 2 ? 30 : 200);
+      outcome = relax(k == 2 ? 10 : 200);
     if (outcome == Outcome::unfinished && k == 2)
       {
         correct_linearly();

@@ -1,5 +1,5 @@
-// An algebraic multigrid of pairwise aggregates with a K-cycle, after Notay,
-// ETNA 37 (2010), and Napov and Notay, SIAM J. Sci. Comput. 34 (2012).
+// An algebraic multigrid of pairwise aggregates with a K-cycle, after Notay.
+
 
 #include "base/large_arrays.h"
 #include "base/mpi.h"

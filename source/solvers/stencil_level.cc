@@ -8,14 +8,14 @@ namespace dealflux::internal
 {
   namespace
   {
-    using Place = RowPlaces::Place;
+
 
     constexpr unsigned int no_step = 13;
 
     /** The step between two places as a number in base 3, or none if it is
      * longer than one. */
     unsigned int
-    step_between(const Place &from, const Place &to)
+    step_between(const RowPlaces::Place &from, const RowPlaces::Place &to)
     {
       const unsigned int i = to[0] + 1 - from[0], j = to[1] + 1 - from[1],
                          k = to[2] + 1 - from[2];
@@ -35,7 +35,7 @@ namespace dealflux::internal
     }
   } // namespace
 
-  StencilLevel::Box::Box(const Place &size)
+  StencilLevel::Box::Box(const RowPlaces::Place &size)
     : size(size)
     , width(size[0] + 1)
     , lines_in_plane(size[1] + 1)
@@ -43,8 +43,8 @@ namespace dealflux::internal
   {}
 
   void
-  StencilLevel::choose_neighbors(const RowMatrix          &matrix,
-                                 const std::vector<Place> &places)
+  StencilLevel::choose_neighbors(const RowMatrix                     &matrix,
+                                 const std::vector<RowPlaces::Place> &places)
   {
     // A neighbor that few rows have is left to the remainder.
     const unsigned int           n = matrix.pattern.size();
@@ -88,7 +88,7 @@ namespace dealflux::internal
   inline void
   StencilLevel::add_row(const RowMatrix         &matrix,
                         const unsigned int       row,
-                        const Place             &place,
+                        const RowPlaces::Place  &place,
                         const std::vector<Link> &links,
                         const double             damping)
   {
@@ -158,12 +158,12 @@ namespace dealflux::internal
     , scratch(box.width + 1)
     , spread(box.width + 4)
   {
-    const std::vector<Place> &places = coarsening.lattice.places;
-    const unsigned int        n      = matrix.pattern.size();
+    const std::vector<RowPlaces::Place> &places = coarsening.lattice.places;
+    const unsigned int                   n      = matrix.pattern.size();
     choose_neighbors(matrix, places);
     unsigned int end = box.n_lines * box.width;
     reserve_large(positions, n);
-    for (const Place &place : places)
+    for (const RowPlaces::Place &place : places)
       positions.push_back(place[0] == none ? end++ : box.position(place));
     inverse_diagonal = large_array(end, 0.);
     light   = large_array(box.n_lines * neighbors.size() * box.width, 0.F);
