@@ -17,7 +17,7 @@ namespace dealflux::internal
       using Loose = double
         __attribute__((vector_size(sizeof(Simd)), aligned(8), may_alias));
 #pragma GCC unroll 12
-      for (std::size_t i = 0; i < sizeof(To) / sizeof(Simd); ++i)
+      for (std::size_t i = 0; i * sizeof(Simd) < sizeof(To); ++i)
         reinterpret_cast<Loose *>(&to)[i] =
           reinterpret_cast<const Loose *>(&from)[i];
     }

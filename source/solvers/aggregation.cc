@@ -1,6 +1,5 @@
 // An algebraic multigrid of pairwise aggregates with a K-cycle, after Notay.
 
-
 #include "base/large_arrays.h"
 #include "base/mpi.h"
 #include "base/none.h"

@@ -101,10 +101,11 @@ class Package(unittest.TestCase):
                                   cwd=self.latest, capture_output=True, text=True, check=False)
 
         box = ["--set", "Mesh/Cells = 50, 40", "--set", "Boundary/Pressure = xmin: 3; xmax: 0"]
-        self.assertEqual(program(*box).returncode, 0)
-        summary = json.loads((self.latest / "output/summary.json").read_text())
-        self.assertIn(summary["solver"], ["CG with ML", "CG with MueLu"])
-        self.assertAlmostEqual(summary["boundary_flux"]["xmax"], 3, delta=1e-8)
+        for preconditioner, names in [("automatic", ["CG with aggregation AMG"]), ("ml", ["CG with ML", "CG with MueLu"])]:
+            self.assertEqual(program(*box, "--set", f"Solver/Preconditioner = {preconditioner}").returncode, 0)
+            summary = json.loads((self.latest / "output/summary.json").read_text())
+            self.assertIn(summary["solver"], names)
+            self.assertAlmostEqual(summary["boundary_flux"]["xmax"], 3, delta=1e-8)
         self.assertIn("DEALFLUX_WITH_PETSC", program(*box, "--set", "Solver/Preconditioner = boomeramg").stderr)
         self.assertIn("DEALFLUX_WITH_GMSH", program(ROOT / "tests/app/cases/unfused-parts.prm", "--set", "Output/Directory = output").stderr)
 
