@@ -8,8 +8,9 @@
 namespace dealflux::internal
 {
   /**
-   * The Lagrange basis for the *bend* of a curved cell: how far its points lie
-   * from those of the straight-sided cell. Simplices have degree two.
+   * The Lagrange basis for the *bend* of a curved cell, which is the
+   * displacement of its points from those of the straight-sided cell with the
+   * same vertices. On simplices the degree is always two.
    */
   template <int dim>
   class BendBasis
@@ -22,7 +23,9 @@ namespace dealflux::internal
 
     BendBasis(const bool is_simplex, const unsigned int degree);
 
-    /** @p bend has a vector for each node. */
+    /**
+     * The displacement at @p p, from @p bend, which holds that of each node.
+     */
     dealii::Tensor<1, dim>
     value(const dealii::Tensor<1, dim> *bend,
           const dealii::Point<dim>     &p) const;
@@ -33,12 +36,14 @@ namespace dealflux::internal
 
     const bool         is_simplex;
     const unsigned int degree;
-    /** The Gauss-Lobatto points; on a simplex the vertices and the edges'
-     * middles. */
+    /**
+     * The Gauss-Lobatto points; on a simplex, the vertices and the midpoints of
+     * the edges.
+     */
     std::vector<dealii::Point<dim>> nodes;
-    /** Exact for the volume. */
+    /** A rule that gives the volume of the curved cell exactly. */
     const dealii::Quadrature<dim> rule;
-    /** Exact for the mean of a face. */
+    /** A rule that gives the mean of the bend over a reference face exactly. */
     const dealii::Quadrature<dim - 1> face_rule;
 
   private:

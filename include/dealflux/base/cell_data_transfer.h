@@ -11,8 +11,8 @@ namespace dealflux::internal
 {
   /**
    * Carries a fixed number of values per active cell through one refinement of
-   * a serial, shared or p4est triangulation. deal.II has a class for each of
-   * the first and the last; this is one for all three.
+   * a serial, shared or p4est triangulation. deal.II has separate classes for
+   * serial and p4est triangulations; this one serves all three.
    */
   template <int dim>
   class CellDataTransfer
@@ -20,15 +20,22 @@ namespace dealflux::internal
   public:
     using Cell = typename dealii::Triangulation<dim>::cell_iterator;
 
-    /** Adds to @p out what @p in gives, between a parent and one child. */
+    /**
+     * Transfers values from a parent to one child, or back. It reads the source
+     * cell's values from @p in, and adds its contribution to the target cell's
+     * in @p out.
+     */
     using Rule = std::function<void(const Cell        &parent,
                                     const unsigned int child,
                                     const double      *in,
                                     double            *out)>;
 
     /**
-     * Construct after prepare_coarsening_and_refinement(). @p values has
-     * @p stride entries per active cell, read on the locally owned ones.
+     * Store the values of the old mesh. Construct the object after
+     * prepare_coarsening_and_refinement(). @p values has @p stride entries per
+     * active cell, read on the locally owned ones.
+     *
+     * @collective
      */
     CellDataTransfer(dealii::Triangulation<dim> &triangulation,
                      std::vector<double>         values,

@@ -34,8 +34,9 @@ namespace dealflux::internal
   }
 
   /**
-   * A solid that stands as a hexahedron with repeated vertices: a prism has 3 =
-   * 2 and 7 = 6, a pyramid 4 = 5 = 6 = 7, and a tetrahedron all of these.
+   * The kinds of solid that are stored as a hexahedron with repeated vertices.
+   * In a prism the vertices 3 = 2 and 7 = 6 coincide, in a pyramid 4 = 5 = 6 =
+   * 7, and in a tetrahedron all of these.
    */
   enum class Collapsed : std::uint8_t
   {
@@ -54,7 +55,9 @@ namespace dealflux::internal
     return vertices[2] == vertices[3] ? Collapsed::prism : Collapsed::no;
   }
 
-  /** The (multi)linear image of a reference cell, plus a bend if it is curved.
+  /**
+   * The geometry of one cell: the (multi)linear image of a reference cell, plus
+   * a displacement (see BendBasis) if the cell is curved.
    */
   template <int dim>
   struct CellGeometry
@@ -82,7 +85,9 @@ namespace dealflux::internal
       return vertices[0] + offset;
     }
 
-    /** Where the cell pressure lives: the mean of a straight cell's vertices.
+    /**
+     * The point that the cell's pressure belongs to. It is the image of the
+     * reference cell's centre, or the collapsed_center() of a collapsed cell.
      */
     dealii::Point<dim>
     center() const
@@ -106,7 +111,10 @@ namespace dealflux::internal
     double
     volume() const;
 
-    /** Whether all corners have a volume, and of the same sign. */
+    /**
+     * Whether the Jacobian determinant of the straight-sided cell is nonzero
+     * and of one sign at all vertices.
+     */
     bool
     is_convex() const;
 
@@ -120,7 +128,9 @@ namespace dealflux::internal
     bool
     has_flat_faces() const;
 
-    /** What the rounding of the coordinates amounts to on the reference cell.
+    /**
+     * The rounding error of the real coordinates, as a distance on the
+     * reference cell.
      */
     double
     unit_round_off() const
@@ -132,9 +142,9 @@ namespace dealflux::internal
     unit_round_off(const dealii::Tensor<2, dim> &jacobian_at_center) const;
 
     /**
-     * The part of the way from a face to the centre after which a coefficient
-     * that jumps across the face has the cell's own value: a millionth, or more
-     * where that would be lost to round-off.
+     * The fraction of the way from a face to the centre at which to evaluate a
+     * coefficient that jumps across the face. It is a millionth, or more where
+     * that step would be lost to round-off.
      */
     double
     inner_fraction() const
@@ -164,8 +174,11 @@ namespace dealflux::internal
     const dealii::Tensor<1, dim>                     *bend       = nullptr;
     Collapsed                                         collapsed = Collapsed::no;
 
-    /** The centroid, if the faces are flat and the prism or the base is
-     * regular. */
+    /**
+     * The centre of a prism, pyramid or tetrahedron. It is the centroid of a
+     * tetrahedron, of a prism whose ends are translates of each other, and of a
+     * pyramid over a parallelogram.
+     */
     dealii::Point<dim>
     collapsed_center() const;
   };

@@ -16,7 +16,10 @@ namespace dealflux::internal
   template <int dim>
   constexpr unsigned int max_faces = 2 * dim;
 
-  /** Also the number of children of a refined face. */
+  /**
+   * The most vertices of a face, which is also the number of children of an
+   * isotropically refined face.
+   */
   template <int dim>
   constexpr unsigned int max_face_vertices = 1U << (dim - 1);
 
@@ -72,7 +75,10 @@ namespace dealflux::internal
     static const CellShape &
     get(const bool is_simplex);
 
-    /** Refuses wedges, pyramids and cells of another dimension. */
+    /**
+     * The shape of a reference cell. Throws ExcBadInput for wedges, pyramids
+     * and cells of another dimension.
+     */
     static const CellShape &
     of(const ReferenceCell<dim> &reference_cell);
 

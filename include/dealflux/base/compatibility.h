@@ -30,8 +30,9 @@ namespace dealflux::internal
   struct ObserverTag;
 }
 
-// deal.II's observer pointers tell of a dead object in Debug only, and from 9.7
-// nothing else may subscribe. So Observer does it through a specialisation.
+// deal.II's observer pointers detect a destroyed object in Debug only, and from
+// 9.7 no other class may subscribe to an object. So internal::Observer, which
+// must detect it in Release too, subscribes through this specialisation.
 template <typename T>
 #if DEAL_II_VERSION_GTE(9, 7, 0)
 class dealii::ObserverPointer<T, dealflux::internal::ObserverTag>
@@ -110,7 +111,10 @@ namespace dealflux::internal
 #endif
   }
 
-  /** An MPI_Comm. Without MPI, the version decides that type's namespace. */
+  /**
+   * The MPI_Comm of a triangulation. The return type is deduced because,
+   * without MPI, its namespace depends on the version of deal.II.
+   */
   template <int dim>
   auto
   communicator_of(const dealii::Triangulation<dim> &triangulation)

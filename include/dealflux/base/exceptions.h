@@ -11,8 +11,9 @@
 namespace dealflux
 {
   /**
-   * The data are wrong, or ask for something that is not supported. The
-   * message names the cause and the place. Thrown in Release as in Debug.
+   * The exception for input that is wrong, or asks for something that is not
+   * supported. The message names the cause and the place. Thrown in Release as
+   * in Debug.
    */
   class ExcBadInput : public std::runtime_error
   {
@@ -21,8 +22,8 @@ namespace dealflux
   };
 
   /**
-   * The linear solver did not reach its tolerances, or could not factorise the
-   * matrix. There is no result.
+   * The exception for a linear solver that did not reach its tolerances, or
+   * could not factorise the matrix. There is no result.
    */
   class ExcNotSolved : public std::runtime_error
   {
@@ -32,6 +33,7 @@ namespace dealflux
 
   namespace internal
   {
+    /** Join the arguments into a string, as an output stream prints them. */
     template <typename... Parts>
     std::string
     message(const Parts &...parts)
@@ -41,6 +43,7 @@ namespace dealflux
       return text.str();
     }
 
+    /** Throw ExcBadInput with the message() of the arguments, on this rank. */
     template <typename... Parts>
     [[noreturn]] void
     refuse(const Parts &...parts)
@@ -51,15 +54,20 @@ namespace dealflux
     /**
      * Run @p work, which must not communicate. If it throws on any rank, throw
      * the lowest such rank's error on all, so that none waits for the others.
+     *
+     * @collective
      */
     void
     collectively(const MPI_Comm               communicator,
                  const std::function<void()> &work);
 
     /**
-     * The same for a user's callback, which may communicate. A rank that has
-     * thrown cannot know whether the others wait for it inside. If they do not
-     * come out in a minute, it prints the error and aborts the job.
+     * Like collectively(), but for a user's callback, which may communicate. A
+     * rank on which it has thrown cannot know whether the others are waiting
+     * for that rank inside the callback. If they have not left it after a
+     * minute, the rank prints the error and aborts the job.
+     *
+     * @collective
      */
     void
     collective_callback(const MPI_Comm               communicator,

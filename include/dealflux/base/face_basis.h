@@ -9,7 +9,7 @@ namespace dealflux::internal
 {
   enum class FaceSpace
   {
-    /** One function. */
+    /** The constant function. */
     constant,
     /** The hat functions of the face's vertices. */
     vertex,
@@ -44,7 +44,7 @@ namespace dealflux::internal
 
     std::vector<dealii::Point<dim - 1>> nodes;
 
-    /** [k][j]: function k at face vertex j. */
+    /** Entry [k][j] is the value of function k at vertex j of the face. */
     Matrix at_vertices{};
 
     /** The inverse of the mass matrix on a face of measure one. */

@@ -1,7 +1,7 @@
 #ifndef dealflux_base_trilinos_types_h
 #define dealflux_base_trilinos_types_h
 
-// The names of deal.II's Trilinos matrix and vector, at the least cost.
+// Declares deal.II's Trilinos matrix and vector with the fewest includes.
 
 #include <deal.II/base/config.h>
 

@@ -8,7 +8,9 @@ namespace dealflux
   /**
    * Hybridises a mixed form: the continuity of the flux is broken, and enforced
    * again by multipliers @f$\lambda@f$ on the faces. With your form @f$a_E@f$
-   * and right-hand side @f$l_E@f$ on each cell,
+   * and right-hand side @f$l_E@f$ on each cell @f$E@f$, the flux @f$u@f$ and
+   * the other fields @f$p@f$ satisfy, for all test functions @f$v@f$, @f$q@f$
+   * and @f$\mu@f$,
    * @f[
    *   a_E(u,p;v,q) + \langle\lambda, v\cdot n\rangle_{\partial E} = l_E(v,q),
    *   \qquad \sum_E \langle\mu, u\cdot n\rangle_{\partial E} = 0 .
@@ -16,7 +18,7 @@ namespace dealflux
    * All DoFs of each cell are eliminated, and the multipliers are the unknowns
    * of the reduced system. They have the degree of the normal traces, so the
    * result is that of the unreduced system. LocalElimination says how to use
-   * the class, and which functions are collective.
+   * the class.
    *
    * The element is an FESystem of one or more flux elements and any number of
    * discontinuous ones. The flux elements are FE_RaviartThomas,
@@ -35,8 +37,9 @@ namespace dealflux
   {
   public:
     /**
-     * Collective. Number the multipliers and find the pattern of the reduced
-     * system.
+     * Number the multipliers and find the pattern of the reduced system.
+     *
+     * @collective
      *
      * @param dof_handler Its DoFs must be distributed, and it must stay alive
      *   and unchanged while this object is used.

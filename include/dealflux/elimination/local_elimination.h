@@ -22,7 +22,8 @@ namespace dealflux
   }
 
   /**
-   * The base class of Hybridization and VertexElimination. Both sort the
+   * Reduces a linear system by eliminating small blocks of unknowns. This is
+   * the base class of Hybridization and VertexElimination. Both sort the
    * unknowns of your cell matrices into small blocks @f$y_b@f$ and a rest
    * @f$x@f$,
    * @f[ A_b y_b + B_b x = f_b, \qquad \sum_b C_b y_b + D x = g, @f]
@@ -53,19 +54,20 @@ namespace dealflux
    * that object still exists. For other constraints or another mesh, make a new
    * object.
    *
-   * **A pressure that is fixed only up to a constant** is detected. One unknown
-   * is then tied down, so that the matrix is regular, and the result is shifted
-   * so that the mean of the reduced unknowns is zero. The sources and the
-   * boundary fluxes must balance.
+   * **A pressure that is fixed only up to a constant** is detected. The
+   * diagonal entry of one unknown is then doubled, so that the matrix is
+   * regular, and the result is shifted so that the mean of the reduced unknowns
+   * is zero. The sources and the boundary fluxes must balance.
    *
-   * **MPI.** Only the functions marked so are collective, and they throw on all
-   * ranks. MPI need not be started for a serial mesh. A reduced system that is
-   * too large for 32-bit indices is refused with ExcBadInput.
+   * **MPI.** The collective functions throw on all ranks. MPI need not be
+   * started for a serial mesh. A reduced system that is too large for 32-bit
+   * indices is refused with ExcBadInput.
    */
   template <int dim>
   class LocalElimination
   {
   public:
+    /** An active cell of the DoFHandler. */
     using Cell = typename dealii::DoFHandler<dim>::active_cell_iterator;
 
     /**
@@ -81,6 +83,7 @@ namespace dealflux
     LocalElimination &
     operator=(LocalElimination &&) noexcept;
 
+    /** Release the blocks and the reduced system. */
     virtual ~LocalElimination();
 
     /**
@@ -116,13 +119,18 @@ namespace dealflux
      *
      * @param cell,cell_rhs As for the other add().
      * @throws ExcBadInput if there is no earlier round with matrices, if the
-     *   present round was begun with matrices, or for a wrong cell, a wrong
-     *   vector or a change, as in the other add().
+     *   present round was begun with matrices, or if the other add() would
+     *   refuse the cell, the vector, or a change of the mesh, the DoFs or the
+     *   constraints. With several ranks the error is deferred, as it is there.
      */
     void
     add(const Cell &cell, const dealii::Vector<double> &cell_rhs);
 
-    /** @return The defaults of SolverOptions, but with the tolerance 1e-12. */
+    /**
+     * Get the options that solve() uses by default.
+     *
+     * @return The defaults of SolverOptions, but with the tolerance 1e-12.
+     */
     static SolverOptions
     default_options()
     {
@@ -132,9 +140,11 @@ namespace dealflux
     }
 
     /**
-     * Collective. End the round, solve the reduced system by CG, or by GMRES if
-     * it is not symmetric, and recover all DoFs. If no cell was added since the
-     * last round ended, that round's system is solved.
+     * End the round, solve the reduced system by CG, or by GMRES if it is not
+     * symmetric, and recover all DoFs. If no cell was added since the last
+     * round ended, that round's system is solved.
+     *
+     * @collective
      *
      * @param[out] solution Any of deal.II's vectors, already sized for the
      *   locally owned DoFs and without ghosts. Its constrained entries are set
@@ -160,18 +170,20 @@ namespace dealflux
     }
 
     /**
-     * Collective. End the round, and hand out the reduced system for a solver
-     * of your own. Pass its solution to recover().
+     * End the round, and hand out the reduced system for a solver of your own.
+     * Pass its solution to recover().
+     *
+     * @collective
      *
      * @param[out] matrix A SparseMatrix<double>, or the parallel sparse matrix
      *   of Trilinos or PETSc. It gets its size and its pattern here.
      * @param[out] rhs A Vector<double>, a
      *   LinearAlgebra::distributed::Vector<double>, or the parallel vector of
      *   Trilinos or PETSc. It gets its size here.
-     * @throws ExcBadInput if a locally owned cell was not added, add() met an
-     *   error on one of several ranks, only some ranks added matrices, a block
-     *   is singular, the mesh has changed, or a serial matrix or vector is
-     *   given on several ranks.
+     * @throws ExcBadInput if a locally owned cell was not added in this round,
+     *   add() met an error on one of several ranks, only some ranks added
+     *   matrices, a block is singular, the mesh has changed, or a serial matrix
+     *   or vector is given on several ranks.
      */
     template <typename MatrixType, typename VectorType>
     void
@@ -182,8 +194,9 @@ namespace dealflux
     }
 
     /**
-     * Collective. End the round, and hand out the reduced right-hand side
-     * alone.
+     * End the round, and hand out the reduced right-hand side alone.
+     *
+     * @collective
      *
      * @param[out] rhs As for the other reduce().
      * @throws ExcBadInput as the other reduce() does.
@@ -193,7 +206,9 @@ namespace dealflux
     reduce(VectorType &rhs);
 
     /**
-     * Collective. Compute all DoFs from the solution of the reduced system.
+     * Compute all DoFs from the solution of the reduced system.
+     *
+     * @collective
      *
      * @param unknowns That solution, with the layout of the right-hand side
      *   from reduce().
@@ -216,22 +231,38 @@ namespace dealflux
       write(recover_values(values), solution);
     }
 
-    /** @return The size of the reduced system, over all ranks. */
+    /**
+     * Get the number of unknowns that remain after the elimination.
+     *
+     * @return The size of the reduced system, over all ranks.
+     */
     dealii::types::global_dof_index
     n_unknowns() const;
 
-    /** @return The rows of the reduced system that this rank owns. */
+    /**
+     * Get this rank's share of the remaining unknowns.
+     *
+     * @return The rows of the reduced system that this rank owns.
+     */
     const dealii::IndexSet &
     locally_owned_unknowns() const;
 
     /**
+     * Name the linear solver, for a log.
+     *
      * @return The solver and the preconditioner that the latest solve() used,
-     *   such as "CG with ML". It is empty until the first round has ended.
+     *   such as "CG with ML". It is empty until the first round has ended. If
+     *   only reduce() has been called, it names the automatic choice.
      */
     std::string
     solver_name() const;
 
   protected:
+    /**
+     * Set up the elimination that a derived class has planned.
+     *
+     * @param plan The blocks and the numbering of the reduced system.
+     */
     explicit LocalElimination(
       std::unique_ptr<internal::EliminationPlan<dim>> plan);
 

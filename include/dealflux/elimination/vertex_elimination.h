@@ -12,20 +12,21 @@ namespace dealflux
   /**
    * Eliminates the unknowns that live at vertices. Under QVertex a DoF of
    * FE_BDMVertex couples only with those at the same vertex, and with those of
-   * a continuous linear element there. Together they form the block @f$y_b@f$
-   * of that vertex, which may be indefinite or nonsymmetric. The other
-   * components remain in the reduced system: for Darcy's law the cell pressures
-   * of the multipoint flux method, and for elasticity the displacements of the
-   * multipoint stress method. LocalElimination says how to use the class, and
-   * which functions are collective.
+   * a continuous linear element there. Together they form the block of that
+   * vertex (@f$y_b@f$ in LocalElimination), whose matrix may be indefinite or
+   * nonsymmetric. The other components remain in the reduced system: for
+   * Darcy's law the cell pressures of the multipoint flux method, and for
+   * elasticity the displacements of the multipoint stress method.
+   * LocalElimination says how to use the class.
    *
    * Above degree one the rule is QNodal, and the nodes within each edge, face
    * and cell form further blocks. All copies of FE_BDMVertex in the FESystem
    * must have the same degree @f$k@f$.
    *
-   * At a hanging face each sub-face has multipliers of degree @f$k-1@f$ for
-   * each copy of FE_BDMVertex, and the coarse cell is coupled to their
-   * projection. On a mesh of triangles the multipliers are linear. An
+   * At a hanging face, Lagrange multipliers join the fluxes and become further
+   * unknowns of the reduced system. Each sub-face has multipliers of degree
+   * @f$k-1@f$ for each copy of FE_BDMVertex, and the coarse cell is coupled to
+   * their projection. On a mesh of triangles the multipliers are linear. An
    * eliminated unknown at a hanging vertex is not constrained. In this way the
    * blocks stay small, and linear pressures are exact. Constraints for hanging
    * faces and for DoFPlacement::cell are needed only for the components that
@@ -40,8 +41,9 @@ namespace dealflux
   {
   public:
     /**
-     * Collective. Sort the DoFs into blocks and find the pattern of the reduced
-     * system.
+     * Sort the DoFs into blocks and find the pattern of the reduced system.
+     *
+     * @collective
      *
      * @param dof_handler Its DoFs must be distributed, and it must stay alive
      *   and unchanged while this object is used.

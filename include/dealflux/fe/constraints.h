@@ -11,23 +11,28 @@ namespace dealflux
   /** How the mass matrix of FE_BDMVertex will be integrated. */
   enum class MassRule
   {
-    /** By a Gauss rule. The normal flux is continuous at every point. */
+    /**
+     * By a Gauss rule. The constraints then make the normal flux continuous at
+     * every point.
+     */
     exact,
     /**
      * By QVertex or QNodal. Between quadrilaterals or hexahedra of degree k,
      * the normal fluxes on both sides of a hanging face agree in their
      * projections to degree k - 1, and are otherwise free. At degree one this
      * means that each sub-face carries its share of the coarse face's total
-     * flux. The rule reproduces pressures of degree k only with these weaker
-     * constraints.
+     * flux. This quadrature reproduces pressures of degree k only with these
+     * weaker constraints.
      */
     vertex
   };
 
   /**
-   * Add the constraints that make a space continuous across all interior faces,
-   * in the sense of its element. Faces may be refined anisotropically. Not
-   * collective: only the ranks that meet an error throw.
+   * Add the constraints that make a space continuous across all interior faces.
+   * For the *flux elements*, FE_BDMVertex and FE_SimplexRaviartThomas, the
+   * normal flux becomes continuous. For the *scalar elements*,
+   * FE_CrouzeixRaviart and FE_RotatedQ1, the mean over each face does. Faces
+   * may be refined anisotropically. Only the ranks that meet an error throw.
    *
    * At a hanging face, a flux element's DoFs on the sub-faces are constrained
    * to those on the coarse face. For a scalar element the coarse DoF is
@@ -61,12 +66,13 @@ namespace dealflux
     const MassRule                     mass_rule       = MassRule::exact);
 
   /**
-   * Takes the place of DoFTools::make_hanging_node_constraints(). Not
-   * collective: only the ranks that meet an error throw.
+   * Add the constraints at hanging faces, in place of
+   * DoFTools::make_hanging_node_constraints(). Only the ranks that meet an
+   * error throw.
    *
    * It differs from make_continuity_constraints() with its default arguments
-   * for scalar elements only. There it constrains the fine DoFs, as deal.II's
-   * multigrid expects:
+   * for scalar elements only. For those it constrains the fine DoFs, as
+   * deal.II's multigrid expects:
    * @f[ u_{f'} = u_f + g\cdot(x_{f'} - x_f), @f]
    * with the centroids @f$x@f$ of the sub-face @f$f'@f$ and the face @f$f@f$,
    * and the gradient @f$g@f$ that best fits the DoFs of the coarse cell's
@@ -86,8 +92,8 @@ namespace dealflux
    * Join two boundaries periodically, by the rules of
    * make_continuity_constraints(). Their coarse faces must match, but their
    * refinement need not. On a distributed mesh, call
-   * Triangulation::add_periodicity() first. Not collective: only the ranks that
-   * meet an error throw.
+   * Triangulation::add_periodicity() first. Only the ranks that meet an error
+   * throw.
    *
    * deal.II's own elements in an FESystem are not treated. For them, call
    * DoFTools::make_periodicity_constraints() with a component mask.

@@ -33,13 +33,17 @@ namespace dealflux::internal
     std::vector<double>
     values(const dealii::Point<dim - 1> &p) const;
 
-    /** Those of the projections to one degree less. Not on a triangle. */
+    /**
+     * The values at @p p of the basis functions after L2 projection to one
+     * degree less. Not for triangles.
+     */
     std::vector<double>
     projected_values(const dealii::Point<dim - 1> &p) const;
 
     /**
-     * For each node of a copy of the face that has its vertex j at our vertex
-     * @p corners[j], our node in the same place.
+     * Match the nodes of a reoriented copy of the face, whose vertex j lies at
+     * this face's vertex @p corners[j]. Entry i is this face's node at the
+     * place of the copy's node i.
      */
     const std::vector<unsigned int> &
     matching_nodes(const Corners &corners) const
@@ -53,7 +57,7 @@ namespace dealflux::internal
 
     const unsigned int                  degree;
     std::vector<dealii::Point<dim - 1>> nodes;
-    /** On a face of measure one. */
+    /** The inverse of the mass matrix on a face of measure one. */
     dealii::FullMatrix<double> inverse_mass;
     std::vector<double>        means;
 
@@ -69,7 +73,10 @@ namespace dealflux::internal
     match_nodes(const unsigned int n_vertices);
 
     const bool is_triangle;
-    /** On a line: at the nodes, and at the Gauss points of one degree less. */
+    /**
+     * The 1D Lagrange bases at the Gauss-Lobatto points and, of one degree
+     * less, at the Gauss points.
+     */
     std::vector<dealii::Polynomials::Polynomial<double>> lagrange, at_gauss;
     std::vector<double>                                  gauss_points;
     std::array<std::vector<unsigned int>, 64>            matches;

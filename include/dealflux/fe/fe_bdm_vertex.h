@@ -24,25 +24,27 @@ namespace dealflux
    *   Degree two is the Raviart-Thomas space @f$P_1^d + x\,P_1@f$, with 8 and
    *   15. There is no higher one;
    * - quadrilateral and hexahedron, up to degree 8 and 5: the space of
-   *   dealii::FE_RT_Bubbles, with @f$d\,(k+1)^d@f$ DoFs. It has each field of
-   *   @f$Q_k^d@f$, corrected so that the divergence lies in @f$Q_{k-1}@f$. In a
-   *   Legendre expansion of the divergence, a term with the factor
-   *   @f$L_k(x_j)@f$ is cancelled by integrating it along @f$x_j@f$ into
-   *   component @f$j@f$; a term with two such factors, by half along each. The
-   *   corrections vanish at the Gauss-Lobatto points and have no normal trace.
-   *   The space holds those of dealii::FE_RaviartThomas(k-1) and
-   *   dealii::FE_BDM(k), and in 2D at degree one it is the latter.
+   *   dealii::FE_RT_Bubbles, with @f$d\,(k+1)^d@f$ DoFs. It consists of the
+   *   fields of @f$Q_k^d@f$, each corrected so that the divergence lies in
+   *   @f$Q_{k-1}@f$. In a Legendre expansion of the divergence, a term with the
+   *   Legendre polynomial @f$L_k(x_j)@f$ as a factor is cancelled by
+   *   integrating it along @f$x_j@f$ into component @f$j@f$; a term with two
+   *   such factors, by half along each. The corrections vanish at the
+   *   Gauss-Lobatto points and have no normal trace. The space holds those of
+   *   dealii::FE_RaviartThomas(k-1) and dealii::FE_BDM(k), and in 2D at degree
+   *   one it is the latter.
    *
    * <h3>Degrees of freedom</h3>
    * With @f$m@f$ nodes per face, DoF @f$mf+j@f$ is @f$|f|\,u\cdot n@f$ at node
    * @f$j@f$ of `cell->face(f)`, where @f$|f|@f$ is the surface element of a
    * face of reference measure one. The nodes are the face's Gauss-Lobatto
    * points, its first coordinate fastest; at degree one and on simplices, its
-   * vertices. The normal @f$n@f$ is the right-hand normal of the stored face:
-   * its first edge turned clockwise in 2D, and the cross product of its first
-   * two edges in 3D. The remaining DoFs are, node by node, those components of
-   * the reference velocity that are normal to no face there. On a quadrilateral
-   * the second component counts along @f$-y@f$, as it does on the faces.
+   * vertices. The normal @f$n@f$ is the right-hand normal of the face with its
+   * vertices in the order in which the triangulation stores them: its first
+   * edge turned clockwise in 2D, and the cross product of its first two edges
+   * in 3D. The remaining DoFs are, node by node, those components of the
+   * reference velocity that are normal to no face there. On a quadrilateral the
+   * second component counts along @f$-y@f$, as it does on the faces.
    *
    * For a function outside the space, the DoFs are those of the interpolant
    * that keeps the @f$L^2@f$ projection of the normal trace and the moments
@@ -56,8 +58,6 @@ namespace dealflux
    * depending on the face's orientation. FEValues accounts for that, but a few
    * functions of deal.II do not, and either throw ExcBadInput or give wrong
    * results. `doc/elements.md` lists them with their replacements.
-   *
-   * No member function is collective.
    */
   template <int dim>
   class FE_BDMVertex : public internal::FE_FaceBased<dim>

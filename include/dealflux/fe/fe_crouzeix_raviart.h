@@ -16,14 +16,14 @@ namespace dealflux
    * dealflux::make_hanging_node_constraints(). Asking FEValues for third
    * derivatives throws ExcBadInput too. `doc/elements.md` lists which functions
    * of deal.II work with this element.
-   *
-   * No member function is collective.
    */
   template <int dim>
   class FE_CrouzeixRaviart : public internal::FE_FaceBased<dim>
   {
   public:
     /**
+     * Make the element.
+     *
      * @param placement Whether neighboring cells share the DoFs of their face.
      */
     explicit FE_CrouzeixRaviart(

@@ -41,7 +41,10 @@ namespace dealflux
     bool
     register_element_names();
 
-    /** In the header, so that a linker keeps the library for it. */
+    /**
+     * Calls register_element_names() at start-up. It is defined in the header
+     * so that the linker does not drop the registration.
+     */
     inline const bool element_names_are_registered = register_element_names();
 
     /** Which constraints were last made for the hanging faces of an element. */
@@ -55,8 +58,10 @@ namespace dealflux
     };
 
     /**
-     * While one lives, deal.II's constraints are being made for the stock
-     * elements of a system only, and this library's elements do not object.
+     * While an object of this class exists, this library's elements let
+     * DoFTools::make_hanging_node_constraints() run on this thread without
+     * throwing. It is used to get the constraints of the stock elements in an
+     * FESystem, that is, of deal.II's own.
      */
     class StockConstraintsScope
     {
@@ -72,14 +77,14 @@ namespace dealflux
     };
 
     /**
-     * What all elements of this library share: their node functionals are
-     * moments on faces, of the normal flux if they are vector-valued and of
+     * The base class of all elements of this library. Their node functionals
+     * are moments on faces, of the normal flux if they are vector-valued and of
      * the value if they are scalar. A flux of higher degree has inner DoFs too.
      *
-     * DoF j of a face belongs to node j of the face as the triangulation
-     * stores it, and a flux is positive along the stored face's right-hand
-     * normal. Both are found by comparing vertex indices, since the meaning of
-     * the orientation flags changes between versions of deal.II. So deal.II's
+     * DoF j of a face belongs to node j of the face as the triangulation stores
+     * it, and a flux is positive along the stored face's right-hand normal.
+     * Both are found by comparing vertex indices, since the meaning of the
+     * orientation flags changes between versions of deal.II. So deal.II's
      * permutation tables stay zero, and the shape functions are permuted.
      */
     template <int dim>
@@ -88,7 +93,9 @@ namespace dealflux
     public:
       using Cell = typename dealii::Triangulation<dim>::cell_iterator;
 
-      /** A DoF of a stored face is sign times DoF index of the reference cell.
+      /**
+       * Says that a DoF of a real cell is `sign` times the reference cell's DoF
+       * number `index`.
        */
       struct SignedIndex
       {
@@ -99,11 +106,17 @@ namespace dealflux
         boost::container::small_vector<SignedIndex,
                                        max_faces<dim> * max_face_vertices<dim>>;
 
-      /** For the DoFs of the stored faces, face by face, and the inner ones. */
+      /**
+       * For each DoF of the faces as the triangulation stores them, face by
+       * face, and then for each inner DoF, the reference DoF that it equals.
+       */
       Orientation
       face_orientation(const Cell &cell) const;
 
-      /** For the element's own DoFs: the identity with DoFPlacement::cell. */
+      /**
+       * The same for the DoFs that a DoFHandler holds: face_orientation(), or
+       * the identity with DoFPlacement::cell.
+       */
       Orientation
       dof_orientation(const Cell &cell) const;
 
@@ -149,15 +162,17 @@ namespace dealflux
         const dealii::RefinementCase<dim> &refinement_case) const;
 
       const CellShape<dim> &shape;
-      /** Null but for FE_BDMVertex. */
+      /** The reference space of FE_BDMVertex. Null for the other elements. */
       const NodalSpace<dim> *const nodal;
       const FaceNodes<dim>        &face_basis;
       const DoFPlacement           placement;
 
       /**
-       * Shared by all copies, such as those in an FESystem and a DoFHandler.
-       * deal.II asks for constraints without naming a cell, so FEValues is the
-       * first place where a rule that does not fit the mesh can be refused.
+       * The constraints last made for hanging faces. The record is shared by
+       * all copies of the element, such as those in an FESystem and a
+       * DoFHandler. deal.II asks for constraints without naming a cell, so
+       * FEValues is the first place where a rule that does not fit the mesh can
+       * be refused.
        */
       const std::shared_ptr<std::atomic<HangingRule>> hanging_rule =
         std::make_shared<std::atomic<HangingRule>>(HangingRule::unknown);
@@ -283,7 +298,7 @@ namespace dealflux
         bool is_vertex_rule = false;
       };
 
-      /** With one DoF on each face. */
+      /** Make an element that spans @p space and has one DoF on each face. */
       FE_FaceBased(std::string                         class_name,
                    const CellShape<dim>               &shape,
                    const unsigned int                  n_components,
@@ -369,7 +384,10 @@ namespace dealflux
       initialize_transfer_matrices(
         const dealii::RefinementCase<dim> &refinement_case);
 
-      /** They are made on first use, as in deal.II's own elements. */
+      /**
+       * Compute the transfer matrices on first use, as deal.II's own elements
+       * do.
+       */
       void
       need_transfer_matrices(
         const dealii::RefinementCase<dim> &refinement_case) const;
@@ -381,13 +399,18 @@ namespace dealflux
       double
       trace(const unsigned int f, const dealii::Tensor<1, dim> &value) const;
 
-      /** What a unit trace at @p p, of weight one, adds to the DoFs of face @p
-       * f. */
+      /**
+       * The contribution to the DoFs of face @p f of a quadrature point @p p at
+       * which the weight times the trace is one.
+       */
       std::vector<double>
       face_dofs_of_trace(const unsigned int        f,
                          const dealii::Point<dim> &p) const;
 
-      /** Add to the DoFs of each of a child's shape functions on its parent. */
+      /**
+       * Add to @p dofs[j] what shape function j of @p child contributes to the
+       * DoFs of its parent, the reference cell.
+       */
       void
       restrict_from(const CellGeometry<dim>          &child,
                     std::vector<std::vector<double>> &dofs) const;
@@ -443,7 +466,10 @@ namespace dealflux
     template <int dim>
     struct EmbeddedElement
     {
-      /** Refuses if another kind of element begins at @p first_component. */
+      /**
+       * Find the element. Throws ExcBadInput unless one of this library begins
+       * at @p first_component.
+       */
       EmbeddedElement(const dealii::FiniteElement<dim> &system,
                       const unsigned int                first_component);
 

@@ -10,8 +10,8 @@ namespace dealflux
    * The nonparametric rotated Q1 element of Rannacher and Turek on
    * quadrilaterals and hexahedra.
    *
-   * Let @f$\xi = J_c^{-1}(x - x_c)@f$, with the Jacobian at the cell's centre.
-   * The space is spanned by @f$1@f$, @f$\xi_i@f$ and
+   * Let @f$\xi = J_c^{-1}(x - x_c)@f$, with the cell's centre @f$x_c@f$ and the
+   * Jacobian @f$J_c@f$ there. The space is spanned by @f$1@f$, @f$\xi_i@f$ and
    * @f$\xi_i^2-\xi_{i+1}^2@f$, and DoF @f$f@f$ is the mean over
    * `cell->face(f)`. Since @f$\xi@f$ is affine in @f$x@f$, the space holds all
    * linear functions on any cell. On parallelograms it is the space of
@@ -21,8 +21,6 @@ namespace dealflux
    * curved. The prolongation and restriction matrices are exact on
    * parallelograms and parallelepipeds only. For hanging faces, support points
    * and limits see FE_CrouzeixRaviart.
-   *
-   * No member function is collective.
    */
   template <int dim>
   class FE_RotatedQ1 : public internal::FE_FaceBased<dim>
@@ -31,6 +29,8 @@ namespace dealflux
 
   public:
     /**
+     * Make the element.
+     *
      * @param placement Whether neighboring cells share the DoFs of their face.
      */
     explicit FE_RotatedQ1(const DoFPlacement placement = DoFPlacement::faces);
@@ -39,9 +39,12 @@ namespace dealflux
     clone() const override;
 
     /**
-     * Always asks for the quadrature points, since the shape functions are
-     * defined on the real cell.
+     * Say what FEValues must compute for this element. That always includes the
+     * quadrature points, since the shape functions are defined on the real
+     * cell.
      *
+     * @param flags What the user asks for.
+     * @return The flags that the element needs for that.
      * @throws ExcBadInput if @p flags ask for third derivatives.
      */
     dealii::UpdateFlags
@@ -78,8 +81,9 @@ namespace dealflux
       explicit RotatedQ1Basis(const CellGeometry<dim> &cell);
 
       /**
-       * On any cell, from its points and Jacobians at the points of @p rule,
-       * face by face, and last at its centre.
+       * Make the basis on a cell under any mapping. The @p points and
+       * @p jacobians are those at the points of @p rule, face by face, followed
+       * by those at the centre.
        */
       RotatedQ1Basis(
         const dealii::Quadrature<dim - 1>                      &rule,

@@ -13,14 +13,14 @@ namespace dealflux
    * DoF @f$f@f$ is the total flux @f$\int_f u\cdot n@f$ through
    * `cell->face(f)`. The direction of @f$n@f$ and the limits are those of
    * FE_BDMVertex.
-   *
-   * No member function is collective.
    */
   template <int dim>
   class FE_SimplexRaviartThomas : public internal::FE_FaceBased<dim>
   {
   public:
     /**
+     * Make the element.
+     *
      * @param placement Whether neighboring cells share the DoFs of their face.
      */
     explicit FE_SimplexRaviartThomas(

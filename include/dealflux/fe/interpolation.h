@@ -14,8 +14,7 @@
 namespace dealflux
 {
   /**
-   * Choose straight-sided mappings for a collection of elements. Not
-   * collective.
+   * Choose straight-sided mappings for a collection of elements.
    *
    * @param elements The elements, which may have different reference cells.
    * @return For each element, the (multi)linear mapping of its reference cell.
@@ -29,7 +28,11 @@ namespace dealflux
     using DoFSink =
       std::function<void(const dealii::types::global_dof_index, const double)>;
 
-    /** Hand each locally owned DoF of the interpolant to @p sink. */
+    /**
+     * Hand each locally owned DoF of the interpolant to @p sink.
+     *
+     * @collective
+     */
     template <int dim>
     void
     interpolate(const dealii::hp::MappingCollection<dim> &mappings,
@@ -40,12 +43,14 @@ namespace dealflux
   } // namespace internal
 
   /**
-   * Collective. Compute the canonical interpolant of a function. On each face
-   * it is the @f$L^2@f$ projection of the normal flux, or for a scalar element
-   * the mean. For FE_BDMVertex of degree k > 1, it also keeps the moments
-   * within the cell. The quadrature is exact to degree 2k + 3, with k = 1 for
-   * the other elements. Unlike VectorTools::interpolate(), this is right for
-   * every orientation of faces.
+   * Compute the canonical interpolant of a function in the space of this
+   * library's elements. On each face it is the @f$L^2@f$ projection of the
+   * normal flux, or for a scalar element the mean. For FE_BDMVertex of degree k
+   * > 1, it also keeps the moments within the cell. The quadrature is exact to
+   * degree 2k + 3, with k = 1 for the other elements. Unlike
+   * VectorTools::interpolate(), this is right for every orientation of faces.
+   *
+   * @collective
    *
    * @param mappings One mapping for all cells, or one for each element of the
    *   collection.
@@ -79,7 +84,9 @@ namespace dealflux
   }
 
   /**
-   * Collective. Compute the canonical interpolant with a single mapping.
+   * Compute the canonical interpolant with a single mapping.
+   *
+   * @collective
    *
    * @param mapping The mapping for all cells.
    * @param dof_handler,function,vector,first_component As for the other
@@ -103,7 +110,7 @@ namespace dealflux
 
   /**
    * Constrain the DoFs on one part of the boundary to the canonical interpolant
-   * of a function. Not collective.
+   * of a function.
    *
    * @param mappings,dof_handler,first_component As for interpolate().
    * @param boundary_id The part of the boundary. An id that no face has is not
@@ -126,8 +133,7 @@ namespace dealflux
     const unsigned int                        first_component = all_components);
 
   /**
-   * Constrain the DoFs on one part of the boundary, with a single mapping. Not
-   * collective.
+   * Constrain the DoFs on one part of the boundary, with a single mapping.
    *
    * @param mapping The mapping for all cells.
    * @param dof_handler,boundary_id,function,constraints,first_component As for

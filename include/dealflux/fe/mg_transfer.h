@@ -14,23 +14,38 @@ namespace dealflux
     class LevelProlongation
     {
     public:
+      /**
+       * Compute the matrix from @p coarse_level to the next finer one.
+       *
+       * @collective
+       */
       template <int dim>
       LevelProlongation(const dealii::DoFHandler<dim>   &dof_handler,
                         const unsigned int               coarse_level,
                         const dealii::MGConstrainedDoFs *constrained_dofs);
 
-      /** fine = P coarse */
+      /**
+       * Set `fine` to the prolongation matrix times `coarse`.
+       *
+       * @collective
+       */
       void
       prolongate();
 
-      /** coarse = P^T fine */
+      /**
+       * Set `coarse` to the transposed matrix times `fine`.
+       *
+       * @collective
+       */
       void
       restrict_to_coarse();
 
       dealii::LinearAlgebra::distributed::Vector<double> coarse, fine;
 
     private:
-      /** By local indices. Entries at the same place add up. */
+      /**
+       * A matrix entry, with local indices. Entries at the same place add up.
+       */
       struct Entry
       {
         dealii::types::global_dof_index row, column;
@@ -46,13 +61,11 @@ namespace dealflux
    * class ignores the signs of flux DoFs, and for a nonconforming function it
    * adds up the values from the two sides of a face.
    *
-   * Here a fine DoF is the mean, over the fine cells that have it, of its node
-   * functional applied to the function on the parent. So flux fields and linear
-   * functions are reproduced. Restriction is the transpose. The element may be
-   * an FESystem that also has deal.II's own elements. On adapted meshes use
-   * dealflux::make_hanging_node_constraints().
-   *
-   * Of the functions declared here, only those marked so are collective.
+   * Here a fine DoF is the mean, over the fine cells that have it, of the value
+   * that this DoF takes for the function on the parent cell. So flux fields and
+   * linear functions are reproduced. Restriction is the transpose. The element
+   * may be an FESystem that also has deal.II's own elements. On adapted meshes
+   * use dealflux::make_hanging_node_constraints().
    */
   template <typename VectorType>
   class SignedMGTransfer : public dealii::MGLevelGlobalTransfer<VectorType>
@@ -61,7 +74,11 @@ namespace dealflux
     /** Make a transfer without level constraints. */
     SignedMGTransfer() = default;
 
-    /** @param constrained_dofs As for initialize_constraints(). */
+    /**
+     * Make a transfer with level constraints.
+     *
+     * @param constrained_dofs As for initialize_constraints().
+     */
     explicit SignedMGTransfer(const dealii::MGConstrainedDoFs &constrained_dofs)
     {
       initialize_constraints(constrained_dofs);
@@ -80,7 +97,9 @@ namespace dealflux
     }
 
     /**
-     * Collective. Compute the transfer matrices between all levels.
+     * Compute the transfer matrices between all levels.
+     *
+     * @collective
      *
      * @param dof_handler DoFHandler::distribute_mg_dofs() must have been
      *   called.
@@ -104,9 +123,14 @@ namespace dealflux
     }
 
     /**
-     * Collective. As in deal.II, but for one thread at a time, since the object
-     * holds the work vectors.
+     * Prolongate a vector to the next finer level. Only one thread at a time
+     * may call this, since the object holds the work vectors.
      *
+     * @collective
+     *
+     * @param to_level The finer level.
+     * @param[out] dst The result on that level, already sized.
+     * @param src A vector on level `to_level - 1`.
      * @throws std::out_of_range if @p to_level is zero or has not been built.
      */
     void
@@ -124,9 +148,15 @@ namespace dealflux
     }
 
     /**
-     * Collective. As in deal.II, but for one thread at a time, since the object
-     * holds the work vectors.
+     * Restrict a vector to the next coarser level, and add the result to
+     * another. Only one thread at a time may call this, since the object holds
+     * the work vectors.
      *
+     * @collective
+     *
+     * @param from_level The finer level.
+     * @param[in,out] dst The vector on level `from_level - 1` to add to.
+     * @param src A vector on the finer level.
      * @throws std::out_of_range if @p from_level is zero or has not been built.
      */
     void

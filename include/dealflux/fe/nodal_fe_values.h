@@ -22,7 +22,7 @@ namespace dealflux
   {
   public:
     /**
-     * Make the rule for FE_BDMVertex of a given degree. Not collective.
+     * Make the rule for FE_BDMVertex of a given degree.
      *
      * @param degree 1 or 2 on simplices, 1 to 8 on quadrilaterals, and 1 to 5
      *   on hexahedra.
@@ -42,8 +42,9 @@ namespace dealflux
    * Evaluates FE_BDMVertex on a cell at its nodes, the points of QNodal, and
    * gives the blocks of its mass matrix.
    *
-   * At a node only dim shape functions are not zero. So the mass matrix
-   * @f$(K^{-1}u,v)_Q@f$ falls into one block per node:
+   * At a node only dim shape functions are not zero. So with the permeability
+   * @f$K@f$, the mass matrix @f$(K^{-1}u,v)@f$ under that rule falls into one
+   * block for each node @f$x_n@f$, with its weight @f$w_n@f$:
    * @f[ M^n_{ij} = w_n\,\varphi_i(x_n)\cdot K^{-1}\varphi_j(x_n). @f]
    *
    * @code
@@ -52,12 +53,12 @@ namespace dealflux
    * for (const unsigned int n : values.node_indices())
    *   {
    *     const auto &dofs  = values.dofs(n);
-   *     const auto  block = values.mass_block(n, resistance);
+   *     const auto  block = values.mass_block(n, inverse_permeability);
    *   }
    * @endcode
    *
    * The DoFs, weights, points and blocks are those of the cell of the latest
-   * reinit(). No member function is collective.
+   * reinit().
    */
   template <int dim>
   class NodalFEValues
@@ -86,9 +87,10 @@ namespace dealflux
      *
      * @param cell Any iterator that FEValues::reinit() takes.
      * @throws ExcBadInput if the cell is a quadrilateral or hexahedron on the
-     *   coarse side of a hanging face, and the element was last given
-     *   conforming constraints or a Hybridization. The nodal rule is not
-     *   consistent with those: use MassRule::vertex or VertexElimination.
+     *   coarse side of a hanging face, and the element was last used in a
+     *   Hybridization, or for hanging-face constraints other than those of
+     *   MassRule::vertex. The nodal rule is not consistent with those: use
+     *   MassRule::vertex or VertexElimination.
      */
     template <typename CellIterator>
     void
@@ -99,6 +101,8 @@ namespace dealflux
     }
 
     /**
+     * Get the range of the nodes, for use in a loop.
+     *
      * @return The numbers of the nodes, which are those of the quadrature
      *   points.
      */
@@ -106,6 +110,8 @@ namespace dealflux
     node_indices() const;
 
     /**
+     * Get the DoFs that belong to a node.
+     *
      * @param node One of node_indices().
      * @return The DoFs whose shape functions are not zero at the node, as
      *   indices into the cell's get_dof_indices().
@@ -114,6 +120,8 @@ namespace dealflux
     dofs(const unsigned int node) const;
 
     /**
+     * Get the weight of a node on the real cell.
+     *
      * @param node One of node_indices().
      * @return @f$w_n@f$, the quadrature weight times the Jacobian determinant.
      */
@@ -121,6 +129,8 @@ namespace dealflux
     weight(const unsigned int node) const;
 
     /**
+     * Get the position of a node.
+     *
      * @param node One of node_indices().
      * @return @f$x_n@f$, the node's position on the real cell.
      */
@@ -128,9 +138,9 @@ namespace dealflux
     point(const unsigned int node) const;
 
     /**
-     * Where to evaluate a coefficient that jumps between cells, so that it has
-     * this cell's value. The shift from the node limits the accuracy, so for a
-     * continuous coefficient take point().
+     * Get a point just inside the cell, next to a node. There a coefficient
+     * that jumps between cells has this cell's value. The shift from the node
+     * limits the accuracy, so for a continuous coefficient take point().
      *
      * @param node One of node_indices().
      * @return The point a millionth of the way from the node to the cell's
@@ -140,6 +150,8 @@ namespace dealflux
     inner_point(const unsigned int node) const;
 
     /**
+     * Compute the block of the mass matrix at a node.
+     *
      * @param node One of node_indices().
      * @param inverse_permeability @f$K^{-1}@f$ at the node.
      * @return @f$M^n@f$, with rows and columns in the order of dofs().
@@ -150,7 +162,9 @@ namespace dealflux
       const dealii::SymmetricTensor<2, dim> &inverse_permeability) const;
 
     /**
-     * @return The underlying FEValues of the whole element, for other terms.
+     * Get the underlying FEValues, to assemble other terms.
+     *
+     * @return The FEValues of the whole element, on the present cell.
      */
     const dealii::FEValues<dim> &
     get_fe_values() const;

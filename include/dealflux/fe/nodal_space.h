@@ -32,7 +32,10 @@ namespace dealflux::internal
       dealii::Tensor<1, dim> direction;
     };
 
-    /** Of a cell: its vertices come first, then its faces, edges and inside. */
+    /**
+     * The numbering of the parts of a cell in `part_of_node`: its vertices come
+     * first, then its faces, its edges and its interior.
+     */
     static constexpr unsigned int first_face = max_vertices<dim>,
                                   first_edge = first_face + max_faces<dim>,
                                   inside     = first_edge + (dim == 3 ? 12 : 0);
@@ -42,7 +45,10 @@ namespace dealflux::internal
 
     NodalSpace(const bool is_simplex, const unsigned int degree);
 
-    /** The shape functions [first, last). Any of the results may be null. */
+    /**
+     * Evaluate the shape functions [first, last). Any of the results may be
+     * null.
+     */
     void
     evaluate(const dealii::Point<dim> &p,
              const unsigned int        first,
@@ -57,7 +63,11 @@ namespace dealflux::internal
                       const dealii::Tensor<1, dim> &weighted_value,
                       double                       *moments) const;
 
-    /** From the DoFs of the faces and then those moments, to all DoFs. */
+    /**
+     * Turn moments into DoFs. On entry @p values holds the DoFs of the faces,
+     * followed by the moments of add_inner_moments(). On exit it holds all
+     * DoFs.
+     */
     void
     replace_inner_moments(std::vector<double> &values) const;
 
@@ -65,17 +75,20 @@ namespace dealflux::internal
     const unsigned int            degree;
     const FaceNodes<dim>         &traces;
     const dealii::Quadrature<dim> rule;
-    /** Those of the faces come first. */
+    /** All DoFs, those of the faces first. */
     std::vector<DoF>   dofs;
     const unsigned int n_face_dofs;
     /** For each node: its DoFs, and the part of the cell that it lies in. */
     std::vector<std::array<unsigned int, dim>> dofs_of_node;
     std::vector<std::uint8_t>                  part_of_node;
-    /** For the moments within the cell. Empty at degree one. */
+    /** The rule for the moments within the cell. Empty at degree one. */
     dealii::Quadrature<dim> inner_rule;
 
   private:
-    /** [kind][node][derivative] along one axis. */
+    /**
+     * The 1D factors of the shape functions along one axis, indexed by the kind
+     * of factor, the node and the order of the derivative.
+     */
     using Factors =
       std::array<std::array<std::array<double, 3>, max_degree<2> + 1>, 4>;
 
@@ -101,9 +114,14 @@ namespace dealflux::internal
     std::vector<Polynomial<dim>> on_simplex;
 
     std::vector<dealii::Polynomials::Polynomial<double>> lagrange;
-    /** Of the element's degree, and one at the right end. */
+    /**
+     * The Legendre polynomial of the element's degree, with the value 1 at x =
+     * 1.
+     */
     dealii::Polynomials::Polynomial<double> legendre;
-    /** How much of that each Lagrange polynomial holds. */
+    /**
+     * Its coefficient in the Legendre expansion of each Lagrange polynomial.
+     */
     std::vector<double> legendre_parts;
 
     dealii::FullMatrix<double> to_inner_dofs;

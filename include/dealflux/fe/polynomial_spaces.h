@@ -44,7 +44,7 @@ namespace dealflux::internal
   dual_basis(const std::vector<Polynomial<dim>> &space,
              dealii::FullMatrix<double>          values);
 
-  /** The functions [first, last). Any of the results may be null. */
+  /** Evaluate the functions [first, last). Any of the results may be null. */
   template <int dim>
   void
   evaluate_all(const std::vector<Polynomial<dim>> &functions,

@@ -32,8 +32,10 @@ namespace dealflux
   {
   public:
     /**
-     * Collective. Store the values of a vector. Construct the object after the
-     * refinement flags are set, and keep it until interpolate() is done.
+     * Store the values of a vector. Construct the object after the refinement
+     * flags are set, and keep it until interpolate() is done.
+     *
+     * @collective
      *
      * @param triangulation The mesh of @p dof_handler. Its
      *   prepare_coarsening_and_refinement() is called here.
@@ -56,9 +58,10 @@ namespace dealflux
     }
 
     /**
-     * Collective. Write the stored function on the new mesh. Call this once,
-     * after the refinement and DoFHandler::distribute_dofs() with the same
-     * element.
+     * Write the stored function on the new mesh. Call this once, after the
+     * refinement and DoFHandler::distribute_dofs() with the same element.
+     *
+     * @collective
      *
      * @param[out] vector Already sized for the new DoFs, and without ghost
      *   entries.

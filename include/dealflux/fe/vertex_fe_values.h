@@ -7,17 +7,18 @@
 namespace dealflux
 {
   /**
-   * The vertex rule
-   * @f$\int_{\hat E} g \approx \frac{|\hat E|}{s}\sum_{v=1}^s g(\hat r_v)@f$
-   * on a reference cell with @f$s@f$ vertices. Point @f$v@f$ is vertex @f$v@f$.
-   * It is exact for linear functions, and on hypercubes for multilinear ones.
+   * The quadrature whose points are the vertices of the cell. It is
+   * @f$\int_{\hat E} g \approx \frac{|\hat E|}{s}\sum_{v=1}^s g(\hat r_v)@f$ on
+   * a reference cell @f$\hat E@f$ with the @f$s@f$ vertices @f$\hat r_v@f$.
+   * Point @f$v@f$ is vertex @f$v@f$. It is exact for linear functions, and on
+   * hypercubes for multilinear ones.
    */
   template <int dim>
   class QVertex : public dealii::Quadrature<dim>
   {
   public:
     /**
-     * Make the rule on a reference cell. Not collective.
+     * Make the rule on a reference cell.
      *
      * @param reference_cell The simplex or the hypercube of dimension dim.
      * @throws ExcBadInput for any other reference cell.
@@ -31,13 +32,15 @@ namespace dealflux
   /**
    * NodalFEValues for FE_BDMVertex of degree one, whose nodes are the corners
    * of the cell. Each corner has one DoF for each face that meets there
-   * (Wheeler and Yotov 2006, section 2.5). No member function is collective.
+   * (Wheeler and Yotov 2006, section 2.5).
    */
   template <int dim>
   class VertexFEValues : public NodalFEValues<dim>
   {
   public:
     /**
+     * Set up an FEValues with QVertex.
+     *
      * @param mapping,fe,first_component,extra_flags As for NodalFEValues.
      * @throws ExcBadInput as NodalFEValues does, or if the degree is not one.
      */
@@ -56,6 +59,8 @@ namespace dealflux
     }
 
     /**
+     * Get the range of the corners, for use in a loop.
+     *
      * @return node_indices(), which here are the numbers of the cell's
      *   vertices.
      */

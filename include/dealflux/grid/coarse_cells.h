@@ -8,7 +8,7 @@ namespace dealflux
   /**
    * Identify the coarse cell that a cell descends from. Unlike deal.II's coarse
    * cell id, which p4est permutes, this number is the same for every kind of
-   * triangulation. Not collective.
+   * triangulation.
    *
    * @param cell A cell on any level. Call as `coarse_cell_number<dim>(cell)`.
    * @return The index of its ancestor on level zero in the list of cells that

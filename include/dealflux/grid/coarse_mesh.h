@@ -18,6 +18,7 @@ namespace dealflux
    */
   struct NamedPart
   {
+    /** The name by which the part is known. */
     std::string name;
     /** The part's number in the mesh file, such as Gmsh's physical tag. */
     unsigned int number = 0;
@@ -26,7 +27,7 @@ namespace dealflux
 
     /**
      * Write or read the part for Boost.Serialization. The second argument, the
-     * version, is ignored. Not collective.
+     * version, is ignored.
      *
      * @param archive The archive to write to or read from.
      */
@@ -44,15 +45,22 @@ namespace dealflux
    */
   struct Contact
   {
+    /** How the two cells are joined. */
     enum class Kind : std::uint8_t
     {
-      /** The two faces are joined as wholes, wherever they lie. */
+      /**
+       * The two faces are joined entirely, like one shared face, even if they
+       * do not coincide.
+       */
       whole,
       /**
        * The two faces lie in one surface, and are joined where they overlap.
        */
       overlap,
-      /** The cells' centres are joined, and the faces play no part. */
+      /**
+       * The cells' centres are joined with the transmissibility
+       * Contact::factor, and the faces play no part.
+       */
       given
     };
 
@@ -60,10 +68,12 @@ namespace dealflux
     std::array<unsigned int, 2> cells{};
     /** The number of the face in each of the cells. */
     std::array<std::uint8_t, 2> faces{};
-    Kind                        kind = Kind::whole;
+    /** How this contact joins its cells. */
+    Kind kind = Kind::whole;
     /**
-     * The resistance between the two centres is divided by this factor, so zero
-     * seals the contact. For Kind::given it is the transmissibility itself, a
+     * The multiplier of the transmissibility, which is the flow per pressure
+     * difference between the two cells' centres at unit viscosity. Zero seals
+     * the contact. For Kind::given it is the transmissibility itself, a
      * permeability times a length.
      */
     double factor = 1;
@@ -79,11 +89,12 @@ namespace dealflux
   /**
    * A mesh as plain lists, as the generators and readers return it. It needs
    * much less memory than a triangulation; make_triangulation() turns it into
-   * one. No member function is collective.
+   * one.
    */
   template <int dim>
   struct CoarseMesh
   {
+    /** One cell of the mesh. */
     struct Cell
     {
       /**
@@ -93,19 +104,26 @@ namespace dealflux
        * tetrahedron has both kinds of repetition.
        */
       std::array<unsigned int, internal::max_vertices<dim>> vertices{};
-      /** One for each face. Those of interior faces are ignored. */
+      /** The boundary id of each face. Those of interior faces are ignored. */
       std::array<dealii::types::boundary_id, internal::max_faces<dim>>
-                                 boundary_ids{};
+        boundary_ids{};
+      /** The material id, which the regions refer to. */
       dealii::types::material_id material_id = 0;
       /**
-       * The cell's index in arrays of properties, such as permeabilities. The
-       * parts of a split cell share it.
+       * The cell's index in arrays of properties, such as permeabilities. Cells
+       * that come from splitting or refining one cell share it.
        */
-      unsigned int origin     = 0;
-      bool         is_simplex = false;
+      unsigned int origin = 0;
+      /**
+       * Whether it is a triangle or tetrahedron. Never set in a polyhedral
+       * mesh.
+       */
+      bool is_simplex = false;
     };
 
     /**
+     * Get the geometry of a cell, such as its centre and volume.
+     *
      * @param cell A cell whose vertex indices refer to this mesh.
      * @return Its straight-sided geometry. The #bends are not applied.
      */
@@ -122,10 +140,14 @@ namespace dealflux
       return result;
     }
 
+    /** The positions of the vertices. */
     std::vector<dealii::Point<dim>> vertices;
-    std::vector<Cell>               cells;
-    std::vector<NamedPart>          boundaries;
-    std::vector<NamedPart>          regions;
+    /** The cells. */
+    std::vector<Cell> cells;
+    /** The named parts of the boundary, as sets of boundary ids. */
+    std::vector<NamedPart> boundaries;
+    /** The named parts of the domain, as sets of material ids. */
+    std::vector<NamedPart> regions;
 
     /** The extents of the arrays that Cell::origin indexes, x fastest. */
     std::array<unsigned int, 3> array_shape = {{0, 1, 1}};
@@ -135,24 +157,30 @@ namespace dealflux
     bool is_eclipse_grid = false;
 
     /**
-     * Empty for a straight-sided mesh. For a mesh of second order it holds,
-     * cell by cell, the displacement of each node of internal::BendBasis from
-     * its place in the straight cell. See add_curvature().
+     * The curvature of a mesh of second order, for add_curvature(). It is empty
+     * for a straight-sided mesh. Otherwise it holds, cell by cell, the
+     * displacement of each node of the quadratic cell from its place in the
+     * straight one. A hypercube has @f$3^d@f$ nodes, x fastest. A simplex has
+     * the midpoints of the pairs of vertices (0,0), (1,0), (1,1), (2,0) and so
+     * on.
      */
     std::vector<dealii::Tensor<1, dim>> bends = {};
 
     /**
-     * In 3D: whether the cells are joined by the contacts, and not by shared
-     * vertices. They may then have collapsed edges, and need not be convex. Any
-     * part of a face that no contact covers belongs to the boundary. See
-     * `doc/faults.md`.
+     * Whether the mesh is *polyhedral*: in 3D, with cells that are joined by
+     * the contacts, and not by shared vertices. They may then have collapsed
+     * edges, and need not be convex. Any part of a face that no contact covers
+     * belongs to the boundary. See `doc/faults.md`.
      */
-    bool                 is_polyhedral = false;
-    std::vector<Contact> contacts      = {};
+    bool is_polyhedral = false;
+    /**
+     * The connections between the cells of a polyhedral mesh. Otherwise empty.
+     */
+    std::vector<Contact> contacts = {};
   };
 
   /**
-   * Name the sides of a box. Not collective.
+   * Name the sides of a box.
    *
    * @return The parts xmin, xmax, ymin, ... with the ids 0, 1, 2, ...
    */
@@ -162,7 +190,7 @@ namespace dealflux
 
   /**
    * Give the boundary faces on the sides of the bounding box the ids and names
-   * of box_sides(), and all others the id 2 dim, named "other". Not collective.
+   * of box_sides(), and all others the id 2 dim, named "other".
    *
    * @param[in,out] mesh A mesh with at least one cell. Its boundary ids and
    *   names are replaced.
@@ -174,8 +202,7 @@ namespace dealflux
 
   /**
    * Split each cell in four. This is meant for meshes of both triangles and
-   * quadrilaterals, which deal.II cannot refine before version 9.6. Not
-   * collective.
+   * quadrilaterals, which deal.II cannot refine before version 9.6.
    *
    * @param[in,out] mesh Children keep the ids and the origin of their parent.
    * @throws ExcBadInput if the mesh is curved, or the result would have more
@@ -186,7 +213,7 @@ namespace dealflux
 
   /**
    * Make a mesh polyhedral, with a Contact for each face that two cells share.
-   * Does nothing if it is polyhedral already. Not collective.
+   * Does nothing if it is polyhedral already.
    *
    * @param[in,out] mesh Its tetrahedra become hexahedra with repeated vertices,
    *   and its curvature is dropped.
@@ -197,9 +224,9 @@ namespace dealflux
 
   /**
    * Split each cell of a polyhedral mesh in eight, and a pyramid in ten. The
-   * contacts are split too. A Contact::factor below one is adjusted so that the
-   * resistance that it adds stays the same, and a given transmissibility is
-   * shared among eight contacts. Not collective.
+   * contacts are split too. A Contact::factor @f$m<1@f$ becomes @f$m/(2-m)@f$,
+   * which keeps the resistance that it adds to the flow between the cells, and
+   * a given transmissibility is shared among eight contacts.
    *
    * @param[in,out] mesh A polyhedral mesh. For any other, refine the
    *   triangulation. Children keep the ids and the origin of their parent.
@@ -240,7 +267,9 @@ namespace dealflux
                   const std::function<void(const CellAndFace &,
                                            const CellAndFace *)> &action);
 
-    /** As (cell, face). */
+    /**
+     * The faces that belong to one cell only, as pairs of cell and face number.
+     */
     template <int dim>
     std::vector<std::pair<unsigned int, unsigned int>>
     boundary_faces(const CoarseMesh<dim> &mesh);
@@ -255,8 +284,10 @@ namespace dealflux
     void
     remove_unused_vertices(CoarseMesh<dim> &mesh);
 
-    /** Mirror a cell's vertex order if it is left-handed. Boundary ids stay
-     * put. */
+    /**
+     * Mirror a cell's vertex order if it is left-handed. Each face keeps its
+     * boundary id.
+     */
     template <int dim>
     void
     make_right_handed(const CoarseMesh<dim>          &mesh,

@@ -6,12 +6,14 @@
 namespace dealflux
 {
   /**
-   * Collective. Give each curved cell of a mesh of second order its own
-   * manifold, so that refinement and every Mapping keep its quadratic shape. If
-   * cell i is curved, it gets the manifold id i. Does nothing for a
+   * Give each curved cell of a mesh of second order (see CoarseMesh::bends) its
+   * own manifold, so that refinement and every Mapping keep its quadratic
+   * shape. If cell i is curved, it gets the manifold id i. Does nothing for a
    * straight-sided mesh.
    *
-   * @param mesh It is read on the first rank only.
+   * @collective
+   *
+   * @param mesh The mesh with the curvature. It is read on the first rank only.
    * @param[in,out] triangulation The result of make_triangulation() for @p mesh
    *   with MeshUse::refinable, before any refinement.
    * @throws ExcBadInput on all ranks if the mesh is curved and

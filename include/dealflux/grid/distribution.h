@@ -26,14 +26,17 @@ namespace dealflux
   };
 
   /**
-   * Collective. Make the kind of triangulation that suits a mesh and its use.
-   * Its cells are straight-sided; see add_curvature().
+   * Make the kind of triangulation that suits a mesh and its use. Its cells are
+   * straight-sided; see add_curvature().
    *
-   * The triangulation of a polyhedral mesh carries the contacts, and its cells
-   * share no vertices. It can be neither refined nor copied. Call
-   * refine_uniformly() on the mesh instead.
+   * The triangulation of a polyhedral mesh (see CoarseMesh::is_polyhedral)
+   * carries the contacts, and its cells share no vertices. It can be neither
+   * refined nor copied. Call refine_uniformly() on the mesh instead.
    *
-   * @param mesh It is read on the first rank only.
+   * @collective
+   *
+   * @param mesh The cells to make it from. They are read on the first rank
+   *   only.
    * @param communicator The ranks that share the triangulation.
    * @param use Whether it may be refined. A polyhedral mesh is always treated
    *   as MeshUse::fixed.
@@ -57,14 +60,16 @@ namespace dealflux
   /**
    * Distributes values that are given for each coarse cell on the first rank,
    * so that every rank can look them up for its cells. A refined cell has the
-   * values of its coarse ancestor. Only the constructor is collective.
+   * values of its coarse ancestor.
    */
   template <int dim>
   class CoarseCellValues
   {
   public:
     /**
-     * Collective. Send each rank the values of the coarse cells that it has.
+     * Send each rank the values of the coarse cells that it has.
+     *
+     * @collective
      *
      * @param triangulation The mesh, which may be refined before or afterwards.
      * @param values The values, cell by cell in the order of
@@ -78,6 +83,8 @@ namespace dealflux
                      const unsigned int                stride);
 
     /**
+     * Look up the values of a cell.
+     *
      * @param cell A cell of the triangulation, on any level.
      * @return A pointer to the `stride` values of its coarse ancestor, valid as
      *   long as this object.

@@ -20,8 +20,7 @@ namespace dealflux
   };
 
   /**
-   * Generate a uniform mesh of a box that has one corner at the origin. Not
-   * collective.
+   * Generate a uniform mesh of a box that has one corner at the origin.
    *
    * @param counts The number of box cells along each axis.
    * @param size The corner opposite the origin.
@@ -39,7 +38,7 @@ namespace dealflux
            const CellType                       type = CellType::hypercube);
 
   /**
-   * Generate a uniform mesh of the unit square or cube. Not collective.
+   * Generate a uniform mesh of the unit square or cube.
    *
    * @param n The number of box cells along each axis.
    * @param type Whether the box cells are split into simplices.
@@ -52,11 +51,13 @@ namespace dealflux
                 const CellType     type = CellType::hypercube);
 
   /**
-   * The mesh families of the literature, as changes to a unit box of spacing h.
-   * For another box they are scaled with it along each axis.
+   * The ways in which distort() moves the vertices. They are described for a
+   * unit box of spacing h, and for another box are scaled with it along each
+   * axis.
    */
   enum class Distortion
   {
+    /** No vertex moves. */
     none,
     /**
      * Each interior vertex moves at random within a ball of radius amplitude
@@ -66,19 +67,20 @@ namespace dealflux
     rough,
     /**
      * Each coordinate gains 0.06 times the product of all sin(2 pi x_i), and
-     * then interior vertices move at random by up to amplitude * h^2 (Berndt et
-     * al.).
+     * then interior vertices move at random by up to amplitude * h^2. This is
+     * the mesh of Berndt et al., cited in `doc/methods.md`.
      */
     sine,
     /**
-     * Two blocks, each a smooth image of half the box, whose grid lines meet at
-     * an angle that grows with the amplitude. The domain is no longer a box.
+     * The grid lines bend along x = 1/2: y gains amplitude * |2x - 1| * (1 + y)
+     * / 2. Each half is a smooth image of half the box, and the domain is no
+     * longer a box.
      */
     kinked
   };
 
   /**
-   * Move the vertices of a box. Not collective.
+   * Move the vertices of a box.
    *
    * @param[in,out] box A mesh as make_box() returned it, not yet refined or
    *   distorted.

@@ -37,14 +37,16 @@ namespace dealflux
     bool is_mixed = false;
 
     /**
-     * See CoarseMesh::is_polyhedral. Prisms and pyramids count with the defect
-     * zero.
+     * Whether the mesh is polyhedral, as in CoarseMesh::is_polyhedral. Its
+     * prisms and pyramids count with the defect zero.
      */
     bool is_polyhedral = false;
   };
 
   /**
-   * Collective. Measure how far the active cells are from parallelograms.
+   * Measure how far the active cells are from parallelograms.
+   *
+   * @collective
    *
    * @param triangulation A serial or parallel triangulation.
    * @return The measures of the whole mesh, the same on all ranks.
