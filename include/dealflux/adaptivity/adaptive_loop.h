@@ -18,12 +18,15 @@ namespace dealflux
     cell_budget,
     /** A marked cell is on the deepest level that p4est has. */
     deepest_level,
-    /** The marker set no flag that can be carried out. */
+    /**
+     * The marker flagged no cell, or only for coarsening where that is not
+     * possible.
+     */
     nothing_marked
   };
 
   /**
-   * Not collective.
+   * Get the name of a reason to stop.
    *
    * @param reason Any reason.
    * @return Its name in words: "tolerance", "cell budget", ...
@@ -52,12 +55,12 @@ namespace dealflux
    * and repartitioning.
    *
    * Quadrilaterals and hexahedra may be on a serial, shared or p4est
-   * triangulation. Triangles may be on the first two, and are never coarsened.
-   * The two sides of a periodic pair are refined alike, and never coarsened.
+   * triangulation. Triangles may be on the first two. A mesh with triangles is
+   * never coarsened. The two sides of a periodic pair are refined alike, and
+   * never coarsened.
    *
-   * Coefficients follow the mesh if they are functions, or given by material or
-   * by coarse cell. For data by active cell, see attach(). Only run() is
-   * collective.
+   * Coefficients stay valid on each new mesh if they are functions, or given by
+   * material or by coarse cell. For data by active cell, see attach().
    */
   template <int dim>
   class AdaptiveLoop
@@ -88,7 +91,9 @@ namespace dealflux
     attach(std::vector<double> &values);
 
     /**
-     * Collective. Run cycles until there is a StopReason.
+     * Run cycles until there is a StopReason.
+     *
+     * @collective
      *
      * @param problem The data, which must be valid on every mesh.
      * @return The last cycle. The triangulation is left as that cycle's mesh,
@@ -103,34 +108,43 @@ namespace dealflux
     Cycle<dim>
     run(const Problem<dim> &problem);
 
-    /** The most meshes to solve on. */
+    /** The largest number of meshes to solve on, including the first. */
     unsigned int max_cycles = 10;
 
     /**
-     * The loop stops once ErrorEstimate::bound is at most this fraction of
+     * The relative error at which to stop. The loop stops once
+     * ErrorEstimate::bound is at most this fraction of
      * ErrorEstimate::flux_norm. With a goal, it compares GoalEstimate::error
-     * with GoalEstimate::value instead.
+     * with the magnitude of GoalEstimate::value instead, and an error of zero
+     * does not stop it.
      */
     double tolerance = 0;
 
     /**
-     * The loop stops if splitting the marked cells would give more cells than
-     * this. Keeping neighbors within one level of each other may add a few
-     * more.
+     * The limit on the number of cells. The loop stops if splitting the marked
+     * cells would give more cells than this. Keeping neighbors within one level
+     * of each other may add a few more.
      */
     dealii::types::global_cell_index max_cells = 10000000;
 
-    /** If set, the marker gets the indicators of estimate_goal(). */
+    /**
+     * An optional quantity to refine for. If it is set, #marker gets the
+     * indicators of estimate_goal() instead of those of estimate_error().
+     */
     std::optional<Goal> goal;
 
-    /** If not null, it is handed to each DarcySolver. */
+    /** An optional mapping that curves the cells, as in DarcySolver. */
     std::shared_ptr<const dealii::Mapping<dim>> mapping;
 
-    /** As for estimate_error(). */
+    /** The argument of that name for estimate_error(): 1 or 2. */
     unsigned int potential_degree = 2;
-    Marker<dim>  marker           = bulk_marker<dim>();
+    /** The strategy that flags cells for refinement and coarsening. */
+    Marker<dim> marker = bulk_marker<dim>();
 
-    /** Called on all ranks in each cycle, before the mesh changes. */
+    /**
+     * An optional function that is called on all ranks in each cycle, before
+     * the mesh changes.
+     */
     std::function<void(const Cycle<dim> &)> on_cycle;
 
   private:

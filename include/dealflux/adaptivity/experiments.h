@@ -12,13 +12,14 @@ namespace dealflux
   {
     CoarseMesh<dim> mesh;
     Problem<dim>    problem;
-    /** Empty if it is not known. */
+    /** The exact solution. Its functions are empty if it is not known. */
     ExactSolution<dim> exact;
   };
 
   /**
-   * The L-shaped domain: @f$(-1,1)^2@f$ without its lower right quarter, with
-   * @f$K=1@f$ and @f$p = r^{2/3}\sin(2\theta/3)@f$. Not collective.
+   * Make the test problem on the L-shaped domain. That is @f$(-1,1)^2@f$
+   * without its lower right quarter, with @f$K=1@f$ and @f$p =
+   * r^{2/3}\sin(2\theta/3)@f$.
    *
    * @param type The kind of cells.
    * @return The mesh, the problem and the exact solution.
@@ -27,10 +28,11 @@ namespace dealflux
   l_shape(const CellType type = CellType::hypercube);
 
   /**
-   * Kellogg's problem on @f$(-1,1)^2@f$, where @f$p@f$ grows like
-   * @f$r^\gamma@f$ with
+   * Make Kellogg's test problem, whose permeability is a checkerboard of four
+   * squares. The domain is @f$(-1,1)^2@f$, and at the distance @f$r@f$ from the
+   * origin @f$p@f$ grows like @f$r^\gamma@f$ with
    * @f$\gamma=\frac4\pi\arctan(\mathrm{contrast}^{-1/2})@f$. That is 0.535 for
-   * the contrast 5, and 0.127 for 100. Not collective.
+   * the contrast 5, and 0.127 for 100.
    *
    * @param contrast @f$K@f$ in the first and third quadrants. In the others it
    *   is 1.
@@ -43,8 +45,9 @@ namespace dealflux
                const CellType type = CellType::hypercube);
 
   /**
-   * Fichera's corner: @f$(-1,1)^3@f$ without its first octant, with @f$K=1@f$,
-   * @f$f=1@f$ and zero pressure on the boundary. Not collective.
+   * Make the test problem on Fichera's corner. That is @f$(-1,1)^3@f$ without
+   * its first octant, with @f$K=1@f$, @f$f=1@f$ and zero pressure on the
+   * boundary.
    *
    * @return A mesh of hexahedra and the problem. Experiment::exact is empty,
    *   since no formula for the solution is known.

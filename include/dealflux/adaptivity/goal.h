@@ -9,12 +9,14 @@
 namespace dealflux
 {
   /**
-   * The quantity of interest that a mesh is refined for. It is checked by
-   * estimate_goal(). No member function is collective.
+   * The quantity of interest that a mesh is refined for. Whether it fits the
+   * problem is checked only in estimate_goal().
    */
   struct Goal
   {
     /**
+     * Make a goal of the flow through parts of the boundary.
+     *
      * @param ids Boundaries with a pressure or Robin condition, or one side of
      *   a periodic pair.
      * @return The goal of the total outflow through them.
@@ -26,6 +28,8 @@ namespace dealflux
     }
 
     /**
+     * Make a goal of the rate of a well.
+     *
      * @param name The name of a well that has a given pressure.
      * @return The goal of that well's rate.
      */
@@ -50,30 +54,35 @@ namespace dealflux
 
     /**
      * Indicators for a Marker, laid out as ErrorEstimate::indicators. Their
-     * squares sum to @p error over all ranks.
+     * squares sum to #error over all ranks.
      */
     dealii::Vector<double> indicators;
   };
 
   /**
-   * Collective. Estimate the error of a goal @f$Q@f$ by a dual problem.
+   * Estimate the error of a goal @f$Q@f$ by a dual problem.
    *
-   * The *dual* flow @f$w@f$ has a unit pressure at the goal, and no other data.
-   * The goal's error is the product of the errors of both flows, plus what the
-   * method's quadrature misses of the product of the flows:
+   * The *dual* flow @f$w@f$ solves the same problem with a pressure of
+   * magnitude one on the goal's boundaries or in its well, and with all other
+   * sources and boundary values zero. The goal's error is the product of the
+   * errors of both flows, plus a quadrature error. With @f$(\cdot,\cdot)_h@f$
+   * for the inner product under the method's quadrature,
    * @f[
    *   Q - Q_h \approx -(K^{-1}(u-u_h), w-w_h) + (K^{-1}u_h,w_h) -
-   *   (K^{-1}u_h,w_h)_Q .
+   *   (K^{-1}u_h,w_h)_h .
    * @f]
    * The first term is estimated by @f$\sum_E\eta_E\,\eta_E^*@f$, with the
    * indicators of estimate_error() for both flows, and the rest is computed.
-   * Cells beside a well do not count, since the well index allows for their
-   * error.
+   * Cells within about two of their own widths of a well are left out, since
+   * the model of a Well already accounts for the singular pressure there.
    *
    * The dual solve reuses the matrix, unless there is gravity or a periodic
    * pressure drop.
    *
-   * @param solver The solver that computed @p solution. Afterwards it holds the
+   * @collective
+   *
+   * @param solver The solver that computed @p solution. It must not have been
+   *   given another permeability or absorption since. Afterwards it holds the
    *   dual problem, as after DarcySolver::solve().
    * @param solution The computed flow.
    * @param estimate The result of estimate_error() for @p solution.

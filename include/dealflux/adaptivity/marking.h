@@ -9,24 +9,25 @@
 namespace dealflux
 {
   /**
-   * Sets refinement and coarsening flags on locally owned cells, from an
-   * indicator for each active_cell_index(). It is called on all ranks.
+   * A function that sets refinement and coarsening flags on locally owned
+   * cells, from an indicator for each active_cell_index(). It is called on all
+   * ranks.
    */
   template <int dim>
   using Marker = std::function<void(dealii::Triangulation<dim> &,
                                     const dealii::Vector<double> &)>;
 
   /**
-   * Make a marker that goes by shares of the sum of the squared indicators. Not
-   * collective.
+   * Make a marker for bulk (Doerfler) marking, by shares of the sum of the
+   * squared indicators.
    *
    * Unlike the functions of dealii::GridRefinement, it gives the same flags on
-   * any number of ranks: indicators that agree up to the solver's error, as
-   * those of symmetric problems do, are marked together.
+   * any number of ranks: indicators within a relative @f$10^{-4}@f$ of the
+   * threshold, as in symmetric problems, are marked together.
    *
    * @param refine Refine the fewest cells that hold this share of the sum.
    * @param coarsen Coarsen the most cells that hold no more than this share.
-   * @return A marker, whose calls are collective.
+   * @return A marker. Making it is local, but all ranks must call it together.
    * @throws ExcBadInput unless @p refine is positive, @p coarsen is not
    *   negative, and their sum is at most 1.
    */
@@ -35,12 +36,12 @@ namespace dealflux
   bulk_marker(const double refine = 0.5, const double coarsen = 0);
 
   /**
-   * Make a marker that goes by fractions of the number of cells. It marks equal
-   * indicators together, as bulk_marker() does. Not collective.
+   * Make a marker that flags fixed fractions of the number of cells. It marks
+   * equal indicators together, as bulk_marker() does.
    *
    * @param refine The fraction to refine, those with the largest indicators.
    * @param coarsen The fraction to coarsen, those with the smallest.
-   * @return A marker, whose calls are collective.
+   * @return A marker. Making it is local, but all ranks must call it together.
    * @throws ExcBadInput unless @p refine is positive, @p coarsen is not
    *   negative, and their sum is at most 1.
    */

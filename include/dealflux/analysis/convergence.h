@@ -9,14 +9,17 @@
 namespace dealflux
 {
   /**
-   * The errors on a sequence of meshes, and their rates. Only the functions
-   * marked so are collective.
+   * Records the errors on a sequence of meshes, and computes their rates of
+   * convergence.
    */
   template <int dim>
   class ConvergenceStudy
   {
   public:
-    /** The results on one mesh. */
+    /**
+     * The results on one mesh of the sequence. This is not a refinement level
+     * of a triangulation.
+     */
     struct Level
     {
       Statistics statistics;
@@ -38,7 +41,9 @@ namespace dealflux
                      Options            options = Options());
 
     /**
-     * Collective. Solve on a mesh, and record the errors as the next level.
+     * Solve on a mesh, and record the errors as the next level.
+     *
+     * @collective
      *
      * @param triangulation The mesh. The study keeps no reference to it.
      * @return The solution on it.
@@ -49,9 +54,10 @@ namespace dealflux
     add(const dealii::Triangulation<dim> &triangulation);
 
     /**
-     * Collective. Record the errors of a given solution as the next level. This
-     * serves problems whose data are given by cell, and so differ between
-     * meshes.
+     * Record the errors of a given solution as the next level. This serves
+     * problems whose data are given by cell, and so differ between meshes.
+     *
+     * @collective
      *
      * @param solution The solution on the next mesh.
      * @param solved The problem that it was computed from.
@@ -66,7 +72,8 @@ namespace dealflux
      * @param norm The norm of the error.
      * @param level The later of the two, counted from zero. The default is the
      *   last level.
-     * @return The order in @f$h = N^{-1/d}@f$, for @f$N@f$ cells.
+     * @return The order in @f$h = N^{-1/d}@f$, for @f$N@f$ cells. It is not
+     *   finite if both levels have the same @f$N@f$, or an error is zero.
      * @throws ExcBadInput if @p level is zero or does not exist, or if it or
      *   the one before lacks @p norm.
      */
@@ -74,7 +81,11 @@ namespace dealflux
     rate(const Norm   norm,
          unsigned int level = dealii::numbers::invalid_unsigned_int) const;
 
-    /** @return The results, in the order in which they were added. */
+    /**
+     * Get the results on all meshes.
+     *
+     * @return The levels, in the order in which they were added.
+     */
     const std::vector<Level> &
     levels() const;
 

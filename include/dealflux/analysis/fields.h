@@ -23,7 +23,9 @@ namespace dealflux
   };
 
   /**
-   * Collective. Make a finite element function of the velocity.
+   * Make a finite element function of the velocity.
+   *
+   * @collective
    *
    * @param solution The computed flow.
    * @return Solution::velocity() in the space of FE_BDMVertex of the solution's
@@ -36,7 +38,9 @@ namespace dealflux
   velocity_field(const Solution<dim> &solution);
 
   /**
-   * Collective. Make a finite element function of the pressure.
+   * Make a finite element function of the pressure.
+   *
+   * @collective
    *
    * @param solution The computed flow.
    * @return The pressure in the discontinuous Lagrange space of one degree less
@@ -48,7 +52,9 @@ namespace dealflux
   pressure_field(const Solution<dim> &solution);
 
   /**
-   * Collective. Make a finite element function of the RT0 velocity.
+   * Make a finite element function of the lowest-order Raviart-Thomas velocity.
+   *
+   * @collective
    *
    * @param solution The computed flow.
    * @return Solution::lowest_order_velocity() in the space of FE_BDMVertex of
@@ -61,8 +67,10 @@ namespace dealflux
   lowest_order_velocity_field(const Solution<dim> &solution);
 
   /**
-   * Collective. Make a finite element function of the face pressures. For
-   * Method::mixed_fv it is the method's own pressure.
+   * Make a finite element function of the face pressures. For Method::mixed_fv
+   * it is the pressure that the method solves for.
+   *
+   * @collective
    *
    * @param solution The computed flow.
    * @param rotated_q1 The element on hypercubes. Simplices have
@@ -85,33 +93,37 @@ namespace dealflux
   };
 
   /**
-   * Collective. Evaluate the flow at a point. At degree one, the pressure is
-   * extrapolated from the cell's centre by Darcy's law; above it, it is the
-   * polynomial's value. If the point lies between cells, their values are
+   * Evaluate the flow at a point. At degree one, the pressure is extrapolated
+   * from the cell's centre by Darcy's law; above it, it is the polynomial's
+   * value. If the point lies on the border of several cells, their values are
    * averaged.
+   *
+   * @collective
    *
    * @param solution The computed flow.
    * @param x A point in real coordinates, the same on all ranks.
    * @return The pressure and the velocity, on all ranks.
-   * @throws ExcBadInput if @p x lies in no active cell, or the mesh has changed
-   *   since the solve.
+   * @throws ExcBadInput if @p x lies in no cell with a nonzero permeability, or
+   *   the mesh has changed since the solve.
    */
   template <int dim>
   ProbeValues<dim>
   probe(const Solution<dim> &solution, const dealii::Point<dim> &x);
 
   /**
-   * Collective. The same, with the permeability for the extrapolation evaluated
-   * at the cell's centre. The other overload takes the mean of the values that
-   * the solver sampled in the cell.
+   * Evaluate the flow at a point, extrapolating the pressure with the
+   * permeability at the cell's centre. The other overload takes the mean of the
+   * values that the solver sampled in the cell.
+   *
+   * @collective
    *
    * @param solution The computed flow.
    * @param problem Supplies the permeability. It is ignored in a cell where it
    *   no longer gives the values that were solved with.
    * @param x A point in real coordinates, the same on all ranks.
    * @return The pressure and the velocity, on all ranks.
-   * @throws ExcBadInput if @p x lies in no active cell, or the mesh has changed
-   *   since the solve.
+   * @throws ExcBadInput if @p x lies in no cell with a nonzero permeability, or
+   *   the mesh has changed since the solve.
    */
   template <int dim>
   ProbeValues<dim>

@@ -6,7 +6,10 @@
 
 namespace dealflux
 {
-  /** What holds on the sides of a block while it is driven along one axis. */
+  /**
+   * The boundary conditions with which upscale() drives a flow along one axis
+   * of a block.
+   */
   enum class SideConditions
   {
     /** Pressures on two opposite sides, and no flow on the others. */
@@ -22,8 +25,9 @@ namespace dealflux
   struct EffectivePermeability
   {
     /**
-     * Column j is the mean velocity in the block for a unit pressure gradient
-     * against axis j. Under no-flow sides only the diagonal is defined, and the
+     * The effective permeability. Column j is the mean velocity in the block,
+     * at unit viscosity, when the imposed pressure falls by one per unit length
+     * along axis j. Under no-flow sides only the diagonal is defined, and the
      * rest is zero.
      */
     dealii::Tensor<2, dim> tensor;
@@ -32,18 +36,20 @@ namespace dealflux
      * Bounds on the diagonal of the continuous problem's tensor. They follow
      * from @f$Q_h^2/\|K^{-1/2}u_h\|^2 \le Q \le \|K^{1/2}\nabla s\|^2@f$ for
      * the total flow @f$Q@f$ at a unit pressure drop, the conservative flux
-     * @f$u_h@f$, and a conforming potential @f$s@f$. They need not enclose
-     * @p tensor, which is an approximation.
+     * @f$u_h@f$, and a continuous approximation @f$s@f$ of the pressure that
+     * has its boundary values. They need not enclose #tensor, which is an
+     * approximation.
      *
      * They are set only under no-flow sides and UpscalingOptions::with_bounds.
      * On a polyhedral mesh there is a warning instead.
      */
     std::optional<dealii::Tensor<1, dim>> lower_bound, upper_bound;
 
-    /** The figures of the solve along each axis. */
+    /** The statistics of the solve along each axis. */
     std::array<Statistics, dim> statistics;
   };
 
+  /** The settings of upscale(). */
   template <int dim>
   struct UpscalingOptions
   {
@@ -52,8 +58,8 @@ namespace dealflux
     /** Whether to compute the bounds, which exist under no-flow sides only. */
     bool with_bounds = true;
     /**
-     * The degree of the potential in the upper bound, as for estimate_error():
-     * 1 or 2. The value 0 selects 2 in 2D and 1 in 3D.
+     * The degree of the continuous pressure @f$s@f$ in the upper bound, as for
+     * estimate_error(): 1 or 2. The value 0 selects 2 in 2D and 1 in 3D.
      */
     unsigned int potential_degree = 0;
 
@@ -62,9 +68,10 @@ namespace dealflux
   };
 
   /**
-   * Collective. Compute the effective permeability of a box-shaped block, by
-   * one solve along each axis. Holes and inactive cells count as impermeable
-   * rock.
+   * Compute the effective permeability of a box-shaped block, by one solve
+   * along each axis. Holes and inactive cells count as impermeable rock.
+   *
+   * @collective
    *
    * @param triangulation The block. Its sides must have the boundary ids of
    *   box_sides(); other boundaries are closed.

@@ -8,15 +8,16 @@
 namespace dealflux
 {
   /**
-   * Collective. Write the pressure, velocity, permeability and material id for
-   * ParaView or VisIt. Cells with a zero permeability are left out. The
-   * permeability of a cell is the mean of the values that the solver sampled in
-   * it.
+   * Write the pressure, velocity, permeability and material id for ParaView or
+   * VisIt. Cells with a zero permeability are left out. The permeability of a
+   * cell is the mean of the values that the solver sampled in it.
    *
    * Each rank writes `stem.RANK.vtu`, and the first then writes `stem.pvtu`,
    * which joins them. A single rank writes `stem.vtu` and `stem.pvtu`. All
    * numbers have double precision. At a degree k above one, a hypercube is
    * shown as k^d parts, and a simplex as a quadratic cell.
+   *
+   * @collective
    *
    * @param stem The path of the files without an extension. Its directory must
    *   exist.
@@ -35,8 +36,10 @@ namespace dealflux
                const std::map<std::string, std::vector<double>> &extra = {});
 
   /**
-   * Collective. The same, with the permeability evaluated at each cell's
-   * centre.
+   * Write the fields for ParaView or VisIt, with the permeability evaluated at
+   * each cell's centre. The files are otherwise those of the other overload.
+   *
+   * @collective
    *
    * @param stem The path of the files without an extension. Its directory must
    *   exist.
@@ -55,8 +58,8 @@ namespace dealflux
                const std::map<std::string, std::vector<double>> &extra = {});
 
   /**
-   * Write a PVD file, which lists the files of a time series for ParaView. Not
-   * collective: call it on one rank.
+   * Write a PVD file, which lists the files of a time series for ParaView. Call
+   * it on one rank only.
    *
    * @param path The file to write, with its extension.
    * @param files Pairs of a time and a file name. The names are written as

@@ -15,14 +15,14 @@ namespace dealflux
   {
     /** "m", "ft" or "cm"; empty if the file does not say. */
     std::string name;
-    /** The keyword that says so, such as FIELD or GRIDUNIT. */
+    /** The Eclipse keyword that sets the unit, such as FIELD or GRIDUNIT. */
     std::string keyword;
   };
 
   /** What a mesh file holds. `doc/file-formats.md` has the rules. */
   struct MeshFile
   {
-    /** The dimension follows from the file. */
+    /** The mesh, in the dimension that the file has. */
     std::variant<CoarseMesh<2>, CoarseMesh<3>> mesh;
 
     /**
@@ -31,12 +31,13 @@ namespace dealflux
      */
     RockProperties rock;
 
+    /** The unit of the mesh's coordinates. */
     LengthUnit length_unit = {};
   };
 
   /**
-   * Read a Gmsh or an Eclipse file, told apart by their content. Not
-   * collective: call it on the first rank.
+   * Read a Gmsh or an Eclipse file, told apart by their content. Only the first
+   * rank needs to call it.
    *
    * @param path The file, which may be gzipped.
    * @return The mesh, with the rock properties and the unit of length if the

@@ -20,11 +20,15 @@ namespace dealflux
      */
     std::array<std::vector<double>, 3> permeability;
     /**
-     * The pore volume over the cell's volume, so it includes NTG and MULTPV.
+     * The pore volume over the cell's volume. It includes the Eclipse factors
+     * NTG (net-to-gross ratio) and MULTPV (pore volume multiplier).
      */
     std::vector<double> porosity;
 
-    /** What the user should know of how the file was read. */
+    /**
+     * Messages for the user on how the file was interpreted, such as a line
+     * that was taken as a title.
+     */
     std::vector<std::string> notices;
 
     /**
@@ -35,14 +39,17 @@ namespace dealflux
      */
     bool is_from_keywords = false;
 
-    /** NTG. It multiplies the first two permeabilities. */
+    /**
+     * The net-to-gross ratio (Eclipse's NTG): the share of a cell's thickness
+     * that conducts. It is not included in #permeability; permeability_field()
+     * multiplies the first two arrays by it.
+     */
     std::vector<double> net_to_gross = {};
   };
 
   /**
    * Read permeabilities from Eclipse keywords, or from plain arrays of numbers.
-   * `doc/file-formats.md` has the rules. Not collective: call it on the first
-   * rank.
+   * `doc/file-formats.md` has the rules. Only the first rank needs to call it.
    *
    * @param path The file, which may be gzipped.
    * @param shape The number of cells in each direction, as in
@@ -51,9 +58,9 @@ namespace dealflux
    *   after the other.
    * @return The arrays, in the units of the file.
    * @throws ExcBadInput for another @p dim; if the file cannot be read, is
-   * malformed or ambiguous, or does not fit @p shape; if a permeability is
-   * negative or not finite; if an Eclipse file has no PERMX; or if it has
-   * keywords that belong in the file of the mesh, such as MINPV.
+   *   malformed or ambiguous, or does not fit @p shape; if a permeability is
+   *   negative or not finite; if an Eclipse file has no PERMX; or if it has
+   *   keywords that belong in the file of the mesh, such as MINPV.
    */
   RockProperties
   read_permeability(const std::filesystem::path       &path,
@@ -61,7 +68,10 @@ namespace dealflux
                     const unsigned int                 dim);
 
   /**
-   * Collective. Distribute the permeability, with NTG applied, to all ranks.
+   * Make a permeability field on all ranks from the first rank's arrays.
+   * RockProperties::net_to_gross is applied.
+   *
+   * @collective
    *
    * @param triangulation A triangulation made from @p mesh.
    * @param mesh The coarse mesh. Only the first rank needs to have it.
@@ -78,7 +88,9 @@ namespace dealflux
                      const RockProperties             &rock);
 
   /**
-   * Collective. Distribute the porosity to all ranks.
+   * Make a porosity field on all ranks from the first rank's array.
+   *
+   * @collective
    *
    * @param triangulation A triangulation made from @p mesh.
    * @param mesh The coarse mesh. Only the first rank needs to have it.
@@ -95,8 +107,10 @@ namespace dealflux
                  const RockProperties             &rock);
 
   /**
-   * Collective. Distribute each coarse cell's place in the property arrays to
-   * all ranks.
+   * Make fields that give each cell's indices (i, j, k) in the arrays of rock
+   * properties.
+   *
+   * @collective
    *
    * @param triangulation A triangulation made from @p mesh.
    * @param mesh The coarse mesh. Only the first rank needs to have it.

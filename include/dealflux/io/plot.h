@@ -15,8 +15,7 @@ namespace dealflux
   };
 
   /**
-   * Write an SVG picture with two logarithmic axes. Not collective: call it on
-   * one rank.
+   * Write an SVG picture with two logarithmic axes. Call it on one rank only.
    *
    * @param path The file to write, with its extension.
    * @param x_label,y_label The titles of the axes.

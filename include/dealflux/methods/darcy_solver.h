@@ -16,21 +16,24 @@ namespace dealflux
    */
   enum class Changed
   {
+    /** Anything may differ, so the whole system is assembled. */
     everything,
     /**
-     * A promise that the permeability and the absorption are as they were. Then
-     * only the right-hand side is assembled: sources, boundary values, and the
-     * targets of wells. If anything else has changed, the solver notices and
-     * assembles everything. It notices a broken promise only if that shows in a
-     * sample of about a thousand cells on each rank.
+     * Only the *loads* differ: sources, boundary values, and the targets of
+     * wells. Then only the right-hand side is assembled. If something else has
+     * changed, the solver notices and assembles everything. But it compares the
+     * permeability and the absorption on only about a thousand cells of each
+     * rank, so the caller must make sure that those two are unchanged.
      */
     loads
   };
 
   /**
    * Solves a Problem on a triangulation of any kind: serial, shared, p4est or
-   * fully distributed. Every Method eliminates local blocks, solves one sparse
-   * system, and recovers a flux that balances in each cell.
+   * fully distributed. Every Method eliminates the velocity locally, cell by
+   * cell or vertex by vertex. That leaves the *reduced system*, a sparse system
+   * for pressures. From its solution the solver *recovers* a flux that
+   * conserves mass in each cell.
    *
    * @code
    * Problem<2> problem;
@@ -45,18 +48,20 @@ namespace dealflux
    * After refinement or GridTools::transform(), make a new solver: the old one
    * is *out of date*.
    *
-   * Only the functions marked so are collective. They throw on all ranks.
+   * Collective functions throw on all ranks.
    *
    * At Options::degree one, cells are taken as straight-sided. Above it they
    * follow the manifolds of the triangulation, as under a MappingQ of that
-   * degree; simplices, to degree two.
+   * degree. Simplices are curved to degree two at most.
    */
   template <int dim>
   class DarcySolver
   {
   public:
     /**
-     * Collective. Read the mesh and set up the method.
+     * Read the mesh and set up the method.
+     *
+     * @collective
      *
      * @param triangulation The mesh, which must outlive the solver.
      * @param method The discretisation.
@@ -71,9 +76,12 @@ namespace dealflux
                          const Options &options = Options());
 
     /**
-     * Collective. Set up on the cells as @p mapping curves them, at any degree.
-     * At a hanging face the fine cells follow the coarse one, so that no gaps
-     * are left. Curved cells need multipoint, hybrid_rt or hybrid_bdm.
+     * Set up the method on cells that are curved by a mapping. This works at
+     * any Options::degree. At a hanging face the fine cells take the shape of
+     * the coarse one, so that no gaps are left. Only Method::multipoint,
+     * Method::hybrid_rt and Method::hybrid_bdm support curved cells.
+     *
+     * @collective
      *
      * @param mapping It is copied, and must leave the vertices in place.
      * @param triangulation The mesh, which must outlive the solver.
@@ -81,7 +89,7 @@ namespace dealflux
      * @param options The degree, the quadrature rules and the solver settings.
      * @throws ExcBadInput as the other constructor does; if the mapping moves a
      *   vertex, folds a cell or is for another kind of cell; or if the mesh is
-     *   mixed or polyhedral.
+     *   polyhedral or has both simplices and hypercubes.
      */
     DarcySolver(const dealii::Mapping<dim>       &mapping,
                 const dealii::Triangulation<dim> &triangulation,
@@ -94,20 +102,29 @@ namespace dealflux
      */
     DarcySolver(DarcySolver &&) noexcept;
     /**
-     * Collective. Destroy this solver's state, and take over that of another.
+     * Destroy this solver's state, and take over that of another.
+     *
+     * @collective
      *
      * @return This solver.
      */
     DarcySolver &
     operator=(DarcySolver &&) noexcept;
-    /** Collective. Solutions of this solver stay valid. */
+    /**
+     * Destroy the solver. Its solutions stay valid.
+     *
+     * @collective
+     */
     ~DarcySolver();
 
     /**
-     * Collective. Assemble, solve, and recover the flux.
+     * Assemble, solve, and recover the flux.
+     *
+     * @collective
      *
      * @param problem The coefficients, boundary conditions and wells.
-     * @return The flow, balanced to SolverOptions::mass_balance_tolerance.
+     * @return The flow, which conserves mass to within
+     *   SolverOptions::mass_balance_tolerance.
      * @throws ExcBadInput as assemble() does, or if the chosen preconditioner
      *   is not in this build.
      * @throws ExcNotSolved if the linear solver fails, or the mass balance does
@@ -117,7 +134,9 @@ namespace dealflux
     solve(const Problem<dim> &problem);
 
     /**
-     * Collective. Solve, with less work if only the loads have changed.
+     * Solve, with less work if only the loads have changed.
+     *
+     * @collective
      *
      * @param problem The coefficients, boundary conditions and wells.
      * @param changed What may differ from the last problem.
@@ -129,11 +148,13 @@ namespace dealflux
     solve(const Problem<dim> &problem, const Changed changed);
 
     /**
-     * Collective. Solve, and start the iteration from an earlier solution.
+     * Solve, and start the iteration from an earlier solution.
+     *
+     * @collective
      *
      * @param problem The coefficients, boundary conditions and wells.
      * @param guess An earlier result of solve() on this solver, with the same
-     *   active cells, kinds of boundaries and wells. Any other is ignored.
+     *   inactive cells, kinds of boundaries and wells. Any other is ignored.
      * @param changed What may differ from the last problem.
      * @return The flow.
      * @throws ExcBadInput as solve(const Problem<dim> &) does.
@@ -145,26 +166,32 @@ namespace dealflux
           const Changed        changed = Changed::everything);
 
     /**
-     * Collective. Assemble the reduced system, for use with a linear solver of
-     * one's own. Get it from system_matrix() and system_rhs(), and hand its
-     * solution to recover().
+     * Assemble the reduced system, for use with a linear solver of one's own.
+     * Get it from system_matrix() and system_rhs(), and hand its solution to
+     * recover().
      *
-     * For these four functions Method::automatic stands for a symmetric method.
-     * On rough hexahedra none of those converges, and recover() warns of it.
+     * Here and in those three functions, Method::automatic always chooses a
+     * method with a symmetric matrix. On rough hexahedra (see
+     * MeshQuality::is_rough) no such method converges, and recover() warns of
+     * that.
+     *
+     * @collective
      *
      * @param problem The coefficients, boundary conditions and wells.
      * @throws ExcBadInput if the solver is out of date, if the method does not
      *   support the problem, or if the data are invalid. Examples are a number
      *   that is not finite, a permeability that is not symmetric positive
      *   definite, a boundary id that the mesh lacks, periodic sides that do not
-     *   match, a well or point source in no active cell, and sources that do
-     *   not balance where nothing fixes the pressure.
+     *   match, a well or point source outside the mesh or in inactive cells
+     *   only, and sources that do not balance where nothing fixes the pressure.
      */
     void
     assemble(const Problem<dim> &problem);
 
     /**
-     * Collective. Assemble, with less work if only the loads have changed.
+     * Assemble, with less work if only the loads have changed.
+     *
+     * @collective
      *
      * @param problem The coefficients, boundary conditions and wells.
      * @param changed What may differ from the last problem.
@@ -174,11 +201,15 @@ namespace dealflux
     assemble(const Problem<dim> &problem, const Changed changed);
 
     /**
-     * Collective. Get the reduced matrix of the last problem. It is symmetric
-     * positive definite for all methods but the nonsymmetric one, even without
-     * a pressure boundary. Its unknowns are pressures less a constant and the
-     * hydrostatic part. If solve() chose the nonsymmetric method for
-     * Method::automatic, the symmetric system is assembled first.
+     * Get the reduced matrix of the last problem. It is symmetric positive
+     * definite for all methods but Method::multipoint_nonsymmetric, even
+     * without a pressure boundary. Its unknowns are pressures from which a
+     * constant and the hydrostatic pressure have been subtracted; recover()
+     * adds them back. If the last solve() resolved Method::automatic to the
+     * nonsymmetric method, this call assembles the problem again with
+     * Method::multipoint.
+     *
+     * @collective
      *
      * @return The matrix, valid until the next assemble() or solve().
      * @throws ExcBadInput if no problem has been assembled, or the solver is
@@ -188,7 +219,9 @@ namespace dealflux
     system_matrix() const;
 
     /**
-     * Collective. Get the right-hand side that belongs to system_matrix().
+     * Get the right-hand side that belongs to system_matrix().
+     *
+     * @collective
      *
      * @return The vector, valid until the next assemble() or solve().
      * @throws ExcBadInput as system_matrix() does.
@@ -197,9 +230,11 @@ namespace dealflux
     system_rhs() const;
 
     /**
-     * Collective. Recover the flow from a solution of the reduced system.
-     * Unlike solve(), it does not correct the mass balance, but only reports
-     * the error in Statistics.
+     * Recover the flow from a solution of the reduced system. Unlike solve(),
+     * it does not correct the mass balance, but only reports the error in
+     * Statistics.
+     *
+     * @collective
      *
      * @param unknowns The solution, with the parallel layout of system_rhs().
      * @return The flow.
@@ -210,7 +245,9 @@ namespace dealflux
     recover(const dealii::TrilinosWrappers::MPI::Vector &unknowns) const;
 
     /**
-     * Collective.
+     * Measure how far the cells are from parallelograms.
+     *
+     * @collective
      *
      * @return The quality of the mesh, with its vertices as they are now.
      * @throws ExcBadInput if the solver is out of date, or moved vertices have
@@ -220,7 +257,9 @@ namespace dealflux
     mesh_quality() const;
 
     /**
-     * Collective.
+     * Check whether the method converges on meshes like this one.
+     *
+     * @collective
      *
      * @return The result of dealflux::convergence_warning() for this mesh and
      *   the method that solve() would use. Curved cells are judged as for a
@@ -230,7 +269,11 @@ namespace dealflux
     std::optional<std::string>
     convergence_warning() const;
 
-    /** For the library's own post-processing. */
+    /**
+     * Give the library access to the solver's copy of the mesh. Not for users.
+     *
+     * @return The mesh, in the internal numbering of cells and faces.
+     */
     const internal::FlatMesh<dim> &
     internal_mesh() const;
 

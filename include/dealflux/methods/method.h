@@ -11,21 +11,40 @@
 
 namespace dealflux
 {
-  /** The discretisations. `doc/methods.md` defines and compares them. */
+  /**
+   * The discretisations. `doc/methods.md` defines and compares them.
+   *
+   * RT0 and BDM1 are the lowest-order Raviart-Thomas and Brezzi-Douglas-Marini
+   * spaces. The *vertex rule* is the quadrature whose points are the vertices
+   * of a cell; it is applied to the velocity mass matrix. The unknowns are
+   * those of the sparse system at degree one. *Rough* cells are far from
+   * parallelograms: see MeshQuality::is_rough.
+   */
   enum class Method
   {
-    /** FE_BDMVertex with the vertex rule; one unknown per cell. */
+    /**
+     * The multipoint flux mixed method: FE_BDMVertex with the vertex rule; one
+     * unknown per cell.
+     */
     multipoint,
-    /** Its variant for rough cells, with a nonsymmetric matrix. */
+    /**
+     * The variant of multipoint that converges on rough cells, with a
+     * nonsymmetric matrix.
+     */
     multipoint_nonsymmetric,
-    /** RT0 with the vertex rule; one unknown per face. It also takes polyhedra.
+    /**
+     * Mimetic finite differences: hybridised RT0 with the vertex rule; one
+     * unknown per face. It also supports polyhedral meshes.
      */
     mimetic,
-    /** RT0 with Gauss quadrature; one unknown per face. */
+    /** Hybridised RT0 with Gauss quadrature; one unknown per face. */
     hybrid_rt,
-    /** BDM1 with Gauss quadrature; dim unknowns per face. */
+    /** Hybridised BDM1 with Gauss quadrature; dim unknowns per face. */
     hybrid_bdm,
-    /** A nonconforming pressure with an RT0 flux; one unknown per face. */
+    /**
+     * Mixed finite volumes: a nonconforming pressure with an RT0 flux; one
+     * unknown per face.
+     */
     mixed_fv,
     /**
      * The method that choose_method() gives for the mesh. A solver takes
@@ -34,9 +53,10 @@ namespace dealflux
      */
     automatic,
     /**
-     * OPM Flow's transmissibilities and well indices, for comparisons. It is
-     * consistent only where the grid is orthogonal under K, and warns
-     * elsewhere.
+     * Two-point fluxes, with the transmissibilities and well indices of the
+     * reservoir simulator OPM Flow, for comparisons. It is consistent only on
+     * K-orthogonal grids, where K times each face's normal points along the
+     * line from the cell's centre to the face's. On others a solve warns.
      */
     two_point
   };
@@ -52,7 +72,7 @@ namespace dealflux
      Method::mixed_fv}};
 
   /**
-   * Not collective.
+   * Get the name of a method.
    *
    * @param method Any method, including Method::automatic.
    * @return Its name in a parameter file: "multipoint", "hybrid-rt", ...
@@ -61,7 +81,8 @@ namespace dealflux
   to_string(const Method method);
 
   /**
-   * The inverse of to_string(). Not collective.
+   * Find a method by its name, as the inverse of to_string(). Get the name of a
+   * method.
    *
    * @param name A name as in a parameter file, such as "hybrid-rt".
    * @return The method of that name.
@@ -73,7 +94,7 @@ namespace dealflux
   /** The pressure element of Method::mixed_fv on hypercubes. */
   enum class RotatedQ1
   {
-    /** FE_RotatedQ1. */
+    /** FE_RotatedQ1, which contains the linear functions on any cell. */
     nonparametric,
     /** dealii::FE_RannacherTurek: in 2D only, and not for rough cells. */
     parametric
@@ -83,7 +104,7 @@ namespace dealflux
   using WarningHandler = std::function<void(const std::string &)>;
 
   /**
-   * Make the default for Options::on_warning. Not collective.
+   * Make the default for Options::on_warning. Get the name of a method.
    *
    * @return A handler that writes to std::cerr. It skips a warning that differs
    *   only in its numbers from one that it, or a copy of it, has written.
@@ -92,9 +113,9 @@ namespace dealflux
   warning_printer();
 
   /**
-   * The settings of a solver. The defaults of the two rules and of the rotated
-   * Q1 element are the accurate choices; the alternatives serve to reproduce
-   * published tables.
+   * The settings of a solver. The defaults of #source_rule, #permeability_rule
+   * and #rotated_q1 are the accurate choices; the alternatives serve to
+   * reproduce the error tables of published papers.
    */
   struct Options
   {
@@ -104,22 +125,24 @@ namespace dealflux
     SolverOptions    solver;
 
     /**
-     * Is called on the first rank with each of Statistics::warnings. It may be
-     * empty.
+     * The function that is called on the first rank with each of
+     * Statistics::warnings. It may be empty.
      */
     WarningHandler on_warning = warning_printer();
 
     /**
-     * The order @f$k@f$ of the velocity. Method::multipoint then has
-     * FE_BDMVertex(k), Method::hybrid_rt the space RT(k-1), and
-     * Method::hybrid_bdm BDM(k). The other methods, wells, and meshes of mixed
-     * cells have only degree one. Above one, cells follow their manifolds.
+     * The polynomial degree @f$k@f$, which is the order of convergence of the
+     * velocity. Method::multipoint has FE_BDMVertex(k), Method::hybrid_rt the
+     * space RT(k-1), and Method::hybrid_bdm BDM(k). The other methods, wells,
+     * and meshes with both simplices and hypercubes have only degree one. Above
+     * one, cells follow their manifolds. `doc/degree.md` lists the highest
+     * degrees.
      */
     unsigned int degree = 1;
   };
 
   /**
-   * Check whether a method suits a mesh. Not collective.
+   * Check whether a method suits a mesh. Get the name of a method.
    *
    * @param quality The result of measure_quality() for the mesh.
    * @param method The method. Method::automatic is resolved by choose_method().
@@ -136,11 +159,15 @@ namespace dealflux
                       const Options     &options = Options());
 
   /**
-   * Resolve Method::automatic. Not collective.
+   * Choose the method that Method::automatic stands for on a mesh. Get the name
+   * of a method.
    *
-   * On a polyhedral mesh the choice is mimetic. Elsewhere it is multipoint,
-   * unless the mesh is rough or, at degree one, mixed. Then it is mimetic in 2D
-   * and multipoint_nonsymmetric in 3D, or hybrid_rt above degree one.
+   * The first case that applies decides, in the terms of MeshQuality:
+   * - a polyhedral mesh: mimetic;
+   * - a rough mesh above degree one: hybrid_rt;
+   * - a rough or mixed mesh at degree one: mimetic in 2D, and
+   *   multipoint_nonsymmetric in 3D;
+   * - any other: multipoint.
    *
    * @param quality The result of measure_quality() for the mesh.
    * @param method The method that was asked for.

@@ -5,22 +5,30 @@
 
 namespace dealflux
 {
-  /** Volumes since the start, the same on all ranks. */
+  /**
+   * The fluid volumes of a TransientSolver since time zero, the same on all
+   * ranks.
+   */
   struct VolumeBalance
   {
-    /** The gain in storage: the integral of @f$S\,(p - p_0)@f$. */
+    /**
+     * The gain in storage: the integral of @f$S\,(p - p_0)@f$, with the initial
+     * pressure @f$p_0@f$.
+     */
     double stored = 0;
-    /** What has come in through boundaries, sources and wells, less what has
-     * left. */
+    /**
+     * What has come in through boundaries, sources and wells, minus what has
+     * left or been absorbed.
+     */
     double net_inflow = 0;
     /** The integral over time of Statistics::throughput. */
     double throughput = 0;
 
     /**
-     * Not collective.
+     * Compute the relative error of the balance.
      *
-     * @return The difference between @p stored and @p net_inflow, in magnitude
-     *   and relative to @p throughput.
+     * @return The difference between #stored and #net_inflow, in magnitude and
+     *   relative to #throughput.
      */
     double
     error() const
@@ -31,7 +39,8 @@ namespace dealflux
   };
 
   /**
-   * Slightly compressible flow: a Problem with the storage @f$S \ge 0@f$,
+   * Solves for slightly compressible flow, step by step in time. With the data
+   * of a Problem and the storage coefficient @f$S \ge 0@f$, the equation is
    * @f[ S\,\partial_t p + \nabla\cdot u + a\,p = f . @f]
    *
    * The steps are those of the backward differentiation formula of order two,
@@ -52,22 +61,24 @@ namespace dealflux
    *   std::cout << solver.advance(0.1).wells()[0].pressure << '\n';
    * @endcode
    *
-   * The mesh must not change. Only the functions marked so are collective. They
-   * throw on all ranks.
+   * The mesh must not change. Collective functions throw on all ranks.
    */
   template <int dim>
   class TransientSolver
   {
   public:
     /**
-     * Collective. Set up the state at time zero.
+     * Set up the state at time zero.
+     *
+     * @collective
      *
      * @param triangulation The mesh, which must outlive the solver.
      * @param problem The data of the flow. They are copied, and checked in
      *   advance().
      * @param storage The coefficient @f$S@f$. It is evaluated here, once.
-     * @param initial_pressure It is evaluated here: at the centres of the
-     *   cells, or above degree one as its projection.
+     * @param initial_pressure The pressure at time zero. It is evaluated here,
+     *   at the centres of the cells; above degree one it is projected onto the
+     *   pressure space.
      * @param method The discretisation.
      * @param options The degree, the quadrature rules and the solver settings.
      * @throws ExcBadInput as DarcySolver's constructor does, if the storage is
@@ -81,15 +92,18 @@ namespace dealflux
                     const Options &options = Options());
 
     /**
-     * Collective. Set up the state at time zero on curved cells.
+     * Set up the state at time zero on curved cells.
+     *
+     * @collective
      *
      * @param mapping Curves the cells, as for DarcySolver. It is copied.
      * @param triangulation The mesh, which must outlive the solver.
      * @param problem The data of the flow. They are copied, and checked in
      *   advance().
      * @param storage The coefficient @f$S@f$. It is evaluated here, once.
-     * @param initial_pressure It is evaluated here: at the centres of the
-     *   cells, or above degree one as its projection.
+     * @param initial_pressure The pressure at time zero. It is evaluated here,
+     *   at the centres of the cells; above degree one it is projected onto the
+     *   pressure space.
      * @param method The discretisation.
      * @param options The degree, the quadrature rules and the solver settings.
      * @throws ExcBadInput as the other constructor does, or for a mapping that
@@ -109,21 +123,29 @@ namespace dealflux
      */
     TransientSolver(TransientSolver &&) noexcept;
     /**
-     * Collective. Destroy this solver's state, and take over that of another.
+     * Destroy this solver's state, and take over that of another.
+     *
+     * @collective
      *
      * @return This solver.
      */
     TransientSolver &
     operator=(TransientSolver &&) noexcept;
-    /** Collective. Solutions of this solver stay valid. */
+    /**
+     * Destroy the solver. Its solutions stay valid.
+     *
+     * @collective
+     */
     ~TransientSolver();
 
     /**
-     * Collective. Take one step with the current problem. The source and the
-     * boundary values are evaluated anew, and time() is already the end of the
-     * step when they are. The permeability and the absorption are taken to be
-     * unchanged, as under Changed::loads. After an exception the state is as it
-     * was, and another step may be tried.
+     * Take one step with the current problem. The source and the boundary
+     * values are evaluated anew. While they are, time() already returns the end
+     * of the step, so a time-dependent Field can call it. The permeability and
+     * the absorption are taken to be unchanged, as under Changed::loads. After
+     * an exception the state is as it was, and another step may be tried.
+     *
+     * @collective
      *
      * @param time_step The length of the step.
      * @return The flow at the end of the step.
@@ -136,7 +158,9 @@ namespace dealflux
     advance(const double time_step);
 
     /**
-     * Collective. Take one step with new data.
+     * Take one step with new data.
+     *
+     * @collective
      *
      * @param time_step The length of the step.
      * @param problem The data at the end of the step. If the step succeeds, a
@@ -151,15 +175,27 @@ namespace dealflux
             const Problem<dim> &problem,
             const Changed       changed = Changed::everything);
 
-    /** @return The sum of the steps taken, which is zero at the start. */
+    /**
+     * Get the current time.
+     *
+     * @return The sum of the steps taken, which is zero at the start.
+     */
     double
     time() const;
 
-    /** @return The volumes from the start to time(). */
+    /**
+     * Get the balance of the fluid volumes.
+     *
+     * @return The volumes from the start to time().
+     */
     const VolumeBalance &
     balance() const;
 
-    /** @return The quality of the mesh, as the constructor measured it. */
+    /**
+     * Tell how far the cells are from parallelograms.
+     *
+     * @return The quality of the mesh, as the constructor measured it.
+     */
     MeshQuality
     mesh_quality() const;
 

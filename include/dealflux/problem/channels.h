@@ -6,9 +6,9 @@
 namespace dealflux
 {
   /**
-   * A synthetic fluvial rock for trying things out: five sand channels with a
-   * permeability of about 1000 meander along y through a mottled shale of about
-   * 1. Not collective.
+   * Make a synthetic permeability field with river channels, for experiments.
+   * Five channels with a permeability of about 1000 meander along y. Around
+   * them the permeability varies randomly about 1.
    *
    * @param low,high The lower and upper corners of the box that the rock fills.
    * @param seed Selects the pattern. Use the same on all ranks.

@@ -31,24 +31,27 @@ namespace dealflux
   };
 
   /**
-   * A coefficient of a Problem. It converts implicitly from
+   * A coefficient of a Problem, as a function of the cell and the position. It
+   * converts implicitly from
    * - a constant;
-   * - a dealii::Function or, for tensors, a dealii::TensorFunction. The field
-   *   keeps a temporary, but only refers to a named object, which must stay
-   *   alive;
+   * - a dealii::Function or, for tensors, a dealii::TensorFunction. A temporary
+   *   is moved into the field. A named object is not copied, and must outlive
+   *   the field;
    * - a callable that takes a point, an active cell, or a cell and a point.
    *
    * Where @p Value is a tensor, a number stands for an isotropic one, and a
    * Function may have 1, dim (the diagonal) or dim x dim components. The
    * library evaluates fields on locally owned cells only, and from one thread.
-   * No member function is collective.
    */
   template <int dim, typename Value>
   class Field
   {
   public:
-    using Cell      = typename dealii::Triangulation<dim>::active_cell_iterator;
-    using Points    = dealii::ArrayView<const dealii::Point<dim>>;
+    /** An active cell of the triangulation. */
+    using Cell = typename dealii::Triangulation<dim>::active_cell_iterator;
+    /** A list of points in real coordinates. */
+    using Points = dealii::ArrayView<const dealii::Point<dim>>;
+    /** A function that fills in one value for each of some points of a cell. */
     using ValueList = std::function<
       void(const Cell &, const Points &, const dealii::ArrayView<Value> &)>;
 
@@ -186,9 +189,10 @@ namespace dealflux
     }
 
     /**
-     * Deleted.
+     * Reject a temporary container at compile time.
      *
-     * @param values A temporary, which the field would outlive.
+     * @param values A temporary, which would be destroyed before the field is
+     *   used.
      */
     template <typename Container>
     static Field
@@ -236,8 +240,11 @@ namespace dealflux
     }
 
     /**
-     * @return How the field varies. This follows from what it was made of, not
-     *   from its values.
+     * Tell whether the field is constant, constant on cells, or neither.
+     *
+     * @return The variation. It follows from the type that the field was made
+     *   from, not from its values: a function of a point is always
+     *   Variation::per_point.
      */
     Variation
     get_variation() const
@@ -321,9 +328,11 @@ namespace dealflux
     Variation variation = Variation::per_point;
   };
 
+  /** A Field of numbers, such as a source. */
   template <int dim>
   using ScalarField = Field<dim, double>;
 
+  /** A Field of tensors, such as a permeability. */
   template <int dim>
   using TensorField = Field<dim, dealii::Tensor<2, dim>>;
 } // namespace dealflux

@@ -7,13 +7,11 @@
 
 namespace dealflux
 {
-  /**
-   * The condition on one part of the boundary, with the outward normal n. No
-   * member function is collective.
-   */
+  /** The condition on one part of the boundary, with the outward normal n. */
   template <int dim>
   struct BoundaryCondition
   {
+    /** Which of pressure(), flux() and robin() the condition is. */
     enum class Type
     {
       pressure,
@@ -59,16 +57,19 @@ namespace dealflux
       return {Type::robin, g, alpha};
     }
 
-    Type             type                 = Type::flux;
-    ScalarField<dim> value                = 0.;
-    double           transfer_coefficient = 0;
+    Type type = Type::flux;
+    /** The function @f$g@f$. */
+    ScalarField<dim> value = 0.;
+    /** The @f$\alpha@f$ of a Robin condition. */
+    double transfer_coefficient = 0;
   };
 
   /**
-   * Two parts of the boundary, one a translate of the other face by face. What
-   * leaves through one enters through the other, and the pressure on @p second
-   * is lower by @p pressure_drop. There is no need to call add_periodicity() on
-   * the triangulation.
+   * A periodic condition between two parts of the boundary. One translation
+   * must map each face of the first part onto a face of the second. What leaves
+   * through one enters through the other, and the pressure on #second is lower
+   * than on #first by #pressure_drop. There is no need to call
+   * add_periodicity() on the triangulation.
    */
   struct PeriodicBoundary
   {
@@ -78,8 +79,8 @@ namespace dealflux
   };
 
   /**
-   * A volume rate at a point. If the point lies between cells, they share the
-   * rate equally.
+   * A source that injects a given volume per time at one point. If the point
+   * lies on the border of several cells, they share the rate equally.
    */
   template <int dim>
   struct PointSource
@@ -90,20 +91,25 @@ namespace dealflux
   };
 
   /**
-   * A well in Peaceman's model. Each cell that it crosses receives
+   * A well in Peaceman's model. Each cell that it crosses receives the volume
+   * rate
    * @f[ q = \frac{2\pi\,k\,L}{\mu\,(\ln(r_0/r_w) + s)}\,(p_w - p), @f]
-   * with the length @f$L@f$ in the cell, the permeability @f$k@f$ across the
-   * well, and the distance @f$r_0@f$ at which the radial solution has the
-   * cell's pressure. That depends on the method; see `doc/models.md`. On a face
-   * or an edge, each cell has its own angle around the well in place of
-   * @f$2\pi@f$.
+   * where @f$p_w@f$ and @f$p@f$ are the pressures of the well and the cell,
+   * @f$L@f$ is the well's length in the cell, @f$k@f$ the permeability
+   * perpendicular to the well, @f$r_w@f$ the #radius and @f$s@f$ the #skin. The
+   * *equivalent radius* @f$r_0@f$ is the distance from the well at which the
+   * exact radial solution equals @f$p@f$. It depends on the method; see
+   * `doc/models.md`. The factor of @f$p_w - p@f$ is the *well index*. If the
+   * well runs along a face or an edge, the angle that each cell fills around it
+   * replaces @f$2\pi@f$.
    */
   template <int dim>
   struct Well
   {
+    /** Which quantity Well::target prescribes. */
     enum class Control
     {
-      /** The target is the well's pressure at @p start. */
+      /** The target is the well's pressure at Well::start. */
       pressure,
       /** The target is its total rate, positive for injection. */
       rate
@@ -112,34 +118,43 @@ namespace dealflux
     std::string name;
     /**
      * The ends of the stretch that is open to flow. In 2D the well is at
-     * @p start, and has unit length.
+     * #start, and has unit length.
      */
     dealii::Point<dim> start, end;
-    double             radius  = 0;
-    double             skin    = 0;
-    Control            control = Control::rate;
-    double             target  = 0;
+    double             radius = 0;
+    /** The skin factor: a dimensionless extra resistance around the well. */
+    double  skin    = 0;
+    Control control = Control::rate;
+    /** The prescribed pressure or rate, according to #control. */
+    double target = 0;
   };
 
   /**
-   * Steady single-phase flow.
+   * The data of a steady single-phase Darcy flow. The velocity @f$u@f$ and the
+   * pressure @f$p@f$ satisfy
    * @f[ u = -\frac{K}{\mu}(\nabla p - \rho g),\qquad \nabla\cdot u + a\,p = f.
    * @f]
    *
-   * @f$K@f$ is symmetric positive definite; a cell where it is zero is left
-   * out. Boundaries without a condition are closed. In each connected region
-   * where nothing fixes the pressure, its mean is zero and the sources must
-   * balance.
+   * Boundaries without a condition are *closed*: nothing flows through them. A
+   * connected region *floats* if it has no pressure or Robin boundary, no well
+   * with a given pressure, and no absorption. Its mean pressure is then set to
+   * zero, and its inflows and outflows must sum to zero.
    */
   template <int dim>
   struct Problem
   {
+    /**
+     * The permeability @f$K@f$, symmetric positive definite. A cell where it is
+     * zero is *inactive*: it takes no part in the flow.
+     */
     TensorField<dim> permeability = 1.;
-    double           viscosity    = 1;
-    ScalarField<dim> source       = 0.;
-    /** @f$a \ge 0@f$. */
+    /** The viscosity @f$\mu@f$. For units other than SI, see UnitSystem. */
+    double viscosity = 1;
+    /** The source @f$f@f$, positive for injection. */
+    ScalarField<dim> source = 0.;
+    /** The absorption coefficient @f$a \ge 0@f$. */
     ScalarField<dim> absorption = 0.;
-    /** @f$\rho g@f$, pointing down. */
+    /** The fluid's density times gravity, @f$\rho g@f$, pointing down. */
     dealii::Tensor<1, dim> specific_weight;
 
     std::map<dealii::types::boundary_id, BoundaryCondition<dim>> boundary;
@@ -153,8 +168,8 @@ namespace dealflux
      * across the face by @f$\mu\,r\,u\cdot n@f$, and infinity seals it. The
      * function is called for the interior faces of locally owned cells, and the
      * larger value of a face's two sides is used. Resistances need degree one,
-     * straight cells and a method with unknowns on faces. Method::automatic
-     * then chooses Method::mimetic.
+     * straight cells and a method other than the two multipoint ones. With
+     * resistances, Method::automatic chooses Method::mimetic.
      */
     std::function<double(const typename ScalarField<dim>::Cell &cell,
                          const unsigned int                     face)>
@@ -164,20 +179,31 @@ namespace dealflux
   /** How the source and the absorption are integrated over a cell. */
   enum class SourceRule
   {
-    /** Exact to degree 5. */
+    /**
+     * A Gauss rule, exact to degree 5 or more. It is the only choice above
+     * Options::degree one and on curved cells.
+     */
     gauss,
     /** The value at the mean of the vertices. */
     center,
-    /** The mean of the values at the face centres, seen from inside. */
+    /**
+     * The mean of the values at the face centres, each taken just inside the
+     * cell.
+     */
     face_centers
   };
 
   /** Where a permeability that varies within a cell is evaluated. */
   enum class PermeabilityRule
   {
-    /** At the points that the method's definition asks for. */
+    /**
+     * Where the method is defined to take it: at the vertices, at Gauss points,
+     * or as the cell mean. It is the only choice above Options::degree one.
+     */
     automatic,
+    /** At the centre of the cell. */
     center,
+    /** As its mean over the cell. */
     mean
   };
 } // namespace dealflux

@@ -19,7 +19,7 @@ namespace dealflux
    * The units in which a model's numbers are given, each as its size in SI. The
    * numbers are not converted. Instead, the constant that Darcy's law has in
    * these units goes into Problem::viscosity. Results then come in the same
-   * units, velocities in length per time. No member function is collective.
+   * units, velocities in length per time.
    */
   struct UnitSystem
   {
@@ -30,6 +30,8 @@ namespace dealflux
     double time         = 1;
 
     /**
+     * Compute the viscosity that makes Darcy's law hold in these units.
+     *
      * @param mu The fluid's viscosity, in this system's unit.
      * @return The value for Problem::viscosity.
      */
@@ -41,6 +43,8 @@ namespace dealflux
     }
 
     /**
+     * Convert a specific weight from SI to these units.
+     *
      * @param rho_g The fluid's density times gravity, in Pa/m.
      * @return The magnitude of Problem::specific_weight in these units.
      */

@@ -6,18 +6,20 @@
 namespace dealflux
 {
   /**
-   * Explicit upwind steps for
+   * Transports a saturation or concentration @f$s@f$ with a computed flow. It
+   * takes explicit first-order upwind steps for
    * @f[
    *   \phi\,\partial_t s + \nabla\cdot(F(s)\,u) = q^+ F(s_{in}) + q^- F(s)
    * @f]
-   * on the face fluxes of a Solution, whose net sources are @f$q@f$. Whatever
-   * enters through a boundary or a source has the value @f$s_{in}@f$.
+   * with the porosity @f$\phi@f$, the fractional flow function @f$F@f$, and the
+   * face fluxes of a Solution as @f$u@f$. Its net sources are split into
+   * injection @f$q^+ \ge 0@f$ and production @f$q^- \le 0@f$. Whatever enters
+   * through a boundary or a source has the value @f$s_{in}@f$.
    *
    * Each face, or each part of a hanging face, has one flux, so the steps
    * conserve mass. For an increasing @f$F@f$ and steps within max_time_step(),
    * @f$s@f$ stays between its initial and inflow values. What leaves through a
-   * periodic boundary enters through its partner. Only the functions marked so
-   * are collective.
+   * periodic boundary enters through its partner.
    */
   template <int dim>
   class UpwindTransport
@@ -32,30 +34,37 @@ namespace dealflux
     };
 
     /**
-     * Collective. Copy the fluxes and compute the pore volumes.
+     * Copy the fluxes and compute the pore volumes.
+     *
+     * @collective
      *
      * @param flow The flow that carries @f$s@f$. It need not outlive this
      *   object, but its triangulation must.
      * @param porosity The coefficient @f$\phi@f$. It is evaluated here, once.
-     * @throws ExcBadInput if, in a cell that is active in @p flow, the porosity
-     *   is negative, not finite or zero throughout; or if the mesh has changed
-     *   since the solve.
+     * @throws ExcBadInput if, in a cell with a nonzero permeability, the
+     *   porosity is negative, not finite or zero throughout; or if the mesh has
+     *   changed since the solve.
      */
     explicit UpwindTransport(const Solution<dim>    &flow,
                              const ScalarField<dim> &porosity = 1.);
 
     /**
-     * Collective. Compute the CFL limit.
+     * Compute the CFL limit.
      *
-     * @param max_slope A positive upper bound on the slope of @f$F@f$.
-     * @return The longest stable step, or the largest double if nothing flows.
+     * @collective
+     *
+     * @param max_slope An upper bound on the slope of @f$F@f$.
+     * @return The longest stable step, or the largest double if nothing flows
+     *   or @p max_slope is zero.
      * @throws ExcBadInput if @p max_slope is negative or not a number.
      */
     double
     max_time_step(const double max_slope = 1) const;
 
     /**
-     * Collective. Take one step.
+     * Take one step.
+     *
+     * @collective
      *
      * @param[in,out] values @f$s@f$ by active_cell_index(). Only the entries of
      *   locally owned cells are read and updated.
@@ -77,11 +86,13 @@ namespace dealflux
         [](const double s) { return s; }) const;
 
     /**
-     * Collective.
+     * Compute the volume of the transported phase in the domain.
+     *
+     * @collective
      *
      * @param values @f$s@f$ by active_cell_index(), as for step().
-     * @return The integral of the porosity times @f$s@f$ over the cells that
-     *   are active in the flow, on all ranks.
+     * @return The integral of the porosity times @f$s@f$ over the cells with a
+     *   nonzero permeability, the same on all ranks.
      * @throws ExcBadInput if the size of @p values is not n_active_cells(), or
      *   if the mesh has changed.
      */
@@ -89,8 +100,10 @@ namespace dealflux
     content(const std::vector<double> &values) const;
 
   private:
-    /** A flow out of an owned cell: to another cell, to a side of a periodic
-     * pair (numbered after the cells), or (none) to the outside. */
+    /**
+     * A flow out of an owned cell. The target is another cell, a side of a
+     * periodic pair (numbered after the cells), or `none` for the outside.
+     */
     struct Link
     {
       unsigned int from;
