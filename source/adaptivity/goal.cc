@@ -158,8 +158,10 @@ namespace dealflux
       internal::refuse("The solver, the solution and the estimate of a goal "
                        "must belong together.");
 
-    const Solution<dim> dual =
-      solver.solve(dual_problem(problem, goal), Changed::loads);
+    const Solution<dim> dual = solver.solve(
+      dual_problem(problem, goal),
+      solver.internal_has_matrix_of(solution) ? Changed::loads :
+                                                Changed::everything);
     const ErrorEstimate of_dual = estimate_error(dual, potential_degree);
     const internal::Mobility<dim> mobility(
       mesh, problem, internal::MobilitySampling::pointwise);

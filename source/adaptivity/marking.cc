@@ -57,13 +57,29 @@ namespace dealflux
 
       return [=](Triangulation<dim>   &triangulation,
                  const Vector<double> &indicators) {
-        std::vector<double> values;
-        for (const auto &cell : triangulation.active_cell_iterators())
-          if (cell->is_locally_owned())
-            values.push_back(indicators[cell->active_cell_index()]);
-
         const MPI_Comm communicator = internal::communicator_of(triangulation);
-        const double   upper =
+        std::vector<double> values;
+        internal::collectively(communicator, [&] {
+          if (indicators.size() != triangulation.n_active_cells())
+            internal::refuse("A marker needs one indicator for each of the ",
+                             triangulation.n_active_cells(),
+                             " active cells, not ",
+                             indicators.size(),
+                             '.');
+          for (const auto &cell : triangulation.active_cell_iterators())
+            if (cell->is_locally_owned())
+              {
+                values.push_back(indicators[cell->active_cell_index()]);
+                if (!std::isfinite(values.back()))
+                  internal::refuse("The indicator of the cell at (",
+                                   cell->center(),
+                                   ") is ",
+                                   values.back(),
+                                   '.');
+              }
+        });
+
+        const double upper =
           (1 - tie) * threshold(values, weight, refine, communicator);
         const double lower =
           coarsen == 0 ?

@@ -1,5 +1,7 @@
 #include "analysis/cellwise_system.h"
 
+#include <deal.II/base/mpi.h>
+
 #include "base/large_arrays.h"
 #include "base/simd.h"
 

@@ -12,7 +12,7 @@ namespace dealflux::internal
   constexpr const char *no_conforming_potential =
     "they need a continuous potential, which there is not on a mesh with "
     "faults, pinch-outs, multipliers, prisms or pyramids, or across a face "
-    "with a resistance.";
+    "with a resistance, or where K is zero along an axis.";
 
   /** For the error estimates. */
   template <int dim>

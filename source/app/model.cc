@@ -169,7 +169,8 @@ namespace dealflux::app
         make_polyhedral(mesh);
       if (mesh.is_polyhedral && is_adaptive(p))
         refuse("Adaptivity needs the error bound, which a mesh with faults, "
-               "pinch-outs, multipliers, prisms or pyramids does not have. "
+               "pinch-outs, multipliers, prisms, pyramids or a K that is zero "
+               "along an axis does not have. "
                "Compare runs with Mesh/Refinements instead.");
       if ((p.mesh.refinements > 0 || p.task == "convergence") &&
           std::any_of(mesh.contacts.begin(),

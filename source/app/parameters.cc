@@ -82,7 +82,8 @@ namespace dealflux::app
     choice("Mesh/Cell type",
            p.mesh.cell_type,
            "hypercube|simplex|mixed",
-           "A box cell is split into 2 triangles or 6 tetrahedra. A mixed box "
+           "With simplex, a box cell is split into 2 triangles or 6 "
+           "tetrahedra. A mixed box, in 2D only, "
            "has triangles in its right half.");
     count("Mesh/Refinements",
           p.mesh.refinements,
@@ -150,7 +151,7 @@ namespace dealflux::app
     text("Boundary/Periodic",
          p.boundary.periodic,
          "`xmin, xmax: 1`: two matching boundaries, and the pressure drop from "
-         "the first to the second.");
+         "the first to the second, which may be 0 but not left out.");
 
     text("Source/Expression", p.source, "The source f in div u + a p = f.");
     text("Source/Points",
@@ -171,7 +172,9 @@ namespace dealflux::app
   void
   ParameterReader::declare_fluid_and_units(Parameters &p)
   {
-    positive("Fluid/Viscosity", p.fluid.viscosity, "In the unit of viscosity.");
+    positive("Fluid/Viscosity",
+             p.fluid.viscosity,
+             "In the unit that Units/Viscosity names.");
     positive("Fluid/Density",
              p.fluid.density,
              "In kg/m^3 if units are named. It matters with gravity only.");
@@ -265,7 +268,7 @@ namespace dealflux::app
           0,
           most_cycles,
           "The most meshes to solve on. 1 estimates the error without "
-          "refining. 0 stands for the largest number if there is a tolerance, "
+          "refining. 0 stands for 1000 if there is a tolerance, "
           "and else turns adaptivity off.");
     declare("Adaptivity/Tolerance",
             p.adaptivity.tolerance,
@@ -329,7 +332,8 @@ namespace dealflux::app
          "An expression for p at t = 0.");
     positive("Transient/End time",
              p.transient.end_time,
-             "Sources, boundary values, the targets of wells and the exact "
+             "When the last step ends. Sources, boundary values, the targets "
+             "of wells and the exact "
              "solution may depend on `t`.");
     count("Transient/Steps",
           p.transient.steps,

@@ -22,6 +22,8 @@ namespace dealflux
   void
   label_box_sides(CoarseMesh<dim> &mesh)
   {
+    if (mesh.cells.empty())
+      internal::refuse("A mesh without cells has no sides to label.");
     const auto faces = internal::boundary_faces(mesh);
     const auto sides = internal::sides_of(mesh, faces);
     for (unsigned int i = 0; i < faces.size(); ++i)

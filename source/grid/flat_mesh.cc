@@ -58,7 +58,8 @@ namespace dealflux::internal
              "CoarseMesh instead.");
     if (is_polyhedral && (mapping != nullptr || degree > 1))
       refuse(
-        "A mesh with faults, pinch-outs, multipliers, prisms or pyramids has "
+        "A mesh with faults, pinch-outs, multipliers, prisms or pyramids, or a "
+        "K that is zero along an axis, has "
         "only degree 1, and no mapping. Use the method mimetic or two-point.");
 
     unsigned int n_owned_vertices = 0;

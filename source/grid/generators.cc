@@ -86,8 +86,9 @@ namespace dealflux
         n_cells *= counts[d];
       }
     if (type == CellType::mixed && dim == 3)
-      internal::refuse("Hexahedra and tetrahedra cannot be mixed without "
-                       "pyramids, which are not supported.");
+      internal::refuse(
+        "A mixed box is for 2D only: hexahedra and tetrahedra cannot be mixed "
+        "without pyramids. A Gmsh file may have those.");
     internal::require_feasible_size(
       n_cells * (type == CellType::hypercube ? 1 : dim * (dim - 1)), "The box");
 
@@ -142,6 +143,18 @@ namespace dealflux
   {
     if (distortion == Distortion::none)
       return;
+
+    // The size and the spacing are read off the lattice of make_box().
+    std::size_t n_vertices = 1;
+    for (unsigned int d = 0; d < dim; ++d)
+      n_vertices *= box.array_shape[d] + 1;
+    if (box.vertices.size() != n_vertices)
+      internal::refuse(
+        "Only a box as make_box() returns it can be distorted. This mesh has ",
+        box.vertices.size(),
+        " vertices in place of ",
+        n_vertices,
+        ". Distort it before refining it.");
 
     std::mt19937     engine(seed);
     const Point<dim> size = box.vertices.back();

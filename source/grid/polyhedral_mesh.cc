@@ -307,8 +307,11 @@ namespace dealflux
   void
   make_polyhedral(CoarseMesh<3> &mesh)
   {
-    if (std::exchange(mesh.is_polyhedral, true))
+    if (mesh.is_polyhedral)
       return;
+    // This refuses a bad mesh while it is still unchanged.
+    internal::boundary_faces(mesh);
+    mesh.is_polyhedral = true;
     for (CoarseMesh<3>::Cell &cell : mesh.cells)
       if (const CoarseMesh<3>::Cell old = cell;
           std::exchange(cell.is_simplex, false))

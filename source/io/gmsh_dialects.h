@@ -21,10 +21,11 @@ namespace dealflux::internal
     return std::exchange(rest, rest.substr(n)).substr(0, n);
   }
 
-  inline std::int32_t
+  template <typename Integer = std::int32_t>
+  Integer
   take_integer(std::string_view &rest)
   {
-    std::int32_t value = 0;
+    Integer value = 0;
     std::memcpy(&value, take_bytes(rest, sizeof(value)).data(), sizeof(value));
     return value;
   }

@@ -10,6 +10,7 @@
 #include <map>
 #include <unordered_map>
 
+#include "io/gmsh_dialects.h"
 #include "io/output_file.h"
 #include "io/text_input.h"
 
@@ -73,6 +74,50 @@ namespace dealflux::internal
     return entries;
   }
 
+  /**
+   * The nodes of a binary section, as the lines that check_tags() takes. What
+   * is cut short is left for Gmsh to refuse.
+   */
+  inline std::string
+  binary_nodes_as_lines(std::string_view rest, const GmshFormat format)
+  {
+    constexpr std::size_t point_size = 3 * sizeof(double);
+    std::string           lines;
+    try
+      {
+        take_line(rest);
+        if (format == GmshFormat::two)
+          take_line(rest);
+        else
+          take_bytes(rest, 4 * sizeof(std::uint64_t));
+
+        while (format == GmshFormat::two && rest.size() > point_size)
+          {
+            lines += std::to_string(take_integer(rest)) + ' ';
+            lines += std::to_string(std::hash<std::string_view>()(
+                       take_bytes(rest, point_size))) +
+                     '\n';
+          }
+        while (format == GmshFormat::four && rest.size() > point_size)
+          {
+            const std::int32_t dimension = std::clamp(take_integer(rest), 0, 3);
+            take_integer(rest);
+            const std::size_t n_parameters =
+              take_integer(rest) != 0 ? dimension : 0;
+            const auto count = take_integer<std::uint64_t>(rest);
+            for (std::uint64_t i = 0; i < count; ++i)
+              lines += std::to_string(take_integer<std::uint64_t>(rest)) + '\n';
+            take_bytes(rest,
+                       count * (point_size + n_parameters * sizeof(double)));
+          }
+      }
+    catch (const std::out_of_range &)
+      {
+        return {};
+      }
+    return lines;
+  }
+
   /** Gmsh trusts a file's counts, so look at them first. */
   inline GmshHeader
   check_gmsh_sections(const std::string &bytes, const std::string &file_name)
@@ -130,6 +175,13 @@ namespace dealflux::internal
             without_block_headers(rest), section, GmshFormat::two, file_name);
         else if (!is_binary)
           check_tags(rest, section, format, file_name);
+        else if (section == "Nodes" && to_number(version) != 4.)
+          check_tags(
+            binary_nodes_as_lines(
+              std::string_view(bytes).substr(start, end - start), format),
+            section,
+            format,
+            file_name);
       }
     return result;
   }

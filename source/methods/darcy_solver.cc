@@ -186,6 +186,15 @@ namespace dealflux
     return *implementation->mesh;
   }
 
+  template <int dim>
+  bool
+  DarcySolver<dim>::internal_has_matrix_of(const Solution<dim> &solution) const
+  {
+    return implementation->problem &&
+           implementation->problem->shared_coefficients ==
+             solution.internal_problem().shared_coefficients;
+  }
+
   template class DarcySolver<2>;
   template class DarcySolver<3>;
 } // namespace dealflux

@@ -92,7 +92,8 @@ namespace dealflux::internal
         "The method ",
         to_string(chosen),
         " cannot take a mesh with faults, pinch-outs, multipliers, prisms or "
-        "pyramids. Use mimetic, which automatic chooses, or two-point.");
+        "pyramids, or a K that is zero along an axis. Use mimetic, which "
+        "automatic chooses, or two-point.");
     if (has_resistances && needs_polynomials())
       refuse("A resistance of faces needs degree 1 and straight cells.");
     if (has_resistances && (chosen == Method::multipoint ||

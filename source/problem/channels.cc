@@ -1,3 +1,4 @@
+#include <dealflux/base/exceptions.h>
 #include <dealflux/problem/channels.h>
 
 #include <random>
@@ -12,6 +13,11 @@ namespace dealflux
                        const Point<dim>  &high,
                        const unsigned int seed)
   {
+    for (unsigned int d = 0; d < dim; ++d)
+      if (!(std::abs(high[d] - low[d]) > 0))
+        internal::refuse(
+          "The box from (", low, ") to (", high, ") has no room for channels.");
+
     constexpr unsigned int n_channels = 5, n_waves = 12;
     std::mt19937           engine(seed);
     std::array<std::array<double, 4>, n_channels + n_waves> draws{};

@@ -232,7 +232,7 @@ namespace dealflux::internal
              "].",
              closed == nullptr && is_finite && determinant(K) == 0 ?
                " The methods automatic, mimetic and two-point take a zero "
-               "along an axis of the cell." :
+               "along an axis of the cell, at degree 1 on straight cells." :
                "");
     return value * inverse_viscosity;
   }

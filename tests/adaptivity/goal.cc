@@ -108,6 +108,34 @@ namespace
       "it is given");
   }
 
+  TEST(Goal, IsForTheSolutionWhateverTheSolverDidSince)
+  {
+    const auto mesh = make_triangulation(make_unit_box<2>(64), MPI_COMM_WORLD);
+    Problem<2> problem;
+    problem.boundary[0]  = BoundaryCondition<2>::pressure(1.);
+    problem.boundary[3]  = BoundaryCondition<2>::pressure(0.);
+    problem.permeability = [](const TensorField<2>::Cell &) { return 1.; };
+    DarcySolver<2>      solver(*mesh, Method::automatic, quiet_options());
+    const Solution<2>   solution   = solver.solve(problem);
+    const ErrorEstimate estimate   = estimate_error(solution);
+    const auto          goal_error = [&] {
+      return estimate_goal(solver, solution, estimate, Goal::boundary({3}))
+        .error;
+    };
+    const double expected = goal_error();
+
+    // A change in one cell escapes a sample of the cells.
+    for (const double x : {0.5, 1.5, 2.5})
+      {
+        problem.permeability = [x](const TensorField<2>::Cell &cell) {
+          return cell->center().distance(Point<2>(x, 63.5) / 64) < 1e-3 ? 1e-3 :
+                                                                          1.;
+        };
+        solver.solve(problem);
+        EXPECT_NEAR(goal_error() / expected, 1, 1e-6);
+      }
+  }
+
   TEST(Optimality, HigherDegreesReachTheirSlopeOnTheLShape)
   {
     const Experiment<2> experiment = l_shape();

@@ -78,6 +78,16 @@ namespace
     EXPECT_REFUSED(bulk_marker<2>(0.7, 0.7), "at most 1");
   }
 
+  TEST(Loop, MarkersRefuseBadIndicators)
+  {
+    const auto mesh = make_triangulation(make_unit_box<2>(4), MPI_COMM_WORLD);
+    EXPECT_REFUSED(bulk_marker<2>()(*mesh, Vector<double>(3)),
+                   "one indicator for each");
+    Vector<double> indicators(mesh->n_active_cells());
+    indicators[5] = std::numeric_limits<double>::infinity();
+    EXPECT_REFUSED(fixed_fraction_marker<2>()(*mesh, indicators), "is inf");
+  }
+
   TEST(Loop, CellDataFollowRefinementAndCoarsening)
   {
     for (const CellType type : {CellType::hypercube, CellType::simplex})

@@ -126,6 +126,12 @@ class Gmsh(ProgramTest):
             place = content.rindex(record(last + 1), 0, content.rindex(b"\n$End") - 3 * struct.calcsize(tag))
             with self.subTest(version=version, binary=binary):
                 self.refused("the tag", mesh(content[:place] + record(last) + content[place + len(record(last)):]))
+        for version, tag in [("2.2", "i"), ("4.1", "Q")]:
+            # An eighth node, at another place, gets the tag of the fifth.
+            content = gmsh_file(version, True, {**NODES, 777: (1.2, 1)}).split(b"$Nodes")
+            head, _, tail = content[1].rpartition(struct.pack("=" + tag, 777))
+            with self.subTest(version=version):
+                self.refused('have the tag "5"', mesh(content[0] + b"$Nodes" + head + struct.pack("=" + tag, 5) + tail))
         self.refused("one plane", mesh(gmsh_file("2.2", False, {**NODES, 3: (2, 0, 0.1)})))
         self.refused("neither a Gmsh mesh", mesh("Point(1) = {0, 0, 0};"))
         self.refused('the region "6" has no permeability', mesh(good), "Permeability/Regions = sand: 1")

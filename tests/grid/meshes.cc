@@ -95,4 +95,22 @@ namespace
       EXPECT_EQ(mesh.cells[faces[i].first].boundary_ids[faces[i].second],
                 sides[i]);
   }
+
+  TEST(Meshes, WhatWouldBeWrongIsRefusedAndChangesNothing)
+  {
+    CoarseMesh<2> mesh;
+    EXPECT_REFUSED(label_box_sides(mesh), "without cells");
+    mesh = make_unit_box<2>(2);
+    refine_uniformly(mesh);
+    EXPECT_REFUSED(distort(mesh, Distortion::rough),
+                   "25 vertices in place of 9");
+    mesh.bends.resize(1);
+    EXPECT_REFUSED(refine_uniformly(mesh), "curved");
+
+    CoarseMesh<3> overlapping = make_unit_box<3>(1, CellType::simplex);
+    overlapping.cells.push_back(overlapping.cells.front());
+    EXPECT_REFUSED(make_polyhedral(overlapping), "two cells");
+    EXPECT_FALSE(overlapping.is_polyhedral);
+    EXPECT_TRUE(overlapping.cells.front().is_simplex);
+  }
 } // namespace

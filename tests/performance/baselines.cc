@@ -158,12 +158,13 @@ namespace benchmark
                 TrilinosWrappers::SparseMatrix  &matrix,
                 TrilinosVector                  &rhs)
     {
-      const FiniteElement<dim> &fe = dof_handler.get_fe();
-      FEValues<dim>             values(
-        fe,
-        fe.reference_cell().template get_gauss_type_quadrature<dim>(2),
-        update_values | update_gradients | update_quadrature_points |
-          update_JxW_values);
+      const FiniteElement<dim>            &fe = dof_handler.get_fe();
+      FEValues<dim>                        values(fe,
+                           fe.reference_cell().is_simplex() ?
+                                                    Quadrature<dim>(QGaussSimplex<dim>(2)) :
+                                                    QGauss<dim>(2),
+                           update_values | update_gradients |
+                             update_quadrature_points | update_JxW_values);
       FullMatrix<double>                   cell_matrix(fe.n_dofs_per_cell());
       Vector<double>                       cell_rhs(fe.n_dofs_per_cell());
       std::vector<types::global_dof_index> dofs(fe.n_dofs_per_cell());
@@ -256,7 +257,8 @@ namespace benchmark
     TrilinosVector           x(rhs);
     std::vector<Measurement> results = solve_with_each_amg(matrix, x, rhs);
     Vector<double>           pressure(x.size());
-    std::copy(x.begin(), x.end(), pressure.begin());
+    for (const auto i : x.locally_owned_elements())
+      pressure[i] = std::as_const(x)[i];
     constraints.distribute(pressure);
     for (Measurement &result : results)
       {

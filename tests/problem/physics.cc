@@ -1,3 +1,4 @@
+#include <dealflux/problem/channels.h>
 // Gravity, contrasts and inactive cells, against known answers.
 
 #include <dealflux/problem/units.h>
@@ -96,6 +97,12 @@ namespace
           EXPECT_NEAR(Utilities::MPI::sum(mean, MPI_COMM_WORLD), 0, 1e-12);
           EXPECT_NEAR(Utilities::MPI::sum(half, MPI_COMM_WORLD), 0.5, 1e-7);
         }
+  }
+
+  TEST(Physics, ChannelsNeedABoxWithAVolume)
+  {
+    EXPECT_REFUSED(channel_permeability(Point<2>(0, 1), Point<2>(1, 1)),
+                   "no room");
   }
 
   TEST(Physics, AContrastOf1e10ConservesMass)

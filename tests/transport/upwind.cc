@@ -55,6 +55,7 @@ namespace
     problem.periodic = {{0, 1, 1.}, {2, 3, 0.}};
     const UpwindTransport<2> transport(
       DarcySolver<2>(*mesh, Method::automatic, tight_options()).solve(problem));
+    EXPECT_REFUSED(transport.max_time_step(-1), "slope");
     const auto pulse = [](const Point<2> &x, const double shift) {
       return std::fmod(x[0] + 1 - shift, 1) > 0.5 ? x[1] : 0;
     };

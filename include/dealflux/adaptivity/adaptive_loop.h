@@ -38,10 +38,14 @@ namespace dealflux
   template <int dim>
   struct Cycle
   {
-    unsigned int  number;
+    /** The number of meshes before this one. */
+    unsigned int number;
+    /** The flow on this mesh. Its cells are valid until the mesh changes. */
     Solution<dim> solution;
+    /** The result of estimate_error() for that flow. */
     ErrorEstimate estimate;
-    MeshQuality   quality;
+    /** The result of measure_quality() for this mesh. */
+    MeshQuality quality;
     /** Set in the last cycle only. */
     std::optional<StopReason> stop_reason;
     /** Set if the loop has a goal. */

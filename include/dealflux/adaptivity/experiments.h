@@ -10,8 +10,10 @@ namespace dealflux
   template <int dim>
   struct Experiment
   {
+    /** The first mesh, for make_triangulation(). */
     CoarseMesh<dim> mesh;
-    Problem<dim>    problem;
+    /** The coefficients and the boundary condition. */
+    Problem<dim> problem;
     /** The exact solution. Its functions are empty if it is not known. */
     ExactSolution<dim> exact;
   };

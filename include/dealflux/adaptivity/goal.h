@@ -39,8 +39,10 @@ namespace dealflux
       return {{}, name};
     }
 
+    /** The boundaries whose total outflow is the goal. */
     std::set<dealii::types::boundary_id> boundary_ids;
-    std::optional<std::string>           well_name;
+    /** The well whose rate is the goal. */
+    std::optional<std::string> well_name;
   };
 
   /** The result of estimate_goal(). */
@@ -77,12 +79,11 @@ namespace dealflux
    * the model of a Well already accounts for the singular pressure there.
    *
    * The dual solve reuses the matrix, unless there is gravity or a periodic
-   * pressure drop.
+   * pressure drop, or the solver has had other coefficients since.
    *
    * @collective
    *
-   * @param solver The solver that computed @p solution. It must not have been
-   *   given another permeability or absorption since. Afterwards it holds the
+   * @param solver The solver that computed @p solution. Afterwards it holds the
    *   dual problem, as after DarcySolver::solve().
    * @param solution The computed flow.
    * @param estimate The result of estimate_error() for @p solution.

@@ -29,7 +29,8 @@ namespace dealflux
    * @param coarsen Coarsen the most cells that hold no more than this share.
    * @return A marker. Making it is local, but all ranks must call it together.
    * @throws ExcBadInput unless @p refine is positive, @p coarsen is not
-   *   negative, and their sum is at most 1.
+   *   negative, and their sum is at most 1. The marker throws unless it gets a
+   * finite indicator for each active cell.
    */
   template <int dim>
   Marker<dim>
@@ -43,7 +44,8 @@ namespace dealflux
    * @param coarsen The fraction to coarsen, those with the smallest.
    * @return A marker. Making it is local, but all ranks must call it together.
    * @throws ExcBadInput unless @p refine is positive, @p coarsen is not
-   *   negative, and their sum is at most 1.
+   *   negative, and their sum is at most 1. The marker throws unless it gets a
+   * finite indicator for each active cell.
    */
   template <int dim>
   Marker<dim>

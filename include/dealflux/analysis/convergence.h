@@ -22,8 +22,10 @@ namespace dealflux
      */
     struct Level
     {
+      /** The sizes and times of the solve. */
       Statistics statistics;
-      Errors     errors;
+      /** The result of compute_errors(). */
+      Errors errors;
     };
 
     /**

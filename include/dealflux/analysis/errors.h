@@ -12,7 +12,9 @@ namespace dealflux
   template <int dim>
   struct ExactSolution
   {
-    std::function<double(const dealii::Point<dim> &)>                 pressure;
+    /** The pressure at a point. */
+    std::function<double(const dealii::Point<dim> &)> pressure;
+    /** The velocity at a point. */
     std::function<dealii::Tensor<1, dim>(const dealii::Point<dim> &)> velocity;
 
     /**

@@ -18,7 +18,9 @@ namespace dealflux
   template <int dim>
   struct DoFField
   {
-    std::unique_ptr<dealii::DoFHandler<dim>>           dof_handler;
+    /** The space, on the triangulation of the solution. */
+    std::unique_ptr<dealii::DoFHandler<dim>> dof_handler;
+    /** The values of its DoFs. */
     dealii::LinearAlgebra::distributed::Vector<double> values;
   };
 
@@ -88,7 +90,9 @@ namespace dealflux
   template <int dim>
   struct ProbeValues
   {
-    double                 pressure = 0;
+    /** The pressure, with its hydrostatic part. */
+    double pressure = 0;
+    /** The Darcy velocity. */
     dealii::Tensor<1, dim> velocity;
   };
 

@@ -43,7 +43,9 @@ namespace dealflux
      * They are set only under no-flow sides and UpscalingOptions::with_bounds.
      * On a polyhedral mesh there is a warning instead.
      */
-    std::optional<dealii::Tensor<1, dim>> lower_bound, upper_bound;
+    std::optional<dealii::Tensor<1, dim>> lower_bound;
+    /** The upper bounds that belong to #lower_bound. */
+    std::optional<dealii::Tensor<1, dim>> upper_bound;
 
     /** The statistics of the solve along each axis. */
     std::array<Statistics, dim> statistics;
@@ -53,6 +55,7 @@ namespace dealflux
   template <int dim>
   struct UpscalingOptions
   {
+    /** The conditions on the boundary of the block. */
     SideConditions sides = SideConditions::no_flow;
 
     /** Whether to compute the bounds, which exist under no-flow sides only. */

@@ -96,6 +96,11 @@ namespace dealflux
           placement)
     {}
 
+    /**
+     * Copy the element.
+     *
+     * @return The copy.
+     */
     std::unique_ptr<dealii::FiniteElement<dim>>
     clone() const override
     {

@@ -36,6 +36,11 @@ namespace dealflux
                                     internal::nonconforming_space<dim>(true))
     {}
 
+    /**
+     * Copy the element.
+     *
+     * @return The copy.
+     */
     std::unique_ptr<dealii::FiniteElement<dim>>
     clone() const override
     {

@@ -35,6 +35,11 @@ namespace dealflux
      */
     explicit FE_RotatedQ1(const DoFPlacement placement = DoFPlacement::faces);
 
+    /**
+     * Copy the element.
+     *
+     * @return The copy.
+     */
     std::unique_ptr<dealii::FiniteElement<dim>>
     clone() const override;
 
@@ -51,6 +56,7 @@ namespace dealflux
     requires_update_flags(const dealii::UpdateFlags flags) const override;
 
   protected:
+    /** @cond */
     std::unique_ptr<typename Base::InternalDataBase>
     get_data(const dealii::UpdateFlags      flags,
              const dealii::Mapping<dim>    &mapping,
@@ -64,6 +70,7 @@ namespace dealflux
          const unsigned int                n_points,
          const typename Base::MappingData &mapping_data,
          typename Base::OutputData        &output) const override;
+    /** @endcond */
 
   private:
     struct MappedCell;

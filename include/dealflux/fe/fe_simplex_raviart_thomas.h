@@ -34,6 +34,11 @@ namespace dealflux
           internal::simplex_raviart_thomas_space<dim>())
     {}
 
+    /**
+     * Copy the element.
+     *
+     * @return The copy.
+     */
     std::unique_ptr<dealii::FiniteElement<dim>>
     clone() const override
     {

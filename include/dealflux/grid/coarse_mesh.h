@@ -194,7 +194,8 @@ namespace dealflux
    *
    * @param[in,out] mesh A mesh with at least one cell. Its boundary ids and
    *   names are replaced.
-   * @throws ExcBadInput if a face belongs to more than two cells.
+   * @throws ExcBadInput if there is no cell, or a face belongs to more than two
+   * cells.
    */
   template <int dim>
   void

@@ -89,6 +89,7 @@ namespace dealflux
    *   here, but make_triangulation() refuses cells that are no longer convex.
    * @param seed For the random moves. A seed gives the same mesh on any
    *   platform.
+   * @throws ExcBadInput if @p box does not have the vertices of make_box().
    */
   template <int dim>
   void

@@ -10,7 +10,9 @@ namespace dealflux
   /** A line through (x, y) points, with its name for the legend. */
   struct Curve
   {
-    std::string                            name;
+    /** The text in the legend. */
+    std::string name;
+    /** The pairs (x, y), in the order in which they are joined. */
     std::vector<std::pair<double, double>> points;
   };
 

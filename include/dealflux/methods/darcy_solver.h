@@ -277,6 +277,15 @@ namespace dealflux
     const internal::FlatMesh<dim> &
     internal_mesh() const;
 
+    /**
+     * Not for users: whether the matrix is still that of a solution.
+     *
+     * @param solution Any solution.
+     * @return True if the last problem had the very same coefficients.
+     */
+    bool
+    internal_has_matrix_of(const Solution<dim> &solution) const;
+
   private:
     struct Implementation;
     std::unique_ptr<Implementation> implementation;

@@ -119,10 +119,14 @@ namespace dealflux
    */
   struct Options
   {
-    SourceRule       source_rule       = SourceRule::gauss;
+    /** How the source and the absorption are integrated. */
+    SourceRule source_rule = SourceRule::gauss;
+    /** Where the permeability is evaluated. */
     PermeabilityRule permeability_rule = PermeabilityRule::automatic;
-    RotatedQ1        rotated_q1        = RotatedQ1::nonparametric;
-    SolverOptions    solver;
+    /** The pressure element of Method::mixed_fv. */
+    RotatedQ1 rotated_q1 = RotatedQ1::nonparametric;
+    /** The settings of the linear solver. */
+    SolverOptions solver;
 
     /**
      * The function that is called on the first rank with each of

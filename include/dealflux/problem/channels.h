@@ -13,6 +13,7 @@ namespace dealflux
    * @param low,high The lower and upper corners of the box that the rock fills.
    * @param seed Selects the pattern. Use the same on all ranks.
    * @return An isotropic permeability that is constant on each cell.
+   * @throws ExcBadInput if the box has no volume.
    */
   template <int dim>
   TensorField<dim>

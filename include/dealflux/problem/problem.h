@@ -57,6 +57,7 @@ namespace dealflux
       return {Type::robin, g, alpha};
     }
 
+    /** Which quantity is prescribed. */
     Type type = Type::flux;
     /** The function @f$g@f$. */
     ScalarField<dim> value = 0.;
@@ -73,9 +74,12 @@ namespace dealflux
    */
   struct PeriodicBoundary
   {
-    dealii::types::boundary_id first         = 0;
-    dealii::types::boundary_id second        = 0;
-    double                     pressure_drop = 0;
+    /** The id of one side. */
+    dealii::types::boundary_id first = 0;
+    /** The id of its translate. */
+    dealii::types::boundary_id second = 0;
+    /** The pressure on #first less that on #second. */
+    double pressure_drop = 0;
   };
 
   /**
@@ -85,6 +89,7 @@ namespace dealflux
   template <int dim>
   struct PointSource
   {
+    /** Where the fluid enters or leaves. */
     dealii::Point<dim> position;
     /** Positive for injection. */
     double rate = 0;
@@ -115,15 +120,20 @@ namespace dealflux
       rate
     };
 
+    /** The name in results and messages, and for a Goal. */
     std::string name;
     /**
-     * The ends of the stretch that is open to flow. In 2D the well is at
-     * #start, and has unit length.
+     * One end of the stretch that is open to flow. In 2D the well is here, and
+     * has unit length.
      */
-    dealii::Point<dim> start, end;
-    double             radius = 0;
+    dealii::Point<dim> start;
+    /** The other end of the stretch that begins at #start. */
+    dealii::Point<dim> end;
+    /** The radius @f$r_w@f$ of the borehole, which must be positive. */
+    double radius = 0;
     /** The skin factor: a dimensionless extra resistance around the well. */
-    double  skin    = 0;
+    double skin = 0;
+    /** Whether #target is a pressure or a rate. */
     Control control = Control::rate;
     /** The prescribed pressure or rate, according to #control. */
     double target = 0;
@@ -157,10 +167,14 @@ namespace dealflux
     /** The fluid's density times gravity, @f$\rho g@f$, pointing down. */
     dealii::Tensor<1, dim> specific_weight;
 
+    /** The condition for each boundary id. The others are closed. */
     std::map<dealii::types::boundary_id, BoundaryCondition<dim>> boundary;
-    std::vector<PeriodicBoundary>                                periodic;
-    std::vector<PointSource<dim>>                                point_sources;
-    std::vector<Well<dim>>                                       wells;
+    /** The pairs of boundaries that are joined. */
+    std::vector<PeriodicBoundary> periodic;
+    /** Sources at points, in addition to #source. */
+    std::vector<PointSource<dim>> point_sources;
+    /** The wells, whose results Solution::wells() has in this order. */
+    std::vector<Well<dim>> wells;
 
     /**
      * Optionally, the resistance @f$r \ge 0@f$ of a face of a cell: the

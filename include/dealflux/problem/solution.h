@@ -116,6 +116,7 @@ namespace dealflux
   class Solution
   {
   public:
+    /** An active cell of the triangulation. */
     using Cell = typename dealii::Triangulation<dim>::active_cell_iterator;
 
     /**

@@ -6,13 +6,20 @@ namespace dealflux
   /** Common units, in SI. */
   namespace units
   {
-    constexpr double foot       = 0.3048;
-    constexpr double darcy      = 1e-7 / 101325;
+    /** A foot, in m. */
+    constexpr double foot = 0.3048;
+    /** A darcy, in square metres. */
+    constexpr double darcy = 1e-7 / 101325;
+    /** A millidarcy, in square metres. */
     constexpr double millidarcy = 1e-3 * darcy;
-    constexpr double bar        = 1e5;
-    constexpr double psi        = 0.45359237 * 9.80665 / (0.0254 * 0.0254);
+    /** A bar, in Pa. */
+    constexpr double bar = 1e5;
+    /** A pound per square inch, in Pa. */
+    constexpr double psi = 0.45359237 * 9.80665 / (0.0254 * 0.0254);
+    /** A centipoise, in Pa s. */
     constexpr double centipoise = 1e-3;
-    constexpr double day        = 86400;
+    /** A day, in s. */
+    constexpr double day = 86400;
   } // namespace units
 
   /**
@@ -23,11 +30,16 @@ namespace dealflux
    */
   struct UnitSystem
   {
-    double length       = 1;
+    /** The unit of length, in m. */
+    double length = 1;
+    /** The unit of permeability, in square metres. */
     double permeability = 1;
-    double pressure     = 1;
-    double viscosity    = 1;
-    double time         = 1;
+    /** The unit of pressure, in Pa. */
+    double pressure = 1;
+    /** The unit of viscosity, in Pa s. */
+    double viscosity = 1;
+    /** The unit of time, in s. */
+    double time = 1;
 
     /**
      * Compute the viscosity that makes Darcy's law hold in these units.

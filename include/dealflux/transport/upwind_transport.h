@@ -29,7 +29,9 @@ namespace dealflux
      */
     struct Exchange
     {
-      double in  = 0;
+      /** What entered through boundaries and sources. */
+      double in = 0;
+      /** What left through boundaries and sinks. */
       double out = 0;
     };
 
