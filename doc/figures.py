@@ -1,10 +1,11 @@
 """Run the program and the tutorials, and draw their output for the manual.
 
-Usage: figures.py BUILD_DIRECTORY. It needs python3-matplotlib, and the targets
-dealflux_program and step-1 to step-6.
+Usage: figures.py BUILD_DIRECTORY [step-N ...]. It needs python3-matplotlib, and the
+targets dealflux_program and step-1 to step-10.
 """
 
 import base64
+import csv
 import pathlib
 import shutil
 import subprocess
@@ -12,6 +13,7 @@ import sys
 import tempfile
 import xml.etree.ElementTree as xml
 import zlib
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -22,44 +24,52 @@ from matplotlib.colors import CenteredNorm, LogNorm
 ROOT = pathlib.Path(__file__).resolve().parents[1]
 # A NumPy array.
 Array = Any
+WITH_MESH = {"edgecolors": "black", "linewidths": 0.1}
 
 
 class Cells:
-    """The quadrilaterals or hexahedra of a VTU file, each with its own points."""
+    """The quadrilaterals or hexahedra of a VTU file, with their corners in VTK's order."""
 
-    def __init__(self, path: pathlib.Path) -> None:
+    def __init__(self, path: pathlib.Path, unit: str = "") -> None:
         self.tree = xml.parse(path)
         self.count = int(next(self.tree.iter("Piece")).attrib["NumberOfCells"])
-        self.corners = self.read(".//Points/DataArray")
+        self.connectivity = self.read(".//DataArray[@Name='connectivity']").reshape(self.count, -1)
+        self.corners = self.read(".//Points/DataArray")[self.connectivity]
+        self.unit = unit
 
     def read(self, pattern: str) -> Array:
-        """By cell, point and component. There is one block after a header of 24 letters."""
+        """By point or cell, and component. There is one block after a header of 24 letters."""
         element = self.tree.findall(pattern)[0]
         raw = zlib.decompress(base64.b64decode((element.text or "").strip()[24:]))
-        return np.frombuffer(raw, np.float64).reshape(self.count, -1, int(element.get("NumberOfComponents", "1")))
+        return np.frombuffer(raw, element.attrib["type"].lower()).reshape(-1, int(element.get("NumberOfComponents", "1")))
 
     def field(self, name: str) -> Array:
         """The mean in each cell: the length of a vector, and the first entry of a tensor."""
-        values = self.read(f".//DataArray[@Name='{name}']").mean(axis=1)
+        values = self.read(f".//DataArray[@Name='{name}']")
+        if len(values) != self.count:
+            values = values[self.connectivity].mean(axis=1)
         return np.linalg.norm(values, axis=1) if values.shape[1] == 3 else values[:, 0]
 
-    def draw(self, axes: Any, name: str, title: str, depth: float = 0, **style: Any) -> None:
+    def draw(self, axes: Any, name: str, label: str, title: str = "", depth: float = 0, **style: Any) -> None:
         """In 3D, the cells at the given depth."""
         shown = (self.corners[:, :, 2].min(axis=1) <= depth) & (depth <= self.corners[:, :, 2].max(axis=1))
-        settings = {"edgecolors": "face", "linewidths": 0.2, **style}
-        cells = PolyCollection(self.corners[shown][:, [0, 1, 3, 2], :2], array=self.field(name)[shown], **settings)
-        axes.add_collection(cells)
-        axes.autoscale(tight=True)
-        axes.set(aspect="equal", title=title, xticks=[], yticks=[])
-        plt.colorbar(cells, ax=axes, shrink=0.8)
+        fill(axes, self.corners[shown, :4, :2], self.field(name)[shown], label, **style)
+        axes.set(aspect="equal", title=title, xlabel="x" + self.unit, ylabel="y" + self.unit)
 
 
-def panels(count: int, height: float = 3.2, width: float = 4) -> Any:
+def fill(axes: Any, polygons: Array, values: Array, label: str, **style: Any) -> None:
+    cells = PolyCollection(polygons, array=values, **{"edgecolors": "face", "linewidths": 0.2, **style})
+    axes.add_collection(cells)
+    axes.autoscale(tight=True)
+    plt.colorbar(cells, ax=axes, shrink=0.85, label=label)
+
+
+def panels(count: int, height: float = 3.3, width: float = 4.2) -> Any:
     return plt.subplots(1, count, figsize=(width * count, height), constrained_layout=True)[1]
 
 
-def save(path: str) -> None:
-    plt.savefig(ROOT / path, dpi=90)
+def save(path: pathlib.Path) -> None:
+    plt.savefig(path, dpi=90)
     plt.close()
 
 
@@ -68,49 +78,140 @@ def draw_flow(cells: Cells, axes: Any, **speed_style: Any) -> None:
     cells.draw(axes[-1], "velocity", "speed", cmap="magma", **speed_style)
 
 
-def draw_all(programs: pathlib.Path, scratch: pathlib.Path) -> None:
-    def run(name: str, *arguments: pathlib.Path) -> None:
-        print(f"--- {name}", flush=True)
-        subprocess.run([programs / name, *arguments], cwd=scratch, check=True)
+# Each of these gets the directory in which its program ran, and that for its pictures.
 
-    run("dealflux", ROOT / "examples/channels.prm")
-    cells, axes = Cells(scratch / "output/solution.vtu"), panels(3, 4, 3)
+def channels(run: pathlib.Path, page: pathlib.Path) -> None:
+    cells, axes = Cells(run / "output/solution.vtu"), panels(3, 4, 3.4)
     cells.draw(axes[0], "permeability", "permeability", cmap="cividis", norm=LogNorm())
     draw_flow(cells, axes, norm=LogNorm(1e-5))
-    save("doc/channels.png")
+    save(page / "channels.png")
 
-    for step in ["step-1", "step-2"]:
-        run(step)
-        draw_flow(Cells(scratch / "solution.vtu"), panels(2))
-        save(f"examples/{step}/solution.png")
 
-    run("step-3")
+def step_1(run: pathlib.Path, page: pathlib.Path) -> None:
+    draw_flow(Cells(run / "solution.vtu"), panels(2))
+    save(page / "solution.png")
+
+
+def step_2(run: pathlib.Path, page: pathlib.Path) -> None:
+    step_1(run, page)
+    for axes, size, title in zip(panels(2, 3.2, 3.4), [1, 2], ["the eight DoFs of a cell", "the block of a vertex"]):
+        for line in range(size + 1):
+            axes.plot([0, size], [line, line], [line, line], [0, size], color="black")
+        corners, steps = ([(0, 0), (1, 0), (0, 1), (1, 1)], [-0.13, 0.13]) if size == 1 else ([(1, 1)], [-0.3, 0.3])
+        for number, (x, y) in enumerate(corners):
+            axes.plot(x, y, "o", color=f"C{number}")
+            for step in steps:
+                style = {"color": f"C{number}", "width": 0.012 * size, "length_includes_head": True}
+                if 0 < y + step < size:
+                    axes.arrow(x - 0.08 * size, y + step, 0.16 * size, 0, **style)
+                if 0 < x + step < size:
+                    axes.arrow(x + step, y - 0.08 * size, 0, 0.16 * size, **style)
+        for number in range(size**2):
+            axes.text(number % 2 + 0.5, number // 2 + 0.5, f"$p_{number + 1}$" if size > 1 else "$p$", ha="center", va="center", size=14)
+        axes.set(aspect="equal", title=title)
+        axes.axis("off")
+    save(page / "blocks.png")
+
+
+def step_3(run: pathlib.Path, page: pathlib.Path) -> None:
     for name in ["smooth.svg", "rough.svg"]:
-        shutil.copy(scratch / name, ROOT / "examples/step-3")
-    for one, method in zip(panels(3), ["multipoint", "mimetic", "hybrid-bdm"]):
-        Cells(scratch / f"{method}.vtu").draw(one, "pressure", method, cmap="RdBu_r", norm=CenteredNorm(halfrange=1))
-    save("examples/step-3/undershoot.png")
+        shutil.copy(run / name, page)
+    for axes, method in zip(panels(3), ["multipoint", "mimetic", "hybrid-bdm"]):
+        Cells(run / f"{method}.vtu").draw(axes, "pressure", "pressure", method, cmap="RdBu_r", norm=CenteredNorm(halfrange=1))
+    save(page / "undershoot.png")
 
-    run("step-4")
-    shutil.copy(scratch / "convergence.svg", ROOT / "examples/step-4")
-    cells, axes = Cells(scratch / "solution.vtu"), panels(2, 4, 5)
-    cells.draw(axes[0], "pressure", "pressure and mesh", edgecolors="black", linewidths=0.1)
-    cells.draw(axes[1], "velocity", "speed", cmap="magma", norm=LogNorm(1, 100))
-    save("examples/step-4/solution.png")
 
-    run("step-5", ROOT / "examples/step-5/reservoir.grdecl")
-    cells, axes = Cells(scratch / "solution.vtu"), panels(3, 2.4)
-    cells.draw(axes[0], "permeability", "permeability (mD), top", 2001, cmap="cividis", norm=LogNorm())
-    cells.draw(axes[1], "pressure", "pressure (bar), top", 2001)
-    cells.draw(axes[2], "pressure", "pressure (bar), bottom", 2023)
-    save("examples/step-5/solution.png")
+def step_4(run: pathlib.Path, page: pathlib.Path) -> None:
+    for name in ["estimators.svg", "estimators-goal.svg", "markers.svg", "degrees.svg"]:
+        shutil.copy(run / name, page)
+    for axes, name in zip(panels(3, 3.5, 4.4), ["kelly", "bound", "goal"]):
+        cells = Cells(run / f"solution-{name}.vtu")
+        widths = np.ptp(cells.corners[:, :, 0], axis=1)
+        fill(axes, cells.corners[:, :4, :2], widths, "cell width", cmap="magma", norm=LogNorm(1e-3, 0.25))
+        axes.set(aspect="equal", title=name, xlabel="x", ylabel="y")
+    save(page / "meshes.png")
+    draw_flow(Cells(run / "solution-bound.vtu"), panels(2), norm=LogNorm(1, 30))
+    save(page / "solution.png")
 
-    run("step-6")
-    for one, number in zip(panels(3), [10, 20, 50]):
-        Cells(scratch / f"solution-{number}.vtu").draw(one, "saturation", f"saturation at t = {number / 100}", cmap="Blues", clim=(0, 1))
-    save("examples/step-6/saturation.png")
+
+def step_5(run: pathlib.Path, page: pathlib.Path) -> None:
+    cells, axes = Cells(run / "solution.vtu", " (m)"), panels(3, 2.7, 4.4)
+    cells.draw(axes[0], "permeability", "permeability (mD)", "top layer", 2001, cmap="cividis", norm=LogNorm())
+    cells.draw(axes[1], "pressure", "pressure (bar)", "top layer", 2001)
+    cells.draw(axes[2], "pressure", "pressure (bar)", "bottom layer", 2023)
+    for one in axes:
+        one.plot([35, 555, 555], [95, 315, 55], "o", color="white", markeredgecolor="black")
+    save(page / "solution.png")
+
+
+def step_6(run: pathlib.Path, page: pathlib.Path) -> None:
+    cells = Cells(run / "tracer.vtu")
+    colours = plt.get_cmap("Blues").with_extremes(over="red")
+    for axes, name, title in zip(panels(3), ["multipoint", "conservative", "advective"], ["multipoint", "Q1, conservative form", "Q1, advective form"]):
+        cells.draw(axes, name, "concentration (red: above 1.01)", title, cmap=colours, clim=(0, 1.01))
+    save(page / "tracer.png")
+    for axes, number in zip(panels(3), [10, 20, 50]):
+        Cells(run / f"solution-{number}.vtu").draw(axes, "saturation", "water saturation", f"{number / 100} pore volumes", cmap="Blues", clim=(0, 1))
+    save(page / "saturation.png")
+
+
+def step_7(run: pathlib.Path, page: pathlib.Path) -> None:
+    cells, axes = Cells(run / "solution_0.0.vtu"), panels(2, 4, 5)
+    cells.draw(axes[0], "pressure", "pressure", **WITH_MESH)
+    cells.draw(axes[1], "velocity", "speed", cmap="magma")
+    save(page / "solution.png")
+
+
+def step_8(run: pathlib.Path, page: pathlib.Path) -> None:
+    axes = panels(3)
+    Cells(run / "multipoint.vtu").draw(axes[0], "displacement", "length of the displacement", "multipoint stress", clim=(0, np.pi))
+    Cells(run / "bilinear.vtu").draw(axes[1], "displacement", "length of the displacement", "bilinear displacements", clim=(0, np.pi))
+    Cells(run / "multipoint.vtu").draw(axes[2], "rotation", "rotation", "multipoint stress", cmap="RdBu_r", norm=CenteredNorm())
+    save(page / "solution.png")
+
+
+def step_9(run: pathlib.Path, page: pathlib.Path) -> None:
+    for name in ["unknowns.svg", "time.svg"]:
+        shutil.copy(run / name, page)
+    for axes, name, title in zip(panels(3), ["1-1", "3-1", "3-3"], ["degree 1, straight", "degree 3, straight", "degree 3, curved"]):
+        Cells(run / f"solution-{name}.vtu").draw(axes, "velocity", "speed", title, cmap="magma", clim=(0, 2), **WITH_MESH)
+    save(page / "solution.png")
+
+
+def step_10(run: pathlib.Path, page: pathlib.Path) -> None:
+    cells, axes = Cells(run / "leaking-mimetic.vtu", " (m)"), panels(2, 3.6, 5.4)
+    cells.draw(axes[0], "pressure", "pressure (bar)", "at a depth of 2018 m, after four days", 2018, clim=(244, 250), **WITH_MESH)
+    axes[0].set(xlim=(-900, 900), ylim=(-700, 700))
+    row = np.abs(cells.corners[:, :, 1].mean(axis=1)) < 1
+    fill(axes[1], cells.corners[row][:, [0, 1, 5, 4]][:, :, [0, 2]], cells.field("permeability")[row], "permeability (mD)", cmap="cividis", **WITH_MESH)
+    axes[1].plot([0, 0], [2000, 2024], color="red")
+    axes[1].set(title="section through the well", xlim=(-300, 600), ylim=(2038, 1998), xlabel="x (m)", ylabel="depth (m)")
+    save(page / "field.png")
+
+    rows, axes = list(csv.DictReader((run / "drawdown.csv").open())), panels(2, 3.8, 5.4)
+    for name in dict.fromkeys(row["curve"] for row in rows):
+        days, bar = np.array([(float(row["days"]), float(row["bar"])) for row in rows if row["curve"] == name]).T
+        style = {"color": "C0" if "mimetic" in name else "C1", "linestyle": "-" if "sealing" in name else "--", "label": name.replace("-", ", ", 1)}
+        axes[0].semilogx(days, bar, **style)
+        axes[1].semilogx(days[1:-1], np.gradient(bar, np.log(days))[1:-1], **style)
+    axes[0].set(xlabel="time (days)", ylabel="drawdown (bar)", xlim=(0.01, 20))
+    axes[1].set(xlabel="time (days)", ylabel="derivative by ln t (bar)", xlim=(0.01, 20), ylim=(0, None))
+    axes[1].grid()
+    axes[0].legend()
+    save(page / "well-test.png")
+
+
+def main(programs: pathlib.Path, chosen: list[str]) -> None:
+    steps = [step_1, step_2, step_3, step_4, step_5, step_6, step_7, step_8, step_9, step_10]
+    drawings: dict[str, Callable[[pathlib.Path, pathlib.Path], None]] = {f"step-{number}": draw for number, draw in enumerate(steps, 1)}
+    drawings["dealflux"] = channels
+    inputs = {"dealflux": [ROOT / "examples/channels.prm"], "step-5": [ROOT / "examples/step-5/reservoir.grdecl"]}
+    for name in chosen or drawings:
+        print(f"--- {name}", flush=True)
+        with tempfile.TemporaryDirectory() as scratch:
+            subprocess.run([programs / name, *inputs.get(name, [])], cwd=scratch, check=True)
+            drawings[name](pathlib.Path(scratch), ROOT / "doc" if name == "dealflux" else ROOT / "examples" / name)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as directory:
-        draw_all(pathlib.Path(sys.argv[1]).resolve() / "bin", pathlib.Path(directory))
+    main(pathlib.Path(sys.argv[1]).resolve() / "bin", sys.argv[2:])

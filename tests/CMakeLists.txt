@@ -97,8 +97,8 @@ foreach(script ${program_tests})
     DEALFLUX_WITH_GMSH=$<BOOL:${DEALFLUX_WITH_GMSH}>
     ${Python3_EXECUTABLE} -B ${script})
 endforeach()
-# It compiles the library and every tutorial.
-set_tests_properties(program.test_package PROPERTIES PROCESSORS 2 TIMEOUT 1800)
+# These compile the library, and every tutorial.
+set_tests_properties(program.test_package program.test_tutorials PROPERTIES PROCESSORS 2 TIMEOUT 1800)
 
 dealflux_glob_sources(benchmark_sources performance)
 add_executable(benchmark ${benchmark_sources})

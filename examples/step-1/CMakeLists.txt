@@ -9,3 +9,5 @@ find_package(dealflux REQUIRED)
 add_executable(step-1 step-1.cc)
 deal_ii_setup_target(step-1)
 target_link_libraries(step-1 dealflux::dealflux)
+
+add_custom_target(run COMMAND step-1 USES_TERMINAL)

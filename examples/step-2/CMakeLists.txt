@@ -8,4 +8,6 @@ project(step-2 LANGUAGES CXX)
 find_package(dealflux REQUIRED)
 add_executable(step-2 step-2.cc)
 deal_ii_setup_target(step-2)
-target_link_libraries(step-2 dealflux::dealflux)
+target_link_libraries(step-2 dealflux::elements)
+
+add_custom_target(run COMMAND step-2 USES_TERMINAL)

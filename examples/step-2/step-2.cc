@@ -1,9 +1,9 @@
-// The element in your own code: the problem of deal.II's step-20, first as a
-// saddle point, and then with the velocity eliminated vertex by vertex.
+// ### Include files
 //
-//   step-2 [number of meshes]
-
-// Only the folder "fe" of dealflux is needed here.
+// The first three headers are all that this program needs of dealflux: the
+// element, the vertex rule with its corner blocks, and the class that we end
+// with. They belong to the library `dealflux::elements`, which needs no MPI.
+#include <dealflux/elimination/vertex_elimination.h>
 #include <dealflux/fe/fe_bdm_vertex.h>
 #include <dealflux/fe/vertex_fe_values.h>
 
@@ -30,7 +30,10 @@ namespace Step2
   using namespace dealii;
   using Index = types::global_dof_index;
 
-  // The velocity, then the pressure. The permeability is one, and f is zero.
+  // ### The exact solution
+  //
+  // As in step-20, the first `dim` components are the velocity and the last is
+  // the pressure. The latter also serves as the boundary value $g$.
   template <int dim>
   class ExactSolution : public Function<dim>
   {
@@ -51,6 +54,11 @@ namespace Step2
     }
   };
 
+  // ### The main class
+  //
+  // The class has one assembly and three ways to solve. So that they can share
+  // it, `assemble` does not know of a global matrix: it hands each cell's
+  // matrix and right-hand side to a function.
   template <int dim>
   class MixedLaplaceProblem
   {
@@ -59,102 +67,150 @@ namespace Step2
     run(const unsigned int n_meshes);
 
   private:
+    using Cell = typename DoFHandler<dim>::active_cell_iterator;
+
     void
-    assemble_boundary_term(const unsigned int n_points);
+    assemble(const Quadrature<dim>                             &cell_rule,
+             const Quadrature<dim - 1>                         &face_rule,
+             const std::function<void(const Cell &,
+                                      const FullMatrix<double> &,
+                                      const Vector<double> &)> &add) const;
 
     Vector<double>
-    solve_saddle_point(const Quadrature<dim> &rule) const;
+    solve_saddle_point(const Quadrature<dim>     &cell_rule,
+                       const Quadrature<dim - 1> &face_rule) const;
 
     Vector<double>
-    solve_by_elimination() const;
+    solve_by_hand() const;
+
+    Vector<double>
+    solve_by_vertex_elimination() const;
 
     double
     velocity_error(const Vector<double> &solution) const;
 
-    // This is the one line that differs from step-20.
+    void
+    output_results(const Vector<double> &solution) const;
+
+    // The element takes the place of step-20's FE_RaviartThomas. The two rules
+    // make the multipoint flux method of it: the vertices in cells, and the
+    // midpoint on boundary faces, which sees only a constant $g$.
     const FESystem<dim> fe{dealflux::FE_BDMVertex<dim>(), 1, FE_DGQ<dim>(0), 1};
+    const dealflux::QVertex<dim> vertex_rule;
+    const QGauss<dim - 1>        midpoint_rule{1};
 
     const FEValuesExtractors::Vector velocity{0};
     const FEValuesExtractors::Scalar pressure{dim};
-    const MappingQ<dim>              mapping{1};
     Triangulation<dim>               triangulation;
     DoFHandler<dim>                  dof_handler{triangulation};
-    Vector<double>                   rhs;
   };
 
-  // The term -<g, v.n>. On quadrilaterals the vertex rule needs a constant g
-  // on each face, and loses half an order with g itself. So it takes one point.
+  // ### Assembly
+  //
+  // Nothing here is special to the element. Two cells must agree on the
+  // direction of the normal of their face, and FEValues sees to that by
+  // changing signs of shape functions. Both kinds of rule integrate the
+  // divergence terms exactly, since the divergence is constant on the reference
+  // cell. So the rule matters for $(u,v)$ alone.
   template <int dim>
   void
-  MixedLaplaceProblem<dim>::assemble_boundary_term(const unsigned int n_points)
+  MixedLaplaceProblem<dim>::assemble(
+    const Quadrature<dim>                             &cell_rule,
+    const Quadrature<dim - 1>                         &face_rule,
+    const std::function<void(const Cell &,
+                             const FullMatrix<double> &,
+                             const Vector<double> &)> &add) const
   {
-    rhs.reinit(dof_handler.n_dofs());
-    FEFaceValues<dim>  values(fe,
-                             QGauss<dim - 1>(n_points),
-                             update_values | update_normal_vectors |
-                               update_quadrature_points | update_JxW_values);
-    std::vector<Index> dofs(fe.n_dofs_per_cell());
+    FEValues<dim> values(
+      fe, cell_rule, update_values | update_gradients | update_JxW_values);
+    FEFaceValues<dim>        face_values(fe,
+                                  face_rule,
+                                  update_values | update_normal_vectors |
+                                    update_quadrature_points |
+                                    update_JxW_values);
+    const ExactSolution<dim> exact;
+    FullMatrix<double>       cell_matrix(fe.n_dofs_per_cell());
+    Vector<double>           cell_rhs(fe.n_dofs_per_cell());
+
     for (const auto &cell : dof_handler.active_cell_iterators())
-      for (const auto &face : cell->face_iterators())
-        if (face->at_boundary())
-          {
-            values.reinit(cell, face);
-            cell->get_dof_indices(dofs);
-            for (const unsigned int q : values.quadrature_point_indices())
-              {
-                const double g =
-                  ExactSolution<dim>().value(values.quadrature_point(q), dim);
-                for (const unsigned int i : values.dof_indices())
-                  rhs[dofs[i]] -= g * values[velocity].value(i, q) *
-                                  values.normal_vector(q) * values.JxW(q);
-              }
-          }
+      {
+        values.reinit(cell);
+        cell_matrix = 0;
+        for (const unsigned int q : values.quadrature_point_indices())
+          for (const unsigned int i : values.dof_indices())
+            {
+              const Tensor<1, dim> v     = values[velocity].value(i, q);
+              const double         div_v = values[velocity].divergence(i, q);
+              const double         w     = values[pressure].value(i, q);
+              for (const unsigned int j : values.dof_indices())
+                {
+                  const Tensor<1, dim> u = values[velocity].value(j, q);
+                  const double div_u     = values[velocity].divergence(j, q);
+                  const double p         = values[pressure].value(j, q);
+                  cell_matrix(i, j) +=
+                    (u * v - p * div_v - div_u * w) * values.JxW(q);
+                }
+            }
+
+        // The boundary pressure enters through $-\langle g, v\cdot n\rangle$.
+        // There is no source.
+        cell_rhs = 0;
+        for (const auto &face : cell->face_iterators())
+          if (face->at_boundary())
+            {
+              face_values.reinit(cell, face);
+              for (const unsigned int q :
+                   face_values.quadrature_point_indices())
+                {
+                  const double g =
+                    exact.value(face_values.quadrature_point(q), dim);
+                  for (const unsigned int i : values.dof_indices())
+                    cell_rhs[i] -= g * face_values[velocity].value(i, q) *
+                                   face_values.normal_vector(q) *
+                                   face_values.JxW(q);
+                }
+            }
+        add(cell, cell_matrix, cell_rhs);
+      }
   }
 
-  // The usual assembly. Either rule integrates the divergence exactly.
+  // ### First way: the saddle point
+  //
+  // The whole indefinite system goes to a direct solver. That works with either
+  // rule, and is the reference for the other two ways.
   template <int dim>
   Vector<double>
   MixedLaplaceProblem<dim>::solve_saddle_point(
-    const Quadrature<dim> &rule) const
+    const Quadrature<dim>     &cell_rule,
+    const Quadrature<dim - 1> &face_rule) const
   {
     DynamicSparsityPattern couplings(dof_handler.n_dofs());
     DoFTools::make_sparsity_pattern(dof_handler, couplings);
     SparsityPattern pattern;
     pattern.copy_from(couplings);
     SparseMatrix<double> matrix(pattern);
+    Vector<double>       rhs(dof_handler.n_dofs());
 
-    FEValues<dim> values(
-      fe, rule, update_values | update_gradients | update_JxW_values);
-    FullMatrix<double> local(fe.n_dofs_per_cell());
-    std::vector<Index> dofs(fe.n_dofs_per_cell());
-    for (const auto &cell : dof_handler.active_cell_iterators())
-      {
-        values.reinit(cell);
-        local = 0;
-        for (const unsigned int q : values.quadrature_point_indices())
-          for (const unsigned int i : values.dof_indices())
-            for (const unsigned int j : values.dof_indices())
-              local(i, j) +=
-                (values[velocity].value(i, q) * values[velocity].value(j, q) //
-                 - values[velocity].divergence(i, q) *
-                     values[pressure].value(j, q) //
-                 - values[pressure].value(i, q) *
-                     values[velocity].divergence(j, q)) *
-                values.JxW(q);
-        cell->get_dof_indices(dofs);
-        matrix.add(dofs, local);
-      }
+    assemble(
+      cell_rule,
+      face_rule,
+      [&](const Cell &cell, const auto &cell_matrix, const auto &cell_rhs) {
+        cell->distribute_local_to_global(cell_matrix, cell_rhs, matrix, rhs);
+      });
 
     Vector<double> solution = rhs;
     SparseDirectUMFPACK().solve(matrix, solution);
     return solution;
   }
 
-  // What the vertex rule couples at one vertex: M u - B p = g, for the fluxes
-  // u that belong to it and the pressures p of the cells around it.
+  // ### Second way: elimination by hand
+  //
+  // This is the introduction's algebra, written out. A `VertexSystem` holds
+  // $M_r u_r - B_r p = g_r$ for one vertex $r$: the global indices of its
+  // fluxes, the cells around it, and the two small matrices. Rows and columns
+  // are numbered in the order in which we meet them.
   struct VertexSystem
   {
-    // The place of an index in a short list, which grows if need be.
     static unsigned int
     place(std::vector<Index> &list, const Index index)
     {
@@ -171,10 +227,17 @@ namespace Step2
 
   template <int dim>
   Vector<double>
-  MixedLaplaceProblem<dim>::solve_by_elimination() const
+  MixedLaplaceProblem<dim>::solve_by_hand() const
   {
-    // First collect the corners. On our mesh no vertex has more than 2^dim
-    // cells.
+    Vector<double> rhs(dof_handler.n_dofs());
+    assemble(vertex_rule,
+             midpoint_rule,
+             [&](const Cell &cell, const auto &, const auto &cell_rhs) {
+               cell->distribute_local_to_global(cell_rhs, rhs);
+             });
+
+    // On our mesh a vertex has at most four cells and four fluxes in 2D, and
+    // eight and twelve in 3D.
     constexpr unsigned int max_cells  = 1U << dim,
                            max_fluxes = dim * max_cells / 2;
     std::vector<VertexSystem> systems(
@@ -184,6 +247,13 @@ namespace Step2
        FullMatrix<double>(max_fluxes),
        FullMatrix<double>(max_fluxes, max_cells)});
 
+    // VertexFEValues knows which `dim` shape functions are not zero at each
+    // corner of a cell, and gives their part of the mass matrix for any
+    // $K^{-1}$, here the identity. Each corner adds that to the system of its
+    // vertex. An entry of $B$ is the integral of a shape function's divergence
+    // over the whole cell, which is the term of one corner times the number of
+    // corners.
+    const MappingQ<dim>           mapping(1);
     dealflux::VertexFEValues<dim> corners(mapping, fe, 0, update_gradients);
     std::vector<Index>            dofs(fe.n_dofs_per_cell());
     for (const auto &cell : dof_handler.active_cell_iterators())
@@ -203,7 +273,6 @@ namespace Step2
               {
                 for (unsigned int j = 0; j < dim; ++j)
                   system.M(place(i), place(j)) += block[i][j];
-                // The divergence is constant on the reference cell.
                 system.B(place(i),
                          VertexSystem::place(system.cells,
                                              cell->active_cell_index())) =
@@ -214,7 +283,10 @@ namespace Step2
           }
       }
 
-    // Then put u = M^-1 (B p + g) into the mass balance B^T u = 0.
+    // Now we put $u_r = M_r^{-1}(B_r p + g_r)$ into the mass balance $\sum_r
+    // B_r^T u_r = 0$. A vertex thus couples all the cells around it, and adds
+    // $B_r^T M_r^{-1} B_r$ to their rows and columns. We keep $M_r^{-1}$ in
+    // place of $M_r$.
     DynamicSparsityPattern couplings(triangulation.n_active_cells());
     for (const VertexSystem &system : systems)
       for (const Index row : system.cells)
@@ -240,12 +312,15 @@ namespace Step2
         system.M = inverse;
       }
 
-    // This system has one unknown per cell, and is positive definite.
+    // This system has one unknown per cell and is positive definite, so
+    // conjugate gradients solve it. Their number of iterations doubles with
+    // each refinement, since we give them no preconditioner.
     ReductionControl control(10000, 0, 1e-13);
     SolverCG<Vector<double>>(control).solve(
       matrix, p, reduced_rhs, PreconditionIdentity());
 
-    // Last, each vertex gives its fluxes back.
+    // Last, each vertex gives its fluxes back, and the pressures go to the last
+    // DoF of their cells.
     Vector<double> solution(dof_handler.n_dofs());
     for (const VertexSystem &system : systems)
       for (unsigned int j = 0; j < system.fluxes.size(); ++j)
@@ -264,6 +339,34 @@ namespace Step2
     return solution;
   }
 
+  // ### Third way: VertexElimination
+  //
+  // The library does the same from the cell matrices alone. Its constructor
+  // finds the blocks, `add` sorts each matrix into them, and `solve` reduces,
+  // solves with a multigrid preconditioner, and recovers. Unlike our own
+  // version it takes any mesh, hanging faces, constraints and MPI. Try it with
+  // Gauss points: it refuses the matrix, because that couples two vertices.
+  template <int dim>
+  Vector<double>
+  MixedLaplaceProblem<dim>::solve_by_vertex_elimination() const
+  {
+    dealflux::VertexElimination<dim> system(dof_handler);
+    assemble(
+      vertex_rule,
+      midpoint_rule,
+      [&](const Cell &cell, const auto &cell_matrix, const auto &cell_rhs) {
+        system.add(cell, cell_matrix, cell_rhs);
+      });
+
+    Vector<double> solution(dof_handler.n_dofs());
+    system.solve(solution);
+    return solution;
+  }
+
+  // ### Errors and output
+  //
+  // Each way gives an ordinary vector of DoFs, so deal.II's own functions
+  // measure and draw it.
   template <int dim>
   double
   MixedLaplaceProblem<dim>::velocity_error(const Vector<double> &solution) const
@@ -282,50 +385,72 @@ namespace Step2
 
   template <int dim>
   void
-  MixedLaplaceProblem<dim>::run(const unsigned int n_meshes)
+  MixedLaplaceProblem<dim>::output_results(const Vector<double> &solution) const
   {
-    GridGenerator::hyper_cube(triangulation, -1, 1);
-    triangulation.refine_global(1);
-    ConvergenceTable table;
-    Vector<double>   eliminated;
-    for (unsigned int mesh = 0; mesh < n_meshes; ++mesh)
-      {
-        triangulation.refine_global(1);
-        dof_handler.distribute_dofs(fe);
-
-        assemble_boundary_term(3);
-        const Vector<double> gauss = solve_saddle_point(QGauss<dim>(3));
-        assemble_boundary_term(1);
-        Vector<double> vertex = solve_saddle_point(dealflux::QVertex<dim>());
-        eliminated            = solve_by_elimination();
-
-        table.add_value("cells", triangulation.n_active_cells());
-        table.add_value("Gauss", velocity_error(gauss));
-        table.add_value("vertex", velocity_error(vertex));
-        vertex -= eliminated;
-        table.add_value("difference", vertex.linfty_norm());
-      }
-    for (const char *const column : {"Gauss", "vertex", "difference"})
-      table.set_scientific(column, true);
-    table.evaluate_convergence_rates("Gauss",
-                                     ConvergenceTable::reduction_rate_log2);
-    table.evaluate_convergence_rates("vertex",
-                                     ConvergenceTable::reduction_rate_log2);
-    table.write_text(std::cout);
-
     std::vector<std::string> names(dim, "velocity");
     names.emplace_back("pressure");
     std::vector<DataComponentInterpretation::DataComponentInterpretation> kinds(
       dim, DataComponentInterpretation::component_is_part_of_vector);
     kinds.push_back(DataComponentInterpretation::component_is_scalar);
     DataOut<dim> out;
-    out.add_data_vector(dof_handler, eliminated, names, kinds);
+    out.add_data_vector(dof_handler, solution, names, kinds);
     out.build_patches();
     std::ofstream file("solution.vtu");
     out.write_vtu(file);
   }
+
+  // ### The comparison
+  //
+  // On each mesh we record the error of the velocity under both rules, and by
+  // how much the DoFs of the second and third ways differ from those of the
+  // first.
+  template <int dim>
+  void
+  MixedLaplaceProblem<dim>::run(const unsigned int n_meshes)
+  {
+    GridGenerator::hyper_cube(triangulation, -1, 1);
+    triangulation.refine_global(1);
+    ConvergenceTable table;
+    for (unsigned int mesh = 0; mesh < n_meshes; ++mesh)
+      {
+        triangulation.refine_global(1);
+        dof_handler.distribute_dofs(fe);
+
+        const Vector<double> gauss =
+          solve_saddle_point(QGauss<dim>(3), QGauss<dim - 1>(3));
+        const Vector<double> vertex =
+          solve_saddle_point(vertex_rule, midpoint_rule);
+        const auto distance_from_vertex = [&](Vector<double> other) {
+          other -= vertex;
+          return other.linfty_norm() / vertex.linfty_norm();
+        };
+
+        table.add_value("cells", triangulation.n_active_cells());
+        table.add_value("DoFs", dof_handler.n_dofs());
+        table.add_value("Gauss", velocity_error(gauss));
+        table.add_value("vertex", velocity_error(vertex));
+        table.add_value("hand", distance_from_vertex(solve_by_hand()));
+        table.add_value("library",
+                        distance_from_vertex(solve_by_vertex_elimination()));
+        output_results(vertex);
+      }
+
+    for (const char *const column : {"Gauss", "vertex"})
+      {
+        table.set_scientific(column, true);
+        table.evaluate_convergence_rates(column,
+                                         ConvergenceTable::reduction_rate_log2);
+      }
+    for (const char *const column : {"hand", "library"})
+      {
+        table.set_scientific(column, true);
+        table.set_precision(column, 1);
+      }
+    table.write_text(std::cout);
+  }
 } // namespace Step2
 
+// The one optional argument is the number of meshes.
 int
 main(int argc, char **argv)
 {

@@ -9,3 +9,5 @@ find_package(dealflux REQUIRED)
 add_executable(step-3 step-3.cc)
 deal_ii_setup_target(step-3)
 target_link_libraries(step-3 dealflux::dealflux)
+
+add_custom_target(run COMMAND step-3 USES_TERMINAL)

@@ -1,8 +1,7 @@
-// Six methods, one problem: their convergence on smooth and on rough meshes,
-// and their undershoot under strong anisotropy.
+// ### Include files
 //
-//   step-3 [number of meshes]
-
+// Beside the solver we take the mesh generators, a class that keeps errors and
+// computes rates, and a small plotter that writes SVG.
 #include <dealflux/analysis/convergence.h>
 #include <dealflux/grid/distribution.h>
 #include <dealflux/grid/generators.h>
@@ -18,8 +17,12 @@ namespace Step3
   using namespace dealii;
   using namespace dealflux;
 
-  // Each mesh is distorted anew. So a rough mesh stays rough however fine it
-  // is, which refining it would not do.
+  // ### The meshes
+  //
+  // A CoarseMesh is a plain list of vertices and cells, which is easy to
+  // change. make_triangulation() turns it into one of deal.II's meshes. Each
+  // mesh of a sequence is distorted anew: refining one rough mesh would give
+  // cells that are ever closer to parallelograms, and hide what we want to see.
   std::unique_ptr<Triangulation<2>>
   make_mesh(const unsigned int n, const Distortion distortion)
   {
@@ -28,12 +31,17 @@ namespace Step3
     return make_triangulation(box, MPI_COMM_SELF);
   }
 
+  // ### Convergence
+  //
+  // We choose the pressure $\sin x\sin y$ and a full tensor $K$. Darcy's law
+  // then gives the velocity, and its divergence the source. All four sides get
+  // the exact pressure.
   void
   compare_convergence(const std::string &name,
                       const Distortion   distortion,
                       const unsigned int n_meshes)
   {
-    // The pressure sin(x) sin(y), under a full tensor.
+
     const Tensor<2, 2> K({{5, 1}, {1, 2}});
     ExactSolution<2>   exact;
     exact.pressure = [](const Point<2> &x) {
@@ -53,8 +61,13 @@ namespace Step3
     for (types::boundary_id id = 0; id < 4; ++id)
       problem.boundary[id] = BoundaryCondition<2>::pressure(exact.pressure);
 
-    // The method is one argument. Nothing else knows which it is.
-    std::cout << "Rates of pressure and flux on " << name << " meshes\n";
+    // The method is one argument, and nothing else depends on it. A
+    // ConvergenceStudy solves on each mesh that we add, and keeps the errors in
+    // every Norm. We ask for two: that of the pressures at the centres of the
+    // cells, and that of the fluxes through the faces.
+    std::cout
+      << "On " << name
+      << " meshes: unknowns, flux error, and rates of pressure and flux\n";
     std::vector<Curve> curves;
     for (const Method method : all_methods)
       {
@@ -67,9 +80,15 @@ namespace Step3
             quality = measure_quality(*mesh);
           }
 
-        // The library can tell from one mesh that a method will fail on it.
-        std::cout << "  " << std::left << std::setw(25) << to_string(method)
-                  << std::fixed << std::setprecision(1) << std::right
+        // A rate takes two meshes and an exact solution, which a real model
+        // does not have. But convergence_warning() can tell from the shapes of
+        // the cells of one mesh that a method will fail on it. The solver
+        // prints that warning too, on `std::cerr`.
+        const auto &finest = study.levels().back();
+        std::cout << "  " << std::left << std::setw(24) << to_string(method)
+                  << std::right << std::setw(7) << finest.statistics.unknowns
+                  << std::scientific << std::setprecision(1) << std::setw(9)
+                  << finest.errors.at(Norm::flux).absolute << std::fixed
                   << std::setw(5) << study.rate(Norm::pressure) << std::setw(5)
                   << study.rate(Norm::flux)
                   << (convergence_warning<2>(quality, method) ?
@@ -84,8 +103,12 @@ namespace Step3
     write_log_plot(name + ".svg", "unknowns", "flux error", curves);
   }
 
-  // With a source that is nowhere negative and a zero boundary pressure, the
-  // exact pressure is nowhere negative. No linear method here keeps that.
+  // ### Undershoot
+  //
+  // With the unit vector $t$ at 30 degrees, $K = tt^T + 10^{-3}I$ conducts a
+  // thousand times better along $t$ than across it. The source is a unit rate
+  // at the centre. An odd number of cells puts it inside one cell, and not on a
+  // vertex.
   void
   compare_undershoot()
   {
@@ -118,6 +141,7 @@ namespace Step3
   }
 } // namespace Step3
 
+// The one optional argument is the number of meshes, two at least.
 int
 main(int argc, char **argv)
 {

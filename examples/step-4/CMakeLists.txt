@@ -9,3 +9,5 @@ find_package(dealflux REQUIRED)
 add_executable(step-4 step-4.cc)
 deal_ii_setup_target(step-4)
 target_link_libraries(step-4 dealflux::dealflux)
+
+add_custom_target(run COMMAND step-4 USES_TERMINAL)

@@ -1,7 +1,7 @@
-// Adaptive refinement under MPI, with a guaranteed bound on the error.
+// ### Include files
 //
-//   mpirun -n 2 step-4 [tolerance]
-
+// From dealflux we take the adaptive loop and its ready-made problems.
+// deal.II's part is for Kelly's indicator alone.
 #include <dealflux/adaptivity/adaptive_loop.h>
 #include <dealflux/adaptivity/experiments.h>
 #include <dealflux/grid/distribution.h>
@@ -9,6 +9,11 @@
 #include <dealflux/io/plot.h>
 
 #include <deal.II/base/conditional_ostream.h>
+#include <deal.II/base/quadrature_lib.h>
+#include <deal.II/dofs/dof_tools.h>
+#include <deal.II/fe/fe_dgq.h>
+#include <deal.II/lac/la_parallel_vector.h>
+#include <deal.II/numerics/error_estimator.h>
 
 #include <iomanip>
 #include <iostream>
@@ -18,77 +23,268 @@ namespace Step4
   using namespace dealii;
   using namespace dealflux;
 
-  void
-  run(const double tolerance)
+  // ### The problem
+  //
+  // checkerboard() gives a mesh, a Problem and the exact solution, with the
+  // exact pressure on the whole boundary. We keep that pressure only on the
+  // left side and on an outlet, the uppermost quarter of the right side, and
+  // give the exact flux elsewhere. The solution is the same, and the flow
+  // through the outlet is a goal whose exact value we know.
+  constexpr types::boundary_id left_side = 0, right_side = 1, bottom = 2,
+                               top = 3, outlet = 4;
+
+  Experiment<2>
+  make_experiment(const double contrast)
   {
-    // Every rank runs all of this. Only printing is left to the first.
+    Experiment<2> experiment = checkerboard(contrast);
+    while (experiment.mesh.cells.size() < 16)
+      refine_uniformly(experiment.mesh);
+    label_box_sides(experiment.mesh);
+
+    const auto exact_flux =
+      [u = experiment.exact.velocity](const Point<2> &normal) {
+        return BoundaryCondition<2>::flux(
+          [=](const Point<2> &x) { return u(x) * normal; });
+      };
+    auto &boundary      = experiment.problem.boundary;
+    boundary[left_side] = boundary[outlet] =
+      BoundaryCondition<2>::pressure(experiment.exact.pressure);
+    boundary[right_side] = exact_flux({1, 0});
+    boundary[bottom]     = exact_flux({0, -1});
+    boundary[top]        = exact_flux({0, 1});
+    return experiment;
+  }
+
+  // For quadrilaterals make_triangulation() returns a
+  // parallel::distributed::Triangulation. One of your own does as well. Every
+  // rank has all coarse cells, so each can mark the outlet.
+  std::unique_ptr<Triangulation<2>>
+  make_mesh(const Experiment<2> &experiment)
+  {
+    auto mesh = make_triangulation(experiment.mesh, MPI_COMM_WORLD);
+    for (const auto &face : mesh->active_face_iterators())
+      if (face->boundary_id() == right_side && face->center()[1] > 0.5)
+        face->set_boundary_id(outlet);
+    return mesh;
+  }
+
+  double
+  exact_outflow(const Experiment<2> &experiment)
+  {
+    const QGauss<1> rule(12);
+    double          flow = 0;
+    for (unsigned int q = 0; q < rule.size(); ++q)
+      flow += experiment.exact.velocity({1, 0.5 + rule.point(q)[0] / 2})[0] *
+              rule.weight(q) / 2;
+    return flow;
+  }
+
+  // ### Kelly's indicator
+  //
+  // KellyErrorEstimator measures the jumps of a function's normal derivative,
+  // and our pressure is constant in each cell. So we give it a slope, by
+  // Darcy's law from the velocity at the centre, and store the result in a
+  // discontinuous bilinear element. Its DoFs are the values at the vertices.
+  // The estimator looks across faces, so the vector needs its ghost values.
+  Vector<double>
+  kelly_indicators(const Triangulation<2> &mesh, const Problem<2> &problem)
+  {
+    const Solution<2> solution =
+      DarcySolver<2>(mesh, Method::multipoint).solve(problem);
+
+    DoFHandler<2> dof_handler(mesh);
+    dof_handler.distribute_dofs(FE_DGQ<2>(1));
+    LinearAlgebra::distributed::Vector<double> pressure(
+      dof_handler.locally_owned_dofs(),
+      DoFTools::extract_locally_relevant_dofs(dof_handler),
+      MPI_COMM_WORLD);
+    Vector<double> values(4);
+    for (const auto &cell : dof_handler.active_cell_iterators())
+      if (cell->is_locally_owned())
+        {
+          const Tensor<1, 2> gradient =
+            -invert(problem.permeability(cell, cell->center())) *
+            solution.velocity(cell, {0.5, 0.5});
+          for (const unsigned int v : cell->vertex_indices())
+            values[v] = solution.pressure(cell) +
+                        gradient * (cell->vertex(v) - cell->center());
+          cell->set_dof_values(values, pressure);
+        }
+    pressure.update_ghost_values();
+
+    Vector<float> indicators(mesh.n_active_cells());
+    KellyErrorEstimator<2>::estimate(
+      dof_handler, QGauss<1>(2), {}, pressure, indicators);
+    return Vector<double>(indicators);
+  }
+
+  // ### One adaptive run
+  //
+  // A strategy is a name, a degree, a Marker, and perhaps a Goal.
+  struct Strategy
+  {
+    std::string         name;
+    unsigned int        degree;
+    Marker<2>           marker;
+    std::optional<Goal> goal = std::nullopt;
+  };
+
+  // What we keep of a run are three curves over the number of unknowns. The
+  // first two are relative to the energy norm of the exact flux, and the last
+  // to the exact flow through the outlet.
+  struct History
+  {
+    Curve error, bound, goal_error;
+  };
+
+  // An AdaptiveLoop solves, estimates, marks and refines until it has a reason
+  // to stop. In practice that is `loop.tolerance`. For a comparison we give all
+  // strategies the same budget of unknowns instead, of which a cell of degree
+  // $k$ has $k^2$. The loop calls `on_cycle` on every mesh. That is the only
+  // place where the exact solution is used: the estimator never sees it.
+  History
+  run_strategy(const Experiment<2> &experiment,
+               const Strategy      &strategy,
+               const unsigned int   budget)
+  {
+    Options options;
+    options.degree = strategy.degree;
+
+    const auto      mesh = make_mesh(experiment);
+    AdaptiveLoop<2> loop(*mesh, Method::multipoint, options);
+    loop.max_cycles = 200;
+    loop.max_cells  = budget / (strategy.degree * strategy.degree);
+    loop.marker     = strategy.marker;
+    loop.goal       = strategy.goal;
+
+    History      history{{strategy.name, {}},
+                    {strategy.name + ": bound", {}},
+                    {strategy.name, {}}};
+    const double outflow = exact_outflow(experiment);
+    loop.on_cycle        = [&](const Cycle<2> &cycle) {
+      const double n = cycle.solution.statistics().unknowns;
+      const Error  error =
+        compute_errors(cycle.solution, experiment.exact).at(Norm::energy);
+      history.error.points.emplace_back(n, error.relative());
+      history.bound.points.emplace_back(n,
+                                        cycle.estimate.bound / error.of_exact);
+      history.goal_error.points.emplace_back(
+        n, std::abs(cycle.solution.boundary_fluxes().at(outlet) / outflow - 1));
+    };
+
+    const Cycle<2> last = loop.run(experiment.problem);
+    write_fields("solution-" + strategy.name, last.solution);
+    return history;
+  }
+
+  // The rate $s$ in $\text{error}\sim N^{-s}$ is taken between the last mesh
+  // and the first that has a tenth of its unknowns.
+  double
+  rate(const Curve &curve)
+  {
+    const auto last  = curve.points.back();
+    const auto first = *std::find_if(
+      curve.points.begin(), curve.points.end(), [&](const auto &point) {
+        return point.first >= last.first / 10;
+      });
+    return std::log(first.second / last.second) /
+           std::log(last.first / first.first);
+  }
+
+  // ### Comparing strategies
+  //
+  // Every rank runs all of this. Only printing and plotting are left to the
+  // first.
+  void
+  compare(const std::string           &title,
+          const Experiment<2>         &experiment,
+          const std::vector<Strategy> &strategies,
+          const unsigned int           budget)
+  {
     const bool is_first = Utilities::MPI::this_mpi_process(MPI_COMM_WORLD) == 0;
     const ConditionalOStream out(std::cout, is_first);
+    out << std::left << std::setw(11) << title << std::right
+        << " cycles unknowns     error  rate  bound/error  goal error\n";
 
-    // A mesh, a problem, and the exact solution. The estimator never sees the
-    // last: we use it to check the bound.
-    const Experiment<2> experiment = checkerboard(5);
-    const auto          error_of   = [&](const Cycle<2> &cycle) {
-      return compute_errors(
-               cycle.solution, experiment.problem, experiment.exact)
-        .at(Norm::energy)
-        .absolute;
-    };
+    std::vector<Curve> errors, goal_errors;
+    for (const Strategy &strategy : strategies)
+      {
+        const History history = run_strategy(experiment, strategy, budget);
+        const auto [n, error] = history.error.points.back();
+        out << "  " << std::left << std::setw(10) << strategy.name << std::right
+            << std::setw(6) << history.error.points.size() << std::setw(9)
+            << std::lround(n) << std::setprecision(2) << std::scientific
+            << std::setw(10) << error << std::fixed << std::setw(6)
+            << rate(history.error) << std::setw(13)
+            << history.bound.points.back().second / error
+            << std::setprecision(1) << std::scientific << std::setw(12)
+            << history.goal_error.points.back().second << std::endl;
+        errors.push_back(history.error);
+        goal_errors.push_back(history.goal_error);
+      }
 
-    // For quadrilaterals this is a parallel::distributed::Triangulation. One of
-    // your own does as well.
-    const auto      mesh = make_triangulation(experiment.mesh, MPI_COMM_WORLD);
-    AdaptiveLoop<2> loop(*mesh, Method::multipoint);
-    loop.tolerance  = tolerance;
-    loop.max_cycles = 50;
-    loop.marker     = bulk_marker<2>(0.5);
+    if (is_first)
+      {
+        write_log_plot(
+          title + ".svg", "unknowns", "relative energy error", errors);
+        write_log_plot(title + "-goal.svg",
+                       "unknowns",
+                       "relative error of the outflow",
+                       goal_errors);
+      }
+  }
 
-    Curve bound{"adaptive: bound", {}}, error{"adaptive: error", {}},
-      uniform{"uniform: error", {}};
-    out << "cycle    cells      bound      error\n"
-        << std::scientific << std::setprecision(3);
-    loop.on_cycle = [&](const Cycle<2> &cycle) {
-      const Statistics &statistics = cycle.solution.statistics();
-      bound.points.emplace_back(statistics.unknowns, cycle.estimate.bound);
-      error.points.emplace_back(statistics.unknowns, error_of(cycle));
-      out << std::setw(5) << cycle.number << std::setw(9) << statistics.cells
-          << "  " << bound.points.back().second << "  "
-          << error.points.back().second << '\n';
-    };
-    const Cycle<2> last = loop.run(experiment.problem);
-    out << "Stopped by: " << to_string(last.stop_reason.value()) << '\n';
-    write_fields("solution", last.solution, experiment.problem);
-
-    // For comparison, a marker of our own that refines everything, until it
-    // would need four times the cells.
-    const auto uniform_mesh =
-      make_triangulation(experiment.mesh, MPI_COMM_WORLD);
-    AdaptiveLoop<2> uniform_loop(*uniform_mesh);
-    uniform_loop.max_cells = 4 * last.solution.statistics().cells;
-    uniform_loop.marker    = [](Triangulation<2> &triangulation,
-                             const Vector<double>    &/*indicators*/) {
-      for (const auto &cell : triangulation.active_cell_iterators())
+  // ### The experiments
+  //
+  // These three lists are the part to vary. A Marker is any function that sets
+  // refinement flags, given the mesh and the loop's indicators. The first two
+  // below ignore those: one flags everything, and the other hands Kelly's
+  // indicators to the library's marker. With a goal, the loop passes the
+  // goal-oriented indicators.
+  void
+  run(const double contrast, const unsigned int budget)
+  {
+    const Experiment<2> experiment = make_experiment(contrast);
+    const Marker<2>     bulk       = bulk_marker<2>(0.5);
+    const Marker<2>     everything = [](Triangulation<2> &mesh,
+                                    const Vector<double> &) {
+      for (const auto &cell : mesh.active_cell_iterators())
         if (cell->is_locally_owned())
           cell->set_refine_flag();
     };
-    uniform_loop.on_cycle = [&](const Cycle<2> &cycle) {
-      uniform.points.emplace_back(cycle.solution.statistics().unknowns,
-                                  error_of(cycle));
+    const Marker<2> kelly = [&](Triangulation<2> &mesh,
+                                const Vector<double> &) {
+      bulk(mesh, kelly_indicators(mesh, experiment.problem));
     };
-    const Cycle<2> finest = uniform_loop.run(experiment.problem);
-    out << "Uniform refinement: " << finest.solution.statistics().cells
-        << " cells, error " << uniform.points.back().second << '\n';
 
-    if (is_first)
-      write_log_plot(
-        "convergence.svg", "unknowns", "energy norm", {bound, error, uniform});
+    compare("estimators",
+            experiment,
+            {{"uniform", 1, everything},
+             {"kelly", 1, kelly},
+             {"bound", 1, bulk},
+             {"goal", 1, bulk, Goal::boundary({outlet})}},
+            budget);
+    compare("markers",
+            experiment,
+            {{"bulk-0.2", 1, bulk_marker<2>(0.2)},
+             {"bulk-0.9", 1, bulk_marker<2>(0.9)},
+             {"fixed-0.1", 1, fixed_fraction_marker<2>(0.1)},
+             {"fixed-0.5", 1, fixed_fraction_marker<2>(0.5)}},
+            budget);
+    compare(
+      "degrees",
+      experiment,
+      {{"degree-1", 1, bulk}, {"degree-2", 2, bulk}, {"degree-3", 3, bulk}},
+      budget);
   }
 } // namespace Step4
 
+// The optional arguments are the contrast and the budget of unknowns.
 int
 main(int argc, char **argv)
 {
-  const double tolerance = argc > 1 ? std::stod(argv[1]) : 0.007;
+  const double       contrast = argc > 1 ? std::stod(argv[1]) : 5;
+  const unsigned int budget   = argc > 2 ? std::stoi(argv[2]) : 17000;
   const dealii::Utilities::MPI::MPI_InitFinalize mpi(argc, argv, 1);
-  Step4::run(tolerance);
+  Step4::run(contrast, budget);
 }

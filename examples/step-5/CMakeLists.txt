@@ -9,3 +9,5 @@ find_package(dealflux REQUIRED)
 add_executable(step-5 step-5.cc)
 deal_ii_setup_target(step-5)
 target_link_libraries(step-5 dealflux::dealflux)
+
+add_custom_target(run COMMAND step-5 ${CMAKE_CURRENT_SOURCE_DIR}/reservoir.grdecl USES_TERMINAL)

@@ -9,3 +9,5 @@ find_package(dealflux REQUIRED)
 add_executable(step-6 step-6.cc)
 deal_ii_setup_target(step-6)
 target_link_libraries(step-6 dealflux::dealflux)
+
+add_custom_target(run COMMAND step-6 USES_TERMINAL)

@@ -1,4 +1,4 @@
-"""The Debian package, the tutorials built against it, and FetchContent."""
+"""The Debian package, users' programs built against it, and FetchContent."""
 
 import difflib
 import json
@@ -11,9 +11,7 @@ import subprocess
 import tempfile
 import unittest
 
-ROOT = pathlib.Path(__file__).resolve().parents[2]
-BUILD = pathlib.Path(os.environ["DEALFLUX"]).parents[1]
-TWO_RANKS = [os.environ["DEALFLUX_MPIEXEC"], "-n", "2"]
+from package import BUILD, ROOT, PackageTest, numbers, run
 
 HYBRIDISED = {
     "#include <iomanip>": "#include <dealflux/elimination/hybridization.h>\n#include <iomanip>",
@@ -30,56 +28,47 @@ MULTIPOINT = HYBRIDISED | {
     "face_rule(2)": "face_rule(1)"}
 
 
-def run(*command, cwd=None):
-    result = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True, check=False)
-    if result.returncode != 0:
-        raise AssertionError(f"{command} failed:\n{result.stdout}\n{result.stderr}")
-    return result.stdout
-
-
-def numbers(line):
-    return [float(word) for word in re.findall(r"-?\d+\.?\d*(?:e[-+]\d+)?", line)]
-
-
-class Package(unittest.TestCase):
-    @classmethod
-    def setUpClass(cls):
-        scratch = tempfile.TemporaryDirectory()
-        cls.addClassCleanup(scratch.cleanup)
-        cls.directory = pathlib.Path(scratch.name)
-        run("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", cls.directory)
-        run("dpkg-deb", "--extract", next(cls.directory.glob("*.deb")), cls.directory / "root")
-        cls.prefix = cls.directory / "root/usr"
-
-    def build(self, step, build_type="Release", edit=lambda text: text, options=()):
-        """A copy of the installed tutorial, outside the checkout. Returns its directory."""
-        copy = pathlib.Path(tempfile.mkdtemp(dir=self.directory)) / step
-        shutil.copytree(self.prefix / "share/doc/dealflux/examples" / step, copy)
+class Package(PackageTest):
+    def build_and_check_step_1(self, build_type="Release", edit=lambda text: text, options=()):
+        copy = self.copy_of("step-1")
         (copy / "CMakeLists.txt").write_text(edit((copy / "CMakeLists.txt").read_text()))
         run("cmake", "-G", "Ninja", f"-DCMAKE_PREFIX_PATH={self.prefix}", f"-DCMAKE_BUILD_TYPE={build_type}", *options, ".", cwd=copy)
-        self.latest = copy
         run("cmake", "--build", ".", "--parallel", "2", cwd=copy)
+        self.check_step_1(run(copy / "step-1", cwd=copy))
         return copy
-
-    def output(self, step, *arguments, launcher=(), **options):
-        copy = self.build(step, **options)
-        return run(*launcher, copy / step, *arguments, cwd=copy).splitlines()
-
-    def check_step_1(self, **options):
-        flow, imbalance = (numbers(line)[0] for line in self.output("step-1", **options))
-        # Rayleigh's formula for a square array of discs.
-        share = 3.14159 * 0.2**2 * 0.99 / 1.01
-        self.assertAlmostEqual(flow, (1 - share) / (1 + share), delta=0.015)
-        self.assertLess(imbalance, 1e-9)
 
     def test_the_installed_program(self):
         report = run(self.prefix / "bin/dealflux", self.prefix / "share/doc/dealflux/examples/channels.prm", cwd=self.directory)
         self.assertIn("105600 cells", report)
         self.assertTrue((self.directory / "output/solution.pvtu").exists())
 
-    def test_step_1(self):
-        self.check_step_1()
-        self.check_step_1(build_type="Debug")
+    def test_step_1_in_debug_mode(self):
+        self.build_and_check_step_1(build_type="Debug")
+
+    def test_the_code_and_the_experiments_of_the_readme(self):
+        readme, copy = (ROOT / "README.md").read_text(), self.copy_of("step-2")
+        (copy / "step-2.cc").write_text("""
+            #include <dealflux/elimination/vertex_elimination.h>
+            #include <deal.II/fe/fe_dgq.h>
+            #include <deal.II/fe/fe_system.h>
+            #include <deal.II/grid/grid_generator.h>
+            #include <iostream>
+            using namespace dealii;
+            int main() {
+              Triangulation<2> triangulation;
+              GridGenerator::subdivided_hyper_cube(triangulation, 41);""" + re.search(r"```cpp\n(.*?)```", readme, re.DOTALL)[1] + """
+              std::cout << solution.linfty_norm();
+            }""")
+        run("cmake", f"-DCMAKE_PREFIX_PATH={self.prefix}", ".", cwd=copy)
+        run("make", cwd=copy)
+        # The pressure at the centre of the unit square, by its Fourier series.
+        self.assertAlmostEqual(float(run(copy / "step-2")), 0.07367, delta=1e-4)
+
+        experiments = re.findall(r"^build/bin/dealflux (.*)", readme, re.MULTILINE)
+        self.assertEqual(len(experiments), 2)
+        for arguments in experiments:
+            run(self.prefix / "bin/dealflux", *shlex.split(arguments), cwd=copy)
+            self.assertEqual(json.loads((copy / "output/summary.json").read_text())["stop_reason"], "tolerance")
 
     def test_step_1_through_fetch_content_without_petsc_and_gmsh(self):
         repository = self.directory / "repository"
@@ -91,19 +80,19 @@ class Package(unittest.TestCase):
         run("git", "-c", "user.name=test", "-c", "user.email=test@example.invalid", "commit", "-m", "Copy", cwd=repository)
         fetch = (f"include(FetchContent)\nFetchContent_Declare(dealflux GIT_REPOSITORY {repository.as_uri()} GIT_TAG main)\n"
                  "FetchContent_MakeAvailable(dealflux)")
-        self.check_step_1(edit=lambda text: text.replace("find_package(dealflux REQUIRED)", fetch),
-                          options=["-DDEALFLUX_WITH_PETSC=OFF", "-DDEALFLUX_WITH_GMSH=OFF"])
+        copy = self.build_and_check_step_1(edit=lambda text: text.replace("find_package(dealflux REQUIRED)", fetch),
+                                           options=["-DDEALFLUX_WITH_PETSC=OFF", "-DDEALFLUX_WITH_GMSH=OFF"])
 
         # The installed program, on the libraries that have just been built.
         def program(*arguments):
-            libraries = next(self.latest.rglob("libdealflux_release.so")).parent
+            libraries = next(copy.rglob("libdealflux_release.so")).parent
             return subprocess.run([self.prefix / "bin/dealflux", *arguments], env=os.environ | {"LD_LIBRARY_PATH": str(libraries)},
-                                  cwd=self.latest, capture_output=True, text=True, check=False)
+                                  cwd=copy, capture_output=True, text=True, check=False)
 
         box = ["--set", "Mesh/Cells = 50, 40", "--set", "Boundary/Pressure = xmin: 3; xmax: 0"]
         for preconditioner, names in [("automatic", ["CG with aggregation AMG"]), ("ml", ["CG with ML", "CG with MueLu"])]:
             self.assertEqual(program(*box, "--set", f"Solver/Preconditioner = {preconditioner}").returncode, 0)
-            summary = json.loads((self.latest / "output/summary.json").read_text())
+            summary = json.loads((copy / "output/summary.json").read_text())
             self.assertIn(summary["solver"], names)
             self.assertAlmostEqual(summary["boundary_flux"]["xmax"], 3, delta=1e-8)
         self.assertIn("DEALFLUX_WITH_PETSC", program(*box, "--set", "Solver/Preconditioner = boomeramg").stderr)
@@ -166,41 +155,6 @@ class Package(unittest.TestCase):
         whole = self.directory / "core/elements.cc"
         whole.write_text("".join(f'#include "{unit["file"]}"\n' for unit in units))
         run("c++", "-fsyntax-only", "-w", f"-I{self.directory}/core", *flags, "-UDEALFLUX_WITH_PETSC", whole)
-
-    def test_step_2(self):
-        _, _, gauss_rate, _, vertex_rate, difference = numbers(self.output("step-2", 3)[-1])
-        self.assertAlmostEqual(gauss_rate, 2, delta=0.1)
-        self.assertGreater(vertex_rate, 0.9)
-        self.assertLess(difference, 1e-10)
-
-    def test_step_3(self):
-        lines = self.output("step-3", 4)
-        for line in lines[1:7] + lines[9:14]:
-            self.assertGreater(numbers(line)[0], 1.7)
-            self.assertNotIn("warning", line)
-        self.assertIn("warning", lines[8])
-        self.assertLess(numbers(lines[15])[0], 0)
-
-    def test_step_4(self):
-        lines = self.output("step-4", 0.05, launcher=TWO_RANKS)
-        self.assertEqual(lines[-2], "Stopped by: tolerance")
-        for _, _, bound, error in map(numbers, lines[1:-2]):
-            self.assertTrue(error <= bound <= 3 * error)
-        self.assertGreater(numbers(lines[-1])[1], numbers(lines[-3])[3])
-
-    def test_step_5(self):
-        lines = self.output("step-5", "reservoir.grdecl", 0, launcher=TWO_RANKS)
-        self.assertEqual(lines[0], f"Cells: {(600 - 16) * 6}")
-        self.assertAlmostEqual(sum(numbers(line)[0] for line in lines[1:4]), 0, delta=0.01)
-        for value, lower, upper in map(numbers, lines[4:]):
-            self.assertTrue(value <= lower <= upper)
-
-    def test_step_6(self):
-        lines = self.output("step-6", 24, launcher=TWO_RANKS)
-        time, in_place, produced, lost = numbers(lines[-2])
-        self.assertAlmostEqual(in_place + produced, time, delta=2e-6)
-        self.assertLess(abs(lost), 1e-12)
-        self.assertTrue(0.5 < numbers(lines[-1])[0] <= 1)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,13 @@
+cmake_minimum_required(VERSION 3.19)
+
+set(CMAKE_BUILD_TYPE Release CACHE STRING "Release or Debug")
+find_package(deal.II 9.4.1 REQUIRED)
+deal_ii_initialize_cached_variables()
+project(step-10 LANGUAGES CXX)
+
+find_package(dealflux REQUIRED)
+add_executable(step-10 step-10.cc)
+deal_ii_setup_target(step-10)
+target_link_libraries(step-10 dealflux::dealflux)
+
+add_custom_target(run COMMAND step-10 USES_TERMINAL)
