@@ -1,22 +1,28 @@
-# The target "reference" writes doc/reference/index.html in the build directory.
+# The target "manual" writes doc/manual/index.html in the build directory.
 find_package(Doxygen QUIET)
+find_package(Python3 QUIET COMPONENTS Interpreter)
 find_path(DEALFLUX_MATHJAX MathJax.js PATHS /usr/share/javascript/mathjax)
-if(NOT DOXYGEN_FOUND)
-  return()
+find_path(DEALFLUX_DEAL_II_HEADERS deal.II/fe/fe_q.h HINTS ${DEAL_II_INCLUDE_DIRS})
+
+find_path(DEALFLUX_DEAL_II_MANUAL classFE__Q.html
+  PATHS ${DEAL_II_PATH}/doc/doxygen/deal.II ${DEAL_II_PATH}/share/doc/libdeal.ii-doc/html/doxygen/deal.II)
+if(DEALFLUX_DEAL_II_MANUAL)
+  set(deal_ii_url file://${DEALFLUX_DEAL_II_MANUAL})
+else()
+  string(REGEX MATCH "^[0-9]+\\.[0-9]+" release ${DEAL_II_VERSION})
+  set(deal_ii_url https://www.dealii.org/${release}.0/doxygen/deal.II)
 endif()
 
-set(DOXYGEN_HTML_OUTPUT reference)
-set(DOXYGEN_STRIP_FROM_PATH ${PROJECT_SOURCE_DIR}/include)
-set(DOXYGEN_STRIP_FROM_INC_PATH ${PROJECT_SOURCE_DIR}/include)
-set(DOXYGEN_EXCLUDE_SYMBOLS internal internal_* dealii Epetra_* DEALFLUX_*)
-set(DOXYGEN_USE_MDFILE_AS_MAINPAGE ${CMAKE_CURRENT_SOURCE_DIR}/reference.md)
-set(DOXYGEN_EXTRACT_ALL YES)
-set(DOXYGEN_JAVADOC_AUTOBRIEF YES)
-set(DOXYGEN_QUIET YES)
-set(DOXYGEN_WARN_AS_ERROR FAIL_ON_WARNINGS)
-set(DOXYGEN_HAVE_DOT NO)
-set(DOXYGEN_USE_MATHJAX YES)
-if(DEALFLUX_MATHJAX)
-  set(DOXYGEN_MATHJAX_RELPATH ${DEALFLUX_MATHJAX})
+if(DOXYGEN_FOUND AND Python3_FOUND AND DEALFLUX_MATHJAX)
+  add_custom_target(manual VERBATIM USES_TERMINAL
+    COMMAND ${Python3_EXECUTABLE} -B ${CMAKE_CURRENT_SOURCE_DIR}/manual/make.py
+      --output ${CMAKE_CURRENT_BINARY_DIR}/manual --version ${PROJECT_VERSION}
+      --doxygen ${DOXYGEN_EXECUTABLE} --mathjax ${DEALFLUX_MATHJAX}
+      --deal-ii-headers ${DEALFLUX_DEAL_II_HEADERS}/deal.II --deal-ii-url ${deal_ii_url})
+else()
+  add_custom_target(manual VERBATIM
+    COMMAND ${CMAKE_COMMAND} -E echo "The manual needs Doxygen, Python 3 and MathJax 2. doc/build-manual installs them."
+    COMMAND ${CMAKE_COMMAND} -E false)
 endif()
-doxygen_add_docs(reference ${PROJECT_SOURCE_DIR}/include reference.md)
+add_custom_target(reference)
+add_dependencies(reference manual)
