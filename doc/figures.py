@@ -24,7 +24,7 @@ from matplotlib.colors import CenteredNorm, LogNorm
 ROOT = pathlib.Path(__file__).resolve().parents[1]
 # A NumPy array.
 Array = Any
-WITH_MESH = {"edgecolors": "black", "linewidths": 0.1}
+WITH_MESH: dict[str, Any] = {"edgecolors": "black", "linewidths": 0.1}
 
 
 class Cells:

@@ -37,18 +37,18 @@ def own_index(tag_file: pathlib.Path) -> Index:
 def link_text(text: str, is_code: bool, index: Index, deal_ii_url: str) -> str:
     def replace(match: re.Match[str]) -> str:
         if match["step"]:
-            return match[0] if is_code else f'<a class="named" href="{deal_ii_url}/step_{match["step"]}.html">{match[0]}</a>'
+            return match[0] if is_code else f'<a href="{deal_ii_url}/step_{match["step"]}.html">{match[0]}</a>'
         parts = match["name"].split("::")
         for count in range(len(parts), 0, -1):
             name, rest = "::".join(parts[:count]), "".join("::" + part for part in parts[count:])
             is_call = text.startswith(("(", "&lt;"), match.end())
             # In prose, a plain word such as "Problem" or "probe" may be just that.
             if name in index and (is_call or match["scope"] or (is_code and name[0].isupper()) or re.search(r"\w[A-Z]", name)):
-                return f'<a class="named" href="{index[name]}">{match["scope"] or ""}{name}</a>{rest}'
+                return f'<a href="{index[name]}">{match["scope"] or ""}{name}</a>{rest}'
         return match[0]
 
-    # deal.II's tutorials are "step-20", and ours "step 2". A name after a dot is a member, and one beside a slash a parameter.
-    return re.sub(r"(?<![\w./:&#-])(?<!-&gt;)(?:step-(?P<step>\d+)\b(?!\.cc)|(?P<scope>dealii::|dealflux::)?(?P<name>\w+(?:::\w+)*)\b(?![/-]))",
+    # deal.II's tutorials are "step-20", and ours "step 2". A name after a dot is a member, and one beside a slash or after a quote a parameter.
+    return re.sub(r"(?<![\w./:&#-])(?<!-&gt;)(?<!&quot;)(?:step-(?P<step>\d+)\b(?!\.cc)|(?P<scope>dealii::|dealflux::)?(?P<name>\w+(?:::\w+)*)\b(?![/-]))",
                   replace, text)
 
 

@@ -50,7 +50,7 @@ class Converter:
 
     def attach(self, path: pathlib.Path, suffix: str) -> str:
         """Copy a file beside the HTML, and return its name there."""
-        name = f"{path.parent.name}-{path.name}{suffix}"
+        name = "-".join(path.relative_to(ROOT).parts) + suffix
         shutil.copy(path, self.output / name)
         return name
 
@@ -66,9 +66,10 @@ class Converter:
             # As text, so that a browser shows it.
             return f'<a href="{self.attach(target, ".txt")}">{label}</a>'
 
-        # The tutorials hang below their own index, and the rest below the README.
+        # In the tree of pages, the tutorials hang below their index and the rest below the README, in the order of the tables there.
         parent = TUTORIALS if target.parent.parent == TUTORIALS.parent else README
-        is_new = page == parent and not anchor and target not in self.pages
+        is_entry = re.fullmatch(r"\| (\[.*, )?", match.string[:match.start()].rpartition("\n")[2]) is not None
+        is_new = page == parent and is_entry and target not in self.pages
         if is_new:
             self.pages.append(target)
         return f'@{"subpage" if is_new else "ref"} {section_id(target, anchor) if anchor else page_id(target)} "{label}"'
