@@ -179,7 +179,7 @@ def step_9(run: pathlib.Path, page: pathlib.Path) -> None:
 
 
 def step_10(run: pathlib.Path, page: pathlib.Path) -> None:
-    cells, axes = Cells(run / "leaking-mimetic.vtu", " (m)"), panels(2, 3.6, 5.4)
+    cells, axes = Cells(run / "leaking-mimetic.vtu", " (m)"), panels(2, 3.4, 5.8)
     cells.draw(axes[0], "pressure", "pressure (bar)", "at a depth of 2018 m, after four days", 2018, clim=(244, 250), **WITH_MESH)
     axes[0].set(xlim=(-900, 900), ylim=(-700, 700))
     row = np.abs(cells.corners[:, :, 1].mean(axis=1)) < 1

@@ -9,6 +9,7 @@
 #include <dealflux/problem/units.h>
 
 #include <deal.II/base/conditional_ostream.h>
+#include <deal.II/base/utilities.h>
 
 #include <fstream>
 #include <iomanip>
@@ -276,8 +277,26 @@ namespace Step10
 int
 main(int argc, char **argv)
 {
-  const double degrees = argc > 1 ? std::stod(argv[1]) : 30;
-  const double leak    = argc > 2 ? std::stod(argv[2]) : 0.05;
-  const dealii::Utilities::MPI::MPI_InitFinalize mpi(argc, argv, 1);
-  Step10::run(degrees, leak);
+  using namespace dealii;
+  const Utilities::MPI::MPI_InitFinalize mpi(argc, argv, 1);
+  try
+    {
+      const double degrees =
+        argc > 1 ? Utilities::string_to_double(argv[1]) : 30;
+      const double leak =
+        argc > 2 ? Utilities::string_to_double(argv[2]) : 0.05;
+      AssertThrow(std::abs(degrees) <= 60,
+                  ExcMessage("The fault may lean by 60 degrees at most."));
+      Step10::run(degrees, leak);
+    }
+  catch (const std::exception &error)
+    {
+      std::cerr << error.what() << "\nUsage: step-10 [degrees [multiplier]]\n";
+      MPI_Abort(MPI_COMM_WORLD, 2);
+    }
+  catch (...)
+    {
+      std::cerr << "Unknown exception.\n";
+      MPI_Abort(MPI_COMM_WORLD, 1);
+    }
 }

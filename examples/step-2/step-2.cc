@@ -9,6 +9,7 @@
 
 #include <deal.II/base/convergence_table.h>
 #include <deal.II/base/quadrature_lib.h>
+#include <deal.II/base/utilities.h>
 #include <deal.II/dofs/dof_tools.h>
 #include <deal.II/fe/fe_dgq.h>
 #include <deal.II/fe/fe_system.h>
@@ -456,7 +457,10 @@ main(int argc, char **argv)
 {
   try
     {
-      Step2::MixedLaplaceProblem<2>().run(argc > 1 ? std::stoi(argv[1]) : 5);
+      using namespace dealii;
+      const int n_meshes = argc > 1 ? Utilities::string_to_int(argv[1]) : 5;
+      AssertThrow(n_meshes > 0, ExcMessage("It takes one mesh at least."));
+      Step2::MixedLaplaceProblem<2>().run(n_meshes);
       return 0;
     }
   catch (const std::exception &error)

@@ -9,6 +9,8 @@
 #include <dealflux/io/plot.h>
 #include <dealflux/methods/darcy_solver.h>
 
+#include <deal.II/base/utilities.h>
+
 #include <iomanip>
 #include <iostream>
 
@@ -145,9 +147,26 @@ namespace Step3
 int
 main(int argc, char **argv)
 {
-  const unsigned int n_meshes = argc > 1 ? std::stoi(argv[1]) : 6;
-  const dealii::Utilities::MPI::MPI_InitFinalize mpi(argc, argv, 1);
-  Step3::compare_convergence("smooth", dealflux::Distortion::sine, n_meshes);
-  Step3::compare_convergence("rough", dealflux::Distortion::rough, n_meshes);
-  Step3::compare_undershoot();
+  using namespace dealii;
+  const Utilities::MPI::MPI_InitFinalize mpi(argc, argv, 1);
+  try
+    {
+      const int n_meshes = argc > 1 ? Utilities::string_to_int(argv[1]) : 6;
+      AssertThrow(n_meshes >= 2, ExcMessage("A rate needs two meshes."));
+      Step3::compare_convergence(
+        "smooth", dealflux::Distortion::sine, n_meshes);
+      Step3::compare_convergence(
+        "rough", dealflux::Distortion::rough, n_meshes);
+      Step3::compare_undershoot();
+    }
+  catch (const std::exception &error)
+    {
+      std::cerr << error.what() << "\nUsage: step-3 [meshes]\n";
+      MPI_Abort(MPI_COMM_WORLD, 2);
+    }
+  catch (...)
+    {
+      std::cerr << "Unknown exception.\n";
+      MPI_Abort(MPI_COMM_WORLD, 1);
+    }
 }

@@ -10,6 +10,7 @@
 
 #include <deal.II/base/conditional_ostream.h>
 #include <deal.II/base/quadrature_lib.h>
+#include <deal.II/base/utilities.h>
 #include <deal.II/dofs/dof_tools.h>
 #include <deal.II/fe/fe_dgq.h>
 #include <deal.II/lac/la_parallel_vector.h>
@@ -283,8 +284,25 @@ namespace Step4
 int
 main(int argc, char **argv)
 {
-  const double       contrast = argc > 1 ? std::stod(argv[1]) : 5;
-  const unsigned int budget   = argc > 2 ? std::stoi(argv[2]) : 17000;
-  const dealii::Utilities::MPI::MPI_InitFinalize mpi(argc, argv, 1);
-  Step4::run(contrast, budget);
+  using namespace dealii;
+  const Utilities::MPI::MPI_InitFinalize mpi(argc, argv, 1);
+  try
+    {
+      const double contrast =
+        argc > 1 ? Utilities::string_to_double(argv[1]) : 5;
+      const int budget = argc > 2 ? Utilities::string_to_int(argv[2]) : 17000;
+      AssertThrow(budget >= 1000,
+                  ExcMessage("A rate needs a budget of 1000 at least."));
+      Step4::run(contrast, budget);
+    }
+  catch (const std::exception &error)
+    {
+      std::cerr << error.what() << "\nUsage: step-4 [contrast [budget]]\n";
+      MPI_Abort(MPI_COMM_WORLD, 2);
+    }
+  catch (...)
+    {
+      std::cerr << "Unknown exception.\n";
+      MPI_Abort(MPI_COMM_WORLD, 1);
+    }
 }

@@ -9,6 +9,7 @@
 #include <dealflux/problem/units.h>
 
 #include <deal.II/base/conditional_ostream.h>
+#include <deal.II/base/utilities.h>
 
 #include <iostream>
 
@@ -95,10 +96,14 @@ namespace Step5
     // it also returns the two bounds.
     const EffectivePermeability<3> block = upscale(*mesh, problem.permeability);
     for (unsigned int d = 0; d < 3; ++d)
-      out << "K along "
-          << "xyz"[d] << ": " << block.tensor[d][d]
-          << " mD, exact value between " << block.lower_bound.value()[d]
-          << " and " << block.upper_bound.value()[d] << '\n';
+      {
+        out << "K along " << char('x' + d) << ": " << block.tensor[d][d]
+            << " mD";
+        if (block.lower_bound && block.upper_bound)
+          out << ", exact value between " << (*block.lower_bound)[d] << " and "
+              << (*block.upper_bound)[d];
+        out << '\n';
+      }
   }
 } // namespace Step5
 
@@ -111,17 +116,18 @@ namespace Step5
 int
 main(int argc, char **argv)
 {
-  const std::string  file_name   = argc > 1 ? argv[1] : "reservoir.grdecl";
-  const unsigned int refinements = argc > 2 ? std::stoi(argv[2]) : 1;
-  const dealii::Utilities::MPI::MPI_InitFinalize mpi(argc, argv, 1);
+  using namespace dealii;
+  const Utilities::MPI::MPI_InitFinalize mpi(argc, argv, 1);
   try
     {
-      Step5::run(file_name, refinements);
+      const int refinements = argc > 2 ? Utilities::string_to_int(argv[2]) : 1;
+      AssertThrow(refinements >= 0,
+                  ExcMessage("The refinements cannot be negative."));
+      Step5::run(argc > 1 ? argv[1] : "reservoir.grdecl", refinements);
     }
   catch (const std::exception &error)
     {
-
-      std::cerr << error.what() << '\n';
+      std::cerr << error.what() << "\nUsage: step-5 [file [refinements]]\n";
       MPI_Abort(MPI_COMM_WORLD, 2);
     }
   catch (...)

@@ -11,6 +11,7 @@
 
 #include <deal.II/base/conditional_ostream.h>
 #include <deal.II/base/quadrature_lib.h>
+#include <deal.II/base/utilities.h>
 #include <deal.II/dofs/dof_tools.h>
 #include <deal.II/fe/fe_q.h>
 #include <deal.II/fe/fe_values.h>
@@ -285,8 +286,9 @@ namespace Step6
         cell->set_refine_flag();
     mesh->execute_coarsening_and_refinement();
 
-    // The coefficient of the pressure equation is now $\lambda(s)K$. Our lambda
-    // refers to the vector of saturations, so each solve sees the newest.
+    // The coefficient of the pressure equation is now $\lambda(s)K$. The
+    // function below refers to the vector of saturations, so each solve sees
+    // the newest.
     std::vector<double> saturation(mesh->n_active_cells(), 0.);
     problem.permeability = [&](const TensorField<2>::Cell &cell) {
       return total_mobility(saturation[cell->active_cell_index()]) *
@@ -347,9 +349,24 @@ namespace Step6
 int
 main(int argc, char **argv)
 {
-  const unsigned int n = argc > 1 ? std::stoi(argv[1]) : 96;
-  const dealii::Utilities::MPI::MPI_InitFinalize mpi(argc, argv, 1);
-  if (dealii::Utilities::MPI::this_mpi_process(MPI_COMM_WORLD) == 0)
-    Step6::compare_tracers(n);
-  Step6::flood(n);
+  using namespace dealii;
+  const Utilities::MPI::MPI_InitFinalize mpi(argc, argv, 1);
+  try
+    {
+      const int n = argc > 1 ? Utilities::string_to_int(argv[1]) : 96;
+      AssertThrow(n > 0, ExcMessage("A side needs a cell at least."));
+      if (Utilities::MPI::this_mpi_process(MPI_COMM_WORLD) == 0)
+        Step6::compare_tracers(n);
+      Step6::flood(n);
+    }
+  catch (const std::exception &error)
+    {
+      std::cerr << error.what() << "\nUsage: step-6 [cells]\n";
+      MPI_Abort(MPI_COMM_WORLD, 2);
+    }
+  catch (...)
+    {
+      std::cerr << "Unknown exception.\n";
+      MPI_Abort(MPI_COMM_WORLD, 1);
+    }
 }

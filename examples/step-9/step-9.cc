@@ -8,6 +8,7 @@
 
 #include <deal.II/base/conditional_ostream.h>
 #include <deal.II/base/timer.h>
+#include <deal.II/base/utilities.h>
 #include <deal.II/distributed/tria.h>
 #include <deal.II/fe/mapping_q.h>
 #include <deal.II/grid/grid_generator.h>
@@ -189,7 +190,24 @@ namespace Step9
 int
 main(int argc, char **argv)
 {
-  const double budget = argc > 1 ? std::stod(argv[1]) : 140000;
-  const dealii::Utilities::MPI::MPI_InitFinalize mpi(argc, argv, 1);
-  Step9::run(budget);
+  using namespace dealii;
+  const Utilities::MPI::MPI_InitFinalize mpi(argc, argv, 1);
+  try
+    {
+      const double budget =
+        argc > 1 ? Utilities::string_to_double(argv[1]) : 140000;
+      AssertThrow(budget >= 2048,
+                  ExcMessage("The budget must be 2048 at least."));
+      Step9::run(budget);
+    }
+  catch (const std::exception &error)
+    {
+      std::cerr << error.what() << "\nUsage: step-9 [budget]\n";
+      MPI_Abort(MPI_COMM_WORLD, 2);
+    }
+  catch (...)
+    {
+      std::cerr << "Unknown exception.\n";
+      MPI_Abort(MPI_COMM_WORLD, 1);
+    }
 }

@@ -127,6 +127,13 @@ class Tutorials(PackageTest):
         _, mimetic, two_point, *_ = numbers(lines[-1])
         self.assertAlmostEqual(two_point / mimetic, math.cos(math.pi / 6), delta=0.01)
 
+    def test_bad_arguments_are_named(self):
+        for step, argument, words in [("step-2", "x", "<x>"), ("step-3", "0", "two meshes"), ("step-4", "0", "contrast.*Usage"), ("step-5", "none", "none"),
+                                      ("step-6", "-1", "a cell"), ("step-9", "1000", "2048"), ("step-10", "90", "60 degrees")]:
+            self.runs[step].result()
+            with self.subTest(step), self.assertRaisesRegex(AssertionError, f"(?s)failed:.*{words}"):
+                run(f"./{step}", argument, cwd=self.copies[step])
+
 
 if __name__ == "__main__":
     unittest.main()
