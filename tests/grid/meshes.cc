@@ -109,7 +109,7 @@ namespace
 
     CoarseMesh<3> overlapping = make_unit_box<3>(1, CellType::simplex);
     overlapping.cells.push_back(overlapping.cells.front());
-    EXPECT_REFUSED(make_polyhedral(overlapping), "two cells");
+    EXPECT_REFUSED(make_polyhedral(overlapping), "belongs to 3 cells");
     EXPECT_FALSE(overlapping.is_polyhedral);
     EXPECT_TRUE(overlapping.cells.front().is_simplex);
   }

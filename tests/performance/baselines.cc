@@ -31,9 +31,11 @@ namespace benchmark
   namespace
   {
 #ifdef DEALFLUX_WITH_EPETRA
-    const std::string trilinos_amg = "ML";
+    const std::string     trilinos_amg = "ML";
+    constexpr const char *gauss_seidel = "symmetric Gauss-Seidel";
 #else
-    const std::string trilinos_amg = "MueLu";
+    const std::string     trilinos_amg = "MueLu";
+    constexpr const char *gauss_seidel = "Symmetric Gauss Seidel";
 #endif
 
 
@@ -87,7 +89,7 @@ namespace benchmark
                settings.aggregation_threshold = 0.02;
                if (is_gauss_seidel)
                  {
-                   settings.smoother_type   = "symmetric Gauss-Seidel";
+                   settings.smoother_type   = gauss_seidel;
                    settings.smoother_sweeps = 1;
                  }
                auto amg = std::make_unique<TrilinosWrappers::PreconditionAMG>();
