@@ -218,8 +218,15 @@ namespace Step4
             << std::setw(10) << error << std::fixed << std::setw(6)
             << rate(history.error) << std::setw(13)
             << history.bound.points.back().second / error
-            << std::setprecision(1) << std::scientific << std::setw(12)
-            << history.goal_error.points.back().second << std::endl;
+            << std::setprecision(1) << std::scientific << std::setw(12);
+
+        // The linear solver leaves an error of about $10^{-9}$ in the outflow,
+        // so a value near that has no reliable digits.
+        if (const double goal_error = history.goal_error.points.back().second;
+            goal_error > 1e-8)
+          out << goal_error << std::endl;
+        else
+          out << "<1e-08" << std::endl;
         errors.push_back(history.error);
         goal_errors.push_back(history.goal_error);
       }

@@ -73,8 +73,8 @@ class Tutorials(PackageTest):
         self.assertLess(numbers(lines[15])[0], 0)
 
     def test_step_4(self):
-        rows = {line.split()[0]: list(map(float, line.split()[3:])) for line in self.output("step-4") if line.startswith(" ")}
-        for _, _, bound_over_error, _ in rows.values():
+        rows = {line.split()[0]: list(map(float, line.split()[3:6])) for line in self.output("step-4") if line.startswith(" ")}
+        for _, _, bound_over_error in rows.values():
             self.assertTrue(1 <= bound_over_error <= 3)
         self.assertAlmostEqual(rows["uniform"][1], 2 / math.pi * math.atan(5**-0.5), delta=0.01)
         for degree in [1, 2, 3]:
