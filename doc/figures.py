@@ -69,7 +69,7 @@ def panels(count: int, height: float = 3.3, width: float = 4.2) -> Any:
 
 
 def save(path: pathlib.Path) -> None:
-    plt.savefig(path, dpi=90)
+    plt.savefig(path, dpi=90, bbox_inches="tight")
     plt.close()
 
 
