@@ -3,6 +3,7 @@
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 build=${DEALFLUX_BUILD_DIR:-$root/build}
 build_packages=(g++ cmake make ninja-build libdeal.ii-dev nlohmann-json3-dev openmpi-bin)
+test_packages=(libgtest-dev python3 git ccache)
 # Debian 13's deal.II links with mold, but does not depend on it.
 if grep -qs '^13' /etc/debian_version; then
   build_packages+=(mold)
@@ -34,9 +35,11 @@ install_packages() {
 
 # The cores, but no more jobs than there are 3 GB of memory.
 job_count() {
-  local by_memory
+  local by_memory cores
+  # nproc would answer with the number of OpenMP's threads.
+  cores=$(env -u OMP_NUM_THREADS nproc)
   by_memory=$(awk '/MemTotal/ { print int($2 / 3e6) }' /proc/meminfo)
-  echo $((by_memory < 1 ? 1 : by_memory < $(nproc) ? by_memory : $(nproc)))
+  echo $((by_memory < 1 ? 1 : by_memory < cores ? by_memory : cores))
 }
 
 # The arguments go to CMake.

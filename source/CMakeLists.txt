@@ -10,7 +10,7 @@ function(dealflux_add_library name prefix)
     dealflux_setup_target(${target} ${flavor})
     # The kernels are loops of a few fixed steps, which only this level unrolls.
     if(flavor STREQUAL RELEASE)
-      target_compile_options(${target} PRIVATE -O3)
+      target_compile_options(${target} PRIVATE $<IF:$<BOOL:${DEALFLUX_QUICK}>,-O1,-O3>)
     endif()
     target_include_directories(${target}
       PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> PRIVATE .)
@@ -51,7 +51,7 @@ dealflux_add_library(elements dealflux_elements base fe solvers elimination)
 set_source_files_properties(solvers/epetra.cc solvers/tpetra.cc PROPERTIES UNITY_GROUP trilinos)
 if(NOT DEALFLUX_ELEMENTS_ONLY)
   dealflux_add_library(dealflux dealflux
-    grid problem methods analysis adaptivity transport io)
+    expressions grid problem methods analysis adaptivity transport io)
 endif()
 
 if(DEALFLUX_BUILD_PROGRAM AND NOT DEALFLUX_ELEMENTS_ONLY)
@@ -59,6 +59,9 @@ if(DEALFLUX_BUILD_PROGRAM AND NOT DEALFLUX_ELEMENTS_ONLY)
   dealflux_glob_sources(program_sources app)
   add_executable(dealflux_program ${program_sources})
   dealflux_setup_target(dealflux_program ${main_flavor})
+  if(DEALFLUX_QUICK)
+    target_compile_options(dealflux_program PRIVATE -Og)
+  endif()
   target_include_directories(dealflux_program PRIVATE .)
   target_link_libraries(dealflux_program dealflux nlohmann_json::nlohmann_json)
   target_compile_definitions(dealflux_program PRIVATE

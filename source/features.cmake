@@ -1,6 +1,6 @@
 # What this deal.II has of all that dealflux needs or can use.
 
-set(needed WITH_MPI WITH_P4EST WITH_TRILINOS WITH_LAPACK WITH_MUPARSER WITH_ZLIB)
+set(needed WITH_MPI WITH_P4EST WITH_TRILINOS WITH_LAPACK WITH_ZLIB)
 # Before 9.8, Trilinos always came with Epetra, ML and Amesos.
 if(DEAL_II_WITH_TRILINOS AND DEAL_II_VERSION VERSION_GREATER_EQUAL 9.8
     AND NOT DEAL_II_TRILINOS_WITH_EPETRA)
@@ -9,7 +9,7 @@ if(DEAL_II_WITH_TRILINOS AND DEAL_II_VERSION VERSION_GREATER_EQUAL 9.8
   endforeach()
 endif()
 if(DEALFLUX_BUILD_TESTS)
-  list(APPEND needed WITH_UMFPACK)
+  list(APPEND needed WITH_UMFPACK WITH_MUPARSER)
 endif()
 
 set(missing "")

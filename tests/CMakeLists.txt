@@ -2,103 +2,143 @@ find_package(GTest REQUIRED)
 find_package(Python3 REQUIRED COMPONENTS Interpreter)
 find_program(DEALFLUX_MPIEXEC NAMES mpiexec mpirun REQUIRED)
 
-# For Open MPI: more ranks than cores, root in a container, and no search for
-# fast networks, which takes a second at every start.
+# For Open MPI: more ranks than cores, root in a container, and neither a search
+# for fast networks nor a daemon for one rank, which slow every start.
 set(test_environment
   OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_mpi_yield_when_idle=1
   OMPI_MCA_hwloc_base_binding_policy=none
-  OMPI_MCA_pml=ob1 OMPI_MCA_btl=^ofi,uct,openib
+  OMPI_MCA_pml=ob1 OMPI_MCA_btl=^ofi,uct,openib OMPI_MCA_ess_singleton_isolated=1
   PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
   PRTE_MCA_hwloc_default_binding_policy=none
   OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
   OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1)
 
-function(dealflux_add_test name)
+# A test's label is the target that it needs, by which tests/run builds no more.
+function(dealflux_add_test name target)
   add_test(NAME ${name} COMMAND ${ARGN})
-  set_tests_properties(${name} PROPERTIES
+  set_tests_properties(${name} PROPERTIES LABELS ${target}
     ENVIRONMENT "${test_environment}" SKIP_RETURN_CODE 77 TIMEOUT 900)
 endfunction()
 
-function(dealflux_add_test_program flavor)
+function(dealflux_add_test_program target folder flavor)
   string(TOLOWER ${flavor} suffix)
-  dealflux_glob_sources(sources support ${ARGN})
-  add_executable(tests_${suffix} ${sources})
-  dealflux_setup_target(tests_${suffix} ${flavor})
-  target_include_directories(tests_${suffix} PRIVATE . ../source)
-  target_link_libraries(tests_${suffix} dealflux_${suffix} GTest::gtest)
+  dealflux_glob_sources(sources ${folder})
+  set_source_files_properties(support/main.cc PROPERTIES UNITY_GROUP all)
+  set_source_files_properties(${sources} PROPERTIES UNITY_GROUP all)
+  add_executable(${target} ${sources} support/main.cc)
+  dealflux_setup_target(${target} ${flavor})
+  if(DEALFLUX_QUICK)
+    target_compile_options(${target} PRIVATE -Og)
+    target_compile_definitions(${target} PRIVATE DEALFLUX_QUICK)
+  elseif(flavor STREQUAL RELEASE)
+    target_compile_options(${target} PRIVATE -O1)
+  endif()
+  target_include_directories(${target} PRIVATE . ../source)
+  target_link_libraries(${target} dealflux_${suffix} GTest::gtest)
 endfunction()
 
-dealflux_add_test_program(RELEASE fe elimination grid methods problem solvers analysis adaptivity transport io)
-target_compile_options(tests_release PRIVATE -O1)
-target_sources(tests_release PRIVATE ../source/app/published_tables.cc ../source/app/formulas.cc)
-set_source_files_properties(../source/app/formulas.cc PROPERTIES UNITY_GROUP solvers)
-set_source_files_properties(../source/app/published_tables.cc PROPERTIES UNITY_GROUP analysis)
-dealflux_add_test_program(DEBUG fe elimination grid methods adaptivity)
-
-# Run the GoogleTest suite of this name on each of the given numbers of ranks.
-function(dealflux_add_suite suite)
-  cmake_parse_arguments(PARSE_ARGV 1 ranks "" "" "RELEASE;DEBUG")
-  foreach(flavor RELEASE DEBUG)
+# Run a folder's GoogleTest suite on each of the given numbers of ranks. A
+# quick build takes the first number only, and no suite that is LONG.
+function(dealflux_add_suite folder suite)
+  cmake_parse_arguments(PARSE_ARGV 2 ranks "LONG" "" "RELEASE;DEBUG")
+  if(DEALFLUX_QUICK AND ranks_LONG)
+    return()
+  endif()
+  foreach(flavor ${flavors})
     string(TOLOWER ${flavor} suffix)
+    set(target tests_${folder}_${suffix})
     foreach(n ${ranks_${flavor}})
-      dealflux_add_test(${suite}.${suffix}.${n} ${DEALFLUX_MPIEXEC} -n ${n}
-        $<TARGET_FILE:tests_${suffix}> --gtest_filter=${suite}.*)
+      if(NOT TARGET ${target})
+        dealflux_add_test_program(${target} ${folder} ${flavor})
+      endif()
+      dealflux_add_test(${suite}.${suffix}.${n} ${target} ${DEALFLUX_MPIEXEC} -n ${n}
+        $<TARGET_FILE:${target}> --gtest_filter=${suite}.*)
       set_tests_properties(${suite}.${suffix}.${n} PROPERTIES PROCESSORS ${n})
+      if(DEALFLUX_QUICK)
+        break()
+      endif()
     endforeach()
   endforeach()
 endfunction()
 
-dealflux_add_suite(Elements RELEASE 1 DEBUG 1)
-dealflux_add_suite(Continuity RELEASE 1 DEBUG 1)
-dealflux_add_suite(Citizenship RELEASE 1 DEBUG 1)
-dealflux_add_suite(Transfer RELEASE 1 3 DEBUG 1 2)
-dealflux_add_suite(SaddlePoint RELEASE 1)
-dealflux_add_suite(StockFunctions RELEASE 1 DEBUG 1)
-dealflux_add_suite(Tutorials RELEASE 1)
-dealflux_add_suite(Reductions RELEASE 1 2 3 4 5 DEBUG 2)
-dealflux_add_suite(HangingReductions RELEASE 1 2 3 4 5 DEBUG 2)
-dealflux_add_suite(ReductionUsage RELEASE 1 3 DEBUG 2)
-dealflux_add_suite(Elasticity RELEASE 1 3)
-dealflux_add_suite(Meshes RELEASE 1 3 DEBUG 2)
-dealflux_add_suite(Unreduced RELEASE 1 DEBUG 1)
-dealflux_add_suite(Properties RELEASE 1 2 3 DEBUG 2)
-dealflux_add_suite(HangingFaces RELEASE 1 2 3 4 5 DEBUG 2)
-dealflux_add_suite(Solver RELEASE 1 3)
-dealflux_add_suite(Degree RELEASE 1 2 3 4 5 DEBUG 2 5)
-dealflux_add_suite(Transient RELEASE 1 3 DEBUG 2)
-dealflux_add_suite(Multigrid RELEASE 1 3)
-dealflux_add_suite(Preconditioners RELEASE 1 2 3 DEBUG 2)
-dealflux_add_suite(Formulas RELEASE 1)
-dealflux_add_suite(Automatic RELEASE 1 3 DEBUG 2)
-dealflux_add_suite(Faults RELEASE 1 3 DEBUG 2)
-dealflux_add_suite(Traps RELEASE 1 3 DEBUG 2)
-dealflux_add_suite(Refusals RELEASE 1 3 DEBUG 1)
-dealflux_add_suite(Physics RELEASE 1 3)
-dealflux_add_suite(Wells RELEASE 1 3)
-dealflux_add_suite(Rates RELEASE 1)
-dealflux_add_suite(Orders RELEASE 1)
-dealflux_add_suite(Curved RELEASE 1 3)
-dealflux_add_suite(PublishedTables RELEASE 2)
-dealflux_add_suite(Fields RELEASE 1 3)
-dealflux_add_suite(Upscaling RELEASE 1 3)
-dealflux_add_suite(Estimator RELEASE 1 3 DEBUG 2)
-dealflux_add_suite(Loop RELEASE 1 3 DEBUG 2)
-dealflux_add_suite(Goal RELEASE 1 3 DEBUG 2)
-dealflux_add_suite(Optimality RELEASE 2)
-dealflux_add_suite(Transport RELEASE 1 3)
-dealflux_add_suite(Readers RELEASE 1)
+dealflux_add_suite(fe Elements RELEASE 1 DEBUG 1)
+dealflux_add_suite(fe Continuity RELEASE 1 DEBUG 1)
+dealflux_add_suite(fe Citizenship RELEASE 1 DEBUG 1)
+dealflux_add_suite(fe Transfer RELEASE 1 3 DEBUG 1 2)
+dealflux_add_suite(fe SaddlePoint RELEASE 1)
+dealflux_add_suite(fe StockFunctions RELEASE 1 DEBUG 1)
+dealflux_add_suite(fe Tutorials RELEASE 1)
+dealflux_add_suite(elimination Reductions RELEASE 1 2 3 4 5 DEBUG 2)
+dealflux_add_suite(elimination HangingReductions RELEASE 1 2 3 4 5 DEBUG 2)
+dealflux_add_suite(elimination ReductionUsage RELEASE 1 3 DEBUG 2)
+dealflux_add_suite(elimination Elasticity RELEASE 1 3)
+dealflux_add_suite(solvers Multigrid RELEASE 1 3)
+dealflux_add_suite(grid Meshes RELEASE 1 3 DEBUG 2)
+dealflux_add_suite(expressions Formulas RELEASE 1)
+dealflux_add_suite(problem Expressions RELEASE 1 3)
+dealflux_add_suite(problem Physics RELEASE 1 3)
+dealflux_add_suite(problem Wells RELEASE 1 3 DEBUG 1)
+dealflux_add_suite(methods Unreduced RELEASE 1 DEBUG 1)
+dealflux_add_suite(methods Properties RELEASE 1 2 3 DEBUG 2)
+dealflux_add_suite(methods HangingFaces RELEASE 1 2 3 4 5 DEBUG 2)
+dealflux_add_suite(methods Solver RELEASE 1 3)
+dealflux_add_suite(methods Degree RELEASE 1 2 3 4 5 DEBUG 2 5)
+dealflux_add_suite(methods Transient RELEASE 1 3 DEBUG 2)
+dealflux_add_suite(methods Preconditioners RELEASE 1 2 3 DEBUG 2)
+dealflux_add_suite(methods Automatic RELEASE 1 3 DEBUG 2)
+dealflux_add_suite(methods Faults RELEASE 1 3 DEBUG 2)
+dealflux_add_suite(methods Traps RELEASE 1 3 DEBUG 2)
+dealflux_add_suite(methods Refusals RELEASE 1 3 DEBUG 1)
+dealflux_add_suite(analysis Rates LONG RELEASE 1)
+dealflux_add_suite(analysis Orders LONG RELEASE 1)
+dealflux_add_suite(analysis Curved RELEASE 1 3 DEBUG 1)
+dealflux_add_suite(analysis PublishedTables LONG RELEASE 2)
+dealflux_add_suite(analysis Fields RELEASE 1 3)
+dealflux_add_suite(analysis Upscaling RELEASE 1 3)
+dealflux_add_suite(adaptivity Estimator RELEASE 1 3 DEBUG 2)
+dealflux_add_suite(adaptivity RoughData RELEASE 3 DEBUG 1)
+dealflux_add_suite(adaptivity Loop RELEASE 1 3 DEBUG 2)
+dealflux_add_suite(adaptivity Goal RELEASE 1 3 DEBUG 2)
+dealflux_add_suite(adaptivity Optimality LONG RELEASE 2)
+dealflux_add_suite(transport Transport RELEASE 1 3 DEBUG 2)
+dealflux_add_suite(io Readers RELEASE 1 DEBUG 1)
 
-# The program, from outside.
-file(GLOB program_tests CONFIGURE_DEPENDS app/test_*.py)
-foreach(script ${program_tests})
-  get_filename_component(name ${script} NAME_WE)
-  dealflux_add_test(program.${name} ${CMAKE_COMMAND} -E env
-    DEALFLUX=$<TARGET_FILE:dealflux_program> DEALFLUX_MPIEXEC=${DEALFLUX_MPIEXEC}
-    DEALFLUX_WITH_GMSH=$<BOOL:${DEALFLUX_WITH_GMSH}>
-    ${Python3_EXECUTABLE} -B ${script})
+# The published tables are a part of the program.
+set_source_files_properties(../source/app/published_tables.cc PROPERTIES UNITY_GROUP all)
+foreach(flavor ${flavors})
+  string(TOLOWER ${flavor} suffix)
+  target_sources(tests_analysis_${suffix} PRIVATE ../source/app/published_tables.cc)
 endforeach()
-# These compile the library, and every tutorial.
-set_tests_properties(program.test_package program.test_tutorials PROPERTIES PROCESSORS 2 TIMEOUT 1800)
+
+# All that is installed.
+add_custom_target(installed)
+add_dependencies(installed dealflux_program)
+foreach(flavor ${flavors})
+  string(TOLOWER ${flavor} suffix)
+  add_dependencies(installed dealflux_${suffix})
+endforeach()
+
+# The program and the package, from outside.
+file(GLOB scripts CONFIGURE_DEPENDS app/test_*.py)
+foreach(script ${scripts})
+  get_filename_component(name ${script} NAME_WE)
+  set(target dealflux_program)
+  if(name MATCHES "package|tutorials")
+    set(target installed)
+  endif()
+  if(NOT (DEALFLUX_QUICK AND target STREQUAL installed))
+    dealflux_add_test(program.${name} ${target} ${CMAKE_COMMAND} -E env
+      DEALFLUX=$<TARGET_FILE:dealflux_program> DEALFLUX_MPIEXEC=${DEALFLUX_MPIEXEC}
+      DEALFLUX_WITH_GMSH=$<BOOL:${DEALFLUX_WITH_GMSH}>
+      ${Python3_EXECUTABLE} -B ${script})
+  endif()
+endforeach()
+if(NOT DEALFLUX_QUICK)
+  # The longest tests start first, so that no core waits for them at the end.
+  set_tests_properties(program.test_package program.test_tutorials PROPERTIES
+    PROCESSORS 2 TIMEOUT 1800 COST 1000)
+  set_tests_properties(program.test_interface program.test_cases PROPERTIES COST 500)
+endif()
 
 dealflux_glob_sources(benchmark_sources performance)
 add_executable(benchmark ${benchmark_sources})
@@ -108,7 +148,7 @@ target_compile_options(benchmark PRIVATE -O3)
 target_include_directories(benchmark PRIVATE . ../source)
 target_link_libraries(benchmark dealflux_release)
 # At a small size, for its checks that all solvers agree, and not for its times.
-dealflux_add_test(benchmark.small ${CMAKE_COMMAND} -E env DEALFLUX_DATA_DIR=
+dealflux_add_test(benchmark.small benchmark ${CMAKE_COMMAND} -E env DEALFLUX_DATA_DIR=
   $<TARGET_FILE:benchmark> --small)
 
 # The tutorials are tested against the package. These targets serve the linter

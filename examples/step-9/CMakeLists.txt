@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.19)
 
 set(CMAKE_BUILD_TYPE Release CACHE STRING "Release or Debug")
-find_package(deal.II 9.4.1 REQUIRED)
+find_package(deal.II 9.4.1 REQUIRED HINTS ${DEAL_II_DIR} $ENV{DEAL_II_DIR})
 deal_ii_initialize_cached_variables()
 project(step-9 LANGUAGES CXX)
 

@@ -4,9 +4,9 @@
 
 #include <deal.II/distributed/fully_distributed_tria.h>
 #include <deal.II/distributed/p4est_wrappers.h>
-#include <deal.II/distributed/shared_tria.h>
 
 #include "adaptivity/periodic_refinement.h"
+#include "adaptivity/well_refinement.h"
 #include "base/stopwatch.h"
 #include "problem/discrete_flow.h"
 
@@ -17,37 +17,14 @@ namespace dealflux
   std::string
   to_string(const StopReason reason)
   {
-    const char *const names[] = {
-      "tolerance", "cycles", "cell budget", "deepest level", "nothing marked"};
+    const char *const names[] = {"tolerance",
+                                 "cycles",
+                                 "cell budget",
+                                 "deepest level",
+                                 "nothing marked",
+                                 "well radius"};
     return names[static_cast<unsigned int>(reason)];
   }
-
-  namespace
-  {
-    /** Every rank of a shared triangulation must have all flags. */
-    template <int dim>
-    void
-    share_flags(Triangulation<dim> &triangulation)
-    {
-      std::vector<int> flags(triangulation.n_active_cells());
-      for (const auto &cell : triangulation.active_cell_iterators())
-        if (cell->is_locally_owned())
-          flags[cell->active_cell_index()] = cell->refine_flag_set()  ? 1 :
-                                             cell->coarsen_flag_set() ? -1 :
-                                                                        0;
-      Utilities::MPI::sum(
-        flags, internal::communicator_of(triangulation), flags);
-      for (const auto &cell : triangulation.active_cell_iterators())
-        {
-          cell->clear_refine_flag();
-          cell->clear_coarsen_flag();
-          if (flags[cell->active_cell_index()] > 0)
-            cell->set_refine_flag();
-          else if (flags[cell->active_cell_index()] < 0)
-            cell->set_coarsen_flag();
-        }
-    }
-  } // namespace
 
   template <int dim>
   AdaptiveLoop<dim>::AdaptiveLoop(Triangulation<dim> &triangulation,
@@ -56,7 +33,9 @@ namespace dealflux
     : triangulation(triangulation)
     , method(method)
     , options(std::move(options))
-  {}
+  {
+    this->options.warns_of_missed_features = false;
+  }
 
   template <int dim>
   void
@@ -147,21 +126,45 @@ namespace dealflux
   std::optional<StopReason>
   AdaptiveLoop<dim>::mark(const Cycle<dim> &cycle, const Problem<dim> &problem)
   {
+    const auto [error, size, round_off] =
+      cycle.goal ? std::tuple(cycle.goal->error,
+                              std::abs(cycle.goal->value),
+                              cycle.goal->round_off) :
+                   std::tuple(cycle.estimate.bound,
+                              cycle.estimate.flux_norm,
+                              cycle.estimate.round_off);
     // Beside wells nothing counts, so on a coarse mesh a goal may have no
     // estimate.
-    if (cycle.goal ?
-          cycle.goal->error > 0 &&
-            cycle.goal->error <= tolerance * std::abs(cycle.goal->value) :
-          cycle.estimate.bound <= tolerance * cycle.estimate.flux_norm)
+    const bool is_known = error > 0 || !cycle.goal || problem.wells.empty() ||
+                          size <= round_off,
+               is_noise = is_known && error <= round_off;
+    if (is_known && (error <= tolerance * size ||
+                     (is_noise && size <= round_off && tolerance > 0)))
       return StopReason::tolerance;
     if (cycle.number + 1 >= max_cycles)
       return StopReason::cycles;
+    if (is_noise && (tolerance > 0 || size <= round_off))
+      return StopReason::nothing_marked;
 
     const MPI_Comm communicator = internal::communicator_of(triangulation);
-    internal::collective_callback(communicator, [&] {
-      marker(triangulation,
-             cycle.goal ? cycle.goal->indicators : cycle.estimate.indicators);
-    });
+    const auto     kept =
+      internal::cells_kept_for_wells(cycle.solution.internal_problem());
+    Vector<double> indicators =
+      cycle.goal ? cycle.goal->indicators : cycle.estimate.indicators;
+    const double whole =
+      Utilities::MPI::sum(indicators.norm_sqr(), communicator);
+    for (const auto &cell : kept)
+      indicators[cell->active_cell_index()] = 0;
+    if (const double share =
+          1 - Utilities::MPI::sum(indicators.norm_sqr(), communicator) / whole;
+        share > 0.75 &&
+        (cycle.goal ? share : std::sqrt(share)) * error > tolerance * size)
+      return StopReason::well_radius;
+
+    internal::collective_callback(communicator,
+                                  [&] { marker(triangulation, indicators); });
+    for (const auto &cell : kept)
+      cell->clear_refine_flag();
 
     const int deepest_level =
       dealii::internal::p4est::functions<dim>::max_level - 1;
@@ -205,9 +208,7 @@ namespace dealflux
   void
   AdaptiveLoop<dim>::refine()
   {
-    if (dynamic_cast<const parallel::shared::Triangulation<dim> *>(
-          &triangulation))
-      share_flags(triangulation);
+    internal::settle_refinement_flags(triangulation);
     if (attached.empty())
       return triangulation.execute_coarsening_and_refinement();
 
@@ -227,7 +228,6 @@ namespace dealflux
         }
     });
 
-    triangulation.prepare_coarsening_and_refinement();
     internal::CellDataTransfer<dim> transfer(
       triangulation,
       std::move(values),

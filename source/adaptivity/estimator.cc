@@ -2,11 +2,72 @@
 
 #include "adaptivity/lowest_order_estimator.h"
 #include "adaptivity/polynomial_estimator.h"
+#include "base/mpi.h"
 
 namespace dealflux
 {
   using namespace dealii;
 
+  namespace
+  {
+    /** Collective. Why the data have no bound of this kind, or nothing. */
+    template <int dim>
+    std::string
+    obstacle_in_data(const internal::DiscreteProblem<dim>     &discrete,
+                     const Problem<dim>                       &problem,
+                     const internal::ConformingPotential<dim> &potential)
+    {
+      if (!problem.wells.empty() || !problem.point_sources.empty())
+        return internal::message("The exact flux has no finite energy at a ",
+                                 problem.wells.empty() ? "point source." :
+                                                         "well.");
+      if (!potential.has_continuous_data)
+        return "The exact flux has no finite energy, since a given pressure "
+               "jumps, or contradicts a periodic drop.";
+      if (discrete.coefficients.source_rule != SourceRule::gauss &&
+          (problem.source.get_variation() == Variation::per_point ||
+           problem.absorption.get_variation() == Variation::per_point))
+        return "The source rule is of a low order, and the source or the "
+               "absorption varies within cells.";
+      std::string obstacle = potential.obstacle();
+      for (const auto &entry : potential.face_rules)
+        obstacle = obstacle.empty() ? entry.second.obstacle() : obstacle;
+      return obstacle;
+    }
+
+    /** Collective. */
+    template <int dim>
+    DataCheck
+    check_of(const Problem<dim>                       &problem,
+             const internal::ConformingPotential<dim> &potential,
+             const MPI_Comm                            communicator)
+    {
+      bool is_sampled = potential.cell_rules.is_sampled;
+      for (const auto &[id, rules] : potential.face_rules)
+        {
+          is_sampled |= rules.is_sampled;
+          // The slope of a pressure has no enclosure, so its open boxes must be
+          // tiny.
+          if (problem.boundary.at(id).type ==
+              BoundaryCondition<dim>::Type::pressure)
+            for (const auto &entry : rules.partitions)
+              for (const auto &leaf : entry.second.leaves)
+                is_sampled |=
+                  leaf.findings[0].doubt > 0 && leaf.box.measure() > 1e-4 &&
+                  leaf.findings[0].doubt >
+                    1e-3 * (leaf.findings[0].high - leaf.findings[0].low);
+        }
+      return Utilities::MPI::logical_or(is_sampled, communicator) ?
+               DataCheck::sampled :
+               DataCheck::enclosed;
+    }
+  } // namespace
+
+  std::string
+  to_string(const DataCheck check)
+  {
+    return check == DataCheck::enclosed ? "enclosed" : "sampled";
+  }
 
   template <int dim>
   ErrorEstimate
@@ -30,41 +91,74 @@ namespace dealflux
       estimator = std::make_unique<internal::LowestOrderEstimator<dim>>(
         solution, problem, potential_degree);
 
-    ErrorEstimate result;
-    bool          is_warped = false;
-    result.indicators.reinit(mesh.triangulation().n_active_cells());
+    std::vector<double> squares(mesh.n_owned), hidden(squares), sums(4);
+    std::vector<internal::Imbalance> imbalances(mesh.n_owned);
+    bool                             is_warped = false;
     internal::collectively(mesh.communicator, [&] {
       for (unsigned int c = 0; c < mesh.n_owned; ++c)
         if (discrete.topology.is_active[c])
           {
-            const auto [indicator, flux_norm] = estimator->estimate(c);
+            const auto [indicator,
+                        flux_norm,
+                        pressure_norm,
+                        imbalance,
+                        hidden_energy] = estimator->estimate(c);
             if (!std::isfinite(indicator))
               internal::refuse(
                 "The data are not finite in the ", mesh.describe(c), '.');
-            result.indicators[mesh.iterator(c)->active_cell_index()] =
-              std::sqrt(indicator);
-            result.bound += indicator;
-            result.flux_norm += flux_norm;
+            imbalances[c]         = imbalance;
+            sums[0] += squares[c] = indicator;
+            sums[1] += flux_norm;
+            sums[2] += pressure_norm;
+            sums[3] += hidden[c] = hidden_energy;
             is_warped = is_warped || (discrete.coefficients.space == nullptr &&
                                       !mesh.geometry(c).has_flat_faces());
           }
     });
+    internal::sum_in_place(sums, mesh.communicator);
 
-    // The derivation takes the mass balance as exact; allow for the solver.
-    const double allowance =
-      std::max(1e-9, 10 * solution.statistics().mass_balance_error);
-    result.flux_norm =
-      std::sqrt(Utilities::MPI::sum(result.flux_norm, mesh.communicator));
-    result.bound =
-      std::sqrt(Utilities::MPI::sum(result.bound, mesh.communicator)) +
-      allowance * result.flux_norm;
-    result.is_guaranteed =
-      !Utilities::MPI::logical_or(is_warped, mesh.communicator) &&
-      estimator->potential.has_continuous_data && problem.wells.empty() &&
-      problem.point_sources.empty() &&
-      (discrete.coefficients.source_rule == SourceRule::gauss ||
-       (problem.source.get_variation() != Variation::per_point &&
-        problem.absorption.get_variation() != Variation::per_point));
+    // The cells that hide a barrier get their share of the blame.
+    for (unsigned int c = 0; c < mesh.n_owned && sums[3] > 0; ++c)
+      squares[c] = (squares[c] + hidden[c]) * (sums[0] / (sums[0] + sums[3]));
+
+    ErrorEstimate result;
+    result.flux_norm = std::sqrt(sums[1]);
+    result.data_check =
+      check_of(problem, estimator->potential, mesh.communicator);
+    result.reason = obstacle_in_data(discrete, problem, estimator->potential);
+    // The solver's error mostly stays below this, and then leaves no trace of
+    // the ranks in the bound.
+    const double allowance = 1e-9 * result.flux_norm,
+                 noise     = 1e-15 * std::sqrt(sums[2]);
+    result.bound           = std::sqrt(sums[0]) + allowance;
+    result.round_off =
+      result.flux_norm <= 10 * noise ? 1e4 * noise : 2 * allowance;
+    if (result.reason.empty())
+      {
+        const internal::ImbalanceBound<dim> carried(
+          discrete, std::move(imbalances), allowance);
+        if (const double more = carried.bound - allowance; more > 0)
+          {
+            for (unsigned int c = 0; c < mesh.n_owned; ++c)
+              squares[c] +=
+                carried.shares[c] * more * (more + 2 * std::sqrt(sums[0]));
+            result.bound += more;
+          }
+        if (carried.stranded > 1e-9 * solution.statistics().throughput)
+          result.reason =
+            "The sources are not integrated exactly in a part of the mesh that "
+            "only periodic faces connect to the rest.";
+      }
+    if (Utilities::MPI::logical_or(is_warped, mesh.communicator) &&
+        result.reason.empty())
+      result.reason = "At degree 1 the constants are not proved for hexahedra "
+                      "with warped faces.";
+    result.is_guaranteed = result.reason.empty();
+
+    result.indicators.reinit(mesh.triangulation().n_active_cells());
+    for (unsigned int c = 0; c < mesh.n_owned; ++c)
+      result.indicators[mesh.iterator(c)->active_cell_index()] =
+        std::sqrt(squares[c]);
     return result;
   }
 

@@ -1,5 +1,7 @@
 #include <dealflux/adaptivity/goal.h>
 
+#include "grid/point_location.h"
+#include "problem/data_rules.h"
 #include "problem/discrete_flow.h"
 
 namespace dealflux
@@ -91,10 +93,11 @@ namespace dealflux
      * it. */
     template <int dim>
     double
-    quadrature_error(const Solution<dim>           &primal,
-                     const Solution<dim>           &dual,
-                     const internal::Mobility<dim> &mobility,
-                     const unsigned int             c)
+    quadrature_error(const Solution<dim>            &primal,
+                     const Solution<dim>            &dual,
+                     const internal::Mobility<dim>  &mobility,
+                     const internal::Partition<dim> *partition,
+                     const unsigned int              c)
     {
       const internal::CellVelocity<dim>  u(primal, c), w(dual, c);
       const internal::CellGeometry<dim> &cell = u.geometry;
@@ -103,15 +106,22 @@ namespace dealflux
         return std::abs(determinant(cell.jacobian(p))) *
                (u.bounded(p) * invert(K) * w.bounded(p));
       };
-      if (u.space != nullptr &&
-          primal.statistics().method != to_string(Method::multipoint))
+      const bool is_nodal =
+        primal.statistics().method == to_string(Method::multipoint);
+      if (u.space != nullptr && !is_nodal && partition == nullptr)
         return 0;
 
       static const std::array<Quadrature<dim>, 2> rules{
         {internal::gauss_rule<dim>(false, 2),
          internal::gauss_rule<dim>(true, 2)}};
+      const Quadrature<dim> in_boxes =
+        partition != nullptr ?
+          partition->cell_rule(primal.statistics().degree + 2) :
+          Quadrature<dim>();
       const Quadrature<dim> &rule =
-        u.space != nullptr ? u.space->rule : rules[cell.shape->is_simplex];
+        partition != nullptr ? in_boxes :
+        u.space != nullptr   ? u.space->rule :
+                               rules[cell.shape->is_simplex];
       double sum = 0;
       for (unsigned int q = 0; q < rule.size(); ++q)
         sum += rule.weight(q) *
@@ -126,8 +136,15 @@ namespace dealflux
           (flow.potential[c] - flow.face_potential[primal.internal_problem()
                                                      .mesh->cell_faces[c][f]]) *
           w.face_fluxes[f];
-      for (unsigned int n = 0;
-           u.space != nullptr && n < u.space->velocities.rule.size();
+      for (unsigned int q = 0;
+           u.space != nullptr && !is_nodal && q < u.space->rule.size();
+           ++q)
+        sum -=
+          u.space->rule.weight(q) *
+          product(u.space->rule.point(q),
+                  mobility.at_point(c, cell.point(u.space->rule.point(q))));
+      for (unsigned int n = 0; u.space != nullptr && is_nodal &&
+                               n < u.space->velocities.rule.size();
            ++n)
         {
           const internal::NodalSpace<dim> &nodal = u.space->velocities;
@@ -136,6 +153,115 @@ namespace dealflux
             product(nodal.rule.point(n), mobility.at_node(c, cell, nodal, n));
         }
       return sum;
+    }
+
+    /** The gradient of the pressure, less gravity, at the centre of a cell. */
+    template <int dim>
+    Tensor<1, dim>
+    slope_in(const Solution<dim> &solution, const unsigned int c)
+    {
+      const internal::DiscreteProblem<dim> &problem =
+        solution.internal_problem();
+      return -invert(problem.coefficients.mobility->typical(c)) *
+             internal::CellVelocity<dim>(solution, c)
+               .lowest_order(problem.mesh->shape(c).center);
+    }
+
+    /**
+     * At degree one a cell has its sources at its centre. This is what the goal
+     * gains if the net source of one cell acts where it is.
+     */
+    template <int dim>
+    double
+    displacement_error(const Problem<dim>             &problem,
+                       const Solution<dim>            &primal,
+                       const Solution<dim>            &dual,
+                       const internal::Partition<dim> *partition,
+                       const unsigned int              c)
+    {
+      const internal::FlatMesh<dim>    &mesh = *dual.internal_problem().mesh;
+      const internal::CellGeometry<dim> cell = mesh.geometry(c);
+      Tensor<1, dim>                    moment;
+      if (problem.source.get_variation() == Variation::per_point ||
+          problem.absorption.get_variation() == Variation::per_point)
+        {
+          static const std::array<Quadrature<dim>, 2> rules{
+            {internal::gauss_rule<dim>(false, 3),
+             internal::gauss_rule<dim>(true, 3)}};
+          const Quadrature<dim> rule = partition != nullptr ?
+                                         partition->cell_rule(3) :
+                                         rules[cell.shape->is_simplex];
+          for (unsigned int q = 0; q < rule.size(); ++q)
+            {
+              const Point<dim> x = cell.point(rule.point(q));
+              moment += rule.weight(q) *
+                        std::abs(determinant(cell.jacobian(rule.point(q)))) *
+                        (problem.source(mesh.iterator(c), x) -
+                         problem.absorption(mesh.iterator(c), x) *
+                           primal.pressure(mesh.iterator(c))) *
+                        (x - cell.center());
+            }
+        }
+      return moment * slope_in(dual, c);
+    }
+
+    /** Collective. Adds the same for point sources and wells to @p errors, by
+     * active cell. */
+    template <int dim>
+    void
+    add_point_errors(const Problem<dim>  &problem,
+                     const Solution<dim> &primal,
+                     const Solution<dim> &dual,
+                     Vector<double>      &errors)
+    {
+      const internal::DiscreteProblem<dim> &discrete =
+        primal.internal_problem();
+      const internal::FlatMesh<dim> &mesh = *discrete.mesh;
+      // The cells that share a source on their border err in opposite ways.
+      const auto share_out = [&](const std::vector<unsigned int> &cells,
+                                 const double                     error) {
+        const double each =
+          std::abs(Utilities::MPI::sum(error, mesh.communicator)) /
+          Utilities::MPI::sum(double(cells.size()), mesh.communicator);
+        for (const unsigned int c : cells)
+          errors[mesh.iterator(c)->active_cell_index()] += each;
+      };
+      for (const auto &[position, rate] : problem.point_sources)
+        {
+          std::vector<unsigned int> cells;
+          double                    change = 0;
+          for (const auto &[c, p] : internal::cells_around(mesh, position))
+            if (discrete.topology.is_active[c])
+              change += slope_in(dual, cells.emplace_back(c)) *
+                        (position - mesh.geometry(c).center());
+          share_out(
+            cells,
+            rate * change /
+              Utilities::MPI::sum(double(cells.size()), mesh.communicator));
+        }
+
+      for (unsigned int w = 0; w < problem.wells.size(); ++w)
+        {
+          std::vector<unsigned int> cells;
+          double                    error = 0;
+          for (std::size_t i = 0; i < discrete.coefficients.connections.size();
+               ++i)
+            if (const internal::Connection &connection =
+                  discrete.coefficients.connections[i];
+                connection.well == w)
+              for (const auto &[one, other] :
+                   {std::pair(&primal, &dual), std::pair(&dual, &primal)})
+                {
+                  const Tensor<1, dim> past =
+                    internal::CellVelocity<dim>(
+                      *other, cells.emplace_back(connection.cell))
+                      .lowest_order(mesh.shape(connection.cell).center);
+                  for (unsigned int d = 0; d < dim; ++d)
+                    error += one->internal_flow().connection_rate[i] * past[d] *
+                             connection.misplacement[d];
+                }
+          share_out(cells, error);
+        }
     }
   } // namespace
 
@@ -166,6 +292,15 @@ namespace dealflux
     const internal::Mobility<dim> mobility(
       mesh, problem, internal::MobilitySampling::pointwise);
 
+    const internal::DataRules<dim> rules(
+      mesh,
+      {{"permeability", nullptr, &problem.permeability},
+       {"source", &problem.source},
+       {"absorption", &problem.absorption}},
+      &discrete.topology.is_active,
+      {solution.statistics().degree, 1e-4, 5e3});
+    const bool is_lowest_order = solution.statistics().degree == 1;
+
     Vector<double> products(estimate.indicators.size()), missed(products);
     internal::collectively(mesh.communicator, [&] {
       for (unsigned int c = 0; c < mesh.n_owned; ++c)
@@ -174,9 +309,15 @@ namespace dealflux
           {
             const unsigned int i = mesh.iterator(c)->active_cell_index();
             products[i] = estimate.indicators[i] * of_dual.indicators[i];
-            missed[i]   = quadrature_error(solution, dual, mobility, c);
+            missed[i] =
+              quadrature_error(solution, dual, mobility, rules.find(c), c) +
+              (is_lowest_order ?
+                 displacement_error(problem, solution, dual, rules.find(c), c) :
+                 0);
           }
     });
+    if (is_lowest_order)
+      add_point_errors(problem, solution, dual, products);
 
     // The second term may cancel between cells, so each gets a share of its
     // sum.
@@ -188,7 +329,11 @@ namespace dealflux
     GoalEstimate result{
       value_of(solution, problem, goal),
       net + Utilities::MPI::sum(products.l1_norm(), mesh.communicator),
-      products};
+      products,
+      estimate.bound <= estimate.round_off &&
+          estimate.flux_norm <= estimate.round_off ?
+        estimate.round_off * of_dual.flux_norm :
+        1e-12 * estimate.flux_norm * of_dual.flux_norm};
     for (unsigned int i = 0; i < products.size(); ++i)
       result.indicators[i] = std::sqrt(
         products[i] + (gross > 0 ? net / gross * std::abs(missed[i]) : 0));

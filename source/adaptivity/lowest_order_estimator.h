@@ -16,20 +16,9 @@ namespace dealflux::internal
     DEALFLUX_USING_CELL_ESTIMATOR;
 
     double
-    squared_indicator(const double constitutive) override
+    outflow_at(const unsigned int f, const Point<dim> &) const override
     {
-      const auto faces = mesh.faces_of(c);
-      const bool is_outer =
-        std::any_of(faces.begin(), faces.end(), [&](const unsigned int face) {
-          return mesh.faces[face].kind != FaceKind::interior;
-        });
-      measure_cell(is_outer);
-      boundary = {};
-      if (is_outer)
-        add_outer_terms();
-
-      return std::pow(constitutive + std::sqrt(boundary.lifting_energy), 2) +
-             residual_terms() + boundary.robin;
+      return outflow(mesh, solution.internal_flow(), c, f);
     }
 
     void
@@ -39,14 +28,15 @@ namespace dealflux::internal
       const bool              balances =
         balancing.vertex_fluxes != decltype(balancing.vertex_fluxes){};
       for (unsigned int f = 0; f < cell.shape->n_faces; ++f)
-        if (this->has_condition(f) && (balances || !is_closed(f)))
-          add_boundary_face(f, balancing);
+        if (this->is_flux_face(f) && (balances || !is_closed(f)))
+          add_flux_face(f, balancing);
       for (unsigned int q = 0; balances && q < samples.size(); ++q)
         {
           const Tensor<1, dim> sigma =
             balancing.of_vertex_fluxes(samples[q].unit_point);
-          boundary.balancing_energy +=
-            samples[q].dx * (sigma * samples[q].resistance * sigma);
+          boundary.balancing_energy += samples[q].dx *
+                                       (sigma * samples[q].resistance * sigma) /
+                                       samples[q].least;
         }
     }
 
@@ -55,37 +45,27 @@ namespace dealflux::internal
     {
       const unsigned int      face  = mesh.cell_faces[c][f];
       const ScalarField<dim> &given = potential.condition(face).value;
-      return discrete.topology.roles[face] == FaceRole::flux &&
-             given.get_variation() == Variation::constant && given({}, {}) == 0;
+      return given.get_variation() == Variation::constant && given({}, {}) == 0;
     }
 
     /** The constants of the Poincare and trace inequalities, in the energy
      * norm. */
     void
-    measure_cell(const bool is_outer)
+    measure_cell()
     {
-      mean_mobility = 0;
-      volume        = cell.volume();
-      center        = cell.center();
+      SymmetricTensor<2, dim> mean_mobility;
+      volume = cell.volume();
+      center = cell.center();
       for (const auto &at : samples)
         mean_mobility += at.dx * at.mobility;
       mean_mobility /= volume;
       const auto metric = invert(mean_mobility);
 
-      excess        = 1;
       double spread = 1, diameter = 0, radius = 0;
       if (problem.permeability.get_variation() == Variation::per_point)
         for (const auto &at : samples)
-          {
-            spread = std::max(spread,
-                              eigenvalue_bound(Tensor<2, dim>(at.resistance) *
-                                               Tensor<2, dim>(mean_mobility)));
-            // Only the lifting of boundary values needs it.
-            if (is_outer)
-              excess = std::max(excess,
-                                eigenvalue_bound(Tensor<2, dim>(metric) *
-                                                 Tensor<2, dim>(at.mobility)));
-          }
+          spread = std::max(
+            spread, ratio_bound(mean_mobility, at.resistance) / at.least);
       const auto square = [&](const Tensor<1, dim> &r) {
         return spread * (r * metric * r);
       };
@@ -99,69 +79,88 @@ namespace dealflux::internal
       poincare = std::sqrt(diameter) / numbers::PI;
       trace_constant =
         std::sqrt(dim * poincare * poincare + 2 * poincare * std::sqrt(radius));
+
+      // The least area of a face times its distance from the centre.
+      double least = dim * volume / cell.shape->n_faces;
+      for (unsigned int f = 0; !CellMap<dim>(cell).has_constant_jacobian() &&
+                               f < cell.shape->n_faces;
+           ++f)
+        {
+          const Point<dim> p = cell.unit_face_center(f);
+          least              = std::min(
+            least, std::abs((cell.point(p) - center) * cell.area_vector(f, p)));
+        }
+      imbalance.resistance = trace_constant * trace_constant / least;
     }
 
     double
-    residual_terms()
+    residual_terms() override
     {
-      const auto   iterator = mesh.iterator(c);
-      const double net      = solution.internal_flow().net_source[c];
-      const double p_h      = potential.cell_potential(c);
+      measure_cell();
+      boundary         = {};
+      const auto faces = mesh.faces_of(c);
+      if (std::any_of(faces.begin(), faces.end(), [&](const unsigned int face) {
+            return mesh.faces[face].kind != FaceKind::interior;
+          }))
+        add_outer_terms();
 
-      points.clear();
-      for (const auto &at : samples)
-        points.push_back(at.x);
-      residuals.resize(points.size());
-      absorptions.assign(points.size(), 0.);
-      problem.source.value_list(iterator, points, residuals);
-      if (discrete.coefficients.absorption[c] > 0)
-        problem.absorption.value_list(iterator, points, absorptions);
-
-      double uptake = 0, gap = 0, largest = 0,
-             smallest = std::numeric_limits<double>::max();
+      const auto   fluxes = outflows(mesh, solution.internal_flow(), c);
+      const double net    = std::accumulate(fluxes.begin(), fluxes.end(), 0.),
+                   p_h    = potential.cell_potential(c);
+      std::vector<double> &residuals = supplies;
+      double               uptake = 0, gap = 0, smallest = HUGE_VAL,
+             least_jacobian = HUGE_VAL;
       for (unsigned int q = 0; q < samples.size(); ++q)
         {
           const auto  &at = samples[q];
           const double a  = absorptions[q];
-          residuals[q] -= net / (at.jacobian * cell.shape->volume) +
-                          a * (at.value + potential.datum(at.x));
+          residuals[q] -= net / (at.jacobian * cell.shape->volume);
           uptake += at.dx * a;
           gap +=
             at.dx * a *
             (p_h - at.value + discrete.loads.specific_weight * (center - at.x));
-          largest  = std::max(largest, a);
-          smallest = std::min(smallest, a);
+          smallest       = std::min(smallest, a);
+          least_jacobian = std::min(least_jacobian, at.jacobian);
         }
+      this->offer_absorption(uptake, poincare / std::sqrt(least_jacobian));
 
       // The absorption takes the residual's mean, and Poincare the rest.
       const double level = uptake > 0 ? gap / uptake : 0;
-      double       mean = 0, oscillation = 0, weighted = 0;
+      double       left = 0, doubt = 0, oscillation = 0, weighted = 0;
       for (unsigned int q = 0; q < samples.size(); ++q)
-        mean += samples[q].dx * (residuals[q] - absorptions[q] * level);
-      mean /= volume;
+        {
+          left += samples[q].dx * (residuals[q] - absorptions[q] * level);
+          doubt += samples[q].dx * doubts[q];
+        }
       for (unsigned int q = 0; q < samples.size(); ++q)
         {
           oscillation +=
             samples[q].dx *
-            std::pow(residuals[q] - absorptions[q] * level - mean, 2);
+            std::pow(
+              std::abs(residuals[q] - absorptions[q] * level - left / volume) +
+                doubts[q],
+              2);
           if (smallest > 0)
-            weighted +=
-              samples[q].dx * residuals[q] * residuals[q] / absorptions[q];
+            weighted += samples[q].dx *
+                        std::pow(std::abs(residuals[q]) + doubts[q], 2) /
+                        absorptions[q];
         }
 
       const double neumann =
         std::sqrt(boundary.balancing_energy) +
         trace_constant * std::sqrt(boundary.flux_oscillation);
-      const double lifting = std::sqrt(largest * boundary.lifting_mass);
-      const auto   total   = [&](const double against_gradient,
+      const auto total = [&](const double against_gradient,
                              const double against_absorption) {
         return std::pow(against_gradient + neumann, 2) +
-               std::pow(against_absorption + lifting, 2) / 2;
+               std::pow(against_absorption + this->absorbed_lifting(), 2) / 2;
       };
       const double split = total(poincare * std::sqrt(oscillation),
                                  std::abs(level) * std::sqrt(uptake));
-      return smallest > 0 ? std::min(split, total(0, std::sqrt(weighted))) :
-                            split;
+      if (smallest > 0 && total(0, std::sqrt(weighted)) < split)
+        return total(0, std::sqrt(weighted));
+      imbalance.net += left;
+      imbalance.doubt += doubt;
+      return split;
     }
 
     /**
@@ -200,79 +199,32 @@ namespace dealflux::internal
     }
 
     void
-    add_boundary_face(const unsigned int f, const CellVelocity<dim> &balancing)
+    add_flux_face(const unsigned int f, const CellVelocity<dim> &balancing)
     {
-      using Shape                               = CellShape<dim>;
-      static const Quadrature<dim - 1> rules[2] = {
-        Shape::get(false).face_rule(4), Shape::get(true).face_rule(4)};
-      const Quadrature<dim - 1>    &rule      = rules[cell.shape->is_simplex];
-      const unsigned int            face      = mesh.cell_faces[c][f];
-      const BoundaryCondition<dim> &condition = potential.condition(face);
-      const auto                   &vertices  = cell.shape->face_vertices[f];
-      for (unsigned int q = 0; q < rule.size(); ++q)
+      for (const auto &[p, weight, doubt, steps] : this->face_rule(f))
         {
-          const Point<dim> p =
-            cell.shape->point_on_face(vertices, rule.point(q));
-          const Tensor<1, dim> normal = cell.area_vector(f, p),
-                               ray    = cell.point(p) - cell.center();
-          const double dS             = rule.weight(q) * normal.norm(),
-                       height         = ray * normal / normal.norm();
-          const double u_n =
-            outflow(mesh, solution.internal_flow(), c, f) / normal.norm();
-
-          if (discrete.topology.roles[face] == FaceRole::flux)
-            boundary.flux_oscillation +=
-              dS *
-              std::pow(this->given(f, p) - u_n -
-                         balancing.of_vertex_fluxes(p) * normal / normal.norm(),
-                       2) /
-              height;
-          else if (discrete.topology.is_interface(face, Interface::Kind::robin))
-            boundary.robin +=
-              dS *
-              std::pow(condition.transfer_coefficient * this->gap(f, p) + u_n,
-                       2) /
-              (2 * condition.transfer_coefficient);
-          else
-            {
-              // The same slopes along the face, and along the ray of the real
-              // cell.
-              const Tensor<1, dim> on_reference = this->lifting_gradient(f, p);
-              Tensor<2, dim>       directions;
-              Tensor<1, dim>       slopes;
-              directions[dim - 1] = ray;
-              slopes[dim - 1]     = on_reference * (p - cell.shape->center);
-              for (unsigned int d = 0; d < dim - 1; ++d)
-                {
-                  const Tensor<1, dim> edge =
-                    cell.shape->vertices[vertices[d + 1]] -
-                    cell.shape->vertices[vertices[0]];
-                  directions[d] = cell.jacobian(p) * edge;
-                  slopes[d]     = on_reference * edge;
-                }
-              const Tensor<1, dim> gradient = invert(directions) * slopes;
-              boundary.lifting_energy += dS * height / dim * excess *
-                                         (gradient * mean_mobility * gradient);
-              boundary.lifting_mass +=
-                dS * height / (dim + 2) * slopes[dim - 1] * slopes[dim - 1];
-            }
+          const Tensor<1, dim> normal = cell.area_vector(f, p);
+          const double         area   = normal.norm(),
+                       misfit = area * this->given(f, p) - outflow_at(f, p);
+          imbalance.net -= weight * misfit;
+          imbalance.doubt += weight * area * doubt;
+          boundary.flux_oscillation +=
+            weight *
+            std::pow(std::abs(misfit - balancing.of_vertex_fluxes(p) * normal) +
+                       area * doubt,
+                     2) /
+            ((cell.point(p) - center) * normal);
         }
     }
 
     // Of the cell at hand.
-    double                  volume = 0;
-    Point<dim>              center;
-    std::vector<Point<dim>> points;
-    std::vector<double>     residuals, absorptions;
-    SymmetricTensor<2, dim> mean_mobility;
-    /** The mobility is at most this times its mean. */
-    double excess         = 1;
-    double poincare       = 0;
-    double trace_constant = 0;
+    double     volume = 0;
+    Point<dim> center;
+    double     poincare       = 0;
+    double     trace_constant = 0;
     struct
     {
-      double balancing_energy = 0, flux_oscillation = 0, robin = 0,
-             lifting_energy = 0, lifting_mass = 0;
+      double balancing_energy = 0, flux_oscillation = 0;
     } boundary;
   };
 } // namespace dealflux::internal

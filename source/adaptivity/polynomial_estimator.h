@@ -18,24 +18,10 @@ namespace dealflux::internal
   {
     DEALFLUX_USING_CELL_ESTIMATOR;
 
-    /** Squares of norms, summed over the faces on the boundary. */
-    struct BoundaryTerms
-    {
-      double robin = 0, lifting_energy = 0, lifting_mass = 0;
-      /** A sum of norms, not of squares. */
-      double flux = 0;
-    };
-
     double
-    squared_indicator(const double constitutive) override
+    outflow_at(const unsigned int f, const Point<dim> &p) const override
     {
-      const CellVelocity<dim> velocity(solution, c);
-      BoundaryTerms           boundary;
-      for (unsigned int f = 0; f < cell.shape->n_faces; ++f)
-        if (this->has_condition(f))
-          add_boundary_face(f, velocity, boundary);
-      return std::pow(constitutive + std::sqrt(boundary.lifting_energy), 2) +
-             residual_terms(velocity, boundary) + boundary.robin;
+      return velocity->on_reference_cell(p) * cell.shape->area_vectors[f];
     }
 
     /** The norm of a gradient on the reference cell is at most this times its
@@ -43,15 +29,15 @@ namespace dealflux::internal
     double
     stretch() const
     {
-      double largest = 0;
+      const CellMap<dim> map(cell);
+      double             largest = 0;
       for (const auto &at : samples)
         {
-          const Tensor<2, dim> J = cell.jacobian(at.unit_point);
-          largest =
-            std::max(largest,
-                     eigenvalue_bound(transpose(J) *
-                                      Tensor<2, dim>(invert(at.mobility)) * J) /
-                       at.jacobian);
+          const Tensor<2, dim> J = map.jacobian(at.unit_point);
+          largest                = std::max(
+            largest,
+            eigenvalue_bound(transpose(J) * Tensor<2, dim>(at.resistance) * J) /
+              (at.jacobian * at.least));
         }
       return std::sqrt(largest);
     }
@@ -81,137 +67,154 @@ namespace dealflux::internal
                        cell.shape->volume);
     }
 
+    /** Payne and Weinberger's, for any function of mean zero. */
     double
-    residual_terms(const CellVelocity<dim> &velocity,
-                   const BoundaryTerms     &boundary)
+    plain_poincare_constant() const
     {
-      const Quadrature<dim> &rule = potential.rule(cell.shape->is_simplex);
-      const unsigned int     n    = space.n_pressures;
-      if (pressures.empty())
-        {
-          pressures.reinit(rule.size(), n);
-          for (unsigned int q = 0; q < rule.size(); ++q)
-            for (unsigned int j = 0; j < n; ++j)
-              pressures(q, j) = space.pressures->shape_value(j, rule.point(q));
-        }
+      return (cell.shape->is_simplex ? std::sqrt(2.) : 1) / numbers::PI;
+    }
+
+    /** For the same, on all faces together, each of measure one. */
+    double
+    plain_trace_constant() const
+    {
+      const double of_mean = plain_poincare_constant(),
+                   radius =
+                     cell.shape->vertices[1].distance(cell.shape->center);
+      return std::sqrt(of_mean * (dim * of_mean + 2 * radius) *
+                       cell.shape->n_faces / (dim * cell.shape->volume));
+    }
+
+    /** A sum of norms, each times its trace constant. */
+    double
+    flux_terms()
+    {
+      double sum = 0;
+      for (unsigned int f = 0; f < cell.shape->n_faces; ++f)
+        if (this->is_flux_face(f))
+          {
+            double mean = 0, square = 0;
+            for (const auto &[p, weight, doubt, steps] : this->face_rule(f))
+              {
+                const double area = cell.area_vector(f, p).norm(),
+                             misfit =
+                               area * this->given(f, p) - outflow_at(f, p);
+                mean += weight * misfit;
+                square += weight * std::pow(std::abs(misfit) + area * doubt, 2);
+                imbalance.doubt += weight * area * doubt;
+              }
+            imbalance.net -= mean;
+            // Only the misfit of resolved data is orthogonal to the normal
+            // traces.
+            sum += this->partition_of(f) != nullptr ?
+                     plain_trace_constant() * std::sqrt(square) :
+                     trace_constant() * std::sqrt(square) +
+                       plain_trace_constant() * std::abs(mean);
+          }
+      return sum;
+    }
+
+    double
+    residual_terms() override
+    {
+      velocity.emplace(solution, c);
+      const FullMatrix<double> &pressures = potential.pressures();
+      const std::size_t         n_points  = samples.size();
+      const auto                weight    = [&](const std::size_t q) {
+        return samples[q].dx / samples[q].jacobian;
+      };
+      const auto at_samples = [&](const auto &coefficients) {
+        Vector<double> values(n_points);
+        pressures.vmult(
+          values, Vector<double>(coefficients.begin(), coefficients.end()));
+        return values;
+      };
+      const auto projected = [&](Vector<double> values) {
+        Vector<double> moments(space.n_pressures), coefficients(moments);
+        for (std::size_t q = 0; q < n_points; ++q)
+          values[q] *= weight(q);
+        pressures.Tvmult(moments, values);
+        space.projection.vmult(coefficients, moments);
+        return at_samples(coefficients);
+      };
 
       // The pressure that the cell's equations have given to the absorption.
-      const bool          absorbs = discrete.coefficients.absorption[c] > 0;
-      std::vector<double> solved  = discrete.loads.projected_datum(c);
+      std::vector<double> solved = discrete.loads.projected_datum(c);
       std::transform(solved.begin(),
                      solved.end(),
-                     velocity.potentials,
+                     velocity->potentials,
                      solved.begin(),
                      std::plus<>());
 
-      // The residual times the Jacobian, and its part from the absorption.
-      Vector<double> residual(rule.size()), absorbed(residual),
-        absorptions(residual), moments(n), coefficients(n), projected(residual);
-      for (unsigned int q = 0; q < rule.size(); ++q)
+      // The residual, and its part from the absorption. All is times the
+      // Jacobian.
+      Vector<double> residual = at_samples(velocity->divergence_coefficients()),
+                     absorbed = at_samples(solved);
+      double uptake = 0, doubt = 0, squared_doubt = 0, absorbed_doubt = 0;
+      for (std::size_t q = 0; q < n_points; ++q)
         {
-          const auto  &at = samples[q];
-          const double s  = at.value + potential.datum(at.x);
-          absorptions[q] =
-            absorbs ? at.jacobian * problem.absorption(mesh.iterator(c), at.x) :
-                      0;
-          absorbed[q] = absorptions[q] *
-                        (std::inner_product(
-                           solved.begin(), solved.end(), &pressures(q, 0), 0.) -
-                         s);
-          residual[q] = at.jacobian * problem.source(mesh.iterator(c), at.x) -
-                        velocity.reference_divergence(at.unit_point) -
-                        absorptions[q] * s;
-          for (unsigned int j = 0; j < n; ++j)
-            moments[j] += rule.weight(q) * residual[q] * pressures(q, j);
+          const auto &at = samples[q];
+          residual[q]    = at.jacobian * supplies[q] - residual[q];
+          absorbed[q]    = (absorptions[q] *= at.jacobian) *
+                        (absorbed[q] - (at.value + potential.datum(at.x)));
+          uptake += weight(q) * absorptions[q];
+          doubt += weight(q) * (doubts[q] *= at.jacobian);
+          squared_doubt += weight(q) * doubts[q] * doubts[q];
+          absorbed_doubt += weight(q) * doubts[q] * doubts[q] / absorptions[q];
         }
-      space.projection.vmult(coefficients, moments);
-      pressures.vmult(projected, coefficients);
 
-      double largest = 0;
-      for (unsigned int q = 0; q < rule.size(); ++q)
-        largest = std::max(largest, absorptions[q] / samples[q].jacobian);
-      // The absorption takes a part, which leaves a rest that is orthogonal to
-      // the pressures.
-      const auto total = [&, factor = stretch()](const Vector<double> &part) {
-        double rest = 0, taken = 0;
-        for (unsigned int q = 0; q < rule.size(); ++q)
+      const double factor = stretch(), on_faces = flux_terms();
+      imbalance.resistance = std::pow(factor * plain_trace_constant(), 2);
+      this->offer_absorption(uptake, factor * plain_poincare_constant());
+
+      // The absorption takes a part. The rest is orthogonal to the pressures,
+      // but for what quadrature and the solver have left. Returns the term and
+      // the imbalance.
+      const auto total = [&](const Vector<double> &part,
+                             const bool            takes_doubt) {
+        Vector<double> rest = residual;
+        rest -= part;
+        const Vector<double> left = projected(rest);
+        double               net = 0, orthogonal = 0, other = 0, taken = 0;
+        for (std::size_t q = 0; q < n_points; ++q)
+          net += weight(q) * rest[q];
+        for (std::size_t q = 0; q < n_points; ++q)
           {
-            rest += rule.weight(q) * std::pow(residual[q] - part[q], 2);
+            orthogonal += weight(q) * std::pow(rest[q] - left[q], 2);
+            other +=
+              weight(q) * std::pow(left[q] - net / cell.shape->volume, 2);
             taken += absorptions[q] > 0 ?
-                       rule.weight(q) * part[q] * part[q] / absorptions[q] :
+                       weight(q) * part[q] * part[q] / absorptions[q] :
                        0;
           }
-        return std::pow(factor * (poincare_constant() * std::sqrt(rest) +
-                                  trace_constant() * boundary.flux),
-                        2) +
-               std::pow(std::sqrt(taken) +
-                          std::sqrt(largest * boundary.lifting_mass),
-                        2) /
-                 2;
+        return std::tuple(
+          std::pow(factor *
+                     (poincare_constant() * std::sqrt(orthogonal) + on_faces +
+                      plain_poincare_constant() *
+                        (std::sqrt(other) +
+                         (takes_doubt ? 0 : std::sqrt(squared_doubt)))),
+                   2) +
+            std::pow(std::sqrt(taken) +
+                       (takes_doubt ? std::sqrt(absorbed_doubt) : 0) +
+                       this->absorbed_lifting(),
+                     2) /
+              2,
+          net,
+          takes_doubt ? 0 : doubt);
       };
-      return *std::min_element(absorptions.begin(), absorptions.end()) > 0 ?
-               std::min({total(absorbed), total(projected), total(residual)}) :
-               total(absorbed);
+      const auto [term, net, left_in_doubt] =
+        *std::min_element(absorptions.begin(), absorptions.end()) > 0 ?
+          std::min({total(absorbed, false),
+                    total(projected(residual), false),
+                    total(residual, true)}) :
+          total(absorbed, false);
+      imbalance.net += net;
+      imbalance.doubt += left_in_doubt;
+      return term;
     }
 
-    void
-    add_boundary_face(const unsigned int       f,
-                      const CellVelocity<dim> &velocity,
-                      BoundaryTerms           &terms) const
-    {
-      const CellShape<dim> &shape = *cell.shape;
-      const unsigned int    face  = mesh.cell_faces[c][f];
-      const double alpha = potential.condition(face).transfer_coefficient;
-      const double height =
-        (cell.unit_face_center(f) - shape.center) * shape.area_vectors[f];
-      double flux_misfit = 0;
-      for (unsigned int q = 0; q < face_rule.size(); ++q)
-        {
-          const Point<dim> p =
-            shape.point_on_face(shape.face_vertices[f], face_rule.point(q));
-          const double area   = cell.area_vector(f, p).norm(),
-                       weight = face_rule.weight(q);
-          const auto outflow  = [&] {
-            return velocity.on_reference_cell(p) * shape.area_vectors[f];
-          };
-          if (discrete.topology.roles[face] == FaceRole::flux)
-            flux_misfit +=
-              weight * std::pow(area * this->given(f, p) - outflow(), 2);
-          else if (discrete.topology.roles[face] == FaceRole::interface)
-            terms.robin +=
-              weight * std::pow(area * alpha * this->gap(f, p) + outflow(), 2) /
-              (2 * alpha * area);
-          else
-            {
-              const Tensor<1, dim> ray   = p - shape.center,
-                                   slope = this->lifting_gradient(f, p);
-              for (unsigned int i = 0; i < along_rays.size(); ++i)
-                {
-                  const double         t = along_rays.point(i)[0];
-                  const Tensor<2, dim> J =
-                    cell.jacobian(shape.center + t * ray);
-                  const Tensor<1, dim> gradient = slope * invert(J);
-                  const double dx = weight * height * along_rays.weight(i) *
-                                    std::pow(t, dim - 1) *
-                                    std::abs(determinant(J));
-                  terms.lifting_energy +=
-                    dx * (gradient *
-                          potential.mobility_at(
-                            c, cell.point(shape.center + t * ray)) *
-                          gradient);
-                  terms.lifting_mass += dx * std::pow(t * (slope * ray), 2);
-                }
-            }
-        }
-      terms.flux += std::sqrt(flux_misfit);
-    }
-
-    const CellSpace<dim>     &space = *discrete.coefficients.space;
-    const Quadrature<dim - 1> face_rule =
-      space.velocities.shape.face_rule(space.degree + 3);
-    const Quadrature<1> along_rays = gauss_rule<1>(false, 3);
-    /** At the samples. */
-    FullMatrix<double> pressures;
+    const CellSpace<dim>            &space = *discrete.coefficients.space;
+    std::optional<CellVelocity<dim>> velocity;
   };
 } // namespace dealflux::internal
 

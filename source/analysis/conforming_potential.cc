@@ -6,6 +6,7 @@
 
 #include "base/cell_map.h"
 #include "conforming_potential_dofs.templates.h"
+#include "conforming_potential_samples.templates.h"
 #include "solvers/linear_solver.h"
 
 namespace dealflux::internal
@@ -37,18 +38,6 @@ namespace dealflux::internal
       return is_polynomial ? degree + 1 : 4;
     }
 
-    template <int dim>
-    std::array<double, max_faces<dim>>
-    outflows(const FlatMesh<dim> &mesh,
-             const DiscreteFlow  &flow,
-             const unsigned int   c)
-    {
-      std::array<double, max_faces<dim>> fluxes{};
-      for (unsigned int f = 0; f < mesh.shape(c).n_faces; ++f)
-        fluxes[f] = outflow(mesh, flow, c, f);
-      return fluxes;
-    }
-
     /** B K B^T. */
     template <int dim>
     SymmetricTensor<2, dim>
@@ -67,22 +56,64 @@ namespace dealflux::internal
   template <int dim>
   ConformingPotential<dim>::ConformingPotential(const Solution<dim> &solution,
                                                 const Problem<dim>  &problem,
-                                                const unsigned int   degree)
-    : solution(solution)
+                                                const unsigned int   degree,
+                                                const double         tolerance)
+    : cell_rules(*solution.internal_problem().mesh,
+                 {{"permeability", nullptr, &problem.permeability},
+                  {"source", &problem.source},
+                  {"absorption", &problem.absorption}},
+                 &solution.internal_problem().topology.is_active,
+                 {solution.statistics().degree, tolerance})
+    , solution(solution)
     , problem(problem)
     , discrete(solution.internal_problem())
     , mesh(*discrete.mesh)
     , mobility(mesh, problem, MobilitySampling::pointwise)
   {
     const CellSpace<dim> *const space = discrete.coefficients.space;
-    const unsigned int n_gauss = n_gauss_points(mesh, problem, degree, space),
-                       k       = solution.statistics().degree - 1 + degree;
-    elements                   = make_elements(k, n_gauss);
+    const unsigned int          k = solution.statistics().degree - 1 + degree;
+    n_gauss  = n_gauss_points(mesh, problem, degree, space);
+    elements = make_elements(k, n_gauss);
     system_elements =
       space != nullptr || n_gauss == k + 1 ? elements : make_elements(k, k + 1);
     for (std::size_t r = 0; r < discrete.loads.offsets.size(); ++r)
       if (!discrete.coefficients.holds[r].is_floating)
         offset = discrete.loads.offsets[r];
+
+    for (const bool is_simplex : {false, true})
+      if (elements[is_simplex] && !cell_rules.partitions.empty())
+        node_elements[is_simplex] =
+          std::make_shared<const PotentialElement<dim>>(
+            is_simplex,
+            k,
+            Quadrature<dim>(
+              nodes[is_simplex]
+                .emplace(is_simplex, solution.statistics().degree + 1)
+                .unit_points),
+            space);
+    average_rough_mobilities();
+
+    double scale = 0;
+    for (unsigned int c = 0; c < mesh.n_owned; ++c)
+      if (discrete.topology.is_active[c])
+        scale = std::max(scale, std::abs(cell_potential(c)));
+    scale = Utilities::MPI::max(scale, mesh.communicator);
+    for (const auto &[id, condition] : problem.boundary)
+      {
+        // The energy that a pressure's error adds does not shrink with its box.
+        using Type = typename BoundaryCondition<dim>::Type;
+        face_rules.try_emplace(
+          id,
+          mesh,
+          condition.value,
+          id,
+          discrete.topology.is_active,
+          typename DataRules<dim>::Settings{
+            solution.statistics().degree + 1,
+            condition.type == Type::pressure ? 1e-12 : tolerance,
+            5e3,
+            condition.type == Type::flux ? 0 : scale});
+      }
 
     dofs = constrain(elements);
     average();
@@ -105,13 +136,18 @@ namespace dealflux::internal
   template <int dim>
   typename ConformingPotential<dim>::Elements
   ConformingPotential<dim>::make_elements(const unsigned int degree,
-                                          const unsigned int n_gauss) const
+                                          const unsigned int n_points) const
   {
     Elements result;
     for (const bool is_simplex : {false, true})
       if (is_simplex ? mesh.has_simplices : mesh.has_hypercubes)
         result[is_simplex] = std::make_shared<const PotentialElement<dim>>(
-          is_simplex, degree, n_gauss, discrete.coefficients.space);
+          is_simplex,
+          degree,
+          gauss_rule<dim>(is_simplex,
+                          is_simplex ? std::min(n_points, max_simplex_rule) :
+                                       n_points),
+          discrete.coefficients.space);
     return result;
   }
 
@@ -394,7 +430,17 @@ namespace dealflux::internal
   {
     const PotentialElement<dim> &element =
       *system_elements[mesh.shape(c).is_simplex];
-    sample_with(element, c, system_samples, &inverse_jacobians);
+    evaluate(element, c);
+    map_samples(element.rule.get_points(),
+                element.rule.get_weights(),
+                c,
+                system_samples,
+                &inverse_jacobians);
+    // Only the mean of K counts in the energy of s, and Gauss points miss it.
+    if (const auto rough = rough_mobilities.find(c);
+        rough != rough_mobilities.end())
+      for (Sample &at : system_samples)
+        at.resistance = invert(at.mobility = rough->second);
     const auto is_robin = [&](const unsigned int face) {
       return discrete.topology.is_interface(face, Interface::Kind::robin);
     };
@@ -492,76 +538,6 @@ namespace dealflux::internal
               system.matrix[i * n + j] +=
                 rule.weight(q) * shapes[i] * alpha * shapes[j];
           }
-      }
-  }
-
-  template <int dim>
-  void
-  ConformingPotential<dim>::sample(const unsigned int   c,
-                                   std::vector<Sample> &samples) const
-  {
-    sample_with(*elements[mesh.shape(c).is_simplex], c, samples, nullptr);
-  }
-
-  template <int dim>
-  void
-  ConformingPotential<dim>::sample_with(
-    const PotentialElement<dim>       &element,
-    const unsigned int                 c,
-    std::vector<Sample>               &samples,
-    std::vector<Tensor<2, dim>> *const inverses) const
-  {
-    const CellGeometry<dim> cell = mesh.geometry(c);
-    const CellMap<dim>      map(cell);
-    const DiscreteFlow     &flow   = solution.internal_flow();
-    const auto              fluxes = outflows(mesh, flow, c);
-    const unsigned int      n      = element.rule.size();
-    coefficients.resize(element.fe->n_dofs_per_cell());
-    std::transform(
-      dofs.of_cell.begin(c),
-      dofs.of_cell.end(c),
-      coefficients.begin(),
-      [all = values.begin()](const unsigned int dof) { return all[dof]; });
-    element.evaluate(coefficients.data(), jets);
-    points.resize(n);
-    for (unsigned int q = 0; q < n; ++q)
-      points[q] = map.point(element.rule.point(q));
-    mobility.at_points(c, points, mobilities);
-
-    samples.resize(n);
-    if (inverses != nullptr)
-      inverses->clear();
-    Tensor<2, dim> inverse, piola;
-    double         volume = 0;
-    for (unsigned int q = 0; q < n; ++q)
-      {
-        const Point<dim> &p = element.rule.point(q);
-        if (q == 0 || !map.has_constant_jacobian())
-          {
-            const Tensor<2, dim> J = map.jacobian(p);
-            volume                 = std::abs(determinant(J));
-            inverse                = invert(J);
-            piola                  = J * (1 / volume);
-            if (inverses != nullptr)
-              inverses->push_back(inverse);
-          }
-        Tensor<1, dim> u, gradient;
-        if (element.velocities.empty())
-          u = reference_rt0(*cell.shape, fluxes, p);
-        for (std::size_t i = 0, m = element.velocities.size(1); i < m; ++i)
-          u += flow.velocity_polynomials[c * m + i] * element.velocities(q, i);
-        for (unsigned int d = 0; d < dim; ++d)
-          gradient += jets[q][d] * inverse[d];
-        samples[q] = {p,
-                      points[q],
-                      element.rule.weight(q) * volume,
-                      volume,
-                      mobilities[q],
-                      q == 0 || mobility.calls_field() ? invert(mobilities[q]) :
-                                                         samples[0].resistance,
-                      piola * u,
-                      jets[q][dim],
-                      gradient};
       }
   }
 

@@ -5,6 +5,7 @@
 
 #include "analysis/cellwise_system.h"
 #include "analysis/potential_element.h"
+#include "problem/data_rules.h"
 #include "problem/discrete_flow.h"
 
 namespace dealflux::internal
@@ -56,13 +57,20 @@ namespace dealflux::internal
       dealii::Tensor<1, dim>          velocity;
       double                          value;
       dealii::Tensor<1, dim>          gradient;
+      /** In an open box, the true mobility lies between these multiples of the
+       * sample's. */
+      double least = 1, most = 1;
+      /** In an open box, how far the source and the absorption may be from
+       * their samples. */
+      double source_doubt = 0, absorption_doubt = 0;
     };
 
     /** Collective. @p degree is 1 for the solution's degree, or 2 for one more.
-     */
+     * @p tolerance is that of the DataRules. */
     ConformingPotential(const Solution<dim> &solution,
                         const Problem<dim>  &problem,
-                        const unsigned int   degree);
+                        const unsigned int   degree,
+                        const double         tolerance = 1e-4);
 
     double
     datum(const dealii::Point<dim> &x) const
@@ -74,33 +82,35 @@ namespace dealflux::internal
     double
     cell_potential(const unsigned int cell) const;
 
-    /** For an owned, active cell. */
+    /** For an owned, active cell, with a rule that resolves the data. */
     void
     sample(const unsigned int cell, std::vector<Sample> &samples) const;
 
+    /** With a CellSpace: its pressures at the latest samples, in a row for
+     * each. */
+    const dealii::FullMatrix<double> &
+    pressures() const;
+
     double
     value(const unsigned int cell, const dealii::Point<dim> &unit_point) const;
-
-    /** The rule of the samples. */
-    const dealii::Quadrature<dim> &
-    rule(const bool is_simplex) const
-    {
-      return elements[is_simplex]->rule;
-    }
-
-    dealii::SymmetricTensor<2, dim>
-    mobility_at(const unsigned int cell, const dealii::Point<dim> &x) const
-    {
-      return mobility.at_point(cell, x);
-    }
 
     /** The condition on a face of the boundary; closed if none is given. */
     const BoundaryCondition<dim> &
     condition(const unsigned int face) const;
 
+    /** Collective. Which of K, the source and the absorption has no finite
+     * bound, and where; or nothing. */
+    std::string
+    obstacle() const;
+
     /** False if the given pressure jumps, so that the flux has no finite
      * energy. */
     bool has_continuous_data = true;
+
+    /** Of K, the source and the absorption. */
+    const DataRules<dim> cell_rules;
+    /** Of the value on each boundary id. */
+    std::map<dealii::types::boundary_id, DataRules<dim>> face_rules;
 
   private:
     /** For hypercubes and simplices, where the mesh has them. */
@@ -122,7 +132,7 @@ namespace dealflux::internal
     };
 
     Elements
-    make_elements(const unsigned int degree, const unsigned int n_gauss) const;
+    make_elements(const unsigned int degree, const unsigned int n_points) const;
 
     /** Collective. */
     ConstrainedDoFs
@@ -165,12 +175,29 @@ namespace dealflux::internal
     void
     correct(const DistributedVector &correction);
 
-    /** @p inverses may be null; else it gets those of the Jacobians. */
+    /** Set the jets and the velocities, on the reference cell, at the points of
+     * @p element. */
     void
-    sample_with(const PotentialElement<dim>         &element,
-                const unsigned int                   cell,
-                std::vector<Sample>                 &samples,
-                std::vector<dealii::Tensor<2, dim>> *inverses) const;
+    evaluate(const PotentialElement<dim> &element,
+             const unsigned int           cell) const;
+
+    /** Map those to the real cell. @p inverses may be null; else it gets those
+     * of the Jacobians. */
+    void
+    map_samples(const std::vector<dealii::Point<dim>> &unit_points,
+                const std::vector<double>             &weights,
+                const unsigned int                     cell,
+                std::vector<Sample>                   &samples,
+                std::vector<dealii::Tensor<2, dim>>   *inverses) const;
+
+    void
+    sample_in_boxes(const Partition<dim> &partition,
+                    std::vector<Sample>  &samples) const;
+
+    /** Collective. Sets rough_mobilities, the means of K where it jumps within
+     * a cell. */
+    void
+    average_rough_mobilities();
 
     void
     cell_system(const unsigned int cell, CellSystem &system) const;
@@ -186,8 +213,14 @@ namespace dealflux::internal
     const FlatMesh<dim>        &mesh;
     const Mobility<dim>         mobility;
     /** For the samples, and with a rule that may be smaller for the system. */
-    Elements elements, system_elements;
-    double   offset = 0;
+    Elements     elements, system_elements;
+    double       offset  = 0;
+    unsigned int n_gauss = 0;
+    /** For the cells that are cut into boxes: the element at the nodes in the
+     * cube. */
+    Elements                                                node_elements;
+    std::array<std::optional<CubeNodes<dim>>, 2>            nodes;
+    std::map<unsigned int, dealii::SymmetricTensor<2, dim>> rough_mobilities;
 
     ConstrainedDoFs   dofs;
     DistributedVector values;
@@ -197,8 +230,13 @@ namespace dealflux::internal
     mutable std::vector<typename PotentialElement<dim>::Jet> jets;
     mutable std::vector<dealii::Point<dim>>                  points;
     mutable std::vector<dealii::SymmetricTensor<2, dim>>     mobilities;
-    mutable std::vector<Sample>                              system_samples;
-    mutable std::vector<dealii::Tensor<2, dim>>              inverse_jacobians;
+    mutable std::vector<dealii::Tensor<1, dim>>              velocities;
+    /** Empty, unless the latest samples were in boxes. */
+    mutable std::vector<PartPoint<dim>> box_points;
+    mutable dealii::FullMatrix<double>  pressures_at_rule, pressures_at_nodes,
+      pressures_in_boxes;
+    mutable std::vector<Sample>                 system_samples;
+    mutable std::vector<dealii::Tensor<2, dim>> inverse_jacobians;
   };
 } // namespace dealflux::internal
 

@@ -211,6 +211,22 @@ namespace dealflux::internal
                                                cell.shape->vertices[corners[i]],
                                                cell.shape->vertices[corners[j]],
                                                allowed);
+            // Open boxes show jumps that are smaller, or that the corners do
+            // not.
+            if (const Partition<dim> *const partition =
+                  face_rules.at(boundary.id)
+                    .find(mesh.faces[boundary.face].link))
+              for (const auto &[box, findings, bounds] : partition->leaves)
+                for (unsigned int i = 1; findings[0].doubt > 1e-3 * allowed &&
+                                         i < max_face_vertices<dim>;
+                     ++i)
+                  for (unsigned int j = 0; j < i; ++j)
+                    jumps =
+                      jumps ||
+                      jumps_between(given,
+                                    partition->part.unit_point(box.corner(i)),
+                                    partition->part.unit_point(box.corner(j)),
+                                    1e-3 * allowed);
           }
     });
     return Utilities::MPI::logical_or(jumps, mesh.communicator);

@@ -86,6 +86,11 @@ namespace dealflux
                      internal::MobilitySampling::center :
                      internal::MobilitySampling::pointwise,
                    discrete.coefficients.mobility->may_close())
+        , data_rules(mesh,
+                     {{"permeability", nullptr, &problem.permeability},
+                      {"source", &problem.source}},
+                     &discrete.topology.is_active,
+                     {1, 1e-3, 2e3})
         , shifts(discrete.coefficients.holds.size())
         , space(discrete.coefficients.space)
         , n_gauss(solution.statistics().degree + 3)
@@ -131,7 +136,9 @@ namespace dealflux
                        Utilities::MPI::max(value, mesh.communicator) :
                        std::sqrt(Utilities::MPI::sum(value, mesh.communicator));
             };
-            if (Utilities::MPI::logical_or(is_used[i], mesh.communicator))
+            if (Utilities::MPI::logical_or(is_spoiled[i], mesh.communicator))
+              errors[norm] = {std::nan(""), std::nan("")};
+            else if (Utilities::MPI::logical_or(is_used[i], mesh.communicator))
               errors[norm] = {reduce(sums[i].absolute),
                               reduce(sums[i].of_exact)};
           }
@@ -159,19 +166,7 @@ namespace dealflux
       double
       exact_pressure(const unsigned int c, const Point<dim> &x) const
       {
-        const double value = exact.pressure(x);
-        if (!std::isfinite(value))
-          internal::refuse("The exact pressure is not finite at (", x, ").");
-        return value - shifts[discrete.topology.regions.of_cell[c]];
-      }
-
-      Tensor<1, dim>
-      exact_velocity(const Point<dim> &x) const
-      {
-        const Tensor<1, dim> value = exact.velocity(x);
-        if (!std::isfinite(value.norm_square()))
-          internal::refuse("The exact velocity is not finite at (", x, ").");
-        return value;
+        return exact.pressure(x) - shifts[discrete.topology.regions.of_cell[c]];
       }
 
       /** Empty if it needs an exact pressure that is not given. */
@@ -229,6 +224,7 @@ namespace dealflux
       {
         const auto i = static_cast<unsigned int>(norm);
         is_used[i]   = true;
+        is_spoiled[i] |= !std::isfinite(error + of_exact);
         if (is_maximum(norm))
           sums[i] = {std::max(sums[i].absolute, std::sqrt(error)),
                      std::max(sums[i].of_exact, std::sqrt(of_exact))};
@@ -323,6 +319,10 @@ namespace dealflux
                 1e-8 * cell.vertices[v].distance(cell.center()))
               graded = graded_rule(*cell.shape, v, n_gauss);
 
+        if (const auto *const partition = data_rules.find(c);
+            partition != nullptr && !graded)
+          graded = partition->cell_rule(n_gauss);
+
         const Quadrature<dim> &rule =
           graded ? *graded : cell_rules[cell.shape->is_simplex];
         const double pressure = solution.pressure(mesh.iterator(c));
@@ -341,7 +341,7 @@ namespace dealflux
             if (!exact.velocity)
               continue;
 
-            const Tensor<1, dim> u = exact_velocity(x), full = velocity.full(p),
+            const Tensor<1, dim> u = exact.velocity(x), full = velocity.full(p),
                                  error = (space != nullptr ?
                                             full :
                                             velocity.lowest_order(p)) -
@@ -371,7 +371,7 @@ namespace dealflux
             {
               const double computed = internal::outflow_through(
                              mesh, solution.internal_flow(), c, face),
-                           expected = exact_velocity(polyhedron.center + R) * N;
+                           expected = exact.velocity(polyhedron.center + R) * N;
               // The pyramid over the facet, so that slivers count for little.
               add(Norm::flux,
                   std::abs(R * N) / N.norm_square(),
@@ -394,7 +394,7 @@ namespace dealflux
         const internal::CellGeometry<dim> &cell  = velocity.geometry;
         const Shape                       &shape = *cell.shape;
         const auto flux_density                  = [&](const Point<dim> &p) {
-          return exact_velocity(cell.point(p)) * cell.area_vector(f, p);
+          return exact.velocity(cell.point(p)) * cell.area_vector(f, p);
         };
 
         const Quadrature<dim - 1> &rule     = face_rules[shape.is_simplex];
@@ -424,7 +424,7 @@ namespace dealflux
             add(Norm::flux_vertices,
                 1. / shape.n_face_vertices,
                 velocity.vertex_fluxes[f][v],
-                exact_velocity(cell.just_inside(
+                exact.velocity(cell.just_inside(
                   cell.bend != nullptr ? cell.point(shape.vertices[v]) :
                                          cell.vertices[v])) *
                   cell.area_vector(f, shape.vertices[v]));
@@ -440,10 +440,12 @@ namespace dealflux
       const internal::DiscreteProblem<dim> &discrete;
       const internal::FlatMesh<dim>        &mesh;
       const internal::Mobility<dim>         mobility;
+      /** Where the data have a feature, so has the exact solution. */
+      const internal::DataRules<dim> data_rules;
       /** For each floating region, the mean of the exact pressure. */
       std::vector<double>        shifts;
       std::array<Error, n_norms> sums{};
-      std::array<bool, n_norms>  is_used{};
+      std::array<bool, n_norms>  is_used{}, is_spoiled{};
 
       const internal::CellSpace<dim> *const space;
       const unsigned int                    n_gauss;

@@ -9,7 +9,6 @@
 #include <deal.II/fe/fe_rannacher_turek.h>
 #include <deal.II/fe/fe_simplex_p.h>
 
-#include "grid/point_location.h"
 #include "problem/discrete_flow.h"
 
 namespace dealflux
@@ -157,48 +156,6 @@ namespace dealflux
         field);
       return field;
     }
-
-    template <int dim>
-    ProbeValues<dim>
-    probe_with(const Solution<dim>    &solution,
-               const TensorField<dim> *permeability,
-               const Point<dim>       &x)
-    {
-      const internal::FlatMesh<dim> &mesh = *solution.internal_problem().mesh;
-      const internal::PosedProblem<dim> &posed =
-        solution.internal_problem().posed;
-      ProbeValues<dim> sum;
-      unsigned int     count = 0;
-      internal::collectively(mesh.communicator, [&] {
-        for (const auto &[c, p] : internal::cells_around(mesh, x))
-          if (const auto cell = mesh.iterator(c); solution.is_active(cell))
-            {
-              const internal::CellVelocity<dim> velocity(solution, c);
-              const Point<dim>     center = velocity.geometry.center();
-              const Tensor<1, dim> gradient =
-                solution.internal_problem().loads.specific_weight -
-                posed.viscosity() *
-                  (invert(posed.get_mobility().permeability_at_center(
-                     c,
-                     posed.get_mobility().has_closed_axis(c) ? nullptr :
-                                                               permeability)) *
-                   velocity.full(mesh.shape(c).center));
-              sum.pressure +=
-                solution.statistics().degree > 1 ?
-                  solution.pressure(cell, p) :
-                  solution.pressure(cell) + gradient * (x - center);
-              sum.velocity += velocity.full(p);
-              ++count;
-            }
-      });
-
-      count = Utilities::MPI::sum(count, mesh.communicator);
-      if (count == 0)
-        internal::refuse("The probe at (", x, ") lies in no active cell.");
-      return {Utilities::MPI::sum(sum.pressure, mesh.communicator) / count,
-              Utilities::MPI::sum(sum.velocity, mesh.communicator) / count};
-    }
-
   } // namespace
 
   template <int dim>
@@ -275,36 +232,17 @@ namespace dealflux
     return field;
   }
 
-  template <int dim>
-  ProbeValues<dim>
-  probe(const Solution<dim> &solution, const Point<dim> &x)
-  {
-    return probe_with<dim>(solution, nullptr, x);
-  }
-
-  template <int dim>
-  ProbeValues<dim>
-  probe(const Solution<dim> &solution,
-        const Problem<dim>  &problem,
-        const Point<dim>    &x)
-  {
-    return probe_with(solution, &problem.permeability, x);
-  }
-
-#define INSTANTIATE(dim)                                                        \
-  template DoFField<dim> internal::make_field(const FlatMesh<dim> &,            \
-                                              const FiniteElement<dim> &,       \
-                                              const FiniteElement<dim> &);      \
-  template std::vector<types::global_dof_index> internal::dof_indices(          \
-    const DoFField<dim> &, const Solution<dim>::Cell &);                        \
-  template DoFField<dim>    velocity_field(const Solution<dim> &);              \
-  template DoFField<dim>    pressure_field(const Solution<dim> &);              \
-  template DoFField<dim>    nonconforming_pressure(const Solution<dim> &,       \
-                                                   const RotatedQ1);            \
-  template DoFField<dim>    lowest_order_velocity_field(const Solution<dim> &); \
-  template ProbeValues<dim> probe(const Solution<dim> &, const Point<dim> &);   \
-  template ProbeValues<dim> probe(                                              \
-    const Solution<dim> &, const Problem<dim> &, const Point<dim> &)
+#define INSTANTIATE(dim)                                                       \
+  template DoFField<dim> internal::make_field(const FlatMesh<dim> &,           \
+                                              const FiniteElement<dim> &,      \
+                                              const FiniteElement<dim> &);     \
+  template std::vector<types::global_dof_index> internal::dof_indices(         \
+    const DoFField<dim> &, const Solution<dim>::Cell &);                       \
+  template DoFField<dim> velocity_field(const Solution<dim> &);                \
+  template DoFField<dim> pressure_field(const Solution<dim> &);                \
+  template DoFField<dim> nonconforming_pressure(const Solution<dim> &,         \
+                                                const RotatedQ1);              \
+  template DoFField<dim> lowest_order_velocity_field(const Solution<dim> &)
   INSTANTIATE(2);
   INSTANTIATE(3);
 #undef INSTANTIATE

@@ -72,12 +72,17 @@ namespace dealflux::internal
       const auto       geometry = CellGeometry<dim>::of(cell);
       const auto      &shape    = *geometry.shape;
       const Point<dim> p        = geometry.unit_point(x).value_or(shape.center);
-      for (unsigned int f = 0; f < shape.n_faces; ++f)
-        if (std::abs((p - geometry.unit_face_center(f)) *
-                     shape.area_vectors[f]) < 1e-6)
-          return self.velocity_at(x) * geometry.area_vector(f, p) /
-                 geometry.area_vector(f, p).norm();
-      refuse("The point (", x, ") lies on no face of its cell.");
+      const auto       distance = [&](const unsigned int f) {
+        return std::abs((p - geometry.unit_face_center(f)) *
+                        shape.area_vectors[f]);
+      };
+      unsigned int nearest = 0;
+      for (unsigned int f = 1; f < shape.n_faces; ++f)
+        nearest = distance(f) < distance(nearest) ? f : nearest;
+      if (distance(nearest) > 1e-6)
+        refuse("The point (", x, ") lies on no face of its cell.");
+      const Tensor<1, dim> area = geometry.area_vector(nearest, p);
+      return self.velocity_at(x) * area / area.norm();
     };
   }
 

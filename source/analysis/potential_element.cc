@@ -12,13 +12,11 @@ namespace dealflux::internal
   template <int dim>
   PotentialElement<dim>::PotentialElement(const bool            is_simplex,
                                           const unsigned int    degree,
-                                          const unsigned int    n_gauss,
+                                          Quadrature<dim>       points,
                                           const CellSpace<dim> *space)
     : fe(is_simplex ? FE_SimplexP<dim>(std::min(degree, 2U)).clone() :
                       FE_Q<dim>(degree).clone())
-    , rule(gauss_rule<dim>(is_simplex,
-                           is_simplex ? std::min(n_gauss, max_simplex_rule) :
-                                        n_gauss))
+    , rule(std::move(points))
     , n(fe->n_dofs_per_cell())
     , padded(round_up_to_simd(n))
     , by_function(rule.size() * n)

@@ -7,7 +7,7 @@
 
 namespace dealflux::internal
 {
-  /** A Lagrange element at the points of a Gauss rule, on the reference cell.
+  /** A Lagrange element at the points of a rule, on the reference cell.
    */
   template <int dim>
   class PotentialElement
@@ -16,10 +16,10 @@ namespace dealflux::internal
     /** A value and its gradient, padded to a SIMD vector. */
     using Jet = std::array<double, 4>;
 
-    PotentialElement(const bool            is_simplex,
-                     const unsigned int    degree,
-                     const unsigned int    n_gauss,
-                     const CellSpace<dim> *space);
+    PotentialElement(const bool              is_simplex,
+                     const unsigned int      degree,
+                     dealii::Quadrature<dim> rule,
+                     const CellSpace<dim>   *space);
 
     /** For each point of the rule: the gradient, and last the value. */
     void

@@ -97,17 +97,22 @@ namespace dealflux
       return Utilities::MPI::sum(integral, mesh.communicator);
     }
 
-    /** The integrals of u_h . K^-1 u_h and of grad s . K grad s. */
+    /** Upper bounds on the integrals of u_h . K^-1 u_h and of grad s . K grad
+     * s; or why there are none. */
     template <int dim>
-    std::pair<double, double>
+    std::tuple<double, double, std::string>
     energies(const Solution<dim> &solution,
              const Problem<dim>  &problem,
              const unsigned int   degree)
     {
       const internal::DiscreteProblem<dim> &discrete =
         solution.internal_problem();
+      if (discrete.topology.has_faults())
+        return {0, 0, internal::no_conforming_potential};
       const internal::ConformingPotential<dim> potential(
-        solution, problem, degree);
+        solution, problem, degree, 1e-6);
+      if (std::string obstacle = potential.obstacle(); !obstacle.empty())
+        return {0, 0, obstacle.replace(0, 1, "t")};
 
       // Where the parts of a hanging face may differ, the RT0 field is not
       // conforming.
@@ -129,14 +134,15 @@ namespace dealflux
                 {
                   const Tensor<1, dim> u =
                     velocity ? velocity->full(at.unit_point) : at.velocity;
-                  of_flux += at.dx * (u * at.resistance * u);
+                  of_flux += at.dx * (u * at.resistance * u) / at.least;
                   of_potential +=
-                    at.dx * (at.gradient * at.mobility * at.gradient);
+                    at.dx * at.most * (at.gradient * at.mobility * at.gradient);
                 }
             }
       });
       return {Utilities::MPI::sum(of_flux, discrete.mesh->communicator),
-              Utilities::MPI::sum(of_potential, discrete.mesh->communicator)};
+              Utilities::MPI::sum(of_potential, discrete.mesh->communicator),
+              ""};
     }
   } // namespace
 
@@ -171,26 +177,26 @@ namespace dealflux
           if (d == axis || upscaling.sides != SideConditions::no_flow)
             result.tensor[d][axis] = integral[d] / volume;
 
-        if (with_bounds && solution.internal_problem().topology.has_faults())
-          {
-            with_bounds = false;
-            result.statistics[axis].warnings.push_back(internal::message(
-              "There are no bounds of the effective permeability: ",
-              internal::no_conforming_potential));
-            internal::collectively(mesh.communicator, [&] {
-              if (options.on_warning &&
-                  Utilities::MPI::this_mpi_process(mesh.communicator) == 0)
-                options.on_warning(result.statistics[axis].warnings.back());
-            });
-          }
         if (with_bounds)
           {
-            const auto [of_flux, of_potential] = energies(
+            const auto [of_flux, of_potential, obstacle] = energies(
               solution,
               problem,
               upscaling.potential_degree > 0 ? upscaling.potential_degree :
               dim == 2                       ? 2 :
                                                1);
+            if (!obstacle.empty())
+              {
+                with_bounds = false;
+                result.statistics[axis].warnings.push_back(
+                  "There are no bounds of the effective permeability: " +
+                  obstacle);
+                internal::collectively(mesh.communicator, [&] {
+                  if (options.on_warning &&
+                      Utilities::MPI::this_mpi_process(mesh.communicator) == 0)
+                    options.on_warning(result.statistics[axis].warnings.back());
+                });
+              }
             // The margin is for round-off and the solver, where the bounds
             // meet.
             const double margin =

@@ -1,18 +1,27 @@
 #ifndef dealflux_app_expressions_h
 #define dealflux_app_expressions_h
 
-#include <dealflux/problem/field.h>
+#include <dealflux/problem/expression.h>
 
-#include <optional>
 #include <string>
 #include <vector>
+
+#include "expressions/formulas.h"
 
 // Each function takes the parameter's key, to name it in messages.
 
 namespace dealflux::app
 {
-  /** The value of `t`, where an expression may depend on it. */
-  using Time = std::optional<double>;
+  /** Gives `t` to the expressions of a transient run, and knows which use it.
+   */
+  struct Clock
+  {
+    std::function<double()> now = [] { return 0.; };
+    std::vector<std::shared_ptr<const internal::Formulas>> users;
+  };
+
+  /** Null where an expression may not depend on `t`. */
+  using Time = std::shared_ptr<Clock>;
 
   /** Fortran's 1.0D-3 as 1.0e-3. */
   std::string
@@ -27,34 +36,27 @@ namespace dealflux::app
   std::vector<std::pair<std::string, std::string>>
   split_pairs(const std::string &key, const std::string &text);
 
-  /** An expression without x, y or z. */
+  /** An expression without x, y or z, as a function of `t`. */
+  std::function<double(const double)>
+  parse_history(const std::string &key,
+                const std::string &text,
+                const Time        &time);
+
+  /** An expression without x, y, z or t. */
   double
-  parse_constant(const std::string &key,
-                 const std::string &text,
-                 const Time         time = {});
+  parse_constant(const std::string &key, const std::string &text);
 
   /** dim numbers, with commas or spaces between. */
   template <int dim>
   dealii::Point<dim>
   parse_point(const std::string &key, const std::string &text);
 
-  /** Checked expressions in x, y and z, as the components of one function. */
+  /** With ";" between the components. */
   template <int dim>
-  std::shared_ptr<const dealii::Function<dim>>
-  parse_function(const std::string              &key,
-                 const std::vector<std::string> &expressions,
-                 const Time                      time = {});
-
-  template <int dim>
-  ScalarField<dim>
-  parse_scalar(const std::string &key,
-               const std::string &expression,
-               const Time         time = {});
-
-  template <int dim>
-  TensorField<dim>
-  parse_tensor(const std::string              &key,
-               const std::vector<std::string> &expressions);
+  Expression<dim>
+  parse_expression(const std::string &key,
+                   const std::string &text,
+                   const Time        &time = {});
 } // namespace dealflux::app
 
 #endif

@@ -44,14 +44,26 @@ namespace dealflux::app
               in_si.at(p.units.time)};
     }
 
+    /** The value of a steady run. In a transient run the schedule counts, and
+     * the number is appended to its @p list. */
+    double
+    schedule(const std::string                                &key,
+             const std::string                                &text,
+             const Time                                       &time,
+             std::vector<std::function<double(const double)>> &list)
+    {
+      list.push_back(parse_history(key, text, time));
+      return time ? 0 : list.back()(0);
+    }
+
     template <int dim>
     void
-    describe_boundary(const Parameters &p,
-                      const PartNames  &names,
-                      const Time        time,
-                      Problem<dim>     &problem)
+    describe_boundary(const Parameters &p, Model<dim> &model)
     {
-      using Condition = BoundaryCondition<dim>;
+      using Condition                  = BoundaryCondition<dim>;
+      const PartNames         &names   = model.boundaries;
+      const Time              &time    = model.clock;
+      Problem<dim>            &problem = model.problem;
       std::set<unsigned int>   taken;
       std::optional<Condition> rest;
       const auto take = [&](const std::string &key, const std::string &name) {
@@ -80,12 +92,13 @@ namespace dealflux::app
       add_all("Boundary/Pressure",
               p.boundary.pressure,
               [time](const std::string &key, const std::string &value) {
-                return Condition::pressure(parse_scalar<dim>(key, value, time));
+                return Condition::pressure(
+                  parse_expression<dim>(key, value, time));
               });
       add_all("Boundary/Flux",
               p.boundary.flux,
               [time](const std::string &key, const std::string &value) {
-                return Condition::flux(parse_scalar<dim>(key, value, time));
+                return Condition::flux(parse_expression<dim>(key, value, time));
               });
       add_all("Boundary/Robin",
               p.boundary.robin,
@@ -96,8 +109,9 @@ namespace dealflux::app
                          ": ",
                          in_quotes(value),
                          " is not \"alpha, g\" with a positive alpha.");
-                return Condition::robin(parse_constant(key, parts[0]),
-                                        parse_scalar<dim>(key, parts[1], time));
+                return Condition::robin(
+                  parse_constant(key, parts[0]),
+                  parse_expression<dim>(key, parts[1], time));
               });
 
       const std::string key = "Boundary/Periodic";
@@ -114,7 +128,9 @@ namespace dealflux::app
                    in_quotes(both),
                    " is not two boundaries that overlap no others.");
           problem.periodic.push_back(
-            {ids[0], ids[1], parse_constant(key, drop, time)});
+            {ids[0],
+             ids[1],
+             schedule(key, drop, time, model.schedule.pressure_drops)});
         }
 
       for (const NamedPart &part : names.parts)
@@ -127,7 +143,7 @@ namespace dealflux::app
     Well<dim>
     parse_well(const std::string &name,
                const std::string &definition,
-               const Time         time)
+               Model<dim>        &model)
     {
       const std::string key = "Wells/Definitions, well " + in_quotes(name);
       const std::vector<std::string> known = {
@@ -171,50 +187,47 @@ namespace dealflux::app
         items.count("skin") > 0 ? parse_constant(key, items["skin"]) : 0;
       well.control = items.count("rate") > 0 ? Well<dim>::Control::rate :
                                                Well<dim>::Control::pressure;
-      well.target  = parse_constant(
-        key, items[items.count("rate") > 0 ? "rate" : "pressure"], time);
+      well.target =
+        schedule(key,
+                 items[items.count("rate") > 0 ? "rate" : "pressure"],
+                 model.clock,
+                 model.schedule.well_targets);
       return well;
     }
 
     template <int dim>
     void
     describe_exact_solution(const Parameters   &p,
-                            const Time          time,
+                            const Time         &time,
                             ExactSolution<dim> &exact)
     {
+      const auto parse =
+        [&](const char *key, const std::string &text, const unsigned int n) {
+          Expression<dim> expression = parse_expression<dim>(key, text, time);
+          if (expression.n_components != n)
+            refuse(key,
+                   " needs ",
+                   n,
+                   n == 1 ? " expression" :
+                            " expressions with \";\" between them",
+                   ", not ",
+                   expression.n_components,
+                   '.');
+          return expression;
+        };
       if (!p.exact.pressure.empty())
         exact.pressure =
-          [function = parse_function<dim>(
-             "Exact solution/Pressure", {p.exact.pressure}, time)](
-            const Point<dim> &x) { return function->value(x); };
-      if (p.exact.velocity.empty())
-        return;
-
-      const std::vector<std::string> components = split(p.exact.velocity, ';');
-      if (components.size() != dim)
-        refuse("Exact solution/Velocity needs ",
-               dim,
-               " expressions with \";\" between them, not ",
-               components.size(),
-               '.');
-      exact.velocity =
-        [function = parse_function<dim>(
-           "Exact solution/Velocity", components, time)](const Point<dim> &x) {
-          Tensor<1, dim> u;
-          for (unsigned int d = 0; d < dim; ++d)
-            u[d] = function->value(x, d);
-          return u;
-        };
+          [pressure = parse("Exact solution/Pressure", p.exact.pressure, 1)](
+            const Point<dim> &x) { return pressure.value(x); };
+      if (!p.exact.velocity.empty())
+        exact.velocity =
+          [velocity = parse("Exact solution/Velocity", p.exact.velocity, dim),
+           values   = Vector<double>(dim)](const Point<dim> &x) mutable {
+            velocity.vector_value(x, values);
+            return Tensor<1, dim>(ArrayView<const double>(values.begin(), dim));
+          };
     }
   } // namespace
-
-  double
-  time_after(const Parameters &p, const unsigned int step)
-  {
-    return step == p.transient.steps ?
-             p.transient.end_time :
-             p.transient.end_time * step / p.transient.steps;
-  }
 
   double
   problem_viscosity(const Parameters &p)
@@ -224,15 +237,12 @@ namespace dealflux::app
 
   template <int dim>
   void
-  describe_flow(const Parameters &p, const unsigned int step, Model<dim> &model)
+  describe_flow(const Parameters &p, Model<dim> &model)
   {
-    const Time time =
-      p.task == "transient" ? Time(time_after(p, step)) : Time();
+    if (p.task == "transient")
+      model.clock = std::make_shared<Clock>();
+    const Time   &time    = model.clock;
     Problem<dim> &problem = model.problem;
-    problem.point_sources.clear();
-    problem.wells.clear();
-    problem.periodic.clear();
-    model.probes.clear();
 
     problem.viscosity = problem_viscosity(p);
     if (!p.fluid.gravity.empty() && p.fluid.gravity.size() != dim)
@@ -241,16 +251,16 @@ namespace dealflux::app
       problem.specific_weight[d] = unit_system(p).problem_specific_weight(
         p.fluid.density * p.fluid.gravity[d]);
 
-    describe_boundary(p, model.boundaries, time, problem);
-    problem.source = parse_scalar<dim>(
+    describe_boundary(p, model);
+    problem.source = parse_expression<dim>(
       "Source/Expression", p.source.empty() ? "0" : p.source, time);
-    problem.absorption = parse_scalar<dim>(
+    problem.absorption = parse_expression<dim>(
       "Absorption/Expression", p.absorption.empty() ? "0" : p.absorption);
     for (const auto &[position, rate] :
          split_pairs("Source/Points", p.point_sources))
       problem.point_sources.push_back(
         {parse_point<dim>("Source/Points", position),
-         parse_constant("Source/Points", rate, time)});
+         schedule("Source/Points", rate, time, model.schedule.point_rates)});
 
     std::set<std::string> well_names;
     for (const auto &[name, definition] :
@@ -260,7 +270,7 @@ namespace dealflux::app
           refuse("Wells/Definitions: there are two wells named ",
                  in_quotes(name),
                  '.');
-        problem.wells.push_back(parse_well<dim>(name, definition, time));
+        problem.wells.push_back(parse_well(name, definition, model));
       }
 
     describe_exact_solution(p, time, model.exact);
@@ -269,7 +279,7 @@ namespace dealflux::app
   }
 
   template void
-  describe_flow(const Parameters &, const unsigned int, Model<2> &);
+  describe_flow(const Parameters &, Model<2> &);
   template void
-  describe_flow(const Parameters &, const unsigned int, Model<3> &);
+  describe_flow(const Parameters &, Model<3> &);
 } // namespace dealflux::app

@@ -7,6 +7,7 @@
 #include <dealflux/grid/distribution.h>
 #include <dealflux/problem/channels.h>
 
+#include <boost/algorithm/string/join.hpp>
 #include <boost/algorithm/string/predicate.hpp>
 #include <boost/serialization/string.hpp>
 
@@ -124,7 +125,8 @@ namespace dealflux::app
                         units.viscosity,
                         units.time);
       };
-      if (const Parameters defaults; all(p.units) == all(defaults.units))
+      if (const Parameters defaults;
+          !p.units.are_named && all(p.units) == all(defaults.units))
         return;
       if (const auto &[name, keyword] = file.length_unit;
           !name.empty() && name != p.units.length)
@@ -156,14 +158,20 @@ namespace dealflux::app
       const bool has_own_field = !p.permeability.expression.empty() ||
                                  p.permeability.field != "none" ||
                                  !p.permeability.regions.empty();
-      if (has_own_field &&
-          std::any_of(
-            mesh.cells.begin(), mesh.cells.end(), [&](const auto &cell) {
-              return !rock.net_to_gross.empty() &&
-                     rock.net_to_gross[cell.origin] != 1;
-            }))
+      const bool has_net_to_gross = std::any_of(
+        mesh.cells.begin(), mesh.cells.end(), [&](const auto &cell) {
+          return !rock.net_to_gross.empty() &&
+                 rock.net_to_gross[cell.origin] != 1;
+        });
+      if (has_net_to_gross && has_own_field)
         rock.notices.emplace_back("NTG does not multiply a permeability from "
                                   "Permeability/Expression, Field or Regions.");
+      else if (has_net_to_gross && rock.permeability[0].empty())
+        {
+          rock.permeability[0].assign(rock.net_to_gross.size(), 1.);
+          rock.notices.emplace_back("The grid has NTG but no PERMX, so NTG "
+                                    "multiplies a permeability of 1.");
+        }
       // So that refined cells have the zero along their own axes.
       if (!has_own_field && internal::has_closed_axes(mesh, rock))
         make_polyhedral(mesh);
@@ -223,9 +231,9 @@ namespace dealflux::app
                  const Model<dim>                      &model,
                  const std::optional<TensorField<dim>> &elsewhere)
     {
-      const std::string                        key = "Permeability/Regions";
-      std::map<unsigned int, TensorField<dim>> fields;
-      std::optional<TensorField<dim>>          rest = elsewhere;
+      const std::string key = "Permeability/Regions";
+      std::map<types::material_id, TensorField<dim>> fields;
+      std::optional<TensorField<dim>>                rest = elsewhere;
       const std::regex decimal_comma("[0-9]+,[0-9]+([eEdD][-+]?[0-9]+)?");
       for (const auto &[name, value] :
            split_pairs(key, model.regions.with_tags(p.permeability.regions)))
@@ -235,8 +243,8 @@ namespace dealflux::app
                  in_quotes(value),
                  " may be a decimal mark or a separator. Write a point, or a "
                  "space after the comma.");
-        else if (const TensorField<dim> field =
-                   parse_tensor<dim>(key, split(value, ','));
+        else if (const TensorField<dim> field = parse_expression<dim>(
+                   key, boost::join(split(value, ','), ";"));
                  model.regions.means_all(name))
           rest = field;
         else
@@ -255,25 +263,14 @@ namespace dealflux::app
                    in_quotes(region.name),
                    " has no permeability.");
 
-      const auto field_of = [fields,
-                             rest](const typename TensorField<dim>::Cell &cell)
-        -> const TensorField<dim> & {
-        const auto entry = fields.find(cell->material_id());
-        return entry == fields.end() ? rest.value() : entry->second;
-      };
-      const bool varies =
-        (rest && rest->get_variation() == Variation::per_point) ||
-        std::any_of(fields.begin(), fields.end(), [](const auto &entry) {
-          return entry.second.get_variation() == Variation::per_point;
-        });
-      if (varies)
-        return TensorField<dim>::in_bulk(
-          [field_of](const auto &cell, const auto &points, const auto &values) {
-            field_of(cell).value_list(cell, points, values);
-          });
-      return [field_of](const typename TensorField<dim>::Cell &cell) {
-        return field_of(cell)(cell, Point<dim>());
-      };
+      // A box has no list of regions, and the id zero.
+      if (rest)
+        fields.emplace(0, *rest);
+      for (const NamedPart &region : model.regions.parts)
+        for (const unsigned int id : region.ids)
+          if (rest)
+            fields.emplace(id, *rest);
+      return TensorField<dim>::by_material(fields);
     }
 
     template <int dim>
@@ -287,8 +284,8 @@ namespace dealflux::app
         internal::communicator_of(*model.triangulation);
       std::optional<TensorField<dim>> field;
       if (!p.permeability.expression.empty())
-        field = parse_tensor<dim>("Permeability/Expression",
-                                  split(p.permeability.expression, ';'));
+        field = parse_expression<dim>("Permeability/Expression",
+                                      p.permeability.expression);
       else if (p.permeability.field == "channels")
         {
           const BoundingBox<dim> box = mesh.vertices.empty() ?
@@ -403,7 +400,11 @@ namespace dealflux::app
             (p.task == "convergence" ? p.convergence.levels - 1 : 0);
           internal::require_feasible_size(
             mesh.cells.size() * std::pow(2., dim * levels),
-            "With Mesh/Refinements, the mesh",
+            p.task != "convergence" ?
+              "With Mesh/Refinements, the mesh" :
+            p.mesh.refinements == 0 ?
+              "With Convergence/Levels, the mesh" :
+              "With Mesh/Refinements and Convergence/Levels, the mesh",
             Utilities::MPI::n_mpi_processes(communicator));
           if (p.permeability.file.empty())
             return;
@@ -494,7 +495,7 @@ namespace dealflux::app
     if (Utilities::MPI::logical_or(mesh.is_eclipse_grid, communicator))
       model.indices = index_fields(*model.triangulation, mesh);
 
-    describe_flow(p, 1, model);
+    describe_flow(p, model);
     model.problem.permeability = make_permeability(p, model, mesh, file.rock);
     if (p.experiment != "none")
       {

@@ -3,8 +3,9 @@
 
 #include <dealflux/analysis/errors.h>
 #include <dealflux/io/mesh_file.h>
-#include <dealflux/methods/method.h>
+#include <dealflux/methods/transient_solver.h>
 
+#include "expressions.h"
 #include "parameters.h"
 
 namespace dealflux::app
@@ -41,6 +42,9 @@ namespace dealflux::app
     Problem<dim>                                problem;
     ExactSolution<dim>                          exact;
     std::vector<dealii::Point<dim>>             probes;
+    /** Null unless the run is transient. */
+    Time     clock;
+    Schedule schedule;
     /** Of an Eclipse grid: i, j and k, and its volumes. */
     std::vector<ScalarField<dim>> indices;
     std::map<std::string, double> volumes;
@@ -65,16 +69,10 @@ namespace dealflux::app
   double
   problem_viscosity(const Parameters &parameters);
 
-  double
-  time_after(const Parameters &parameters, const unsigned int step);
-
-  /** All of a problem but its permeability; if it is transient, after @p step.
-   */
+  /** All of a problem but its permeability. */
   template <int dim>
   void
-  describe_flow(const Parameters  &parameters,
-                const unsigned int step,
-                Model<dim>        &model);
+  describe_flow(const Parameters &parameters, Model<dim> &model);
 
   Options
   make_options(const Parameters &parameters);

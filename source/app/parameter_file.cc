@@ -82,6 +82,13 @@ namespace dealflux::app
             value = word;
       }
 
+    // A printed file sets all five units, whether its user meant them or not.
+    if (boost::starts_with(entry->key, "Units/"))
+      {
+        unit_keys.insert(entry->key);
+        units_are_named = unit_keys.size() < 5;
+      }
+
     std::vector<std::string> path;
     boost::split(path, entry->key, boost::is_any_of("/"));
     if (path.size() > 1)
@@ -163,6 +170,8 @@ namespace dealflux::app
               std::string(internal::trimmed(line.substr(equals + 1))),
               place,
               path.parent_path());
+        else if (command == "include" && ++n_includes > 1000)
+          refuse(place, ": there are more than 1000 includes.");
         else if (command == "include" && depth < 8)
           read_lines(
             path.parent_path() / internal::trimmed(line), sections, depth + 1);

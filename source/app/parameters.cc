@@ -14,6 +14,7 @@ namespace dealflux::app
   }
 
   ParameterReader::ParameterReader(Parameters &parameters)
+    : units_are_named(parameters.units.are_named)
   {
     declare_task(parameters);
     declare_mesh(parameters);

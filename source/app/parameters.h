@@ -4,6 +4,7 @@
 #include <deal.II/base/parameter_handler.h>
 
 #include <filesystem>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -48,6 +49,8 @@ namespace dealflux::app
     {
       std::string length = "m", permeability = "m2", pressure = "Pa",
                   viscosity = "Pa s", time = "s";
+      /** Whether the user has chosen one, be it the default. */
+      bool are_named = false;
     } units;
 
     struct
@@ -228,7 +231,10 @@ namespace dealflux::app
                const unsigned int           depth);
 
     dealii::ParameterHandler handler;
+    unsigned int             n_includes = 0;
     std::vector<Entry>       entries;
+    std::set<std::string>    unit_keys;
+    bool                    &units_are_named;
   };
 } // namespace dealflux::app
 

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "grid/point_location.h"
+#include "io/output_file.h"
 
 namespace dealflux::app
 {
@@ -131,7 +132,33 @@ namespace dealflux::app
 
   template <int dim>
   void
-  Run<dim>::write(const Json &record, const Json &more) const
+  Run<dim>::add_errors(Json &record, const Solution<dim> &solution)
+  {
+    if (has_exact_solution())
+      add_errors(record, compute_errors(solution, model.problem, model.exact));
+  }
+
+  template <int dim>
+  void
+  Run<dim>::add_errors(Json &record, const Errors &errors)
+  {
+    std::string spoiled;
+    for (const auto &[norm, error] : errors)
+      if (std::isnan(error.absolute))
+        spoiled += (spoiled.empty() ? "" : ", ") + to_string(norm);
+      else
+        record["errors"][to_string(norm)] = error.absolute;
+    if (!spoiled.empty())
+      console.warn("The exact solution is infinite or undefined at some "
+                   "points, so these norms are left out: " +
+                   spoiled + '.');
+  }
+
+  template <int dim>
+  void
+  Run<dim>::write(const Json     &record,
+                  const Json     &more,
+                  const StepList &steps) const
   {
     Json summary = {{"format", summary_format},
                     {"method", p.method},
@@ -143,7 +170,7 @@ namespace dealflux::app
       summary[name] = volume;
     summary.update(record);
     summary.update(more);
-    write_summary(directory, summary, communicator);
+    write_summary(directory, summary, steps, communicator);
   }
 
   template <int dim>
@@ -184,8 +211,12 @@ namespace dealflux::app
       return;
     const std::string stem = (boost::format("solution-%03d") % number).str();
     write_solution(stem, solution, extra);
-    series.emplace_back(time, stem + ".pvtu");
-    on_first_rank([&] { write_series(directory / "solution.pvd", series); });
+    on_first_rank([&] {
+      if (!std::exchange(has_series, true))
+        write_series(directory / "solution.pvd", {});
+      internal::append_to_series(
+        directory / "solution.pvd", time, stem + ".pvtu");
+    });
   }
 
   template <int dim>

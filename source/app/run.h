@@ -55,8 +55,19 @@ namespace dealflux::app
     Json
     flow_record(const Solution<dim> &solution, const MeshQuality &quality);
 
+    /** If there is an exact solution. */
     void
-    write(const Json &record, const Json &more = Json::object()) const;
+    add_errors(Json &record, const Solution<dim> &solution);
+
+    /** Leaves out the norms that an exact solution without a finite value has
+     * spoiled. */
+    void
+    add_errors(Json &record, const Errors &errors);
+
+    void
+    write(const Json     &record,
+          const Json     &more  = Json::object(),
+          const StepList &steps = {}) const;
 
     void
     on_first_rank(const std::function<void()> &work) const;
@@ -89,8 +100,7 @@ namespace dealflux::app
     Options                     options;
     Model<dim>                  model;
     double                      mesh_seconds;
-
-    std::vector<std::pair<double, std::string>> series;
+    bool                        has_series = false;
   };
 } // namespace dealflux::app
 

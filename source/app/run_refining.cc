@@ -42,9 +42,8 @@ namespace dealflux::app
                 << (loop.goal ? "            goal   estimate\n" : "\n");
     loop.on_cycle = [&](const Cycle<dim> &cycle) {
       if (!cycle.estimate.is_guaranteed)
-        console.warn("With wells, point sources, a boundary pressure that "
-                     "jumps, warped hexahedra, or a low-order source rule, "
-                     "the error estimate is not a bound.");
+        console.warn_of_solve("The error estimate is not a bound. " +
+                              cycle.estimate.reason);
       const Statistics &statistics = cycle.solution.statistics();
       // Estimating and refining count as the making of the mesh.
       mesh_seconds =
@@ -59,18 +58,25 @@ namespace dealflux::app
       if (cycle.goal)
         record["goal"] = {{"value", cycle.goal->value},
                           {"error_estimate", cycle.goal->error}};
-      if (has_exact_solution())
-        add_errors(record,
-                   compute_errors(cycle.solution, model.problem, model.exact));
+      add_errors(record, cycle.solution);
+      const double error = record.value("/errors/energy"_json_pointer, -1.);
+      if (cycle.estimate.is_guaranteed &&
+          error > 1.001 * cycle.estimate.bound + cycle.estimate.round_off)
+        console.warn_of_solve(
+          internal::message("THE ERROR EXCEEDS THE GUARANTEED BOUND: ",
+                            error,
+                            " against ",
+                            cycle.estimate.bound,
+                            " in cycle ",
+                            cycle.number,
+                            ". Either the exact solution does not belong to "
+                            "these data, or dealflux is at fault."));
       cycles.push_back(record);
       console.out << boost::format("  %5d %9d %9d %11d %10.3e %10s %8.1e%s\n") %
                        cycle.number % statistics.cells % statistics.unknowns %
                        statistics.iterations % cycle.estimate.bound %
-                       (model.exact.velocity ?
-                          (boost::format("%.3e") %
-                           record["errors"]["energy"].get<double>())
-                            .str() :
-                          "-") %
+                       (error >= 0 ? (boost::format("%.3e") % error).str() :
+                                     "-") %
                        cycle.quality.defect %
                        (cycle.goal ? (boost::format(" %15.8g %10.3e") %
                                       cycle.goal->value % cycle.goal->error)

@@ -21,8 +21,7 @@ namespace dealflux::app
       return solver.solve(model.problem);
     }();
     Json record = flow_record(solution, quality);
-    if (has_exact_solution())
-      add_errors(record, compute_errors(solution, model.problem, model.exact));
+    add_errors(record, solution);
     print_record(console.out, record);
     write(record);
     if (p.output.fields)

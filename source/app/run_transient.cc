@@ -1,6 +1,5 @@
 #include <dealflux/methods/transient_solver.h>
 
-#include "expressions.h"
 #include "run.h"
 
 namespace dealflux::app
@@ -11,51 +10,64 @@ namespace dealflux::app
   void
   Run<dim>::run_transient()
   {
-    const auto          &settings = p.transient;
+    const auto &settings   = p.transient;
+    const auto  time_after = [&](const unsigned int n) {
+      return n == settings.steps ? settings.end_time :
+                                    settings.end_time * n / settings.steps;
+    };
     TransientSolver<dim> solver(
       *model.triangulation,
       model.problem,
-      parse_scalar<dim>("Transient/Storage", settings.storage),
-      parse_scalar<dim>(
-        "Transient/Initial pressure", settings.initial_pressure, 0.),
+      parse_expression<dim>("Transient/Storage", settings.storage),
+      parse_expression<dim>("Transient/Initial pressure",
+                            settings.initial_pressure,
+                            std::make_shared<Clock>()),
       method,
       options);
+    model.clock->now = [&solver] { return solver.time(); };
 
-    Json       steps       = Json::array();
+    Json       record;
+    StepList   steps;
     const auto write_steps = [&](const bool is_finished) {
-      write(steps.back(),
-            {{"stop_reason", is_finished ? "end_time" : "unfinished"},
-             {"steps", steps}});
+      write(record,
+            {{"stop_reason", is_finished ? "end_time" : "unfinished"}},
+            steps);
     };
     const auto advance = [&](const unsigned int n) {
-      describe_flow(p, n, model);
-      const Solution<dim> solution = solver.advance(
-        settings.end_time / settings.steps, model.problem, Changed::loads);
-      Json record = {{"time", time_after(p, n)}};
-      record.update(flow_record(solution, solver.mesh_quality()));
-      add_volumes(record, solver.balance());
-      if (has_exact_solution())
-        add_errors(record,
-                   compute_errors(solution, model.problem, model.exact));
-      steps.push_back(std::move(record));
+      std::vector<double> &switches = model.schedule.switches;
+      switches.clear();
+      for (const auto &formulas : model.clock->users)
+        for (const double t :
+             formulas->switches(time_after(n - 1), time_after(n)))
+          switches.push_back(t);
+      solver.set_schedule(model.schedule);
+
+      const Solution<dim> solution =
+        solver.advance(settings.end_time / settings.steps);
+      Json next = {{"time", time_after(n)}};
+      next.update(flow_record(solution, solver.mesh_quality()));
+      add_volumes(next, solver.balance());
+      add_errors(next, solution);
+      steps.add(next);
+      record       = std::move(next);
       mesh_seconds = 0;
 
       console.out << boost::format("  %6d/%-6d %12.6g %11d %14.1e\n") % n %
-                       settings.steps % time_after(p, n) %
+                       settings.steps % time_after(n) %
                        solution.statistics().iterations %
                        solver.balance().error();
       if (n % settings.output_interval == 0 || n == settings.steps)
-        write_cycle(n, time_after(p, n), solution, {});
+        write_cycle(n, time_after(n), solution, {});
     };
 
     console.out << "           step         time  iterations  volume balance\n";
     for (unsigned int n = 1, next_summary = 1; n <= settings.steps; ++n)
       {
         const auto stopped = [&](const std::exception &error) {
-          if (!steps.empty())
+          if (!steps.text.empty())
             write_steps(false);
           return internal::message(
-            "In step ", n, ", to t = ", time_after(p, n), ": ", error.what());
+            "In step ", n, ", to t = ", time_after(n), ": ", error.what());
         };
         try
           {
@@ -78,7 +90,7 @@ namespace dealflux::app
             next_summary = n + 1 + n / 10;
           }
       }
-    print_record(console.out, steps.back());
+    print_record(console.out, record);
   }
 
   template void

@@ -2,6 +2,7 @@
 
 #include <dealflux/analysis/fields.h>
 
+#include <boost/algorithm/string/replace.hpp>
 #include <boost/format.hpp>
 
 #include "io/output_file.h"
@@ -12,6 +13,12 @@ namespace dealflux::app
 
   namespace
   {
+    std::string
+    to_text(const Json &json)
+    {
+      return json.dump(2, ' ', false, Json::error_handler_t::replace);
+    }
+
     template <int dim>
     Json
     to_list(const Tensor<1, dim> &vector)
@@ -85,13 +92,6 @@ namespace dealflux::app
   }
 
   void
-  add_errors(Json &record, const Errors &errors)
-  {
-    for (const auto &[norm, error] : errors)
-      record["errors"][to_string(norm)] = error.absolute;
-  }
-
-  void
   add_volumes(Json &record, const VolumeBalance &balance)
   {
     record["volume_balance"] = {{"stored", balance.stored},
@@ -105,7 +105,10 @@ namespace dealflux::app
   {
     record[estimate.is_guaranteed ? "error_bound" : "error_estimate"] =
       estimate.bound;
-    record["flux_norm"] = estimate.flux_norm;
+    record["flux_norm"]  = estimate.flux_norm;
+    record["data_check"] = to_string(estimate.data_check);
+    if (!estimate.is_guaranteed)
+      record["not_guaranteed"] = estimate.reason;
   }
 
   template <int dim>
@@ -121,16 +124,27 @@ namespace dealflux::app
   }
 
   void
+  StepList::add(const Json &record)
+  {
+    text += (text.empty() ? "\n    " : ",\n    ") +
+            boost::replace_all_copy(to_text(record), "\n", "\n    ");
+  }
+
+  void
   write_summary(const std::filesystem::path &directory,
                 const Json                  &summary,
+                const StepList              &steps,
                 const MPI_Comm               communicator)
   {
     internal::collectively(communicator, [&] {
       if (Utilities::MPI::this_mpi_process(communicator) == 0)
         internal::write_whole(
           directory / "summary.json", [&](std::ostream &out) {
-            out << summary.dump(2, ' ', false, Json::error_handler_t::replace)
-                << '\n';
+            const std::string text = to_text(summary);
+            out << text.substr(0, text.rfind('\n'));
+            if (!steps.text.empty())
+              out << ",\n  \"steps\": [" << steps.text << "\n  ]";
+            out << "\n}\n";
           });
     });
   }
@@ -180,6 +194,9 @@ namespace dealflux::app
              boost::format("%.4e") % real(record["errors"][norm]));
     if (record.contains("error_bound"))
       line("Error bound", boost::format("%.4e") % real(record["error_bound"]));
+    if (record.contains("error_estimate"))
+      line("Error estimate",
+           boost::format("%.4e") % real(record["error_estimate"]));
 
     if (const Json goal = get("goal"); !goal.empty())
       line("Goal",

@@ -30,9 +30,6 @@ namespace dealflux::app
            const Solution<dim> &solution);
 
   void
-  add_errors(Json &record, const Errors &errors);
-
-  void
   add_volumes(Json &record, const VolumeBalance &balance);
 
   void
@@ -42,10 +39,21 @@ namespace dealflux::app
   void
   add_upscaling(Json &record, const EffectivePermeability<dim> &result);
 
-  /** Collective. */
+  /** The records of the time steps as text, which takes a tenth of the memory.
+   */
+  struct StepList
+  {
+    void
+    add(const Json &record);
+
+    std::string text;
+  };
+
+  /** Collective. The @p steps, if there are any, come last. */
   void
   write_summary(const std::filesystem::path &directory,
                 const Json                  &summary,
+                const StepList              &steps,
                 const MPI_Comm               communicator);
 
   /** The same figures for the terminal. */

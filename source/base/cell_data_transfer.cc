@@ -1,6 +1,7 @@
 #include <dealflux/base/cell_data_transfer.h>
 #include <dealflux/base/compatibility.h>
 
+#include <deal.II/distributed/shared_tria.h>
 #include <deal.II/distributed/tria.h>
 
 #include <cstring>
@@ -8,6 +9,35 @@
 namespace dealflux::internal
 {
   using namespace dealii;
+
+  template <int dim>
+  void
+  settle_refinement_flags(Triangulation<dim> &triangulation)
+  {
+    if (dynamic_cast<parallel::shared::Triangulation<dim> *>(&triangulation) !=
+        nullptr)
+      {
+        constexpr unsigned int    coarsen = 256;
+        std::vector<unsigned int> flags(triangulation.n_active_cells());
+        for (const auto &cell : triangulation.active_cell_iterators())
+          if (cell->is_locally_owned())
+            flags[cell->active_cell_index()] =
+              cell->coarsen_flag_set() ? coarsen :
+                                         std::uint8_t(cell->refine_flag_set());
+        Utilities::MPI::max(flags, communicator_of(triangulation), flags);
+        for (const auto &cell : triangulation.active_cell_iterators())
+          {
+            cell->clear_refine_flag();
+            cell->clear_coarsen_flag();
+            if (const unsigned int flag = flags[cell->active_cell_index()];
+                flag == coarsen)
+              cell->set_coarsen_flag();
+            else if (flag != 0)
+              cell->set_refine_flag(RefinementCase<dim>(std::uint8_t(flag)));
+          }
+      }
+    triangulation.prepare_coarsening_and_refinement();
+  }
 
   template <int dim>
   CellDataTransfer<dim>::CellDataTransfer(Triangulation<dim> &triangulation,
@@ -106,6 +136,10 @@ namespace dealflux::internal
     return std::move(values);
   }
 
+  template void
+  settle_refinement_flags(Triangulation<2> &);
+  template void
+  settle_refinement_flags(Triangulation<3> &);
   template class CellDataTransfer<2>;
   template class CellDataTransfer<3>;
 } // namespace dealflux::internal

@@ -143,16 +143,29 @@ namespace dealflux::internal
       vertex -= vertices[0];
     const Point<dim> target(x - vertices[0]);
 
-    Point<dim> result = shape->center;
-    for (unsigned int step = 0; step < 30; ++step)
-      {
-        const Tensor<1, dim> update =
-          invert(local.jacobian(result)) * (target - local.point(result));
-        result += update;
-        if (update.norm() < 1e-9)
-          return result;
-      }
-    return std::nullopt;
+    const auto newton = [&](Point<dim> p) -> std::optional<Point<dim>> {
+      for (unsigned int step = 0; step < 30; ++step)
+        {
+          const Tensor<1, dim> update =
+            invert(local.jacobian(p)) * (target - local.point(p));
+          p += update;
+          if (update.norm() < 1e-9)
+            return p;
+        }
+      return std::nullopt;
+    };
+    const auto is_inside = [this](const std::optional<Point<dim>> &p) {
+      return p && shape->reference_cell.contains_point(*p, 1e-6);
+    };
+
+    // A bent map may also reach the point from outside the cell.
+    const std::optional<Point<dim>> result = newton(shape->center);
+    for (unsigned int v = 0;
+         bend != nullptr && !is_inside(result) && v < shape->n_vertices;
+         ++v)
+      if (const auto other = newton(shape->vertices[v]); is_inside(other))
+        return other;
+    return result;
   }
 
   template struct CellGeometry<2>;

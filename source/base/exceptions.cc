@@ -3,10 +3,24 @@
 #include <chrono>
 #include <exception>
 #include <iostream>
+#include <mutex>
+#include <set>
 #include <thread>
 
 namespace dealflux::internal
 {
+  void
+  print_warning(const std::string &text)
+  {
+    static std::mutex            mutex;
+    static std::set<std::string> printed;
+    const std::lock_guard        lock(mutex);
+    if (printed.insert(text).second &&
+        (!dealii::Utilities::MPI::job_supports_mpi() ||
+         dealii::Utilities::MPI::this_mpi_process(MPI_COMM_WORLD) == 0))
+      std::cerr << "dealflux warning: " << text << '\n';
+  }
+
   void
   collectively(const MPI_Comm communicator, const std::function<void()> &work)
   {

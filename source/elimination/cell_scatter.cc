@@ -107,16 +107,92 @@ namespace dealflux::internal
                  plan.iterator(c)->id(),
                  " is not finite.");
         if (places[i].corner != Place::kept && foreign > 1e-10 * own)
-          refuse(
-            "The matrix of cell ",
-            plan.iterator(c)->id(),
-            " couples DoF ",
-            i,
-            " to eliminated DoFs at other vertices. "
-            "Was it integrated at Gauss points? All terms between eliminated "
-            "components need QVertex, or QNodal above degree one, and on faces "
-            "a rule at the nodes.");
+          refuse_coupling(c, i, matrix);
       }
+    if (matrix != nullptr && plan.kind == BlockKind::cell)
+      check_hanging_faces(c, matrix);
+  }
+
+  template <int dim>
+  void
+  CellScatter<dim>::refuse_coupling(const unsigned int c,
+                                    const std::size_t  row,
+                                    const double      *matrix) const
+  {
+    const auto               cell    = plan.iterator(c);
+    const ElementRoles<dim> &element = plan.elements[cell->active_fe_index()];
+    const std::size_t        n       = element.roles.size();
+    const Place *const       places  = &plan.places[plan.dof_starts[c]];
+    const auto               is_companion = [&](const std::size_t i) {
+      return element.roles[i] == ElementRoles<dim>::Role::companion;
+    };
+
+    // Under a Gauss rule the fluxes would be coupled too.
+    std::array<double, 2> between_fluxes{};
+    std::size_t           culprit = row;
+    for (std::size_t i = 0; i < n; ++i)
+      for (std::size_t j = 0; j < n; ++j)
+        if (places[i].corner == Place::kept || places[j].corner == Place::kept)
+          continue;
+        else if (!is_companion(i) && !is_companion(j))
+          between_fluxes[places[i].corner != places[j].corner] +=
+            std::abs(matrix[i * n + j]);
+        else if (i == row && !is_companion(i) &&
+                 places[i].corner != places[j].corner && matrix[i * n + j] != 0)
+          culprit = j;
+    if (is_companion(culprit) && between_fluxes[1] <= 1e-10 * between_fluxes[0])
+      refuse(
+        "The matrix of cell ",
+        cell->id(),
+        " couples the continuous field at component ",
+        element.fe.get_nonzero_components(culprit).first_selected_component(),
+        " between vertices, so VertexElimination cannot eliminate that field. "
+        "To keep it, pass a ComponentMask that leaves it out. If it is meant "
+        "to be eliminated, all its terms need QVertex.");
+    refuse("The matrix of cell ",
+           cell->id(),
+           " couples DoF ",
+           row,
+           " to eliminated DoFs at other vertices. "
+           "Was it integrated at Gauss points? All terms between eliminated "
+           "components need QVertex, or QNodal above degree one, and on faces "
+           "a rule at the nodes.");
+  }
+
+  template <int dim>
+  void
+  CellScatter<dim>::check_hanging_faces(const unsigned int c,
+                                        const double      *matrix) const
+  {
+    const auto cell  = plan.iterator(c);
+    const auto faces = cell->face_iterators();
+    if (cell->reference_cell().is_simplex() ||
+        std::none_of(faces.begin(), faces.end(), [](const auto &face) {
+          return face->has_children();
+        }))
+      return;
+
+    const ElementRoles<dim> &element = plan.elements[cell->active_fe_index()];
+    for (const auto &flux : element.fluxes)
+      if (flux.ours != nullptr && flux.ours->nodal != nullptr)
+        {
+          std::vector<unsigned int> nodes;
+          for (const auto &[reference, sign] : flux.ours->dof_orientation(cell))
+            nodes.push_back(flux.ours->nodal->dofs[reference].node);
+          // Within nodes, and between them.
+          std::array<double, 2> sizes{};
+          for (std::size_t i = 0; i < nodes.size(); ++i)
+            for (std::size_t j = 0; j < nodes.size(); ++j)
+              sizes[nodes[i] != nodes[j]] += std::abs(
+                matrix[flux.dofs[i] * element.roles.size() + flux.dofs[j]]);
+          if (sizes[1] < 1e-10 * sizes[0])
+            refuse("Cell ",
+                   cell->id(),
+                   " has a hanging face, and its matrix was integrated by "
+                   "QVertex or "
+                   "QNodal. That is not consistent with the continuous flux of "
+                   "Hybridization. Use VertexElimination, or a Gauss rule.");
+        }
   }
 
   template <int dim>

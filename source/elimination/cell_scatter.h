@@ -49,6 +49,16 @@ namespace dealflux::internal
     void
     check(const unsigned int c, const double *matrix, const double *rhs) const;
 
+    /** Say why a @p row reaches into other blocks. */
+    [[noreturn]] void
+    refuse_coupling(const unsigned int c,
+                    const std::size_t  row,
+                    const double      *matrix) const;
+
+    /** Refuses a nodal rule where Hybridization would be wrong with it. */
+    void
+    check_hanging_faces(const unsigned int c, const double *matrix) const;
+
     void
     find_pairings(const unsigned int c, const double *matrix);
 

@@ -51,6 +51,18 @@ namespace dealflux::internal
           in_cells ?
             leaf->n_dofs_per_face() == 0 :
             dofs.size() == per_vertex * fe.reference_cell().n_vertices();
+        // The first component alone stands for the whole element.
+        unsigned int n_further = 0;
+        for (unsigned int k = 1; mask.size() > 0 && k < leaf->n_components();
+             ++k)
+          n_further += mask[component + k] ? 1 : 0;
+        if (n_further > 0 &&
+            !(mask[component] && n_further + 1 == leaf->n_components()))
+          refuse("The mask selects a part of ",
+                 leaf->get_name(),
+                 ", which begins at component ",
+                 component,
+                 ". Select all of its components, or none.");
         if (!in_cells &&
             !(mask.size() == 0 ? is_flux || is_companion : mask[component]))
           continue;
@@ -59,9 +71,6 @@ namespace dealflux::internal
           {
             const auto *const ours =
               dynamic_cast<const FE_FaceBased<dim> *>(leaf);
-            if (ours != nullptr)
-              *ours->hanging_rule =
-                in_cells ? HangingRule::conforming : HangingRule::vertex_rule;
             fluxes.push_back(
               {leaf, ours, leaf->n_dofs_per_face() > 0, dofs, nullptr});
             if (!in_cells && ours->nodal != fluxes[0].ours->nodal)

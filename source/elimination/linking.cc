@@ -8,6 +8,7 @@
 #include "elimination/dof_mail.h"
 #include "elimination/ghost_cells.h"
 #include "elimination/plan.h"
+#include "fe/periodic_matcher.h"
 
 namespace dealflux::internal
 {
@@ -33,6 +34,8 @@ namespace dealflux::internal
       {
         collectively(plan.communicator, [&] {
           find_hanging_faces();
+          if (plan.joins_periodic_faces)
+            find_periodic_faces();
           for (unsigned int c = 0; c < plan.n_owned; ++c)
             number_cell(c);
         });
@@ -117,12 +120,50 @@ namespace dealflux::internal
               }
       }
 
+      void
+      find_periodic_faces()
+      {
+        if (mesh.get_periodic_face_map().empty())
+          refuse("The triangulation has no periodic faces to join. Call "
+                 "Triangulation::add_periodicity() before refining it.");
+        PeriodicMatcher<dim> matcher;
+        matcher.match_all(*plan.dof_handler.get());
+        for (auto &[coarse, fine] : matcher.pairs)
+          {
+            for (const OppositeFace<dim> &leaf : fine)
+              periodic_faces.try_emplace(
+                leaf.side.cell->face_index(leaf.side.face));
+            periodic_faces[coarse.cell->face_index(coarse.face)] =
+              std::move(fine);
+          }
+      }
+
+      bool
+      is_periodic(const Cell &cell, const unsigned int f) const
+      {
+        return periodic_faces.count(cell->face_index(f)) > 0;
+      }
+
+      /** The fine cell numbers a sub-face, the second side a periodic face, and
+       * the lower rank any other. */
+      bool
+      numbers_face(const Cell &cell, const unsigned int f) const
+      {
+        const unsigned int face = cell->face_index(f);
+        if (is_periodic(cell, f))
+          return periodic_faces.at(face).empty();
+        return !cell->face(f)->has_children() &&
+               (!is_parallel || is_subface[face] ||
+                cell->subdomain_id() <= cell->neighbor(f)->subdomain_id());
+      }
+
       bool
       has_multipliers(const Cell &cell, const unsigned int f) const
       {
-        return plan.kind == BlockKind::cell ? !cell->at_boundary(f) :
-                                              is_subface[cell->face_index(f)] ||
-                                                cell->face(f)->has_children();
+        return plan.kind == BlockKind::cell ?
+                 !cell->at_boundary(f) || is_periodic(cell, f) :
+                 is_subface[cell->face_index(f)] ||
+                   cell->face(f)->has_children();
       }
 
       void
@@ -156,13 +197,10 @@ namespace dealflux::internal
                   plan.given.push_back({unknown, dofs[i], Term::no_copy, 1.});
               }
 
-        // The fine cell numbers a sub-face, and the lower rank any other.
         for (const unsigned int f : cell->face_indices())
           if (const unsigned int face = cell->face_index(f);
               first_of_face[face] == none && has_multipliers(cell, f) &&
-              !cell->face(f)->has_children() &&
-              (!is_parallel || is_subface[face] ||
-               cell->subdomain_id() <= cell->neighbor(f)->subdomain_id()))
+              numbers_face(cell, f))
             {
               first_of_face[face] = plan.origins.size();
               for (unsigned int copy = 0; copy < roles.fluxes.size(); ++copy)
@@ -276,6 +314,22 @@ namespace dealflux::internal
         for (unsigned int j = 0; j < moments.dofs.size(); ++j)
           if (is_open[flux.dofs[moments.dofs[j]]])
             open.push_back(j);
+
+        if (is_periodic(cell, f))
+          {
+            // The multipliers take the place of periodicity constraints.
+            for (const unsigned int j : open)
+              if (const unsigned int i = flux.dofs[moments.dofs[j]];
+                  constraints
+                    .get_constraint_entries(plan.dofs[plan.dof_starts[c] + i])
+                    ->empty())
+                refuse("The flux through the face at (",
+                       cell->face(f)->center(),
+                       ") is both given and periodic.");
+              else
+                is_open[i] = false;
+            return;
+          }
 
         const bool is_whole =
           plan.kind == BlockKind::cell && cell->at_boundary(f) &&
@@ -462,21 +516,30 @@ namespace dealflux::internal
                      copy,
                      matrix(k, j)});
             };
-            for (unsigned int child = 0;
-                 face->has_children() && child < face->n_children();
-                 ++child)
-              {
+            const auto write_projected =
+              [&](const unsigned int leaf, const FullMatrix<double> &to_leaf) {
                 FullMatrix<double> projected(moments.matrix.m(),
                                              moments.matrix.n());
-                flux.traces->basis().to_child[child].mmult(projected,
-                                                           moments.matrix);
-                write(face->child_index(child), projected);
-              }
-            if (!face->has_children())
+                to_leaf.mmult(projected, moments.matrix);
+                write(leaf, projected);
+              };
+            if (face->has_children())
+              for (unsigned int child = 0; child < face->n_children(); ++child)
+                write_projected(face->child_index(child),
+                                flux.traces->basis().to_child[child]);
+            else if (is_periodic(cell, f) && !numbers_face(cell, f))
+              for (const OppositeFace<dim> &leaf :
+                   periodic_faces.at(face->index()))
+                write_projected(leaf.side.cell->face_index(leaf.side.face),
+                                flux.traces->to_part(
+                                  leaf.share, [&](const Point<dim - 1> &p) {
+                                    return leaf.on_other(p);
+                                  }));
+            else
               {
                 write(face->index(), moments.matrix);
                 if (!moments.is_standard && flux.has_face_dofs && !flux.ours &&
-                    !is_subface[face->index()])
+                    !is_subface[face->index()] && !face->at_boundary())
                   require_conformity(cell, f, copy);
               }
             offset += flux.traces->basis().size();
@@ -531,6 +594,8 @@ namespace dealflux::internal
       std::vector<bool>           is_subface, is_hanging_vertex;
       std::vector<unsigned int>   first_of_face, unknown_of_dof;
       std::map<DoF, unsigned int> foreign_numbers;
+      /** The faces opposite to each; none if it has the multipliers itself. */
+      std::map<unsigned int, std::vector<OppositeFace<dim>>> periodic_faces;
 
       /** From the user's constraints: by cell, with local numbers. */
       std::map<unsigned int, std::vector<Term>> line_terms;

@@ -368,11 +368,14 @@ namespace dealflux
   template <int dim>
   Hybridization<dim>::Hybridization(
     const DoFHandler<dim>           &dof_handler,
-    const AffineConstraints<double> &constraints)
-    : LocalElimination<dim>(internal::make_plan(dof_handler,
-                                                constraints,
-                                                internal::BlockKind::cell,
-                                                ComponentMask()))
+    const AffineConstraints<double> &constraints,
+    const PeriodicFaces              periodic_faces)
+    : LocalElimination<dim>(
+        internal::make_plan(dof_handler,
+                            constraints,
+                            internal::BlockKind::cell,
+                            ComponentMask(),
+                            periodic_faces == PeriodicFaces::joined))
   {}
 
   template <int dim>

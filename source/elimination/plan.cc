@@ -203,12 +203,14 @@ namespace dealflux::internal
   make_plan(const DoFHandler<dim>           &dof_handler,
             const AffineConstraints<double> &constraints,
             const BlockKind                  kind,
-            const ComponentMask             &eliminated)
+            const ComponentMask             &eliminated,
+            const bool                       joins_periodic_faces)
   {
     if (!dof_handler.has_active_dofs())
       refuse("Call DoFHandler::distribute_dofs() first.");
     auto plan =
       std::make_unique<EliminationPlan<dim>>(dof_handler, constraints, kind);
+    plan->joins_periodic_faces = joins_periodic_faces;
     collectively(plan->communicator, [&] {
       if (constraints.n_constraints() > 0 && !constraints.is_closed())
         refuse("Call AffineConstraints::close() first.");
@@ -258,7 +260,8 @@ namespace dealflux::internal
     const DoFHandler<dim> &,                                                   \
     const AffineConstraints<double> &,                                         \
     const BlockKind,                                                           \
-    const ComponentMask &)
+    const ComponentMask &,                                                     \
+    const bool)
   INSTANTIATE(2);
   INSTANTIATE(3);
 #undef INSTANTIATE

@@ -141,6 +141,8 @@ namespace dealflux::internal
 
     /** Whether the library itself has made the terms and makes the matrices. */
     bool is_own = false;
+    /** Whether the triangulation's periodic faces get multipliers. */
+    bool joins_periodic_faces = false;
   };
 
   /** Asked of owned cells and ghosts. Empty stands for all. */
@@ -154,7 +156,8 @@ namespace dealflux::internal
   make_plan(const dealii::DoFHandler<dim>           &dof_handler,
             const dealii::AffineConstraints<double> &constraints,
             const BlockKind                          kind,
-            const dealii::ComponentMask             &eliminated);
+            const dealii::ComponentMask             &eliminated,
+            const bool joins_periodic_faces = false);
 
   /**
    * Collective. The plan for a solver that numbers the reduced unknowns itself.

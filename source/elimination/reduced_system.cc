@@ -76,7 +76,7 @@ namespace dealflux::internal
     hints.favors_aggregation = hints.is_symmetric && !hints.favors_multigrid &&
                                first == last && last != none;
     if (solver)
-      solver->replace(std::move(matrix), hints.is_symmetric);
+      solver->replace(std::move(matrix), hints);
     else
       solver = std::make_unique<LinearSolver>(
         std::move(matrix), hints, SolverOptions());
@@ -149,8 +149,7 @@ namespace dealflux::internal
   unsigned int
   ReducedSystem::solve(DistributedVector &x, const SolverOptions &options)
   {
-    if (!(options.tolerance > 0 && options.tolerance < 1))
-      refuse("The solver's tolerance must lie between 0 and 1.");
+    check_options(options);
     SolverOptions chosen = options;
     if (has_zero_diagonal &&
         options.preconditioner == Preconditioner::automatic)

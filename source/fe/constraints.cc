@@ -206,6 +206,43 @@ namespace dealflux
           }
     }
 
+    /** Whether two sets of constraints agree on the flux DoFs of a face. */
+    template <int dim>
+    bool
+    has_same_lines(const internal::FaceSide<dim>   &side,
+                   const AffineConstraints<double> &one,
+                   const AffineConstraints<double> &other)
+    {
+      std::vector<types::global_dof_index> indices(
+        side.cell->get_fe().n_dofs_per_cell());
+      side.cell->get_dof_indices(indices);
+      for (const auto &[leaf, dofs] :
+           internal::leaf_elements(side.cell->get_fe()))
+        if (const auto *const ours =
+              dynamic_cast<const internal::FE_FaceBased<dim> *>(leaf);
+            ours != nullptr && ours->is_flux())
+          for (unsigned int m = ours->face_basis.size(), i = side.face * m;
+               i < (side.face + 1) * m;
+               ++i)
+            {
+              // A free DoF is the line that says it equals itself.
+              const types::global_dof_index             dof = indices[dofs[i]];
+              std::map<types::global_dof_index, double> difference;
+              for (const auto &[lines, sign] :
+                   {std::pair(&one, 1.), std::pair(&other, -1.)})
+                if (!lines->can_store_line(dof) || !lines->is_constrained(dof))
+                  difference[dof] += sign;
+                else
+                  for (const auto &[column, weight] :
+                       *lines->get_constraint_entries(dof))
+                    difference[column] += sign * weight;
+              for (const auto &entry : difference)
+                if (std::abs(entry.second) > 1e-10)
+                  return false;
+            }
+      return true;
+    }
+
     template <int dim>
     void
     join_interior_faces(const DoFHandler<dim>          &dof_handler,
@@ -236,7 +273,6 @@ namespace dealflux
       const InteriorFaces<dim> faces(dof_handler, has_copies);
       for (const internal::FaceJoiner<dim> &joiner : joiners)
         {
-          joiner.record_hanging_rule();
           for (const auto &[coarse, fine] : faces.hanging)
             joiner.join(coarse, fine);
           if (joiner.element().placement == DoFPlacement::cell)
@@ -274,7 +310,50 @@ namespace dealflux
                         internal::ConstrainedSide::fine);
   }
 
+  template <int dim>
+  void
+  check_hanging_constraints(const DoFHandler<dim>           &dof_handler,
+                            const AffineConstraints<double> &constraints,
+                            const MassRule                   mass_rule)
+  {
+    internal::collectively(
+      internal::communicator_of(dof_handler.get_triangulation()), [&] {
+        if (!constraints.is_closed())
+          internal::refuse("Call AffineConstraints::close() first.");
+        AffineConstraints<double> right;
+        internal::reinit_constraints(
+          right,
+          dof_handler.locally_owned_dofs(),
+          DoFTools::extract_locally_relevant_dofs(dof_handler));
+        const FiniteElement<dim> &fe = dof_handler.get_fe(0);
+        for (const unsigned int c :
+             internal::selected_components(fe, all_components))
+          if (internal::EmbeddedElement<dim>(fe, c).element->is_flux())
+            make_continuity_constraints(dof_handler, right, c, mass_rule);
+        right.close();
+
+        const InteriorFaces<dim> faces(dof_handler, false);
+        for (const auto &[coarse, fine] : faces.hanging)
+          for (const auto &[side, share, hats] : fine)
+            if (side.cell->is_locally_owned() &&
+                !has_same_lines<dim>(side, constraints, right))
+              internal::refuse(
+                "The constraints on the hanging face of cell ",
+                coarse.cell->id(),
+                " at (",
+                coarse.cell->face(coarse.face)->center(),
+                ") do not fit ",
+                mass_rule == MassRule::vertex ? "QVertex or QNodal" :
+                                                "a Gauss rule",
+                ". Use dealflux::make_continuity_constraints with MassRule::",
+                mass_rule == MassRule::vertex ? "vertex." : "exact.");
+      });
+  }
+
 #define INSTANTIATE(dim)                                                       \
+  template void check_hanging_constraints(const DoFHandler<dim> &,             \
+                                          const AffineConstraints<double> &,   \
+                                          const MassRule);                     \
   template void make_continuity_constraints(const DoFHandler<dim> &,           \
                                             AffineConstraints<double> &,       \
                                             const unsigned int,                \

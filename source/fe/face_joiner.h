@@ -45,6 +45,17 @@ namespace dealflux::internal
   template <int dim>
   struct OppositeFace
   {
+    /** Where a point of this face lies on the other. */
+    Point<dim - 1>
+    on_other(const Point<dim - 1> &p) const
+    {
+      const Point<dim - 1> origin = FaceNodes<dim>::point(hats[0]);
+      Point<dim - 1>       result = origin;
+      for (unsigned int d = 0; d < dim - 1; ++d)
+        result += p[d] * (FaceNodes<dim>::point(hats[d + 1]) - origin);
+      return result;
+    }
+
     FaceSide<dim> side;
     /** The part, measured on the other's reference face. */
     double share;
@@ -84,15 +95,6 @@ namespace dealflux::internal
     element() const
     {
       return *parts[0].element;
-    }
-
-    void
-    record_hanging_rule() const
-    {
-      for (const EmbeddedElement<dim> &part : parts)
-        *part.element->hanging_rule = mass_rule == MassRule::vertex ?
-                                        HangingRule::vertex_rule :
-                                        HangingRule::conforming;
     }
 
     /** @p fine lacks the faces of artificial cells. */
@@ -156,17 +158,6 @@ namespace dealflux::internal
       return true;
     }
 
-    /** Where a point of the @p fine face lies on the coarse one. */
-    static Point<dim - 1>
-    on_coarse_face(const Opposite &fine, const Point<dim - 1> &p)
-    {
-      const Point<dim - 1> origin = FaceNodes<dim>::point(fine.hats[0]);
-      Point<dim - 1>       result = origin;
-      for (unsigned int d = 0; d < dim - 1; ++d)
-        result += p[d] * (FaceNodes<dim>::point(fine.hats[d + 1]) - origin);
-      return result;
-    }
-
     using SignedDoFs = std::vector<std::pair<types::global_dof_index, double>>;
 
     /** Add to a line the @p weights of some outflows, times a factor. */
@@ -202,7 +193,7 @@ namespace dealflux::internal
           add_outflows(line,
                        -sign * fine.share,
                        from,
-                       basis.values(on_coarse_face(fine, basis.nodes[k])));
+                       basis.values(fine.on_other(basis.nodes[k])));
     }
 
     /**
@@ -229,7 +220,7 @@ namespace dealflux::internal
         {
           own.push_back(basis.values(gauss.point(q)));
           other.push_back(
-            basis.projected_values(on_coarse_face(fine, gauss.point(q))));
+            basis.projected_values(fine.on_other(gauss.point(q))));
           for (unsigned int k = 0; k < bound.size(); ++k)
             inverse(q, k) = std::exchange(own[q][bound[k]], 0.);
         }

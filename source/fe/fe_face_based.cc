@@ -534,6 +534,16 @@ namespace dealflux::internal
   std::vector<unsigned int>
   first_components(const FiniteElement<dim> &system)
   {
+    // An element cannot tell that it is put into an FESystem, so this is the
+    // first chance.
+    if (!fe_system_takes_tetrahedra && dim == 3 &&
+        system.reference_cell().is_simplex() && system.n_dofs_per_quad() > 0 &&
+        &system.base_element(0) != &system)
+      print_warning(
+        system.get_name() +
+        " has DoFs on the faces of tetrahedra, for which the FESystem of "
+        "deal.II 9.4 "
+        "corrupts memory. Use DoFPlacement::cell, or a later deal.II.");
     std::vector<unsigned int> components;
     for (unsigned int c = 0; c < system.n_components();
          c += element_at(system, c).first->n_components())

@@ -140,17 +140,12 @@ namespace dealflux::internal
                 typename FiniteElement<dim>::ExcInterpolationNotImplemented());
     if (dim == 3 && shape.is_simplex)
       refuse("Hanging faces between tetrahedra are not supported.");
-    if (!StockConstraintsScope::is_open())
-      {
-        if (!is_flux())
-          refuse(
-            "deal.II would give all parts of a hanging face the same mean of ",
-            get_name(),
-            ", with which a solution does not converge. Use "
-            "dealflux::make_hanging_node_constraints in its place, and "
-            "dealflux::make_periodicity_constraints.");
-        *hanging_rule = HangingRule::stock;
-      }
+    if (!is_flux() && !StockConstraintsScope::is_open())
+      refuse("deal.II would give all parts of a hanging face the same mean of ",
+             get_name(),
+             ", with which a solution does not converge. Use "
+             "dealflux::make_hanging_node_constraints in its place, and "
+             "dealflux::make_periodicity_constraints.");
     for (unsigned int k = 0; k < matrix.m(); ++k)
       {
         Point<dim - 1> on_parent;
@@ -162,40 +157,6 @@ namespace dealflux::internal
       }
   }
 
-  template <int dim>
-  void
-  FE_FaceBased<dim>::check_hanging_rule(const Cell       &cell,
-                                        const Tabulation &table) const
-  {
-    const HangingRule rule = *hanging_rule;
-    const bool        needs_vertex_rule =
-      table.is_vertex_rule &&
-      (rule == HangingRule::stock || rule == HangingRule::conforming);
-    const bool needs_four_children = dim == 3 && rule == HangingRule::stock;
-    if (shape.is_simplex || !(needs_vertex_rule || needs_four_children) ||
-        cell->has_children())
-      return;
-
-    for (const auto &face : cell->face_iterators())
-      if (face->has_children() && needs_vertex_rule)
-        refuse(
-          "Cell ",
-          cell->id(),
-          " has a hanging face, where ",
-          nodal->degree == 1 ? "QVertex" : "QNodal",
-          " is not consistent with "
-          "conforming constraints for ",
-          get_name(),
-          ". Use dealflux::make_continuity_constraints with MassRule::vertex.");
-      else if (face->has_children() &&
-               face->n_children() != max_face_vertices<dim>)
-        refuse(
-          "Cell ",
-          cell->id(),
-          " has an anisotropically refined face, which "
-          "DoFTools::make_hanging_node_constraints takes for an isotropic one. "
-          "Use dealflux::make_hanging_node_constraints.");
-  }
 } // namespace dealflux::internal
 
 #endif

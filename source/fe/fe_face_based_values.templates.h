@@ -199,12 +199,6 @@ namespace dealflux::internal
 
     auto table         = std::make_unique<Tabulation>();
     table->update_each = requires_update_flags(flags);
-    // QTrapezoid, a tensor product, has the same points and serves for norms.
-    table->is_vertex_rule =
-      nodal && (flags & update_values) &&
-      (nodal->degree > 1 || !quadrature.is_tensor_product()) &&
-      quadrature.get_points() == nodal->rule.get_points() &&
-      quadrature.get_weights() == nodal->rule.get_weights();
 
     const unsigned int n = this->n_dofs_per_cell();
     table->values.reinit(quadrature.size(), n);
@@ -234,7 +228,6 @@ namespace dealflux::internal
     const UpdateFlags flags = table.update_each;
     if (!(flags & (update_values | update_gradients | update_hessians)))
       return;
-    check_hanging_rule(cell, table);
 
     const Orientation  orientation  = dof_orientation(cell);
     const unsigned int n_components = this->n_components();

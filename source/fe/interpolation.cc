@@ -181,6 +181,18 @@ namespace dealflux
         }
       return result;
     }
+
+    /** False if this rank does not see enough of the mesh to tell. */
+    template <int dim>
+    bool
+    lacks_boundary(const Triangulation<dim> &mesh, const types::boundary_id id)
+    {
+      for (const auto &cell : mesh.cell_iterators())
+        for (const auto &face : cell->face_iterators())
+          if (face->at_boundary() && face->boundary_id() == id)
+            return false;
+      return mesh.n_cells(0) == mesh.n_global_coarse_cells();
+    }
   } // namespace
 
   template <int dim>
@@ -227,6 +239,12 @@ namespace dealflux
                               AffineConstraints<double>        &constraints,
                               const unsigned int                first_component)
   {
+    if (lacks_boundary(dof_handler.get_triangulation(), boundary_id))
+      internal::print_warning(
+        internal::message("interpolate_boundary_values() sets nothing: no face "
+                          "has the boundary id ",
+                          boundary_id,
+                          '.'));
     for (CellInterpolator<dim> &interpolator : make_interpolators(
            mappings, dof_handler, function, first_component, true))
       for (const auto &cell : dof_handler.active_cell_iterators())

@@ -53,7 +53,7 @@ namespace dealflux
     if (dof_handler.get_fe_collection().size() != 1)
       internal::refuse(
         "SignedSolutionTransfer needs the same element on all cells.");
-    triangulation.prepare_coarsening_and_refinement();
+    internal::settle_refinement_flags(triangulation);
 
     const FiniteElement<dim> &fe     = dof_handler.get_fe();
     const auto                leaves = internal::leaf_elements(fe);

@@ -156,18 +156,21 @@ namespace dealflux
         n_vertices,
         ". Distort it before refining it.");
 
-    std::mt19937     engine(seed);
-    const Point<dim> size = box.vertices.back();
-    for (Point<dim> &x : box.vertices)
+    std::mt19937         engine(seed);
+    const Point<dim>     origin = box.vertices.front();
+    const Tensor<1, dim> size   = box.vertices.back() - origin;
+    for (std::size_t v = 0; v < n_vertices; ++v)
       {
-        Point<dim> unit;
-        double     wave        = 0.06;
-        bool       is_interior = true;
-        for (unsigned int d = 0; d < dim; ++d)
+        Point<dim> &x           = box.vertices[v], unit;
+        double      wave        = 0.06;
+        bool        is_interior = true;
+        for (std::size_t d = 0, rest = v; d < dim;
+             rest /= box.array_shape[d++] + 1)
           {
-            unit[d] = x[d] / size[d];
+            const std::size_t i = rest % (box.array_shape[d] + 1);
+            unit[d]             = (x[d] - origin[d]) / size[d];
             wave *= std::sin(2 * numbers::PI * unit[d]);
-            is_interior &= x[d] > 0 && x[d] < size[d];
+            is_interior &= i > 0 && i < box.array_shape[d];
           }
 
         if (distortion == Distortion::kinked)

@@ -309,10 +309,11 @@ namespace dealflux
   {
     if (mesh.is_polyhedral)
       return;
-    // This refuses a bad mesh while it is still unchanged.
-    internal::boundary_faces(mesh);
-    mesh.is_polyhedral = true;
-    for (CoarseMesh<3>::Cell &cell : mesh.cells)
+    // A mesh that is refused stays as it was.
+    CoarseMesh<3> result;
+    result.vertices = mesh.vertices;
+    result.cells    = mesh.cells;
+    for (CoarseMesh<3>::Cell &cell : result.cells)
       if (const CoarseMesh<3>::Cell old = cell;
           std::exchange(cell.is_simplex, false))
         {
@@ -325,16 +326,23 @@ namespace dealflux
                   internal::face_key<3>(old, g))
                 cell.boundary_ids[f] = old.boundary_ids[g];
         }
-    mesh.bends.clear();
     internal::for_each_face<3>(
-      mesh,
+      result,
       [&](const internal::CellAndFace &one,
           const internal::CellAndFace *other) {
         if (other != nullptr)
-          mesh.contacts.push_back(
+          result.contacts.push_back(
             {{{one.first, other->first}},
              {{std::uint8_t(one.second), std::uint8_t(other->second)}}});
       });
+
+    if (!mesh.bends.empty())
+      internal::print_warning("A polyhedral mesh has straight edges, so the "
+                              "curvature of this mesh is dropped.");
+    mesh.bends.clear();
+    mesh.cells         = std::move(result.cells);
+    mesh.contacts      = std::move(result.contacts);
+    mesh.is_polyhedral = true;
   }
 
   void

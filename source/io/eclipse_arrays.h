@@ -78,11 +78,27 @@ namespace dealflux::internal
         .first->second;
     }
 
+    /** Of the arrays of regions, only MULTNUM has a default. */
+    void
+    require_regions(const std::string &keyword, const std::string &name)
+    {
+      if (deck.find(name) != nullptr)
+        return;
+      if (name != "MULTNUM")
+        in.tokens.fail(keyword, " needs ", name, ", which has no values.");
+      deck.notices.push_back(message(
+        deck.file_name,
+        ": ",
+        keyword,
+        " uses MULTNUM, which is not given, and so is 1 in all cells."));
+      array(name);
+    }
+
   private:
     static bool
     has_default(const std::string &name)
     {
-      return name == "ACTNUM" || name == "NTG" ||
+      return name == "ACTNUM" || name == "NTG" || name == "MULTNUM" ||
              eclipse_keywords::multipliers.count(name) > 0;
     }
 
@@ -137,14 +153,40 @@ namespace dealflux::internal
       const Box         range = present_box();
       const std::size_t layer = (range[1] - range[0]) * (range[3] - range[2]),
                         size  = layer * (range[5] - range[4]);
+      const std::string &name = in.keyword;
+      const bool         is_size = name == "DX" || name == "DY" || name == "DZ",
+                 is_rock         = name == "PORO" || name.rfind("PERM", 0) == 0;
       const auto values =
-        in.read_numbers(size, in.keyword == "TOPS" ? layer : size);
-      auto  next   = values.begin();
-      auto &target = array(in.keyword);
+        in.read_numbers(size, name == "TOPS" || is_size ? layer : size);
+      auto        next     = values.begin();
+      auto       &target   = array(name);
+      std::size_t n_zeroed = 0;
       in.for_each_cell(range, [&](const std::size_t cell) {
         if (next != values.end() && !std::isnan(*next++))
           target[cell] = next[-1];
+        else if (is_rock && name != "PERMX" && std::isnan(target[cell]))
+          {
+            target[cell] = 0;
+            n_zeroed += deck.is_active(cell) ? 1 : 0;
+          }
       });
+      if (n_zeroed > 0 && name != "PORO")
+        deck.notices.push_back(message(deck.file_name,
+                                       ": ",
+                                       name,
+                                       " is defaulted in ",
+                                       n_zeroed,
+                                       " cell(s), where it is zero."));
+
+      // The top layer also stands for the cells below that have no value.
+      if ((is_size || is_rock) && range[4] == 0 && !in.is_in_edit)
+        in.for_each_cell(
+          {range[0], range[1], range[2], range[3], 1, deck.shape[2]},
+          [&](const std::size_t cell) {
+            if (std::isnan(target[cell]))
+              target[cell] =
+                target[cell % (std::size_t(deck.shape[0]) * deck.shape[1])];
+          });
     }
 
     void
@@ -173,7 +215,12 @@ namespace dealflux::internal
             edit(operation, items, name);
           const std::function<bool(const std::size_t)> is_chosen =
             by_region ? region_of(items) : nullptr;
-          std::vector<double> &target = array(name);
+          std::vector<double> &target =
+            operation == "COPY" && of_grid_section.count(items[0]) > 0 &&
+                eclipse_keywords::multipliers.count(name) > 0 ?
+              of_grid_section.try_emplace(name, deck.n_cells(), 1.)
+                .first->second :
+              array(name);
           in.for_each_cell(range, [&](const std::size_t cell) {
             if (!is_chosen || is_chosen(cell))
               target[cell] = result(cell);
@@ -201,7 +248,11 @@ namespace dealflux::internal
         }
       if (source == "COORD" || source == "ZCORN")
         in.tokens.fail(in.keyword, " cannot take ", source, '.');
-      const std::vector<double> &old = array(source);
+      // Unlike the other edits, COPY in EDIT works on the multipliers of GRID.
+      const std::vector<double> &old =
+        operation == "COPY" && of_grid_section.count(source) > 0 ?
+          of_grid_section.at(source) :
+          array(source);
       if (operation == "COPY")
         return [&old](const std::size_t cell) { return old[cell]; };
       return [&old, kind = operation[0], value = in.to_value(items, 1)](
@@ -213,12 +264,10 @@ namespace dealflux::internal
     }
 
     std::function<bool(const std::size_t)>
-    region_of(const std::vector<std::string> &items) const
+    region_of(const std::vector<std::string> &items)
     {
       const std::string name = in.region_array(items, 3, default_regions);
-      if (deck.find(name) == nullptr)
-        in.tokens.fail(
-          in.keyword, " needs ", name, ", which has no values yet.");
+      require_regions(in.keyword, name);
       return
         [this, name, region = in.to_value(items, 2)](const std::size_t cell) {
           return deck.is_active(cell) && deck.value(name, cell, 0) == region;

@@ -20,12 +20,7 @@ namespace dealflux::internal
         : deck(deck)
       {
         for (const auto &record : deck.region_multipliers)
-          if (last.try_emplace(record.array).second &&
-              deck.find(record.array) == nullptr)
-            refuse(deck.file_name,
-                   ": MULTREGT needs ",
-                   record.array,
-                   ", which has no values.");
+          last.try_emplace(record.array);
       }
 
       /** @p direction is X, Y or Z, or a blank for a record of NNC. */
@@ -74,10 +69,10 @@ namespace dealflux::internal
         Record found = nullptr;
         for (const auto &record : deck.region_multipliers)
           if (const auto [x, y] = record.regions;
-              record.array == array &&
-              ((fits(x, a) && fits(y, b)) || (fits(x, b) && fits(y, a))))
+              (fits(x, a) && fits(y, b)) || (fits(x, b) && fits(y, a)))
             found = &record;
-        return found;
+        // A later record for the pair holds, whichever array it names.
+        return found != nullptr && found->array == array ? found : nullptr;
       }
 
       const EclipseDeck                                                 &deck;
@@ -116,7 +111,8 @@ namespace dealflux::internal
       }
 
       std::vector<Contact> contacts;
-      std::size_t          n_gaps = 0, first_gap = 0, n_lost_links = 0;
+      std::size_t n_gaps = 0, first_gap = 0, n_lost_links = 0, n_seals = 0,
+                  first_seal = 0;
 
     private:
       /** A face between two pillars: its top on each, then its bottom on each.
@@ -319,6 +315,8 @@ namespace dealflux::internal
           {
             if (bottom - top == layer && n_gaps++ == 0)
               first_gap = top;
+            if (bottom - top > layer && touch && n_seals++ == 0)
+              first_seal = top;
             return;
           }
         for (std::size_t cell = top + layer; cell < bottom; cell += layer)
@@ -364,6 +362,14 @@ namespace dealflux::internal
                 cells.has_pillars ?
                   ". Nothing flows across those, unless PINCH joins them." :
                   ". Blocks are joined all the same, as in Eclipse."));
+    if (finder.n_seals > 0)
+      notices.push_back(message(
+        deck.file_name,
+        ": ",
+        finder.n_seals,
+        " cell(s) have an empty layer below them, first ",
+        deck.describe(finder.first_seal),
+        ". Nothing flows across that layer, unless PINCH joins the cells."));
     if (finder.n_lost_links > 0)
       notices.push_back(
         message(deck.file_name,

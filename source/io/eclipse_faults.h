@@ -23,7 +23,7 @@ namespace dealflux::internal
       if (keyword == "FAULTS")
         for_each_record(8, &EclipseFaults::add_faces);
       else if (keyword == "MULTFLT")
-        for_each_record(3, &EclipseFaults::set_factor);
+        for_each_record(3, &EclipseFaults::add_factor);
       else if (keyword == "MULTREGT")
         for_each_record(6, &EclipseFaults::add_region_multiplier);
       else if (keyword == "NNC")
@@ -45,6 +45,7 @@ namespace dealflux::internal
     void
     finish()
     {
+      apply_factors();
       for (const auto &[name, fault] : faults)
         for (const auto &[box, f] : fault.faces)
           if (const double factor = fault.factors[0] * fault.factors[1];
@@ -53,6 +54,8 @@ namespace dealflux::internal
               box,
               [&values = arrays.array(eclipse_keywords::face_multipliers[f]),
                factor](const std::size_t cell) { values[cell] *= factor; });
+      for (const auto &record : deck.region_multipliers)
+        arrays.require_regions("MULTREGT", record.array);
       if (least_pore_volume || deck.find("MINPVV") != nullptr)
         for (double &least : arrays.array("MINPVV"))
           if (std::isnan(least))
@@ -67,6 +70,15 @@ namespace dealflux::internal
       std::vector<std::pair<EclipseRecords::Box, unsigned int>> faces;
       /** The last of the GRID section, and of EDIT. */
       std::array<double, 2> factors = {{1, 1}};
+    };
+
+    /** A record of MULTFLT. */
+    struct Factor
+    {
+      std::string pattern;
+      double      value;
+      bool        is_in_edit;
+      std::string place;
     };
 
     void
@@ -119,21 +131,32 @@ namespace dealflux::internal
     }
 
     void
-    set_factor(const Items &items)
+    add_factor(const Items &items)
     {
-      const double      factor   = in.amount(items, 1);
-      const std::size_t star     = items[0].find('*');
-      bool              is_known = false;
-      for (auto &[name, fault] : faults)
-        if (name.substr(0, star) == items[0].substr(0, star))
-          {
-            fault.factors[in.is_in_edit ? 1 : 0] = factor;
-            is_known                             = true;
-          }
-      if (!is_known)
-        in.tokens.fail("MULTFLT names ",
-                       in_quotes(items[0]),
-                       ", but FAULTS has given no such fault.");
+      factors.push_back(
+        {items[0], in.amount(items, 1), in.is_in_edit, in.tokens.place()});
+    }
+
+    /** At the end, since MULTFLT may come before the FAULTS that it names. */
+    void
+    apply_factors()
+    {
+      for (const auto &[pattern, factor, is_in_edit, place] : factors)
+        {
+          const std::size_t star     = pattern.find('*');
+          bool              is_known = false;
+          for (auto &[name, fault] : faults)
+            if (name.substr(0, star) == pattern.substr(0, star))
+              {
+                fault.factors[is_in_edit ? 1 : 0] = factor;
+                is_known                          = true;
+              }
+          if (!is_known)
+            refuse(place,
+                   ": MULTFLT names ",
+                   in_quotes(pattern),
+                   ", but FAULTS has given no such fault.");
+        }
     }
 
     void
@@ -184,6 +207,7 @@ namespace dealflux::internal
     EclipseDeck                 &deck;
     EclipseArrays               &arrays;
     std::map<std::string, Fault> faults;
+    std::vector<Factor>          factors;
     std::optional<double>        least_pore_volume;
   };
 } // namespace dealflux::internal

@@ -99,7 +99,14 @@ namespace dealflux::internal
                             "next line."));
                 tokens.skip_line();
               }
-            if (!read_keyword() && !arrays.read() && !faults.read())
+            // An empty line is a title, but people also put their text after
+            // one.
+            const bool follows_empty_title = std::exchange(may_be_title, false);
+            if (read_keyword() || arrays.read() || faults.read())
+              continue;
+            if (follows_empty_title)
+              tokens.skip_line();
+            else
               pass_unknown(is_first);
           }
         arrays.finish();
@@ -144,8 +151,8 @@ namespace dealflux::internal
           }
         else if (keyword == "TITLE")
           {
-            if (tokens.rest_of_line().empty())
-              tokens.next();
+            may_be_title =
+              tokens.rest_of_line().empty() && tokens.take_next_line().empty();
             tokens.skip_line();
           }
         else if (unit_systems.count(keyword) > 0 || keyword == "FILEUNIT" ||
@@ -261,6 +268,7 @@ namespace dealflux::internal
       std::string   &keyword = in.keyword;
       EclipseArrays  arrays{in};
       EclipseFaults  faults{in, arrays};
+      bool           may_be_title = false;
     };
   } // namespace
 

@@ -135,15 +135,29 @@ namespace dealflux::internal
       files.back().line = {};
     }
 
+    /** Skip the line after this one, and return it without its comment. */
+    std::string_view
+    take_next_line()
+    {
+      files.back().line = take_line(files.back().rest);
+      ++files.back().line_number;
+      const std::string_view line = rest_of_line();
+      skip_line();
+      return line;
+    }
+
+    std::string
+    place() const
+    {
+      return message(
+        files.back().path.string(), ", line ", files.back().line_number);
+    }
+
     template <typename... Parts>
     [[noreturn]] void
     fail(const Parts &...parts) const
     {
-      refuse(files.back().path.string(),
-             ", line ",
-             files.back().line_number,
-             ": ",
-             parts...);
+      refuse(place(), ": ", parts...);
     }
 
   private:

@@ -107,17 +107,26 @@ namespace dealflux
       const unsigned int rank = Utilities::MPI::this_mpi_process(communicator);
       const unsigned int n_ranks =
         Utilities::MPI::n_mpi_processes(communicator);
-      std::vector<std::string> files(n_ranks, stem.filename().string());
-      for (unsigned int r = 0; r < n_ranks; ++r)
-        files[r] += (n_ranks == 1 ? "" : '.' + std::to_string(r)) + ".vtu";
+      const auto file_of = [&](const unsigned int r) {
+        return stem.filename().string() +
+               (n_ranks == 1 ? "" : '.' + std::to_string(r)) + ".vtu";
+      };
 
       internal::VtuPiece piece;
       internal::collectively(communicator, [&] {
         piece = make_piece(solution, permeability, extra);
       });
+      // meshio cannot read a piece without cells.
+      const auto are_empty =
+        Utilities::MPI::all_gather(communicator, int(piece.is_empty()));
+      std::vector<std::string> files;
+      for (unsigned int r = 0; r < n_ranks; ++r)
+        if (are_empty[r] == 0)
+          files.push_back(file_of(r));
       internal::collectively(communicator, [&] {
-        internal::write_whole(stem.parent_path() / files[rank],
-                              [&](std::ostream &out) { piece.write(out); });
+        if (!piece.is_empty())
+          internal::write_whole(stem.parent_path() / file_of(rank),
+                                [&](std::ostream &out) { piece.write(out); });
       });
       internal::collectively(communicator, [&] {
         if (rank == 0)

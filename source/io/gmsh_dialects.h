@@ -1,9 +1,9 @@
 #ifndef dealflux_io_gmsh_dialects_h
 #define dealflux_io_gmsh_dialects_h
 
-// Format 2 has two variants that Gmsh reads back badly: with partitions it
-// loses the groups, and parametric nodes need the geometry. A section that does
-// not parse is left as it is, for the checks that follow.
+// Format 2 has three variants that Gmsh reads back badly: with partitions or
+// negative tags it loses the groups, and parametric nodes need the geometry. A
+// section that does not parse is left as it is, for the checks that follow.
 
 #include <gmsh.h>
 
@@ -53,7 +53,8 @@ namespace dealflux::internal
     return nodes += rest;
   }
 
-  /** Two tags at most for each element: its group and its entity. */
+  /** Two tags at most for each element: its group, without a sign, and its
+   * entity. */
   inline std::string
   without_partitions(std::string_view rest, const bool is_binary)
   {
@@ -74,7 +75,13 @@ namespace dealflux::internal
                         sizeof(header));
         for (std::int32_t i = 0; i < count; ++i)
           {
-            elements += take_bytes(rest, 4 * std::size_t(1 + header[2]));
+            for (std::int32_t k = 0; k <= header[2]; ++k)
+              {
+                auto tag = take_integer<std::uint32_t>(rest);
+                tag      = k == 1 && std::int32_t(tag) < 0 ? -tag : tag;
+                elements.append(reinterpret_cast<const char *>(&tag),
+                                sizeof(tag));
+              }
             take_bytes(rest, 4 * std::size_t(n_tags - header[2]));
             elements += take_bytes(rest, 4 * std::size_t(n_nodes));
           }
@@ -89,9 +96,13 @@ namespace dealflux::internal
         const double n_tags = to_number(words[2]).value_or(0);
         for (unsigned int i = 2; i < n_tags && !line.empty(); ++i)
           take_word(line);
-        elements += n_tags > 2 ? words[0] + ' ' + words[1] + " 2 " + words[3] +
-                                   ' ' + words[4] + ' ' + std::string(line) :
-                                 std::string(whole);
+        const bool is_reversed = n_tags > 0 && words[3].rfind('-', 0) == 0;
+        elements += n_tags > 2 || is_reversed ?
+                      words[0] + ' ' + words[1] +
+                        (n_tags > 2 ? " 2 " : ' ' + words[2] + ' ') +
+                        words[3].substr(is_reversed ? 1 : 0) + ' ' + words[4] +
+                        ' ' + std::string(line) :
+                      std::string(whole);
         elements += '\n';
       }
     return elements += rest;

@@ -2,6 +2,8 @@
 
 #include <dealflux/base/exceptions.h>
 
+#include <deal.II/base/data_out_base.h>
+
 #include <boost/property_tree/detail/xml_parser_utils.hpp>
 
 #include <cstring>
@@ -32,6 +34,26 @@ namespace dealflux::internal
         std::filesystem::remove(partial, ignored);
         throw;
       }
+  }
+
+  void
+  append_to_series(const std::filesystem::path &path,
+                   const double                 time,
+                   const std::string           &file)
+  {
+    std::ostringstream record;
+    dealii::DataOutBase::write_pvd_record(record, {{time, xml_escaped(file)}});
+    const std::string whole  = record.str();
+    const std::size_t entry  = whole.rfind('\n', whole.find("<DataSet")) + 1,
+                      ending = whole.find('\n', entry) + 1;
+
+    // The ending is overwritten at one go, so the file is valid at all times.
+    std::fstream out(path, std::ios::in | std::ios::out | std::ios::binary);
+    out.seekp(-std::streamoff(whole.size() - ending), std::ios::end);
+    out << whole.substr(entry) << std::flush;
+    if (!out)
+      throw std::runtime_error(message(
+        "Cannot write ", path.string(), ": ", std::strerror(errno), '.'));
   }
 
   std::string

@@ -1,8 +1,11 @@
 
 #include <dealflux/io/permeability_file.h>
 
+#include <boost/algorithm/string/case_conv.hpp>
+
 #include <cctype>
 #include <iomanip>
+#include <set>
 
 #include "io/eclipse_deck.h"
 #include "io/text_input.h"
@@ -33,6 +36,7 @@ namespace dealflux
           {
             ++line_number;
             std::string_view line = internal::take_line(text);
+            check_missing_values(line);
             for (const char *const mark : {"#", "%", "--", "//"})
               line = line.substr(0, line.find(mark));
             read_line(internal::trimmed(line));
@@ -51,6 +55,38 @@ namespace dealflux
       fail(const Parts &...parts) const
       {
         internal::refuse(file_name, ", line ", line_number, ": ", parts...);
+      }
+
+      /** What spreadsheets write for a missing value would pass for a title or
+       * a comment. */
+      void
+      check_missing_values(std::string_view line) const
+      {
+        static const std::set<std::string> marks = {"n/a",
+                                                    "na",
+                                                    "n.a.",
+                                                    "null",
+                                                    "none",
+                                                    "missing",
+                                                    "?",
+                                                    "#n/a",
+                                                    "#div/0!",
+                                                    "#name?",
+                                                    "#null!",
+                                                    "#num!",
+                                                    "#ref!",
+                                                    "#value!"};
+        std::string_view                   first_mark;
+        for (std::string_view word;
+             !(word = internal::take_word(line, separators)).empty();)
+          if (!internal::to_repeated_number(word))
+            {
+              if (marks.count(boost::to_lower_copy(std::string(word))) == 0)
+                return;
+              first_mark = first_mark.empty() ? word : first_mark;
+            }
+        if (!first_mark.empty())
+          fail(internal::in_quotes(first_mark), " is not a number.");
       }
 
       /** A line before the data that begins with a word. */
@@ -153,7 +189,9 @@ namespace dealflux
                            n_cells,
                            " or ",
                            dim * n_cells,
-                           " are needed.");
+                           " are needed.",
+                           rock.notices.empty() ? "" :
+                                                  " In " + rock.notices.back());
         if (has_a_line_per_cell && n_read != double(n_cells) &&
             row_length != dim && n_cells > 1)
           internal::refuse(file_name,

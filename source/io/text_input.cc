@@ -204,18 +204,6 @@ namespace dealflux::internal
   }
 
   std::string
-  in_quotes(const std::string_view word)
-  {
-    std::string shown(word.substr(0, 60));
-    std::replace_if(
-      shown.begin(),
-      shown.end(),
-      [](const unsigned char letter) { return letter < ' ' || letter == 127; },
-      '?');
-    return '"' + shown + (word.size() > shown.size() ? "...\"" : "\"");
-  }
-
-  std::string
   suggestion(const std::string &word, const std::vector<std::string> &known)
   {
     const std::string start   = word.substr(0, 100);

@@ -7,6 +7,8 @@
 #include <string_view>
 #include <vector>
 
+#include "base/words.h"
+
 namespace dealflux::internal
 {
   /** No input file may be larger than this once it is unpacked. */
@@ -54,10 +56,6 @@ namespace dealflux::internal
 
   std::optional<RepeatedNumber>
   to_repeated_number(const std::string_view word);
-
-  /** A user's word for a message: in quotes, short, and printable. */
-  std::string
-  in_quotes(const std::string_view word);
 
   /** " Did you mean ...?" for the closest of @p known, if one is close. */
   std::string

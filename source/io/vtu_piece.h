@@ -81,17 +81,16 @@ namespace dealflux::internal
         offsets.push_back(std::int64_t(connectivity.size()));
         types.push_back(type);
       };
-      if (cell.collapsed != Collapsed::no)
+      // VTK 9.7 turned the wedge inside out. So a prism stays a hexahedron with
+      // double vertices, on which all versions agree.
+      if (cell.collapsed == Collapsed::pyramid ||
+          cell.collapsed == Collapsed::tetrahedron)
         {
-          // The vertices and the type of VTK's wedge, pyramid and tetrahedron.
-          static const std::array<std::pair<std::vector<int>, std::uint8_t>, 3>
-            solids                     = {{{{0, 2, 1, 4, 6, 5}, 13},
-                                           {{0, 1, 3, 2, 4}, 14},
-                                           {{0, 1, 2, 4}, 10}}};
-          const auto &[vertices, type] = solids[int(cell.collapsed) - 1];
-          for (const int v : vertices)
-            connectivity.push_back(first + v);
-          return close(type);
+          const bool is_pyramid = cell.collapsed == Collapsed::pyramid;
+          for (const int v : {0, 1, 3, 2, 4})
+            if (is_pyramid || v != 3)
+              connectivity.push_back(first + v);
+          return close(is_pyramid ? 14 : 10);
         }
       const unsigned int n = degree + 1;
       for (unsigned int i = 0; i < at.size(); ++i)
@@ -107,6 +106,12 @@ namespace dealflux::internal
           }
       if (cell.shape->is_simplex)
         close(degree == 1 ? linear_simplex : quadratic_simplex);
+    }
+
+    bool
+    is_empty() const
+    {
+      return types.empty();
     }
 
     void

@@ -226,7 +226,7 @@ namespace dealflux::internal
           for (unsigned int f = 0; f < space.velocities.shape.n_faces; ++f)
             if (mesh.faces[mesh.cell_faces[cells[c]][f]].kind ==
                 FaceKind::boundary)
-              add_face_data(cells[c], f, problem->posed.as_given(), rhs);
+              add_face_data(cells[c], f, rhs);
           scatter->add(c, with_matrix ? &matrix(0, 0) : nullptr, rhs.begin());
         }
     });
@@ -288,10 +288,9 @@ namespace dealflux::internal
 
   template <int dim>
   void
-  AnyDegree<dim>::add_face_data(const unsigned int  cell,
-                                const unsigned int  f,
-                                const Problem<dim> &data,
-                                Vector<double>     &rhs)
+  AnyDegree<dim>::add_face_data(const unsigned int cell,
+                                const unsigned int f,
+                                Vector<double>    &rhs)
   {
     const unsigned int face            = mesh.cell_faces[cell][f],
                        m               = element.multipliers.size();
@@ -306,9 +305,9 @@ namespace dealflux::internal
            topology.interfaces.at(face).front().faces[1] == face && k < m;
            ++k)
         add_potential(k, topology.interfaces.at(face).front().jump);
-    const auto condition =
-      data.boundary.find(mesh.boundary_faces[mesh.faces[face].link].id);
-    if (condition == data.boundary.end())
+    const auto condition = problem->loads.conditions.find(
+      mesh.boundary_faces[mesh.faces[face].link].id);
+    if (condition == problem->loads.conditions.end())
       return;
 
     // A nodal flux is projected on the element's traces, and all else on the

@@ -89,7 +89,6 @@ namespace dealflux::internal
     void
     add_face_data(const unsigned int      cell,
                   const unsigned int      f,
-                  const Problem<dim>     &data,
                   dealii::Vector<double> &rhs);
 
     /** @p u and @p p are the cell's DoFs, and @p c is its number in the plan.

@@ -7,6 +7,7 @@
 #include "methods/hybrid.h"
 #include "methods/lattice.h"
 #include "methods/multipoint.h"
+#include "problem/missed_features.h"
 
 namespace dealflux::internal
 {
@@ -23,11 +24,9 @@ namespace dealflux::internal
     , mapping(mapping != nullptr ? mapping->clone() : nullptr)
     , as_polyhedra(as_polyhedra)
   {
-    const SolverOptions &solver = options.solver;
-    if (!(solver.tolerance > 0 && solver.tolerance < 1) ||
-        !(solver.mass_balance_tolerance > 0))
-      refuse("The solver's tolerance must lie between 0 and 1, and that of the "
-             "mass balance above 0.");
+    check_options(options.solver);
+    if (!(options.solver.mass_balance_tolerance > 0))
+      refuse("The tolerance of the mass balance must lie above 0.");
     if (options.degree == 0)
       refuse("The degree must be at least 1.");
     read_mesh(triangulation);
@@ -147,7 +146,7 @@ namespace dealflux::internal
   std::shared_ptr<const DiscreteProblem<dim>>
   SolverCore<dim>::integrate(const Problem<dim>         &data,
                              const DiscreteProblem<dim> *earlier,
-                             const Storage              &storage)
+                             const StepOn               &step_on)
   {
     const SourceRule            source_rule = options.source_rule;
     const CellSpace<dim> *const space       = discretization->cell_space();
@@ -156,52 +155,59 @@ namespace dealflux::internal
              data.wells[0].name,
              "\" needs degree 1 and straight cells, for which Peaceman's index "
              "holds. Use a point source, or mesh the well as a boundary.");
+    std::shared_ptr<const Mobility<dim>> mobility;
+    std::shared_ptr<const Topology<dim>> topology;
+    std::vector<Connection>              connections;
     if (earlier != nullptr)
+      std::tie(mobility, topology, connections) =
+        std::tie(earlier->coefficients.mobility,
+                 earlier->shared_topology,
+                 earlier->coefficients.connections);
+    else
       {
-        auto coefficients = earlier->shared_coefficients;
-        if (Utilities::MPI::logical_or(
-              coefficients->capacity != storage.capacity, mesh->communicator))
-          coefficients =
-            std::make_shared<const Coefficients<dim>>(earlier->topology,
-                                                      data,
-                                                      coefficients->mobility,
-                                                      coefficients->connections,
-                                                      storage,
-                                                      source_rule,
-                                                      space);
-        return std::make_shared<const DiscreteProblem<dim>>(
-          mesh, earlier->shared_topology, coefficients, data, storage);
+        const PermeabilityRule rule = options.permeability_rule;
+        mobility                    = std::make_shared<const Mobility<dim>>(
+          *mesh,
+          data,
+          rule == PermeabilityRule::automatic ? discretization->sampling() :
+                             rule == PermeabilityRule::center ? MobilitySampling::center :
+                                                                MobilitySampling::mean,
+          discretization->takes_closed_axes());
+        topology =
+          std::make_shared<const Topology<dim>>(*mesh, data, *mobility);
+        if (options.warns_of_missed_features)
+          missed_feature = missed_permeability(*mesh, data, *mobility);
+        calibration.cell_resistance =
+          [this, &sampled = *mobility, &interfaces = topology->interfaces](
+            const unsigned int cell) {
+            return discretization->cell_resistance(sampled, interfaces, cell);
+          };
+        const WellSite<dim> site{
+          *mesh, *mobility, [&](const unsigned int cell, const unsigned int f) {
+            return topology->wall_at(cell, f, *mobility);
+          }};
+        connections =
+          connect_wells(site, data.wells, topology->well_pieces, calibration);
       }
 
-    const PermeabilityRule rule     = options.permeability_rule;
-    const auto             mobility = std::make_shared<const Mobility<dim>>(
-      *mesh,
-      data,
-      rule == PermeabilityRule::automatic ? discretization->sampling() :
-                  rule == PermeabilityRule::center ? MobilitySampling::center :
-                                                     MobilitySampling::mean,
-      discretization->takes_closed_axes());
-    const auto topology =
-      std::make_shared<const Topology<dim>>(*mesh, data, *mobility);
-    calibration.cell_resistance =
-      [this, &sampled = *mobility, &interfaces = topology->interfaces](
-        const unsigned int cell) {
-        return discretization->cell_resistance(sampled, interfaces, cell);
-      };
-    const WellSite<dim> site{
-      *mesh, *mobility, [&](const unsigned int cell, const unsigned int f) {
-        return topology->wall_at(cell, f, *mobility);
-      }};
-    const auto coefficients = std::make_shared<const Coefficients<dim>>(
-      *topology,
-      data,
-      mobility,
-      connect_wells(site, data.wells, topology->well_pieces, calibration),
-      storage,
-      source_rule,
-      space);
+    static const Storage       steady;
+    const TimeStep<dim> *const step = step_on ? &step_on(*topology) : nullptr;
+    const Storage &storage          = step != nullptr ? step->storage : steady;
+    const auto     coefficients =
+      earlier != nullptr &&
+          !Utilities::MPI::logical_or(earlier->coefficients.capacity !=
+                                        storage.capacity,
+                                      mesh->communicator) ?
+            earlier->shared_coefficients :
+            std::make_shared<const Coefficients<dim>>(*topology,
+                                                  data,
+                                                  mobility,
+                                                  std::move(connections),
+                                                  storage,
+                                                  source_rule,
+                                                  space);
     return std::make_shared<const DiscreteProblem<dim>>(
-      mesh, topology, coefficients, data, storage);
+      mesh, topology, coefficients, data, step);
   }
 
   template <int dim>
@@ -209,13 +215,14 @@ namespace dealflux::internal
   SolverCore<dim>::assemble(const Problem<dim> &data,
                             const bool          prefers_symmetry,
                             const Changed       changed,
-                            const Storage      &storage)
+                            const StepOn       &step_on)
   {
     if (!mesh->is_up_to_date())
       read_mesh(mesh->triangulation());
     Stopwatch watch;
     has_resistances = bool(data.face_resistance);
-    has_closed_axes &= changed == Changed::loads;
+    if (has_closed_axes && changed == Changed::everything)
+      has_closed_axes = has_closed_axis(data);
     select(choice(prefers_symmetry));
 
     auto earlier = std::exchange(problem, nullptr);
@@ -226,7 +233,7 @@ namespace dealflux::internal
     std::shared_ptr<const DiscreteProblem<dim>> discrete;
     try
       {
-        discrete = integrate(data, earlier.get(), storage);
+        discrete = integrate(data, earlier.get(), step_on);
       }
     catch (const ExcBadInput &)
       {
@@ -236,7 +243,7 @@ namespace dealflux::internal
         has_closed_axes = true;
         select(Method::mimetic);
         earlier.reset();
-        discrete = integrate(data, nullptr, storage);
+        discrete = integrate(data, nullptr, step_on);
       }
 
     if (earlier &&
@@ -245,7 +252,7 @@ namespace dealflux::internal
     else if (RowMatrix rows = discretization->assemble(discrete);
              linear_solver && numbering.lock() == discretization->numbering())
       linear_solver->replace(std::move(rows),
-                             method != Method::multipoint_nonsymmetric);
+                             solver_hints(discrete->coefficients));
     else
       linear_solver = std::make_unique<LinearSolver>(
         std::move(rows), solver_hints(discrete->coefficients), options.solver);
@@ -263,6 +270,13 @@ namespace dealflux::internal
     if (is_on_polyhedra || needs_polynomials() ||
         (asked != Method::automatic && asked != Method::mimetic))
       return false;
+    return has_closed_axis(data);
+  }
+
+  template <int dim>
+  bool
+  SolverCore<dim>::has_closed_axis(const Problem<dim> &data) const
+  {
     const Mobility<dim> sampled(*mesh, data, MobilitySampling::center, true);
     bool                is_needed = false;
     for (unsigned int c = 0; c < mesh->n_owned; ++c)
@@ -461,6 +475,11 @@ namespace dealflux::internal
       statistics.warnings.emplace_back(
         "The triangulation has manifolds, but each cell is taken with flat "
         "sides between its vertices.");
+
+    for (const std::string &warning :
+         {missed_feature, problem->loads.missed_feature})
+      if (options.warns_of_missed_features && !warning.empty())
+        statistics.warnings.push_back(warning);
 
     Solution<dim> solution(problem, std::move(flow), std::move(statistics));
     if (!solution.statistics().warnings.empty())

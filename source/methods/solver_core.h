@@ -18,6 +18,9 @@ namespace dealflux::internal
     using Guess =
       std::vector<std::pair<double, std::shared_ptr<const Iterate>>>;
 
+    /** Collective. Gives the time step, once it is known where the flow is. */
+    using StepOn = std::function<const TimeStep<dim> &(const Topology<dim> &)>;
+
     /** @p mapping may be null. @p as_polyhedra gives any mesh the mimetic
      * method of a polyhedral one. */
     SolverCore(const dealii::Mapping<dim>       *mapping,
@@ -44,7 +47,7 @@ namespace dealflux::internal
     assemble(const Problem<dim> &data,
              const bool          prefers_symmetry,
              const Changed       changed = Changed::everything,
-             const Storage      &storage = {});
+             const StepOn       &step_on = {});
 
     /** After assemble(). A guess for other unknowns is passed over. */
     Solution<dim>
@@ -84,12 +87,15 @@ namespace dealflux::internal
     std::shared_ptr<const DiscreteProblem<dim>>
     integrate(const Problem<dim>         &data,
               const DiscreteProblem<dim> *earlier,
-              const Storage              &storage);
+              const StepOn               &step_on);
 
     /** Collective. Whether K is zero along an axis of a cell, and the method is
      * free to allow for it. */
     bool
     needs_closed_axes(const Problem<dim> &data) const;
+
+    bool
+    has_closed_axis(const Problem<dim> &data) const;
 
     LinearSolver::Hints
     solver_hints(const Coefficients<dim> &coefficients) const;
@@ -112,6 +118,8 @@ namespace dealflux::internal
     const bool                                  as_polyhedra;
     /** Of the latest problem. */
     bool has_resistances = false, has_closed_axes = false;
+    /** A warning about the latest permeability, or nothing. */
+    std::string missed_feature;
     /** Of the discretization. */
     bool is_on_polyhedra = false;
     /** Of the linear solver's unknowns. */

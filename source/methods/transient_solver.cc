@@ -2,9 +2,10 @@
 
 #include <deque>
 
+#include "base/lagrange.h"
 #include "base/mpi.h"
 #include "methods/solver_core.h"
-#include "problem/integration.h"
+#include "methods/step_loads.h"
 
 namespace dealflux
 {
@@ -28,7 +29,8 @@ namespace dealflux
       , pressure(mesh->n_owned * n)
       , change(pressure)
     {
-      step.capacity = step.level = std::vector<double>(mesh->n_owned);
+      step.storage.capacity = step.storage.level =
+        std::vector<double>(mesh->n_owned);
       internal::collectively(mesh->communicator, [&] {
         read_storage(storage_field);
         for (unsigned int c = 0; c < mesh->n_owned; ++c)
@@ -57,9 +59,9 @@ namespace dealflux
             total > 0)
           std::for_each(
             first, first + n * n, [&](double &entry) { entry /= total; });
-      step.unit_matrices =
+      step.storage.unit_matrices =
         std::make_shared<const std::vector<double>>(std::move(matrices));
-      step.polynomial_level.resize(pressure.size());
+      step.storage.polynomial_level.resize(pressure.size());
     }
 
     void
@@ -102,38 +104,33 @@ namespace dealflux
     double
     cell_mean(const std::vector<double> &values, const unsigned int c) const
     {
-      return space != nullptr ? weighted_sum(*step.unit_matrices, values, c) :
-                                values[c];
+      return space != nullptr ?
+               weighted_sum(*step.storage.unit_matrices, values, c) :
+               values[c];
     }
 
     /** The polynomial through the latest steps, at the present time. */
     typename internal::SolverCore<dim>::Guess
     extrapolation() const
     {
+      std::vector<double> earlier;
+      for (const auto &entry : history)
+        earlier.push_back(entry.first);
       typename internal::SolverCore<dim>::Guess guess;
-      for (const auto &[then, iterate] : history)
-        {
-          double weight = 1;
-          for (const auto &other : history)
-            weight *= other.first == then ?
-                        1 :
-                        (time - other.first) / (then - other.first);
-          guess.emplace_back(weight, iterate);
-        }
+      for (std::size_t i = 0; i < history.size(); ++i)
+        guess.emplace_back(internal::lagrange_weight(earlier, i, times.end),
+                           history[i].second);
       return guess;
     }
 
-    /** Take over the pressures, and sum the volumes by the formula of the step.
-     */
+    /** Take over the pressures, and sum the volumes. */
     void
-    accept(const Solution<dim> &solution,
-           const double         memory,
-           const double         weight)
+    accept(const Solution<dim> &solution, const internal::StepLoads<dim> &loads)
     {
       const internal::DiscreteProblem<dim> &discrete =
         solution.internal_problem();
-      const bool has_gravity = discrete.loads.specific_weight.norm_square() > 0;
-      double     stored = 0, inflow = 0;
+      const double weight_norm = discrete.loads.specific_weight.norm();
+      double       stored = 0, held = 0, inflow = -loads.solved_inflow;
       for (unsigned int c = 0; c < mesh->n_owned; ++c)
         if (!discrete.topology.is_active[c])
           std::fill_n(&change[c * n], n, 0.);
@@ -156,28 +153,65 @@ namespace dealflux
             const double p =
               solution.internal_flow().potential[c] +
               discrete.loads.datum(
-                c, has_gravity ? mesh->geometry(c).center() : Point<dim>());
+                c, weight_norm > 0 ? mesh->geometry(c).center() : Point<dim>());
             change[c] = p - std::exchange(pressure[c], p);
             inflow +=
               discrete.loads.source[c] -
-              (discrete.coefficients.absorption[c] - step.capacity[c]) * p;
+              (discrete.coefficients.absorption[c] - step.storage.capacity[c]) *
+                p;
           }
       for (unsigned int c = 0; c < mesh->n_owned; ++c)
-        stored += storage[c] * cell_mean(change, c);
+        {
+          stored += storage[c] * cell_mean(change, c);
+          held +=
+            storage[c] *
+            (std::abs(pressure[c * n]) +
+             weight_norm * mesh->points[mesh->cell_vertices[c][0]].norm());
+        }
 
+      // What depends on the pressure is known at the ends of steps only, and is
+      // summed by the step's formula. The given rates count with their
+      // integral.
       inflow = Utilities::MPI::sum(inflow, mesh->communicator);
       for (const auto &entry : solution.boundary_fluxes())
         inflow -= entry.second;
       for (const WellState &well : solution.wells())
         inflow += well.rate;
       last_inflow = memory * last_inflow + weight * inflow;
-      balance.net_inflow += last_inflow;
+      balance.net_inflow +=
+        last_inflow +
+        last_step * Utilities::MPI::sum(loads.mean_inflow, mesh->communicator);
+      balance.round_off += 4 * std::numeric_limits<double>::epsilon() *
+                           Utilities::MPI::sum(held, mesh->communicator);
       balance.stored += Utilities::MPI::sum(stored, mesh->communicator);
       balance.throughput += last_step * solution.statistics().throughput;
 
-      history.emplace_back(time, solution.internal_flow().iterate);
+      history.emplace_back(times.end, solution.internal_flow().iterate);
       if (history.size() > 4)
         history.pop_front();
+    }
+
+    /** Choose between BDF2 and Euler's formula, and set the step up for it. */
+    void
+    prepare(const double time_step, internal::StepLoads<dim> &loads)
+    {
+      // Above 1 + sqrt(2) the formula would amplify what it remembers.
+      const bool restarts =
+        time_step > 2.4 * last_step || loads.needs_restart();
+      const double ratio = restarts ? 0 : time_step / last_step;
+      memory             = ratio * ratio / (1 + 2 * ratio);
+      weight             = time_step * (1 + ratio) / (1 + 2 * ratio);
+      if (restarts && !history.empty())
+        history.erase(history.begin(), history.end() - 1);
+      for (unsigned int c = 0; c < mesh->n_owned; ++c)
+        {
+          step.storage.capacity[c] = storage[c] / weight;
+          step.storage.level[c] =
+            cell_mean(pressure, c) + memory * cell_mean(change, c);
+        }
+      for (std::size_t i = 0; i < step.storage.polynomial_level.size(); ++i)
+        step.storage.polynomial_level[i] = pressure[i] + memory * change[i];
+      loads.fill(memory * last_step / weight, step);
     }
 
     Solution<dim>
@@ -185,41 +219,39 @@ namespace dealflux
             const Problem<dim> &data,
             const Changed       changed)
     {
-      if (!(time + time_step > time) || !std::isfinite(time_step))
+      if (!(times.now + time_step > times.now) || !std::isfinite(time_step))
         internal::refuse(
           "The time step must be positive and finite, not ", time_step, '.');
       if (!mesh->is_up_to_date())
         internal::refuse("The vertices or the boundary ids have changed. Make "
                          "a new TransientSolver.");
 
-      // Above 1 + sqrt(2) the formula would amplify what it remembers.
-      const bool   restarts = time_step > 2.4 * last_step;
-      const double ratio    = restarts ? 0 : time_step / last_step;
-      const double memory   = ratio * ratio / (1 + 2 * ratio),
-                   weight   = time_step * (1 + ratio) / (1 + 2 * ratio);
-      if (restarts && !history.empty())
-        history.erase(history.begin(), history.end() - 1);
-      for (unsigned int c = 0; c < mesh->n_owned; ++c)
-        {
-          step.capacity[c] = storage[c] / weight;
-          step.level[c] =
-            cell_mean(pressure, c) + memory * cell_mean(change, c);
-        }
-      for (std::size_t i = 0; i < step.polynomial_level.size(); ++i)
-        step.polynomial_level[i] = pressure[i] + memory * change[i];
-
-      const double before = std::exchange(time, time + time_step);
+      times.start = times.now;
+      times.now = times.end = times.start + (time_step + lost_time);
       try
         {
-          core.assemble(data, false, changed, step);
+          internal::StepLoads<dim> loads(
+            data, schedule, courses, times, mesh->communicator);
+          core.assemble(
+            loads.problem,
+            false,
+            changed,
+            [&](const internal::Topology<dim> &topology) -> const auto & {
+              loads.sample(
+                topology, {*mesh, core.options.source_rule, space}, space);
+              prepare(time_step, loads);
+              return step;
+            });
           Solution<dim> solution = core.solve(extrapolation());
           last_step              = time_step;
-          accept(solution, memory, weight);
+          lost_time += time_step - (times.end - times.start);
+          accept(solution, loads);
+          courses = std::move(loads.courses);
           return solution;
         }
       catch (...)
         {
-          time = before;
+          times.now = times.start;
           // So that the next step takes no coefficients from this one.
           core.problem.reset();
           throw;
@@ -232,14 +264,22 @@ namespace dealflux
     /** The coefficients of a cell's pressure. */
     const std::size_t n;
     Problem<dim>      problem;
+    Schedule          schedule;
 
     /** For each owned cell: the integral of S, and p with its latest change. */
-    std::vector<double> storage, pressure, change;
-    internal::Storage   step;
+    std::vector<double>                        storage, pressure, change;
+    internal::TimeStep<dim>                    step;
+    typename internal::StepLoads<dim>::Courses courses;
     std::deque<std::pair<double, std::shared_ptr<const internal::Iterate>>>
       history;
 
-    double        time = 0, last_step = 0, last_inflow = 0;
+    internal::StepTimes times;
+    /** What round-off has taken from the sum of the steps. */
+    double lost_time = 0;
+    /** The step's formula: the change of p is memory times the change before,
+     * plus weight times the derivative. */
+    double        memory = 0, weight = 0;
+    double        last_step = 0, last_inflow = 0;
     VolumeBalance balance;
   };
 
@@ -312,7 +352,21 @@ namespace dealflux
   double
   TransientSolver<dim>::time() const
   {
-    return implementation->time;
+    implementation->times.was_read = true;
+    return implementation->times.now;
+  }
+
+  template <int dim>
+  void
+  TransientSolver<dim>::set_schedule(const Schedule &schedule)
+  {
+    std::vector<double> switches = schedule.switches;
+    for (const double t : switches)
+      if (!std::isfinite(t))
+        internal::refuse("The schedule has a switch at the time ", t, '.');
+    std::sort(switches.begin(), switches.end());
+    implementation->schedule       = schedule;
+    implementation->times.switches = std::move(switches);
   }
 
   template <int dim>

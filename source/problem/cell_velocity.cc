@@ -120,6 +120,13 @@ namespace dealflux::internal
              std::abs(determinant(geometry.jacobian(p)));
     if (space == nullptr)
       return net_source / geometry.shape->volume;
+    return space->pressure(divergence_coefficients().data(), p);
+  }
+
+  template <int dim>
+  const std::vector<double> &
+  CellVelocity<dim>::divergence_coefficients() const
+  {
     if (divergences.empty())
       {
         std::vector<double> moments;
@@ -132,7 +139,7 @@ namespace dealflux::internal
         space->add_product(
           1, &space->projection(0, 0), moments.data(), divergences.data());
       }
-    return space->pressure(divergences.data(), p);
+    return divergences;
   }
 
   template <int dim>

@@ -36,8 +36,7 @@ namespace dealflux::internal
     Integrator<dim>
     integrator() const
     {
-      return {
-        topology.mesh, source_rule, space != nullptr ? space->n_gauss : 3};
+      return {topology.mesh, source_rule, space};
     }
 
     /**

@@ -109,6 +109,18 @@ namespace dealflux::internal
     return sum;
   }
 
+  template <int dim>
+  std::array<double, max_faces<dim>>
+  outflows(const FlatMesh<dim> &mesh,
+           const DiscreteFlow  &flow,
+           const unsigned int   cell)
+  {
+    std::array<double, max_faces<dim>> fluxes{};
+    for (unsigned int f = 0; f < mesh.shape(cell).n_faces; ++f)
+      fluxes[f] = outflow(mesh, flow, cell, f);
+    return fluxes;
+  }
+
   /** Collective. Sets the throughput and the balance errors. */
   template <int dim>
   void
@@ -177,6 +189,10 @@ namespace dealflux::internal
     /** The divergence of either field, times |det J|. */
     double
     reference_divergence(const dealii::Point<dim> &unit_point) const;
+
+    /** With a CellSpace: its coefficients, as those of a pressure. */
+    const std::vector<double> &
+    divergence_coefficients() const;
 
     double
     potential(const dealii::Point<dim> &unit_point) const

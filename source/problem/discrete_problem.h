@@ -19,11 +19,13 @@ namespace dealflux::internal
                     std::shared_ptr<const Topology<dim>>     topology,
                     std::shared_ptr<const Coefficients<dim>> coefficients,
                     const Problem<dim>                      &problem,
-                    const Storage                           &storage)
+                    const TimeStep<dim>                     *step)
       : mesh(std::move(mesh))
       , shared_topology(std::move(topology))
       , shared_coefficients(std::move(coefficients))
-      , loads(*shared_coefficients, problem, storage)
+      , loads(*shared_coefficients,
+              step != nullptr ? step->loads : problem,
+              step)
       , posed(*this->mesh, problem, shared_coefficients->mobility)
     {}
 

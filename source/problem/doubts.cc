@@ -121,7 +121,9 @@ namespace dealflux::internal
       for (auto *const sums : {&integrals, &volumes, &rates, &doubts, &drops})
         sum_in_place(*sums, mesh.communicator);
 
-      std::string list;
+      // The terms seldom all err the same way.
+      constexpr double                             fitted_share = 0.8;
+      std::vector<std::pair<double, unsigned int>> doubtful;
       for (unsigned int w = 0; w < n; ++w)
         {
           const unsigned int region = problem.topology.well_regions[w];
@@ -129,22 +131,31 @@ namespace dealflux::internal
             std::max(drops[w],
                      rates[w] * std::abs(flow.well_potential[w] -
                                          integrals[region] / volumes[region]));
-          if (doubts[w] > 0.05 * drawdown)
-            list += message(list.empty() ? "" : ", ",
-                            '"',
-                            problem.loads.wells[w].name,
-                            "\" by ",
-                            doubts[w] > drawdown ? "more than " : "",
-                            std::ceil(100 * std::min(1., doubts[w] / drawdown)),
-                            " %");
+          if (const double share = fitted_share * doubts[w] / drawdown;
+              share > 0.05)
+            doubtful.emplace_back(std::ceil(std::min(101., 100 * share)), w);
         }
-      if (list.empty())
+      if (doubtful.empty())
         return std::nullopt;
-      return "The well index is an estimate on tetrahedra and irregular cells, "
-             "for short and slanted wells, off the centres of large cells, and "
-             "beside other wells and some boundaries. The rate or the drawdown "
-             "may be off for " +
-             list + ". Refine the mesh there.";
+
+      constexpr std::size_t most_named = 5;
+      std::stable_sort(
+        doubtful.begin(), doubtful.end(), [](const auto &a, const auto &b) {
+          return a.first > b.first;
+        });
+      std::string list;
+      for (std::size_t i = 0; i < std::min(doubtful.size(), most_named); ++i)
+        list += message(i == 0 ? "\"" : ", \"",
+                        problem.loads.wells[doubtful[i].second].name,
+                        doubtful[i].first > 100 ? "\" by more than " : "\" by ",
+                        std::min(100., doubtful[i].first),
+                        " %");
+      if (doubtful.size() > most_named)
+        list += message(
+          ", and for ", doubtful.size() - most_named, " more wells by less");
+      return "The rate or the drawdown may be off for " + list +
+             ", since the well index is only an estimate among such cells. "
+             "Refine the mesh there.";
     }
 
   } // namespace

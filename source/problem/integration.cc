@@ -142,7 +142,8 @@ namespace dealflux::internal
   void
   Integrator<dim>::for_each_face_point(const ScalarField<dim> &field,
                                        const unsigned int      face,
-                                       const Action           &action) const
+                                       const Action           &action,
+                                       const Partition<dim>   *partition) const
   {
     const unsigned int         cell     = mesh.faces[face].cells[0];
     const unsigned int         f        = mesh.faces[face].numbers[0];
@@ -172,35 +173,58 @@ namespace dealflux::internal
                    patch.area.norm());
           return;
         }
-    for (unsigned int q = 0; q < points.size(); ++q)
-      {
-        const Point<dim> p =
-          geometry.shape->point_on_face(vertices, points.point(q));
-        const Point<dim> x = geometry.point(p);
-        Moments          weights =
-          vertex_weights(geometry.shape->is_simplex, points.point(q));
-        for (double &weight : weights)
-          weight *= points.weight(q);
-        action(x, value_at(x), weights, geometry.area_vector(f, p).norm());
-      }
+    const auto visit = [&](const Point<dim - 1> &on_face, const double share) {
+      const Point<dim> p = geometry.shape->point_on_face(vertices, on_face),
+                       x = geometry.point(p);
+      Moments weights    = vertex_weights(geometry.shape->is_simplex, on_face);
+      for (double &weight : weights)
+        weight *= share;
+      action(x, value_at(x), weights, geometry.area_vector(f, p).norm());
+    };
+    if (partition == nullptr)
+      for (unsigned int q = 0; q < points.size(); ++q)
+        visit(points.point(q), points.weight(q));
+    else
+      for (const PartPoint<dim> &point : partition->points(4))
+        {
+          Point<dim - 1> on_face;
+          for (unsigned int d = 0; d < dim - 1; ++d)
+            on_face[d] = partition->part.own_point(point.in_cube)[d];
+          visit(on_face, point.weight);
+        }
   }
 
   template <int dim>
   typename Integrator<dim>::Moments
   Integrator<dim>::over_face(const ScalarField<dim> &field,
-                             const unsigned int      face) const
+                             const unsigned int      face,
+                             const Partition<dim>   *partition) const
   {
     Moments moments{};
-    for_each_face_point(field,
-                        face,
-                        [&](const Point<dim> &,
-                            const double   value,
-                            const Moments &weights,
-                            const double   area) {
-                          for (unsigned int j = 0; j < moments.size(); ++j)
-                            moments[j] += weights[j] * area * value;
-                        });
-    return moments;
+    double  gross = 0;
+    for_each_face_point(
+      field,
+      face,
+      [&](const Point<dim> &,
+          const double   value,
+          const Moments &weights,
+          const double   area) {
+        for (unsigned int j = 0; j < moments.size(); ++j)
+          {
+            moments[j] += weights[j] * area * value;
+            gross += weights[j] * area * std::abs(value);
+          }
+      },
+      partition);
+    if (partition == nullptr)
+      return moments;
+    const Moments usual  = over_face(field, face);
+    double        change = 0;
+    for (unsigned int j = 0; j < moments.size(); ++j)
+      change += std::abs(moments[j] - usual[j]);
+    return change > quadrature_slack * gross && partition->obstacle.empty() ?
+             moments :
+             usual;
   }
 
   template <int dim>
@@ -244,6 +268,84 @@ namespace dealflux::internal
         if (is_active[c])
           result[c] = over_cell(field, c, name, minimum);
     return result;
+  }
+
+  template <int dim>
+  std::unique_ptr<const DataRules<dim>>
+  Integrator<dim>::resolve_source(const ScalarField<dim>          &source,
+                                  const std::vector<std::uint8_t> &is_active,
+                                  const double n_boxes) const
+  {
+    std::vector<Datum<dim>> data;
+    if (rule == SourceRule::gauss)
+      data.push_back({"source", &source});
+    return std::make_unique<const DataRules<dim>>(
+      mesh,
+      data,
+      &is_active,
+      typename DataRules<dim>::Settings{1, 1e-8, n_boxes});
+  }
+
+  template <int dim>
+  std::vector<double>
+  Integrator<dim>::source_moments(const ScalarField<dim>          &source,
+                                  const CellSpace<dim>            *space,
+                                  const std::vector<std::uint8_t> &is_active,
+                                  const DataRules<dim>            &rules) const
+  {
+    std::vector<double> result =
+      space != nullptr ? moments(source, *space, false, is_active, "source") :
+                         over_cells(source, is_active, "source");
+    const std::size_t n = space != nullptr ? space->n_pressures : 1;
+    result.resize(mesh.n_owned * n);
+    if (rules.partitions.empty())
+      return result;
+
+    const CubeNodes<dim>     nodes(mesh.has_simplices,
+                               space != nullptr ? space->degree - 1 : 0);
+    const FullMatrix<double> pressures =
+      space != nullptr ? shape_values(*space->pressures, nodes.unit_points) :
+                         FullMatrix<double>(IdentityMatrix(1));
+    for (const auto &[c, partition] : rules.partitions)
+      // The integral of a pole would only say where the boxes end.
+      if (partition.obstacle.empty())
+        {
+          const unsigned int n_gauss =
+            space != nullptr ? space->n_gauss + 1 : 4;
+          evaluate(source,
+                   c,
+                   mesh.geometry(c),
+                   partition.cell_rule(n_gauss),
+                   "source",
+                   std::numeric_limits<double>::lowest());
+          const Vector<double> at_points(terms.begin(), terms.end());
+          Vector<double> finer(n), change(&result[c * n], &result[c * n] + n);
+          nodes.interpolate(pressures, partition.points(n_gauss))
+            .Tvmult(finer, at_points);
+          change -= finer;
+          if (change.l1_norm() > quadrature_slack * at_points.l1_norm())
+            std::copy(finer.begin(), finer.end(), &result[c * n]);
+        }
+    return result;
+  }
+
+  template <int dim>
+  std::vector<std::tuple<Point<dim>, double, double>>
+  Integrator<dim>::on_face(const ScalarField<dim> &field,
+                           const unsigned int      face) const
+  {
+    std::vector<std::tuple<Point<dim>, double, double>> samples;
+    for_each_face_point(
+      field,
+      face,
+      [&](const Point<dim> &x,
+          const double      value,
+          const Moments    &weights,
+          const double      area) {
+        samples.emplace_back(
+          x, value, area * std::accumulate(weights.begin(), weights.end(), 0.));
+      });
+    return samples;
   }
 
   template class Integrator<2>;

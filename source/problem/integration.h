@@ -5,6 +5,7 @@
 
 #include "grid/flat_mesh.h"
 #include "problem/cell_space.h"
+#include "problem/data_rules.h"
 
 namespace dealflux::internal
 {
@@ -19,6 +20,13 @@ namespace dealflux::internal
     Integrator(const FlatMesh<dim> &mesh,
                const SourceRule     rule,
                const unsigned int   n = 3);
+
+    /** With the rules of @p space, which may be null. */
+    Integrator(const FlatMesh<dim>  &mesh,
+               const SourceRule      rule,
+               const CellSpace<dim> *space)
+      : Integrator(mesh, rule, space != nullptr ? space->n_gauss : 3)
+    {}
 
     /** @p name is for messages. Values below @p minimum are refused. */
     double
@@ -49,9 +57,30 @@ namespace dealflux::internal
             const char                      *name,
             const double minimum = std::numeric_limits<double>::lowest()) const;
 
+    /** Collective. The cells in which @p source needs a finer rule, with about
+     * @p n_boxes in all. */
+    std::unique_ptr<const DataRules<dim>>
+    resolve_source(const ScalarField<dim>          &source,
+                   const std::vector<std::uint8_t> &is_active,
+                   const double                     n_boxes) const;
+
+    /** For each owned cell: the integral of @p source, or with a @p space its
+     * moments. */
+    std::vector<double>
+    source_moments(const ScalarField<dim>          &source,
+                   const CellSpace<dim>            *space,
+                   const std::vector<std::uint8_t> &is_active,
+                   const DataRules<dim>            &rules) const;
+
+    /** The rule on a boundary face, as (position, value, area). */
+    std::vector<std::tuple<dealii::Point<dim>, double, double>>
+    on_face(const ScalarField<dim> &field, const unsigned int face) const;
+
     /** Against the hat functions of a boundary face's vertices. */
     Moments
-    over_face(const ScalarField<dim> &field, const unsigned int face) const;
+    over_face(const ScalarField<dim> &field,
+              const unsigned int      face,
+              const Partition<dim>   *partition = nullptr) const;
 
     /** The means of field - slope . x, weighted with those hat functions. */
     Moments
@@ -79,7 +108,8 @@ namespace dealflux::internal
     void
     for_each_face_point(const ScalarField<dim> &field,
                         const unsigned int      face,
-                        const Action           &action) const;
+                        const Action           &action,
+                        const Partition<dim>   *partition = nullptr) const;
 
     const FlatMesh<dim>                       &mesh;
     const SourceRule                           rule;

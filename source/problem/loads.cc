@@ -3,6 +3,7 @@
 #include "base/large_arrays.h"
 #include "base/mpi.h"
 #include "problem/integration.h"
+#include "problem/missed_features.h"
 
 namespace dealflux::internal
 {
@@ -11,15 +12,20 @@ namespace dealflux::internal
   template <int dim>
   Loads<dim>::Loads(const Coefficients<dim> &coefficients,
                     const Problem<dim>      &problem,
-                    const Storage           &storage)
+                    const TimeStep<dim>     *step)
     : specific_weight(problem.specific_weight)
+    , conditions(problem.boundary)
     , offsets(coefficients.holds.size())
     , coefficients(coefficients)
     , topology(coefficients.topology)
     , mesh(topology.mesh)
     , boundary(mesh.boundary_faces.size(), Moments{})
   {
-    collectively(mesh.communicator, [&] { integrate(problem); });
+    static const Storage steady;
+    const Storage       &storage = step != nullptr ? step->storage : steady;
+    if (step != nullptr)
+      warnings = step->warnings;
+    integrate(problem, step);
     warn_of_lost_inflow(problem);
     for (const PointSource<dim> &point_source : problem.point_sources)
       add_point_source(point_source);
@@ -95,28 +101,63 @@ namespace dealflux::internal
 
   template <int dim>
   void
-  Loads<dim>::integrate(const Problem<dim> &problem)
+  Loads<dim>::integrate(const Problem<dim> &problem, const TimeStep<dim> *step)
   {
-    const Integrator<dim> integrator = coefficients.integrator();
-    if (const CellSpace<dim> *const space = coefficients.space)
-      {
-        const std::size_t n = space->n_pressures;
-        source_moments      = integrator.moments(
-          problem.source, *space, false, topology.is_active, "source");
-        source_moments.resize(mesh.n_owned * n);
-        for (auto first = source_moments.begin(); first != source_moments.end();
-             first += n)
-          source.push_back(std::accumulate(first, first + n, 0.));
-      }
-    else
-      source =
-        integrator.over_cells(problem.source, topology.is_active, "source");
-    for (const unsigned int face : topology.owned_boundary)
-      if (const auto *const condition = topology.condition_at(problem, face))
-        boundary[mesh.faces[face].link] =
-          topology.roles[face] == FaceRole::flux ?
-            integrator.over_face(condition->value, face) :
-            integrator.face_means(condition->value, face, specific_weight);
+    const Integrator<dim>       integrator = coefficients.integrator();
+    const CellSpace<dim> *const space      = coefficients.space;
+    const auto                  source_rules =
+      step == nullptr ?
+                         integrator.resolve_source(problem.source, topology.is_active, 2e4) :
+                         nullptr;
+    std::map<types::boundary_id, DataRules<dim>> flux_rules;
+    for (const auto &[id, condition] : problem.boundary)
+      if (condition.type == BoundaryCondition<dim>::Type::flux &&
+          step == nullptr)
+        flux_rules.try_emplace(id,
+                               mesh,
+                               condition.value,
+                               id,
+                               topology.is_active,
+                               typename DataRules<dim>::Settings{1, 1e-8, 5e3});
+
+    leftovers.resize(offsets.size());
+    collectively(mesh.communicator, [&] {
+      (space != nullptr ? source_moments : source) =
+        step != nullptr ?
+          step->source_moments :
+          integrator.source_moments(
+            problem.source, space, topology.is_active, *source_rules);
+      for (auto first = source_moments.begin(); first != source_moments.end();
+           first += space->n_pressures)
+        source.push_back(
+          std::accumulate(first, first + space->n_pressures, 0.));
+      for (const unsigned int face : topology.owned_boundary)
+        if (const auto *const condition = topology.condition_at(problem, face))
+          {
+            const unsigned int i = mesh.faces[face].link;
+            const auto rules     = flux_rules.find(mesh.boundary_faces[i].id);
+            const Partition<dim> *const partition =
+              rules != flux_rules.end() ? rules->second.find(i) : nullptr;
+            boundary[i] =
+              topology.roles[face] == FaceRole::flux ?
+                integrator.over_face(condition->value, face, partition) :
+                integrator.face_means(condition->value, face, specific_weight);
+            if (const unsigned int c = mesh.faces[face].cells[0],
+                f                    = mesh.faces[face].numbers[0];
+                partition != nullptr)
+              leftovers[topology.regions.of_cell[c]] +=
+                partition->leftover() *
+                mesh.geometry(c)
+                  .area_vector(f, mesh.geometry(c).unit_face_center(f))
+                  .norm();
+          }
+    });
+    if (step != nullptr)
+      return;
+    for (const auto &[c, partition] : source_rules->partitions)
+      leftovers[topology.regions.of_cell[c]] +=
+        partition.leftover() * mesh.geometry(c).volume();
+    missed_feature = missed_source(mesh, *source_rules, source);
   }
 
   template <int dim>
@@ -322,8 +363,8 @@ namespace dealflux::internal
   Loads<3>::projected_datum(const unsigned int) const;
   template Loads<2>::Loads(const Coefficients<2> &,
                            const Problem<2> &,
-                           const Storage &);
+                           const TimeStep<2> *);
   template Loads<3>::Loads(const Coefficients<3> &,
                            const Problem<3> &,
-                           const Storage &);
+                           const TimeStep<3> *);
 } // namespace dealflux::internal

@@ -7,6 +7,18 @@
 
 namespace dealflux::internal
 {
+  /** What a time step is solved with. */
+  template <int dim>
+  struct TimeStep
+  {
+    Storage storage;
+    /** The problem with the step's boundary values, rates and targets. */
+    Problem<dim> loads;
+    /** In place of the problem's source, as by Integrator::source_moments(). */
+    std::vector<double>      source_moments;
+    std::vector<std::string> warnings;
+  };
+
   /**
    * The part of a Problem that makes the right-hand side.
    *
@@ -33,10 +45,11 @@ namespace dealflux::internal
       std::string name;
     };
 
-    /** Collective. Refers to @p coefficients. */
+    /** Collective. Refers to @p coefficients. @p step is null for a steady
+     * flow. */
     Loads(const Coefficients<dim> &coefficients,
           const Problem<dim>      &problem,
-          const Storage           &storage);
+          const TimeStep<dim>     *step);
 
     /** With a CellSpace: the coefficients of the projection of datum(). */
     std::vector<double>
@@ -67,6 +80,9 @@ namespace dealflux::internal
     }
 
     const dealii::Tensor<1, dim> specific_weight;
+    /** Only for the assembly, while the user's fields are as they were. */
+    const std::map<dealii::types::boundary_id, BoundaryCondition<dim>>
+      conditions;
 
     /** The integral of f over each owned cell, with its point sources. */
     std::vector<double> source;
@@ -83,6 +99,9 @@ namespace dealflux::internal
     double source_correction = 0;
     /** Of data that were left out. The same on all ranks. */
     std::vector<std::string> warnings;
+    /** A warning of a feature of the source that the mesh misses, or nothing.
+     */
+    std::string missed_feature;
 
   private:
     static double
@@ -92,7 +111,7 @@ namespace dealflux::internal
     }
 
     void
-    integrate(const Problem<dim> &problem);
+    integrate(const Problem<dim> &problem, const TimeStep<dim> *step);
 
     void
     warn_of_lost_inflow(const Problem<dim> &problem);
@@ -129,6 +148,9 @@ namespace dealflux::internal
     const Topology<dim>     &topology;
     const FlatMesh<dim>     &mesh;
     std::vector<Moments>     boundary;
+    /** For each region, how much the finer rules of this rank may leave of the
+     * sum of its inflows. */
+    std::vector<double> leftovers;
     /** Empty where it would be the source. */
     std::vector<double> shifted;
   };

@@ -45,7 +45,7 @@ namespace dealflux::internal
     };
 
     const std::size_t   n = coefficients.holds.size();
-    std::vector<double> net(n), gross(n), change(n), uncertainty(n);
+    std::vector<double> net(n), gross(n), change(n), uncertainty = leftovers;
     for_each_inflow(
       [&](const unsigned int r, const double value, const double sign) {
         net[r] += sign * value;

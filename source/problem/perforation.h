@@ -151,7 +151,7 @@ namespace dealflux::internal
         {}};
       log_radius = calibration.log_radius(section);
       doubt =
-        (2 + flatness() / 2) * irregularity(site) + 0.8 * std::sqrt(slant);
+        (1 + flatness() / 4) * irregularity(site) + 0.4 * std::sqrt(slant);
       if (section.is_triangle)
         doubt_flat_simplex();
       else
@@ -388,7 +388,7 @@ namespace dealflux::internal
           longest = std::max(longest,
                              product(cell.vertices[v] - cell.vertices[w],
                                      cell.vertices[v] - cell.vertices[w]));
-      doubt += 0.25 * std::max(0., longest / (size() * size()) - 2.5);
+      doubt += 0.125 * std::max(0., longest / (size() * size()) - 2.5);
     }
 
     /** Around a well that is short against r0, flow converges from above and

@@ -31,13 +31,6 @@ namespace dealflux::internal
     Problem<dim>
     restore(const Problem<dim> *offered = nullptr) const;
 
-    /** Unchecked, so only for the solve itself. */
-    const Problem<dim> &
-    as_given() const
-    {
-      return stored;
-    }
-
     const Mobility<dim> &
     get_mobility() const
     {

@@ -29,6 +29,21 @@ namespace dealflux
 
     namespace
     {
+      void
+      check_index(const char        *kind,
+                  const unsigned int index,
+                  const unsigned int n)
+      {
+        if (index >= n)
+          refuse("There is no ",
+                 kind,
+                 ' ',
+                 index,
+                 " in a cell that has ",
+                 n,
+                 " of them.");
+      }
+
       template <int dim>
       std::vector<double>
       well_rates(const DiscreteProblem<dim> &problem, const DiscreteFlow &flow)
@@ -178,11 +193,16 @@ namespace dealflux
 
       worst                 = Utilities::MPI::max(worst, mesh.communicator);
       statistics.throughput = Utilities::MPI::sum(gross, mesh.communicator) / 2;
-      statistics.mass_balance_error =
-        worst == 0 ? 0 : worst / statistics.throughput;
       total = std::abs(Utilities::MPI::sum(total, mesh.communicator));
-      statistics.total_balance_error =
-        total == 0 ? 0 : total / statistics.throughput;
+      // A flow that has decayed this far has lost its digits to underflow.
+      const auto relative = [&](const double imbalance) {
+        return imbalance < std::numeric_limits<double>::min() /
+                             std::numeric_limits<double>::epsilon() ?
+                 0 :
+                 imbalance / statistics.throughput;
+      };
+      statistics.mass_balance_error  = relative(worst);
+      statistics.total_balance_error = relative(total);
     }
 
     template void
@@ -282,7 +302,7 @@ namespace dealflux
   double
   Solution<dim>::face_pressure(const Cell &cell, const unsigned int face) const
   {
-    AssertIndexRange(face, cell->n_faces());
+    internal::check_index("face", face, cell->n_faces());
     double weighted = 0, area = 0;
     if (problem->mesh->is_polyhedral)
       {
@@ -361,7 +381,7 @@ namespace dealflux
   double
   Solution<dim>::face_flux(const Cell &cell, const unsigned int face) const
   {
-    AssertIndexRange(face, cell->n_faces());
+    internal::check_index("face", face, cell->n_faces());
     return internal::outflow(
       *problem->mesh, *flow, problem->mesh->owned_index(cell), face);
   }
@@ -372,8 +392,17 @@ namespace dealflux
                              const unsigned int face,
                              const unsigned int vertex) const
   {
-    AssertIndexRange(face, cell->n_faces());
-    AssertIndexRange(vertex, cell->n_vertices());
+    internal::check_index("face", face, cell->n_faces());
+    internal::check_index("vertex", vertex, cell->n_vertices());
+    const auto &shape = problem->mesh->shape(problem->mesh->owned_index(cell));
+    if (std::count(shape.face_vertices[face].begin(),
+                   shape.face_vertices[face].begin() + shape.n_face_vertices,
+                   vertex) == 0)
+      internal::refuse("The vertex ",
+                       vertex,
+                       " of a cell does not lie on its face ",
+                       face,
+                       '.');
     return internal::CellVelocity<dim>(*this, problem->mesh->owned_index(cell))
       .vertex_fluxes[face][vertex];
   }

@@ -90,6 +90,10 @@ namespace dealflux::internal
                resistance,
                '.');
 
+      // In a child the well has another place, and so another r0.
+      connection.can_be_halved =
+        std::log(0.1 * perforation.size()) - log_well > 1;
+
       const double length =
         dim == 2 ? 1 :
                    perforation.piece.fraction *

@@ -21,6 +21,8 @@ namespace dealflux::internal
     double doubt = 0;
     /** From where the mesh has the well to where it is, over the mobility. */
     dealii::Tensor<1, 3> misplacement = {};
+    /** Whether a cell of half the size would still hold the well. */
+    bool can_be_halved = true;
   };
 
   enum class Wall : std::uint8_t

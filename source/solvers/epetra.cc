@@ -1,4 +1,4 @@
-// Trilinos with Epetra: ML, and KLU through Amesos.
+// Trilinos with Epetra: ML, and KLU and MUMPS through Amesos.
 
 #include "solvers/trilinos.h"
 
@@ -6,7 +6,7 @@
 #  include <deal.II/lac/trilinos_precondition.h>
 
 DEAL_II_DISABLE_EXTRA_DIAGNOSTICS
-#  include <Amesos_Klu.h>
+#  include <Amesos.h>
 #  include <Epetra_CrsMatrix.h>
 #  include <Epetra_LinearProblem.h>
 #  include <Epetra_Map.h>
@@ -53,18 +53,26 @@ namespace dealflux::internal
       return matrix;
     }
 
+    constexpr const char *mumps = "Amesos_Mumps";
+
     class DirectSolver : public ApproximateInverse
     {
     public:
-      explicit DirectSolver(const RowMatrix &rows)
+      DirectSolver(const RowMatrix &rows, const std::string &package)
         : matrix(to_epetra(rows))
         , x(matrix->RowMap())
         , b(matrix->RowMap())
         , problem(matrix.get(), &x, &b)
-        , solver(problem)
+        , solver(Amesos().Create(package, problem))
       {
-        const bool failed = solver.SymbolicFactorization() != 0 ||
-                            solver.NumericFactorization() != 0;
+        // For MUMPS: all ranks, and room for the fill that pivoting adds.
+        Teuchos::ParameterList settings;
+        settings.set("MaxProcs", -3);
+        settings.sublist("mumps").set("ICNTL(14)", 60);
+        if (package == mumps)
+          solver->SetParameters(settings);
+        const bool failed = solver->SymbolicFactorization() != 0 ||
+                            solver->NumericFactorization() != 0;
         if (dealii::Utilities::MPI::logical_or(
               failed, rows.layout->get_mpi_communicator()))
           throw singular_matrix();
@@ -74,15 +82,15 @@ namespace dealflux::internal
       vmult(DistributedVector &dst, const DistributedVector &src) const override
       {
         std::copy(src.begin(), src.end(), b.Values());
-        solver.Solve();
+        solver->Solve();
         std::copy_n(x.Values(), x.MyLength(), dst.begin());
       }
 
     private:
-      std::shared_ptr<Epetra_CrsMatrix> matrix;
-      mutable Epetra_Vector             x, b;
-      Epetra_LinearProblem              problem;
-      mutable Amesos_Klu                solver;
+      std::shared_ptr<Epetra_CrsMatrix>  matrix;
+      mutable Epetra_Vector              x, b;
+      Epetra_LinearProblem               problem;
+      std::unique_ptr<Amesos_BaseSolver> solver;
     };
 
     class SmoothedAggregation : public ApproximateInverse
@@ -111,7 +119,27 @@ namespace dealflux::internal
   std::unique_ptr<ApproximateInverse>
   make_klu(const RowMatrix &matrix)
   {
-    return std::make_unique<DirectSolver>(matrix);
+    return std::make_unique<DirectSolver>(matrix, "Amesos_Klu");
+  }
+
+  std::unique_ptr<ApproximateInverse>
+  try_mumps(const RowMatrix &matrix)
+  {
+    // Amesos may hand MUMPS the world in place of the matrix's communicator.
+    int likeness = MPI_UNEQUAL;
+    MPI_Comm_compare(
+      matrix.layout->get_mpi_communicator(), MPI_COMM_WORLD, &likeness);
+    if ((likeness != MPI_IDENT && likeness != MPI_CONGRUENT) ||
+        !Amesos().Query(mumps))
+      return nullptr;
+    try
+      {
+        return std::make_unique<DirectSolver>(matrix, mumps);
+      }
+    catch (const ExcNotSolved &)
+      {
+        return nullptr;
+      }
   }
 
   std::unique_ptr<ApproximateInverse>

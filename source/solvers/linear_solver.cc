@@ -68,6 +68,20 @@ namespace dealflux::internal
     }
   } // namespace
 
+  void
+  check_options(const SolverOptions &options)
+  {
+    if (!(options.tolerance > 0 && options.tolerance < 1))
+      refuse("The solver's tolerance must lie between 0 and 1, not at ",
+             options.tolerance,
+             '.');
+    if (!(options.keep_preconditioner_within >= 0))
+      refuse(
+        "SolverOptions::keep_preconditioner_within must be zero or more, not ",
+        options.keep_preconditioner_within,
+        '.');
+  }
+
   LinearSolver::LinearSolver(RowMatrix     rows,
                              Hints         matrix_hints,
                              SolverOptions solver_options)
@@ -164,6 +178,12 @@ namespace dealflux::internal
   }
 
   bool
+  LinearSolver::is_cheap_to_factorise() const
+  {
+    return hints.dimension == 2 && may_fall_back_to_direct();
+  }
+
+  bool
   LinearSolver::fall_back_to_direct()
   {
     if (!may_fall_back_to_direct())
@@ -202,11 +222,20 @@ namespace dealflux::internal
                           candidates.front() == Preconditioner::aggregation);
     const bool may_give_way =
       is_ours || (!is_multigrid && may_fall_back_to_direct());
-    const std::size_t window  = !is_ours ? 100 : is_multigrid ? 4 : 15;
-    const double      budget  = !is_ours     ? options.max_iterations :
-                                is_multigrid ? 60 :
-                                               200;
-    const double      initial = b.l2_norm();
+    std::size_t window = !is_ours ? 100 : is_multigrid ? 4 : 15;
+    double budget = !is_ours ? options.max_iterations : is_multigrid ? 60 : 200;
+    if (!is_multigrid && is_cheap_to_factorise())
+      {
+        // About so many iterations take as long as the factorisation. Those of
+        // our AMG cost half as much.
+        const double n_ranks =
+          Utilities::MPI::sum(1., matrix.layout->get_mpi_communicator());
+        window = 10;
+        budget = std::clamp(n_ranks * std::sqrt(matrix.layout->size()) / 8,
+                            std::min(is_ours ? 80. : 40., budget),
+                            budget);
+      }
+    const double initial = b.l2_norm();
 
     const ReorderedSystem *const own =
       is_stale ? nullptr : preconditioner->reordered();
@@ -284,7 +313,8 @@ namespace dealflux::internal
                       const double             reduction)
   {
     const double largest = matrix.layout->size() == 0 ? 0 : rhs.linfty_norm();
-    if (largest == 0)
+    // A subnormal number has no digits to solve for.
+    if (largest < std::numeric_limits<double>::min())
       {
         solution = 0.;
         return 0;
@@ -325,11 +355,15 @@ namespace dealflux::internal
                 std::move(preconditioner), matrix, hints.hanging_faces);
           }
 
-        const double  needed = std::log(1 / reduction);
+        // A factorisation needs a few iterations, unless round-off has ruined
+        // it.
+        const double needed = std::log(1 / reduction),
+                     useful = is_stale ? 1.5 * pace * needed + 3 :
+                              candidates.front() == Preconditioner::direct ?
+                                         200 :
+                                         HUGE_VAL;
         SolverControl control(
-          is_stale ? std::min<unsigned int>(options.max_iterations,
-                                            1.5 * pace * needed + 3) :
-                     options.max_iterations,
+          unsigned(std::min<double>(options.max_iterations, useful)),
           reduction * b.l2_norm(),
           false,
           false);
@@ -342,7 +376,9 @@ namespace dealflux::internal
           break;
         if (is_stale)
           preconditioner.reset();
-        else if (candidates.size() > 1)
+        else if (candidates.size() > 1 &&
+                 !(candidates[1] == Preconditioner::ml &&
+                   is_cheap_to_factorise()))
           {
             candidates.erase(candidates.begin());
             preconditioner.reset();
@@ -427,14 +463,14 @@ namespace dealflux::internal
   }
 
   void
-  LinearSolver::replace(RowMatrix next, const bool is_symmetric)
+  LinearSolver::replace(RowMatrix next, Hints next_hints)
   {
     const MPI_Comm communicator = matrix.layout->get_mpi_communicator();
     const auto     everywhere   = [&](const bool condition) {
       return !Utilities::MPI::logical_or(!condition, communicator);
     };
     const bool fits = everywhere(
-      preconditioner && is_symmetric == hints.is_symmetric &&
+      preconditioner && next_hints.is_symmetric == hints.is_symmetric &&
       next.layout->ghost_indices() == matrix.layout->ghost_indices());
     if (fits &&
         everywhere(next.pattern.starts == matrix.pattern.starts &&
@@ -445,9 +481,9 @@ namespace dealflux::internal
     // The preconditioner's vectors know the old layout.
     if (fits)
       next.layout = matrix.layout;
-    matrix             = std::move(next);
-    hints.is_symmetric = is_symmetric;
-    is_stale           = true;
+    matrix   = std::move(next);
+    hints    = std::move(next_hints);
+    is_stale = true;
     if (!fits)
       return choose_candidates();
 

@@ -11,6 +11,10 @@
 
 namespace dealflux::internal
 {
+  /** Refuses values that make no sense. */
+  void
+  check_options(const SolverOptions &options);
+
   /** A preconditioned Krylov solver for one matrix and any right-hand sides. */
   class LinearSolver
   {
@@ -69,7 +73,7 @@ namespace dealflux::internal
      * stays if that has changed little.
      */
     void
-    replace(RowMatrix next, const bool is_symmetric);
+    replace(RowMatrix next, Hints next_hints);
 
     void
     set_options(const SolverOptions &next);
@@ -93,6 +97,10 @@ namespace dealflux::internal
     /** Collective. */
     bool
     may_fall_back_to_direct() const;
+
+    /** Collective. In 2D the factors grow little faster than the mesh. */
+    bool
+    is_cheap_to_factorise() const;
 
     /** Returns whether the residual has reached the tolerance of @p control. */
     bool

@@ -15,7 +15,18 @@ namespace dealflux::internal
   std::unique_ptr<ApproximateInverse>
   make_direct_solver(const RowMatrix &matrix)
   {
+    // KLU starts quickest, but has no dense kernels for large factors.
+    [[maybe_unused]] const bool is_small = matrix.layout->size() <= 2000;
+#ifdef DEALFLUX_WITH_EPETRA
+    if (has_trilinos() && !is_small)
+      if (auto inverse = try_mumps(matrix))
+        return inverse;
+#endif
 #ifdef DEALFLUX_WITH_TRILINOS
+#  ifdef DEAL_II_WITH_UMFPACK
+    if (!is_small)
+      return make_gathered_solver(matrix);
+#  endif
     if (has_trilinos())
       return make_klu(matrix);
 #endif

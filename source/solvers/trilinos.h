@@ -15,6 +15,10 @@ namespace dealflux::internal
   std::unique_ptr<ApproximateInverse>
   make_klu(const RowMatrix &matrix);
 
+  /** With Epetra only. Null if MUMPS is missing, or fails on this matrix. */
+  std::unique_ptr<ApproximateInverse>
+  try_mumps(const RowMatrix &matrix);
+
   std::unique_ptr<ApproximateInverse>
   make_smoothed_aggregation(const RowMatrix &matrix);
 } // namespace dealflux::internal

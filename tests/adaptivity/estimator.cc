@@ -67,10 +67,10 @@ namespace
   {
     for (const CellType type : cell_types<3>())
       {
-        // The source's oscillation falls like h^2, and the error like h. With
-        // half a wave in one cell it is most of the bound, which is then not
-        // sharp.
-        check_random_problems<3>(type, 2, HUGE_VAL);
+        // The source's oscillation falls like h^2, and the error like h, so the
+        // bound's excess over the error grows like h or, with the oscillation's
+        // next term, h^2. From 2.5 on three cells, that gives 5.7 on two.
+        check_random_problems<3>(type, 2, 6.7);
         if (is_debug)
           continue;
         check_random_problems<3>(type, 3, 3.5);

@@ -2,7 +2,7 @@
 #include <dealflux/adaptivity/experiments.h>
 
 #include "solvers/preconditioners.h"
-#include "support/support.h"
+#include "support/solver_support.h"
 
 namespace
 {

@@ -10,7 +10,7 @@
 #include <deal.II/lac/sparse_matrix.h>
 #include <deal.II/numerics/vector_tools_boundary.h>
 
-#include "support/support.h"
+#include "support/solver_support.h"
 
 namespace
 {

@@ -1,6 +1,7 @@
 #include <dealflux/analysis/fields.h>
 
 #include "support/element_support.h"
+#include "support/solver_support.h"
 
 namespace
 {

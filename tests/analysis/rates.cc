@@ -6,7 +6,7 @@
 
 #include "analysis/manufactured_solution.h"
 #include "app/published_tables.h"
-#include "support/support.h"
+#include "support/solver_support.h"
 
 namespace
 {
@@ -283,4 +283,21 @@ namespace
               << table.key << ", " << column.name;
           }
   }
+
+  TEST(Rates, NeedTheirNormOnTwoLevels)
+  {
+    ExactSolution<2> exact;
+    exact.pressure = [](const Point<2> &x) { return 1 - x[0]; };
+    ConvergenceStudy<2> study(flow_along_x<2>(), exact, Method::automatic);
+    for (const unsigned int n : {2, 4})
+      {
+        EXPECT_REFUSED(study.rate(Norm::pressure), "on two levels");
+        const auto mesh =
+          make_triangulation(make_unit_box<2>(n), MPI_COMM_WORLD);
+        study.add(DarcySolver<2>(*mesh).solve(flow_along_x<2>()),
+                  flow_along_x<2>());
+      }
+    EXPECT_REFUSED(study.rate(Norm::flux), "A rate of flux needs that error");
+  }
+
 } // namespace

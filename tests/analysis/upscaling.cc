@@ -1,6 +1,6 @@
 #include <dealflux/analysis/upscaling.h>
 
-#include "support/support.h"
+#include "support/solver_support.h"
 
 namespace
 {

@@ -5,7 +5,6 @@ import pathlib
 import re
 import shutil
 import subprocess
-import tempfile
 import unittest
 
 ROOT = pathlib.Path(__file__).resolve().parents[2]
@@ -26,17 +25,25 @@ def numbers(line):
 class PackageTest(unittest.TestCase):
     @classmethod
     def setUpClass(cls):
-        scratch = tempfile.TemporaryDirectory()
-        cls.addClassCleanup(scratch.cleanup)
-        cls.directory = pathlib.Path(scratch.name)
+        # ccache knows a compilation again only under the same paths.
+        cls.directory = BUILD / "users" / cls.__name__
+        shutil.rmtree(cls.directory, ignore_errors=True)
+        cls.directory.mkdir(parents=True)
+        cls.addClassCleanup(shutil.rmtree, cls.directory)
+        os.environ["CMAKE_CXX_COMPILER_LAUNCHER"] = str(ROOT / "tests/app/compile-quickly")
         run("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", cls.directory)
         run("dpkg-deb", "--extract", next(cls.directory.glob("*.deb")), cls.directory / "root")
         cls.prefix = cls.directory / "root/usr"
 
     @classmethod
-    def copy_of(cls, step):
-        """Of the installed tutorial, outside the checkout."""
-        return shutil.copytree(cls.prefix / "share/doc/dealflux/examples" / step, pathlib.Path(tempfile.mkdtemp(dir=cls.directory)) / step)
+    def copy_of(cls, step, folder="."):
+        """A copy of the installed tutorial."""
+        return shutil.copytree(cls.prefix / "share/doc/dealflux/examples" / step, cls.directory / folder / step)
+
+    def new_project(self):
+        """An empty folder for the running test."""
+        (self.directory / self.id()).mkdir()
+        return self.directory / self.id()
 
     def check_step_1(self, output):
         flow, imbalance = numbers(output)

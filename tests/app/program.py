@@ -31,9 +31,9 @@ def data_directory():
 def read_array(piece, name):
     """From a VTU file, the points if the name is None. A small array is one block after four integers."""
     element = xml.parse(piece).find(f".//DataArray[@Name='{name}']" if name else ".//Points/DataArray")
-    assert element.get("type") == "Float64"
+    letter = {"Float64": "d", "UInt8": "B"}[element.get("type")]
     raw = zlib.decompress(base64.b64decode(element.text.strip()[24:]))
-    return struct.unpack(f"{len(raw) // 8}d", raw)
+    return struct.unpack(f"{len(raw) // struct.calcsize(letter)}{letter}", raw)
 
 
 class ProgramTest(unittest.TestCase):

@@ -28,7 +28,9 @@ FILES = [
     ("wedge-flow-across-edge", "zmax", 35), ("wedge-flow-along-edge", "ymax", 34), ("zero-vertical-permeability", "xmax", 1.6),
     ("format-4.0", "outlet", 4.5), ("parametric-nodes-2.2", "outlet", 4.5), ("partitioned-2.2", "outlet", 4.5),
     ("plane-tilted", "outlet", 4.5), ("plane-x-z", "outlet", 4.5), ("prisms", "xmax", 7), ("rounded-tops", "xmax", 0.32808),
-    ("sealing-layer", "xmax", 100)]
+    ("sealing-layer", "xmax", 100), ("copy-multiplier-in-edit", "xmax", 1000 / 11), ("defaulted-porosity", "xmin", 2000),
+    ("multflt-before-faults", "xmax", 1000 / 21), ("multnum-in-a-box", "xmax", 1000 / 11), ("multregt-in-two-arrays", "xmax", 1000 / 3),
+    ("rock-in-top-layer-only", "xmax", 1000), ("negative-physical-tag", "13", 1), ("nested-chained-comparison", "xmax", 1)]
 
 
 class Cases(ProgramTest):
@@ -81,13 +83,14 @@ class Cases(ProgramTest):
     def test_refusals(self):
         for name, word in [("deck-in-feet-parameters-in-metres", "FIELD"), ("grid-in-metres-deck-in-feet", "GRIDUNIT"),
                            ("isolated-regions", "ISOLNUM"), ("numerical-aquifer", "AQUNUM"), ("folded", "overlap"),
-                           ("repeated-element-number", "4711"), ("fault-connections-forbidden", "NONNC"), ("file-units-disagree", "FIELD")]:
+                           ("repeated-element-number", "4711"), ("fault-connections-forbidden", "NONNC"), ("file-units-disagree", "FIELD"),
+                           ("empty-title", "FIELD")]:
             for ranks in [1, 3]:
                 self.refused(word, CASES / f"{name}.prm", ranks=ranks)
 
     def test_warnings(self):
         for name, word in [("schedule-section", "wells"), ("unfused-parts", "duplicate"), ("unmerged-nodes", "duplicate"),
-                           ("two-wells-in-one-cell", '"I" by')]:
+                           ("two-wells-in-one-cell", '"I" by'), ("empty-layer-seals-silently", "PINCH")]:
             for summary in self.summaries(name):
                 self.assertIn(word, " ".join(summary["warnings"]))
                 self.assertIn(word, self.last.stderr)
@@ -121,6 +124,29 @@ class Cases(ProgramTest):
             summary = self.solve(CASES / "chained-comparison.prm", f"Output/Directory = {self.output}", f"Permeability/Expression = {text}")
             self.assert_close(summary["boundary_flux"]["xmax"], BARRIER, 1e-9)
         self.refused("chain of comparisons", CASES / "chained-comparison.prm", "Permeability/Expression = 1 + (x < y == 1)")
+
+    def test_a_strongly_curved_tetrahedron(self):
+        for summary in self.summaries("valid-curved-tetrahedron"):
+            self.assert_close(sum(summary["boundary_flux"].values()), 0.00345401, 1e-5)
+
+    def test_net_to_gross_without_a_permeability(self):
+        deck = self.write("deck", "DIMENS\n 2 1 1 /\nDX\n 2*1 /\nDY\n 2*1 /\nDZ\n 2*1 /\nNTG\n 2*0.4 /\n")
+        summary = self.solve(f"Mesh/File = {deck}", "Boundary/Pressure = xmin: 1; xmax: 0")
+        self.assert_close(summary["boundary_flux"]["xmax"], 0.2, 1e-9)
+        self.assertIn("NTG but no PERMX", self.last.stderr)
+
+    def test_prisms_are_written_as_hexahedra(self):
+        self.solve(CASES / "prisms.prm", f"Output/Directory = {self.output}")
+        self.assertEqual(set(read_array(self.output / "solution.vtu", "types")), {12})
+
+    def test_time_steps(self):
+        for name, low, high in [("shut-in-half-step-late", 0.2997, 0.3003), ("switch-time-rounding", 0.3 - 1e-9, 0.3 + 1e-9),
+                                ("probe-ahead-of-front", 0, 0.2), ("recession-to-zero", -1e-300, 1e-300)]:
+            for summary in self.summaries(name, "Output/Fields = false"):
+                self.assertTrue(low <= summary["probes"][0]["pressure"] <= high, (name, summary["probes"]))
+                self.assertLess(summary["volume_balance"]["error"], 1e-8)
+        for summary in self.summaries("balance-at-rest"):
+            self.assertEqual(summary["volume_balance"]["error"], 0)
 
 
 if __name__ == "__main__":

@@ -39,8 +39,8 @@ class Interface(ProgramTest):
     def test_one_cell_on_three_ranks(self):
         summary = self.solve(*BOX, "Mesh/Cells = 1, 1, 1", ranks=3)
         self.assert_close(summary["boundary_flux"]["xmax"], 1, 1e-12)
-        for piece in xml.parse(self.output / "solution.pvtu").iter("Piece"):
-            xml.parse(self.output / piece.get("Source"))
+        (piece,) = xml.parse(self.output / "solution.pvtu").iter("Piece")
+        self.assertEqual([path.name for path in self.output.glob("*.vtu")], [piece.get("Source")])
 
     def test_summary_only(self):
         self.solve(*BOX, "Output/Fields = false")
@@ -196,6 +196,10 @@ class BadInput(ProgramTest):
         self.refused("b.prm, line 1", self.write("b.prm", "My model\nset Method = mimetic"))
         self.refused('has no "end"', self.write("c.prm", "subsection Mesh\n set Cells = 2, 2"))
         self.refused("cycle", self.write("d.prm", "include d.prm"))
+        for depth in range(8):
+            self.write(f"{depth}.prm", f"include {depth + 1}.prm\n" * 30 * (depth < 7))
+        self.refused("more than 1000 includes", "0.prm")
+        self.refused("With Convergence/Levels, the mesh", *BOX, "Task = convergence", "Convergence/Levels = 20", "Exact solution/Pressure = 1 - x")
 
     def test_ranks_with_different_parameters(self):
         result = subprocess.run(self.command(["/dev/stdin"], ranks=2), input="set Mesh/Cells = 2, 2\n", cwd=self.directory,

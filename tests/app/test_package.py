@@ -8,7 +8,6 @@ import re
 import shlex
 import shutil
 import subprocess
-import tempfile
 import unittest
 
 from package import BUILD, ROOT, PackageTest, numbers, run
@@ -30,7 +29,7 @@ MULTIPOINT = HYBRIDISED | {
 
 class Package(PackageTest):
     def build_and_check_step_1(self, build_type="Release", edit=lambda text: text, options=()):
-        copy = self.copy_of("step-1")
+        copy = self.copy_of("step-1", self.new_project())
         (copy / "CMakeLists.txt").write_text(edit((copy / "CMakeLists.txt").read_text()))
         run("cmake", "-G", "Ninja", f"-DCMAKE_PREFIX_PATH={self.prefix}", f"-DCMAKE_BUILD_TYPE={build_type}", *options, ".", cwd=copy)
         run("cmake", "--build", ".", "--parallel", "2", cwd=copy)
@@ -45,8 +44,19 @@ class Package(PackageTest):
     def test_step_1_in_debug_mode(self):
         self.build_and_check_step_1(build_type="Debug")
 
+    def test_the_tutorials_take_the_deal_ii_that_is_named(self):
+        project = self.new_project()
+        config = project / "own/lib/cmake/deal.II"
+        config.mkdir(parents=True)
+        (config / "deal.IIConfigVersion.cmake").write_text("set(PACKAGE_VERSION 99.0)\nset(PACKAGE_VERSION_COMPATIBLE TRUE)\n")
+        (config / "deal.IIConfig.cmake").write_text('message(FATAL_ERROR "The own build")\n')
+        for step in (self.prefix / "share/doc/dealflux/examples").glob("step-*"):
+            for way, options, variables in [("option", [f"-DDEAL_II_DIR={project}/own"], {}), ("variable", [], {"DEAL_II_DIR": f"{project}/own"})]:
+                with self.assertRaisesRegex(AssertionError, "The own build"):
+                    run("cmake", "-S", step, "-B", project / way / step.name, *options, env=os.environ | variables)
+
     def test_the_code_and_the_experiments_of_the_readme(self):
-        readme, copy = (ROOT / "README.md").read_text(), self.copy_of("step-2")
+        readme, copy = (ROOT / "README.md").read_text(), self.copy_of("step-2", self.new_project())
         (copy / "step-2.cc").write_text("""
             #include <dealflux/elimination/vertex_elimination.h>
             #include <deal.II/fe/fe_dgq.h>
@@ -99,7 +109,7 @@ class Package(PackageTest):
         self.assertIn("DEALFLUX_WITH_GMSH", program(ROOT / "tests/app/cases/unfused-parts.prm", "--set", "Output/Directory = output").stderr)
 
     def test_cmake_names_what_deal_ii_lacks(self):
-        project = pathlib.Path(tempfile.mkdtemp(dir=self.directory))
+        project = self.new_project()
         (project / "lacks.cmake").write_text("set(DEAL_II_WITH_P4EST OFF)\nset(DEAL_II_WITH_LAPACK OFF)\n")
         for tests, status in [("OFF", 0), ("ON", 1)]:
             result = subprocess.run(["cmake", "-S", ROOT, "-B", project / tests, "-G", "Ninja", f"-DDEALFLUX_BUILD_TESTS={tests}",
@@ -110,7 +120,7 @@ class Package(PackageTest):
         self.assertEqual(libraries, {"libdealflux_elements_release"})
 
     def test_a_mixed_program_gets_a_reduction_in_ten_lines(self):
-        project = pathlib.Path(tempfile.mkdtemp(dir=self.directory))
+        project = self.new_project()
         stock = (ROOT / "tests/app/user/mixed_laplace.cc").read_text()
         without_solver = re.sub(r"// The Schur complement solver begins.*(?=// The Schur)", "", stock, flags=re.DOTALL)
         (project / "stock.cc").write_text(stock)
@@ -131,7 +141,6 @@ class Package(PackageTest):
             foreach(name stock hybridised multipoint)
               add_executable(${name} ${name}.cc)
               deal_ii_setup_target(${name})
-              target_compile_options(${name} PRIVATE -O0 -g0)
               target_link_libraries(${name} dealflux::elements)
             endforeach()""")
         run("cmake", "-G", "Ninja", f"-DCMAKE_PREFIX_PATH={self.prefix}", "-DCMAKE_BUILD_TYPE=Release", ".", cwd=project)
@@ -154,7 +163,7 @@ class Package(PackageTest):
         config.write_text(re.sub(f"# *define DEAL_II_({features}).*", "", original))
         whole = self.directory / "core/elements.cc"
         whole.write_text("".join(f'#include "{unit["file"]}"\n' for unit in units))
-        run("c++", "-fsyntax-only", "-w", f"-I{self.directory}/core", *flags, "-UDEALFLUX_WITH_PETSC", whole)
+        run("ccache", "c++", "-c", "-fsyntax-only", "-w", f"-I{self.directory}/core", *flags, "-UDEALFLUX_WITH_PETSC", whole)
 
 
 if __name__ == "__main__":

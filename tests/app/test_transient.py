@@ -67,6 +67,15 @@ class Transient(ProgramTest):
         self.refused("Transient/Storage", TRANSIENT, *BOX, "Transient/Storage = 1 + t")
         self.refused("Source/Expression", *BOX, "Source/Expression = t")
 
+    def test_short_pulses_are_stored_whole(self):
+        for key, volume in [("Source/Expression = if(0.4321 < t < 0.4322, 2e4 * x, 0)", 1),
+                            ("Source/Points = 0.5, 0.5: 1e5 * exp(-(1e5 * (t - 0.777))^2)", math.sqrt(math.pi)),
+                            ("Boundary/Flux = xmin: -1e3 * max(0, 1 - 1e3 * abs(t - 0.123))", 1),
+                            ("Wells/Definitions = I: position = 0.5 0.5, radius = 0.001, rate = sin(200 * pi * t) > 0", 0.5)]:
+            summary = self.solve(TRANSIENT, "Mesh/Cells = 3, 3", "Transient/Steps = 3", "Output/Fields = false", key)
+            self.assert_close(summary["volume_balance"]["stored"], volume, 1e-8)
+            self.assertEqual(summary["warnings"], [])
+
 
 if __name__ == "__main__":
     unittest.main()

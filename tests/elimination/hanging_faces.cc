@@ -294,4 +294,126 @@ namespace
     expect_same_on_one_rank(*vertex_pair<3>(), Reduction::hybrid);
     expect_same_on_one_rank(raviart_thomas_pair<2>(2), Reduction::hybrid);
   }
+
+  TEST(HangingReductions, NoReductionChangesAnother)
+  {
+    const auto      fe = vertex_pair<2>();
+    MixedProblem<2> first(
+      hanging_mesh<2>(CellType::hypercube, false), *fe, Reduction::vertex),
+      second(
+        hanging_mesh<2>(CellType::hypercube, false), *fe, Reduction::hybrid);
+    first.solve();
+
+    ParallelVector   solution = first.make_vector();
+    Hybridization<2> hybrid(first.dof_handler);
+    const auto       system = first.make_system();
+    EXPECT_REFUSED(first.add_cells(hybrid);
+                   hybrid.solve(solution), "integrated by QVertex");
+    second.solve();
+    AffineConstraints<double> stock;
+    DoFTools::make_hanging_node_constraints(second.dof_handler, stock);
+    first.add_cells(*system);
+    system->solve(solution);
+    solution -= first.solution;
+    EXPECT_LT(solution.linfty_norm(), 1e-10 * first.solution.linfty_norm());
+  }
+
+  /** Periodic along x, with different levels on the two sides. */
+  template <int dim>
+  std::unique_ptr<Triangulation<dim>>
+  hanging_ring(const MPI_Comm communicator, const bool is_turned = false)
+  {
+    const CoarseMesh<dim> box = make_unit_box<dim>(dim == 2 ? 3 : 2);
+    auto                  mesh =
+      spread_mesh(is_turned ? randomly_rotated(box) : box, communicator);
+    std::vector<
+      GridTools::PeriodicFacePair<typename Triangulation<dim>::cell_iterator>>
+      pairs;
+    GridTools::collect_periodic_faces(*mesh, 0, 1, 0, pairs);
+    mesh->add_periodicity(pairs);
+    refine_randomly(*mesh, is_turned ? 0 : 4 - dim, 5);
+    return mesh;
+  }
+
+  /** With a pressure of the flux's degree that does not depend on x, but drives
+   * a flow along x. */
+  template <int dim>
+  void
+  expect_periodic_flow(const FiniteElement<dim> &fe,
+                       const double              curvature,
+                       const bool                is_turned = false)
+  {
+    SCOPED_TRACE(fe.get_name());
+    const Tensor<2, dim> K = Random(7).permeability<dim>();
+    MixedProblem<dim>    problem(
+      hanging_ring<dim>(MPI_COMM_WORLD, is_turned), fe, Reduction::hybrid);
+    problem.periodic_faces = PeriodicFaces::joined;
+    problem.permeability   = K;
+    problem.source         = [&](const Point<dim> &) {
+      return -2 * curvature * K[1][1];
+    };
+    problem.boundary_pressure = [&](const Point<dim> &x) {
+      return x[0] < 1e-9 || x[0] > 1 - 1e-9 ?
+               0 :
+               x[dim - 1] + curvature * x[1] * x[1];
+    };
+    problem.solve();
+    expect_field_equals(
+      problem.dof_handler,
+      problem.solution,
+      FunctionFromFunctionObjects<dim>([&] {
+        std::vector<std::function<double(const Point<dim> &)>> components;
+        for (unsigned int d = 0; d < dim; ++d)
+          components.push_back([&, d](const Point<dim> &x) {
+            return -K[d][dim - 1] - 2 * curvature * K[d][1] * x[1];
+          });
+        return components;
+      }()));
+  }
+
+  template <int dim>
+  void
+  check_joined_sides()
+  {
+    expect_periodic_flow(raviart_thomas_pair<dim>(0), 0);
+    expect_periodic_flow(raviart_thomas_pair<dim>(1), 1);
+    expect_periodic_flow(
+      FESystem<dim>(FE_RaviartThomasNodal<dim>(1), 1, FE_DGQ<dim>(1), 1), 1);
+    expect_periodic_flow(*vertex_pair<dim>(), 1, dim == 3);
+
+    MixedProblem<dim> spread(hanging_ring<dim>(MPI_COMM_WORLD),
+                             *vertex_pair<dim>(),
+                             Reduction::hybrid),
+      whole(hanging_ring<dim>(MPI_COMM_SELF),
+            *vertex_pair<dim>(),
+            Reduction::hybrid);
+    spread.periodic_faces = PeriodicFaces::joined;
+    spread.is_random = whole.is_random = true;
+    spread.solve();
+    make_continuity_constraints(whole.dof_handler, whole.constraints);
+    dealflux::make_periodicity_constraints<dim>(
+      whole.dof_handler, 0, 1, Point<dim>::unit_vector(0), whole.constraints);
+    expect_same_dofs(spread.dof_handler,
+                     spread.solution,
+                     whole.dof_handler,
+                     whole.unreduced_solution());
+  }
+
+  TEST(HangingReductions, HybridizationJoinsPeriodicSidesOnAnyLevels)
+  {
+    check_joined_sides<2>();
+    if (!is_debug)
+      check_joined_sides<3>();
+
+    MixedProblem<2> open(hanging_mesh<2>(CellType::hypercube, false),
+                         *vertex_pair<2>(),
+                         Reduction::hybrid),
+      given(
+        hanging_ring<2>(MPI_COMM_WORLD), *vertex_pair<2>(), Reduction::hybrid);
+    open.periodic_faces = given.periodic_faces = PeriodicFaces::joined;
+    given.give_fluxes(0, 1);
+    EXPECT_REFUSED(open.solve(), "add_periodicity");
+    EXPECT_REFUSED(given.solve(), "both given and periodic");
+  }
+
 } // namespace

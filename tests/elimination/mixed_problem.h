@@ -13,6 +13,7 @@
 #include <deal.II/lac/la_parallel_vector.h>
 
 #include "support/assembly.h"
+#include "support/solver_support.h"
 
 using ParallelVector = LinearAlgebra::distributed::Vector<double>;
 
@@ -218,7 +219,8 @@ struct MixedProblem
     constraints.close();
     if (reduction == Reduction::vertex)
       return std::make_unique<VertexElimination<dim>>(dof_handler, constraints);
-    return std::make_unique<Hybridization<dim>>(dof_handler, constraints);
+    return std::make_unique<Hybridization<dim>>(
+      dof_handler, constraints, periodic_faces);
   }
 
   void
@@ -286,8 +288,9 @@ struct MixedProblem
   /** Of the equation for the divergence. */
   double sign = -1;
   /** Nonsymmetric, with drift and reaction, and with noise in every entry. */
-  bool         is_random = false;
-  unsigned int seed      = 1;
+  bool          is_random      = false;
+  unsigned int  seed           = 1;
+  PeriodicFaces periodic_faces = PeriodicFaces::as_constrained;
 
   ParallelVector solution;
   unsigned int   iterations = 0;

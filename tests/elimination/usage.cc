@@ -249,4 +249,36 @@ namespace
                        system->solve(solution), "has changed");
       }
   }
+
+  TEST(ReductionUsage, BlamesTheMaskWhereThatIsAtFault)
+  {
+    const FESystem<2> fe(FE_BDMVertex<2>(), 1, FE_DGQ<2>(0), 1, FE_Q<2>(1), 2);
+    MixedProblem<2>   problem(
+      make_triangulation(make_unit_box<2>(3), MPI_COMM_WORLD),
+      fe,
+      Reduction::vertex);
+    EXPECT_REFUSED(VertexElimination<2>(problem.dof_handler,
+                                        problem.constraints,
+                                        ComponentMask(std::vector<bool>{
+                                          false, true, false, false, false})),
+                   "selects a part of FE_BDMVertex");
+
+    VertexElimination<2> system(problem.dof_handler);
+    ParallelVector       solution      = problem.make_vector();
+    const auto           add_stiffness = [&] {
+      FullMatrix<double> matrix;
+      Vector<double>     rhs;
+      for (const auto &cell : problem.dof_handler.active_cell_iterators())
+        if (cell->is_locally_owned())
+          {
+            problem.assemble(cell, matrix, rhs);
+            matrix(fe.component_to_system_index(3, 0),
+                   fe.component_to_system_index(3, 1)) = 1;
+            system.add(cell, matrix, rhs);
+          }
+    };
+    EXPECT_REFUSED(add_stiffness();
+                   system.solve(solution), "field at component 3");
+  }
+
 } // namespace

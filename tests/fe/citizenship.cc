@@ -1,6 +1,7 @@
 // The elements in deal.II's own tools, and in our replacements for some.
 
 #include <dealflux/fe/solution_transfer.h>
+#include <dealflux/grid/coarse_cells.h>
 
 #include <deal.II/fe/fe_dgq.h>
 #include <deal.II/fe/fe_simplex_p.h>
@@ -294,6 +295,34 @@ namespace
     if (dealflux::internal::fe_system_takes_tetrahedra)
       check_signed_transfer(
         FESystem<3>(FE_SimplexRaviartThomas<3>(), 1, FE_SimplexDGP<3>(1), 1));
+  }
+
+  TEST(Transfer, ASharedMeshNeedsFlagsOnOwnedCellsOnly)
+  {
+    using Shared = parallel::shared::Triangulation<2>;
+    Shared mesh(MPI_COMM_WORLD, Shared::none, false, Shared::partition_zorder);
+    GridGenerator::subdivided_hyper_cube(mesh, 3);
+    mesh.refine_global(1);
+    const FE_BDMVertex<2> fe;
+    DoFHandler<2>         dof_handler(mesh);
+    dof_handler.distribute_dofs(fe);
+    ParallelVector field = make_vector(dof_handler);
+    interpolate(straight(fe), dof_handler, InSpace<2>(fe), field);
+    field.update_ghost_values();
+
+    for (const auto &cell : owned_cells(mesh))
+      if (cell->center()[0] < 1. / 3)
+        cell->set_coarsen_flag();
+      else if (cell->center()[0] > 2. / 3)
+        cell->set_refine_flag();
+    SignedSolutionTransfer<2> transfer(mesh, dof_handler, field);
+    mesh.execute_coarsening_and_refinement();
+    dof_handler.distribute_dofs(fe);
+    field.reinit(make_vector(dof_handler));
+    transfer.interpolate(field);
+    field.update_ghost_values();
+    EXPECT_EQ(mesh.n_active_cells(), 3U + 12 + 48);
+    expect_field_equals(dof_handler, field, InSpace<2>(fe));
   }
 
   TEST(Transfer, CoarseningKeepsTheFluxThroughFaces)

@@ -34,11 +34,15 @@ namespace
                                      Vector<double>(fe.n_components()));
     values.get_function_values(field, here);
 
+    std::vector<Point<dim>> points = values.get_quadrature_points();
+    for (Point<dim> &x : points)
+      x -= offset;
+    const auto there = values_at<dim>(other, field, points);
+
     double integral = 0;
     for (const unsigned int q : values.quadrature_point_indices())
       {
-        Tensor<1, dim> jump =
-          value_at<dim>(other, field, values.quadrature_point(q) - offset);
+        Tensor<1, dim> jump = there[q];
         for (unsigned int c = 0;
              c < std::min<unsigned int>(dim, fe.n_components());
              ++c)

@@ -333,14 +333,36 @@ namespace
                      straight(fe)),
                    "dealflux::interpolate_boundary_values");
 
-    const auto visit_cells = [&](const Quadrature<dim> &rule) {
-      FEValues<dim> values(fe, rule, update_values | update_JxW_values);
-      for (const auto &cell : dof_handler.active_cell_iterators())
-        values.reinit(cell);
-    };
     DoFTools::make_hanging_node_constraints(dof_handler, constraints);
-    EXPECT_REFUSED(visit_cells(QVertex<dim>()), "MassRule::vertex");
-    EXPECT_NO_THROW(visit_cells(QGauss<dim>(2)));
+    constraints.close();
+    AffineConstraints<double> weaker;
+    make_continuity_constraints(
+      dof_handler, weaker, all_components, MassRule::vertex);
+    weaker.close();
+    check_hanging_constraints(dof_handler, constraints, MassRule::exact);
+    check_hanging_constraints(dof_handler, weaker, MassRule::vertex);
+    EXPECT_REFUSED(
+      check_hanging_constraints(dof_handler, constraints, MassRule::vertex),
+      "MassRule::vertex");
+    EXPECT_REFUSED(
+      check_hanging_constraints(dof_handler, weaker, MassRule::exact),
+      "MassRule::exact");
+
+    testing::internal::CaptureStderr();
+    for (const types::boundary_id id : {0, 10 * dim})
+      {
+        AffineConstraints<double> given;
+        dealflux::interpolate_boundary_values(
+          straight(fe),
+          dof_handler,
+          id,
+          Functions::ConstantFunction<dim>(1.),
+          given);
+      }
+    EXPECT_EQ(testing::internal::GetCapturedStderr(),
+              "dealflux warning: interpolate_boundary_values() sets nothing: "
+              "no face has the boundary id " +
+                std::to_string(10 * dim) + ".\n");
 
     if (dim == 3 && !is_debug)
       {
@@ -353,7 +375,10 @@ namespace
         dof_handler.distribute_dofs(fe);
         constraints.clear();
         DoFTools::make_hanging_node_constraints(dof_handler, constraints);
-        EXPECT_REFUSED(visit_cells(QGauss<dim>(2)), "anisotropically");
+        constraints.close();
+        EXPECT_REFUSED(
+          check_hanging_constraints(dof_handler, constraints, MassRule::exact),
+          "make_continuity_constraints");
       }
   }
 

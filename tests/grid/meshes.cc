@@ -1,3 +1,4 @@
+#include <dealflux/grid/coarse_cells.h>
 #include <dealflux/grid/mesh_quality.h>
 
 #include "support/support.h"
@@ -113,4 +114,33 @@ namespace
     EXPECT_FALSE(overlapping.is_polyhedral);
     EXPECT_TRUE(overlapping.cells.front().is_simplex);
   }
+
+  TEST(Meshes, AShiftedBoxIsDistortedAsAnyOther)
+  {
+    for (const Distortion kind :
+         {Distortion::rough, Distortion::sine, Distortion::kinked})
+      {
+        CoarseMesh<2>      box = make_box<2>({4, 3}, {2, 1}), shifted = box;
+        const Tensor<1, 2> shift({-1, 7});
+        for (Point<2> &x : shifted.vertices)
+          x += shift;
+        distort(box, kind);
+        distort(shifted, kind);
+        for (std::size_t v = 0; v < box.vertices.size(); ++v)
+          EXPECT_LT(shifted.vertices[v].distance(box.vertices[v] + shift),
+                    1e-14);
+      }
+  }
+
+  TEST(Meshes, PolyhedraOwnUpToDroppedCurvature)
+  {
+    CoarseMesh<3> mesh = make_unit_box<3>(1);
+    mesh.bends.resize(36);
+    testing::internal::CaptureStderr();
+    make_polyhedral(mesh);
+    EXPECT_EQ(testing::internal::GetCapturedStderr().find("curvature") !=
+                std::string::npos,
+              Utilities::MPI::this_mpi_process(MPI_COMM_WORLD) == 0);
+  }
+
 } // namespace

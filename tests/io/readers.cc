@@ -103,6 +103,12 @@ namespace
     EXPECT_REFUSED(array("1,5, 2,5, 3,5\n4,5, 5,5, 6,5"), "decimal mark");
     EXPECT_REFUSED(array("1,5\n2,5\n3,5\n4,5\n5,5\n6,5"), "decimal mark");
     EXPECT_REFUSED(array("1. 2\n1 2\n1 2\n1 2\n1 2\n1 2"), "table of kx, ky");
+    EXPECT_REFUSED(array("n/a,2,3\n4,5,6"), "line 1: \"n/a\" is not a number");
+    EXPECT_REFUSED(array("1,2,3\n4,#N/A,6"),
+                   "line 2: \"#N/A\" is not a number");
+    EXPECT_REFUSED(array("gap,2,3\n4,5,6"), "\"gap,2,3\" is taken as a title");
+    EXPECT_REFUSED(read_permeability(file("1"), {1, 1, 1}, 4),
+                   "dimensions, not 4");
     EXPECT_REFUSED(array("1,,3\n4,5,6,7"), "a value is missing");
     EXPECT_REFUSED(array("99999999999999*1"), "99999999999999 values");
     EXPECT_REFUSED(array(std::string("12\0\0\1", 5)), "not a text file");
@@ -192,7 +198,6 @@ namespace
             "line 12: the fault \"F\" has the face X"},
            {"FAULTS\n 'F' 1 1 1 1 1 3 X /\n/", "from 1 to 2"},
            {"MULTFLT\n 'G' 0.1 /\n/", "no such fault"},
-           {"MULTREGT\n 1 2 0.1 /\n/", "needs MULTNUM"},
            {"EQUALREG\n PERMX 1 1 /\n/", "needs FLUXNUM"},
            {"NNC\n 1 1 1 1 1 1 5 /\n/", "to itself"},
            {"NONNC\nNNC\n 1 1 1 3 1 1 5 /\n/", "NONNC forbids"},
@@ -217,8 +222,8 @@ namespace
                    "Did you mean \"PERMY\"");
     EXPECT_REFUSED(deck(block_grid + "PERMX\n 11*1 -1 /"),
                    "PERMX is -1 in cell (3, 2, 2)");
-    EXPECT_REFUSED(deck(block_grid + "PERMX\n 11*1 1* /"),
-                   "PERMX has no value for cell (3, 2, 2)");
+    EXPECT_REFUSED(deck(block_grid + "PERMX\n 5*1 1* 6*1 /"),
+                   "PERMX has no value for cell (3, 2, 1)");
     EXPECT_REFUSED(deck(block_grid + "PERMX\n 11*1 /"),
                    "PERMX has 11 values, but 12");
     EXPECT_REFUSED(deck(block_grid + "PERMX\n 1 2 3"), "truncated");
@@ -441,4 +446,22 @@ namespace
     EXPECT_EQ(std::distance(std::filesystem::directory_iterator(directory), {}),
               1);
   }
+
+  TEST_F(Readers, EclipseFillsWhatADeckLeavesOut)
+  {
+    const MeshFile model = deck("TITLE\n\nA model of mine\nDIMENS\n 2 1 3 "
+                                "/\nDX\n 10 20 /\nDY\n 2*1 /\nDZ\n 2*2 /\n"
+                                "BOX\n 1 2 1 1 1 1 /\nPERMX\n 3 4 /\nPERMZ\n 5 "
+                                "1* /\nBOX\n 1 2 1 1 2 2 /\nPERMX\n 7 8 /\n");
+    EXPECT_EQ(model.rock.permeability[0],
+              (std::vector<double>{3, 4, 7, 8, 3, 4}));
+    EXPECT_EQ(model.rock.permeability[2],
+              (std::vector<double>{5, 0, 5, 0, 5, 0}));
+    EXPECT_PRED_FORMAT2(testing::IsSubstring,
+                        "PERMZ is defaulted in 1 cell",
+                        model.rock.notices.at(0));
+    const auto &mesh = std::get<CoarseMesh<3>>(model.mesh);
+    EXPECT_EQ(mesh.geometry(mesh.cells.back()).center(), Point<3>(20, 0.5, 5));
+  }
+
 } // namespace

@@ -2,6 +2,7 @@
 
 #include <dealflux/adaptivity/adaptive_loop.h>
 
+#include "support/solver_support.h"
 #include "support/symmetry.h"
 
 namespace

@@ -1,6 +1,6 @@
 // Our own multigrids against a factorisation, on random problems.
 
-#include "support/support.h"
+#include "support/solver_support.h"
 
 namespace
 {

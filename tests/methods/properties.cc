@@ -1,6 +1,7 @@
 // What holds for every method, cell type, boundary type and number of ranks.
 
 #include "support/element_support.h"
+#include "support/solver_support.h"
 #include "support/symmetry.h"
 
 namespace

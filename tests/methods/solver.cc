@@ -8,7 +8,7 @@
 #include <deal.II/lac/trilinos_vector.h>
 
 #include "solvers/preconditioners.h"
-#include "support/support.h"
+#include "support/solver_support.h"
 
 namespace
 {
@@ -102,7 +102,8 @@ namespace
         };
         EXPECT_PRED_FORMAT2(testing::IsSubstring, "multigrid", solver_for(1))
           << to_string(method);
-        EXPECT_PRED_FORMAT2(testing::IsSubstring, "AMG", solver_for(1e3))
+        EXPECT_PRED_FORMAT2(
+          testing::IsNotSubstring, "multigrid", solver_for(1e3))
           << to_string(method);
       }
   }

@@ -1,7 +1,7 @@
 #include <dealflux/analysis/fields.h>
 #include <dealflux/methods/transient_solver.h>
 
-#include "support/support.h"
+#include "support/solver_support.h"
 
 namespace
 {
@@ -99,8 +99,8 @@ namespace
   {
     for (const Method method : {Method::multipoint, Method::hybrid_rt})
       for (const double unevenness : {0., 0.3})
-        EXPECT_NEAR(std::log2(error_in_time(method, 20, unevenness) /
-                              error_in_time(method, 40, unevenness)),
+        EXPECT_NEAR(std::log2(error_in_time(method, 80, unevenness) /
+                              error_in_time(method, 160, unevenness)),
                     2,
                     0.1);
   }

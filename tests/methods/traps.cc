@@ -8,6 +8,7 @@
 #include <deal.II/distributed/tria.h>
 
 #include "support/element_support.h"
+#include "support/solver_support.h"
 
 namespace
 {
@@ -273,4 +274,84 @@ namespace
                 1,
                 0.02);
   }
+
+  TEST(Traps, IndicesAndOptionsAreCheckedInRelease)
+  {
+    const auto mesh = make_triangulation(make_unit_box<2>(4), MPI_COMM_WORLD);
+    const Solution<2> solution = DarcySolver<2>(*mesh).solve(flow_along_x<2>());
+    for (const auto &cell : owned_cells(*mesh))
+      {
+        EXPECT_NEAR(solution.vertex_flux(cell, 1, 3), 0.25, 1e-12);
+        EXPECT_REFUSED(solution.vertex_flux(cell, 1, 0),
+                       "does not lie on its face 1");
+        EXPECT_REFUSED(solution.vertex_flux(cell, 1, 4), "no vertex 4");
+        EXPECT_REFUSED(solution.face_flux(cell, 4), "no face 4");
+        EXPECT_REFUSED(solution.face_pressure(cell, 4), "no face 4");
+      }
+    for (const double value : {-1., std::nan("")})
+      {
+        Options options;
+        options.solver.keep_preconditioner_within = value;
+        EXPECT_REFUSED(DarcySolver<2>(*mesh, Method::automatic, options),
+                       "keep_preconditioner_within");
+      }
+  }
+
+  TEST(Traps, AReusedSolverChoosesAsAFreshOneDoes)
+  {
+    const auto mesh = make_triangulation(make_unit_box<2>(6), MPI_COMM_WORLD);
+    mesh->refine_global(3);
+    const Problem<2> even = flow_along_x<2>(),
+                     uneven =
+                       flow_along_x<2>([](const TensorField<2>::Cell &cell) {
+                         return std::pow(1e3, random_at(cell->center())());
+                       });
+    DarcySolver<2>    reused(*mesh);
+    const std::string first = reused.solve(even).statistics().solver,
+                      fresh =
+                        DarcySolver<2>(*mesh).solve(uneven).statistics().solver;
+    ASSERT_NE(first, fresh);
+    reused = DarcySolver<2>(*mesh);
+    reused.solve(uneven);
+    EXPECT_EQ(reused.solve(even).statistics().solver, first);
+  }
+
+  TEST(Traps, AZeroAlongAnAxisKeepsTheWarmStart)
+  {
+    const auto mesh = make_triangulation(make_unit_box<2>(40), MPI_COMM_WORLD);
+    Problem<2> problem = flow_along_x<2>([](const TensorField<2>::Cell &cell) {
+      return Tensor<2, 2>({{2 + random_at(cell->center())(), 0},
+                           {0, cell->center()[0] < 0.5 ? 0. : 1.}});
+    });
+    DarcySolver<2>    solver(*mesh);
+    const Solution<2> cold = solver.solve(problem);
+    EXPECT_LT(solver.solve(problem, cold).statistics().iterations,
+              cold.statistics().iterations / 2);
+    EXPECT_EQ(solver.solve(flow_along_x<2>()).statistics().method,
+              "multipoint");
+  }
+
+  TEST(Traps, TheDirectSolverTakesLargeSystemsOnAnyCommunicator)
+  {
+    Options options               = tight_options();
+    options.solver.preconditioner = Preconditioner::direct;
+    const Problem<2> problem =
+      flow_along_x<2>(random_cellwise_permeability<2>(1));
+    const auto mesh  = make_triangulation(rough_box<2>(50, CellType::hypercube),
+                                         MPI_COMM_WORLD),
+               whole = make_triangulation(rough_box<2>(50, CellType::hypercube),
+                                          MPI_COMM_SELF);
+    for (const Method method :
+         {Method::mimetic, Method::multipoint_nonsymmetric})
+      {
+        const Solution<2> solution =
+          DarcySolver<2>(*mesh, method, options).solve(problem);
+        EXPECT_LE(solution.statistics().iterations, 4U);
+        expect_same_solution(
+          solution,
+          DarcySolver<2>(*whole, method, options).solve(problem),
+          1e-9);
+      }
+  }
+
 } // namespace

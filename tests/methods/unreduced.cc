@@ -9,6 +9,7 @@
 #include <deal.II/lac/trilinos_sparse_matrix.h>
 
 #include "support/element_support.h"
+#include "support/solver_support.h"
 
 namespace
 {

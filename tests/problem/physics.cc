@@ -3,7 +3,7 @@
 
 #include <dealflux/problem/units.h>
 
-#include "support/support.h"
+#include "support/solver_support.h"
 
 namespace
 {
@@ -277,4 +277,87 @@ namespace
     check_thin_cells<2>(40);
     check_thin_cells<3>(11);
   }
+
+  TEST(Physics, AFieldInBulkServesSinglePointsToo)
+  {
+    const auto field = ScalarField<2>::in_bulk(
+      [](const auto &, const auto &points, const auto &values) {
+        for (std::size_t i = 0; i < points.size(); ++i)
+          values[i] = points[i][0] * points[i][1];
+      });
+    EXPECT_EQ(field({}, {2, 3}), 6);
+
+    Problem<2> problem = flow_along_x<2>();
+    problem.source     = field;
+    const auto mesh =
+      make_triangulation(rough_box<2>(5, CellType::mixed), MPI_COMM_WORLD);
+    const auto fluxes = DarcySolver<2>(*mesh).solve(problem).boundary_fluxes();
+    EXPECT_NEAR(fluxes.at(0) + fluxes.at(1), 0.25, 1e-12);
+  }
+
+  template <typename Source>
+  void
+  expect_permeability(Source            &&source,
+                      const Tensor<2, 2> &expected,
+                      const Variation     variation)
+  {
+    const auto mesh = make_triangulation(make_unit_box<2>(1), MPI_COMM_SELF);
+    Problem<2> problem;
+    problem.permeability = std::forward<Source>(source);
+    EXPECT_EQ(problem.permeability(mesh->begin_active(), {0.25, 0.75}),
+              expected);
+    EXPECT_EQ(problem.permeability.get_variation(), variation);
+  }
+
+  TEST(Physics, AFieldTakesEveryKindOfValueThatItDocuments)
+  {
+    using Cell = TensorField<2>::Cell;
+    const Tensor<2, 2> full({{2, 1}, {1, 3}}), diagonal({{2, 0}, {0, 3}}),
+      twice({{2, 0}, {0, 2}});
+    const SymmetricTensor<2, 2> symmetric(full);
+    expect_permeability(2, twice, Variation::constant);
+    expect_permeability(2.F, twice, Variation::constant);
+    expect_permeability(full, full, Variation::constant);
+    expect_permeability(symmetric, full, Variation::constant);
+    expect_permeability(SymmetricTensor<2, 2>(full), full, Variation::constant);
+
+    const Functions::ConstantFunction<2> named(std::vector<double>{2, 1, 1, 3});
+    expect_permeability(named, full, Variation::per_point);
+    expect_permeability(
+      Functions::ConstantFunction<2>(2.), twice, Variation::per_point);
+    expect_permeability(
+      Functions::ConstantFunction<2>(std::vector<double>{2, 3}),
+      diagonal,
+      Variation::per_point);
+    expect_permeability(
+      ConstantTensorFunction<2, 2>(full), full, Variation::per_point);
+
+    expect_permeability(
+      [](const Point<2> &x) { return 8 * x[0]; }, twice, Variation::per_point);
+    expect_permeability(
+      +[](const Point<2> &x) { return 8 * x[0]; }, twice, Variation::per_point);
+    expect_permeability(
+      [&](const Point<2> &) { return symmetric; }, full, Variation::per_point);
+    expect_permeability(
+      [&](const Cell &) { return symmetric; }, full, Variation::per_cell);
+    expect_permeability([&](const Cell &, const Point<2> &) { return full; },
+                        full,
+                        Variation::per_point);
+    expect_permeability(
+      TensorField<2>::by_material(
+        std::map<types::material_id, SymmetricTensor<2, 2>>{{0, symmetric}}),
+      full,
+      Variation::per_cell);
+    expect_permeability(TensorField<2>::by_coarse_cell(std::vector{symmetric}),
+                        full,
+                        Variation::per_cell);
+    const std::vector<SymmetricTensor<2, 2>> by_cell = {symmetric};
+    expect_permeability(
+      TensorField<2>::by_active_cell(by_cell), full, Variation::per_cell);
+
+    const ScalarField<3> whole        = 2,
+                         named_scalar = Functions::ConstantFunction<3>(2.);
+    EXPECT_EQ(whole({}, {}), named_scalar({}, {}));
+  }
+
 } // namespace

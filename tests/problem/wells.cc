@@ -2,7 +2,7 @@
 
 #include <regex>
 
-#include "support/support.h"
+#include "support/solver_support.h"
 
 namespace
 {
@@ -243,6 +243,13 @@ namespace
         }
     expect_right_or_warned(
       random_line_source<3>, {CellType::hypercube, false, 3}, 12);
+  }
+
+  TEST(Wells, AmongRoughQuadrilateralsMostlyDrawNoWarning)
+  {
+    EXPECT_GT(expect_right_or_warned(
+                random_line_source<2>, {CellType::hypercube, true, 3}, 24),
+              0.5);
   }
 
   /** Muskat's formula, with the constant of the exact image sum. */

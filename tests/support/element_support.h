@@ -196,29 +196,38 @@ random_vector(
   return vector;
 }
 
-/** The first components of a field at a point of a straight-sided cell, by
+/** The first components of a field at points of a straight-sided cell, by
  * FEValues. */
+template <int dim, typename VectorType>
+std::vector<Tensor<1, dim>>
+values_at(const typename DoFHandler<dim>::active_cell_iterator &cell,
+          const VectorType                                     &field,
+          std::vector<Point<dim>>                               points)
+{
+  const FiniteElement<dim> &fe = cell->get_fe();
+  for (Point<dim> &x : points)
+    x = dealflux::internal::CellGeometry<dim>::of(cell).unit_point(x).value();
+  FEValues<dim> values(
+    straight(fe), fe, Quadrature<dim>(points), update_values);
+  values.reinit(cell);
+  std::vector<Vector<double>> all(points.size(),
+                                  Vector<double>(fe.n_components()));
+  values.get_function_values(field, all);
+  std::vector<Tensor<1, dim>> first(points.size());
+  for (const unsigned int q : values.quadrature_point_indices())
+    for (unsigned int c = 0; c < std::min<unsigned int>(dim, fe.n_components());
+         ++c)
+      first[q][c] = all[q][c];
+  return first;
+}
+
 template <int dim, typename VectorType>
 Tensor<1, dim>
 value_at(const typename DoFHandler<dim>::active_cell_iterator &cell,
          const VectorType                                     &field,
          const Point<dim>                                     &x)
 {
-  const FiniteElement<dim> &fe = cell->get_fe();
-  FEValues<dim>             values(
-    straight(fe),
-    fe,
-    Quadrature<dim>(
-      dealflux::internal::CellGeometry<dim>::of(cell).unit_point(x).value()),
-    update_values);
-  values.reinit(cell);
-  std::vector<Vector<double>> result(1, Vector<double>(fe.n_components()));
-  values.get_function_values(field, result);
-  Tensor<1, dim> value;
-  for (unsigned int c = 0; c < std::min<unsigned int>(dim, fe.n_components());
-       ++c)
-    value[c] = result[0][c];
-  return value;
+  return values_at<dim>(cell, field, {x})[0];
 }
 
 /** A function in the element's space on affine cells, and not constant. */

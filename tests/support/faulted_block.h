@@ -5,7 +5,7 @@
 
 #include <fstream>
 
-#include "support/support.h"
+#include "support/solver_support.h"
 
 /** On the first rank; the others get an empty mesh. */
 inline MeshFile

@@ -3,6 +3,7 @@
 
 #include "analysis/manufactured_solution.h"
 #include "support/element_support.h"
+#include "support/solver_support.h"
 
 using dealflux::internal::Jet;
 using dealflux::internal::JetPoint;
@@ -24,9 +25,10 @@ random_solution(Random &random)
           },
           [=](const JetPoint<dim> &x) {
             dealflux::internal::JetTensor<dim> result;
+            const Jet<dim>                     factor = exp(dot(b, x));
             for (unsigned int i = 0; i < dim; ++i)
               for (unsigned int j = 0; j < dim; ++j)
-                result[i][j] = K[i][j] * exp(dot(b, x));
+                result[i][j] = K[i][j] * factor;
             return result;
           }};
 }

@@ -4,7 +4,7 @@
 #include <deal.II/lac/trilinos_sparse_matrix.h>
 #include <deal.II/lac/trilinos_vector.h>
 
-#include "support/support.h"
+#include "support/solver_support.h"
 
 template <int dim>
 void

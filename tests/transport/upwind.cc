@@ -1,6 +1,6 @@
 #include <dealflux/transport/upwind_transport.h>
 
-#include "support/support.h"
+#include "support/solver_support.h"
 
 namespace
 {
@@ -93,4 +93,14 @@ namespace
                 (1 + std::sqrt(2.)) / 2 * end / 0.25,
                 0.01);
   }
+
+  TEST(Transport, ANegativeSlopeIsRefused)
+  {
+    const auto mesh = make_triangulation(make_unit_box<2>(3), MPI_COMM_WORLD);
+    const UpwindTransport<2> transport(
+      DarcySolver<2>(*mesh).solve(flow_along_x<2>()), 0.2);
+    EXPECT_REFUSED(transport.max_time_step(-1),
+                   "slope of the flux function cannot be -1");
+  }
+
 } // namespace

@@ -20,9 +20,14 @@ namespace dealflux
     deepest_level,
     /**
      * The marker flagged no cell, or only for coarsening where that is not
-     * possible.
+     * possible; or the estimate is round-off, which refinement does not lower.
      */
-    nothing_marked
+    nothing_marked,
+    /**
+     * Most of the estimate lies in cells around a well, which cannot be split
+     * since the well's radius would no longer fit into them.
+     */
+    well_radius
   };
 
   /**
@@ -119,8 +124,8 @@ namespace dealflux
      * The relative error at which to stop. The loop stops once
      * ErrorEstimate::bound is at most this fraction of
      * ErrorEstimate::flux_norm. With a goal, it compares GoalEstimate::error
-     * with the magnitude of GoalEstimate::value instead, and an error of zero
-     * does not stop it.
+     * with the magnitude of GoalEstimate::value instead. A flux or a goal that
+     * is zero up to round-off meets any tolerance.
      */
     double tolerance = 0;
 

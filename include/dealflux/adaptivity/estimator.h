@@ -5,6 +5,33 @@
 
 namespace dealflux
 {
+  /** How estimate_error() has made sure that its quadrature resolves the data.
+   */
+  enum class DataCheck
+  {
+    /**
+     * Every field is constant on cells, or is an Expression, which was
+     * evaluated on intervals. No feature is missed, however narrow.
+     */
+    enclosed,
+    /**
+     * A field is a callable or a dealii::Function, on which two quadrature
+     * rules were compared. That finds a jump or a kink across a cell, but not a
+     * peak or a layer between the samples. It also stands for a boundary
+     * pressure with a slanted kink in 3D, whose slope is only sampled.
+     */
+    sampled
+  };
+
+  /**
+   * Get the name of a check of the data.
+   *
+   * @param check Either check.
+   * @return "enclosed" or "sampled".
+   */
+  std::string
+  to_string(const DataCheck check);
+
   /** The result of estimate_error(). */
   struct ErrorEstimate
   {
@@ -22,11 +49,12 @@ namespace dealflux
      *   exact flux then has no finite energy;
      * - with a SourceRule other than gauss, if the source or the absorption
      *   varies within cells;
-     * - at degree one on hexahedra whose faces are not planar.
+     * - at degree one on hexahedra whose faces are not planar;
+     * - if a datum has no finite bound, such as a source that is not square
+     *   integrable, or a permeability that falls to zero.
      *
-     * The indicators then still serve for marking. Even if it is true, the
-     * bound rests on assumptions that cannot be checked or proved: see
-     * `doc/adaptivity.md`.
+     * The indicators then still serve for marking, and #reason says which case
+     * it is. If it is true, #data_check says what the bound still rests on.
      */
     bool is_guaranteed = true;
 
@@ -36,6 +64,17 @@ namespace dealflux
      * squares over all ranks. They are zero on the cells of other ranks.
      */
     dealii::Vector<double> indicators;
+
+    /** Why #is_guaranteed is false, in a sentence that names the datum and the
+     * place where it can. Else empty. */
+    std::string reason = {};
+
+    /** Whether the data were enclosed or only sampled. */
+    DataCheck data_check = DataCheck::enclosed;
+
+    /** A #bound below this size is round-off, which refinement does not lower.
+     */
+    double round_off = 0;
   };
 
   /**
@@ -56,7 +95,9 @@ namespace dealflux
    * @f$K^{-1}@f$. There is no unknown constant. Above degree one and on curved
    * cells, @f$u_h@f$ is Solution::velocity(), and the factor @f$h_E/\pi@f$ is
    * replaced by one derived on the reference cell. `doc/adaptivity.md` has the
-   * terms for absorption and for boundary data, and the assumptions.
+   * terms for absorption, for boundary data and for the solver's error. Where a
+   * Gauss rule does not resolve the data, cells and faces are cut into boxes,
+   * and what is left unresolved is counted in the bound.
    *
    * Finding @f$s@f$ takes one more sparse solve, or on large meshes of degree
    * one usually only some cheap iterations. For a solution of degree @f$k@f$,

@@ -59,6 +59,10 @@ namespace dealflux
      * squares sum to #error over all ranks.
      */
     dealii::Vector<double> indicators;
+
+    /** An #error below this size is round-off, which refinement does not lower.
+     */
+    double round_off = 0;
   };
 
   /**
@@ -76,7 +80,9 @@ namespace dealflux
    * The first term is estimated by @f$\sum_E\eta_E\,\eta_E^*@f$, with the
    * indicators of estimate_error() for both flows, and the rest is computed.
    * Cells within about two of their own widths of a well are left out, since
-   * the model of a Well already accounts for the singular pressure there.
+   * the model of a Well already accounts for the singular pressure there. At
+   * degree one, a cell has its sources and wells at its centre; the estimate
+   * includes what their true places would change.
    *
    * The dual solve reuses the matrix, unless there is gravity or a periodic
    * pressure drop, or the solver has had other coefficients since.

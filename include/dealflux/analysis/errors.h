@@ -144,9 +144,9 @@ namespace dealflux
    * @param solution The computed flow.
    * @param exact The exact pressure, velocity, or both.
    * @return The error in each Norm that can be computed, the same on all ranks.
-   * @throws ExcBadInput if an exact value is not finite, or if the
-   *   triangulation, or a field of the problem that varies within cells, has
-   *   changed since the solve.
+   *   A norm is NaN if it meets an exact value that is not finite.
+   * @throws ExcBadInput if the triangulation, or a field of the problem that
+   *   varies within cells, has changed since the solve.
    */
   template <int dim>
   Errors

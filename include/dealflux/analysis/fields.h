@@ -99,8 +99,9 @@ namespace dealflux
   /**
    * Evaluate the flow at a point. At degree one, the pressure is extrapolated
    * from the cell's centre by Darcy's law; above it, it is the polynomial's
-   * value. If the point lies on the border of several cells, their values are
-   * averaged.
+   * value. Where a front is too steep for the cell, the pressure is kept to the
+   * range of the cell and its neighbors, hydrostatic parts aside. If the point
+   * lies on the border of several cells, their values are averaged.
    *
    * @collective
    *

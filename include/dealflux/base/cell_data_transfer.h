@@ -10,6 +10,17 @@
 namespace dealflux::internal
 {
   /**
+   * Call prepare_coarsening_and_refinement(). On a shared triangulation, first
+   * give each cell its owner's flags on all ranks, which deal.II does only
+   * later or not at all.
+   *
+   * @collective
+   */
+  template <int dim>
+  void
+  settle_refinement_flags(dealii::Triangulation<dim> &triangulation);
+
+  /**
    * Carries a fixed number of values per active cell through one refinement of
    * a serial, shared or p4est triangulation. deal.II has separate classes for
    * serial and p4est triangulations; this one serves all three.
@@ -32,7 +43,7 @@ namespace dealflux::internal
 
     /**
      * Store the values of the old mesh. Construct the object after
-     * prepare_coarsening_and_refinement(). @p values has @p stride entries per
+     * settle_refinement_flags(). @p values has @p stride entries per
      * active cell, read on the locally owned ones.
      *
      * @collective

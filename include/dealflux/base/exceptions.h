@@ -51,6 +51,11 @@ namespace dealflux
       throw ExcBadInput(message(parts...));
     }
 
+    /** For functions that have no handler of warnings: print on the first rank,
+     * and each text once. */
+    void
+    print_warning(const std::string &text);
+
     /**
      * Run @p work, which must not communicate. If it throws on any rank, throw
      * the lowest such rank's error on all, so that none waits for the others.

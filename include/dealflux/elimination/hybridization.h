@@ -5,6 +5,20 @@
 
 namespace dealflux
 {
+  /** What Hybridization does on the faces of Triangulation::add_periodicity().
+   */
+  enum class PeriodicFaces
+  {
+    /** They are boundary faces, and only the constraints can join them. */
+    as_constrained,
+    /**
+     * They get multipliers, as interior faces do, on any ranks and levels. Each
+     * must be a translate of its partner. Periodicity constraints on the flux
+     * are not needed, and are ignored.
+     */
+    joined
+  };
+
   /**
    * Hybridises a mixed form: the continuity of the flux is broken, and enforced
    * again by multipliers @f$\lambda@f$ on the faces. With your form @f$a_E@f$
@@ -31,6 +45,10 @@ namespace dealflux
    * cell is coupled to their @f$L^2@f$ projection. Constraints for hanging
    * faces are not needed, and are ignored. Every other constraint on a flux,
    * such as a boundary value or periodicity, gets a multiplier too.
+   *
+   * For periodic boundaries, pass PeriodicFaces::joined. In deal.II 9.4,
+   * DoFTools::make_periodicity_constraints() throws for FE_RaviartThomas across
+   * ranks or levels, and is wrong for FE_RaviartThomasNodal across levels.
    */
   template <int dim>
   class Hybridization : public LocalElimination<dim>
@@ -45,7 +63,10 @@ namespace dealflux
      *   and unchanged while this object is used.
      * @param constraints They must be closed, and hold the lines of at least
      *   the locally owned DoFs.
+     * @param periodic_faces Whether to join the triangulation's periodic faces.
      * @throws ExcBadInput if
+     * - periodic faces are to be joined, but there are none, they are no
+     * translates, or a flux is given there;
      * - the DoFs are not distributed, or the constraints are not closed;
      * - there is no flux element, or an element is neither a flux element nor
      *   discontinuous;
@@ -54,9 +75,11 @@ namespace dealflux
      * - deal.II's element is not conforming on this mesh, as happens to FE_BDM
      *   on hexahedra with faces in non-standard orientation.
      */
-    explicit Hybridization(const dealii::DoFHandler<dim> &dof_handler,
-                           const dealii::AffineConstraints<double> &
-                             constraints = dealii::AffineConstraints<double>());
+    explicit Hybridization(
+      const dealii::DoFHandler<dim>           &dof_handler,
+      const dealii::AffineConstraints<double> &constraints =
+        dealii::AffineConstraints<double>(),
+      const PeriodicFaces periodic_faces = PeriodicFaces::as_constrained);
   };
 } // namespace dealflux
 

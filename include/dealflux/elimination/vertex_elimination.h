@@ -49,13 +49,13 @@ namespace dealflux
      *   and unchanged while this object is used.
      * @param constraints They must be closed, and hold the lines of the locally
      *   relevant DoFs.
-     * @param eliminated The elements to eliminate, each selected by its first
-     *   component. The default is every FE_BDMVertex, and every element whose
-     *   DoFs all lie at vertices.
+     * @param eliminated The elements to eliminate, each selected by all its
+     *   components or by the first. The default is every FE_BDMVertex, and
+     * every element whose DoFs all lie at vertices.
      * @throws ExcBadInput if
      * - the DoFs are not distributed, or the constraints are not closed;
-     * - the mask has the wrong size, selects no FE_BDMVertex, or selects an
-     *   element that the default does not;
+     * - the mask has the wrong size, selects no FE_BDMVertex, or selects a part
+     * of an element, or one that the default does not;
      * - the copies of FE_BDMVertex differ in degree, or the elements of an
      *   hp::FECollection differ on their faces;
      * - a constraint ties an eliminated DoF to one that remains;

@@ -89,6 +89,29 @@ namespace dealflux
                                 dealii::AffineConstraints<double> &constraints);
 
   /**
+   * Check that the constraints of the flux elements at hanging faces are those
+   * of make_continuity_constraints(). Call this in a program that assembles its
+   * own global matrix: neither FEValues nor AffineConstraints can tell that the
+   * constraints do not fit the rule or the mesh. The reductions need no such
+   * call, since they treat hanging faces themselves.
+   *
+   * @collective
+   *
+   * @param dof_handler The constrained space.
+   * @param constraints The closed constraints.
+   * @param mass_rule The rule with which the mass matrix is integrated.
+   * @throws ExcBadInput if the constraints differ, as those of
+   *   DoFTools::make_hanging_node_constraints() do under QVertex on
+   *   quadrilaterals and hexahedra, and on anisotropically refined faces.
+   */
+  template <int dim>
+  void
+  check_hanging_constraints(
+    const dealii::DoFHandler<dim>           &dof_handler,
+    const dealii::AffineConstraints<double> &constraints,
+    const MassRule                           mass_rule);
+
+  /**
    * Join two boundaries periodically, by the rules of
    * make_continuity_constraints(). Their coarse faces must match, but their
    * refinement need not. On a distributed mesh, call
@@ -96,7 +119,9 @@ namespace dealflux
    * throw.
    *
    * deal.II's own elements in an FESystem are not treated. For them, call
-   * DoFTools::make_periodicity_constraints() with a component mask.
+   * DoFTools::make_periodicity_constraints() with a component mask. For stock
+   * flux elements that function fails across ranks and levels; Hybridization
+   * with PeriodicFaces::joined needs no constraints.
    *
    * @param dof_handler The space to constrain.
    * @param first,second The ids of the two boundaries.

@@ -58,6 +58,10 @@ namespace dealflux
    * depending on the face's orientation. FEValues accounts for that, but a few
    * functions of deal.II do not, and either throw ExcBadInput or give wrong
    * results. `doc/elements.md` lists them with their replacements.
+   *
+   * @warning In deal.II 9.4, the constructor of FESystem corrupts memory if an
+   *   element has DoFs on the faces of tetrahedra. Use DoFPlacement::cell
+   * there.
    */
   template <int dim>
   class FE_BDMVertex : public internal::FE_FaceBased<dim>

@@ -16,6 +16,10 @@ namespace dealflux
    * dealflux::make_hanging_node_constraints(). Asking FEValues for third
    * derivatives throws ExcBadInput too. `doc/elements.md` lists which functions
    * of deal.II work with this element.
+   *
+   * @warning MatrixFree::reinit() crashes with this element and with
+   *   FE_RotatedQ1, before they can refuse it. For an FESystem on tetrahedra,
+   * see FE_BDMVertex.
    */
   template <int dim>
   class FE_CrouzeixRaviart : public internal::FE_FaceBased<dim>

@@ -11,7 +11,6 @@
 
 #include <boost/container/small_vector.hpp>
 
-#include <atomic>
 #include <memory>
 
 namespace dealflux
@@ -46,16 +45,6 @@ namespace dealflux
      * so that the linker does not drop the registration.
      */
     inline const bool element_names_are_registered = register_element_names();
-
-    /** Which constraints were last made for the hanging faces of an element. */
-    enum class HangingRule
-    {
-      unknown,
-      /** By DoFTools::make_hanging_node_constraints(). */
-      stock,
-      conforming,
-      vertex_rule
-    };
 
     /**
      * While an object of this class exists, this library's elements let
@@ -166,16 +155,6 @@ namespace dealflux
       const NodalSpace<dim> *const nodal;
       const FaceNodes<dim>        &face_basis;
       const DoFPlacement           placement;
-
-      /**
-       * The constraints last made for hanging faces. The record is shared by
-       * all copies of the element, such as those in an FESystem and a
-       * DoFHandler. deal.II asks for constraints without naming a cell, so
-       * FEValues is the first place where a rule that does not fit the mesh can
-       * be refused.
-       */
-      const std::shared_ptr<std::atomic<HangingRule>> hanging_rule =
-        std::make_shared<std::atomic<HangingRule>>(HangingRule::unknown);
 
       // The interface of dealii::FiniteElement.
 
@@ -294,8 +273,6 @@ namespace dealflux
         dealii::Table<2, dealii::Tensor<1, dim>> values;
         dealii::Table<2, dealii::Tensor<2, dim>> gradients;
         dealii::Table<2, dealii::Tensor<3, dim>> hessians;
-        /** Whether the points are those of QNodal, used to integrate. */
-        bool is_vertex_rule = false;
       };
 
       /** Make an element that spans @p space and has one DoF on each face. */
@@ -422,10 +399,6 @@ namespace dealflux
       void
       require_reference_transfer(
         const dealii::RefinementCase<dim> &refinement_case) const;
-
-      /** Refuse constraints that are wrong on this cell or under this rule. */
-      void
-      check_hanging_rule(const Cell &cell, const Tabulation &table) const;
 
       bool
       has_same_traces(const dealii::FiniteElement<dim> &other) const;

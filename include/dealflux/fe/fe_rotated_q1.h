@@ -21,6 +21,9 @@ namespace dealflux
    * curved. The prolongation and restriction matrices are exact on
    * parallelograms and parallelepipeds only. For hanging faces, support points
    * and limits see FE_CrouzeixRaviart.
+   *
+   * @warning MatrixFree::reinit() crashes with this element, whose shape
+   *   functions depend on the cell.
    */
   template <int dim>
   class FE_RotatedQ1 : public internal::FE_FaceBased<dim>

@@ -114,7 +114,7 @@ namespace dealflux
    *
    * @param mappings,dof_handler,first_component As for interpolate().
    * @param boundary_id The part of the boundary. An id that no face has is not
-   *   an error.
+   *   an error, but gets a warning on std::cerr.
    * @param function If it has one component and the first selected element is a
    *   flux element, it is that element's outward normal velocity. Any other
    *   function is taken as by interpolate().

@@ -38,7 +38,8 @@ namespace dealflux
      * @collective
      *
      * @param triangulation The mesh of @p dof_handler. Its
-     *   prepare_coarsening_and_refinement() is called here.
+     *   prepare_coarsening_and_refinement() is called here. On a shared
+     * triangulation, only the flags of locally owned cells count.
      * @param dof_handler This object keeps a reference to it.
      * @param ghosted_vector The old vector. It must hold all DoFs of the
      *   locally owned cells, and is not needed afterwards.

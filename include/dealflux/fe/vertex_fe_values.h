@@ -12,6 +12,10 @@ namespace dealflux
    * a reference cell @f$\hat E@f$ with the @f$s@f$ vertices @f$\hat r_v@f$.
    * Point @f$v@f$ is vertex @f$v@f$. It is exact for linear functions, and on
    * hypercubes for multilinear ones.
+   *
+   * @warning At hanging faces of quadrilaterals and hexahedra, a mass matrix of
+   *   FE_BDMVertex under this rule needs the constraints of MassRule::vertex.
+   *   check_hanging_constraints() refuses others.
    */
   template <int dim>
   class QVertex : public dealii::Quadrature<dim>

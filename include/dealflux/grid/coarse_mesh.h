@@ -217,7 +217,7 @@ namespace dealflux
    * Does nothing if it is polyhedral already.
    *
    * @param[in,out] mesh Its tetrahedra become hexahedra with repeated vertices,
-   *   and its curvature is dropped.
+   *   and its curvature is dropped, with a warning on std::cerr.
    * @throws ExcBadInput if a face belongs to more than two cells.
    */
   void

@@ -83,7 +83,7 @@ namespace dealflux
    * Move the vertices of a box.
    *
    * @param[in,out] box A mesh as make_box() returned it, not yet refined or
-   *   distorted.
+   *   distorted. It may have been shifted.
    * @param distortion The family of meshes.
    * @param amplitude The strength, as defined in Distortion. It is not checked
    *   here, but make_triangulation() refuses cells that are no longer convex.

@@ -12,10 +12,10 @@ namespace dealflux
    * VisIt. Cells with a zero permeability are left out. The permeability of a
    * cell is the mean of the values that the solver sampled in it.
    *
-   * Each rank writes `stem.RANK.vtu`, and the first then writes `stem.pvtu`,
-   * which joins them. A single rank writes `stem.vtu` and `stem.pvtu`. All
-   * numbers have double precision. At a degree k above one, a hypercube is
-   * shown as k^d parts, and a simplex as a quadratic cell.
+   * Each rank that has active cells writes `stem.RANK.vtu`, and the first then
+   * writes `stem.pvtu`, which joins them. A single rank writes `stem.vtu` and
+   * `stem.pvtu`. All numbers have double precision. At a degree k above one, a
+   * hypercube is shown as k^d parts, and a simplex as a quadratic cell.
    *
    * @collective
    *

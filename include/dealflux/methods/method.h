@@ -143,6 +143,13 @@ namespace dealflux
      * degrees.
      */
     unsigned int degree = 1;
+
+    /**
+     * Whether to warn if the source, or a permeability that is an Expression,
+     * has a peak or a layer that is too narrow for the mesh. AdaptiveLoop does
+     * not, since it refines there.
+     */
+    bool warns_of_missed_features = true;
   };
 
   /**

@@ -18,24 +18,58 @@ namespace dealflux
     double stored = 0;
     /**
      * What has come in through boundaries, sources and wells, minus what has
-     * left or been absorbed.
+     * left or been absorbed. Given rates and fluxes count with their integral
+     * over time.
      */
     double net_inflow = 0;
     /** The integral over time of Statistics::throughput. */
     double throughput = 0;
+    /** How much of #stored may be the round-off of the pressures. */
+    double round_off = 0;
 
     /**
      * Compute the relative error of the balance.
      *
-     * @return The difference between #stored and #net_inflow, in magnitude and
-     *   relative to #throughput.
+     * @return The magnitude of the difference between #stored and #net_inflow,
+     *   less #round_off, and relative to #throughput.
      */
     double
     error() const
     {
-      return stored == net_inflow ? 0 :
-                                    std::abs(stored - net_inflow) / throughput;
+      const double excess = std::abs(stored - net_inflow) - round_off;
+      return excess <= 0 ? 0 : excess / throughput;
     }
+  };
+
+  /**
+   * The numbers of a Problem as functions of time, for
+   * TransientSolver::set_schedule(). Each list is in the order of the problem's
+   * list. Where a list is shorter, or a function is empty, the problem's number
+   * holds. The schedule must be the same on all ranks.
+   *
+   * @code
+   * Schedule schedule;
+   * schedule.well_targets = {[](double t) { return t < 0.3 ? 1. : 0.; }};
+   * solver.set_schedule(schedule);
+   * @endcode
+   */
+  struct Schedule
+  {
+    /** Functions of time. */
+    using Histories = std::vector<std::function<double(const double)>>;
+
+    /** Well::target for each of Problem::wells. */
+    Histories well_targets;
+    /** PointSource::rate for each of Problem::point_sources. */
+    Histories point_rates;
+    /** PeriodicBoundary::pressure_drop for each of Problem::periodic. */
+    Histories pressure_drops;
+    /**
+     * Times at which these functions or the problem's fields jump or peak. The
+     * solver finds a jump itself, but it can miss a pulse that is shorter than
+     * a quarter of the step.
+     */
+    std::vector<double> switches;
   };
 
   /**
@@ -50,10 +84,23 @@ namespace dealflux
    *   \partial_t p \approx \frac{1+2\omega}{(1+\omega)\,\tau}\Big(p^{n+1} - p^n
    *   - \frac{\omega^2}{1+2\omega}\,(p^n - p^{n-1})\Big).
    * @f]
-   * The first step, and one that is over 2.4 times as long as the last, take
-   * @f$\omega = 0@f$, the implicit Euler step. Each step starts its iteration
-   * from an extrapolation of those before it, and steps of equal length share
-   * their matrix and preconditioner.
+   * The first step, one that is over 2.4 times as long as the last, and one
+   * in or after which the data jump take @f$\omega = 0@f$, the implicit Euler
+   * step. Each step starts its iteration from an extrapolation of those before
+   * it, and steps of equal length share their matrix and preconditioner.
+   *
+   * A source, a boundary flux or a well's rate adds its integral over the step
+   * to the stored volume, wherever it switches. For that, the step is solved
+   * with the rate
+   * @f[ \bar q^{\,n+1} + \frac{\omega}{1+\omega}\,(\bar q^{\,n+1} - \bar
+   * q^{\,n}), @f] where @f$\bar q@f$ is the mean over a step. A given pressure
+   * is taken at the end of the step, or as its mean if it jumps within the
+   * step. Data depend on time in one of three ways:
+   * - A Field calls time().
+   * - A number is listed in the Schedule.
+   * - advance() gets new values. Those hold for the whole step. Only when five
+   * in a row follow a smooth curve are they taken as its values at the ends of
+   * the steps.
    *
    * @code
    * TransientSolver<2> solver(mesh, problem, storage, initial_pressure);
@@ -140,8 +187,8 @@ namespace dealflux
 
     /**
      * Take one step with the current problem. The source and the boundary
-     * values are evaluated anew. While they are, time() already returns the end
-     * of the step, so a time-dependent Field can call it. The permeability and
+     * values are evaluated anew, and several times if they call time(), which
+     * then returns times within the step. The permeability and
      * the absorption are taken to be unchanged, as under Changed::loads. After
      * an exception the state is as it was, and another step may be tried.
      *
@@ -163,7 +210,7 @@ namespace dealflux
      * @collective
      *
      * @param time_step The length of the step.
-     * @param problem The data at the end of the step. If the step succeeds, a
+     * @param problem The data of the step. If the step succeeds, a
      *   copy becomes the current problem.
      * @param changed What may differ from the current problem.
      * @return The flow at the end of the step.
@@ -174,6 +221,16 @@ namespace dealflux
     advance(const double        time_step,
             const Problem<dim> &problem,
             const Changed       changed = Changed::everything);
+
+    /**
+     * Let wells, point sources and periodic drops follow functions of time, in
+     * all later steps.
+     *
+     * @param schedule The functions, and the times of switches. It is copied.
+     * @throws ExcBadInput if the time of a switch is not finite.
+     */
+    void
+    set_schedule(const Schedule &schedule);
 
     /**
      * Get the current time.

@@ -11,6 +11,7 @@
 #include <deal.II/base/tensor_function.h>
 #include <deal.II/lac/vector.h>
 
+#include <algorithm>
 #include <functional>
 #include <map>
 #include <memory>
@@ -19,6 +20,22 @@
 
 namespace dealflux
 {
+  template <int dim>
+  class Expression;
+
+  namespace internal
+  {
+    class Formulas;
+
+    /** The Expression that a Field was made from. */
+    struct FieldText
+    {
+      std::shared_ptr<const Formulas> formulas;
+      std::string                     name;
+      std::function<double()>         time;
+    };
+  } // namespace internal
+
   /**
    * How a Field varies. A solver evaluates a constant or per-cell field less
    * often than one that varies from point to point.
@@ -33,7 +50,8 @@ namespace dealflux
   /**
    * A coefficient of a Problem, as a function of the cell and the position. It
    * converts implicitly from
-   * - a constant;
+   * - a constant: a number, a dealii::Tensor or a dealii::SymmetricTensor;
+   * - an Expression, in which the library can find features of any width;
    * - a dealii::Function or, for tensors, a dealii::TensorFunction. A temporary
    *   is moved into the field. A named object is not copied, and must outlive
    *   the field;
@@ -70,7 +88,10 @@ namespace dealflux
       using Point = dealii::Point<dim>;
       constexpr bool is_function =
         std::is_base_of_v<dealii::FunctionTime<double>, T>;
-      if constexpr (is_function && std::is_lvalue_reference_v<Source>)
+      if constexpr (std::is_same_v<T, Expression<dim>>)
+        *this = source.template internal_field<Value>(
+          std::is_lvalue_reference_v<Source>);
+      else if constexpr (is_function && std::is_lvalue_reference_v<Source>)
         evaluate =
           one_by_one([observer = std::make_shared<internal::Observer<T>>(
                         source)](const Cell &, const Point &x) {
@@ -85,6 +106,10 @@ namespace dealflux
         evaluate = one_by_one(
           [function = std::make_shared<const T>(std::forward<Source>(source))](
             const Cell &, const Point &x) { return value_of(*function, x); });
+      // SymmetricTensor has a call operator too, so constants come first.
+      else if constexpr (std::is_arithmetic_v<T> ||
+                         std::is_convertible_v<T, Value>)
+        set_constant(convert(source)); // NOLINT(bugprone-branch-clone)
       else if constexpr (std::is_invocable_v<T, Cell, Point>)
         evaluate = one_by_one([source](const Cell &cell, const Point &x) {
           return convert(source(cell, x));
@@ -101,13 +126,7 @@ namespace dealflux
           return convert(source(x));
         });
       else
-        {
-          variation = Variation::constant;
-          evaluate =
-            one_by_one([value = convert(source)](const Cell &, const Point &) {
-              return value;
-            });
-        }
+        set_constant(convert(source));
     }
 
     /**
@@ -127,7 +146,7 @@ namespace dealflux
     }
 
     /**
-     * Make a field that is constant in each material.
+     * Make a field that has a value, or a Field, for each material.
      *
      * @param values The value for each material id. It is copied.
      * @return A field whose evaluation throws ExcBadInput on a cell whose
@@ -137,7 +156,7 @@ namespace dealflux
     static Field
     by_material(const std::map<dealii::types::material_id, T> &values)
     {
-      return Field([values](const Cell &cell) {
+      const auto piece_on = [values](const Cell &cell) -> const T & {
         const auto entry = values.find(cell->material_id());
         if (entry == values.end())
           internal::refuse("No value is given for the material id ",
@@ -146,7 +165,24 @@ namespace dealflux
                            cell->center(),
                            ").");
         return entry->second;
-      });
+      };
+      if constexpr (std::is_same_v<T, Field>)
+        {
+          Field field =
+            in_bulk([piece_on](const Cell                     &cell,
+                               const Points                   &points,
+                               const dealii::ArrayView<Value> &results) {
+              piece_on(cell).evaluate(cell, points, results);
+            });
+          field.piece_on = piece_on;
+          if (std::none_of(values.begin(), values.end(), [](const auto &entry) {
+                return entry.second.variation == Variation::per_point;
+              }))
+            field.variation = Variation::per_cell;
+          return field;
+        }
+      else
+        return Field(piece_on);
     }
 
     /**
@@ -252,7 +288,33 @@ namespace dealflux
       return variation;
     }
 
+    /** @cond */
+    /** The field that holds on a cell: one of by_material(), or this one. */
+    const Field &
+    internal_piece(const Cell &cell) const
+    {
+      return piece_on ? piece_on(cell).internal_piece(cell) : *this;
+    }
+
+    /** Null unless the field is an Expression of the place. */
+    const internal::FieldText *
+    internal_text() const
+    {
+      return text.get();
+    }
+    /** @endcond */
+
   private:
+    friend class Expression<dim>;
+
+    void
+    set_constant(const Value &value)
+    {
+      variation = Variation::constant;
+      evaluate  = one_by_one(
+        [value](const Cell &, const dealii::Point<dim> &) { return value; });
+    }
+
     template <typename AtPoint>
     static ValueList
     one_by_one(AtPoint at_point)
@@ -324,8 +386,10 @@ namespace dealflux
         "A function with ", n, " components does not fit this coefficient.");
     }
 
-    ValueList evaluate;
-    Variation variation = Variation::per_point;
+    ValueList                                  evaluate;
+    Variation                                  variation = Variation::per_point;
+    std::shared_ptr<const internal::FieldText> text;
+    std::function<const Field &(const Cell &)> piece_on;
   };
 
   /** A Field of numbers, such as a source. */

@@ -258,7 +258,8 @@ namespace dealflux
      * @return The outward normal velocity at the vertex times the face's area.
      *   It equals face_flux() for the methods whose velocity is in the
      *   lowest-order Raviart-Thomas space.
-     * @throws ExcBadInput if @p cell is not valid.
+     * @throws ExcBadInput if @p cell is not valid, or has no such face and
+     * vertex.
      */
     double
     vertex_flux(const Cell        &cell,

@@ -36,7 +36,8 @@ namespace dealflux
      * first of these steps. The coarsest level is left to AMG or LU.
      */
     multigrid,
-    /** A sparse LU factorisation. */
+    /** A sparse LU factorisation, by MUMPS, UMFPACK or KLU, whichever is the
+       fastest in this installation. */
     direct,
     /**
      * This library's AMG, which coarsens by merging pairs of strongly coupled
@@ -93,7 +94,7 @@ namespace dealflux
      * @f$\max_i r_i / \min_i r_i@f$ is less than one plus this value, so zero
      * rebuilds it after any change. A kept one is also rebuilt once a solve
      * takes about 1.5 times the iterations that its first rate of convergence
-     * predicts.
+     * predicts. The value must not be negative.
      */
     double keep_preconditioner_within = 0.5;
   };

@@ -1,0 +1,113 @@
+#include "expressions/formulas.h"
+
+#include "base/simd.h"
+#include "expressions/functions.h"
+
+namespace dealflux::internal
+{
+  bool
+  Formulas::depends_on_place() const
+  {
+    return std::any_of(results.begin(), results.end(), [this](const auto s) {
+      return steps[s].has_place;
+    });
+  }
+
+  bool
+  Formulas::depends_on_time() const
+  {
+    return std::any_of(results.begin(), results.end(), [this](const auto s) {
+      return steps[s].has_time;
+    });
+  }
+
+  void
+  Formulas::run(const Step         &step,
+                const double *const inputs,
+                const std::size_t   width,
+                const std::size_t   n,
+                double *const       result)
+  {
+    const double *const a = inputs + step.a * width, *const b =
+                                                       inputs + step.b * width;
+    const auto each = [&](const auto &value) {
+      for (std::size_t i = 0; i < n; ++i)
+        result[i] = value(i);
+    };
+    // The registers are padded to whole vectors.
+    const auto in_vectors = [&](const auto &update) {
+      if (width == 1)
+        {
+          *result = *a;
+          return update(*result, *b);
+        }
+      for (std::size_t i = 0; i < n; i += simd_width)
+        {
+          Simd left, right;
+          std::memcpy(&left, a + i, sizeof(left));
+          std::memcpy(&right, b + i, sizeof(right));
+          update(left, right);
+          std::memcpy(result + i, &left, sizeof(left));
+        }
+    };
+    switch (step.operation)
+      {
+        case Operation::add:
+          return in_vectors([](auto &x, const auto &y) { x += y; });
+        case Operation::subtract:
+          return in_vectors([](auto &x, const auto &y) { x -= y; });
+        case Operation::multiply:
+          return in_vectors([](auto &x, const auto &y) { x *= y; });
+        case Operation::divide:
+          return in_vectors([](auto &x, const auto &y) { x /= y; });
+        case Operation::less:
+          return each([&](const std::size_t i) { return a[i] < b[i]; });
+        case Operation::not_more:
+          return each([&](const std::size_t i) { return a[i] <= b[i]; });
+        case Operation::equal:
+          return each([&](const std::size_t i) { return a[i] == b[i]; });
+        case Operation::choose:
+          return each([&](const std::size_t i) {
+            return a[i] == 0 ? inputs[step.c * width + i] : b[i];
+          });
+        case Operation::call:
+          return each([&, f = functions_of_one()[step.c].value](
+                        const std::size_t i) { return f(a[i]); });
+        case Operation::call_with_two:
+          return each([&, f = functions_of_two()[step.c].value](
+                        const std::size_t i) { return f(a[i], b[i]); });
+        default:
+          return;
+      }
+  }
+
+  void
+  Formulas::evaluate(const double *const coordinates,
+                     const std::size_t   n,
+                     const double        time,
+                     Registers          &registers) const
+  {
+    auto &[width, then, values] = registers;
+    if (n > width || time != then)
+      {
+        width = std::max(width, round_up_to_simd(n));
+        then  = time;
+        values.resize(steps.size() * width);
+        for (std::size_t s = time_step; s < steps.size(); ++s)
+          if (s == time_step || steps[s].operation == Operation::constant)
+            std::fill_n(&values[s * width],
+                        width,
+                        s == time_step ? time : steps[s].value);
+          else if (!steps[s].has_place)
+            run(steps[s], values.data(), width, width, &values[s * width]);
+      }
+    for (unsigned int d = 0; d < dim; ++d)
+      for (std::size_t i = 0; i < n; ++i)
+        values[d * width + i] = coordinates[i * dim + d];
+    with_best_instructions([&, width = width, all = values.data()] {
+      for (std::size_t s = n_variables; s < steps.size(); ++s)
+        if (steps[s].has_place)
+          run(steps[s], all, width, n, all + s * width);
+    });
+  }
+} // namespace dealflux::internal
