@@ -93,6 +93,33 @@ namespace dealflux::internal
           }
     }
 
+    /**
+     * Factors for the rows, with which pivots can be compared whatever the
+     * units. This is Bunch's equilibration (J. ACM 18, 1971): scaled by the
+     * factors of its row and its column, no entry exceeds one. On entry @p
+     * scales has, for each row, a size that is to count as a further entry.
+     */
+    void
+    find_row_scales(Number *const scales) const
+    {
+      for (std::size_t i = 0; i < n; ++i)
+        {
+          Number size = std::max(scales[i], std::sqrt(std::abs(at(i, i))));
+          for (std::size_t j = 0; j < i; ++j)
+            size = std::max(size, std::abs(at(i, j)) * scales[j]);
+          scales[i] = size > 0 ? 1 / size : 0;
+        }
+      // Rows with a zero diagonal that came before all that they couple to.
+      for (std::size_t i = 0; i < n; ++i)
+        if (scales[i] == 0)
+          {
+            Number size = 0;
+            for (std::size_t j = 0; j < n; ++j)
+              size = std::max(size, std::abs(at(i, j)) * scales[j]);
+            scales[i] = size > 0 ? 1 / size : 1;
+          }
+    }
+
     /** Bring the row with the largest @p size(i) to place @p k. Returns which.
      */
     template <typename Size>

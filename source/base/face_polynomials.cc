@@ -11,6 +11,8 @@ namespace dealflux::internal
   FacePolynomials<dim>::FacePolynomials(const CellShape<dim> &shape,
                                         const unsigned int    degree,
                                         const bool            is_tensor)
+    : shape(shape)
+    , degree(degree)
   {
     for (unsigned int j = 0; j <= (dim == 3 ? degree : 0); ++j)
       for (unsigned int i = 0; i + (is_tensor ? 0 : j) <= degree; ++i)
@@ -45,17 +47,41 @@ namespace dealflux::internal
     for (unsigned int c = 0;
          c < max_face_vertices<dim> && (dim == 2 || !shape.is_simplex);
          ++c)
+      to_child.push_back(to_child_in(*this, c));
+  }
+
+  template <int dim>
+  FullMatrix<double>
+  FacePolynomials<dim>::to_part(const FacePolynomials &target,
+                                const double           share,
+                                const PartMap         &on_face) const
+  {
+    const Quadrature<dim - 1> rule =
+      shape.face_rule(std::max(degree, target.degree) + 1);
+    FullMatrix<double> result(target.size(), size());
+    for (unsigned int q = 0; q < rule.size(); ++q)
       {
-        FullMatrix<double> &matrix = to_child.emplace_back(m, m);
-        for (unsigned int q = 0; q < rule.size(); ++q)
-          {
-            Point<dim - 1> on_parent;
-            for (unsigned int d = 0; d < dim - 1; ++d)
-              on_parent[d] = (rule.point(q)[d] + ((c >> d) & 1U)) / 2;
-            product.outer_product(values(rule.point(q)), values(on_parent));
-            matrix.add(rule.weight(q) * m / max_face_vertices<dim>, product);
-          }
+        const Vector<double> test  = target.values(rule.point(q)),
+                             trial = values(on_face(rule.point(q)));
+        for (unsigned int k = 0; k < result.m(); ++k)
+          for (unsigned int l = 0; l < result.n(); ++l)
+            result(k, l) +=
+              share * size() * rule.weight(q) * test[k] * trial[l];
       }
+    return result;
+  }
+
+  template <int dim>
+  FullMatrix<double>
+  FacePolynomials<dim>::to_child_in(const FacePolynomials &target,
+                                    const unsigned int     child) const
+  {
+    return to_part(
+      target, 1. / max_face_vertices<dim>, [child](Point<dim - 1> p) {
+        for (unsigned int d = 0; d < dim - 1; ++d)
+          p[d] = (p[d] + ((child >> d) & 1U)) / 2;
+        return p;
+      });
   }
 
   template <int dim>

@@ -14,20 +14,57 @@ namespace dealflux::internal
     : f(large_array(pattern.starts.back(), 0.))
     , g(pattern.layout)
     , given(pattern.layout)
-    , pattern(pattern)
+    , pattern(&pattern)
     , assembly(pattern.layout, pattern.columns)
     , value_starts(1, 0)
     , pivots(f.size())
   {
     assembly.keeps_zeros = true;
-    reserve_large(value_starts, pattern.n_fluxes.size() + 1);
-    for (unsigned int b = 0; b < pattern.n_fluxes.size(); ++b)
+    reserve_large(value_starts, pattern.n_blocks() + 1);
+    for (unsigned int b = 0; b < pattern.n_blocks(); ++b)
       {
         const std::size_t n = pattern.starts[b + 1] - pattern.starts[b],
                           m = pattern.columns.end(b) - pattern.columns.begin(b);
         value_starts.push_back(value_starts.back() + n * (n + 2 * m));
       }
     reserve_large(values, value_starts.back());
+  }
+
+  void
+  BlockSystem::follow_pattern(const BlockPattern &before)
+  {
+    const BlockSystem earlier = std::exchange(*this, BlockSystem(*pattern));
+    clear_matrices();
+    for (unsigned int b = 0; b < pattern->n_blocks(); ++b)
+      if (const unsigned int n = pattern->starts[b + 1] - pattern->starts[b];
+          n == before.starts[b + 1] - before.starts[b])
+        {
+          std::copy_n(earlier.f.data() + before.starts[b],
+                      n,
+                      f.data() + pattern->starts[b]);
+          std::copy(earlier.values.data() + earlier.value_starts[b],
+                    earlier.values.data() + earlier.value_starts[b + 1],
+                    values.data() + value_starts[b]);
+        }
+
+    const unsigned int n_before = before.layout->locally_owned_size(),
+                       n_new = pattern->layout->locally_owned_size() - n_before;
+    const auto moved         = [&](const unsigned int column) {
+      return column < n_before ? column : column + n_new;
+    };
+    for (unsigned int row = 0;
+         row < n_before + before.layout->n_ghost_indices();
+         ++row)
+      {
+        g.local_element(moved(row)) = earlier.g.local_element(row);
+        earlier.assembly.for_each_entry(
+          row, [&](const unsigned int column, const double value) {
+            if (value != 0)
+              assembly.entry(moved(row), moved(column)) = value;
+          });
+      }
+    for (const auto &[row, column, value] : earlier.liftings)
+      liftings.push_back({moved(row), moved(column), value});
   }
 
   void
@@ -49,10 +86,10 @@ namespace dealflux::internal
   BlockSystem::Block
   BlockSystem::block(const unsigned int b)
   {
-    const std::size_t n = pattern.starts[b + 1] - pattern.starts[b],
-                      m = pattern.columns.end(b) - pattern.columns.begin(b);
+    const std::size_t n = pattern->starts[b + 1] - pattern->starts[b],
+                      m = pattern->columns.end(b) - pattern->columns.begin(b);
     double *const A     = values.data() + value_starts[b];
-    return {A, A + n * n, A + n * (n + m), n, m, pattern.columns.begin(b)};
+    return {A, A + n * n, A + n * (n + m), n, m, pattern->columns.begin(b)};
   }
 
   void
@@ -61,13 +98,27 @@ namespace dealflux::internal
                         const double       *entries,
                         const std::size_t   n)
   {
-    if (pattern.is_given.empty())
+    const std::vector<std::uint8_t> &is_given = pattern->is_given;
+    if (is_given.empty())
       return assembly.add_to_row(row, columns, entries, n);
-    for (std::size_t j = 0; pattern.is_given[row] == 0 && j < n; ++j)
-      if (pattern.is_given[columns[j]] == 0)
-        assembly.entry(row, columns[j]) += entries[j];
-      else
+    if (is_given[row] != 0)
+      return;
+    if (std::none_of(columns, columns + n, [&](const unsigned int column) {
+          return is_given[column] != 0;
+        }))
+      return assembly.add_to_row(row, columns, entries, n);
+    free_columns.clear();
+    free_entries.clear();
+    for (std::size_t j = 0; j < n; ++j)
+      if (is_given[columns[j]] != 0)
         liftings.push_back({row, columns[j], entries[j]});
+      else
+        {
+          free_columns.push_back(columns[j]);
+          free_entries.push_back(entries[j]);
+        }
+    assembly.add_to_row(
+      row, free_columns.data(), free_entries.data(), free_columns.size());
   }
 
   // Inline, so that with_best_instructions() can take it in.
@@ -79,21 +130,12 @@ namespace dealflux::internal
     const Block               parts = block(b);
     const DenseSystem<double> system{parts.A, parts.B, parts.n, parts.m};
 
-    // Pivots are compared as if the mass matrix had a unit diagonal, and the
-    // other rows a unit coupling to it. So units play no part.
-    constexpr double  preferred = 1e150;
-    const std::size_t n_fluxes  = pattern.n_fluxes[b];
-    row_scales.resize(parts.n);
-    for (std::size_t i = 0; i < parts.n; ++i)
-      {
-        double size = i < n_fluxes ? std::sqrt(std::abs(system.at(i, i))) : 0;
-        for (std::size_t j = 0; i >= n_fluxes && j < n_fluxes; ++j)
-          size = std::max(size, std::abs(system.at(i, j)) * row_scales[j]);
-        row_scales[i] = size > 0 ? 1 / size : 1;
-      }
+    constexpr double preferred = 1e150;
+    row_scales.assign(parts.n, 0.);
+    system.find_row_scales(row_scales.data());
     for (; first_fixed != last_fixed; ++first_fixed)
       {
-        const std::size_t i = *first_fixed - pattern.starts[b];
+        const std::size_t i = *first_fixed - pattern->starts[b];
         std::fill_n(&system.at(i, 0), parts.n, 0.);
         std::fill_n(parts.B + i * parts.m, parts.m, 0.);
         system.at(i, i) = 1;
@@ -107,7 +149,7 @@ namespace dealflux::internal
           return std::abs(system.at(i, k)) * row_scales[i];
         });
       std::swap(row_scales[k], row_scales[pivot]);
-      pivots[pattern.starts[b] + k] = pivot;
+      pivots[pattern->starts[b] + k] = pivot;
 
       // A pivot that is the round-off of what was taken from it stands for
       // zero.
@@ -133,16 +175,15 @@ namespace dealflux::internal
   unsigned int
   BlockSystem::factorize()
   {
-    const unsigned int *fixed = pattern.fixed.data(), *const end =
-                                                        fixed +
-                                                        pattern.fixed.size();
+    const unsigned int *fixed = pattern->fixed.data(), *const end =
+                                                         fixed +
+                                                         pattern->fixed.size();
     unsigned int singular = none;
     with_best_instructions([&] {
-      for (unsigned int b = 0; singular == none && b < pattern.n_fluxes.size();
-           ++b)
+      for (unsigned int b = 0; singular == none && b < pattern->n_blocks(); ++b)
         {
           const unsigned int *const first = fixed;
-          while (fixed != end && *fixed < pattern.starts[b + 1])
+          while (fixed != end && *fixed < pattern->starts[b + 1])
             ++fixed;
           if (!factorize(b, first, fixed))
             singular = b;
@@ -154,12 +195,12 @@ namespace dealflux::internal
   DistributedVector
   BlockSystem::reduced_rhs()
   {
-    for (unsigned int b = 0; b < pattern.n_fluxes.size(); ++b)
+    for (unsigned int b = 0; b < pattern->n_blocks(); ++b)
       {
         const Block   parts = block(b);
-        double *const y     = &f[pattern.starts[b]];
+        double *const y     = f.data() + pattern->starts[b];
         for (std::size_t k = 0; k < parts.n; ++k)
-          std::swap(y[k], y[pivots[pattern.starts[b] + k]]);
+          std::swap(y[k], y[pivots[pattern->starts[b] + k]]);
         for (std::size_t i = 1; i < parts.n; ++i)
           for (std::size_t k = 0; k < i; ++k)
             y[i] -= parts.A[i * parts.n + k] * y[k];
@@ -175,8 +216,8 @@ namespace dealflux::internal
     for (const auto &[row, column, value] : liftings)
       g.local_element(row) -= value * given.local_element(column);
     given.zero_out_ghost_values();
-    for (unsigned int row = 0; row < pattern.is_given.size(); ++row)
-      if (pattern.is_given[row] != 0)
+    for (unsigned int row = 0; row < pattern->is_given.size(); ++row)
+      if (pattern->is_given[row] != 0)
         g.local_element(row) = 0;
     g.compress(VectorOperation::add);
     return g;
@@ -187,14 +228,14 @@ namespace dealflux::internal
   {
     std::vector<double> y =
       with_data ? large_copy(f) : large_array(f.size(), 0.);
-    for (unsigned int b = 0; b < pattern.n_fluxes.size(); ++b)
+    for (unsigned int b = 0; b < pattern->n_blocks(); ++b)
       {
         const Block parts = block(b);
         schur_row.resize(parts.m);
         for (std::size_t j = 0; j < parts.m; ++j)
           schur_row[j] = x.local_element(parts.columns[j]);
         for (std::size_t k = 0; k < parts.n; ++k)
-          y[pattern.starts[b] + k] -= std::inner_product(
+          y[pattern->starts[b] + k] -= std::inner_product(
             schur_row.begin(), schur_row.end(), parts.B + k * parts.m, 0.);
       }
     return y;

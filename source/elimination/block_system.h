@@ -11,11 +11,15 @@ namespace dealflux::internal
   /** The sizes of the blocks, and the reduced unknowns that each couples to. */
   struct BlockPattern
   {
+    unsigned int
+    n_blocks() const
+    {
+      return starts.size() - 1;
+    }
+
     /** Where each block begins among all eliminated unknowns; then their
      * number. */
     std::vector<unsigned int> starts = {0};
-    /** How many of a block's first unknowns are fluxes, with a mass matrix. */
-    std::vector<std::uint16_t> n_fluxes;
     /** After the blocks' lists come those of couplings that D alone has. */
     CompressedLists columns;
     /** Eliminated unknowns whose values are given. Sorted. */
@@ -50,6 +54,14 @@ namespace dealflux::internal
 
     /** Collective. Refers to @p pattern. */
     explicit BlockSystem(const BlockPattern &pattern);
+
+    /**
+     * Collective. In a round with matrices, before factorize(): follow the
+     * pattern, which was @p before. It has gained owned unknowns at the end,
+     * and blocks to which nothing has been added may have shrunk.
+     */
+    void
+    follow_pattern(const BlockPattern &before);
 
     void
     clear_matrices();
@@ -105,14 +117,16 @@ namespace dealflux::internal
       double       value;
     };
 
-    const BlockPattern      &pattern;
+    const BlockPattern      *pattern;
     SystemAssembly           assembly;
     std::vector<std::size_t> value_starts;
     /** After factorize(), A holds its factors and B has become A^-1 B. */
     std::vector<double>        values;
     std::vector<std::uint16_t> pivots;
     std::vector<Lifting>       liftings;
-    std::vector<double>        row_scales, schur_row;
+    /** Scratch space. */
+    std::vector<double>       row_scales, schur_row, free_entries;
+    std::vector<unsigned int> free_columns;
   };
 } // namespace dealflux::internal
 

@@ -16,7 +16,7 @@ namespace dealflux::internal
     : plan(plan)
     , blocks(blocks)
     , as_planned(constraint_pattern())
-    , pairings(plan.elements[0].fluxes.size())
+    , pairings(plan.elements[0].fe.n_components())
   {
     begin_round(false);
   }
@@ -45,7 +45,9 @@ namespace dealflux::internal
     blocks.clear_rhs();
     if (with_matrices)
       blocks.clear_matrices();
-    has_seen_matrix = false;
+    has_seen_matrix.assign(plan.elements.size(), false);
+    if (with_matrices)
+      std::fill(pairings.begin(), pairings.end(), Pairing());
     fixed_values.clear();
     outgoing.clear();
 
@@ -72,127 +74,10 @@ namespace dealflux::internal
 
   template <int dim>
   const typename CellScatter<dim>::Pairing &
-  CellScatter<dim>::pairing(const std::uint8_t copy) const
+  CellScatter<dim>::pairing(const std::uint8_t flux) const
   {
     static const Pairing plain;
-    return copy == Term::no_copy ? plain : pairings[copy];
-  }
-
-  template <int dim>
-  void
-  CellScatter<dim>::check(const unsigned int c,
-                          const double      *matrix,
-                          const double      *rhs) const
-  {
-    const std::size_t  n      = plan.dof_starts[c + 1] - plan.dof_starts[c];
-    const Place *const places = &plan.places[plan.dof_starts[c]];
-    for (std::size_t i = 0; i < n; ++i)
-      {
-        // The row's entries in its block, in other blocks, and for kept DoFs.
-        double own = 0, foreign = 0, rest = std::abs(rhs[i]);
-        for (std::size_t j = 0; matrix != nullptr && j < n; ++j)
-          {
-            const double size = std::abs(matrix[i * n + j]);
-            own += places[j].corner == places[i].corner ? size : 0;
-            foreign += places[j].corner != places[i].corner &&
-                           places[j].corner != Place::kept ?
-                         size :
-                         0;
-            rest += size;
-          }
-        if (!std::isfinite(rest))
-          refuse("Row ",
-                 i,
-                 " of the matrix or the right-hand side of cell ",
-                 plan.iterator(c)->id(),
-                 " is not finite.");
-        if (places[i].corner != Place::kept && foreign > 1e-10 * own)
-          refuse_coupling(c, i, matrix);
-      }
-    if (matrix != nullptr && plan.kind == BlockKind::cell)
-      check_hanging_faces(c, matrix);
-  }
-
-  template <int dim>
-  void
-  CellScatter<dim>::refuse_coupling(const unsigned int c,
-                                    const std::size_t  row,
-                                    const double      *matrix) const
-  {
-    const auto               cell    = plan.iterator(c);
-    const ElementRoles<dim> &element = plan.elements[cell->active_fe_index()];
-    const std::size_t        n       = element.roles.size();
-    const Place *const       places  = &plan.places[plan.dof_starts[c]];
-    const auto               is_companion = [&](const std::size_t i) {
-      return element.roles[i] == ElementRoles<dim>::Role::companion;
-    };
-
-    // Under a Gauss rule the fluxes would be coupled too.
-    std::array<double, 2> between_fluxes{};
-    std::size_t           culprit = row;
-    for (std::size_t i = 0; i < n; ++i)
-      for (std::size_t j = 0; j < n; ++j)
-        if (places[i].corner == Place::kept || places[j].corner == Place::kept)
-          continue;
-        else if (!is_companion(i) && !is_companion(j))
-          between_fluxes[places[i].corner != places[j].corner] +=
-            std::abs(matrix[i * n + j]);
-        else if (i == row && !is_companion(i) &&
-                 places[i].corner != places[j].corner && matrix[i * n + j] != 0)
-          culprit = j;
-    if (is_companion(culprit) && between_fluxes[1] <= 1e-10 * between_fluxes[0])
-      refuse(
-        "The matrix of cell ",
-        cell->id(),
-        " couples the continuous field at component ",
-        element.fe.get_nonzero_components(culprit).first_selected_component(),
-        " between vertices, so VertexElimination cannot eliminate that field. "
-        "To keep it, pass a ComponentMask that leaves it out. If it is meant "
-        "to be eliminated, all its terms need QVertex.");
-    refuse("The matrix of cell ",
-           cell->id(),
-           " couples DoF ",
-           row,
-           " to eliminated DoFs at other vertices. "
-           "Was it integrated at Gauss points? All terms between eliminated "
-           "components need QVertex, or QNodal above degree one, and on faces "
-           "a rule at the nodes.");
-  }
-
-  template <int dim>
-  void
-  CellScatter<dim>::check_hanging_faces(const unsigned int c,
-                                        const double      *matrix) const
-  {
-    const auto cell  = plan.iterator(c);
-    const auto faces = cell->face_iterators();
-    if (cell->reference_cell().is_simplex() ||
-        std::none_of(faces.begin(), faces.end(), [](const auto &face) {
-          return face->has_children();
-        }))
-      return;
-
-    const ElementRoles<dim> &element = plan.elements[cell->active_fe_index()];
-    for (const auto &flux : element.fluxes)
-      if (flux.ours != nullptr && flux.ours->nodal != nullptr)
-        {
-          std::vector<unsigned int> nodes;
-          for (const auto &[reference, sign] : flux.ours->dof_orientation(cell))
-            nodes.push_back(flux.ours->nodal->dofs[reference].node);
-          // Within nodes, and between them.
-          std::array<double, 2> sizes{};
-          for (std::size_t i = 0; i < nodes.size(); ++i)
-            for (std::size_t j = 0; j < nodes.size(); ++j)
-              sizes[nodes[i] != nodes[j]] += std::abs(
-                matrix[flux.dofs[i] * element.roles.size() + flux.dofs[j]]);
-          if (sizes[1] < 1e-10 * sizes[0])
-            refuse("Cell ",
-                   cell->id(),
-                   " has a hanging face, and its matrix was integrated by "
-                   "QVertex or "
-                   "QNodal. That is not consistent with the continuous flux of "
-                   "Hybridization. Use VertexElimination, or a Gauss rule.");
-        }
+    return flux == Term::no_flux ? plain : pairings[flux];
   }
 
   template <int dim>
@@ -200,11 +85,13 @@ namespace dealflux::internal
   CellScatter<dim>::find_pairings(const unsigned int c, const double *matrix)
   {
     const auto               cell    = plan.iterator(c);
-    const ElementRoles<dim> &element = plan.elements[cell->active_fe_index()];
-    const std::size_t        n       = element.roles.size();
-    for (std::size_t copy = 0; copy < pairings.size(); ++copy)
+    const ElementRoles<dim> &element = plan.element(cell);
+    if (has_seen_matrix[cell->active_fe_index()])
+      return;
+    has_seen_matrix[cell->active_fe_index()] = true;
+    const std::size_t n                      = element.dofs.size();
+    for (const auto &flux : element.fluxes)
       {
-        const auto    &flux = element.fluxes[copy];
         Vector<double> outflows(n);
         for (const unsigned int f : cell->face_indices())
           {
@@ -214,13 +101,13 @@ namespace dealflux::internal
                 outflows[flux.dofs[moments.dofs[j]]] += moments.matrix(k, j);
           }
 
-        pairings[copy] = {};
+
         for (unsigned int component = 0; component < element.fe.n_components();
              ++component)
           {
             Vector<double> column(n), row(n);
             for (std::size_t j = 0; j < n; ++j)
-              if (element.roles[j] == ElementRoles<dim>::Role::kept &&
+              if (element.dofs[j].role == ElementRoles<dim>::Role::kept &&
                   element.fe.get_nonzero_components(j)[component])
                 for (const unsigned int i : flux.dofs)
                   {
@@ -232,9 +119,10 @@ namespace dealflux::internal
                 std::abs(product) >
                   0.9 * column.l2_norm() * outflows.l2_norm() &&
                 row * outflows != 0)
-              pairings[copy] = {double(component),
-                                -product / outflows.norm_sqr(),
-                                -(row * outflows) / outflows.norm_sqr()};
+              pairings[flux.component] = {double(component),
+                                          -product / outflows.norm_sqr(),
+                                          -(row * outflows) /
+                                            outflows.norm_sqr()};
           }
       }
   }
@@ -254,6 +142,8 @@ namespace dealflux::internal
       return term.kind != Term::Kind::kept;
     });
 
+    unsigned int latest_block = none;
+    places_in_block.resize(others - first);
     for (std::size_t i = 0; i < n; ++i)
       if (const Place &place = places[i]; place.block != none)
         {
@@ -266,30 +156,33 @@ namespace dealflux::internal
             if (places[j].block == place.block)
               block.A[place.slot * block.n + places[j].slot] +=
                 place.sign * places[j].sign * matrix[i * n + j];
-          std::size_t k = 0;
-          for (const Term *term = first; term != others; ++term)
+          const bool is_new_block =
+            std::exchange(latest_block, place.block) != place.block;
+          for (std::size_t t = 0, k = 0; t < places_in_block.size(); ++t)
             {
-              k = block.place_of(term->column, k);
+              if (is_new_block)
+                places_in_block[t] = block.place_of(first[t].column, k);
+              k                   = places_in_block[t];
+              const double weight = place.sign * first[t].weight;
               block.B[place.slot * block.m + k] +=
-                place.sign * term->weight * matrix[i * n + term->dof];
+                weight * matrix[i * n + first[t].dof];
               block.C[k * block.n + place.slot] +=
-                place.sign * term->weight * matrix[term->dof * n + i];
+                weight * matrix[first[t].dof * n + i];
             }
         }
 
+    row_columns.clear();
+    for (const Term *term = first; term != others; ++term)
+      row_columns.push_back(term->column);
+    row_entries.resize(row_columns.size());
     for (const Term *term = first; c < plan.n_owned && term != others; ++term)
       {
         blocks.g.local_element(term->column) += term->weight * rhs[term->dof];
-        row_columns.clear();
-        row_entries.clear();
-        for (const Term *other = first; matrix != nullptr && other != others;
-             ++other)
-          if (const double entry = matrix[term->dof * n + other->dof];
-              entry != 0)
-            {
-              row_columns.push_back(other->column);
-              row_entries.push_back(term->weight * other->weight * entry);
-            }
+        if (matrix == nullptr)
+          continue;
+        for (std::size_t t = 0; t < row_entries.size(); ++t)
+          row_entries[t] = term->weight * first[t].weight *
+                           matrix[term->dof * n + first[t].dof];
         blocks.add_to_D(term->column,
                         row_columns.data(),
                         row_entries.data(),
@@ -308,10 +201,8 @@ namespace dealflux::internal
                         const double      *matrix,
                         const double      *rhs)
   {
-    if (!plan.is_own)
-      check(c, matrix, rhs);
-    if (!plan.is_own && matrix != nullptr && plan.kind == BlockKind::vertex &&
-        !std::exchange(has_seen_matrix, true))
+    if (!plan.is_own && matrix != nullptr &&
+        plan.placement == BlockPlacement::node)
       find_pairings(c, matrix);
 
     // A fixed DoF has no equation, so its value travels in that place.
@@ -338,6 +229,41 @@ namespace dealflux::internal
 
   template <int dim>
   void
+  CellScatter<dim>::add_multipliers(const unsigned int c)
+  {
+    const Term *const        first = plan.terms.data() + plan.term_starts[c],
+                      *const last = plan.terms.data() + plan.term_starts[c + 1];
+    std::size_t              k    = 0;
+    for (const Term *term = first; term != last; ++term)
+      if (term->kind == Term::Kind::multiplier)
+        {
+          const Place &place = plan.places[plan.dof_starts[c] + term->dof];
+          const double in_column =
+                         place.sign * term->weight * pairing(term->flux).column,
+                       in_row =
+                         place.sign * term->weight * pairing(term->flux).row;
+          if (place.block != none)
+            {
+              const BlockSystem::Block block = blocks.block(place.block);
+              k                              = block.place_of(term->column, k);
+              block.B[place.slot * block.m + k] += in_column;
+              block.C[k * block.n + place.slot] += in_row;
+            }
+          else if (place.corner == Place::kept && c < plan.n_owned)
+            {
+              // Other DoFs depend on this one, so it is free, and has one term.
+              const unsigned int unknown =
+                std::find_if(first, last, [&](const Term &kept) {
+                  return kept.dof == term->dof;
+                })->column;
+              blocks.add_to_D(unknown, &term->column, &in_column, 1);
+              blocks.add_to_D(term->column, &unknown, &in_row, 1);
+            }
+        }
+  }
+
+  template <int dim>
+  void
   CellScatter<dim>::finish_round(const bool with_matrices)
   {
     plan.exchange([this](const unsigned int c) { return outgoing.at(c); },
@@ -349,52 +275,22 @@ namespace dealflux::internal
                               nullptr,
                             data.data());
                   });
-    if (with_matrices && has_several_ranks(plan.communicator))
-      for (Pairing &own : pairings)
-        for (const auto &other : Utilities::MPI::all_gather(
-               plan.communicator,
-               std::vector<double>{own.component, own.column, own.row}))
-          if (other[0] >= 0)
-            own = {other[0], other[1], other[2]};
-
-    std::size_t k = 0;
+    if (with_matrices && plan.placement == BlockPlacement::node &&
+        has_several_ranks(plan.communicator))
+      for (const auto &of_rank :
+           Utilities::MPI::all_gather(plan.communicator, pairings))
+        for (std::size_t flux = 0; flux < pairings.size(); ++flux)
+          if (of_rank[flux].component >= 0)
+            pairings[flux] = of_rank[flux];
     for (unsigned int c = 0; with_matrices && c < plan.cells.size(); ++c)
-      for (std::size_t t = plan.term_starts[c]; t < plan.term_starts[c + 1];
-           ++t)
-        if (const Term &term = plan.terms[t];
-            term.kind == Term::Kind::multiplier)
-          if (const Place &place = plan.places[plan.dof_starts[c] + term.dof];
-              place.block != none)
-            {
-              const BlockSystem::Block block = blocks.block(place.block);
-              k                              = block.place_of(term.column, k);
-              block.B[place.slot * block.m + k] +=
-                place.sign * term.weight * pairing(term.copy).column;
-              block.C[k * block.n + place.slot] +=
-                place.sign * term.weight * pairing(term.copy).row;
-            }
-
+      add_multipliers(c);
     for (const auto &[unknown, value] : fixed_values)
       blocks.f[unknown] = value;
     for (const auto &load : plan.loads)
       blocks.g.local_element(load.row) +=
-        load.weight * pairing(load.copy).row * inhomogeneity(load.dof);
+        load.weight * pairing(load.flux).row * inhomogeneity(load.dof);
     for (const auto &given : plan.given)
       blocks.given.local_element(given.row) = inhomogeneity(given.dof);
-  }
-
-  template <int dim>
-  std::vector<unsigned int>
-  CellScatter<dim>::fields() const
-  {
-    const unsigned int        n_components = plan.elements[0].fe.n_components();
-    std::vector<unsigned int> result(plan.origins.begin(), plan.origins.end());
-    for (unsigned int &field : result)
-      if (const unsigned int copy = field - n_components; field >= n_components)
-        field = copy == Term::no_copy       ? none :
-                pairing(copy).component < 0 ? field :
-                                              unsigned(pairing(copy).component);
-    return result;
   }
 
   template <int dim>
@@ -443,7 +339,8 @@ namespace dealflux::internal
             store(plan.dofs[start + i], kept[i]);
       }
 
-    if (plan.kind == BlockKind::vertex && has_several_ranks(plan.communicator))
+    if (plan.placement == BlockPlacement::node &&
+        has_several_ranks(plan.communicator))
       for (const auto &from_rank :
            Utilities::MPI::some_to_some(plan.communicator, for_others))
         for (const auto &[dof, value] : from_rank.second)

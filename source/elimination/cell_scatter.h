@@ -27,9 +27,14 @@ namespace dealflux::internal
     void
     finish_round(const bool with_matrices);
 
-    /** For each owned unknown, as ReducedSystem::set_matrix() takes them. */
-    std::vector<unsigned int>
-    fields() const;
+    /** The component whose unknowns are of one field with the multipliers of a
+     * flux; or none. */
+    unsigned int
+    pressure_of(const unsigned int flux) const
+    {
+      return pairings[flux].component < 0 ? none :
+                                            unsigned(pairings[flux].component);
+    }
 
     /** Collective. The values of the locally owned DoFs. */
     std::vector<double>
@@ -37,33 +42,30 @@ namespace dealflux::internal
 
   private:
     /**
-     * How a kept component acts on a copy of the flux: as column times the
+     * How a kept component acts on a flux: as column times the
      * divergence in the flux's equations, and as row times it in its own.
      * Multipliers get the same factors, which keeps the symmetry.
      */
     struct Pairing
     {
+      template <typename Archive>
+      void
+      serialize(Archive &archive, const unsigned int)
+      {
+        archive &component &column &row;
+      }
+
       double component = -1, column = 1, row = 1;
     };
-
-    void
-    check(const unsigned int c, const double *matrix, const double *rhs) const;
-
-    /** Say why a @p row reaches into other blocks. */
-    [[noreturn]] void
-    refuse_coupling(const unsigned int c,
-                    const std::size_t  row,
-                    const double      *matrix) const;
-
-    /** Refuses a nodal rule where Hybridization would be wrong with it. */
-    void
-    check_hanging_faces(const unsigned int c, const double *matrix) const;
 
     void
     find_pairings(const unsigned int c, const double *matrix);
 
     void
     scatter(const unsigned int c, const double *matrix, const double *rhs);
+
+    void
+    add_multipliers(const unsigned int c);
 
     Fingerprint
     constraint_pattern() const;
@@ -72,18 +74,20 @@ namespace dealflux::internal
     inhomogeneity(const dealii::types::global_dof_index dof) const;
 
     const Pairing &
-    pairing(const std::uint8_t copy) const;
+    pairing(const std::uint8_t flux) const;
 
     const EliminationPlan<dim> &plan;
     BlockSystem                &blocks;
     const Fingerprint           as_planned;
     /** In the order of the plan's constrained DoFs. */
-    std::vector<double>  inhomogeneities;
+    std::vector<double> inhomogeneities;
+    /** By the component of the flux. */
     std::vector<Pairing> pairings;
-    bool                 has_seen_matrix = false;
+    /** By element, in this round. */
+    std::vector<bool> has_seen_matrix;
 
     std::vector<double>                          cell_rhs, row_entries;
-    std::vector<unsigned int>                    row_columns;
+    std::vector<unsigned int>                    row_columns, places_in_block;
     std::vector<std::pair<unsigned int, double>> fixed_values;
     /** For cells that reach into the blocks of other ranks: rhs, then matrix.
      */

@@ -2,32 +2,58 @@
 #define dealflux_elimination_element_roles_h
 
 #include <deal.II/fe/component_mask.h>
+#include <deal.II/hp/fe_collection.h>
 
 #include "elimination/face_traces.h"
 
 namespace dealflux::internal
 {
-  /** What is eliminated in one block. */
-  enum class BlockKind : std::uint8_t
+  /** Where a reduction forms its blocks of eliminated unknowns. */
+  enum class BlockPlacement : std::uint8_t
   {
+    /** One block in each cell, with the fluxes through all its faces. */
     cell,
-    vertex
+    /** One block at each node of FE_BDMVertex, across the cells around it. */
+    node,
+    /** One block in each cell, with the DoFs that no other cell has. */
+    interior
   };
 
-  /** What each DoF of the user's element is to a reduction. */
+  /** What each DoF of one element of the user's collection is to a reduction.
+   */
   template <int dim>
   struct ElementRoles
   {
     enum class Role : std::uint8_t
     {
+      /** Eliminated, and joined to the neighbors by multipliers where needed.
+       */
       flux,
-      /** Eliminated with the fluxes: within a cell, or at a vertex. */
+      /** Eliminated, and no flux. */
       companion,
       kept
     };
 
+    struct DoF
+    {
+      Role role = Role::kept;
+      /** The first component in which the shape function is not zero. */
+      std::uint16_t component = 0;
+      /** The vertex, line, face or interior that holds the DoF: its dimension,
+       * and its number in the cell. */
+      std::uint8_t part_dimension = 0, part = 0;
+      /** Whether a field that is one everywhere has a one here, or a zero. */
+      bool                              is_in_constant = true;
+      std::optional<dealii::Point<dim>> support_point;
+      /** For a continuous scalar element: the DoFs at the vertices, and their
+       * weights in this DoF of a (multi)linear function. */
+      std::vector<std::pair<std::uint16_t, double>> hats;
+    };
+
     struct Flux
     {
+      /** The element's first component, which names the flux in all cells. */
+      std::uint8_t                      component;
       const dealii::FiniteElement<dim> *element;
       /** Null for a stock element. */
       const FE_FaceBased<dim> *ours;
@@ -37,22 +63,32 @@ namespace dealflux::internal
       std::unique_ptr<FaceTraces<dim>> traces;
     };
 
-    /** Refuses an element that does not fit. @p mask matters for vertices only.
-     */
-    ElementRoles(const dealii::FiniteElement<dim> &fe,
-                 const BlockKind                   kind,
-                 const dealii::ComponentMask      &mask);
+    /** All DoFs are kept. make_roles() decides which are not. */
+    explicit ElementRoles(const dealii::FiniteElement<dim> &fe);
 
-    /** Choose the multipliers of each flux. */
-    void
-    find_traces(const BlockKind kind, const bool has_hypercubes);
+    /** Null if no flux begins at that component. */
+    const Flux *
+    flux_at(const unsigned int component) const
+    {
+      for (const Flux &flux : fluxes)
+        if (flux.component == component)
+          return &flux;
+      return nullptr;
+    }
 
     const dealii::FiniteElement<dim> &fe;
-    std::vector<Role>                 roles;
+    std::vector<DoF>                  dofs;
     std::vector<Flux>                 fluxes;
-    /** Companions, by vertex; for cell blocks all are in the first list. */
-    std::array<std::vector<unsigned int>, max_vertices<dim>> companions;
+    /** By component. */
+    std::vector<unsigned int> companions;
   };
+
+  /** Refuses elements that do not fit. @p mask matters for nodes only. */
+  template <int dim>
+  std::vector<ElementRoles<dim>>
+  make_roles(const dealii::hp::FECollection<dim> &collection,
+             const BlockPlacement                 placement,
+             const dealii::ComponentMask         &mask);
 } // namespace dealflux::internal
 
 #endif

@@ -154,23 +154,6 @@ namespace dealflux::internal
     return *known[key];
   }
 
-  template <int dim>
-  FullMatrix<double>
-  FaceTraces<dim>::to_part(
-    const double                                                 share,
-    const std::function<Point<dim - 1>(const Point<dim - 1> &)> &on_face) const
-  {
-    const unsigned int n = basis().size();
-    FullMatrix<double> result(n), term(n);
-    for (unsigned int q = 0; q < rule.size(); ++q)
-      {
-        term.outer_product(basis().values(rule.point(q)),
-                           basis().values(on_face(rule.point(q))));
-        result.add(share * n * rule.weight(q), term);
-      }
-    return result;
-  }
-
   template class FaceTraces<2>;
   template class FaceTraces<3>;
 } // namespace dealflux::internal

@@ -41,16 +41,6 @@ namespace dealflux::internal
     const Moments &
     on_face(const Cell &cell, const unsigned int f);
 
-    /**
-     * As FacePolynomials::to_child, for any part of a face. The part has this
-     * @p share of the face, and @p on_face maps its points to those of the
-     * face.
-     */
-    dealii::FullMatrix<double>
-    to_part(const double                        share,
-            const std::function<dealii::Point<dim - 1>(
-              const dealii::Point<dim - 1> &)> &on_face) const;
-
     const FacePolynomials<dim> &
     basis() const
     {

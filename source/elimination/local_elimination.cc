@@ -1,4 +1,5 @@
 #include <dealflux/elimination/hybridization.h>
+#include <dealflux/elimination/static_condensation.h>
 #include <dealflux/elimination/vertex_elimination.h>
 
 #include <deal.II/lac/petsc_sparse_matrix.h>
@@ -8,8 +9,9 @@
 #include <deal.II/lac/trilinos_vector.h>
 
 #include "base/mpi.h"
-#include "elimination/cell_scatter.h"
-#include "elimination/reduced_system.h"
+#include "elimination/cell_checks.h"
+#include "elimination/delayed_pivots.h"
+#include "elimination/reduced_rows.h"
 #include "solvers/exported_system.h"
 #include "solvers/packages.h"
 
@@ -35,11 +37,7 @@ namespace dealflux
       : plan(std::move(made))
       , blocks(plan->pattern)
       , scatter(*plan, blocks)
-      , reduced(plan->patches,
-                dim,
-                plan->kind == internal::BlockKind::vertex ?
-                  plan->elements[0].fluxes[0].ours->nodal->degree :
-                  0)
+      , reduced(internal::structure_of(*plan))
     {
       auto      &signals = plan->dof_handler.get()->get_triangulation().signals;
       const auto forget  = [this] { has_mesh_changed = true; };
@@ -63,7 +61,8 @@ namespace dealflux
     {
       dofs.resize(cell->get_fe().n_dofs_per_cell());
       cell->get_dof_indices(dofs);
-      if (!std::equal(dofs.begin(),
+      if (c == internal::none ||
+          !std::equal(dofs.begin(),
                       dofs.end(),
                       plan->dofs.begin() + plan->dof_starts[c],
                       plan->dofs.begin() + plan->dof_starts[c + 1]))
@@ -80,6 +79,8 @@ namespace dealflux
       has_matrix = has_matrix && kind == of_right_hand_sides;
       has_rhs    = false;
       is_added.assign(plan->n_owned, false);
+      delayed.clear();
+      set_aside.clear();
       scatter.begin_round(kind == of_matrices);
     }
 
@@ -91,12 +92,14 @@ namespace dealflux
       require_same_mesh();
       if (&cell->get_dof_handler() != plan->dof_handler.get())
         refuse("Cell ", cell->id(), " belongs to another DoFHandler.");
+      if (!cell->is_locally_owned())
+        refuse("Cell ", cell->id(), " is not locally owned.");
+      const std::size_t  n = cell->get_fe().n_dofs_per_cell();
       const unsigned int c =
         plan->cell_of_active_index[cell->active_cell_index()];
-      if (c >= plan->n_owned)
-        refuse("Cell ", cell->id(), " is not locally owned.");
+      if (c == internal::none && n == 0)
+        return;
       require_same_dofs(cell, c);
-      const std::size_t n = dofs.size();
       if (rhs.size() != n ||
           (matrix != nullptr && (matrix->m() != n || matrix->n() != n)))
         refuse("The matrix or the right-hand side of cell ",
@@ -115,8 +118,43 @@ namespace dealflux
                cell->id(),
                " is added twice. Sum its terms first, those of its faces too.");
       is_added[c] = true;
-      scatter.add(
-        c, matrix != nullptr ? &(*matrix)(0, 0) : nullptr, rhs.begin());
+      const double *const entries =
+        matrix != nullptr ? &(*matrix)(0, 0) : nullptr;
+      internal::check_cell(*plan, c, entries, rhs.begin());
+
+      if (matrix != nullptr && may_delay())
+        if (auto numbers = internal::delayed_dofs(*plan, c, entries);
+            !numbers.empty())
+          {
+            delayed[c] = std::move(numbers);
+            set_aside.try_emplace(c, *matrix, rhs);
+            return;
+          }
+      scatter.add(c, entries, rhs.begin());
+    }
+
+    bool
+    may_delay() const
+    {
+      return plan->keeps_dofs &&
+             plan->placement != internal::BlockPlacement::node;
+    }
+
+    /** Collective. Keep the DoFs that add() could not eliminate, and add their
+     * cells. */
+    void
+    add_delayed_cells()
+    {
+      if (!may_delay() ||
+          !Utilities::MPI::logical_or(!delayed.empty(), plan->communicator))
+        return;
+      const internal::BlockPattern before = plan->pattern;
+      internal::keep_dofs(*plan, std::exchange(delayed, {}));
+      blocks.follow_pattern(before);
+      reduced       = internal::ReducedSystem(internal::structure_of(*plan));
+      matrix_export = {};
+      for (const auto &[c, terms] : std::exchange(set_aside, {}))
+        scatter.add(c, &terms.first(0, 0), terms.second.begin());
     }
 
     void
@@ -167,6 +205,8 @@ namespace dealflux
                  " has never been added.");
       });
 
+      if (kind == of_matrices)
+        add_delayed_cells();
       if (kind != closed)
         scatter.finish_round(kind == of_matrices);
       if (kind == of_matrices)
@@ -176,7 +216,8 @@ namespace dealflux
                 block != internal::none)
               refuse_singular(block);
           });
-          reduced.set_matrix(blocks.reduced_matrix(), scatter.fields());
+          reduced.set_matrix(blocks.reduced_matrix(),
+                             internal::rows_of(*plan, scatter));
           has_matrix = true;
         }
       if (kind != closed)
@@ -189,7 +230,7 @@ namespace dealflux
     {
       const auto [c, place] = plan->first_place_in(block);
       const Cell cell       = plan->iterator(c);
-      if (plan->kind == internal::BlockKind::cell)
+      if (plan->placement != internal::BlockPlacement::node)
         refuse(
           "The matrix of cell ",
           cell->id(),
@@ -233,7 +274,12 @@ namespace dealflux
     std::array<boost::signals2::scoped_connection, 4> connections;
     bool  has_mesh_changed = false, has_matrix = false, has_rhs = false;
     Round round = closed;
-    std::vector<bool>                    is_added;
+    std::vector<bool> is_added;
+    /** By cell, until the round ends: DoFs that cannot be eliminated, and the
+     * cell's terms. */
+    std::map<unsigned int, std::vector<unsigned int>> delayed;
+    std::map<unsigned int, std::pair<FullMatrix<double>, Vector<double>>>
+                                         set_aside;
     std::exception_ptr                   error;
     std::vector<types::global_dof_index> dofs;
   };
@@ -357,6 +403,37 @@ namespace dealflux
   }
 
   template <int dim>
+  std::vector<ReducedUnknown<dim>>
+  LocalElimination<dim>::describe_unknowns() const
+  {
+    implementation->require_same_mesh();
+    return internal::describe_unknowns<dim>(*implementation->plan, nullptr);
+  }
+
+  template <int dim>
+  std::vector<ReducedUnknown<dim>>
+  LocalElimination<dim>::describe_unknowns(const Mapping<dim> &mapping) const
+  {
+    return describe_unknowns(hp::MappingCollection<dim>(mapping));
+  }
+
+  template <int dim>
+  std::vector<ReducedUnknown<dim>>
+  LocalElimination<dim>::describe_unknowns(
+    const hp::MappingCollection<dim> &mappings) const
+  {
+    implementation->require_same_mesh();
+    if (mappings.size() != 1 &&
+        mappings.size() != implementation->plan->elements.size())
+      refuse("There are ",
+             mappings.size(),
+             " mappings for ",
+             implementation->plan->elements.size(),
+             " elements.");
+    return internal::describe_unknowns(*implementation->plan, &mappings);
+  }
+
+  template <int dim>
   std::string
   LocalElimination<dim>::solver_name() const
   {
@@ -373,7 +450,7 @@ namespace dealflux
     : LocalElimination<dim>(
         internal::make_plan(dof_handler,
                             constraints,
-                            internal::BlockKind::cell,
+                            internal::BlockPlacement::cell,
                             ComponentMask(),
                             periodic_faces == PeriodicFaces::joined))
   {}
@@ -385,10 +462,23 @@ namespace dealflux
     const ComponentMask             &eliminated)
     : LocalElimination<dim>(internal::make_plan(dof_handler,
                                                 constraints,
-                                                internal::BlockKind::vertex,
+                                                internal::BlockPlacement::node,
                                                 eliminated))
   {}
 
+  template <int dim>
+  StaticCondensation<dim>::StaticCondensation(
+    const DoFHandler<dim>           &dof_handler,
+    const AffineConstraints<double> &constraints)
+    : LocalElimination<dim>(
+        internal::make_plan(dof_handler,
+                            constraints,
+                            internal::BlockPlacement::interior,
+                            ComponentMask()))
+  {}
+
+  template class StaticCondensation<2>;
+  template class StaticCondensation<3>;
   template class LocalElimination<2>;
   template class LocalElimination<3>;
   template class Hybridization<2>;

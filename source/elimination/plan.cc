@@ -4,7 +4,9 @@
 
 #include "base/large_arrays.h"
 #include "base/mpi.h"
+#include "elimination/constraint_lines.h"
 #include "elimination/ghost_cells.h"
+#include "elimination/kept_unknowns.h"
 
 namespace dealflux::internal
 {
@@ -12,32 +14,44 @@ namespace dealflux::internal
 
   namespace
   {
+    /** Collective. Numbers the unknowns, and writes the terms of the owned
+     * cells, with global columns. */
     template <int dim>
     void
-    require_matching_elements(const std::vector<ElementRoles<dim>> &elements,
-                              const BlockKind                       kind)
+    link_unknowns(EliminationPlan<dim> &plan)
     {
-      const ElementRoles<dim> &first = elements[0];
-      for (const ElementRoles<dim> &other : elements)
-        {
-          bool is_alike =
-            other.fluxes.size() == first.fluxes.size() &&
-            other.fe.n_dofs_per_vertex() == first.fe.n_dofs_per_vertex();
-          for (std::size_t copy = 0; is_alike && copy < first.fluxes.size();
-               ++copy)
-            is_alike = other.fluxes[copy].traces->basis().size() ==
-                         first.fluxes[copy].traces->basis().size() &&
-                       (kind == BlockKind::cell ||
-                        (other.fluxes[copy].ours->nodal->degree ==
-                           first.fluxes[copy].ours->nodal->degree &&
-                         other.fluxes[copy].ours->face_basis.size() ==
-                           first.fluxes[copy].ours->face_basis.size()));
-          if (!is_alike)
-            refuse(first.fe.get_name(),
-                   " and ",
-                   other.fe.get_name(),
-                   " differ on their faces, which is not supported.");
-        }
+      KeptUnknowns<dim>    kept(plan);
+      Skeleton<dim>        skeleton(plan);
+      ConstraintLines<dim> lines(plan, skeleton);
+      collectively(plan.communicator, [&] {
+        for (unsigned int c = 0; c < plan.n_owned; ++c)
+          {
+            kept.number(c);
+            skeleton.number(c);
+            lines.number(c);
+          }
+      });
+      std::sort(plan.constrained.begin(), plan.constrained.end());
+      plan.constrained.erase(
+        std::unique(plan.constrained.begin(), plan.constrained.end()),
+        plan.constrained.end());
+
+      const unsigned int first =
+        sum_on_lower_ranks(plan.origins.size(), plan.communicator);
+      kept.share_numbers(first);
+      skeleton.share_numbers(first);
+      lines.share_numbers(first);
+
+      reserve_large(plan.terms, plan.dofs.size());
+      collectively(plan.communicator, [&] {
+        for (unsigned int c = 0; c < plan.n_owned; ++c)
+          {
+            kept.write_terms(c);
+            skeleton.write_terms(c);
+            lines.write_terms(c);
+            plan.term_starts.push_back(plan.terms.size());
+          }
+      });
     }
 
     template <int dim>
@@ -51,12 +65,12 @@ namespace dealflux::internal
           for (std::size_t t = plan.term_starts[c]; t < plan.term_starts[c + 1];
                ++t)
             {
-              const auto [column, dof, kind, copy, weight] = plan.terms[t];
+              const auto [column, dof, kind, flux, weight] = plan.terms[t];
               data.insert(data.end(),
                           {double(column),
                            double(dof),
                            double(kind),
-                           double(copy),
+                           double(flux),
                            weight});
             }
           return data;
@@ -112,6 +126,8 @@ namespace dealflux::internal
       BlockPattern             &pattern = plan.pattern;
       std::vector<unsigned int> blocks, columns, reached;
       CompressedLists           in_cells;
+      pattern.columns = {};
+      pattern.fixed.clear();
       reserve_large(blocks, plan.terms.size());
       reserve_large(columns, plan.terms.size());
       reserve_large(pattern.columns.entries, plan.terms.size());
@@ -120,21 +136,27 @@ namespace dealflux::internal
           const Place *const places = &plan.places[plan.dof_starts[c]];
           reached.clear();
           for (std::size_t k = plan.dof_starts[c];
-               plan.kind == BlockKind::vertex && k < plan.dof_starts[c + 1];
+               plan.keeps_dofs && k < plan.dof_starts[c + 1];
                ++k)
             if (const unsigned int b = plan.places[k].block;
                 b != none &&
                 std::find(reached.begin(), reached.end(), b) == reached.end())
               reached.push_back(b);
 
+          // Otherwise the cell's first block has all couplings that D has.
+          bool needs_list =
+            reached.empty() || plan.placement == BlockPlacement::node;
           for (std::size_t t = plan.term_starts[c]; t < plan.term_starts[c + 1];
                ++t)
-            if (const Term &term = plan.terms[t]; term.kind == Term::Kind::kept)
+            if (const Term &term = plan.terms[t];
+                places[term.dof].corner == Place::kept)
               {
-                blocks.insert(blocks.end(), reached.begin(), reached.end());
+                if (term.kind == Term::Kind::kept)
+                  blocks.insert(blocks.end(), reached.begin(), reached.end());
+                else
+                  needs_list = true;
                 columns.resize(blocks.size(), term.column);
-                if (c < plan.n_owned)
-                  in_cells.entries.push_back(term.column);
+                in_cells.entries.push_back(term.column);
               }
             else if (const Place &place = places[term.dof]; place.block == none)
               continue;
@@ -147,14 +169,15 @@ namespace dealflux::internal
                 columns.push_back(term.column);
               }
           // The diagonal is always there.
-          if (in_cells.entries.size() > in_cells.starts.back() + 1)
+          if (needs_list && c < plan.n_owned &&
+              in_cells.entries.size() > in_cells.starts.back() + 1)
             in_cells.close();
           in_cells.entries.resize(in_cells.starts.back());
         }
       std::sort(pattern.fixed.begin(), pattern.fixed.end());
 
       const CompressedLists by_block =
-        CompressedLists::by_value(blocks, pattern.n_fluxes.size());
+        CompressedLists::by_value(blocks, pattern.n_blocks());
       std::vector<unsigned int> last_block(
         pattern.layout->locally_owned_size() +
           pattern.layout->n_ghost_indices(),
@@ -184,7 +207,7 @@ namespace dealflux::internal
     const std::function<void(const unsigned int, const std::vector<double> &)>
       &unpack) const
   {
-    if (kind == BlockKind::cell || !has_several_ranks(communicator))
+    if (placement != BlockPlacement::node || !has_several_ranks(communicator))
       return;
     const auto number = [this](const Cell &cell) {
       return cell_of_active_index[cell->active_cell_index()];
@@ -202,28 +225,22 @@ namespace dealflux::internal
   std::unique_ptr<EliminationPlan<dim>>
   make_plan(const DoFHandler<dim>           &dof_handler,
             const AffineConstraints<double> &constraints,
-            const BlockKind                  kind,
+            const BlockPlacement             placement,
             const ComponentMask             &eliminated,
             const bool                       joins_periodic_faces)
   {
     if (!dof_handler.has_active_dofs())
       refuse("Call DoFHandler::distribute_dofs() first.");
-    auto plan =
-      std::make_unique<EliminationPlan<dim>>(dof_handler, constraints, kind);
+    auto plan = std::make_unique<EliminationPlan<dim>>(
+      dof_handler, constraints, placement);
     plan->joins_periodic_faces = joins_periodic_faces;
     collectively(plan->communicator, [&] {
       if (constraints.n_constraints() > 0 && !constraints.is_closed())
         refuse("Call AffineConstraints::close() first.");
-      const auto &collection     = dof_handler.get_fe_collection();
-      bool        has_hypercubes = false;
-      for (unsigned int e = 0; e < collection.size(); ++e)
-        has_hypercubes |= collection[e].reference_cell().is_hyper_cube();
-      for (unsigned int e = 0; e < collection.size(); ++e)
-        plan->elements.emplace_back(collection[e], kind, eliminated)
-          .find_traces(kind, has_hypercubes);
-      require_matching_elements(plan->elements, kind);
-      place_dofs<dim>(*plan, {});
+      plan->elements =
+        make_roles(dof_handler.get_fe_collection(), placement, eliminated);
     });
+    place_dofs<dim>(*plan, {});
     link_unknowns(*plan);
     fetch_ghost_terms(*plan);
     make_columns_local(*plan);
@@ -234,32 +251,77 @@ namespace dealflux::internal
   template <int dim>
   std::unique_ptr<EliminationPlan<dim>>
   make_own_plan(const DoFHandler<dim>                             &dof_handler,
-                const BlockKind                                    kind,
+                const BlockPlacement                               placement,
                 const CellFilter<dim>                             &includes,
                 const std::function<void(EliminationPlan<dim> &)> &link)
   {
     static const AffineConstraints<double> unconstrained;
-    auto                                   plan =
-      std::make_unique<EliminationPlan<dim>>(dof_handler, unconstrained, kind);
+    auto plan = std::make_unique<EliminationPlan<dim>>(
+      dof_handler, unconstrained, placement);
     plan->is_own = true;
-    plan->elements.emplace_back(dof_handler.get_fe(), kind, ComponentMask());
+    plan->elements =
+      make_roles(dof_handler.get_fe_collection(), placement, ComponentMask());
     place_dofs<dim>(*plan, includes);
     link(*plan);
     list_couplings(*plan);
     return plan;
   }
 
+  template <int dim>
+  void
+  keep_dofs(EliminationPlan<dim>                                    &plan,
+            const std::map<unsigned int, std::vector<unsigned int>> &delayed)
+  {
+    const unsigned int n_before = plan.origins.size();
+    for (const auto &[c, numbers] : delayed)
+      for (const unsigned int i : numbers)
+        {
+          plan.add_unknowns(1,
+                            {c, std::uint16_t(i), Origin::Kind::delayed_dof});
+          plan.places[plan.dof_starts[c] + i] = {};
+        }
+    number_slots_in_cells(plan);
+
+    const unsigned int first =
+      sum_on_lower_ranks(plan.origins.size(), plan.communicator);
+    DistributedVector global(plan.pattern.layout);
+    std::iota(global.begin(), global.end(), double(first));
+    global.update_ghost_values();
+
+    const std::vector<Term>        terms = std::exchange(plan.terms, {});
+    const std::vector<std::size_t> starts =
+      std::exchange(plan.term_starts, {0});
+    for (unsigned int c = 0, row = n_before; c < plan.n_owned; ++c)
+      {
+        for (; row < plan.origins.size() && plan.origins[row].cell == c; ++row)
+          plan.terms.push_back({first + row,
+                                plan.origins[row].index,
+                                Term::Kind::kept,
+                                Term::no_flux,
+                                1.});
+        for (std::size_t t = starts[c]; t < starts[c + 1]; ++t)
+          plan.terms.emplace_back(terms[t]).column =
+            unsigned(global.local_element(terms[t].column));
+        plan.term_starts.push_back(plan.terms.size());
+      }
+    make_columns_local(plan);
+    list_couplings(plan);
+  }
+
 #define INSTANTIATE(dim)                                                       \
   template struct EliminationPlan<dim>;                                        \
+  template void keep_dofs(                                                     \
+    EliminationPlan<dim> &,                                                    \
+    const std::map<unsigned int, std::vector<unsigned int>> &);                \
   template std::unique_ptr<EliminationPlan<dim>> make_own_plan<dim>(           \
     const DoFHandler<dim> &,                                                   \
-    const BlockKind,                                                           \
+    const BlockPlacement,                                                      \
     const CellFilter<dim> &,                                                   \
     const std::function<void(EliminationPlan<dim> &)> &);                      \
   template std::unique_ptr<EliminationPlan<dim>> make_plan(                    \
     const DoFHandler<dim> &,                                                   \
     const AffineConstraints<double> &,                                         \
-    const BlockKind,                                                           \
+    const BlockPlacement,                                                      \
     const ComponentMask &,                                                     \
     const bool)
   INSTANTIATE(2);

@@ -20,8 +20,8 @@ namespace dealflux::internal
     std::uint16_t slot  = 0;
     /** The DoF is this times the unknown. */
     std::int8_t sign = 1;
-    /** DoFs of a cell are in one block if they agree in this. At nodes it is
-     * the part of the cell, as NodalSpace counts them. */
+    /** Eliminated DoFs of a cell are in one block if they agree in this. At
+     * nodes it is the part of the cell, as NodalSpace counts them. */
     std::uint8_t corner = kept;
   };
 
@@ -36,18 +36,57 @@ namespace dealflux::internal
       multiplier,
       fixed
     };
-    static constexpr std::uint8_t no_copy = 255;
+    static constexpr std::uint8_t no_flux = 255;
 
     /** Global while the plan is made, and then local. */
     unsigned int  column;
     std::uint16_t dof;
     Kind          kind;
-    /** Which flux element of the system a multiplier is a pressure for. */
-    std::uint8_t copy;
+    /** The component of the flux that a multiplier is a pressure for. */
+    std::uint8_t flux;
     double       weight;
   };
 
-  /** All of a reduction that depends on the mesh and the constraints alone. */
+  /** What an owned unknown of the reduced system stands for. */
+  struct Origin
+  {
+    enum class Kind : std::uint8_t
+    {
+      dof,
+      /** A DoF that would have been eliminated, had its pivot been sound. */
+      delayed_dof,
+      /** The multiplier of a constraint on a DoF. */
+      line,
+      /** A multiplier that is a pressure on a face. */
+      face,
+      /** A multiplier that forbids a flux which the other side cannot match. */
+      excess
+    };
+
+    bool
+    is_dof() const
+    {
+      return kind == Kind::dof || kind == Kind::delayed_dof;
+    }
+
+    bool
+    is_on_face() const
+    {
+      return kind == Kind::face || kind == Kind::excess;
+    }
+
+    /** An owned cell of the plan, and the DoF's or the face's number in it. */
+    unsigned int  cell;
+    std::uint16_t index;
+    Kind          kind;
+    /** As in a Term. */
+    std::uint8_t flux = Term::no_flux;
+  };
+
+  /**
+   * Where each DoF goes in a reduction. That depends on the mesh and the
+   * constraints alone, until keep_dofs() is called.
+   */
   template <int dim>
   struct EliminationPlan
   {
@@ -58,14 +97,14 @@ namespace dealflux::internal
     {
       unsigned int                    row;
       dealii::types::global_dof_index dof;
-      std::uint8_t                    copy;
+      std::uint8_t                    flux;
       double                          weight;
     };
 
     EliminationPlan(const dealii::DoFHandler<dim>           &dof_handler,
                     const dealii::AffineConstraints<double> &constraints,
-                    const BlockKind                          kind)
-      : kind(kind)
+                    const BlockPlacement                     placement)
+      : placement(placement)
       , communicator(communicator_of(dof_handler.get_triangulation()))
       , dof_handler(dof_handler)
       , constraints(constraints)
@@ -79,6 +118,34 @@ namespace dealflux::internal
               cells[c].first,
               cells[c].second,
               dof_handler.get()};
+    }
+
+    const ElementRoles<dim> &
+    element(const Cell &cell) const
+    {
+      return elements[cell->active_fe_index()];
+    }
+
+    const ElementRoles<dim> &
+    element(const unsigned int c) const
+    {
+      return elements.size() == 1 ? elements[0] : element(iterator(c));
+    }
+
+    /** While the plan is made, when the constraints are sure to exist. */
+    bool
+    is_constrained(const dealii::types::global_dof_index dof) const
+    {
+      return constraints.get()->can_store_line(dof) &&
+             constraints.get()->is_constrained(dof);
+    }
+
+    /** Adds @p n owned unknowns, and returns the first. */
+    unsigned int
+    add_unknowns(const unsigned int n, const Origin &origin)
+    {
+      origins.insert(origins.end(), n, origin);
+      return origins.size() - n;
     }
 
     /** The first cell that reaches into a block, and where. */
@@ -103,7 +170,7 @@ namespace dealflux::internal
       const std::function<void(const unsigned int, const std::vector<double> &)>
         &unpack) const;
 
-    const BlockKind                                   kind;
+    const BlockPlacement                              placement;
     const MPI_Comm                                    communicator;
     const Observer<dealii::DoFHandler<dim>>           dof_handler;
     const Observer<dealii::AffineConstraints<double>> constraints;
@@ -111,14 +178,17 @@ namespace dealflux::internal
 
     /** By active_fe_index(). */
     std::vector<ElementRoles<dim>> elements;
+    /** If not, all unknowns are multipliers. */
+    bool keeps_dofs = false;
 
-    /** As (level, index): the owned cells, then ghosts that reach into a block.
-     */
+    /** As (level, index): the owned cells that have DoFs, then ghosts that
+     * reach into a block. */
     std::vector<std::pair<int, int>> cells;
     unsigned int                     n_owned = 0;
     std::vector<unsigned int>        cell_of_active_index;
 
-    /** Where each cell begins in dofs and places, and in terms. */
+    /** Where each cell begins in dofs and places, and in terms. A cell's terms
+     * of kept DoFs come first. */
     std::vector<std::size_t> dof_starts = {0}, term_starts = {0};
     std::vector<dealii::types::global_dof_index> dofs;
     std::vector<Place>                           places;
@@ -129,13 +199,8 @@ namespace dealflux::internal
     /** The constrained DoFs of the owned cells. Sorted. */
     std::vector<dealii::types::global_dof_index> constrained;
 
-    /**
-     * For each owned unknown: the component of a kept DoF, or the number of
-     * components plus a multiplier's Term::copy.
-     */
-    std::vector<std::uint16_t> origins;
-    /** For each owned unknown: the unknowns of one face have the same. */
-    std::vector<unsigned int> patches;
+    /** For each owned unknown. */
+    std::vector<Origin> origins;
 
     BlockPattern pattern;
 
@@ -155,7 +220,7 @@ namespace dealflux::internal
   std::unique_ptr<EliminationPlan<dim>>
   make_plan(const dealii::DoFHandler<dim>           &dof_handler,
             const dealii::AffineConstraints<double> &constraints,
-            const BlockKind                          kind,
+            const BlockPlacement                     placement,
             const dealii::ComponentMask             &eliminated,
             const bool joins_periodic_faces = false);
 
@@ -167,22 +232,32 @@ namespace dealflux::internal
   template <int dim>
   std::unique_ptr<EliminationPlan<dim>>
   make_own_plan(const dealii::DoFHandler<dim>                     &dof_handler,
-                const BlockKind                                    kind,
+                const BlockPlacement                               placement,
                 const CellFilter<dim>                             &includes,
                 const std::function<void(EliminationPlan<dim> &)> &link);
 
-  /** For both of these: list the cells, and give each DoF its Place. */
+  /**
+   * Collective. Makes further unknowns of DoFs that were to be eliminated
+   * within their cells. @p delayed has their numbers, by owned cell. The new
+   * unknowns come after the owned ones.
+   */
+  template <int dim>
+  void
+  keep_dofs(EliminationPlan<dim>                                    &plan,
+            const std::map<unsigned int, std::vector<unsigned int>> &delayed);
+
+  /** Collective. A step of make_plan(): list the cells, and give each DoF its
+   * Place. */
   template <int dim>
   void
   place_dofs(EliminationPlan<dim> &plan, const CellFilter<dim> &includes);
 
-  /**
-   * Collective. For make_plan(), once the DoFs are placed: number the reduced
-   * unknowns, and write the terms of the owned cells, with global columns.
-   */
+  /** Where each cell is a block: number the slots of the DoFs that are not
+   * kept. */
   template <int dim>
   void
-  link_unknowns(EliminationPlan<dim> &plan);
+  number_slots_in_cells(EliminationPlan<dim> &plan);
+
 } // namespace dealflux::internal
 
 #endif

@@ -31,50 +31,51 @@ namespace dealflux::internal
     }
   } // namespace
 
-  ReducedSystem::ReducedSystem(const std::vector<unsigned int> &patches,
-                               const unsigned int               dimension,
-                               const unsigned int               nodal_degree)
+  ReducedSystem::ReducedSystem(const Structure &structure)
+    : has_continuous_field(structure.has_continuous_field)
   {
-    hints.dimension      = dimension;
-    hints.make_hierarchy = [&patches, nodal_degree] {
-      return std::vector<Coarsening>{to_patch_means(patches, nodal_degree)};
+    hints.dimension      = structure.dimension;
+    hints.make_hierarchy = [coarsen = structure.coarsen] {
+      return std::vector<Coarsening>{coarsen()};
     };
-    hints.favors_multigrid =
-      !patches.empty() && patches.size() > 3 * (patches.back() + 1) / 2;
+    hints.favors_multigrid = structure.has_higher_degree;
   }
 
   void
-  ReducedSystem::set_matrix(RowMatrix matrix, std::vector<unsigned int> fields)
+  ReducedSystem::set_matrix(RowMatrix matrix, std::vector<Row> owned_rows)
   {
     const MPI_Comm communicator        = matrix.layout->get_mpi_communicator();
     const std::vector<double> diagonal = matrix.diagonal();
-    field_of                           = std::move(fields);
+    rows                               = std::move(owned_rows);
     signs.assign(diagonal.size(), 1);
+    has_zero_diagonal  = false;
+    unsigned int first = none, last = 0;
     for (unsigned int row = 0; row < diagonal.size(); ++row)
-      if (diagonal[row] < 0)
-        {
-          signs[row] = -1;
-          for (unsigned int i = matrix.pattern.starts[row];
-               i < matrix.pattern.starts[row + 1];
-               ++i)
-            matrix.values[i] = -matrix.values[i];
-        }
-    has_zero_diagonal = Utilities::MPI::logical_or(
-      std::count(diagonal.begin(), diagonal.end(), 0.) > 0, communicator);
+      {
+        first = std::min(first, rows[row].field);
+        last  = std::max(last, rows[row].field);
+        has_zero_diagonal |= diagonal[row] == 0 || rows[row].is_delayed;
+        if (diagonal[row] < 0 && !rows[row].is_delayed)
+          {
+            signs[row] = -1;
+            for (unsigned int i = matrix.pattern.starts[row];
+                 i < matrix.pattern.starts[row + 1];
+                 ++i)
+              matrix.values[i] = -matrix.values[i];
+          }
+      }
+    has_zero_diagonal =
+      Utilities::MPI::logical_or(has_zero_diagonal, communicator);
+    last = Utilities::MPI::max(last, communicator);
+    has_several_fields =
+      Utilities::MPI::min(first, communicator) != last || last == none;
+    measure_rows(matrix);
     tie_floating_fields(matrix);
 
-    hints.is_symmetric = is_symmetric(matrix);
-    hints.favors_multigrid =
-      Utilities::MPI::logical_or(hints.favors_multigrid, communicator);
-
-    const auto [lowest, highest] =
-      std::minmax_element(field_of.begin(), field_of.end());
-    const unsigned int first = Utilities::MPI::min(
-                         field_of.empty() ? none : *lowest, communicator),
-                       last = Utilities::MPI::max(
-                         field_of.empty() ? 0 : *highest, communicator);
-    hints.favors_aggregation = hints.is_symmetric && !hints.favors_multigrid &&
-                               first == last && last != none;
+    // CG is for definite matrices only.
+    hints.is_symmetric = !has_zero_diagonal && is_symmetric(matrix);
+    hints.favors_aggregation =
+      hints.is_symmetric && !hints.favors_multigrid && !has_several_fields;
     if (solver)
       solver->replace(std::move(matrix), hints);
     else
@@ -83,48 +84,85 @@ namespace dealflux::internal
   }
 
   void
+  ReducedSystem::measure_rows(const RowMatrix &matrix)
+  {
+    const std::vector<double> diagonal = matrix.diagonal();
+    stiffnesses.reinit(matrix.layout);
+    for (unsigned int row = 0; row < rows.size(); ++row)
+      stiffnesses.local_element(row) = rows[row].is_delayed ? 0 : diagonal[row];
+    stiffnesses.update_ghost_values();
+    if (!has_zero_diagonal)
+      return;
+
+    const std::vector<double> sound(stiffnesses.begin(),
+                                    stiffnesses.begin() + rows.size() +
+                                      matrix.layout->n_ghost_indices());
+    stiffnesses.zero_out_ghost_values();
+    for (unsigned int row = 0; row < rows.size(); ++row)
+      for (unsigned int i = matrix.pattern.starts[row];
+           sound[row] == 0 && i < matrix.pattern.starts[row + 1];
+           ++i)
+        stiffnesses.local_element(row) += sound[matrix.pattern.entries[i]] > 0 ?
+                                            matrix.values[i] *
+                                              matrix.values[i] /
+                                              sound[matrix.pattern.entries[i]] :
+                                            std::abs(matrix.values[i]);
+    stiffnesses.update_ghost_values();
+  }
+
+  bool
+  ReducedSystem::floats(const RowMatrix &matrix, const unsigned int field) const
+  {
+    DistributedVector constant(matrix.layout);
+    for (unsigned int row = 0; row < rows.size(); ++row)
+      constant.local_element(row) = is_in_constant(row, field) ? 1 : 0;
+    constant.update_ghost_values();
+    bool is_held = false;
+    for (unsigned int row = 0; !is_held && row < rows.size(); ++row)
+      {
+        // All entries of a row in this field may be round-off, so those alone
+        // cannot set the scale.
+        double sum = 0, size = 0;
+        for (unsigned int i = matrix.pattern.starts[row];
+             i < matrix.pattern.starts[row + 1];
+             ++i)
+          if (const unsigned int column = matrix.pattern.entries[i];
+              constant.local_element(column) != 0)
+            {
+              sum += matrix.values[i];
+              size += std::abs(matrix.values[i]);
+              if (!is_in_constant(row, field) || rows[row].is_delayed)
+                size += std::sqrt(stiffnesses.local_element(row)) *
+                        std::sqrt(stiffnesses.local_element(column));
+            }
+        is_held = std::abs(sum) > 1e-12 * size;
+      }
+    return !Utilities::MPI::logical_or(is_held,
+                                       matrix.layout->get_mpi_communicator());
+  }
+
+  void
   ReducedSystem::tie_floating_fields(RowMatrix &matrix)
   {
     const MPI_Comm communicator = matrix.layout->get_mpi_communicator();
     unsigned int   n_fields     = 0;
-    for (const unsigned int field : field_of)
-      n_fields = field == none ? n_fields : std::max(n_fields, field + 1);
+    for (const Row &row : rows)
+      n_fields =
+        row.is_in_constant ? std::max(n_fields, row.field + 1) : n_fields;
     n_fields = Utilities::MPI::max(n_fields, communicator);
 
     floating.clear();
-    DistributedVector constant(matrix.layout);
     for (unsigned int field = 0; field < n_fields; ++field)
       {
-        const auto own   = std::find(field_of.begin(), field_of.end(), field);
+        unsigned int own = 0;
+        while (own < rows.size() && !is_in_constant(own, field))
+          ++own;
         const auto first = Utilities::MPI::min<std::uint64_t>(
-          own == field_of.end() ?
-            none :
-            matrix.layout->local_to_global(own - field_of.begin()),
+          own == rows.size() ? none : matrix.layout->local_to_global(own),
           communicator);
-        if (first == none)
-          continue;
-
-        for (unsigned int row = 0; row < field_of.size(); ++row)
-          constant.local_element(row) = field_of[row] == field ? 1 : 0;
-        constant.update_ghost_values();
-        bool is_held = false;
-        for (unsigned int row = 0; !is_held && row < field_of.size(); ++row)
-          {
-            double size = 0;
-            for (unsigned int i = matrix.pattern.starts[row];
-                 i < matrix.pattern.starts[row + 1];
-                 ++i)
-              size += std::abs(matrix.values[i]);
-            is_held =
-              std::abs(matrix.row_times(row, constant.begin())) > 1e-12 * size;
-          }
-        constant.zero_out_ghost_values();
-        if (!Utilities::MPI::logical_or(is_held, communicator))
-          floating.push_back({field,
-                              matrix.layout->in_local_range(first) ?
-                                matrix.layout->global_to_local(first) :
-                                none,
-                              0.});
+        if (first != none && floats(matrix, field))
+          floating.push_back(
+            {field, matrix.layout->in_local_range(first) ? own : none, 0.});
       }
 
     for (auto &[field, row, pin] : floating)
@@ -133,8 +171,8 @@ namespace dealflux::internal
            ++i)
         if (matrix.pattern.entries[i] == row)
           {
-            pin = matrix.values[i] / matrix.scale;
-            matrix.values[i] *= 2;
+            pin = stiffnesses.local_element(row) / matrix.scale;
+            matrix.values[i] += stiffnesses.local_element(row);
           }
   }
 
@@ -155,6 +193,10 @@ namespace dealflux::internal
         options.preconditioner == Preconditioner::automatic)
       chosen.preconditioner = Preconditioner::direct;
     solver->set_options(chosen);
+    // The multigrids are for diffusion, and would only waste time on such a
+    // system.
+    if (has_continuous_field && has_several_fields && !hints.is_symmetric)
+      solver->fall_back_to_direct();
     return solver->solve(x, rhs, options.tolerance);
   }
 
@@ -167,35 +209,45 @@ namespace dealflux::internal
     DistributedVector copy(matrix.layout), product(matrix.layout);
     std::copy(x.begin(), x.end(), copy.begin());
     matrix.vmult(product, copy);
+    copy.update_ghost_values();
 
     for (const auto &[field, pinned, pin] : floating)
       {
         // What the tie carries, apart from the solver's error, has nowhere to
         // go.
         std::vector<double> sums = {
-          pinned == none ? 0 : pin * x.local_element(pinned), 0, 0, 0};
+          pinned == none ? 0 : pin * x.local_element(pinned), 0, 0, 0, 0};
         double &imbalance = sums[0], &gross = sums[1], &total = sums[2],
-               &count = sums[3];
-        for (unsigned int row = 0; row < field_of.size(); ++row)
-          {
-            gross += std::abs(rhs.local_element(row));
-            if (field_of[row] == field)
-              {
-                imbalance += rhs.local_element(row) -
-                             product.local_element(row) / matrix.scale;
-                total += x.local_element(row);
-                ++count;
-              }
-          }
+               &count = sums[3], &terms = sums[4];
+        for (unsigned int row = 0; row < rows.size(); ++row)
+          if (is_in_constant(row, field))
+            {
+              imbalance += rhs.local_element(row) -
+                           product.local_element(row) / matrix.scale;
+              total += x.local_element(row);
+              ++count;
+              gross += std::abs(rhs.local_element(row));
+              // A field may have no data of its own, and still the round-off of
+              // these terms.
+              for (unsigned int i = matrix.pattern.starts[row];
+                   has_several_fields && i < matrix.pattern.starts[row + 1];
+                   ++i)
+                terms +=
+                  std::abs((matrix.pattern.entries[i] == row ?
+                              stiffnesses.local_element(row) :
+                              matrix.values[i]) *
+                           copy.local_element(matrix.pattern.entries[i])) /
+                  matrix.scale;
+            }
         sum_in_place(sums, matrix.layout->get_mpi_communicator());
-        if (std::abs(imbalance) > 1e-8 * gross)
+        if (std::abs(imbalance) > 1e-8 * gross + 1e-12 * terms)
           refuse("The solution is fixed only up to a constant, but the sources "
                  "and boundary fluxes do not balance: they miss by ",
                  std::abs(imbalance) / gross,
                  " of their size. Remove the mean of the source, or constrain "
                  "one pressure DoF, whose cell then takes the rest.");
-        for (unsigned int row = 0; row < field_of.size(); ++row)
-          if (field_of[row] == field)
+        for (unsigned int row = 0; row < rows.size(); ++row)
+          if (is_in_constant(row, field))
             x.local_element(row) -= total / count;
       }
   }

@@ -12,18 +12,31 @@ namespace dealflux::internal
   class ReducedSystem
   {
   public:
-    /** @p patches are as in the plan. @p nodal_degree is as for
-     * to_patch_means(). */
-    ReducedSystem(const std::vector<unsigned int> &patches,
-                  const unsigned int               dimension,
-                  const unsigned int               nodal_degree);
+    /** What the solver needs to know of all unknowns together. */
+    struct Structure
+    {
+      unsigned int dimension         = 0;
+      bool         has_higher_degree = false, has_continuous_field = false;
+      /** Collective. The step to the lowest degree. */
+      std::function<Coarsening()> coarsen;
+    };
 
-    /**
-     * Collective. @p fields has, for each owned unknown, which field it is a
-     * value of, or none. Each field may float on its own.
-     */
+    struct Row
+    {
+      /** Which field the unknown is a value of, or none. Each field may float
+       * on its own. */
+      unsigned int field;
+      /** Whether a field that is one everywhere has a one here, or a zero. */
+      bool is_in_constant;
+      /** Whether the diagonal entry may be no more than round-off. */
+      bool is_delayed;
+    };
+
+    explicit ReducedSystem(const Structure &structure);
+
+    /** Collective. */
     void
-    set_matrix(RowMatrix matrix, std::vector<unsigned int> fields);
+    set_matrix(RowMatrix matrix, std::vector<Row> owned_rows);
 
     void
     set_rhs(DistributedVector values);
@@ -49,14 +62,32 @@ namespace dealflux::internal
       double pin;
     };
 
+    bool
+    is_in_constant(const unsigned int row, const unsigned int field) const
+    {
+      return rows[row].field == field && rows[row].is_in_constant;
+    }
+
+    /** Collective. Sets the stiffnesses. */
+    void
+    measure_rows(const RowMatrix &matrix);
+
+    /** Collective. Whether the matrix takes a constant in one field to zero. */
+    bool
+    floats(const RowMatrix &matrix, const unsigned int field) const;
+
     void
     tie_floating_fields(RowMatrix &matrix);
 
-    LinearSolver::Hints        hints;
-    std::vector<std::int8_t>   signs;
-    std::vector<unsigned int>  field_of;
+    LinearSolver::Hints      hints;
+    std::vector<std::int8_t> signs;
+    std::vector<Row>         rows;
+    /** For each row and ghost: its diagonal entry, or where that is zero or
+     * delayed, about what it would be if the other rows were eliminated. */
+    DistributedVector          stiffnesses;
     std::vector<FloatingField> floating;
-    bool                       has_zero_diagonal = false;
+    bool                       has_continuous_field, has_zero_diagonal = false,
+                               has_several_fields = false;
   };
 } // namespace dealflux::internal
 

@@ -88,7 +88,17 @@ namespace dealflux::internal
       , constraints(constraints)
     {
       for (unsigned int e = 0; e < dof_handler.get_fe_collection().size(); ++e)
-        parts.emplace_back(dof_handler.get_fe(e), first_component);
+        if (const FE_FaceBased<dim> &next =
+              *parts.emplace_back(dof_handler.get_fe(e), first_component)
+                 .element;
+            next.n_dofs_per_face() != element().n_dofs_per_face())
+          refuse("This function cannot join ",
+                 element().get_name(),
+                 " to ",
+                 next.get_name(),
+                 ", which differs in degree. Use "
+                 "DoFTools::make_hanging_node_constraints, or a reduction, "
+                 "which needs no such constraints.");
     }
 
     const FE_FaceBased<dim> &

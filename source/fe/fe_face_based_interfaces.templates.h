@@ -62,6 +62,17 @@ namespace dealflux::internal
   }
 
   template <int dim>
+  const FaceNodes<dim> &
+  FE_FaceBased<dim>::face_basis_of(const FiniteElement<dim> &source) const
+  {
+    const auto *const kin = dynamic_cast<const FE_FaceBased *>(&source);
+    AssertThrow(kin != nullptr && kin->is_flux() == is_flux() &&
+                  kin->n_dofs_per_face() >= this->n_dofs_per_face(),
+                typename FiniteElement<dim>::ExcInterpolationNotImplemented());
+    return kin->face_basis;
+  }
+
+  template <int dim>
   FiniteElementDomination::Domination
   FE_FaceBased<dim>::compare_for_domination(const FiniteElement<dim> &other,
                                             const unsigned int codim) const
@@ -70,6 +81,12 @@ namespace dealflux::internal
       return FiniteElementDomination::no_requirements;
     if (has_same_traces(other))
       return FiniteElementDomination::either_element_can_dominate;
+    if (const auto *const kin = dynamic_cast<const FE_FaceBased *>(&other);
+        kin != nullptr && kin->is_flux() && is_flux() &&
+        kin->placement == placement)
+      return this->n_dofs_per_face() < kin->n_dofs_per_face() ?
+               FiniteElementDomination::this_element_dominates :
+               FiniteElementDomination::other_element_dominates;
     if (const auto *const nothing =
           dynamic_cast<const FE_Nothing<dim> *>(&other))
       return nothing->is_dominating() ?
@@ -121,9 +138,14 @@ namespace dealflux::internal
   {
     if (matrix.empty())
       return;
-    AssertThrow(has_same_traces(source),
-                typename FiniteElement<dim>::ExcInterpolationNotImplemented());
-    matrix = IdentityMatrix(this->n_dofs_per_face());
+    const FaceNodes<dim> &target = face_basis_of(source);
+    if (has_same_traces(source))
+      matrix = IdentityMatrix(this->n_dofs_per_face());
+    else
+      for (unsigned int k = 0; k < matrix.m(); ++k)
+        std::copy_n(face_basis.values(target.nodes[k]).begin(),
+                    matrix.n(),
+                    &matrix(k, 0));
   }
 
   template <int dim>
@@ -136,8 +158,7 @@ namespace dealflux::internal
   {
     if (matrix.empty())
       return;
-    AssertThrow(has_same_traces(source),
-                typename FiniteElement<dim>::ExcInterpolationNotImplemented());
+    const FaceNodes<dim> &target = face_basis_of(source);
     if (dim == 3 && shape.is_simplex)
       refuse("Hanging faces between tetrahedra are not supported.");
     if (!is_flux() && !StockConstraintsScope::is_open())
@@ -150,7 +171,7 @@ namespace dealflux::internal
       {
         Point<dim - 1> on_parent;
         for (unsigned int d = 0; d < dim - 1; ++d)
-          on_parent[d] = (face_basis.nodes[k][d] + ((subface >> d) & 1U)) / 2;
+          on_parent[d] = (target.nodes[k][d] + ((subface >> d) & 1U)) / 2;
         const std::vector<double> values = face_basis.values(on_parent);
         for (unsigned int j = 0; j < matrix.n(); ++j)
           matrix(k, j) = values[j] / (is_flux() ? max_face_vertices<dim> : 1);

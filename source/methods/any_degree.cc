@@ -61,7 +61,7 @@ namespace dealflux::internal
         flat_cells[mesh.iterator(c)->active_cell_index()] = c;
     plan = make_own_plan<dim>(
       *dof_handler,
-      element.is_hybrid ? BlockKind::cell : BlockKind::vertex,
+      element.is_hybrid ? BlockPlacement::cell : BlockPlacement::node,
       [&](const auto &cell) {
         return flat_cells[cell->active_cell_index()] != none;
       },
@@ -100,7 +100,7 @@ namespace dealflux::internal
           placed.terms.push_back({unknowns->of_cell[cells[c]] + j,
                                   std::uint16_t(element.n_velocities + j),
                                   Term::Kind::kept,
-                                  Term::no_copy,
+                                  Term::no_flux,
                                   1.});
         for (unsigned int f = 0; f < mesh.shape(cells[c]).n_faces; ++f)
           write_face_terms(cells[c], f, placed.terms);
@@ -137,7 +137,7 @@ namespace dealflux::internal
           terms.push_back({none,
                            std::uint16_t(f * m + j),
                            Term::Kind::fixed,
-                           Term::no_copy,
+                           Term::no_flux,
                            1.});
         return;
       }
@@ -151,7 +151,7 @@ namespace dealflux::internal
             terms.push_back({column + k,
                              std::uint16_t(i),
                              Term::Kind::multiplier,
-                             Term::no_copy,
+                             Term::no_flux,
                              -matrix(k, i)});
     };
     if (mesh.faces[face].kind != FaceKind::coarse ||

@@ -85,27 +85,30 @@ namespace dealflux::internal
         const RowMatrix *matrix = &finest;
         for (const Coarsening &coarsening : coarsenings)
           {
+            Level level{
+              matrix->layout, nullptr, {}, coarsening.patch_sweeps > 0};
             std::vector<unsigned int> columns;
-            RowMatrix next = galerkin_product(*matrix, coarsening, &columns);
+            RowMatrix                 next = coarsening.interpolation ?
+                                               galerkin_product(*matrix,
+                                                *coarsening.interpolation,
+                                                level.prolongation) :
+                                               galerkin_product(*matrix, coarsening, &columns);
             if (coarsening.patch_sweeps > 0)
               {
                 auto smoother =
                   std::make_unique<PatchGaussSeidel>(*matrix, coarsening);
-                LightRows prolongation = smoother->smoothed_prolongation(
-                  *matrix, columns, coarsening.damping);
-                levels.insert(levels.begin(),
-                              Level{matrix->layout,
-                                    std::move(smoother),
-                                    std::move(prolongation),
-                                    true});
+                if (!coarsening.interpolation)
+                  level.prolongation = smoother->smoothed_prolongation(
+                    *matrix, columns, coarsening.damping);
+                level.smoother = std::move(smoother);
               }
             else
-              levels.insert(levels.begin(),
-                            Level{matrix->layout,
-                                  std::make_unique<GaussSeidel>(
-                                    *matrix, n_sweeps_on(*matrix, finest)),
-                                  smoothed_prolongation(*matrix, coarsening),
-                                  false});
+              {
+                level.smoother = std::make_unique<GaussSeidel>(
+                  *matrix, n_sweeps_on(*matrix, finest));
+                level.prolongation = smoothed_prolongation(*matrix, coarsening);
+              }
+            levels.insert(levels.begin(), std::move(level));
             coarsest = std::move(next);
             matrix   = &coarsest;
           }

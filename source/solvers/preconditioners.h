@@ -4,6 +4,7 @@
 #include <dealflux/base/exceptions.h>
 
 #include <functional>
+#include <optional>
 
 #include "solvers/gauss_seidel.h"
 
@@ -81,6 +82,15 @@ namespace dealflux::internal
     std::vector<Place> places;
   };
 
+  /** For each owned row, the weights of some unknowns of a coarser level, by
+   * their global numbers. */
+  struct Interpolation
+  {
+    CompressedLists     columns;
+    std::vector<double> weights;
+    unsigned int        n_owned_columns = 0;
+  };
+
   /** A step to a coarser level, on which each group of owned rows is one. */
   struct Coarsening
   {
@@ -96,6 +106,9 @@ namespace dealflux::internal
     unsigned int patch_sweeps = 0;
     /** If it has a size, on all ranks, the aggregates are its places halved. */
     RowPlaces lattice = {};
+    /** If set, this defines the coarser level, and the aggregates serve the
+     * smoother only. */
+    std::optional<Interpolation> interpolation = {};
   };
 
   /**
@@ -148,6 +161,13 @@ namespace dealflux::internal
   galerkin_product(const RowMatrix           &fine,
                    const Coarsening          &coarsening,
                    std::vector<unsigned int> *coarse_columns = nullptr);
+
+  /** P^T A P. @p prolongation gets the owned rows of P, with the columns of the
+   * result. */
+  RowMatrix
+  galerkin_product(const RowMatrix &fine,
+                   Interpolation    P,
+                   LightRows       &prolongation);
 
   /**
    * From the matrix alone, by joining strongly coupled rows in pairs.

@@ -227,6 +227,9 @@ namespace dealflux::internal
     fetch_ghost_rows(incoming);
 
     std::vector<types::global_dof_index> ghosts;
+    if (keeps_zeros)
+      ghosts.assign(layout->ghost_indices().begin(),
+                    layout->ghost_indices().end());
     for (const Triplet &triplet : incoming)
       if (!layout->in_local_range(triplet.first.second))
         ghosts.push_back(triplet.first.second);

@@ -181,27 +181,28 @@ namespace dealflux::internal
       return values[i];
     }
 
-    /** Columns come in runs, so the search for each begins after the last. */
     void
     add_to_row(const unsigned int  row,
                const unsigned int *columns,
                const double       *entries,
                const std::size_t   n)
     {
-      const unsigned int first = pattern.starts[row],
-                         end   = pattern.starts[row + 1];
-      unsigned int i           = first;
+      place_of_column.resize(pattern.size());
+      for (unsigned int i = pattern.starts[row]; i < pattern.starts[row + 1];
+           ++i)
+        place_of_column[pattern.entries[i]] = i;
       for (std::size_t j = 0; j < n; ++j)
-        if (columns[j] == row)
-          entry(row, row) += entries[j];
-        else
-          {
-            while (i < end && pattern.entries[i] != columns[j])
-              ++i;
-            if (i == end)
-              i = &entry(row, columns[j]) - values.data();
-            values[i++] += entries[j];
-          }
+        values[place_of_column[columns[j]]] += entries[j];
+    }
+
+    /** Calls @p action(column, value). */
+    template <typename Action>
+    void
+    for_each_entry(const unsigned int row, const Action &action) const
+    {
+      for (unsigned int i = pattern.starts[row]; i < pattern.starts[row + 1];
+           ++i)
+        action(pattern.entries[i], values[i]);
     }
 
     double *
@@ -226,11 +227,12 @@ namespace dealflux::internal
 
     DistributedVector rhs;
 
-    /** Else finish() drops exact zeros, so its pattern depends on the values.
-     */
+    /** Unless this is set, finish() drops exact zeros and the ghosts that no
+     * owned row needs. */
     bool keeps_zeros = false;
 
-    /** If not, finish() saves a copy of it. */
+    /** Unless this is set, finish() gives the pattern away, which saves copying
+     * it. */
     bool keeps_pattern = true;
 
   private:
@@ -246,6 +248,8 @@ namespace dealflux::internal
     Layout              layout;
     CompressedLists     pattern;
     std::vector<double> values;
+    /** For the row that add_to_row() works on. */
+    std::vector<unsigned int> place_of_column;
   };
 } // namespace dealflux::internal
 

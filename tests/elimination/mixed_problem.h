@@ -297,19 +297,27 @@ struct MixedProblem
   std::string    solver_name;
 };
 
-/** Each component to 1e-10 of its own size. @p reference has the same mesh on
- * one rank. */
+/**
+ * Each field to 1e-10 of its own size; the component @p floating up to a
+ * constant. @p reference has the same mesh on one rank.
+ */
 template <int dim, typename VectorType>
 void
 expect_same_dofs(const DoFHandler<dim> &dof_handler,
                  const ParallelVector  &solution,
                  const DoFHandler<dim> &reference,
-                 const VectorType      &expected)
+                 const VectorType      &expected,
+                 const unsigned int floating = numbers::invalid_unsigned_int)
 {
+  struct Field
+  {
+    double size = 0, least = HUGE_VAL, largest = -HUGE_VAL;
+  };
   std::map<CellId, typename DoFHandler<dim>::active_cell_iterator> twins;
-  std::array<double, 2> sizes{}, errors{};
-  const auto            block = [](const auto &cell, const unsigned int i) {
-    return cell->get_fe().get_nonzero_components(i)[dim] ? 1 : 0;
+  std::map<unsigned int, Field>                                    fields;
+  const auto field_of = [&](const auto &cell, const unsigned int i) -> Field & {
+    return fields
+      [cell->get_fe().get_nonzero_components(i).first_selected_component()];
   };
   const auto values_of = [](const auto &cell, const auto &vector) {
     Vector<double> values(cell->get_fe().n_dofs_per_cell());
@@ -321,21 +329,28 @@ expect_same_dofs(const DoFHandler<dim> &dof_handler,
       twins[cell->id()]           = cell;
       const Vector<double> values = values_of(cell, expected);
       for (unsigned int i = 0; i < values.size(); ++i)
-        sizes[block(cell, i)] =
-          std::max(sizes[block(cell, i)], std::abs(values[i]));
+        field_of(cell, i).size =
+          std::max(field_of(cell, i).size, std::abs(values[i]));
     }
   for (const auto &cell : dof_handler.active_cell_iterators())
     if (cell->is_locally_owned())
       {
-        Vector<double> difference = values_of(cell, solution);
-        difference -= values_of(twins.at(cell->id()), expected);
-        for (unsigned int i = 0; i < difference.size(); ++i)
-          if (double &error = errors[block(cell, i)];
-              !std::isnan(error) && !(std::abs(difference[i]) <= error))
-            error = std::abs(difference[i]);
+        const Vector<double> values = values_of(cell, solution),
+                             others = values_of(twins.at(cell->id()), expected);
+        for (unsigned int i = 0; i < values.size(); ++i)
+          {
+            const double error = values[i] - others[i];
+            Field       &field = field_of(cell, i);
+            field.least        = std::min(field.least, error);
+            field.largest =
+              std::isnan(error) ? HUGE_VAL : std::max(field.largest, error);
+          }
       }
-  EXPECT_LT(errors[0], 1e-10 * sizes[0]);
-  EXPECT_LT(errors[1], 1e-10 * sizes[1]);
+  for (const auto &[component, field] : fields)
+    EXPECT_LT(component == floating ? field.largest - field.least :
+                                      std::max(field.largest, -field.least),
+              1e-10 * field.size)
+      << "component " << component;
 }
 
 #endif

@@ -214,10 +214,9 @@ namespace
       problem_of(raviart_thomas_pair<2>(0), Reduction::vertex).solve(),
       "use Hybridization");
     EXPECT_REFUSED(
-      problem_of(FESystem<2>(FE_RaviartThomas<2>(0), 1, FE_Q<2>(1), 1),
-                 Reduction::hybrid)
+      problem_of(FESystem<2>(FE_Q<2>(2), 2, FE_Q<2>(1), 1), Reduction::hybrid)
         .solve(),
-      "FE_Q<2>(1)");
+      "use StaticCondensation");
     EXPECT_REFUSED(
       problem_of(FESystem<2>(FE_RaviartThomas<2>(0), 1, FE_DGQ<2>(1), 1),
                  Reduction::hybrid)

@@ -111,6 +111,18 @@ namespace dealflux::internal
 #endif
   }
 
+  template <int dim>
+  dealii::Point<dim>
+  reference_vertex(const ReferenceCell<dim> &reference_cell,
+                   const unsigned int        v)
+  {
+#if DEAL_II_VERSION_GTE(9, 8, 0)
+    return reference_cell.vertex(v);
+#else
+    return reference_cell.template vertex<dim>(v);
+#endif
+  }
+
   /**
    * The MPI_Comm of a triangulation. The return type is deduced because,
    * without MPI, its namespace depends on the version of deal.II.

@@ -7,6 +7,7 @@
 #include <deal.II/base/index_set.h>
 #include <deal.II/dofs/dof_accessor.h>
 #include <deal.II/dofs/dof_handler.h>
+#include <deal.II/hp/mapping_collection.h>
 #include <deal.II/lac/affine_constraints.h>
 #include <deal.II/lac/full_matrix.h>
 #include <deal.II/lac/vector.h>
@@ -21,10 +22,39 @@ namespace dealflux
     struct EliminationPlan;
   }
 
+  /** What a row of the reduced system of a LocalElimination stands for. */
+  template <int dim>
+  struct ReducedUnknown
+  {
+    /**
+     * The first vector component of the DoF. For a multiplier, that of the flux
+     * which it joins, or of the DoF whose constraint it enforces.
+     */
+    unsigned int component = 0;
+
+    /** The DoF whose value the unknown is; `numbers::invalid_dof_index` for a
+     * multiplier. */
+    dealii::types::global_dof_index dof = dealii::numbers::invalid_dof_index;
+
+    /**
+     * The support point of the DoF. Without one, and for a multiplier, the
+     * center of the vertex, line, face or cell to which the unknown belongs.
+     */
+    dealii::Point<dim> position;
+
+    /**
+     * Whether your constraints determine the DoF. Its row and column then hold
+     * only a diagonal entry, and LocalElimination::recover() ignores the value
+     * that you pass.
+     */
+    bool is_constrained = false;
+  };
+
   /**
    * Reduces a linear system by eliminating small blocks of unknowns. This is
-   * the base class of Hybridization and VertexElimination. Both sort the
-   * unknowns of your cell matrices into small blocks @f$y_b@f$ and a rest
+   * the base class of StaticCondensation, Hybridization and VertexElimination.
+   * All sort the unknowns of your cell matrices into small blocks @f$y_b@f$ and
+   * a rest
    * @f$x@f$,
    * @f[ A_b y_b + B_b x = f_b, \qquad \sum_b C_b y_b + D x = g, @f]
    * and eliminate the blocks. That leaves the sparse *reduced system*
@@ -32,8 +62,8 @@ namespace dealflux
    *   \Big(D - \sum_b C_b A_b^{-1} B_b\Big) x = g - \sum_b C_b A_b^{-1} f_b.
    * @f]
    * Each of its rows has the sign that makes the diagonal positive. For a
-   * symmetric mixed form it is symmetric positive definite, whichever sign the
-   * divergence equation has.
+   * symmetric form of diffusion, mixed or not, it is symmetric positive
+   * definite, whichever sign the divergence equation has.
    *
    * @code
    * dealflux::Hybridization<dim> system(dof_handler, constraints);
@@ -46,13 +76,19 @@ namespace dealflux
    * system.solve(solution);
    * @endcode
    *
-   * **Rounds.** In one round you add every locally owned cell once, and then
-   * call solve() or reduce(). The next add() begins a new round. A round with
-   * new matrices reuses the numbering and the sparsity; one with right-hand
-   * sides alone also reuses the factorised blocks and the preconditioner. Each
-   * round begins by reading the inhomogeneities of the constraints again, if
-   * that object still exists. For other constraints or another mesh, make a new
-   * object.
+   * **Singular blocks.** If a cell keeps some DoFs, and its block would be
+   * singular, or would cost half of the digits, further DoFs of that cell are
+   * kept. The mean pressure of a Stokes element is one. Only the matrices show
+   * this, so a round with matrices may add unknowns: ask for n_unknowns() after
+   * it.
+   *
+   * **Rounds.** In one round you add every locally owned cell that has DoFs
+   * once, and then call solve() or reduce(). The next add() begins a new round.
+   * A round with new matrices reuses the numbering and the sparsity; one with
+   * right-hand sides alone also reuses the factorised blocks and the
+   * preconditioner. Each round begins by reading the inhomogeneities of the
+   * constraints again, if that object still exists. For other constraints or
+   * another mesh, make a new object.
    *
    * **A pressure that is fixed only up to a constant** is detected. The
    * diagonal entry of one unknown is then doubled, so that the matrix is
@@ -246,6 +282,36 @@ namespace dealflux
      */
     const dealii::IndexSet &
     locally_owned_unknowns() const;
+
+    /**
+     * Say what the remaining unknowns are, for a preconditioner of your own.
+     * Call this after reduce(). The positions are those on cells with straight
+     * edges.
+     *
+     * @return One entry for each of locally_owned_unknowns(), in that order.
+     * @throws ExcBadInput if the mesh has changed.
+     */
+    std::vector<ReducedUnknown<dim>>
+    describe_unknowns() const;
+
+    /**
+     * The same, on curved cells.
+     *
+     * @param mapping It gives the positions.
+     * @return As for the function without an argument.
+     */
+    std::vector<ReducedUnknown<dim>>
+    describe_unknowns(const dealii::Mapping<dim> &mapping) const;
+
+    /**
+     * The same, on curved cells of several kinds.
+     *
+     * @param mappings One for all elements, or one for each.
+     * @return As for the function without an argument.
+     * @throws ExcBadInput if there is another number of mappings.
+     */
+    std::vector<ReducedUnknown<dim>>
+    describe_unknowns(const dealii::hp::MappingCollection<dim> &mappings) const;
 
     /**
      * Name the linear solver, for a log.

@@ -21,7 +21,10 @@ namespace dealflux
    *
    * Above degree one the rule is QNodal, and the nodes within each edge, face
    * and cell form further blocks. All copies of FE_BDMVertex in the FESystem
-   * must have the same degree @f$k@f$.
+   * must have the same degree @f$k@f$. The elements of an hp::FECollection may
+   * differ in it, and may have FE_Nothing in any place. A face between two
+   * degrees has multipliers, as below, of one degree less than the higher. A
+   * face towards a cell without the flux is a boundary.
    *
    * At a hanging face, Lagrange multipliers join the fluxes and become further
    * unknowns of the reduced system. Each sub-face has multipliers of degree
@@ -51,14 +54,14 @@ namespace dealflux
      *   relevant DoFs.
      * @param eliminated The elements to eliminate, each selected by all its
      *   components or by the first. The default is every FE_BDMVertex, and
-     * every element whose DoFs all lie at vertices.
+     *   every element whose DoFs all lie at vertices, unless it reaches into
+     * cells without an FE_BDMVertex.
      * @throws ExcBadInput if
      * - the DoFs are not distributed, or the constraints are not closed;
      * - the mask has the wrong size, selects no FE_BDMVertex, or selects a part
      * of an element, or one that the default does not;
-     * - the copies of FE_BDMVertex differ in degree, or the elements of an
-     *   hp::FECollection differ on their faces;
-     * - a constraint ties an eliminated DoF to one that remains;
+     * - the copies of FE_BDMVertex in one FESystem differ in degree;
+     * - a constraint makes a DoF that remains depend on an eliminated one;
      * - in 3D, a hanging face is a triangle or is refined anisotropically.
      */
     explicit VertexElimination(

@@ -403,6 +403,10 @@ namespace dealflux
       bool
       has_same_traces(const dealii::FiniteElement<dim> &other) const;
 
+      /** Throws unless the traces of @p source include ours. */
+      const FaceNodes<dim> &
+      face_basis_of(const dealii::FiniteElement<dim> &source) const;
+
       Identities
       face_identities(const dealii::FiniteElement<dim> &other) const;
 
