@@ -51,14 +51,15 @@ namespace dealflux::internal
           flux_norm += at.dx * (at.velocity * at.resistance * at.velocity);
         }
 
-      imbalance                 = {};
-      lifted                    = lifting.norms_on(c);
-      const double         rest = residual_terms(), robin = robin_terms();
+      imbalance         = {};
+      lifted            = lifting.norms_on(c);
+      const double rest = residual_terms(), robin = robin_terms(),
+                   barriers        = barrier_terms(flux_norm);
       const auto          &at      = samples[0];
       const Tensor<2, dim> inverse = invert(cell.jacobian(at.unit_point));
       return {
         std::pow(std::sqrt(misfit) + std::sqrt(lifting_energy()), 2) + rest +
-          robin,
+          robin + barriers,
         flux_norm,
         at.jacobian *
           (trace(inverse * Tensor<2, dim>(at.mobility) * transpose(inverse)) +
@@ -321,6 +322,32 @@ namespace dealflux::internal
               std::min(imbalance.to_outside, imbalance.resistance + 1 / least);
           }
       return sum;
+    }
+
+    /** For the cell's halves of its faces' resistances. Adds their energy to @p
+     * flux_norm. */
+    double
+    barrier_terms(double &flux_norm) const
+    {
+      double misfit = 0;
+      // The most by which a face weights the square of the lifting.
+      std::array<double, max_faces<dim>> weights{};
+      for (const auto &at : potential.sample_barriers(c))
+        {
+          const double r = at.side.resistance;
+          misfit += at.area * std::pow(r * at.outflow - at.drop, 2) / r;
+          flux_norm += at.area * r * at.outflow * at.outflow;
+          if (at.side.is_crack)
+            weights[at.side.f] =
+              std::max(weights[at.side.f],
+                       cell.area_vector(at.side.f, at.unit_point).norm() / r);
+        }
+      return std::pow(std::sqrt(misfit) + std::sqrt(std::inner_product(
+                                            weights.begin(),
+                                            weights.end(),
+                                            lifted.square_on_faces.begin(),
+                                            0.)),
+                      2);
     }
 
     const unsigned int           n_face_gauss;

@@ -80,11 +80,16 @@ namespace dealflux
     if (discrete.coefficients.has_storage())
       internal::refuse(
         "The error estimator is for steady flow, not for a time step.");
-    internal::require_no_faults(solution);
+    if (!internal::has_conforming_potential(discrete.topology))
+      internal::refuse("There are no error bounds or estimates, and so no "
+                       "adaptive refinement: ",
+                       internal::no_conforming_potential,
+                       " Compare uniform refinements instead.");
     const Problem<dim>             problem = discrete.posed.restore(&offered);
     const internal::FlatMesh<dim> &mesh    = *discrete.mesh;
     std::unique_ptr<internal::CellEstimator<dim>> estimator;
-    if (discrete.coefficients.space != nullptr)
+    const bool is_lowest_order = discrete.coefficients.spaces.is_lowest_order;
+    if (!is_lowest_order)
       estimator = std::make_unique<internal::PolynomialEstimator<dim>>(
         solution, problem, potential_degree);
     else
@@ -111,8 +116,8 @@ namespace dealflux
             sums[1] += flux_norm;
             sums[2] += pressure_norm;
             sums[3] += hidden[c] = hidden_energy;
-            is_warped = is_warped || (discrete.coefficients.space == nullptr &&
-                                      !mesh.geometry(c).has_flat_faces());
+            is_warped            = is_warped ||
+                        (is_lowest_order && !mesh.geometry(c).has_flat_faces());
           }
     });
     internal::sum_in_place(sums, mesh.communicator);

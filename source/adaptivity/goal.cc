@@ -108,7 +108,10 @@ namespace dealflux
       };
       const bool is_nodal =
         primal.statistics().method == to_string(Method::multipoint);
-      if (u.space != nullptr && !is_nodal && partition == nullptr)
+      const internal::DiscreteProblem<dim> &discrete =
+        primal.internal_problem();
+      const bool is_lowest_order = discrete.coefficients.spaces.is_lowest_order;
+      if (!is_lowest_order && !is_nodal && partition == nullptr)
         return 0;
 
       static const std::array<Quadrature<dim>, 2> rules{
@@ -118,41 +121,38 @@ namespace dealflux
         partition != nullptr ?
           partition->cell_rule(primal.statistics().degree + 2) :
           Quadrature<dim>();
-      const Quadrature<dim> &rule =
-        partition != nullptr ? in_boxes :
-        u.space != nullptr   ? u.space->rule :
-                               rules[cell.shape->is_simplex];
-      double sum = 0;
-      for (unsigned int q = 0; q < rule.size(); ++q)
-        sum += rule.weight(q) *
-               product(rule.point(q),
-                       mobility.at_point(c, cell.point(rule.point(q))));
+      const auto by_rule = [&](const Quadrature<dim> &rule) {
+        double sum = 0;
+        for (unsigned int q = 0; q < rule.size(); ++q)
+          sum += rule.weight(q) *
+                 product(rule.point(q),
+                         mobility.at_point(c, cell.point(rule.point(q))));
+        return sum;
+      };
+      double error = by_rule(partition != nullptr ? in_boxes :
+                             is_lowest_order ? rules[cell.shape->is_simplex] :
+                                               u.space.rule);
 
-      // At the lowest order the pressures tell what the method made of it.
-      const internal::DiscreteFlow &flow = primal.internal_flow();
-      for (unsigned int f = 0; u.space == nullptr && f < cell.shape->n_faces;
-           ++f)
-        sum -=
-          (flow.potential[c] - flow.face_potential[primal.internal_problem()
-                                                     .mesh->cell_faces[c][f]]) *
-          w.face_fluxes[f];
-      for (unsigned int q = 0;
-           u.space != nullptr && !is_nodal && q < u.space->rule.size();
-           ++q)
-        sum -=
-          u.space->rule.weight(q) *
-          product(u.space->rule.point(q),
-                  mobility.at_point(c, cell.point(u.space->rule.point(q))));
-      for (unsigned int n = 0; u.space != nullptr && is_nodal &&
-                               n < u.space->velocities.rule.size();
-           ++n)
-        {
-          const internal::NodalSpace<dim> &nodal = u.space->velocities;
-          sum -=
+      const internal::DiscreteFlow    &flow  = primal.internal_flow();
+      const internal::NodalSpace<dim> &nodal = u.space.velocities;
+      if (is_lowest_order)
+        // The pressures tell what the method made of it.
+        for (unsigned int f = 0; f < cell.shape->n_faces; ++f)
+          {
+            const unsigned int face = discrete.mesh->cell_faces[c][f];
+            error -= (flow.potential[c] - flow.face_potential[face] -
+                      discrete.topology.interfaces.resistance_towards(face, c) *
+                        u.face_fluxes[f]) *
+                     w.face_fluxes[f];
+          }
+      else if (is_nodal)
+        for (unsigned int n = 0; n < nodal.rule.size(); ++n)
+          error -=
             nodal.rule.weight(n) *
             product(nodal.rule.point(n), mobility.at_node(c, cell, nodal, n));
-        }
-      return sum;
+      else
+        error -= by_rule(u.space.rule);
+      return error;
     }
 
     /** The gradient of the pressure, less gravity, at the centre of a cell. */

@@ -45,6 +45,9 @@ namespace dealflux::internal
         last_step =
           std::max(last_step, std::isfinite(to_outside) ? to_outside : 0);
       }
+    for (unsigned int c = 0; topology.has_faults() && c < mesh.n_owned; ++c)
+      for (const unsigned int face : mesh.faces_of(c))
+        through_all += topology.interfaces.resistance_towards(face, c);
     bound = Utilities::MPI::sum(gross, mesh.communicator) *
             std::sqrt(2 * (Utilities::MPI::sum(through_all, mesh.communicator) +
                            Utilities::MPI::max(last_step, mesh.communicator)));
@@ -97,10 +100,12 @@ namespace dealflux::internal
     const auto visit = [&](const unsigned int index) {
       const auto        &face  = mesh.faces[index];
       const unsigned int other = face.cells[face.cells[0] == c ? 1 : 0];
-      if (problem.topology.is_active[other])
+      if (problem.topology.lets_through(index))
         action(index,
                other,
-               cells[face.cells[0]].resistance +
+               (face.kind == FaceKind::fine ? 1 : 2) *
+                   problem.topology.interfaces.resistance_towards(index, c) +
+                 cells[face.cells[0]].resistance +
                  (face.kind == FaceKind::fine ? max_face_vertices<dim> : 1) *
                    cells[face.cells[1]].resistance);
     };

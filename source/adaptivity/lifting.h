@@ -71,10 +71,7 @@ namespace dealflux::internal
         const types::boundary_id id,
         const Point<dim>        &p) const
     {
-      const Point<dim> x = mesh.geometry(cell).point(p);
-      return (problem.boundary.at(id).value(mesh.iterator(cell), x) -
-              potential.datum(x)) -
-             potential.value(cell, p);
+      return potential.given(cell, id, p) - potential.value(cell, p);
     }
 
   private:

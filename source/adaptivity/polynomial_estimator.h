@@ -49,7 +49,8 @@ namespace dealflux::internal
     double
     poincare_constant() const
     {
-      const double k = space.degree;
+      const CellSpace<dim> &space = velocity->space;
+      const double          k     = space.degree;
       return 1 / std::sqrt(cell.shape->is_simplex ?
                              2 * k * (k + dim) :
                              4 * k * (space.is_complete ? 1 + k / dim : 1 + k));
@@ -118,7 +119,8 @@ namespace dealflux::internal
     residual_terms() override
     {
       velocity.emplace(solution, c);
-      const FullMatrix<double> &pressures = potential.pressures();
+      const CellSpace<dim>     &space     = velocity->space;
+      const FullMatrix<double> &pressures = potential.pressures(c);
       const std::size_t         n_points  = samples.size();
       const auto                weight    = [&](const std::size_t q) {
         return samples[q].dx / samples[q].jacobian;
@@ -139,7 +141,7 @@ namespace dealflux::internal
       };
 
       // The pressure that the cell's equations have given to the absorption.
-      std::vector<double> solved = discrete.loads.projected_datum(c);
+      auto solved = discrete.loads.projected_datum(c);
       std::transform(solved.begin(),
                      solved.end(),
                      velocity->potentials,
@@ -213,7 +215,7 @@ namespace dealflux::internal
       return term;
     }
 
-    const CellSpace<dim>            &space = *discrete.coefficients.space;
+
     std::optional<CellVelocity<dim>> velocity;
   };
 } // namespace dealflux::internal

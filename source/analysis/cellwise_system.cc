@@ -39,6 +39,18 @@ namespace dealflux::internal
   }
 
   void
+  ConstrainedDoFs::make_local(Layout new_layout)
+  {
+    layout = std::move(new_layout);
+    for_each_index(
+      [this](unsigned int &index) { index = layout->global_to_local(index); });
+    line_of = large_array(
+      layout->locally_owned_size() + layout->n_ghost_indices(), none);
+    for (unsigned int l = 0; l < lines.size(); ++l)
+      line_of[lines[l].dof] = l;
+  }
+
+  void
   ConstrainedDoFs::list_ports(const unsigned int cell, Ports &ports) const
   {
     ports.clear();
@@ -48,11 +60,8 @@ namespace dealflux::internal
       {
         if (line_of[*dof] == none)
           ports.add_term(*dof, 1.);
-        else
-          for (unsigned int t = lines[line_of[*dof]].first_term;
-               t < lines[line_of[*dof]].end_term;
-               ++t)
-            ports.add_term(terms[t].first, terms[t].second);
+        for (const auto &[free, weight] : terms_of(*dof))
+          ports.add_term(free, weight);
         ports.given.push_back(0);
       }
   }

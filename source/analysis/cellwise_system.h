@@ -1,8 +1,10 @@
 #ifndef dealflux_analysis_cellwise_system_h
 #define dealflux_analysis_cellwise_system_h
 
+#include <boost/range/iterator_range.hpp>
+
 #include "base/none.h"
-#include "solvers/row_matrix.h"
+#include "solvers/system_assembly.h"
 
 namespace dealflux::internal
 {
@@ -27,6 +29,34 @@ namespace dealflux::internal
      * owners. */
     void
     condense(DistributedVector &sums, const bool squares_weights = false) const;
+
+    /** Empty for a free DoF. */
+    boost::iterator_range<const std::pair<unsigned int, double> *>
+    terms_of(const unsigned int dof) const
+    {
+      if (line_of[dof] == none)
+        return {terms.data(), terms.data()};
+      return {terms.data() + lines[line_of[dof]].first_term,
+              terms.data() + lines[line_of[dof]].end_term};
+    }
+
+    /** Calls @p action with each index of a DoF in the cells, the lines and the
+     * terms. */
+    template <typename Action>
+    void
+    for_each_index(const Action &action)
+    {
+      std::for_each(of_cell.entries.begin(), of_cell.entries.end(), action);
+      for (Line &line : lines)
+        action(line.dof);
+      for (auto &term : terms)
+        action(term.first);
+    }
+
+    /** Takes the indices from global numbers to those of @p new_layout, and
+     * sets line_of. */
+    void
+    make_local(Layout new_layout);
 
     /** Without the constants. */
     void

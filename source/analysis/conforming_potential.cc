@@ -5,7 +5,6 @@
 #include <deal.II/lac/full_matrix.h>
 
 #include "base/cell_map.h"
-#include "conforming_potential_dofs.templates.h"
 #include "conforming_potential_samples.templates.h"
 #include "solvers/linear_solver.h"
 
@@ -15,27 +14,38 @@ namespace dealflux::internal
 
   namespace
   {
+    /** Of the potential, for the @p choice 1 or 2. */
+    template <int dim>
+    unsigned int
+    polynomial_degree(const DiscreteProblem<dim> &discrete,
+                      const unsigned int          choice)
+    {
+      if (choice != 1 && choice != 2)
+        refuse("The degree of the conforming potential must be 1 or 2, not ",
+               choice,
+               '.');
+      const unsigned int degree =
+        discrete.coefficients.spaces.degree - 1 + choice;
+      return discrete.mesh->has_simplices ? std::min(degree, 2U) : degree;
+    }
+
     /** More where the integrands are not polynomials. */
     template <int dim>
     unsigned int
-    n_gauss_points(const FlatMesh<dim>  &mesh,
-                   const Problem<dim>   &problem,
-                   const unsigned int    degree,
-                   const CellSpace<dim> *space)
+    n_gauss_points(const FlatMesh<dim>   &mesh,
+                   const Problem<dim>    &problem,
+                   const unsigned int     degree,
+                   const CellSpaces<dim> &spaces)
     {
-      if (degree != 1 && degree != 2)
-        refuse("The degree of the conforming potential must be 1 or 2, not ",
-               degree,
-               '.');
       const bool is_polynomial =
         measure_quality(mesh).max_defect < 1e-8 &&
         problem.permeability.get_variation() != Variation::per_point &&
         problem.source.get_variation() != Variation::per_point &&
         problem.absorption.get_variation() != Variation::per_point;
-      if (space != nullptr)
-        return space->degree +
-               (is_polynomial && mesh.bend_basis == nullptr ? 2 : 3);
-      return is_polynomial ? degree + 1 : 4;
+      if (spaces.is_lowest_order)
+        return is_polynomial ? degree + 1 : 4;
+      return spaces.degree +
+             (is_polynomial && mesh.bend_basis == nullptr ? 2 : 3);
     }
 
     /** B K B^T. */
@@ -69,28 +79,24 @@ namespace dealflux::internal
     , discrete(solution.internal_problem())
     , mesh(*discrete.mesh)
     , mobility(mesh, problem, MobilitySampling::pointwise)
+    , k(polynomial_degree(discrete, degree))
+    , barriers(discrete, k)
   {
-    const CellSpace<dim> *const space = discrete.coefficients.space;
-    const unsigned int          k = solution.statistics().degree - 1 + degree;
-    n_gauss  = n_gauss_points(mesh, problem, degree, space);
-    elements = make_elements(k, n_gauss);
-    system_elements =
-      space != nullptr || n_gauss == k + 1 ? elements : make_elements(k, k + 1);
+    const CellSpaces<dim> &spaces = discrete.coefficients.spaces;
+    n_gauss                       = n_gauss_points(mesh, problem, k, spaces);
+    elements                      = make_elements(k, n_gauss);
+    system_elements = !spaces.is_lowest_order || n_gauss == k + 1 ?
+                        elements :
+                        make_elements(k, k + 1);
     for (std::size_t r = 0; r < discrete.loads.offsets.size(); ++r)
       if (!discrete.coefficients.holds[r].is_floating)
         offset = discrete.loads.offsets[r];
 
-    for (const bool is_simplex : {false, true})
-      if (elements[is_simplex] && !cell_rules.partitions.empty())
-        node_elements[is_simplex] =
-          std::make_shared<const PotentialElement<dim>>(
-            is_simplex,
-            k,
-            Quadrature<dim>(
-              nodes[is_simplex]
-                .emplace(is_simplex, solution.statistics().degree + 1)
-                .unit_points),
-            space);
+    if (!cell_rules.partitions.empty())
+      node_elements = make_elements(k, [&](const bool is_simplex) {
+        return Quadrature<dim>(
+          nodes[is_simplex].emplace(is_simplex, spaces.degree + 1).unit_points);
+      });
     average_rough_mobilities();
 
     double scale = 0;
@@ -115,14 +121,22 @@ namespace dealflux::internal
             condition.type == Type::flux ? 0 : scale});
       }
 
-    dofs = constrain(elements);
+    BoundaryFindings findings{};
+    std::tie(dofs, findings) = constrain(elements);
+    has_continuous_data =
+      findings.are_consistent &&
+      !jumps_within_a_face<dim>(
+        discrete.topology,
+        face_rules,
+        [this](const auto &...place) { return given(place...); },
+        1e-3 * std::max(scale, findings.scale) + 1e-13 * std::abs(offset));
     average();
 
     using Outcome   = CellwiseSystem::Outcome;
     Outcome outcome = Outcome::failed;
     // Regions may touch at a vertex, where the average mixes unrelated levels.
-    if (space == nullptr && dofs.layout->size() > 1000 &&
-        discrete.loads.offsets.size() == 1)
+    if (spaces.is_lowest_order && !barriers.exist() &&
+        dofs.layout->size() > 1000 && discrete.loads.offsets.size() == 1)
       outcome = relax(k == 2 ? 10 : 200);
     if (outcome == Outcome::unfinished && k == 2)
       {
@@ -135,20 +149,66 @@ namespace dealflux::internal
 
   template <int dim>
   typename ConformingPotential<dim>::Elements
-  ConformingPotential<dim>::make_elements(const unsigned int degree,
-                                          const unsigned int n_points) const
+  ConformingPotential<dim>::make_elements(
+    const unsigned int                                degree,
+    const std::function<Quadrature<dim>(const bool)> &rule) const
   {
-    Elements result;
+    const CellSpaces<dim> &spaces = discrete.coefficients.spaces;
+    Elements               result;
     for (const bool is_simplex : {false, true})
       if (is_simplex ? mesh.has_simplices : mesh.has_hypercubes)
         result[is_simplex] = std::make_shared<const PotentialElement<dim>>(
           is_simplex,
           degree,
-          gauss_rule<dim>(is_simplex,
-                          is_simplex ? std::min(n_points, max_simplex_rule) :
-                                       n_points),
-          discrete.coefficients.space);
+          rule(is_simplex),
+          spaces.is_lowest_order ? nullptr : spaces.of_shape[is_simplex]);
     return result;
+  }
+
+  template <int dim>
+  typename ConformingPotential<dim>::Elements
+  ConformingPotential<dim>::make_elements(const unsigned int degree,
+                                          const unsigned int n_points) const
+  {
+    return make_elements(degree, [n_points](const bool is_simplex) {
+      return gauss_rule<dim>(is_simplex,
+                             is_simplex ? std::min(n_points, max_simplex_rule) :
+                                          n_points);
+    });
+  }
+
+  template <int dim>
+  std::pair<ConstrainedDoFs, BoundaryFindings>
+  ConformingPotential<dim>::constrain(const Elements &on) const
+  {
+    const ElementsByShape<dim> by_shape{
+      {on[!mesh.has_hypercubes]->fe.get(), on[mesh.has_simplices]->fe.get()}};
+    ConstrainedDoFs result = continuous_dofs<dim>(discrete.topology, by_shape);
+    if (barriers.exist())
+      result = barriers.split(result, by_shape);
+    const BoundaryFindings findings = add_boundary_lines<dim>(
+      discrete,
+      by_shape,
+      [this](const auto &...place) { return given(place...); },
+      1e-13 * std::abs(offset),
+      result);
+    return {std::move(result), findings};
+  }
+
+  template <int dim>
+  double
+  ConformingPotential<dim>::given(const unsigned int       c,
+                                  const types::boundary_id id,
+                                  const Point<dim>        &unit_point) const
+  {
+    // Where a barrier meets the boundary, each side has its own value.
+    const CellGeometry<dim> cell = mesh.geometry(c);
+    const Point<dim>        x    = cell.point(unit_point);
+    const Point<dim>        inside =
+      barriers.exist() ?
+               x + (1e-13 + 8 * cell.unit_round_off()) * (cell.center() - x) :
+               x;
+    return problem.boundary.at(id).value(mesh.iterator(c), inside) - datum(x);
   }
 
   template <int dim>
@@ -240,6 +300,7 @@ namespace dealflux::internal
           level - (p - center) *
                     (resistance *
                      reference_rt0(*cell.shape, fluxes, (p + center) / 2)));
+      at_nodes.resize(dofs.of_cell.end(c) - dofs.of_cell.begin(c), level);
       return weight;
     }));
   }
@@ -249,7 +310,7 @@ namespace dealflux::internal
   ConformingPotential<dim>::correct_linearly()
   {
     const Elements                    linear   = make_elements(1, 1);
-    const ConstrainedDoFs             vertices = constrain(linear);
+    const ConstrainedDoFs             vertices = constrain(linear).first;
     std::array<FullMatrix<double>, 2> hats;
     for (const bool is_simplex : {false, true})
       if (linear[is_simplex])
@@ -446,10 +507,10 @@ namespace dealflux::internal
     };
     const auto faces   = mesh.faces_of(c);
     const bool absorbs = discrete.coefficients.absorption[c] > 0;
-    system.is_uniform  = inverse_jacobians.size() == 1 &&
-                        !mobility.calls_field() && !absorbs &&
-                        !discrete.coefficients.is_pinned(c) &&
-                        std::none_of(faces.begin(), faces.end(), is_robin);
+    system.is_uniform =
+      inverse_jacobians.size() == 1 && !mobility.calls_field() && !absorbs &&
+      !discrete.coefficients.is_pinned(c) && !barriers.exist() &&
+      std::none_of(faces.begin(), faces.end(), is_robin);
 
     system.G.clear();
     system.a.clear();
@@ -502,6 +563,45 @@ namespace dealflux::internal
         add_robin_terms(c, f, system);
     if (discrete.coefficients.is_pinned(c))
       system.matrix[0] *= 2;
+    add_barrier_terms(c, system);
+  }
+
+  template <int dim>
+  void
+  ConformingPotential<dim>::add_barrier_terms(const unsigned int c,
+                                              CellSystem        &system) const
+  {
+    const std::size_t n_own = system.rhs.size(),
+                      n     = dofs.of_cell.end(c) - dofs.of_cell.begin(c);
+    if (n == n_own)
+      return;
+    std::vector<double> matrix(n * n);
+    for (std::size_t i = 0; i < n_own; ++i)
+      std::copy_n(&system.matrix[i * n_own], n_own, &matrix[i * n]);
+    system.matrix = std::move(matrix);
+    system.rhs.resize(n);
+
+    const FiniteElement<dim> &fe = *elements[mesh.shape(c).is_simplex]->fe;
+    // How the DoFs change the drop.
+    std::vector<std::pair<std::size_t, double>> shapes;
+    for (const BarrierSample &at : sample_barriers(c))
+      if (at.side.is_crack)
+        {
+          shapes.clear();
+          for (const unsigned int i : nodes_on_face(fe, at.side.f))
+            shapes.emplace_back(i, fe.shape_value(i, at.unit_point));
+          const Vector<double> middle = barriers.basis.values(at.on_face);
+          for (unsigned int j = 0; j < middle.size(); ++j)
+            shapes.emplace_back(at.first_dof + j, -middle[j]);
+          for (const auto &[i, test] : shapes)
+            {
+              system.rhs[i] +=
+                at.area * test * (at.outflow - at.drop / at.side.resistance);
+              for (const auto &[j, trial] : shapes)
+                system.matrix[i * n + j] +=
+                  at.area / at.side.resistance * (test * trial);
+            }
+        }
   }
 
   template <int dim>

@@ -3,7 +3,7 @@
 
 #include <dealflux/problem/solution.h>
 
-#include "analysis/cellwise_system.h"
+#include "analysis/barriers.h"
 #include "analysis/potential_element.h"
 #include "problem/data_rules.h"
 #include "problem/discrete_flow.h"
@@ -12,19 +12,14 @@ namespace dealflux::internal
 {
   constexpr const char *no_conforming_potential =
     "they need a continuous potential, which there is not on a mesh with "
-    "faults, pinch-outs, multipliers, prisms or pyramids, or across a face "
-    "with a resistance, or where K is zero along an axis.";
+    "faults, pinch-outs, multipliers, prisms or pyramids, or where K is zero "
+    "along an axis.";
 
-  /** For the error estimates. */
   template <int dim>
-  void
-  require_no_faults(const Solution<dim> &solution)
+  bool
+  has_conforming_potential(const Topology<dim> &topology)
   {
-    if (solution.internal_problem().topology.has_faults())
-      refuse("There are no error bounds or estimates, and so no adaptive "
-             "refinement: ",
-             no_conforming_potential,
-             " Compare uniform refinements instead.");
+    return !topology.mesh.is_polyhedral && !topology.has_closed_axes;
   }
 
   /**
@@ -33,6 +28,8 @@ namespace dealflux::internal
    * minimises the norm of u_h + K grad s, plus the misfit of the absorption and
    * Robin terms. Being a minimiser and not an average, it stays accurate across
    * jumps in K.
+   *
+   * It jumps only at the Barriers, where the misfit of the drop counts too.
    *
    * Any such s gives a bound. So on large meshes of the lowest order, it is
    * only brought near that minimum, by some steps of an iteration from an
@@ -65,6 +62,19 @@ namespace dealflux::internal
       double source_doubt = 0, absorption_doubt = 0;
     };
 
+    /** The same on a cell's side of a face with a resistance. */
+    struct BarrierSample
+    {
+      typename Barriers<dim>::Side side;
+      dealii::Point<dim>           unit_point;
+      dealii::Point<dim - 1>       on_face;
+      /** Which of the cell's DoFs is the first of the crack. */
+      unsigned int first_dof;
+      /** The weight; the normal velocity; and the potential less that in the
+       * middle of the face. */
+      double area, outflow, drop;
+    };
+
     /** Collective. @p degree is 1 for the solution's degree, or 2 for one more.
      * @p tolerance is that of the DataRules. */
     ConformingPotential(const Solution<dim> &solution,
@@ -86,10 +96,21 @@ namespace dealflux::internal
     void
     sample(const unsigned int cell, std::vector<Sample> &samples) const;
 
-    /** With a CellSpace: its pressures at the latest samples, in a row for
-     * each. */
+    /** For an owned, active cell. */
+    std::vector<BarrierSample>
+    sample_barriers(const unsigned int cell) const;
+
+    /** The cell's pressure basis at its samples, which must be the latest, in a
+     * row for each. */
     const dealii::FullMatrix<double> &
-    pressures() const;
+    pressures(const unsigned int cell) const;
+
+    /** The value on a boundary id less datum(), at a point of a reference cell.
+     */
+    double
+    given(const unsigned int               cell,
+          const dealii::types::boundary_id id,
+          const dealii::Point<dim>        &unit_point) const;
 
     double
     value(const unsigned int cell, const dealii::Point<dim> &unit_point) const;
@@ -132,15 +153,17 @@ namespace dealflux::internal
     };
 
     Elements
+    make_elements(
+      const unsigned int degree,
+      const std::function<dealii::Quadrature<dim>(const bool is_simplex)> &rule)
+      const;
+
+    Elements
     make_elements(const unsigned int degree, const unsigned int n_points) const;
 
     /** Collective. */
-    ConstrainedDoFs
-    constrain(const Elements &on);
-
-    /** Collective. Steps that are small against @p scale do not count. */
-    bool
-    jumps_within_a_face(double scale) const;
+    std::pair<ConstrainedDoFs, BoundaryFindings>
+    constrain(const Elements &on) const;
 
     /**
      * Collective. For each node, the weighted mean of its active cells' values.
@@ -207,11 +230,17 @@ namespace dealflux::internal
                     const unsigned int f,
                     CellSystem        &system) const;
 
+    void
+    add_barrier_terms(const unsigned int cell, CellSystem &system) const;
+
     const Solution<dim>        &solution;
     const Problem<dim>         &problem;
     const DiscreteProblem<dim> &discrete;
     const FlatMesh<dim>        &mesh;
     const Mobility<dim>         mobility;
+    /** The polynomial degree. */
+    const unsigned int  k;
+    const Barriers<dim> barriers;
     /** For the samples, and with a rule that may be smaller for the system. */
     Elements     elements, system_elements;
     double       offset  = 0;
@@ -232,9 +261,10 @@ namespace dealflux::internal
     mutable std::vector<dealii::SymmetricTensor<2, dim>>     mobilities;
     mutable std::vector<dealii::Tensor<1, dim>>              velocities;
     /** Empty, unless the latest samples were in boxes. */
-    mutable std::vector<PartPoint<dim>> box_points;
-    mutable dealii::FullMatrix<double>  pressures_at_rule, pressures_at_nodes,
-      pressures_in_boxes;
+    mutable std::vector<PartPoint<dim>>               box_points;
+    mutable std::array<dealii::FullMatrix<double>, 2> pressures_at_rule,
+      pressures_at_nodes;
+    mutable dealii::FullMatrix<double>          pressures_in_boxes;
     mutable std::vector<Sample>                 system_samples;
     mutable std::vector<dealii::Tensor<2, dim>> inverse_jacobians;
   };

@@ -35,7 +35,7 @@ namespace dealflux::internal
     coefficients.resize(element.fe->n_dofs_per_cell());
     std::transform(
       dofs.of_cell.begin(c),
-      dofs.of_cell.end(c),
+      dofs.of_cell.begin(c) + coefficients.size(),
       coefficients.begin(),
       [all = values.begin()](const unsigned int dof) { return all[dof]; });
     element.evaluate(coefficients.data(), jets);
@@ -49,7 +49,9 @@ namespace dealflux::internal
         if (element.velocities.empty())
           u = reference_rt0(mesh.shape(c), fluxes, element.rule.point(q));
         for (std::size_t i = 0, m = element.velocities.size(1); i < m; ++i)
-          u += flow.velocity_polynomials[c * m + i] * element.velocities(q, i);
+          u += flow.velocity_polynomials
+                 [c * discrete.coefficients.spaces.n_velocities + i] *
+               element.velocities(q, i);
         velocities[q] = u;
       }
   }
@@ -139,21 +141,71 @@ namespace dealflux::internal
 
   template <int dim>
   const FullMatrix<double> &
-  ConformingPotential<dim>::pressures() const
+  ConformingPotential<dim>::pressures(const unsigned int c) const
   {
-    const FiniteElement<dim> &fe = *discrete.coefficients.space->pressures;
+    const FiniteElement<dim> &fe = *discrete.coefficients.spaces[c].pressures;
+    const bool                is_simplex = mesh.shape(c).is_simplex;
     if (!box_points.empty())
       {
-        const CubeNodes<dim> &cube = *nodes[mesh.has_simplices];
-        if (pressures_at_nodes.empty())
-          pressures_at_nodes = shape_values(fe, cube.unit_points);
+        const CubeNodes<dim> &cube = *nodes[is_simplex];
+        if (pressures_at_nodes[is_simplex].empty())
+          pressures_at_nodes[is_simplex] = shape_values(fe, cube.unit_points);
         return pressures_in_boxes =
-                 cube.interpolate(pressures_at_nodes, box_points);
+                 cube.interpolate(pressures_at_nodes[is_simplex], box_points);
       }
-    if (pressures_at_rule.empty())
-      pressures_at_rule =
-        shape_values(fe, elements[mesh.has_simplices]->rule.get_points());
-    return pressures_at_rule;
+    if (pressures_at_rule[is_simplex].empty())
+      pressures_at_rule[is_simplex] =
+        shape_values(fe, elements[is_simplex]->rule.get_points());
+    return pressures_at_rule[is_simplex];
+  }
+
+  template <int dim>
+  std::vector<typename ConformingPotential<dim>::BarrierSample>
+  ConformingPotential<dim>::sample_barriers(const unsigned int c) const
+  {
+    const auto sides = barriers.sides_of(c);
+    if (sides.empty())
+      return {};
+    const CellVelocity<dim>    velocity(solution, c);
+    const Quadrature<dim - 1>  rule = mesh.shape(c).face_rule(k + 2);
+    std::vector<BarrierSample> samples;
+    unsigned int               first =
+      elements[mesh.shape(c).is_simplex]->fe->n_dofs_per_cell();
+    for (const auto &side : sides)
+      {
+        const bool is_hanging = mesh.faces[side.face].kind == FaceKind::fine;
+        for (unsigned int q = 0; q < rule.size(); ++q)
+          {
+            const Point<dim> p = barriers.unit_point(c, side, rule.point(q));
+            const Tensor<1, dim> area =
+              velocity.geometry.area_vector(side.f, p);
+            double drop = 0;
+            if (side.is_crack)
+              {
+                // The basis sums to one.
+                const Vector<double> shapes =
+                  barriers.basis.values(rule.point(q));
+                const double inside = value(c, p);
+                for (unsigned int j = 0; j < shapes.size(); ++j)
+                  drop +=
+                    shapes[j] *
+                    (inside - values.begin()[dofs.of_cell.begin(c)[first + j]]);
+              }
+            // The RT0 field need not conform on a hanging face.
+            samples.push_back(
+              {side,
+               p,
+               rule.point(q),
+               first,
+               rule.weight(q) * area.norm() /
+                 (side.child == none ? 1 : max_face_vertices<dim>),
+               (is_hanging ? velocity.full(p) : velocity.bounded(p)) * area /
+                 area.norm(),
+               drop});
+          }
+        first += side.is_crack ? barriers.basis.size() : 0;
+      }
+    return samples;
   }
 
   template <int dim>

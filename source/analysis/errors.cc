@@ -92,7 +92,7 @@ namespace dealflux
                      &discrete.topology.is_active,
                      {1, 1e-3, 2e3})
         , shifts(discrete.coefficients.holds.size())
-        , space(discrete.coefficients.space)
+        , spaces(discrete.coefficients.spaces)
         , n_gauss(solution.statistics().degree + 3)
       {
         for (const bool is_simplex : {false, true})
@@ -198,17 +198,8 @@ namespace dealflux
           if (const unsigned int region = discrete.topology.regions.of_cell[c];
               discrete.coefficients.holds[region].is_floating)
             {
-              const internal::CellGeometry<dim> cell = mesh.geometry(c);
-              if (space == nullptr)
-                integrals[region] +=
-                  cell.volume() * exact_pressure(c, cell.center());
-              for (unsigned int q = 0;
-                   space != nullptr && q < space->rule.size();
-                   ++q)
-                integrals[region] +=
-                  space->rule.weight(q) *
-                  std::abs(determinant(cell.jacobian(space->rule.point(q)))) *
-                  exact_pressure(c, cell.point(space->rule.point(q)));
+              integrals[region] += spaces.integrate(
+                c, [&](const Point<dim> &x) { return exact_pressure(c, x); });
               volumes[region] += mesh.geometry(c).volume();
             }
         });
@@ -267,21 +258,13 @@ namespace dealflux
                             const internal::CellVelocity<dim> &velocity)
       {
         const internal::CellGeometry<dim> &cell = velocity.geometry;
-        const auto exact_potential              = [&](const Point<dim> &p) {
-          return exact_pressure(c, cell.point(p)) -
-                 discrete.loads.datum(c, cell.point(p));
+        const auto exact_potential              = [&](const Point<dim> &x) {
+          return exact_pressure(c, x) - discrete.loads.datum(c, x);
         };
         // Only a tensor product is close to its projection at the Gauss points.
-        std::vector<double> moments(space->n_pressures), projected(moments);
-        for (unsigned int q = 0;
-             exact.pressure && space->is_complete && q < space->rule.size();
-             ++q)
-          space->add_moments(q,
-                             space->rule.weight(q) *
-                               exact_potential(space->rule.point(q)),
-                             moments.data());
-        space->add_product(
-          1, &space->projection(0, 0), moments.data(), projected.data());
+        typename internal::CellSpaces<dim>::Coefficients projected;
+        if (exact.pressure && spaces[c].is_complete)
+          projected = spaces.project(c, exact_potential);
 
         const Quadrature<dim> &rule = center_rules[cell.shape->is_simplex];
         for (unsigned int q = 0; q < rule.size(); ++q)
@@ -293,9 +276,10 @@ namespace dealflux
                 const double datum    = discrete.loads.datum(c, x),
                              computed = datum + velocity.potential(p),
                              expected =
-                               datum + (space->is_complete ?
-                                          space->pressure(projected.data(), p) :
-                                          exact_potential(p));
+                               datum +
+                               (projected.empty() ?
+                                  exact_potential(x) :
+                                  spaces[c].pressure(projected.data(), p));
                 add(Norm::pressure, rule.weight(q) * J, computed, expected);
                 add(Norm::pressure_max, 1., computed, expected);
               }
@@ -334,17 +318,17 @@ namespace dealflux
             if (exact.pressure)
               add(Norm::pressure_l2,
                   dx,
-                  space != nullptr ?
-                    velocity.potential(p) + discrete.loads.datum(c, x) :
-                    pressure,
+                  spaces.is_lowest_order ?
+                    pressure :
+                    velocity.potential(p) + discrete.loads.datum(c, x),
                   exact_pressure(c, x));
             if (!exact.velocity)
               continue;
 
             const Tensor<1, dim> u = exact.velocity(x), full = velocity.full(p),
-                                 error = (space != nullptr ?
-                                            full :
-                                            velocity.lowest_order(p)) -
+                                 error = (spaces.is_lowest_order ?
+                                            velocity.lowest_order(p) :
+                                            full) -
                                          u;
             const auto resistance = invert(mobility.at_point(c, x));
             add_squares(Norm::energy,
@@ -447,8 +431,8 @@ namespace dealflux
       std::array<Error, n_norms> sums{};
       std::array<bool, n_norms>  is_used{}, is_spoiled{};
 
-      const internal::CellSpace<dim> *const space;
-      const unsigned int                    n_gauss;
+      const internal::CellSpaces<dim> &spaces;
+      const unsigned int               n_gauss;
       /** For hypercubes and for simplices. */
       std::array<Quadrature<dim>, 2>     cell_rules, center_rules;
       std::array<Quadrature<dim - 1>, 2> face_rules;

@@ -5,10 +5,9 @@
 
 #include <deal.II/dofs/dof_accessor.h>
 #include <deal.II/dofs/dof_tools.h>
-#include <deal.II/fe/fe_dgq.h>
 #include <deal.II/fe/fe_rannacher_turek.h>
-#include <deal.II/fe/fe_simplex_p.h>
 
+#include "grid/shape_dofs.h"
 #include "problem/discrete_flow.h"
 
 namespace dealflux
@@ -27,19 +26,7 @@ namespace dealflux
              "Solution::passages() and Solution::velocity().");
     DoFField<dim> field;
     field.dof_handler = std::make_unique<DoFHandler<dim>>(mesh.triangulation());
-    if (mesh.has_simplices && mesh.has_hypercubes)
-      {
-        for (const auto &cell : field.dof_handler->active_cell_iterators())
-          if (cell->is_locally_owned())
-            cell->set_active_fe_index(cell->reference_cell().is_simplex() ? 1 :
-                                                                            0);
-        field.dof_handler->distribute_dofs(
-          hp::FECollection<dim>(on_hypercubes, on_simplices));
-      }
-    else
-      field.dof_handler->distribute_dofs(mesh.has_simplices ? on_simplices :
-                                                              on_hypercubes);
-
+    distribute_by_shape(mesh, on_hypercubes, on_simplices, *field.dof_handler);
     field.values.reinit(
       field.dof_handler->locally_owned_dofs(),
       DoFTools::extract_locally_relevant_dofs(*field.dof_handler),
@@ -81,7 +68,7 @@ namespace dealflux
           {
             const auto indices =
               internal::dof_indices(field, problem.mesh->iterator(c));
-            const std::vector<double> local = values(c);
+            const auto local = values(c);
             for (unsigned int i = 0; i < indices.size(); ++i)
               {
                 field.values(indices[i]) += local[i];
@@ -95,13 +82,19 @@ namespace dealflux
       field.values.update_ghost_values();
     }
 
+    /** The method's own velocity, or the RT0 field of the face fluxes. */
     template <int dim>
     DoFField<dim>
-    flux_field(const Solution<dim> &solution, const bool is_lowest_order)
+    flux_field(const Solution<dim> &solution, const bool is_rt0)
     {
       const internal::FlatMesh<dim> &mesh = *solution.internal_problem().mesh;
-      const FE_BDMVertex<dim>        hypercube,
-        simplex(ReferenceCells::get_simplex<dim>());
+      const unsigned int degree = is_rt0 ? 1 : solution.statistics().degree;
+      const auto         element_for = [&](const bool is_simplex) {
+        return FE_BDMVertex<dim>(
+          degree, internal::CellShape<dim>::get(is_simplex).reference_cell);
+      };
+      const FE_BDMVertex<dim> hypercube = element_for(!mesh.has_hypercubes),
+                              simplex   = element_for(mesh.has_simplices);
       DoFField<dim> field = internal::make_field(mesh, hypercube, simplex);
       fill_field(
         solution,
@@ -110,47 +103,24 @@ namespace dealflux
           const internal::CellShape<dim>   &shape = mesh.shape(c);
           const FE_BDMVertex<dim>          &element =
             shape.is_simplex ? simplex : hypercube;
-          const auto   orientation = element.dof_orientation(mesh.iterator(c));
-          const double handedness  = std::copysign(
-            1., determinant(velocity.geometry.jacobian(shape.center)));
+          const auto coefficient = [&](const unsigned int i) {
+            if (!is_rt0 && velocity.velocities != nullptr)
+              return velocity.velocities[i];
+            const unsigned int f = i / shape.n_face_vertices,
+                               v =
+                                 shape
+                                   .face_vertices[f][i % shape.n_face_vertices];
+            return element.outward_sign(f) * (is_rt0 ?
+                                                velocity.face_fluxes[f] :
+                                                velocity.vertex_fluxes[f][v]);
+          };
 
-          std::vector<double> dofs(element.n_dofs_per_cell());
-          for (unsigned int i = 0; i < dofs.size(); ++i)
-            {
-              const unsigned int f = i / shape.n_face_vertices,
-                                 v = shape
-                                       .face_vertices[f][orientation[i].index %
-                                                         shape.n_face_vertices];
-              dofs[i] = handedness * orientation[i].sign *
-                        element.outward_sign(f) *
-                        (is_lowest_order ? velocity.face_fluxes[f] :
-                                           velocity.vertex_fluxes[f][v]);
-            }
-          return dofs;
-        },
-        field);
-      return field;
-    }
-
-    template <int dim>
-    DoFField<dim>
-    polynomial_flux_field(const Solution<dim>            &solution,
-                          const internal::CellSpace<dim> &space)
-    {
-      const internal::FlatMesh<dim> &mesh = *solution.internal_problem().mesh;
-      const FE_BDMVertex<dim>        element(space.degree,
-                                      space.velocities.shape.reference_cell);
-      DoFField<dim> field = internal::make_field(mesh, element, element);
-      fill_field(
-        solution,
-        [&](const unsigned int c) {
-          const internal::CellVelocity<dim> velocity(solution, c);
-          const double                      handedness =
+          const double handedness =
             velocity.geometry.is_right_handed() ? 1 : -1;
           std::vector<double> dofs;
           for (const auto &[index, sign] :
                element.dof_orientation(mesh.iterator(c)))
-            dofs.push_back(handedness * sign * velocity.velocities[index]);
+            dofs.push_back(handedness * sign * coefficient(index));
           return dofs;
         },
         field);
@@ -162,9 +132,7 @@ namespace dealflux
   DoFField<dim>
   velocity_field(const Solution<dim> &solution)
   {
-    const auto *const space = solution.internal_problem().coefficients.space;
-    return space != nullptr ? polynomial_flux_field(solution, *space) :
-                              flux_field(solution, false);
+    return flux_field(solution, false);
   }
 
   template <int dim>
@@ -172,23 +140,20 @@ namespace dealflux
   pressure_field(const Solution<dim> &solution)
   {
     const internal::DiscreteProblem<dim> &problem = solution.internal_problem();
-    const internal::CellSpace<dim> *const space   = problem.coefficients.space;
-    DoFField<dim>                         field =
-      space != nullptr ?
-                                internal::make_field(
-          *problem.mesh, *space->pressures, *space->pressures) :
-                                internal::make_field(
-          *problem.mesh, FE_DGQ<dim>(0), FE_SimplexDGP<dim>(0));
+    const internal::CellSpaces<dim>      &spaces  = problem.coefficients.spaces;
+    DoFField<dim> field = internal::make_field(*problem.mesh,
+                                               *spaces.of_shape[0]->pressures,
+                                               *spaces.of_shape[1]->pressures);
     fill_field(
       solution,
       [&](const unsigned int c) {
-        if (space == nullptr)
-          return std::vector<double>{
-            solution.pressure(problem.mesh->iterator(c))};
-        std::vector<double> dofs = problem.loads.projected_datum(c);
-        for (std::size_t j = 0; j < dofs.size(); ++j)
-          dofs[j] +=
-            solution.internal_flow().potential_polynomials[c * dofs.size() + j];
+        auto dofs = problem.loads.projected_datum(c);
+        std::transform(
+          dofs.begin(),
+          dofs.end(),
+          solution.internal_flow().potentials_of(c, spaces.n_pressures),
+          dofs.begin(),
+          std::plus<>());
         return dofs;
       },
       field);

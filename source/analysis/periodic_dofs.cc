@@ -1,7 +1,5 @@
 #include "analysis/periodic_dofs.h"
 
-#include <deal.II/dofs/dof_accessor.h>
-
 #include <set>
 
 #include "base/mpi.h"
@@ -22,13 +20,15 @@ namespace dealflux::internal
       double                  jump;
       bool                    is_given;
       double                  value;
+      bool                    is_hanging;
     };
 
     template <int dim>
     std::vector<SeamDoF>
-    owned_seam_dofs(const DiscreteProblem<dim> &problem,
-                    const DoFField<dim>        &given,
-                    const DistributedVector    &count)
+    owned_seam_dofs(const DiscreteProblem<dim>              &problem,
+                    const ConstrainedDoFs                   &dofs,
+                    const ElementsByShape<dim>              &elements,
+                    const typename PeriodicDoFs<dim>::Given &given)
     {
       const FlatMesh<dim> &mesh = *problem.mesh;
       std::vector<SeamDoF> result;
@@ -41,28 +41,25 @@ namespace dealflux::internal
                                f           = mesh.faces[face].numbers[0];
             const CellShape<dim> &shape    = mesh.shape(c);
             const auto            vertices = mesh.face_vertices_in_cell(c, f);
-            const auto            dofs = dof_indices(given, mesh.iterator(c));
-            const auto           &fe   = given.dof_handler->get_fe(
-              mesh.has_hypercubes && shape.is_simplex ? 1 : 0);
-            for (unsigned int i = 0; i < dofs.size(); ++i)
+            const FiniteElement<dim> &fe   = *elements[shape.is_simplex];
+            for (const unsigned int i : nodes_on_face(fe, f))
               {
                 const auto hats =
                   vertex_weights(shape.is_simplex, fe.unit_support_point(i));
                 std::array<double, max_face_vertices<dim>> on_face{};
                 for (unsigned int j = 0; j < shape.n_face_vertices; ++j)
                   on_face[j] = hats[vertices[j]];
-                const Point<dim - 1> p = FaceNodes<dim>::point(on_face);
-                const double         n = count(dofs[i]);
-                if (std::accumulate(on_face.begin(), on_face.end(), 0.) >
-                    1 - 1e-9)
-                  result.push_back(
-                    {pair.pair,
-                     pair.faces[1] == face ? 1U : 0U,
-                     {{std::lround(1e4 * p[0]), std::lround(1e4 * p[dim - 2])}},
-                     dofs[i],
-                     pair.jump,
-                     n > 0,
-                     n > 0 ? given.values(dofs[i]) / n : 0});
+                const Point<dim - 1> p   = FaceNodes<dim>::point(on_face);
+                const unsigned int   dof = dofs.of_cell.begin(c)[i];
+                result.push_back(
+                  {pair.pair,
+                   pair.faces[1] == face ? 1U : 0U,
+                   {{std::lround(1e4 * p[0]), std::lround(1e4 * p[dim - 2])}},
+                   dofs.layout->local_to_global(dof),
+                   pair.jump,
+                   given(dof).has_value(),
+                   given(dof).value_or(0),
+                   dofs.line_of[dof] != none});
               }
           }
       return result;
@@ -71,14 +68,16 @@ namespace dealflux::internal
 
   template <int dim>
   PeriodicDoFs<dim>::PeriodicDoFs(const DiscreteProblem<dim> &problem,
-                                  const DoFField<dim>        &given,
-                                  const DistributedVector    &count,
+                                  const ConstrainedDoFs      &dofs,
+                                  const ElementsByShape<dim> &elements,
+                                  const Given                &given,
                                   const double                allowed)
   {
     if (problem.topology.seams.empty())
       return;
-    std::vector<SeamDoF> all = concatenate(
-      owned_seam_dofs(problem, given, count), problem.mesh->communicator);
+    std::vector<SeamDoF> all =
+      concatenate(owned_seam_dofs<dim>(problem, dofs, elements, given),
+                  problem.mesh->communicator);
     std::sort(all.begin(), all.end(), [](const SeamDoF &a, const SeamDoF &b) {
       return std::tie(a.pair, a.place, a.side) <
              std::tie(b.pair, b.place, b.side);
@@ -88,9 +87,14 @@ namespace dealflux::internal
                             Image{numbers::invalid_dof_index, entry.value} :
                             Image{entry.dof, 0.};
     for (std::size_t i = 0; i < all.size(); i += 2)
-      join(all[i + 1].dof,
-           {all[i].dof, all[i].jump},
-           allowed + 1e-9 * std::abs(all[i].jump));
+      if (all[i].is_hanging != all[i + 1].is_hanging)
+        refuse("There is no error estimate where a hanging face meets a "
+               "periodic boundary, and has a resistance "
+               "that its counterpart on the other side lacks.");
+      else
+        join(all[i + 1].dof,
+             {all[i].dof, all[i].jump},
+             allowed + 1e-9 * std::abs(all[i].jump));
     for (auto &[dof, image] : images)
       image = root_of(dof);
   }

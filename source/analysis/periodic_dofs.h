@@ -1,10 +1,7 @@
 #ifndef dealflux_analysis_periodic_dofs_h
 #define dealflux_analysis_periodic_dofs_h
 
-#include <dealflux/analysis/fields.h>
-
-#include "problem/discrete_problem.h"
-#include "solvers/row_matrix.h"
+#include "analysis/potential_dofs.h"
 
 namespace dealflux::internal
 {
@@ -24,13 +21,14 @@ namespace dealflux::internal
       double                          shift;
     };
 
-    /**
-     * Collective. Where @p count is not zero, the value of @p given over it is
-     * fixed. Values that differ by at most @p allowed agree.
-     */
+    /** The fixed value of a local DoF, if it has one. */
+    using Given = std::function<std::optional<double>(const unsigned int)>;
+
+    /** Collective. Values that differ by at most @p allowed agree. */
     PeriodicDoFs(const DiscreteProblem<dim> &problem,
-                 const DoFField<dim>        &given,
-                 const DistributedVector    &count,
+                 const ConstrainedDoFs      &dofs,
+                 const ElementsByShape<dim> &elements,
+                 const Given                &given,
                  const double                allowed);
 
     /** Null if the DoF is on no periodic face. */

@@ -14,7 +14,7 @@ namespace dealflux::internal
                                           const unsigned int    degree,
                                           Quadrature<dim>       points,
                                           const CellSpace<dim> *space)
-    : fe(is_simplex ? FE_SimplexP<dim>(std::min(degree, 2U)).clone() :
+    : fe(is_simplex ? FE_SimplexP<dim>(degree).clone() :
                       FE_Q<dim>(degree).clone())
     , rule(std::move(points))
     , n(fe->n_dofs_per_cell())
@@ -44,7 +44,7 @@ namespace dealflux::internal
                 nodes.push_back(p[d]);
             }
         }
-    if (space == nullptr || space->velocities.shape.is_simplex != is_simplex)
+    if (space == nullptr)
       return;
     velocities.reinit(rule.size(), space->n_velocities);
     for (unsigned int q = 0; q < rule.size(); ++q)

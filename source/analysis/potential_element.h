@@ -16,6 +16,7 @@ namespace dealflux::internal
     /** A value and its gradient, padded to a SIMD vector. */
     using Jet = std::array<double, 4>;
 
+    /** @p space has the velocities to tabulate, or is null. */
     PotentialElement(const bool              is_simplex,
                      const unsigned int      degree,
                      dealii::Quadrature<dim> rule,

@@ -98,16 +98,7 @@ namespace dealflux
                              mesh.patches[face][side].center :
                              mesh.face_center(face),
                            {});
-        const internal::CellShape<dim> &shape = mesh.shape(c);
-        const Quadrature<dim - 1>       rule =
-          shape.face_rule(velocity.space->n_gauss);
-        double mean = 0;
-        for (unsigned int q = 0; q < rule.size(); ++q)
-          mean += rule.weight(q) *
-                  velocity.potential(shape.point_on_face(
-                    shape.face_vertices[mesh.faces[face].numbers[side]],
-                    rule.point(q)));
-        return mean;
+        return velocity.mean_potential(mesh.faces[face].numbers[side]);
       }
 
       const internal::DiscreteProblem<dim> &problem;

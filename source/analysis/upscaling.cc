@@ -75,21 +75,22 @@ namespace dealflux
     velocity_integral(const Solution<dim> &solution, const Point<dim> &origin)
     {
       const internal::FlatMesh<dim> &mesh = *solution.internal_problem().mesh;
-      const internal::CellSpace<dim> *const space =
-        solution.internal_problem().coefficients.space;
+      const bool                     is_lowest_order =
+        solution.internal_problem().coefficients.spaces.is_lowest_order;
       Tensor<1, dim> integral;
-      for (unsigned int c = 0; space != nullptr && c < mesh.n_owned; ++c)
+      for (unsigned int c = 0; !is_lowest_order && c < mesh.n_owned; ++c)
         {
           const internal::CellVelocity<dim> velocity(solution, c);
-          for (unsigned int q = 0; q < space->rule.size(); ++q)
-            integral += space->rule.weight(q) *
-                        (velocity.geometry.jacobian(space->rule.point(q)) *
-                         velocity.on_reference_cell(space->rule.point(q)));
+          const Quadrature<dim>            &rule = velocity.space.rule;
+          for (unsigned int q = 0; q < rule.size(); ++q)
+            integral +=
+              rule.weight(q) * (velocity.geometry.jacobian(rule.point(q)) *
+                                velocity.on_reference_cell(rule.point(q)));
         }
       // It is that of (u . n) x on the boundary.
       for (const auto &boundary : mesh.boundary_faces)
         if (const auto &face = mesh.faces[boundary.face];
-            space == nullptr && face.cells[0] < mesh.n_owned)
+            is_lowest_order && face.cells[0] < mesh.n_owned)
           integral +=
             internal::outflow_through(
               mesh, solution.internal_flow(), face.cells[0], boundary.face) *
@@ -107,7 +108,7 @@ namespace dealflux
     {
       const internal::DiscreteProblem<dim> &discrete =
         solution.internal_problem();
-      if (discrete.topology.has_faults())
+      if (!internal::has_conforming_potential(discrete.topology))
         return {0, 0, internal::no_conforming_potential};
       const internal::ConformingPotential<dim> potential(
         solution, problem, degree, 1e-6);
@@ -128,7 +129,8 @@ namespace dealflux
             {
               potential.sample(c, samples);
               std::optional<internal::CellVelocity<dim>> velocity;
-              if (needs_full_field && discrete.coefficients.space == nullptr)
+              if (needs_full_field &&
+                  discrete.coefficients.spaces.is_lowest_order)
                 velocity.emplace(solution, c);
               for (const auto &at : samples)
                 {
@@ -137,6 +139,13 @@ namespace dealflux
                   of_flux += at.dx * (u * at.resistance * u) / at.least;
                   of_potential +=
                     at.dx * at.most * (at.gradient * at.mobility * at.gradient);
+                }
+              for (const auto &at : potential.sample_barriers(c))
+                {
+                  of_flux +=
+                    at.area * at.side.resistance * at.outflow * at.outflow;
+                  of_potential +=
+                    at.area * at.drop * at.drop / at.side.resistance;
                 }
             }
       });
@@ -168,6 +177,7 @@ namespace dealflux
       {
         Problem<dim> problem = driven_problem(upscaling.sides, axis, low, high);
         problem.permeability = permeability;
+        problem.face_resistance      = upscaling.face_resistance;
         const Solution<dim> solution = solver.solve(problem);
         result.statistics[axis]      = solution.statistics();
 

@@ -1,38 +1,16 @@
 #ifndef dealflux_app_model_h
 #define dealflux_app_model_h
 
-#include <dealflux/analysis/errors.h>
+#include <dealflux/adaptivity/experiments.h>
 #include <dealflux/io/mesh_file.h>
 #include <dealflux/methods/transient_solver.h>
 
 #include "expressions.h"
 #include "parameters.h"
+#include "part_names.h"
 
 namespace dealflux::app
 {
-  /** The names of a mesh's parts, on all ranks. */
-  struct PartNames
-  {
-    /**
-     * The ids of the part with this name or number. @p kind is "boundary" or
-     * "region".
-     */
-    std::vector<unsigned int>
-    ids(const std::string &key,
-        const std::string &name,
-        const char        *kind) const;
-
-    /** @p text, with its tag for each name that holds a separator. */
-    std::string
-    with_tags(std::string text) const;
-
-    /** Whether @p name stands for all parts that no other entry names. */
-    bool
-    means_all(const std::string &name) const;
-
-    std::vector<NamedPart> parts;
-  };
-
   /** What the parameters describe, in the library's terms. */
   template <int dim>
   struct Model
@@ -64,6 +42,22 @@ namespace dealflux::app
   make_model(const Parameters &parameters,
              MeshFile          file,
              const MPI_Comm    communicator);
+
+  /** For a polyhedral mesh in a run that is adaptive or of a higher degree. */
+  [[noreturn]] void
+  refuse_polyhedra(const Parameters &parameters, const std::string &reason);
+
+  template <int dim>
+  Experiment<dim>
+  make_experiment(const Parameters &parameters);
+
+  /** Collective. @p model has its triangulation and its regions. */
+  template <int dim>
+  TensorField<dim>
+  make_permeability(const Parameters      &parameters,
+                    const Model<dim>      &model,
+                    const CoarseMesh<dim> &mesh,
+                    const RockProperties  &rock);
 
   /** Problem::viscosity, with the units in it. */
   double

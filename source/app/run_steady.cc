@@ -49,7 +49,8 @@ namespace dealflux::app
       p.upscaling.bounds,
       p.upscaling.potential_degree,
       {}};
-    upscaling.on_solution = [&](const unsigned int   axis,
+    upscaling.face_resistance = model.problem.face_resistance;
+    upscaling.on_solution     = [&](const unsigned int   axis,
                                 const Solution<dim> &solution) {
       if (axis == 0)
         quality = internal::measure_quality(*solution.internal_problem().mesh);

@@ -4,7 +4,7 @@
 #include <cstdint>
 
 #include "base/none.h"
-#include "solvers/row_matrix.h"
+#include "solvers/system_assembly.h"
 
 namespace dealflux::internal
 {

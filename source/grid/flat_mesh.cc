@@ -10,10 +10,7 @@
 
 #include "base/large_arrays.h"
 #include "base/mpi.h"
-#include "base/point_matching.h"
-#include "flat_mesh_bending.templates.h"
-#include "flat_mesh_contacts.templates.h"
-#include "flat_mesh_geometry.templates.h"
+#include "grid/mesh_reading.h"
 
 namespace dealflux::internal
 {
@@ -67,21 +64,21 @@ namespace dealflux::internal
     connect_ranks();
     collectively(communicator, [&] {
       if (is_polyhedral)
-        read_contacts(*polyhedra);
+        read_contacts(*this, *polyhedra);
       else
-        read_faces(n_owned_vertices);
+        read_faces(*this, vertex_of_index, n_owned_vertices);
     });
     const bool may_bend = follows_manifolds(mapping, degree);
     collectively(communicator, [&] {
       // Only then is it worth looking for a manifold on edges alone.
       is_curved =
-        !is_polyhedral && (has_manifolds || may_bend) && has_curved_face();
+        !is_polyhedral && (has_manifolds || may_bend) && has_curved_face(*this);
     });
     is_curved = Utilities::MPI::logical_or(is_curved, communicator);
     // On the chord, a hanging vertex would fold thin curved cells.
     if (!(is_curved && may_bend))
-      straighten_hanging_faces();
-    collectively(communicator, [&] { check_cells(); });
+      straighten_hanging_faces(*this, vertex_of_index);
+    collectively(communicator, [&] { check_cells(*this); });
     vertex_of_index = std::vector<unsigned int>();
     as_read         = fingerprint();
 
@@ -97,7 +94,7 @@ namespace dealflux::internal
     ids = Utilities::MPI::compute_set_union(ids, communicator);
     boundary_ids.assign(ids.begin(), ids.end());
     if (mapping != nullptr || (is_curved && may_bend))
-      bend(mapping, degree);
+      bend(*this, mapping, degree);
   }
 
   template <int dim>
@@ -242,151 +239,6 @@ namespace dealflux::internal
   }
 
   template <int dim>
-  void
-  FlatMesh<dim>::read_faces(const unsigned int n_owned_vertices)
-  {
-    std::vector<unsigned int> face_of_index =
-      large_array(source->n_raw_faces(), none);
-    reserve_large(
-      faces,
-      std::min<std::size_t>(source->n_raw_faces(),
-                            std::size_t(n_cells()) * max_faces<dim>));
-    for (unsigned int c = 0; c < n_cells(); ++c)
-      for (unsigned int f = 0; f < shape(c).n_faces; ++f)
-        {
-          unsigned int &index  = face_of_index[cell_faces[c][f]];
-          const bool    is_new = index == none;
-          if (is_new)
-            {
-              index = faces.size();
-              faces.push_back({{{c, none}},
-                               {},
-                               none,
-                               FaceKind::remote,
-                               {{std::uint8_t(f), 0}},
-                               0});
-            }
-          cell_faces[c][f] = index;
-
-          Face &face = faces[index];
-          if (!is_new)
-            {
-              face.cells[1]   = c;
-              face.numbers[1] = f;
-              face.kind       = FaceKind::interior;
-            }
-          if (is_new || global_index[c] < global_index[face.cells[0]])
-            for (unsigned int j = 0; j < shape(c).n_face_vertices; ++j)
-              face.vertices[j] = cell_vertices[c][shape(c).face_vertices[f][j]];
-        }
-
-    for (unsigned int index = 0; index < faces.size(); ++index)
-      {
-        Face &face = faces[index];
-        if (face.kind == FaceKind::interior)
-          continue;
-        const CellShape<dim> &cell_shape = shape(face.cells[0]);
-        if (std::none_of(
-              face.vertices.begin(),
-              face.vertices.begin() + cell_shape.n_face_vertices,
-              [&](const unsigned int v) { return v < n_owned_vertices; }))
-          continue;
-
-        const auto stored = iterator(face.cells[0])->face(face.numbers[0]);
-        if (stored->at_boundary())
-          {
-            if (stored->boundary_id() == contact_boundary_id)
-              refuse(
-                "This triangulation is a copy of a polyhedral one, and has "
-                "lost its contacts. Use the one from make_triangulation().");
-            face.kind = FaceKind::boundary;
-            face.link = boundary_faces.size();
-            boundary_faces.push_back({index, stored->boundary_id()});
-            has_manifolds |= stored->manifold_id() != numbers::flat_manifold_id;
-            order_boundary_face(face);
-            continue;
-          }
-
-        // The children of a face are laid out in its stored order.
-        for (unsigned int j = 0; j < cell_shape.n_face_vertices; ++j)
-          face.vertices[j] = vertex_of_index[stored->vertex_index(j)];
-        face.kind = stored->has_children() ? FaceKind::coarse : FaceKind::fine;
-      }
-
-    link_hanging_faces(face_of_index);
-  }
-
-  template <int dim>
-  void
-  FlatMesh<dim>::link_hanging_faces(
-    const std::vector<unsigned int> &face_of_index)
-  {
-    for (unsigned int index = 0; index < faces.size(); ++index)
-      if (Face &parent = faces[index]; parent.kind == FaceKind::coarse)
-        {
-          const auto stored =
-            iterator(parent.cells[0])->face(parent.numbers[0]);
-          if (dim == 3 && is_simplex[parent.cells[0]])
-            refuse(
-              "The ",
-              describe(parent.cells[0]),
-              " has a hanging face. Tetrahedra must be refined uniformly.");
-
-          parent.link    = subfaces.size();
-          auto &children = subfaces.emplace_back();
-          for (unsigned int c = 0; c < children.size(); ++c)
-            {
-              if (stored->n_children() != children.size() ||
-                  (parent.cells[0] < n_owned &&
-                   stored->child(c)->has_children()))
-                refuse("The ",
-                       describe(parent.cells[0]),
-                       " has an anisotropically refined neighbor, which is not "
-                       "supported.");
-              children[c] = face_of_index[stored->child_index(c)];
-              if (children[c] != none)
-                {
-                  Face &child      = faces[children[c]];
-                  child.kind       = FaceKind::fine;
-                  child.cells[1]   = parent.cells[0];
-                  child.numbers[1] = parent.numbers[0];
-                  child.link       = index;
-                  child.child      = c;
-                }
-            }
-        }
-
-    for (const Face &face : faces)
-      if (face.kind == FaceKind::fine && face.link == none)
-        refuse("The ",
-               describe(face.cells[0]),
-               " has a face with neither a neighbor nor a boundary.");
-  }
-
-  template <int dim>
-  void
-  FlatMesh<dim>::order_boundary_face(Face &face) const
-  {
-    // By position along a direction that no edge is likely to be normal to.
-    const auto is_lower = [&](const unsigned int a, const unsigned int b) {
-      return irrational_direction<dim>() * (points[a] - points[b]) < 0;
-    };
-    auto &vertices = face.vertices;
-    if (dim == 2 || is_simplex[face.cells[0]])
-      std::stable_sort(vertices.begin(), vertices.begin() + dim, is_lower);
-    else if constexpr (dim == 3)
-      {
-        const auto         old = vertices;
-        const unsigned int first =
-          std::min_element(old.begin(), old.end(), is_lower) - old.begin();
-        for (unsigned int j = 0; j < 4; ++j)
-          vertices[j] = old[j ^ first];
-        if (is_lower(vertices[2], vertices[1]))
-          std::swap(vertices[1], vertices[2]);
-      }
-  }
-
-  template <int dim>
   typename CellShape<dim>::FaceVertices
   FlatMesh<dim>::face_vertices_in_cell(const unsigned int cell,
                                        const unsigned int f) const
@@ -507,6 +359,36 @@ namespace dealflux::internal
           unpack(cells[i], &(*buffer)[i * size]);
         ++buffer;
       }
+  }
+
+  template <int dim>
+  void
+  FlatMesh<dim>::share_face_numbers(std::vector<unsigned int> &by_face) const
+  {
+    if (!is_polyhedral)
+      return exchange<unsigned int>(
+        max_faces<dim>,
+        [&](const unsigned int cell, unsigned int *numbers) {
+          for (unsigned int f = 0; f < shape(cell).n_faces; ++f)
+            numbers[f] = by_face[cell_faces[cell][f]];
+        },
+        [&](const unsigned int cell, const unsigned int *numbers) {
+          for (unsigned int f = 0; f < shape(cell).n_faces; ++f)
+            if (numbers[f] != none)
+              by_face[cell_faces[cell][f]] = numbers[f];
+        });
+
+    std::map<unsigned int, std::vector<types::global_cell_index>> outgoing;
+    for (const auto &[rank, list] : shared_faces)
+      for (const unsigned int face : list)
+        outgoing[rank].push_back(by_face[face]);
+    for (const auto &[rank, values] :
+         Utilities::MPI::some_to_some(communicator, outgoing))
+      for (std::size_t i = 0; i < values.size(); ++i)
+        {
+          unsigned int &value = by_face[shared_faces.at(rank)[i]];
+          value               = std::min<unsigned int>(value, values[i]);
+        }
   }
 
   template class FlatMesh<2>;

@@ -213,10 +213,10 @@ namespace dealflux::internal
         });
     }
 
-    /** Collective. In a polyhedral mesh, the least of a face's values on its
-     * two ranks. */
+    /** Collective. Where a face has the number none, it gets that of the rank
+     * behind it. */
     void
-    take_least(std::vector<unsigned int> &by_face) const;
+    share_face_numbers(std::vector<unsigned int> &by_face) const;
 
     const MPI_Comm                   communicator;
     unsigned int                     n_owned = 0;
@@ -256,6 +256,19 @@ namespace dealflux::internal
      */
     mutable std::shared_ptr<const CellTree<dim>> cell_tree;
 
+    // What the steps of mesh_reading.h need, and leave for the functions above.
+    std::vector<Collapsed>    collapsed;
+    std::vector<unsigned int> first_faces, polyhedron_faces;
+    /** By the rank behind them, in the order that it has too. */
+    std::map<unsigned int, std::vector<unsigned int>> shared_faces;
+
+    /** For each owned cell; none if it is straight. */
+    std::vector<unsigned int>           first_bends;
+    std::vector<dealii::Tensor<1, dim>> bends;
+
+    std::vector<unsigned int> cell_of_active_index;
+    bool                      has_manifolds = false;
+
   private:
     void
     add_cell(const Cell &cell);
@@ -265,52 +278,11 @@ namespace dealflux::internal
     unsigned int
     read_cells();
 
-    void
-    check_cells() const;
-
-    void
-    check_for_folds() const;
-
-    /** Collective. */
-    void
-    straighten_hanging_faces();
-
-    /** Returns whether it moved a vertex. */
-    bool
-    place_hanging_vertices(const Face &parent);
-
-    bool
-    has_curved_face() const;
-
-    /** Collective. Fine cells follow a coarse neighbor, so that no gaps are
-     * left. */
-    void
-    bend(const dealii::Mapping<dim> *mapping, const unsigned int degree);
-
     Fingerprint
     fingerprint() const;
 
     void
     connect_ranks();
-
-    void
-    read_faces(const unsigned int n_owned_vertices);
-
-    void
-    link_hanging_faces(const std::vector<unsigned int> &face_of_index);
-
-    void
-    read_contacts(const Polyhedra &polyhedra);
-
-    void
-    add_bare_parts(const unsigned int                            cell,
-                   const std::array<Patch<dim>, max_faces<dim>> &whole);
-
-    void
-    list_polyhedron_faces();
-
-    void
-    order_boundary_face(Face &face) const;
 
     void
     exchange_bytes(const std::size_t                                      size,
@@ -323,18 +295,9 @@ namespace dealflux::internal
     const std::array<const CellShape<dim> *, 2>       shapes;
     std::vector<std::uint8_t>                         is_simplex;
     Fingerprint                                       as_read;
-    bool                                              has_manifolds = false;
 
-    std::vector<Collapsed>    collapsed;
-    std::vector<unsigned int> first_faces, polyhedron_faces;
-    /** By the rank behind them, in the order that it has too. */
-    std::map<unsigned int, std::vector<unsigned int>> shared_faces;
 
-    /** For each owned cell; none if it is straight. */
-    std::vector<unsigned int>           first_bends;
-    std::vector<dealii::Tensor<1, dim>> bends;
-
-    std::vector<unsigned int> cell_of_active_index, vertex_of_index;
+    std::vector<unsigned int>                         vertex_of_index;
     std::map<unsigned int, std::vector<unsigned int>> cells_to_send,
       cells_to_receive;
   };

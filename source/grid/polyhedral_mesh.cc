@@ -2,7 +2,10 @@
 
 #include <dealflux/base/exceptions.h>
 
+#include <boost/pending/disjoint_sets.hpp>
+
 #include <bitset>
+#include <set>
 
 #include "base/none.h"
 #include "grid/patches.h"
@@ -302,7 +305,100 @@ namespace dealflux
       std::vector<unsigned int>                first_parts = {0};
       std::vector<std::array<std::uint8_t, 6>> parent_faces;
     };
+
+    /** Pairs the vertices of a contact's two faces. Refuses one that a shared
+     * face cannot stand for. */
+    std::array<std::pair<unsigned int, unsigned int>, 4>
+    coinciding_vertices(const CoarseMesh<3> &mesh, const Contact &contact)
+    {
+      const CoarseMesh<3>::Cell &one   = mesh.cells[contact.cells[0]],
+                                &other = mesh.cells[contact.cells[1]];
+      const auto refuse                = [&](const char *reason) {
+        internal::refuse("The cells at (",
+                         mesh.center(one),
+                         ") and (",
+                         mesh.center(other),
+                         ") ",
+                         reason,
+                         '.');
+      };
+      if (contact.kind != Contact::Kind::whole)
+        refuse(contact.kind == Contact::Kind::given ?
+                 "have a given transmissibility" :
+                 "meet in parts of their faces");
+      if (contact.factor > 1 + 1e-8)
+        refuse("have a multiplier above 1, which no resistance stands for");
+
+      const auto &corners = internal::CellShape<3>::get(false).face_vertices;
+      std::array<std::pair<unsigned int, unsigned int>, 4> pairs{};
+      for (unsigned int j = 0; j < 4; ++j)
+        {
+          const unsigned int corner    = corners[contact.faces[0]][j];
+          const Point<3>    &x         = mesh.vertices[one.vertices[corner]];
+          double             tolerance = HUGE_VAL;
+          for (const unsigned int axis : {1, 2, 4})
+            tolerance = std::min(
+              tolerance,
+              1e-4 * x.distance(mesh.vertices[one.vertices[corner ^ axis]]));
+          const auto &behind = corners[contact.faces[1]];
+          const auto  match  = std::find_if(
+            behind.begin(), behind.end(), [&](const unsigned int v) {
+              return x.distance(mesh.vertices[other.vertices[v]]) <= tolerance;
+            });
+          if (match == behind.end())
+            refuse("are joined by faces that do not coincide");
+          pairs[j] = {one.vertices[corner], other.vertices[*match]};
+        }
+      return pairs;
+    }
   } // namespace
+
+  std::vector<Contact>
+  join_contacts(CoarseMesh<3> &mesh)
+  {
+    if (!mesh.is_polyhedral)
+      return {};
+    internal::check_polyhedra(mesh);
+    for (const CoarseMesh<3>::Cell &cell : mesh.cells)
+      if (const auto geometry = mesh.geometry(cell);
+          geometry.collapsed != Collapsed::no || !geometry.is_convex())
+        internal::refuse(
+          "The cell at (", geometry.center(), ") is no convex hexahedron.");
+
+    boost::disjoint_sets_with_storage<> vertices(mesh.vertices.size());
+    std::set<internal::CellAndFace>     in_contact;
+    std::vector<Contact>                multipliers;
+    for (const Contact &contact : mesh.contacts)
+      {
+        for (const auto &[one, other] : coinciding_vertices(mesh, contact))
+          vertices.union_set(std::size_t(one), std::size_t(other));
+        for (const unsigned int side : {0, 1})
+          in_contact.emplace(contact.cells[side], contact.faces[side]);
+        if (contact.factor < 1 - 1e-8)
+          multipliers.push_back(contact);
+      }
+
+    CoarseMesh<3> joined = mesh;
+    joined.is_polyhedral = false;
+    joined.contacts.clear();
+    for (CoarseMesh<3>::Cell &cell : joined.cells)
+      for (unsigned int &vertex : cell.vertices)
+        vertex = vertices.find_set(std::size_t(vertex));
+    internal::remove_unused_vertices(joined);
+    internal::for_each_face<3>(
+      joined,
+      [&](const internal::CellAndFace &one,
+          const internal::CellAndFace *other) {
+        if (other != nullptr && in_contact.count(one) == 0)
+          multipliers.push_back(
+            {{{one.first, other->first}},
+             {{std::uint8_t(one.second), std::uint8_t(other->second)}},
+             Contact::Kind::whole,
+             0.});
+      });
+    mesh = std::move(joined);
+    return multipliers;
+  }
 
   void
   make_polyhedral(CoarseMesh<3> &mesh)

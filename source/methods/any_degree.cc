@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "any_degree_recovery.templates.h"
+#include "grid/shape_dofs.h"
 
 namespace dealflux::internal
 {
@@ -15,19 +16,24 @@ namespace dealflux::internal
                             const Method         method,
                             const unsigned int   degree)
     : mesh(mesh)
-    , element(MixedElement<dim>::get(method, mesh.has_simplices, degree))
+    , largest(MixedElement<dim>::get(method, !mesh.has_hypercubes, degree))
+    , on_simplices(MixedElement<dim>::get(method, mesh.has_simplices, degree))
     , dof_handler(std::make_unique<DoFHandler<dim>>(mesh.triangulation()))
     , connection(mesh.triangulation().signals.clear.connect(
         [this] { dof_handler.reset(); }))
   {
-    if (mesh.has_simplices && mesh.has_hypercubes)
-      refuse("A mesh of both triangles and quadrilaterals has only degree 1.");
-    if (double(mesh.n_global_cells) * element.system->n_dofs_per_cell() >=
+    if (&largest != &on_simplices && !largest.is_hybrid)
+      refuse("Above degree 1, multipoint has other normal fluxes on a triangle "
+             "than on a "
+             "quadrilateral, so it cannot take a mesh of both. Use hybrid-rt, "
+             "which automatic chooses.");
+    if (double(mesh.n_global_cells) * largest.system->n_dofs_per_cell() >=
         double(numbers::invalid_dof_index))
       refuse("At degree ",
              degree,
              " the mesh has more DoFs than deal.II's indices can number.");
-    dof_handler->distribute_dofs(*element.system);
+    distribute_by_shape(
+      mesh, *largest.system, *on_simplices.system, *dof_handler);
   }
 
   template <int dim>
@@ -36,9 +42,10 @@ namespace dealflux::internal
                                const unsigned int f) const
   {
     const auto          vertices = mesh.face_vertices_in_cell(cell, f);
-    FullMatrix<double> &moments  = known_moments[vertices];
+    FullMatrix<double> &moments =
+      known_moments[{mesh.shape(cell).is_simplex, vertices}];
     if (moments.empty())
-      moments = element.face_moments(f, vertices);
+      moments = element_of(cell).face_moments(f, vertices);
     return moments;
   }
 
@@ -49,10 +56,10 @@ namespace dealflux::internal
     scatter.reset();
     blocks.reset();
     unknowns.emplace(*problem,
-                     element.is_hybrid ? UnknownPlacement::faces :
+                     largest.is_hybrid ? UnknownPlacement::faces :
                                          UnknownPlacement::cells,
-                     element.n_pressures,
-                     element.multipliers.size());
+                     largest.n_pressures,
+                     largest.multipliers.size());
 
     std::vector<unsigned int> flat_cells(mesh.triangulation().n_active_cells(),
                                          none);
@@ -61,7 +68,7 @@ namespace dealflux::internal
         flat_cells[mesh.iterator(c)->active_cell_index()] = c;
     plan = make_own_plan<dim>(
       *dof_handler,
-      element.is_hybrid ? BlockPlacement::cell : BlockPlacement::node,
+      largest.is_hybrid ? BlockPlacement::cell : BlockPlacement::node,
       [&](const auto &cell) {
         return flat_cells[cell->active_cell_index()] != none;
       },
@@ -73,13 +80,13 @@ namespace dealflux::internal
       });
     // A Robin condition couples the multipliers of its face, even where other
     // ranks have all the nodes there.
-    for (unsigned int c = 0; !element.is_hybrid && c < plan->n_owned; ++c)
+    for (unsigned int c = 0; !largest.is_hybrid && c < plan->n_owned; ++c)
       for (unsigned int f = 0; f < mesh.shape(cells[c]).n_faces; ++f)
         if (const unsigned int face = mesh.cell_faces[cells[c]][f];
             mesh.faces[face].kind == FaceKind::boundary &&
             unknowns->of_face[face] != none)
           {
-            for (unsigned int k = 0; k < element.multipliers.size(); ++k)
+            for (unsigned int k = 0; k < largest.multipliers.size(); ++k)
               plan->pattern.columns.entries.push_back(unknowns->of_face[face] +
                                                       k);
             plan->pattern.columns.close();
@@ -95,6 +102,7 @@ namespace dealflux::internal
     placed.pattern.layout = unknowns->layout;
     for (unsigned int c = 0; c < cells.size(); ++c)
       {
+        const MixedElement<dim> &element = element_of(cells[c]);
         for (unsigned int j = 0; !element.is_hybrid && j < element.n_pressures;
              ++j)
           placed.terms.push_back({unknowns->of_cell[cells[c]] + j,
@@ -126,8 +134,12 @@ namespace dealflux::internal
                                    const unsigned int f,
                                    std::vector<Term> &terms) const
   {
-    const unsigned int face  = mesh.cell_faces[cell][f],
-                       first = unknowns->of_face[face];
+    const MixedElement<dim> &element = element_of(cell);
+    const unsigned int       face    = mesh.cell_faces[cell][f],
+                       first =
+                         problem->topology.roles[face] == FaceRole::sealed ?
+                           unknowns->first_on_sealed(mesh, face, cell) :
+                           unknowns->of_face[face];
     if (first == none)
       {
         const unsigned int m = element.space.velocities.traces.size();
@@ -201,28 +213,27 @@ namespace dealflux::internal
   void
   AnyDegree<dim>::add_cells(const bool with_matrix)
   {
-    const CellSpace<dim> &space = element.space;
-    const unsigned int    n_u   = element.n_velocities,
-                       n        = n_u + element.n_pressures;
+    const std::size_t room = largest.space.n_pressures;
     scatter->begin_round(with_matrix);
     outer_faces.clear();
     unit_drops.resize(std::size_t(mesh.n_owned) *
-                      element.unit_flows.n_elements());
+                      largest.unit_flows.n_elements());
     collectively(mesh.communicator, [&] {
-      FullMatrix<double> matrix(n);
-      Vector<double>     rhs(n);
+      FullMatrix<double> matrix;
+      Vector<double>     rhs;
       for (unsigned int c = 0; c < plan->n_owned; ++c)
         {
+          const MixedElement<dim> &element = element_of(cells[c]);
+          const CellSpace<dim>    &space   = element.space;
+          const unsigned int       n_u     = element.n_velocities;
           if (with_matrix)
             cell_matrix(cells[c], matrix);
-          rhs = 0.;
+          rhs.reinit(n_u + element.n_pressures);
           for (unsigned int j = 0; j < space.n_pressures; ++j)
             for (unsigned int i = 0; i < element.n_pressures; ++i)
               rhs[n_u + i] +=
                 space.embedding(j, i) *
-                problem->loads
-                  .source_moments[std::size_t(cells[c]) * space.n_pressures +
-                                  j];
+                problem->loads.source_moments[cells[c] * room + j];
           for (unsigned int f = 0; f < space.velocities.shape.n_faces; ++f)
             if (mesh.faces[mesh.cell_faces[cells[c]][f]].kind ==
                 FaceKind::boundary)
@@ -251,12 +262,20 @@ namespace dealflux::internal
   AnyDegree<dim>::cell_matrix(const unsigned int  cell,
                               FullMatrix<double> &matrix)
   {
-    const CellSpace<dim> &space = element.space;
-    const unsigned int    n_u   = element.n_velocities,
-                       n_faces  = element.unit_flows.m();
-    matrix                      = 0.;
-    element.subtract_mass(*mobility, cell, mesh.geometry(cell), matrix);
-    double *const drops = &unit_drops[std::size_t(cell) * n_faces * n_u];
+    const MixedElement<dim> &element = element_of(cell);
+    const CellSpace<dim>    &space   = element.space;
+    const unsigned int       n_u     = element.n_velocities,
+                       n_faces       = element.unit_flows.m();
+    const CellGeometry<dim> geometry = mesh.geometry(cell);
+    matrix.reinit(n_u + element.n_pressures, n_u + element.n_pressures);
+    element.subtract_mass(*mobility, cell, geometry, matrix);
+    for (unsigned int f = 0; f < n_faces; ++f)
+      if (const double resistance =
+            problem->topology.interfaces.share_of_resistance(
+              mesh.cell_faces[cell][f]);
+          resistance > 0)
+        element.subtract_face_mass(resistance, geometry, f, matrix);
+    double *const drops = &unit_drops[cell * largest.unit_flows.n_elements()];
     std::fill_n(drops, n_faces * n_u, 0.);
     for (unsigned int f = 0; f < n_faces; ++f)
       for (unsigned int j = 0; j < n_u; ++j)
@@ -292,7 +311,8 @@ namespace dealflux::internal
                                 const unsigned int f,
                                 Vector<double>    &rhs)
   {
-    const unsigned int face            = mesh.cell_faces[cell][f],
+    const MixedElement<dim> &element   = element_of(cell);
+    const unsigned int       face      = mesh.cell_faces[cell][f],
                        m               = element.multipliers.size();
     const Topology<dim>      &topology = problem->topology;
     const FullMatrix<double> &moments  = face_moments(cell, f);

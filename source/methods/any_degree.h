@@ -32,12 +32,6 @@ namespace dealflux::internal
       return MobilitySampling::pointwise;
     }
 
-    const CellSpace<dim> *
-    cell_space() const override
-    {
-      return &element.space;
-    }
-
     RowMatrix
     assemble(std::shared_ptr<const DiscreteProblem<dim>> problem) override;
 
@@ -64,6 +58,19 @@ namespace dealflux::internal
       dealii::FullMatrix<double> matrix;
       dealii::Vector<double>     load;
     };
+
+    const MixedElement<dim> &
+    element_of(const unsigned int cell) const
+    {
+      return mesh.shape(cell).is_simplex ? on_simplices : largest;
+    }
+
+    const double *
+    unit_drop(const unsigned int cell, const unsigned int f) const
+    {
+      return &unit_drops[cell * largest.unit_flows.n_elements() +
+                         std::size_t(f) * element_of(cell).n_velocities];
+    }
 
     void
     make_plan();
@@ -115,8 +122,10 @@ namespace dealflux::internal
     using Discretization<dim>::mobility;
     using Discretization<dim>::unknowns;
 
-    const FlatMesh<dim>     &mesh;
-    const MixedElement<dim> &element;
+    const FlatMesh<dim> &mesh;
+    /** One and the same, unless the mesh has both shapes. They agree in their
+     * multipliers. */
+    const MixedElement<dim> &largest, &on_simplices;
     /** It goes when the triangulation does, which deal.II insists on. */
     std::unique_ptr<dealii::DoFHandler<dim>> dof_handler;
     boost::signals2::scoped_connection       connection;
@@ -127,7 +136,7 @@ namespace dealflux::internal
     /** For each cell of the plan, its number in the mesh. */
     std::vector<unsigned int> cells;
 
-    mutable std::map<typename CellShape<dim>::FaceVertices,
+    mutable std::map<std::pair<bool, typename CellShape<dim>::FaceVertices>,
                      dealii::FullMatrix<double>>
       known_moments;
     /** For each owned cell and face, M times the field of a unit outflow. */

@@ -22,16 +22,18 @@ namespace dealflux::internal
     flow.flux = flow.face_potential = large_array(mesh.faces.size(), 0.);
     flow.potential = flow.net_source = large_array(mesh.n_owned, 0.);
     flow.velocity_polynomials =
-      large_array(std::size_t(mesh.n_owned) * element.space.n_velocities, 0.);
+      large_array(std::size_t(mesh.n_owned) * largest.space.n_velocities, 0.);
     flow.potential_polynomials =
-      large_array(std::size_t(mesh.n_owned) * element.space.n_pressures, 0.);
+      large_array(std::size_t(mesh.n_owned) * largest.space.n_pressures, 0.);
     flow.subface_fluxes.resize(mesh.subfaces.size() * max_face_vertices<dim>);
     residual.reinit(unknowns->layout);
 
     const std::vector<double> dofs = scatter->gather(x, with_data);
-    Vector<double>            u(element.n_velocities), p(element.n_pressures);
+    Vector<double>            u, p;
     for (unsigned int c = 0; c < plan->n_owned; ++c)
       {
+        u.reinit(element_of(cells[c]).n_velocities, true);
+        p.reinit(element_of(cells[c]).n_pressures, true);
         for (std::size_t i = 0; i < u.size() + p.size(); ++i)
           (i < u.size() ? u[i] : p[i - u.size()]) =
             dofs[plan->owned_dofs.index_within_set(
@@ -51,7 +53,8 @@ namespace dealflux::internal
     residual.compress(VectorOperation::add);
     residual.update_ghost_values();
     for (unsigned int face = 0; face < mesh.faces.size(); ++face)
-      if (problem->topology.roles[face] == FaceRole::flux)
+      if (problem->topology.roles[face] == FaceRole::flux ||
+          problem->topology.roles[face] == FaceRole::sealed)
         {
           const auto &given = problem->loads.moments(face);
           flow.flux[face] =
@@ -77,8 +80,9 @@ namespace dealflux::internal
                                DiscreteFlow         &flow,
                                DistributedVector    &residual) const
   {
-    const CellSpace<dim> &space = element.space;
-    const std::size_t     cell = cells[c], n_u = u.size(),
+    const MixedElement<dim> &element = element_of(cells[c]);
+    const CellSpace<dim>    &space   = element.space;
+    const std::size_t        cell = cells[c], n_u = u.size(),
                       n_faces = element.outflows.m();
     const auto times          = [](const FullMatrix<double> &matrix,
                           const unsigned int        row,
@@ -88,16 +92,16 @@ namespace dealflux::internal
     };
 
     double *const potential =
-      &flow.potential_polynomials[cell * space.n_pressures];
+      &flow.potential_polynomials[cell * largest.space.n_pressures];
     thread_local std::vector<double> supply;
     supply.resize(space.n_pressures);
     for (unsigned int j = 0; j < space.n_pressures; ++j)
       {
         potential[j] = times(space.embedding, j, p);
-        supply[j] =
-          with_data ?
-            problem->loads.source_moments[cell * space.n_pressures + j] :
-            0;
+        supply[j]    = with_data ?
+                         problem->loads
+                        .source_moments[cell * largest.space.n_pressures + j] :
+                         0;
       }
     problem->coefficients.add_uptake(
       cell, -1, potential, potential, supply.data());
@@ -108,13 +112,22 @@ namespace dealflux::internal
     if (element.is_hybrid)
       {
         // Round-off in the cell's balance goes to its faces, where a correction
-        // can reach it.
-        double lack = flow.net_source[cell];
+        // can reach it. A face with a resistance gets less.
+        std::array<double, max_faces<dim>> conductances{};
+        double                             lack = flow.net_source[cell];
         for (unsigned int f = 0; f < n_faces; ++f)
-          lack -= times(element.outflows, f, u);
+          {
+            lack -= times(element.outflows, f, u);
+            conductances[f] =
+              1 / std::inner_product(&element.unit_flows(f, 0),
+                                     &element.unit_flows(f, 0) + n_u,
+                                     unit_drop(cell, f),
+                                     0.);
+          }
+        lack /= std::accumulate(conductances.begin(), conductances.end(), 0.);
         for (unsigned int f = 0; f < n_faces; ++f)
           for (unsigned int i = 0; i < n_u; ++i)
-            u[i] += lack / n_faces * element.unit_flows(f, i);
+            u[i] += lack * conductances[f] * element.unit_flows(f, i);
       }
     for (std::size_t t = plan->term_starts[c]; t < plan->term_starts[c + 1];
          ++t)
@@ -126,7 +139,7 @@ namespace dealflux::internal
           supply[term.dof - n_u] - times(element.divergence, term.dof - n_u, u);
 
     double *const velocity =
-      &flow.velocity_polynomials[cell * space.n_velocities];
+      &flow.velocity_polynomials[cell * largest.space.n_velocities];
     for (unsigned int i = 0; i < space.n_velocities; ++i)
       velocity[i] = element.is_hybrid ? times(element.to_space, i, u) : u[i];
     if (!element.is_hybrid && !space.velocities.shape.is_simplex)
@@ -140,7 +153,8 @@ namespace dealflux::internal
                                 const Vector<double> &p,
                                 DiscreteFlow         &flow) const
   {
-    const std::size_t n_faces = element.outflows.m();
+    const MixedElement<dim> &element = element_of(cell);
+    const std::size_t        n_faces = element.outflows.m();
     for (unsigned int f = 0; f < n_faces; ++f)
       if (const unsigned int face = mesh.cell_faces[cell][f];
           problem->topology.active_side(face) == cell)
@@ -151,10 +165,7 @@ namespace dealflux::internal
           flow.face_potential[face] =
             std::inner_product(
               p.begin(), p.end(), element.pressure_means.begin(), 0.) -
-            std::inner_product(u.begin(),
-                               u.end(),
-                               &unit_drops[(cell * n_faces + f) * u.size()],
-                               0.);
+            std::inner_product(u.begin(), u.end(), unit_drop(cell, f), 0.);
           if (!problem->topology.is_interface(face, Interface::Kind::hanging) ||
               mesh.faces[face].kind != FaceKind::coarse)
             continue;
@@ -178,7 +189,7 @@ namespace dealflux::internal
   AnyDegree<dim>::project_traces(const unsigned int cell,
                                  double *const      velocity) const
   {
-    const FaceNodes<dim> &traces = element.space.velocities.traces;
+    const FaceNodes<dim> &traces = largest.space.velocities.traces;
     for (unsigned int f = 0; f < max_faces<dim>; ++f)
       if (problem->topology.roles[mesh.cell_faces[cell][f]] ==
           FaceRole::interface)

@@ -63,7 +63,7 @@ namespace dealflux::internal
     double
     rhs(const unsigned int i) const
     {
-      return damping * problem.loads.shifted_source(cell) *
+      return damping * problem.loads.source_moments[cell] *
              (i == 0 ? 1 : gamma * connection(i).index);
     }
 
@@ -114,7 +114,7 @@ namespace dealflux::internal
                 recovery.data_factor * connection(i).jump - level) -
                rise;
       };
-      double net = recovery.data_factor * problem.loads.shifted_source(cell) -
+      double net = recovery.data_factor * problem.loads.source_moments[cell] -
                    problem.coefficients.absorption[cell] * (level + rise);
       for (unsigned int i = 1; i < n_ports(); ++i)
         net += connection(i).index * above_base(i);

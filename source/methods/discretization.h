@@ -31,13 +31,6 @@ namespace dealflux::internal
       return false;
     }
 
-    /** Null unless the solution is made of polynomials. */
-    virtual const CellSpace<dim> *
-    cell_space() const
-    {
-      return nullptr;
-    }
-
     /** How far a unit source lifts an owned cell above its faces' unknowns. */
     virtual double
     cell_resistance(const Mobility<dim> &,

@@ -76,7 +76,8 @@ namespace dealflux
     if (quality.is_polyhedral)
       return Method::mimetic;
     if (degree > 1)
-      return quality.is_rough ? Method::hybrid_rt : Method::multipoint;
+      return quality.is_rough || quality.is_mixed ? Method::hybrid_rt :
+                                                    Method::multipoint;
     // In 2D mimetic costs about as much as the nonsymmetric method, and unlike
     // that stays definite under any anisotropy.
     return !quality.is_rough && !quality.is_mixed ? Method::multipoint :

@@ -40,6 +40,46 @@ namespace dealflux::internal
       return with_pressure(FE_DGBDM<dim>(space.degree));
     }
 
+    /**
+     * Combines the columns of @p matrix so that as few as can be have entries
+     * in its first @p n_rows rows, and returns the combinations. A face's
+     * resistance, however large, then adds no round-off to the velocities that
+     * do not cross it.
+     */
+    FullMatrix<double>
+    separate_traces(FullMatrix<double> &matrix, const unsigned int n_rows)
+    {
+      const unsigned int n = matrix.n();
+      FullMatrix<double> combinations{IdentityMatrix(n)};
+      std::vector<bool>  is_pivot(n);
+      for (unsigned int row = 0; row < n_rows; ++row)
+        {
+          unsigned int pivot   = 0;
+          double       largest = 0;
+          for (unsigned int j = 0; j < n; ++j)
+            if (!is_pivot[j] && std::abs(matrix(row, j)) > largest)
+              largest = std::abs(matrix(row, pivot = j));
+          if (largest < 1e-9)
+            continue;
+          is_pivot[pivot] = true;
+          for (unsigned int j = 0; j < n; ++j)
+            if (const double factor = -matrix(row, j) / matrix(row, pivot);
+                j != pivot && factor != 0)
+              {
+                for (unsigned int i = 0; i < matrix.m(); ++i)
+                  matrix(i, j) += factor * matrix(i, pivot);
+                for (unsigned int i = 0; i < n; ++i)
+                  combinations(i, j) += factor * combinations(i, pivot);
+              }
+        }
+      std::replace_if(
+        &matrix(0, 0),
+        &matrix(0, 0) + std::size_t(n_rows) * n,
+        [](const double entry) { return std::abs(entry) < 1e-9; },
+        0.);
+      return combinations;
+    }
+
     /** The inverse mobility as velocities on the reference cell meet it. */
     template <int dim>
     Tensor<2, dim>
@@ -122,16 +162,24 @@ namespace dealflux::internal
                             fe.shape_value_component(
                               j, nodal.rule.point(nodal.dofs[i].node), d);
 
+    const FullMatrix<double> combinations =
+      separate_traces(to_space, nodal.n_face_dofs);
+
     rule = gauss_rule<dim>(nodal.shape.is_simplex, fe.degree + 1);
     values.reinit(TableIndices<3>(rule.size(), dim, n_velocities));
     ranges.fill({n_velocities, 0});
+    Vector<double> shapes(n_velocities), combined(shapes);
     for (unsigned int q = 0; q < rule.size(); ++q)
       for (unsigned int d = 0; d < dim; ++d)
-        for (unsigned int j = 0; j < n_velocities; ++j)
-          if ((values(q, d, j) =
-                 fe.shape_value_component(j, rule.point(q), d)) != 0)
-            ranges[d] = {std::min(ranges[d].first, j),
-                         std::max(ranges[d].second, j + 1)};
+        {
+          for (unsigned int j = 0; j < n_velocities; ++j)
+            shapes[j] = fe.shape_value_component(j, rule.point(q), d);
+          combinations.Tvmult(combined, shapes);
+          for (unsigned int j = 0; j < n_velocities; ++j)
+            if ((values(q, d, j) = combined[j]) != 0)
+              ranges[d] = {std::min(ranges[d].first, j),
+                           std::max(ranges[d].second, j + 1)};
+        }
   }
 
   template <int dim>
@@ -265,6 +313,35 @@ namespace dealflux::internal
     for (unsigned int i = 0; is_hybrid && i < n_velocities; ++i)
       for (unsigned int j = 0; j < i; ++j)
         matrix(i, j) = matrix(j, i);
+  }
+
+  template <int dim>
+  void
+  MixedElement<dim>::subtract_face_mass(const double             resistance,
+                                        const CellGeometry<dim> &geometry,
+                                        const unsigned int       f,
+                                        FullMatrix<double>      &matrix) const
+  {
+    const CellShape<dim> &shape = space.velocities.shape;
+    const unsigned int    m     = space.velocities.traces.size();
+    Vector<double>        fluxes(n_velocities);
+    for (unsigned int q = 0; q < face_rule.size(); ++q)
+      {
+        fluxes = 0.;
+        for (unsigned int j = 0; j < m; ++j)
+          for (unsigned int i = 0; i < n_velocities; ++i)
+            fluxes[i] += traces_at_rule[q][j] * to_space(f * m + j, i);
+        const double weight =
+          resistance * face_rule.weight(q) /
+          geometry
+            .area_vector(
+              f,
+              shape.point_on_face(shape.face_vertices[f], face_rule.point(q)))
+            .norm();
+        for (unsigned int i = 0; i < n_velocities; ++i)
+          for (unsigned int j = 0; j < n_velocities; ++j)
+            matrix(i, j) -= weight * (fluxes[i] * fluxes[j]);
+      }
   }
 
   template class MixedElement<2>;

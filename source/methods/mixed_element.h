@@ -40,6 +40,14 @@ namespace dealflux::internal
                   const CellGeometry<dim>    &geometry,
                   dealii::FullMatrix<double> &matrix) const;
 
+    /** The same for the integral of @p resistance times the normal velocities
+     * on the face @p f. */
+    void
+    subtract_face_mass(const double                resistance,
+                       const CellGeometry<dim>    &geometry,
+                       const unsigned int          f,
+                       dealii::FullMatrix<double> &matrix) const;
+
     const bool            is_hybrid;
     const CellSpace<dim> &space;
     /** The velocity's DoFs come first. */

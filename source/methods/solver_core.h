@@ -3,8 +3,7 @@
 
 #include <dealflux/methods/darcy_solver.h>
 
-#include "methods/discretization.h"
-#include "solvers/linear_solver.h"
+#include "methods/balanced_solve.h"
 
 namespace dealflux::internal
 {
@@ -13,11 +12,6 @@ namespace dealflux::internal
   class SolverCore
   {
   public:
-    /** A start for the iteration: earlier unknowns, with weights that sum to
-     * one. */
-    using Guess =
-      std::vector<std::pair<double, std::shared_ptr<const Iterate>>>;
-
     /** Collective. Gives the time step, once it is known where the flow is. */
     using StepOn = std::function<const TimeStep<dim> &(const Topology<dim> &)>;
 
@@ -57,6 +51,13 @@ namespace dealflux::internal
     Solution<dim>
     recover(const DistributedVector &x) const;
 
+    /** Of the method at hand. */
+    CellSpaces<dim>
+    spaces() const
+    {
+      return {*mesh, options.degree, method == Method::hybrid_bdm};
+    }
+
     const Method                                asked;
     const Options                               options;
     Method                                      method = Method::multipoint;
@@ -71,15 +72,11 @@ namespace dealflux::internal
     bool
     needs_polynomials() const
     {
-      return options.degree > 1 || mesh->bend_basis != nullptr;
+      return !is_lowest_order(*mesh, options.degree);
     }
 
     void
     read_mesh(const dealii::Triangulation<dim> &triangulation);
-
-    /** Refuses a method that cannot take the mesh or the resistances. */
-    void
-    check(const Method chosen) const;
 
     void
     select(const Method chosen);
@@ -96,16 +93,6 @@ namespace dealflux::internal
 
     bool
     has_closed_axis(const Problem<dim> &data) const;
-
-    LinearSolver::Hints
-    solver_hints(const Coefficients<dim> &coefficients) const;
-
-    void
-    start_from(const Guess &guess, DistributedVector &x) const;
-
-    /** Solve, and correct the fluxes until they balance. */
-    DiscreteFlow
-    solve_until_balanced(const Guess &guess, Statistics &statistics);
 
     Statistics
     initial_statistics() const;

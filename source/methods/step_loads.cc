@@ -77,7 +77,7 @@ namespace dealflux::internal
   void
   StepLoads<dim>::sample(const Topology<dim>   &topology,
                          const Integrator<dim> &integrator,
-                         const CellSpace<dim>  *space)
+                         const CellSpaces<dim> &spaces)
   {
     const auto total = [](const Course::Values &values) {
       return std::accumulate(values.begin(), values.end(), 0.);
@@ -92,7 +92,7 @@ namespace dealflux::internal
       integrator.resolve_source(problem.source, topology.is_active, 2e3);
     follow("source", [&] {
       return integrator.source_moments(
-        problem.source, space, topology.is_active, *rules);
+        problem.source, spaces, topology.is_active, *rules);
     });
     for (const auto &entry : problem.boundary)
       sample_boundary(entry.first, topology, integrator);

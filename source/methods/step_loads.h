@@ -31,7 +31,7 @@ namespace dealflux::internal
     void
     sample(const Topology<dim>   &topology,
            const Integrator<dim> &integrator,
-           const CellSpace<dim>  *space);
+           const CellSpaces<dim> &spaces);
 
     /** Whether the step must be taken without memory of the step before. */
     bool

@@ -23,14 +23,14 @@ namespace dealflux
                    const Options            &options)
       : core(mapping, triangulation, method, options)
       , mesh(core.mesh)
-      , space(core.discretization->cell_space())
-      , n(space != nullptr ? space->n_pressures : 1)
+      , spaces(core.spaces())
+      , n(spaces.n_pressures)
       , problem(std::move(problem))
       , pressure(mesh->n_owned * n)
       , change(pressure)
     {
-      step.storage.capacity = step.storage.level =
-        std::vector<double>(mesh->n_owned);
+      step.storage.capacity.resize(mesh->n_owned);
+      step.storage.level.resize(pressure.size());
       internal::collectively(mesh->communicator, [&] {
         read_storage(storage_field);
         for (unsigned int c = 0; c < mesh->n_owned; ++c)
@@ -44,13 +44,8 @@ namespace dealflux
       const std::vector<std::uint8_t> all(mesh->n_owned, 1);
       const internal::Integrator<dim> integrator(*mesh,
                                                  core.options.source_rule);
-      if (space == nullptr)
-        {
-          storage = integrator.over_cells(field, all, "storage", 0);
-          return;
-        }
-      std::vector<double> matrices =
-        integrator.moments(field, *space, true, all, "storage", 0);
+      std::vector<double>             matrices =
+        integrator.moments(field, spaces, true, all, "storage", 0);
       matrices.resize(mesh->n_owned * n * n);
       for (auto first = matrices.begin(); first != matrices.end();
            first += n * n)
@@ -61,28 +56,14 @@ namespace dealflux
             first, first + n * n, [&](double &entry) { entry /= total; });
       step.storage.unit_matrices =
         std::make_shared<const std::vector<double>>(std::move(matrices));
-      step.storage.polynomial_level.resize(pressure.size());
     }
 
     void
     read_pressure(const ScalarField<dim> &field, const unsigned int c)
     {
-      const internal::CellGeometry<dim> cell = mesh->geometry(c);
-      const double at_center = field(mesh->iterator(c), cell.center());
-      std::fill_n(&pressure[c * n], n, at_center);
-      if (space != nullptr)
-        {
-          std::vector<double> moments(n);
-          for (unsigned int q = 0; q < space->rule.size(); ++q)
-            space->add_moments(
-              q,
-              space->rule.weight(q) *
-                (field(mesh->iterator(c), cell.point(space->rule.point(q))) -
-                 at_center),
-              moments.data());
-          space->add_product(
-            1, &space->projection(0, 0), moments.data(), &pressure[c * n]);
-        }
+      const auto initial = spaces.project(
+        c, [&](const Point<dim> &x) { return field(mesh->iterator(c), x); });
+      std::copy(initial.begin(), initial.end(), &pressure[c * n]);
       if (!std::isfinite(pressure[c * n]))
         internal::refuse(
           "The initial pressure is not finite in the ", mesh->describe(c), '.');
@@ -95,28 +76,24 @@ namespace dealflux
                  const unsigned int         c) const
     {
       double sum = 0;
-      for (std::size_t i = 0; !matrices.empty() && i < n * n; ++i)
-        sum += matrices[c * n * n + i] * values[c * n + i % n];
+      for (std::size_t i = 0, m = spaces[c].n_pressures;
+           !matrices.empty() && i < m;
+           ++i)
+        sum = std::inner_product(&values[c * n],
+                                 &values[c * n] + m,
+                                 &matrices[c * n * n + i * m],
+                                 sum);
       return sum;
     }
 
-    /** Weighted with the storage. */
-    double
-    cell_mean(const std::vector<double> &values, const unsigned int c) const
-    {
-      return space != nullptr ?
-               weighted_sum(*step.storage.unit_matrices, values, c) :
-               values[c];
-    }
-
     /** The polynomial through the latest steps, at the present time. */
-    typename internal::SolverCore<dim>::Guess
+    internal::Guess
     extrapolation() const
     {
       std::vector<double> earlier;
       for (const auto &entry : history)
         earlier.push_back(entry.first);
-      typename internal::SolverCore<dim>::Guess guess;
+      internal::Guess guess;
       for (std::size_t i = 0; i < history.size(); ++i)
         guess.emplace_back(internal::lagrange_weight(earlier, i, times.end),
                            history[i].second);
@@ -129,40 +106,29 @@ namespace dealflux
     {
       const internal::DiscreteProblem<dim> &discrete =
         solution.internal_problem();
+      const internal::DiscreteFlow &flow = solution.internal_flow();
       const double weight_norm = discrete.loads.specific_weight.norm();
       double       stored = 0, held = 0, inflow = -loads.solved_inflow;
       for (unsigned int c = 0; c < mesh->n_owned; ++c)
         if (!discrete.topology.is_active[c])
           std::fill_n(&change[c * n], n, 0.);
-        else if (space != nullptr)
+        else
           {
-            const std::vector<double> datum = discrete.loads.projected_datum(c);
-            for (std::size_t i = c * n; i < (c + 1) * n; ++i)
+            const auto          datum      = discrete.loads.projected_datum(c);
+            const double *const potentials = flow.potentials_of(c, n);
+            for (std::size_t j = 0; j < datum.size(); ++j)
               {
-                const double p =
-                  solution.internal_flow().potential_polynomials[i] +
-                  datum[i % n];
-                change[i] = p - std::exchange(pressure[i], p);
+                const double p    = potentials[j] + datum[j];
+                change[c * n + j] = p - std::exchange(pressure[c * n + j], p);
               }
             inflow += discrete.loads.source[c] -
                       weighted_sum(
                         discrete.coefficients.absorption_matrices, pressure, c);
           }
-        else
-          {
-            const double p =
-              solution.internal_flow().potential[c] +
-              discrete.loads.datum(
-                c, weight_norm > 0 ? mesh->geometry(c).center() : Point<dim>());
-            change[c] = p - std::exchange(pressure[c], p);
-            inflow +=
-              discrete.loads.source[c] -
-              (discrete.coefficients.absorption[c] - step.storage.capacity[c]) *
-                p;
-          }
       for (unsigned int c = 0; c < mesh->n_owned; ++c)
         {
-          stored += storage[c] * cell_mean(change, c);
+          stored +=
+            storage[c] * weighted_sum(*step.storage.unit_matrices, change, c);
           held +=
             storage[c] *
             (std::abs(pressure[c * n]) +
@@ -186,7 +152,7 @@ namespace dealflux
       balance.stored += Utilities::MPI::sum(stored, mesh->communicator);
       balance.throughput += last_step * solution.statistics().throughput;
 
-      history.emplace_back(times.end, solution.internal_flow().iterate);
+      history.emplace_back(times.end, flow.iterate);
       if (history.size() > 4)
         history.pop_front();
     }
@@ -204,13 +170,9 @@ namespace dealflux
       if (restarts && !history.empty())
         history.erase(history.begin(), history.end() - 1);
       for (unsigned int c = 0; c < mesh->n_owned; ++c)
-        {
-          step.storage.capacity[c] = storage[c] / weight;
-          step.storage.level[c] =
-            cell_mean(pressure, c) + memory * cell_mean(change, c);
-        }
-      for (std::size_t i = 0; i < step.storage.polynomial_level.size(); ++i)
-        step.storage.polynomial_level[i] = pressure[i] + memory * change[i];
+        step.storage.capacity[c] = storage[c] / weight;
+      for (std::size_t i = 0; i < pressure.size(); ++i)
+        step.storage.level[i] = pressure[i] + memory * change[i];
       loads.fill(memory * last_step / weight, step);
     }
 
@@ -237,8 +199,9 @@ namespace dealflux
             false,
             changed,
             [&](const internal::Topology<dim> &topology) -> const auto & {
-              loads.sample(
-                topology, {*mesh, core.options.source_rule, space}, space);
+              loads.sample(topology,
+                           {*mesh, core.options.source_rule, spaces.n_gauss},
+                           spaces);
               prepare(time_step, loads);
               return step;
             });
@@ -260,8 +223,8 @@ namespace dealflux
 
     internal::SolverCore<dim>                            core;
     const std::shared_ptr<const internal::FlatMesh<dim>> mesh;
-    const internal::CellSpace<dim> *const                space;
-    /** The coefficients of a cell's pressure. */
+    const internal::CellSpaces<dim>                      spaces;
+    /** The room for the coefficients of a cell's pressure. */
     const std::size_t n;
     Problem<dim>      problem;
     Schedule          schedule;

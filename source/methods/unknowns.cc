@@ -57,22 +57,12 @@ namespace dealflux::internal
                           std::vector<unsigned int>  &of_face)
     {
       const FlatMesh<dim> &mesh = *problem.mesh;
-      if (mesh.is_polyhedral)
-        mesh.take_least(of_face);
-      else
-        mesh.template exchange<unsigned int>(
-          max_faces<dim>,
-          [&](const unsigned int cell, unsigned int *numbers) {
-            for (unsigned int f = 0; f < mesh.shape(cell).n_faces; ++f)
-              numbers[f] = of_face[mesh.cell_faces[cell][f]];
-          },
-          [&](const unsigned int cell, const unsigned int *numbers) {
-            for (unsigned int f = 0; f < mesh.shape(cell).n_faces; ++f)
-              if (const unsigned int face = mesh.cell_faces[cell][f];
-                  numbers[f] != none &&
-                  problem.topology.roles[face] != FaceRole::unused)
-                of_face[face] = numbers[f];
-          });
+      mesh.share_face_numbers(of_face);
+      for (unsigned int face = 0;
+           mesh.n_cells() > mesh.n_owned && face < of_face.size();
+           ++face)
+        if (problem.topology.roles[face] == FaceRole::unused)
+          of_face[face] = none;
 
       const InterfaceTable<dim> &table = problem.topology.interfaces;
       std::vector<unsigned int>  of_pair(table.n_periodic_pairs, none);

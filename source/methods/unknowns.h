@@ -4,7 +4,7 @@
 #include <dealflux/base/face_basis.h>
 
 #include "problem/discrete_problem.h"
-#include "solvers/row_matrix.h"
+#include "solvers/system_assembly.h"
 
 namespace dealflux::internal
 {

@@ -5,8 +5,6 @@
 #include <deal.II/fe/fe_dgq.h>
 #include <deal.II/fe/fe_simplex_p.h>
 
-#include <numeric>
-
 #include "base/kept.h"
 
 namespace dealflux::internal
@@ -86,37 +84,6 @@ namespace dealflux::internal
     for (unsigned int j = 1; j < n_pressures; ++j)
       sum += (coefficients[j] - coefficients[0]) * pressures->shape_value(j, p);
     return coefficients[0] + sum;
-  }
-
-  template <int dim>
-  void
-  CellSpace<dim>::project_linear(const CellGeometry<dim> &cell,
-                                 const double             offset,
-                                 const Tensor<1, dim>    &slope,
-                                 double                  *coefficients) const
-  {
-    std::fill_n(coefficients, n_pressures, offset + slope * cell.vertices[0]);
-    if (slope.norm_square() == 0)
-      return;
-    std::vector<double> moments(n_pressures);
-    for (unsigned int q = 0; q < rule.size(); ++q)
-      add_moments(q,
-                  rule.weight(q) *
-                    (slope * (cell.point(rule.point(q)) - cell.vertices[0])),
-                  moments.data());
-    add_product(1, &projection(0, 0), moments.data(), coefficients);
-  }
-
-  template <int dim>
-  void
-  CellSpace<dim>::add_product(const double  factor,
-                              const double *matrix,
-                              const double *x,
-                              double       *result) const
-  {
-    for (unsigned int i = 0; i < n_pressures; ++i)
-      result[i] += factor * std::inner_product(
-                              x, x + n_pressures, matrix + i * n_pressures, 0.);
   }
 
   template class CellSpace<2>;

@@ -5,6 +5,8 @@
 
 #include <deal.II/lac/vector.h>
 
+#include <numeric>
+
 namespace dealflux::internal
 {
   /**
@@ -39,19 +41,18 @@ namespace dealflux::internal
         moments[j] += weight * at_rule(q, j);
     }
 
-    /** The projection of offset + slope . x. */
-    void
-    project_linear(const CellGeometry<dim>      &cell,
-                   const double                  offset,
-                   const dealii::Tensor<1, dim> &slope,
-                   double                       *coefficients) const;
-
     /** Add @p factor times a square matrix, stored by rows, times @p x. */
     void
     add_product(const double  factor,
                 const double *matrix,
                 const double *x,
-                double       *result) const;
+                double       *result) const
+    {
+      for (unsigned int i = 0; i < n_pressures; ++i)
+        result[i] +=
+          factor *
+          std::inner_product(x, x + n_pressures, matrix + i * n_pressures, 0.);
+    }
 
     const NodalSpace<dim>                            &velocities;
     const std::unique_ptr<dealii::FiniteElement<dim>> pressures;

@@ -49,8 +49,10 @@ namespace dealflux::internal
   CellVelocity<dim>::CellVelocity(const Solution<dim> &solution,
                                   const unsigned int   cell)
     : geometry(solution.internal_problem().mesh->geometry(cell))
-    , space(solution.internal_problem().coefficients.space)
-    , potentials(&solution.internal_flow().potential[cell])
+    , space(solution.internal_problem().coefficients.spaces[cell])
+    , potentials(solution.internal_flow().potentials_of(
+        cell,
+        solution.internal_problem().coefficients.spaces.n_pressures))
     , has_vertex_fluxes(solution.internal_flow().flux_stride > 1)
     , net_source(solution.internal_flow().net_source[cell])
   {
@@ -81,14 +83,13 @@ namespace dealflux::internal
             flow.flux[mesh.cell_faces[cell][f] * flow.flux_stride +
                       (has_vertex_fluxes ? j : 0)];
       }
-    if (space == nullptr)
+    const CellSpaces<dim> &spaces =
+      solution.internal_problem().coefficients.spaces;
+    if (spaces.is_lowest_order)
       return;
 
-    velocities =
-      &flow.velocity_polynomials[std::size_t(cell) * space->n_velocities];
-    potentials =
-      &flow.potential_polynomials[std::size_t(cell) * space->n_pressures];
-    const NodalSpace<dim> &nodal = space->velocities;
+    velocities = &flow.velocity_polynomials[cell * spaces.n_velocities];
+    const NodalSpace<dim> &nodal = space.velocities;
     for (unsigned int i = 0; i < nodal.n_face_dofs; ++i)
       if (const unsigned int f = i / nodal.traces.size(),
           part                 = nodal.part_of_node[nodal.dofs[i].node];
@@ -103,8 +104,8 @@ namespace dealflux::internal
   CellVelocity<dim>::on_reference_cell(const Point<dim> &p) const
   {
     thread_local std::vector<Tensor<1, dim>> values;
-    values.resize(space->n_velocities);
-    space->velocities.evaluate(p, 0, values.size(), values.data());
+    values.resize(space.n_velocities);
+    space.velocities.evaluate(p, 0, values.size(), values.data());
     Tensor<1, dim> sum;
     for (unsigned int i = 0; i < values.size(); ++i)
       sum += velocities[i] * values[i];
@@ -118,9 +119,9 @@ namespace dealflux::internal
     if (in_polyhedron)
       return net_source / geometry.volume() *
              std::abs(determinant(geometry.jacobian(p)));
-    if (space == nullptr)
+    if (velocities == nullptr)
       return net_source / geometry.shape->volume;
-    return space->pressure(divergence_coefficients().data(), p);
+    return space.pressure(divergence_coefficients().data(), p);
   }
 
   template <int dim>
@@ -130,14 +131,14 @@ namespace dealflux::internal
     if (divergences.empty())
       {
         std::vector<double> moments;
-        for (unsigned int j = 0; j < space->n_pressures; ++j)
+        for (unsigned int j = 0; j < space.n_pressures; ++j)
           moments.push_back(std::inner_product(velocities,
-                                               velocities + space->n_velocities,
-                                               &space->divergence(j, 0),
+                                               velocities + space.n_velocities,
+                                               &space.divergence(j, 0),
                                                0.));
         divergences.resize(moments.size());
-        space->add_product(
-          1, &space->projection(0, 0), moments.data(), divergences.data());
+        space.add_product(
+          1, &space.projection(0, 0), moments.data(), divergences.data());
       }
     return divergences;
   }
@@ -164,9 +165,9 @@ namespace dealflux::internal
   Tensor<1, dim>
   CellVelocity<dim>::full(const Point<dim> &p) const
   {
-    return space != nullptr  ? push_forward(p, on_reference_cell(p)) :
-           has_vertex_fluxes ? of_vertex_fluxes(p) :
-                               lowest_order(p);
+    return velocities != nullptr ? push_forward(p, on_reference_cell(p)) :
+           has_vertex_fluxes     ? of_vertex_fluxes(p) :
+                                   lowest_order(p);
   }
 
   template <int dim>
@@ -181,6 +182,20 @@ namespace dealflux::internal
       for (unsigned int j = 0; j < shape.n_face_vertices; ++j, ++i)
         value += vertex_fluxes[f][shape.face_vertices[f][j]] * values[i];
     return push_forward(p, value);
+  }
+
+  template <int dim>
+  double
+  CellVelocity<dim>::mean_potential(const unsigned int f) const
+  {
+    const CellShape<dim>     &shape = *geometry.shape;
+    const Quadrature<dim - 1> rule  = shape.face_rule(space.n_gauss);
+    double                    mean  = 0;
+    for (unsigned int q = 0; q < rule.size(); ++q)
+      mean +=
+        rule.weight(q) *
+        potential(shape.point_on_face(shape.face_vertices[f], rule.point(q)));
+    return mean;
   }
 
   template class CellVelocity<2>;

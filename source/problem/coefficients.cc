@@ -1,5 +1,6 @@
 #include "problem/coefficients.h"
 
+#include "base/large_arrays.h"
 #include "base/mpi.h"
 #include "problem/integration.h"
 
@@ -14,49 +15,29 @@ namespace dealflux::internal
                                   std::vector<Connection>              of_wells,
                                   const Storage                       &storage,
                                   const SourceRule                     rule,
-                                  const CellSpace<dim>                *space)
+                                  const CellSpaces<dim>               &spaces)
     : topology(topology)
     , mobility(std::move(sampled))
     , connections(std::move(of_wells))
     , capacity(storage.capacity)
     , source_rule(rule)
+    , absorption(large_array<double>(topology.mesh.n_owned))
     , holds(topology.regions.root.size())
-    , space(space)
+    , spaces(spaces)
     , storage_matrices(storage.unit_matrices)
   {
     collectively(topology.mesh.communicator, [&] {
-      absorption = integrator().over_cells(
-        problem.absorption, topology.is_active, "absorption", 0);
-      if (space != nullptr)
-        absorption_matrices = integrator().moments(problem.absorption,
-                                                   *space,
-                                                   true,
-                                                   topology.is_active,
-                                                   "absorption",
-                                                   0);
+      absorption_matrices = integrator().moments(
+        problem.absorption, spaces, true, topology.is_active, "absorption", 0);
     });
+    const std::size_t room = spaces.n_pressures * spaces.n_pressures;
+    for (std::size_t c = 0; c * room < absorption_matrices.size(); ++c)
+      absorption[c] = std::accumulate(&absorption_matrices[c * room],
+                                      &absorption_matrices[c * room] + room,
+                                      0.);
     for (std::size_t c = 0; c < capacity.size(); ++c)
       absorption[c] += topology.is_active[c] ? capacity[c] : 0;
     find_holds();
-  }
-
-  template <int dim>
-  void
-  Coefficients<dim>::add_uptake(const unsigned int cell,
-                                const double       factor,
-                                const double      *p,
-                                const double      *above_level,
-                                double            *moments) const
-  {
-    const std::size_t first =
-      std::size_t(cell) * space->n_pressures * space->n_pressures;
-    if (!absorption_matrices.empty())
-      space->add_product(factor, &absorption_matrices[first], p, moments);
-    if (storage_matrices)
-      space->add_product(factor * capacity[cell],
-                         &(*storage_matrices)[first],
-                         above_level,
-                         moments);
   }
 
   template <int dim>
@@ -113,14 +94,24 @@ namespace dealflux::internal
                                    mesh.communicator))
       return false;
     collectively(mesh.communicator, [&] {
-      const Integrator<dim> rules = integrator();
+      const Integrator<dim> rules          = integrator();
+      const auto            has_absorption = [&](const unsigned int c) {
+        std::vector<double> matrix(spaces.n_pressures * spaces.n_pressures);
+        rules.set_moments(problem.absorption,
+                          spaces[c],
+                          true,
+                          c,
+                          "absorption",
+                          0,
+                          matrix.data());
+        return absorption[c] ==
+               std::accumulate(matrix.begin(), matrix.end(), 0.) +
+                 (capacity.empty() ? 0 : capacity[c]);
+      };
       for (unsigned int c = 0; fit && c < mesh.n_owned;
            c += 1 + mesh.n_owned / 997)
         fit = mobility->was_sampled_from(problem.permeability, c) &&
-              (!topology.is_active[c] ||
-               absorption[c] ==
-                 rules.over_cell(problem.absorption, c, "absorption", 0) +
-                   (capacity.empty() ? 0 : capacity[c]));
+              (!topology.is_active[c] || has_absorption(c));
     });
     return !Utilities::MPI::logical_or(!fit, mesh.communicator);
   }

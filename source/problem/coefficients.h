@@ -12,11 +12,11 @@ namespace dealflux::internal
    * it. */
   struct Storage
   {
-    std::vector<double> capacity, level;
-    /** With a CellSpace: the level as a polynomial, and the cell's mass matrix
-     * for a unit capacity. */
-    std::vector<double>                        polynomial_level = {};
-    std::shared_ptr<const std::vector<double>> unit_matrices    = {};
+    std::vector<double> capacity;
+    /** As the coefficients of a pressure. */
+    std::vector<double> level;
+    /** The cell's mass matrix for a unit capacity. */
+    std::shared_ptr<const std::vector<double>> unit_matrices;
   };
 
   /** The part of a Problem that makes the matrix. */
@@ -24,23 +24,23 @@ namespace dealflux::internal
   class Coefficients
   {
   public:
-    /** Collective. @p storage may be empty, and @p space null. */
+    /** Collective. @p storage may be empty. */
     Coefficients(const Topology<dim>                 &topology,
                  const Problem<dim>                  &problem,
                  std::shared_ptr<const Mobility<dim>> mobility,
                  std::vector<Connection>              connections,
                  const Storage                       &storage,
                  const SourceRule                     rule,
-                 const CellSpace<dim>                *space);
+                 const CellSpaces<dim>               &spaces);
 
     Integrator<dim>
     integrator() const
     {
-      return {topology.mesh, source_rule, space};
+      return {topology.mesh, source_rule, spaces.n_gauss};
     }
 
     /**
-     * With a CellSpace. Add @p factor times the moments of what absorption
+     * Add @p factor times the moments of what absorption
      * takes at the pressure @p p, and storage at the pressure @p above_level.
      */
     void
@@ -48,7 +48,18 @@ namespace dealflux::internal
                const double       factor,
                const double      *p,
                const double      *above_level,
-               double            *moments) const;
+               double            *moments) const
+    {
+      const std::size_t first = cell * spaces.n_pressures * spaces.n_pressures;
+      if (!absorption_matrices.empty())
+        spaces[cell].add_product(
+          factor, &absorption_matrices[first], p, moments);
+      if (storage_matrices)
+        spaces[cell].add_product(factor * capacity[cell],
+                                 &(*storage_matrices)[first],
+                                 above_level,
+                                 moments);
+    }
 
     /** Collective. Whether these are of a time step. */
     bool
@@ -107,10 +118,9 @@ namespace dealflux::internal
     std::vector<double> absorption;
     std::vector<Hold>   holds;
 
-    /** Null at the lowest order on straight cells. */
-    const CellSpace<dim> *const space;
-    /** With that, the mass matrices of the cells for a, and for a unit
-     * capacity. Either may be missing. */
+    const CellSpaces<dim> spaces;
+    /** The mass matrices of the cells for a, and for a unit capacity. Either
+     * may be missing. */
     std::vector<double>                              absorption_matrices;
     const std::shared_ptr<const std::vector<double>> storage_matrices;
 

@@ -57,6 +57,15 @@ namespace dealflux::internal
       return sum / max_face_vertices<dim>;
     }
 
+    /** The coefficients of a cell's potential, with @p room for each cell. */
+    const double *
+    potentials_of(const unsigned int cell, const std::size_t room) const
+    {
+      return &(potential_polynomials.empty() ?
+                 potential :
+                 potential_polynomials)[cell * room];
+    }
+
     /** One flux for each face, or one for each of its vertices. */
     std::size_t         flux_stride = 1;
     std::vector<double> flux;
@@ -65,10 +74,10 @@ namespace dealflux::internal
     /** For each owned cell; its net source has absorption and wells in it. */
     std::vector<double> potential, net_source;
 
-    /** With a CellSpace, for each owned cell: the coefficients of the velocity,
-     * as if the cell were right-handed, and of the potential. */
+    /** Above the lowest order, for each owned cell: the coefficients of the
+     * velocity, as if the cell were right-handed, and of the potential. */
     std::vector<double> velocity_polynomials, potential_polynomials;
-    /** With a CellSpace, in the order of FlatMesh::subfaces. */
+    /** Above the lowest order, in the order of FlatMesh::subfaces. */
     std::vector<double> subface_fluxes;
 
     /** For each well, and for each connection. */
@@ -128,14 +137,6 @@ namespace dealflux::internal
                   const DiscreteFlow         &flow,
                   Statistics                 &statistics);
 
-  /** The integral over an owned, active cell of the potential plus the datum.
-   */
-  template <int dim>
-  double
-  pressure_integral(const DiscreteProblem<dim> &problem,
-                    const DiscreteFlow         &flow,
-                    const unsigned int          cell);
-
   /** The RT0 field with the outward @p fluxes, on the reference cell. */
   template <int dim>
   inline dealii::Tensor<1, dim>
@@ -174,15 +175,16 @@ namespace dealflux::internal
     dealii::Tensor<1, dim>
     lowest_order(const dealii::Point<dim> &unit_point) const;
 
-    /** The field that the error bound is about: full() with a CellSpace, and
-     * else lowest_order(). */
+    /** The field that the error bound is about: lowest_order() at the lowest
+     * order, and else full(). */
     dealii::Tensor<1, dim>
     bounded(const dealii::Point<dim> &unit_point) const
     {
-      return space != nullptr ? full(unit_point) : lowest_order(unit_point);
+      return velocities != nullptr ? full(unit_point) :
+                                     lowest_order(unit_point);
     }
 
-    /** With a CellSpace: full() on the reference cell. */
+    /** Above the lowest order: full() on the reference cell. */
     dealii::Tensor<1, dim>
     on_reference_cell(const dealii::Point<dim> &unit_point) const;
 
@@ -190,24 +192,27 @@ namespace dealflux::internal
     double
     reference_divergence(const dealii::Point<dim> &unit_point) const;
 
-    /** With a CellSpace: its coefficients, as those of a pressure. */
+    /** Above the lowest order: its coefficients, as those of a pressure. */
     const std::vector<double> &
     divergence_coefficients() const;
 
     double
     potential(const dealii::Point<dim> &unit_point) const
     {
-      return space != nullptr ? space->pressure(potentials, unit_point) :
-                                *potentials;
+      return space.pressure(potentials, unit_point);
     }
+
+    /** The mean of potential() over a face of the reference cell. */
+    double
+    mean_potential(const unsigned int f) const;
 
     /** The field of FE_BDMVertex that has the vertex_fluxes. */
     dealii::Tensor<1, dim>
     of_vertex_fluxes(const dealii::Point<dim> &unit_point) const;
 
-    const CellGeometry<dim>     geometry;
-    const CellSpace<dim> *const space;
-    /** The coefficients; without a CellSpace, none and one. */
+    const CellGeometry<dim> geometry;
+    const CellSpace<dim>   &space;
+    /** The coefficients; at the lowest order the velocity has none. */
     const double *velocities = nullptr, *potentials;
     /** Outward, by face. */
     std::array<double, max_faces<dim>> face_fluxes{};

@@ -41,9 +41,35 @@ namespace dealflux::internal
   }
 
   template <int dim>
+  void
+  Integrator<dim>::set_moments(const ScalarField<dim> &field,
+                               const CellSpace<dim>   &space,
+                               const bool              against_pairs,
+                               const unsigned int      cell,
+                               const char             *name,
+                               const double            minimum,
+                               double *const           result) const
+  {
+    const std::size_t n = space.n_pressures, n_rows = against_pairs ? n : 1;
+    if (n == 1)
+      {
+        *result = over_cell(field, cell, name, minimum);
+        return;
+      }
+    std::fill_n(result, n * n_rows, 0.);
+    evaluate(field, cell, mesh.geometry(cell), space.rule, name, minimum);
+    for (unsigned int q = 0; q < space.rule.size(); ++q)
+      for (std::size_t i = 0; i < n_rows; ++i)
+        space.add_moments(q,
+                          against_pairs ? terms[q] * space.at_rule(q, i) :
+                                          terms[q],
+                          result + i * n);
+  }
+
+  template <int dim>
   std::vector<double>
   Integrator<dim>::moments(const ScalarField<dim>          &field,
-                           const CellSpace<dim>            &space,
+                           const CellSpaces<dim>           &spaces,
                            const bool                       against_pairs,
                            const std::vector<std::uint8_t> &is_active,
                            const char                      *name,
@@ -51,22 +77,13 @@ namespace dealflux::internal
   {
     if (field.get_variation() == Variation::constant && field({}, {}) == 0)
       return {};
-    const std::size_t   n = space.n_pressures, n_rows = against_pairs ? n : 1;
-    std::vector<double> result = large_array<double>(mesh.n_owned * n * n_rows);
+    const std::size_t room =
+      spaces.n_pressures * (against_pairs ? spaces.n_pressures : 1);
+    std::vector<double> result = large_array<double>(mesh.n_owned * room);
     for (unsigned int c = 0; c < mesh.n_owned; ++c)
       if (is_active[c])
-        {
-          evaluate(field, c, mesh.geometry(c), space.rule, name, minimum);
-          for (unsigned int q = 0; q < space.rule.size(); ++q)
-            {
-              const double weight = terms[q];
-              for (std::size_t i = 0; i < n_rows; ++i)
-                space.add_moments(q,
-                                  against_pairs ? weight * space.at_rule(q, i) :
-                                                  weight,
-                                  &result[(c * n_rows + i) * n]);
-            }
-        }
+        set_moments(
+          field, spaces[c], against_pairs, c, name, minimum, &result[c * room]);
     return result;
   }
 
@@ -289,43 +306,43 @@ namespace dealflux::internal
   template <int dim>
   std::vector<double>
   Integrator<dim>::source_moments(const ScalarField<dim>          &source,
-                                  const CellSpace<dim>            *space,
+                                  const CellSpaces<dim>           &spaces,
                                   const std::vector<std::uint8_t> &is_active,
                                   const DataRules<dim>            &rules) const
   {
     std::vector<double> result =
-      space != nullptr ? moments(source, *space, false, is_active, "source") :
-                         over_cells(source, is_active, "source");
-    const std::size_t n = space != nullptr ? space->n_pressures : 1;
-    result.resize(mesh.n_owned * n);
-    if (rules.partitions.empty())
-      return result;
-
-    const CubeNodes<dim>     nodes(mesh.has_simplices,
-                               space != nullptr ? space->degree - 1 : 0);
-    const FullMatrix<double> pressures =
-      space != nullptr ? shape_values(*space->pressures, nodes.unit_points) :
-                         FullMatrix<double>(IdentityMatrix(1));
-    for (const auto &[c, partition] : rules.partitions)
-      // The integral of a pole would only say where the boxes end.
-      if (partition.obstacle.empty())
-        {
-          const unsigned int n_gauss =
-            space != nullptr ? space->n_gauss + 1 : 4;
-          evaluate(source,
-                   c,
-                   mesh.geometry(c),
-                   partition.cell_rule(n_gauss),
-                   "source",
-                   std::numeric_limits<double>::lowest());
-          const Vector<double> at_points(terms.begin(), terms.end());
-          Vector<double> finer(n), change(&result[c * n], &result[c * n] + n);
-          nodes.interpolate(pressures, partition.points(n_gauss))
-            .Tvmult(finer, at_points);
-          change -= finer;
-          if (change.l1_norm() > quadrature_slack * at_points.l1_norm())
-            std::copy(finer.begin(), finer.end(), &result[c * n]);
-        }
+      moments(source, spaces, false, is_active, "source");
+    if (result.empty())
+      result = large_array<double>(mesh.n_owned * spaces.n_pressures);
+    for (const bool is_simplex : {false, true})
+      {
+        const CubeNodes<dim> nodes(is_simplex, spaces.degree - 1);
+        FullMatrix<double>   pressures;
+        for (const auto &[c, partition] : rules.partitions)
+          // The integral of a pole would only say where the boxes end.
+          if (partition.obstacle.empty() &&
+              mesh.shape(c).is_simplex == is_simplex)
+            {
+              if (pressures.empty())
+                pressures =
+                  shape_values(*spaces[c].pressures, nodes.unit_points);
+              evaluate(source,
+                       c,
+                       mesh.geometry(c),
+                       partition.cell_rule(spaces.n_gauss + 1),
+                       "source",
+                       std::numeric_limits<double>::lowest());
+              double *const        usual = &result[c * spaces.n_pressures];
+              const Vector<double> at_points(terms.begin(), terms.end());
+              Vector<double>       finer(pressures.n()),
+                change(usual, usual + pressures.n());
+              nodes.interpolate(pressures, partition.points(spaces.n_gauss + 1))
+                .Tvmult(finer, at_points);
+              change -= finer;
+              if (change.l1_norm() > quadrature_slack * at_points.l1_norm())
+                std::copy(finer.begin(), finer.end(), usual);
+            }
+      }
     return result;
   }
 

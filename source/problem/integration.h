@@ -4,7 +4,7 @@
 #include <dealflux/problem/problem.h>
 
 #include "grid/flat_mesh.h"
-#include "problem/cell_space.h"
+#include "problem/cell_spaces.h"
 #include "problem/data_rules.h"
 
 namespace dealflux::internal
@@ -20,13 +20,6 @@ namespace dealflux::internal
     Integrator(const FlatMesh<dim> &mesh,
                const SourceRule     rule,
                const unsigned int   n = 3);
-
-    /** With the rules of @p space, which may be null. */
-    Integrator(const FlatMesh<dim>  &mesh,
-               const SourceRule      rule,
-               const CellSpace<dim> *space)
-      : Integrator(mesh, rule, space != nullptr ? space->n_gauss : 3)
-    {}
 
     /** @p name is for messages. Values below @p minimum are refused. */
     double
@@ -44,14 +37,22 @@ namespace dealflux::internal
       const char                      *name,
       const double minimum = std::numeric_limits<double>::lowest()) const;
 
-    /**
-     * For each owned cell, the integrals against the pressures of @p space, or
-     * if
-     * @p against_pairs against their products. Empty if the field is zero.
-     */
+    /** Sets the integrals against the pressures of a cell, or if @p
+     * against_pairs against their products. */
+    void
+    set_moments(const ScalarField<dim> &field,
+                const CellSpace<dim>   &space,
+                const bool              against_pairs,
+                const unsigned int      cell,
+                const char             *name,
+                const double            minimum,
+                double                 *result) const;
+
+    /** The same for all owned cells that are active. Empty if the field is
+     * zero. */
     std::vector<double>
     moments(const ScalarField<dim>          &field,
-            const CellSpace<dim>            &space,
+            const CellSpaces<dim>           &spaces,
             const bool                       against_pairs,
             const std::vector<std::uint8_t> &is_active,
             const char                      *name,
@@ -64,11 +65,10 @@ namespace dealflux::internal
                    const std::vector<std::uint8_t> &is_active,
                    const double                     n_boxes) const;
 
-    /** For each owned cell: the integral of @p source, or with a @p space its
-     * moments. */
+    /** For each owned cell, the moments of @p source. */
     std::vector<double>
     source_moments(const ScalarField<dim>          &source,
-                   const CellSpace<dim>            *space,
+                   const CellSpaces<dim>           &spaces,
                    const std::vector<std::uint8_t> &is_active,
                    const DataRules<dim>            &rules) const;
 

@@ -71,21 +71,28 @@ namespace dealflux::internal
 
   template <int dim>
   double
-  InterfaceTable<dim>::resistance_towards(const unsigned int face,
-                                          const unsigned int cell) const
+  InterfaceTable<dim>::share_of_resistance(const unsigned int face) const
   {
     // The fine side of a hanging face has all of it, and else each side half.
     const FaceKind kind = mesh.faces[face].kind;
     if ((kind != FaceKind::interior && kind != FaceKind::fine) ||
-        at(face).empty())
+        at(face).empty() || std::isinf(at(face).front().resistance))
       return 0;
-    const double resistance = at(face).front().resistance;
-    if (resistance == 0 || std::isinf(resistance))
-      return 0;
-    return (kind == FaceKind::fine ? 1 : 0.5) * resistance /
-           (mesh.is_polyhedral ?
-              mesh.patches[face][mesh.side_of(face, cell)].area.norm() :
-              area_of(mesh, face));
+    return (kind == FaceKind::fine ? 1 : 0.5) * at(face).front().resistance;
+  }
+
+  template <int dim>
+  double
+  InterfaceTable<dim>::resistance_towards(const unsigned int face,
+                                          const unsigned int cell) const
+  {
+    const double share = share_of_resistance(face);
+    return share == 0 ?
+             0 :
+             share /
+               (mesh.is_polyhedral ?
+                  mesh.patches[face][mesh.side_of(face, cell)].area.norm() :
+                  area_of(mesh, face));
   }
 
   template <int dim>

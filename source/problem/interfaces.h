@@ -88,8 +88,12 @@ namespace dealflux::internal
     double
     area(const Interface &interface) const;
 
-    /** The resistance between an owned cell and the unknowns on one of its
-     * faces. */
+    /** The part of a face's resistance that lies between its unknowns and
+     * either cell. */
+    double
+    share_of_resistance(const unsigned int face) const;
+
+    /** That share over the face's area, for an owned cell. */
     double
     resistance_towards(const unsigned int face, const unsigned int cell) const;
 

@@ -29,86 +29,53 @@ namespace dealflux::internal
     warn_of_lost_inflow(problem);
     for (const PointSource<dim> &point_source : problem.point_sources)
       add_point_source(point_source);
-    shift_to_potential(problem, storage.level);
+    shift_to_potential(problem, storage);
     balance_floating_regions(problem);
     if (!mesh.is_polyhedral)
       share_with_ghosts();
-    if (coefficients.space != nullptr)
-      finish_moments(storage);
-
-    const std::vector<double> &absorption = coefficients.absorption;
-    if (std::all_of(absorption.begin(), absorption.end(), [](const double a) {
-          return a == 0;
-        }))
-      return;
-    shifted = large_copy(source);
-    for (unsigned int c = 0; c < mesh.n_owned; ++c)
-      shifted[c] -= uptake_at_datum(c, storage.level);
-  }
-
-  template <int dim>
-  std::vector<double>
-  Loads<dim>::projected_datum(const unsigned int cell) const
-  {
-    std::vector<double> result(coefficients.space->n_pressures);
-    coefficients.space->project_linear(mesh.geometry(cell),
-                                       offsets[topology.regions.of_cell[cell]],
-                                       specific_weight,
-                                       result.data());
-    return result;
+    finish_moments(storage);
   }
 
   template <int dim>
   void
   Loads<dim>::finish_moments(const Storage &storage)
   {
-    const std::size_t n = coefficients.space->n_pressures;
     for (unsigned int c = 0; c < mesh.n_owned; ++c)
       {
-        double *const moments = &source_moments[c * n];
-        const double  added =
-          source[c] - std::accumulate(moments, moments + n, 0.);
-        for (std::size_t j = 0; j < n; ++j)
-          gross_source +=
-            std::abs(moments[j] += added * coefficients.space->shares[j]);
-        if (coefficients.absorption[c] == 0)
-          continue;
-        const std::vector<double> at_datum = projected_datum(c);
-        std::vector<double>       above    = at_datum;
-        for (std::size_t j = 0; !storage.polynomial_level.empty() && j < n; ++j)
-          above[j] -= storage.polynomial_level[c * n + j];
-        coefficients.add_uptake(c, -1, at_datum.data(), above.data(), moments);
+        const CellSpace<dim> &space = coefficients.spaces[c];
+        double *const         moments =
+          &source_moments[c * coefficients.spaces.n_pressures];
+        const double added =
+          source[c] - std::accumulate(moments, moments + space.n_pressures, 0.);
+        for (std::size_t j = 0; j < space.n_pressures; ++j)
+          gross_source += std::abs(moments[j] += added * space.shares[j]);
+        if (coefficients.absorption[c] != 0)
+          subtract_uptake_at_datum(c, storage, moments);
       }
   }
 
   template <int dim>
-  double
-  Loads<dim>::uptake_at_datum(const unsigned int         c,
-                              const std::vector<double> &levels) const
+  void
+  Loads<dim>::subtract_uptake_at_datum(const unsigned int c,
+                                       const Storage     &storage,
+                                       double *const      moments) const
   {
-    if (coefficients.absorption[c] == 0)
-      return 0;
-    const double pressure =
-      datum(c,
-            specific_weight.norm_square() == 0 ? Point<dim>() :
-                                                 mesh.geometry(c).center());
-    if (levels.empty())
-      return coefficients.absorption[c] * pressure;
-    const double capacity = coefficients.capacity[c];
-    return (coefficients.absorption[c] - capacity) * pressure +
-           capacity * (pressure - levels[c]);
+    const auto at_datum = projected_datum(c);
+    auto       above    = at_datum;
+    for (std::size_t j = 0; !storage.level.empty() && j < above.size(); ++j)
+      above[j] -= storage.level[c * coefficients.spaces.n_pressures + j];
+    coefficients.add_uptake(c, -1, at_datum.data(), above.data(), moments);
   }
 
   template <int dim>
   void
   Loads<dim>::integrate(const Problem<dim> &problem, const TimeStep<dim> *step)
   {
-    const Integrator<dim>       integrator = coefficients.integrator();
-    const CellSpace<dim> *const space      = coefficients.space;
-    const auto                  source_rules =
+    const Integrator<dim> integrator = coefficients.integrator();
+    const auto            source_rules =
       step == nullptr ?
-                         integrator.resolve_source(problem.source, topology.is_active, 2e4) :
-                         nullptr;
+                   integrator.resolve_source(problem.source, topology.is_active, 2e4) :
+                   nullptr;
     std::map<types::boundary_id, DataRules<dim>> flux_rules;
     for (const auto &[id, condition] : problem.boundary)
       if (condition.type == BoundaryCondition<dim>::Type::flux &&
@@ -122,15 +89,18 @@ namespace dealflux::internal
 
     leftovers.resize(offsets.size());
     collectively(mesh.communicator, [&] {
-      (space != nullptr ? source_moments : source) =
-        step != nullptr ?
-          step->source_moments :
-          integrator.source_moments(
-            problem.source, space, topology.is_active, *source_rules);
-      for (auto first = source_moments.begin(); first != source_moments.end();
-           first += space->n_pressures)
-        source.push_back(
-          std::accumulate(first, first + space->n_pressures, 0.));
+      source_moments = step != nullptr ?
+                         large_copy(step->source_moments) :
+                         integrator.source_moments(problem.source,
+                                                   coefficients.spaces,
+                                                   topology.is_active,
+                                                   *source_rules);
+      source         = large_array<double>(mesh.n_owned);
+      for (std::size_t c = 0, n = coefficients.spaces.n_pressures;
+           c < mesh.n_owned;
+           ++c)
+        source[c] = std::accumulate(
+          &source_moments[c * n], &source_moments[c * n] + n, 0.);
       for (const unsigned int face : topology.owned_boundary)
         if (const auto *const condition = topology.condition_at(problem, face))
           {
@@ -228,22 +198,20 @@ namespace dealflux::internal
       refuse("The point source at (",
              point_source.position,
              ") lies in no active cell.");
-    const CellSpace<dim> *const space = coefficients.space;
+    const CellSpaces<dim> &spaces = coefficients.spaces;
     for (const auto &[cell, p] : cells)
       {
         source[cell] += point_source.rate / n;
-        for (unsigned int j = 0; space != nullptr && j < space->n_pressures;
-             ++j)
-          source_moments[std::size_t(cell) * space->n_pressures + j] +=
-            point_source.rate / n * space->pressures->shape_value(j, p);
+        for (unsigned int j = 0; j < spaces[cell].n_pressures; ++j)
+          source_moments[cell * spaces.n_pressures + j] +=
+            point_source.rate / n * spaces[cell].pressures->shape_value(j, p);
       }
   }
 
-
   template <int dim>
   void
-  Loads<dim>::shift_to_potential(const Problem<dim>        &problem,
-                                 const std::vector<double> &levels)
+  Loads<dim>::shift_to_potential(const Problem<dim> &problem,
+                                 const Storage      &storage)
   {
     std::vector<double> low(offsets.size(), std::numeric_limits<double>::max()),
       high(offsets.size(), std::numeric_limits<double>::lowest());
@@ -286,7 +254,7 @@ namespace dealflux::internal
     if (std::any_of(coefficients.holds.begin(),
                     coefficients.holds.end(),
                     [](const auto &hold) { return hold.conductance > 0; }))
-      move_offsets_to_balance(levels);
+      move_offsets_to_balance(storage);
 
     for (const unsigned int face : given_faces)
       {
@@ -307,13 +275,20 @@ namespace dealflux::internal
   // With that as the offset, the unknowns keep the digits that make the flux.
   template <int dim>
   void
-  Loads<dim>::move_offsets_to_balance(const std::vector<double> &levels)
+  Loads<dim>::move_offsets_to_balance(const Storage &storage)
   {
     const auto         &region_of = topology.regions.of_cell;
-    std::vector<double> inflow(offsets.size());
+    std::vector<double> inflow(offsets.size()),
+      taken(coefficients.spaces.n_pressures);
     for (unsigned int c = 0; c < mesh.n_owned; ++c)
       if (topology.is_active[c])
-        inflow[region_of[c]] += source[c] - uptake_at_datum(c, levels);
+        {
+          if (coefficients.absorption[c] != 0)
+            subtract_uptake_at_datum(c, storage, taken.data());
+          inflow[region_of[c]] += source[c];
+          for (double &moment : taken)
+            inflow[region_of[c]] += std::exchange(moment, 0.);
+        }
     for (const unsigned int face : topology.owned_boundary)
       if (const unsigned int c = mesh.faces[face].cells[0], r = region_of[c];
           topology.roles[face] == FaceRole::flux)
@@ -357,10 +332,6 @@ namespace dealflux::internal
       });
   }
 
-  template std::vector<double>
-  Loads<2>::projected_datum(const unsigned int) const;
-  template std::vector<double>
-  Loads<3>::projected_datum(const unsigned int) const;
   template Loads<2>::Loads(const Coefficients<2> &,
                            const Problem<2> &,
                            const TimeStep<2> *);

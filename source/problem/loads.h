@@ -51,9 +51,16 @@ namespace dealflux::internal
           const Problem<dim>      &problem,
           const TimeStep<dim>     *step);
 
-    /** With a CellSpace: the coefficients of the projection of datum(). */
-    std::vector<double>
-    projected_datum(const unsigned int cell) const;
+    /** datum(), as a pressure of an owned, active cell. */
+    typename CellSpaces<dim>::Coefficients
+    projected_datum(const unsigned int cell) const
+    {
+      if (specific_weight.norm_square() == 0)
+        return typename CellSpaces<dim>::Coefficients(
+          coefficients.spaces[cell].n_pressures, datum(cell, {}));
+      return coefficients.spaces.project(
+        cell, [&](const dealii::Point<dim> &x) { return datum(cell, x); });
+    }
 
     /** For an owned, active cell. */
     double
@@ -72,13 +79,6 @@ namespace dealflux::internal
                closed;
     }
 
-    /** The source of the equation for the potential. */
-    double
-    shifted_source(const unsigned int cell) const
-    {
-      return shifted.empty() ? source[cell] : shifted[cell];
-    }
-
     const dealii::Tensor<1, dim> specific_weight;
     /** Only for the assembly, while the user's fields are as they were. */
     const std::map<dealii::types::boundary_id, BoundaryCondition<dim>>
@@ -86,10 +86,10 @@ namespace dealflux::internal
 
     /** The integral of f over each owned cell, with its point sources. */
     std::vector<double> source;
-    /** With a CellSpace: the moments of the source of the equation for the
+    /** The moments of the source of the equation for the
      * potential. */
     std::vector<double> source_moments;
-    /** With a CellSpace: the sum of the sizes of the moments of f. */
+    /** The sum of the sizes of the moments of f. */
     double                gross_source = 0;
     std::vector<WellData> wells;
     /** For each region. */
@@ -120,18 +120,18 @@ namespace dealflux::internal
     add_point_source(const PointSource<dim> &point_source);
 
     void
-    shift_to_potential(const Problem<dim>        &problem,
-                       const std::vector<double> &levels);
+    shift_to_potential(const Problem<dim> &problem, const Storage &storage);
 
     /** For regions that only conductances hold at a pressure. */
     void
-    move_offsets_to_balance(const std::vector<double> &levels);
+    move_offsets_to_balance(const Storage &storage);
 
-    /** What absorption and storage would take from a cell at the potential
-     * zero. */
-    double
-    uptake_at_datum(const unsigned int         cell,
-                    const std::vector<double> &levels) const;
+    /** Subtract what absorption and storage would take from a cell at the
+     * potential zero. */
+    void
+    subtract_uptake_at_datum(const unsigned int cell,
+                             const Storage     &storage,
+                             double            *moments) const;
 
     void
     balance_floating_regions(const Problem<dim> &problem);
@@ -151,8 +151,6 @@ namespace dealflux::internal
     /** For each region, how much the finer rules of this rank may leave of the
      * sum of its inflows. */
     std::vector<double> leftovers;
-    /** Empty where it would be the source. */
-    std::vector<double> shifted;
   };
 } // namespace dealflux::internal
 

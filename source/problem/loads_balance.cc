@@ -64,10 +64,9 @@ namespace dealflux::internal
       const Integrator<dim> used = coefficients.integrator(),
                             finer(mesh,
                                   SourceRule::gauss,
-                                  coefficients.space == nullptr ||
-                                      mesh.has_simplices ?
+                                  mesh.has_simplices ?
                                     5 :
-                                    coefficients.space->n_gauss + 2);
+                                    coefficients.spaces.n_gauss + 2);
       const auto compare = [&](const unsigned int r, const double difference) {
         change[r] += difference;
         uncertainty[r] += std::abs(difference);

@@ -62,8 +62,9 @@ namespace dealflux
       void
       remove_mean(const DiscreteProblem<dim> &problem, DiscreteFlow &flow)
       {
-        const FlatMesh<dim> &mesh        = *problem.mesh;
-        const auto           is_floating = [&](const unsigned int cell) {
+        const FlatMesh<dim>   &mesh        = *problem.mesh;
+        const CellSpaces<dim> &spaces      = problem.coefficients.spaces;
+        const auto             is_floating = [&](const unsigned int cell) {
           return cell < mesh.n_owned && problem.topology.is_active[cell] &&
                  problem.coefficients
                    .holds[problem.topology.regions.of_cell[cell]]
@@ -75,8 +76,10 @@ namespace dealflux
         for (unsigned int c = 0; c < mesh.n_owned; ++c)
           if (is_floating(c))
             {
-              integral[problem.topology.regions.of_cell[c]] +=
-                pressure_integral(problem, flow, c);
+              integral[problem.topology.regions.of_cell[c]] += spaces.integrate(
+                c,
+                [&](const Point<dim> &x) { return problem.loads.datum(c, x); },
+                flow.potentials_of(c, spaces.n_pressures));
               volume[problem.topology.regions.of_cell[c]] +=
                 mesh.geometry(c).volume();
             }
@@ -90,9 +93,8 @@ namespace dealflux
           if (is_floating(c))
             flow.potential[c] -= mean(problem.topology.regions.of_cell[c]);
         for (std::size_t i = 0; i < flow.potential_polynomials.size(); ++i)
-          if (const unsigned int c =
-                i / problem.coefficients.space->n_pressures;
-              is_floating(c))
+          if (const unsigned int c = i / spaces.n_pressures;
+              is_floating(c) && i % spaces.n_pressures < spaces[c].n_pressures)
             flow.potential_polynomials[i] -=
               mean(problem.topology.regions.of_cell[c]);
         for (unsigned int f = 0; f < mesh.faces.size(); ++f)
@@ -107,38 +109,13 @@ namespace dealflux
     } // namespace
 
     template <int dim>
-    double
-    pressure_integral(const DiscreteProblem<dim> &problem,
-                      const DiscreteFlow         &flow,
-                      const unsigned int          c)
-    {
-      const CellGeometry<dim>     cell  = problem.mesh->geometry(c);
-      const CellSpace<dim> *const space = problem.coefficients.space;
-      if (space == nullptr)
-        return cell.volume() *
-               (flow.potential[c] + problem.loads.datum(c, cell.center()));
-      const double *const potentials =
-        &flow.potential_polynomials[std::size_t(c) * space->n_pressures];
-      double sum = 0;
-      for (unsigned int q = 0; q < space->rule.size(); ++q)
-        sum += space->rule.weight(q) *
-               std::abs(determinant(cell.jacobian(space->rule.point(q)))) *
-               std::inner_product(
-                 potentials,
-                 potentials + space->n_pressures,
-                 &space->at_rule(q, 0),
-                 problem.loads.datum(c, cell.point(space->rule.point(q))));
-      return sum;
-    }
-
-    template <int dim>
     void
     measure_balance(const DiscreteProblem<dim> &problem,
                     const DiscreteFlow         &flow,
                     Statistics                 &statistics)
     {
-      const FlatMesh<dim>        &mesh  = *problem.mesh;
-      const CellSpace<dim> *const space = problem.coefficients.space;
+      const FlatMesh<dim>   &mesh   = *problem.mesh;
+      const CellSpaces<dim> &spaces = problem.coefficients.spaces;
       double worst = 0, total = 0, gross = problem.loads.gross_source;
       for (unsigned int c = 0, i = 0; c < mesh.n_owned; ++c)
         {
@@ -159,20 +136,18 @@ namespace dealflux
               absorbed += flow.connection_rate[i];
               gross += std::abs(flow.connection_rate[i]);
             }
-          gross += std::abs(absorbed) +
-                   (space != nullptr ? 0 : std::abs(problem.loads.source[c]));
+          gross += std::abs(absorbed);
         }
       // By node, since a face may have both an inflow and an outflow.
       for (const auto &boundary : mesh.boundary_faces)
         if (const unsigned int cell = mesh.faces[boundary.face].cells[0];
-            cell < mesh.n_owned && space != nullptr)
+            cell < mesh.n_owned && !spaces.is_lowest_order)
           {
-            const FaceNodes<dim> &traces = space->velocities.traces;
+            const FaceNodes<dim> &traces = spaces[cell].velocities.traces;
             const double *const   fluxes =
-              &flow
-                 .velocity_polynomials[std::size_t(cell) * space->n_velocities +
-                                       mesh.faces[boundary.face].numbers[0] *
-                                         traces.size()];
+              &flow.velocity_polynomials[cell * spaces.n_velocities +
+                                         mesh.faces[boundary.face].numbers[0] *
+                                           traces.size()];
             for (unsigned int j = 0; j < traces.size(); ++j)
               gross += traces.means[j] * std::abs(fluxes[j]);
           }
@@ -237,8 +212,7 @@ namespace dealflux
                     problem->coefficients.holds.end(),
                     [](const auto &region) { return region.is_floating; });
     figures.source_correction = problem->loads.source_correction;
-    if (const auto *const space = problem->coefficients.space)
-      figures.degree = space->degree;
+    figures.degree            = problem->coefficients.spaces.degree;
     if (figures.floating_regions > 0)
       internal::remove_mean(*problem, recovered);
     flow = std::make_shared<const internal::DiscreteFlow>(std::move(recovered));
@@ -326,14 +300,18 @@ namespace dealflux
     const internal::FlatMesh<dim> &mesh = *problem->mesh;
     if (!problem->topology.is_active[c])
       return 0;
-    return (problem->topology.roles[face] == internal::FaceRole::sealed ?
-              flow->potential[c] :
-              flow->face_potential[face]) +
-           problem->loads.datum(
-             c,
-             mesh.is_polyhedral ?
-               mesh.patches[face][mesh.side_of(face, c)].center :
-               mesh.face_center(face));
+    double potential = flow->face_potential[face];
+    // The two sides of a sealed face have different pressures.
+    if (problem->topology.roles[face] == internal::FaceRole::sealed)
+      potential = problem->coefficients.spaces.is_lowest_order ?
+                    flow->potential[c] :
+                    internal::CellVelocity<dim>(*this, c).mean_potential(
+                      mesh.faces[face].numbers[mesh.side_of(face, c)]);
+    return potential + problem->loads.datum(
+                         c,
+                         mesh.is_polyhedral ?
+                           mesh.patches[face][mesh.side_of(face, c)].center :
+                           mesh.face_center(face));
   }
 
   template <int dim>

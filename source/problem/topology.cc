@@ -34,6 +34,10 @@ namespace dealflux::internal
                              mesh.faces[face].kind == FaceKind::fine) &&
                             is_sealed(mobility, face));
     has_barriers = Utilities::MPI::logical_or(has_barriers, mesh.communicator);
+    for (unsigned int c = 0; mobility.may_close() && c < mesh.n_owned; ++c)
+      has_closed_axes |= mobility.has_closed_axis(c);
+    has_closed_axes = has_barriers && Utilities::MPI::logical_or(
+                                        has_closed_axes, mesh.communicator);
 
     collectively(mesh.communicator, [&] {
       for (unsigned int face = 0; face < roles.size(); ++face)

@@ -63,6 +63,14 @@ namespace dealflux::internal
                                                            none;
     }
 
+    /** For an interior or fine face. */
+    bool
+    lets_through(const unsigned int face) const
+    {
+      return roles[face] == FaceRole::interior ||
+             roles[face] == FaceRole::interface;
+    }
+
     bool
     is_interface(const unsigned int face, const Interface::Kind kind) const
     {
@@ -108,6 +116,8 @@ namespace dealflux::internal
     Regions regions;
 
     std::vector<double> resistances;
+    /** On any rank. */
+    bool has_closed_axes = false;
 
   private:
     static std::vector<double>

@@ -2,6 +2,7 @@
 #include "base/mpi.h"
 #include "base/none.h"
 #include "solvers/preconditioners.h"
+#include "solvers/system_assembly.h"
 
 namespace dealflux::internal
 {

@@ -4,9 +4,9 @@
 #include <deal.II/base/partitioner.h>
 #include <deal.II/lac/la_parallel_vector.h>
 
-#include <functional>
 #include <memory>
-#include <vector>
+
+#include "base/compressed_lists.h"
 
 namespace dealflux::internal
 {
@@ -22,47 +22,6 @@ namespace dealflux::internal
   /** For scaling without round-off. One if @p value is zero or not finite. */
   double
   power_of_two_near(const double value);
-
-  /** Lists of numbers, one after the other. */
-  struct CompressedLists
-  {
-    unsigned int
-    size() const
-    {
-      return starts.size() - 1;
-    }
-
-    const unsigned int *
-    begin(const unsigned int list) const
-    {
-      return entries.data() + starts[list];
-    }
-
-    const unsigned int *
-    end(const unsigned int list) const
-    {
-      return begin(list + 1);
-    }
-
-    /** End the list that the latest entries belong to. */
-    void
-    close()
-    {
-      starts.push_back(entries.size());
-    }
-
-    /** For each number below @p n, the lists that hold it. */
-    CompressedLists
-    transposed(const unsigned int n) const;
-
-    /** For each number below @p n, its places in @p values; larger ones are
-     * left out. */
-    static CompressedLists
-    by_value(const std::vector<unsigned int> &values, const unsigned int n);
-
-    std::vector<unsigned int> starts = {0};
-    std::vector<unsigned int> entries;
-  };
 
   /**
    * The locally owned rows of a square matrix, with columns in the local
@@ -92,164 +51,6 @@ namespace dealflux::internal
     std::vector<double> values;
     /** The power of two that the values have been multiplied by. */
     double scale = 1;
-  };
-
-  /** The values that a block works on: each a given part plus unknowns. */
-  struct Ports
-  {
-    struct Term
-    {
-      unsigned int port;
-      unsigned int column;
-      double       weight;
-    };
-
-    void
-    clear()
-    {
-      given.clear();
-      terms.clear();
-    }
-
-    /** Add a term to the port whose given part comes next. */
-    void
-    add_term(const unsigned int column, const double weight)
-    {
-      terms.push_back(
-        {static_cast<unsigned int>(given.size()), column, weight});
-    }
-
-    void
-    list_columns(CompressedLists &blocks) const
-    {
-      for (const Term &term : terms)
-        blocks.entries.push_back(term.column);
-      blocks.close();
-    }
-
-    /** For the unknowns @p x, and the given parts times a factor. */
-    void
-    evaluate(const double        *x,
-             const double         factor,
-             std::vector<double> &values) const
-    {
-      values.assign(given.size(), 0.);
-      for (const Term &term : terms)
-        values[term.port] += term.weight * x[term.column];
-      for (std::size_t i = 0; i < given.size(); ++i)
-        values[i] += factor * given[i];
-    }
-
-    std::vector<double> given;
-    std::vector<Term>   terms;
-  };
-
-  /** Sums dense blocks into a matrix and a right-hand side. */
-  class SystemAssembly
-  {
-  public:
-    /** @p blocks lists the local unknowns, ghosts too, that each block couples.
-     * Each row, in turn, begins with the columns that @p append_fixed adds, if
-     * any; those are @p n_fixed in all. */
-    SystemAssembly(
-      Layout                 layout,
-      const CompressedLists &blocks,
-      const std::function<void(const unsigned int, std::vector<unsigned int> &)>
-                       &append_fixed = {},
-      const std::size_t n_fixed      = 0);
-
-    /** False once finish() has given the pattern away. Then only the right-hand
-     * side may be assembled. */
-    bool
-    has_pattern() const
-    {
-      return !pattern.starts.empty();
-    }
-
-    void
-    start();
-
-    double &
-    entry(const unsigned int row, const unsigned int column)
-    {
-      unsigned int i = pattern.starts[row];
-      while (pattern.entries[i] != column)
-        {
-          ++i;
-          Assert(i < pattern.starts[row + 1], dealii::ExcInternalError());
-        }
-      return values[i];
-    }
-
-    void
-    add_to_row(const unsigned int  row,
-               const unsigned int *columns,
-               const double       *entries,
-               const std::size_t   n)
-    {
-      place_of_column.resize(pattern.size());
-      for (unsigned int i = pattern.starts[row]; i < pattern.starts[row + 1];
-           ++i)
-        place_of_column[pattern.entries[i]] = i;
-      for (std::size_t j = 0; j < n; ++j)
-        values[place_of_column[columns[j]]] += entries[j];
-    }
-
-    /** Calls @p action(column, value). */
-    template <typename Action>
-    void
-    for_each_entry(const unsigned int row, const Action &action) const
-    {
-      for (unsigned int i = pattern.starts[row]; i < pattern.starts[row + 1];
-           ++i)
-        action(pattern.entries[i], values[i]);
-    }
-
-    double *
-    row_values(const unsigned int row)
-    {
-      return &values[pattern.starts[row]];
-    }
-
-    /** Add a dense block on @p ports. Overwrites @p block_rhs. */
-    void
-    add(const Ports  &ports,
-        const double *matrix,
-        double       *block_rhs,
-        const bool    with_matrix = true);
-
-    /**
-     * Collective. Sends ghost rows to their owners. A row that nothing was
-     * added to gets a diagonal entry.
-     */
-    RowMatrix
-    finish();
-
-    DistributedVector rhs;
-
-    /** Unless this is set, finish() drops exact zeros and the ghosts that no
-     * owned row needs. */
-    bool keeps_zeros = false;
-
-    /** Unless this is set, finish() gives the pattern away, which saves copying
-     * it. */
-    bool keeps_pattern = true;
-
-  private:
-    using Triplet = std::pair<std::pair<dealii::types::global_dof_index,
-                                        dealii::types::global_dof_index>,
-                              double>;
-
-    /** Collective. What the other ranks have added to the owned rows, sorted.
-     */
-    void
-    fetch_ghost_rows(std::vector<Triplet> &incoming) const;
-
-    Layout              layout;
-    CompressedLists     pattern;
-    std::vector<double> values;
-    /** For the row that add_to_row() works on. */
-    std::vector<unsigned int> place_of_column;
   };
 } // namespace dealflux::internal
 

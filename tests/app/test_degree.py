@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import pathlib
 import unittest
 
 from program import BOX, ProgramTest, read_array
@@ -94,6 +95,20 @@ class Degree(ProgramTest):
         nodes = {1: (0, 0), 2: (1, 0), 3: (0, 1), 4: (0.5, 0.6), 5: (0.5, 0.5), 6: (0, 0.5)}
         folded = self.write("folded.msh", gmsh_file("4.1", False, nodes, [(2, 9, [5], [(1, 2, 3, 4, 5, 6)])]))
         self.refused("folds", f"Mesh/File = {folded}", "Degree = 2", ranks=2)
+
+    def test_a_multiplier_allows_any_degree_and_adaptivity(self):
+        deck = (pathlib.Path(__file__).parent / "cases" / "multx.DATA").read_text()
+        keys = ["Mesh/File = grid.DATA", "Boundary/Pressure = xmin: 1; xmax: 0"]
+        self.write("grid.DATA", deck)
+        for more, ranks in [(["Degree = 2"], 1), (["Degree = 3", "Mesh/Refinements = 1"], 3), (["Adaptivity/Tolerance = 1e-6"], 2)]:
+            summary = self.solve(*keys, *more, ranks=ranks)
+            self.assert_close(summary["boundary_flux"]["xmax"], 1 / 8.5, 1e-8)
+        self.assertEqual(summary["stop_reason"], "tolerance")
+        self.assert_close(self.solve(keys[0], "Task = upscale", "Degree = 2")["effective_permeability"][0][0], 3 / 8.5, 1e-8)
+
+        self.write("grid.DATA", deck.replace("0.1 2*1", "4 2*1"))
+        self.refused("multiplier above 1", *keys, "Degree = 2", ranks=2)
+        self.refused("multiplier above 1", *keys, "Adaptivity/Cycles = 2")
 
 
 if __name__ == "__main__":

@@ -16,24 +16,25 @@ namespace
   add_darcy(const AnyForm<2>::Cell &cell,
             const unsigned int      first,
             const double            storage,
-            FullMatrix<double>     &matrix)
+            FullMatrix<double>     &matrix,
+            const bool              may_be_nodal = true)
   {
     const FiniteElement<2> &fe   = cell->get_fe(),
                            &flux = fe.base_element(
                              fe.component_to_base_index(first).first);
     const unsigned int p          = fe.n_components() - 1;
     const Tensor<2, 2> resistance = random_at(cell->center()).permeability<2>();
-    integrate(cell,
-              dynamic_cast<const FE_BDMVertex<2> *>(&flux) != nullptr ?
-                QNodal<2>(order_of(flux), fe.reference_cell()) :
-                gauss_for(fe),
-              matrix,
-              [&](const auto &v, const auto &u) {
-                return v.vector(first) * resistance * u.vector(first) -
-                       v.divergence(first) * u.value[p] -
-                       v.value[p] *
-                         (u.divergence(first) + storage * u.value[p]);
-              });
+    integrate(
+      cell,
+      may_be_nodal && dynamic_cast<const FE_BDMVertex<2> *>(&flux) != nullptr ?
+        QNodal<2>(order_of(flux), fe.reference_cell()) :
+        gauss_for(fe),
+      matrix,
+      [&](const auto &v, const auto &u) {
+        return v.vector(first) * resistance * u.vector(first) -
+               v.divergence(first) * u.value[p] -
+               v.value[p] * (u.divergence(first) + storage * u.value[p]);
+      });
   }
 
   /** For the first two components and the last: elasticity, or Stokes flow. */
@@ -278,6 +279,9 @@ namespace
   {
     Description2 description = varying_degrees(vertex_flux_of_degree);
     description.constrain    = &AnyForm<2>::join_hanging_nodes;
+    description.form         = [](const auto &cell, auto &matrix, auto &) {
+      add_darcy(cell, 0, 0, matrix, false);
+    };
     expect_unreduced_solution<Hybridization, 2>(description);
   }
 

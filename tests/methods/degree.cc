@@ -354,8 +354,8 @@ namespace
                    "On triangles");
     EXPECT_REFUSED(DarcySolver<2>(*triangles, Method::hybrid_bdm, of_degree(2)),
                    "hybrid-bdm has only degree 1");
-    EXPECT_REFUSED(DarcySolver<2>(*both, Method::automatic, of_degree(2)),
-                   "both triangles and quadrilaterals");
+    EXPECT_REFUSED(DarcySolver<2>(*both, Method::multipoint, of_degree(2)),
+                   "cannot take a mesh of both");
 
     Options    options = of_degree(2);
     Problem<2> problem = flow_along_x<2>();
@@ -379,5 +379,76 @@ namespace
       has_warning(DarcySolver<2>(*rough, Method::multipoint, of_degree(2))
                     .solve(flow_along_x<2>()),
                   "falls short of order 2"));
+  }
+
+  TEST(Degree, TrianglesAndQuadrilateralsTogether)
+  {
+    const auto mesh_on = [](const MPI_Comm communicator) {
+      return spread_mesh(
+        randomly_rotated(sheared(make_unit_box<2>(4, CellType::mixed))),
+        communicator);
+    };
+    const auto    mesh    = mesh_on(MPI_COMM_WORLD);
+    const Options options = of_degree(2, tight_options());
+
+    // Both spaces hold the velocity of a quadratic pressure.
+    const auto example = polynomial_flow<2>(2);
+    Problem<2> problem =
+      example.problem(decltype(example)::Boundary::pressure, 0);
+    mix_conditions(example, problem);
+    const Solution<2> solution =
+      DarcySolver<2>(*mesh, Method::automatic, options).solve(problem);
+    EXPECT_EQ(solution.statistics().method, "hybrid-rt");
+    EXPECT_LT(compute_errors(solution, example.exact())
+                .at(Norm::velocity_l2)
+                .relative(),
+              1e-10);
+    expect_conservation(solution, 1e-11);
+    const auto whole = mesh_on(MPI_COMM_SELF);
+    expect_same_solution(
+      solution,
+      DarcySolver<2>(*whole, Method::automatic, options).solve(problem),
+      1e-10);
+
+    const DoFField<2> velocity = velocity_field(solution),
+                      pressure = pressure_field(solution);
+    for (const auto &cell : owned_cells(*mesh))
+      {
+        const Point<2> p(0.2, 0.3);
+        const auto     value_of = [&](const DoFField<2> &field) {
+          const DoFHandler<2>::active_cell_iterator with_dofs(
+            mesh.get(), cell->level(), cell->index(), field.dof_handler.get());
+          FEValues<2> values(
+            with_dofs->get_fe(), Quadrature<2>(p), update_values);
+          values.reinit(with_dofs);
+          std::vector<Vector<double>> result(
+            1, Vector<double>(with_dofs->get_fe().n_components()));
+          values.get_function_values(field.values, result);
+          return result[0];
+        };
+        EXPECT_NEAR(value_of(pressure)[0], solution.pressure(cell, p), 1e-10);
+        for (const unsigned int d : {0, 1})
+          EXPECT_NEAR(
+            value_of(velocity)[d], solution.velocity(cell, p)[d], 1e-10);
+      }
+
+    // A source and an absorption that keep the pressure linear in space, while
+    // it grows like t.
+    const auto slope = [](const Point<2> &x) { return 1 + x[0] - 2 * x[1]; };
+    Problem<2> growing;
+    growing.specific_weight = Tensor<1, 2>({0.3, -1});
+    growing.absorption      = 3.;
+    growing.source          = [&](const Point<2> &x) {
+      return 3 * (slope(x) + 0.1) + 2;
+    };
+    set_pressure_everywhere<2>(
+      growing, [&](const Point<2> &x) { return slope(x) + 0.1; });
+    const Solution<2> later =
+      TransientSolver<2>(*mesh, growing, 2., slope, Method::automatic, options)
+        .advance(0.1);
+    for (const auto &cell : owned_cells(*mesh))
+      EXPECT_NEAR(later.pressure(cell, {0.2, 0.3}),
+                  slope(later.position(cell, {0.2, 0.3})) + 0.1,
+                  1e-10);
   }
 } // namespace

@@ -333,8 +333,11 @@ namespace
   template <int dim>
   void
   expect_resistance_in_series(const Triangulation<dim>  &mesh,
-                              const std::vector<Method> &methods)
+                              const std::vector<Method> &methods,
+                              const unsigned int         degree = 1)
   {
+    Options options = quiet_options();
+    options.degree  = degree;
     for (const Method method : methods)
       for (const double resistance : {3., 1e9, HUGE_VAL})
         for (const bool from_one_side : {false, true})
@@ -349,7 +352,7 @@ namespace
                        0.;
             };
             const Solution<dim> solution =
-              DarcySolver<dim>(mesh, method, quiet_options()).solve(problem);
+              DarcySolver<dim>(mesh, method, options).solve(problem);
             const double flow = 1 / (5 * (0.5 + resistance));
             EXPECT_NEAR(solution.boundary_fluxes().at(1), flow, 1e-7 * flow)
               << to_string(method);
@@ -396,6 +399,12 @@ namespace
         cell->set_refine_flag();
     hanging->execute_coarsening_and_refinement();
     expect_resistance_in_series(*hanging, hybrid);
+    expect_resistance_in_series(
+      *hanging, {Method::automatic, Method::hybrid_bdm}, 2);
+    expect_resistance_in_series(
+      *make_triangulation(make_unit_box<2>(4, CellType::mixed), MPI_COMM_WORLD),
+      {Method::automatic},
+      2);
 
     Problem<3> problem      = flow_along_x<3>();
     problem.face_resistance = [](const auto &, const unsigned int) {
@@ -405,7 +414,7 @@ namespace
                    "Use mimetic");
     DarcySolver<3>    solver(*hanging);
     const Solution<3> first = solver.solve(problem);
-    EXPECT_REFUSED(estimate_error(first), "resistance");
+
     problem.face_resistance = [](const auto &, const unsigned int) {
       return 9.;
     };

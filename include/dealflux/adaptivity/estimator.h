@@ -112,9 +112,10 @@ namespace dealflux
    *   sharp.
    * @return The bound, which is the same on all ranks, and the indicators.
    * @throws ExcBadInput for the solution of a time step, on a polyhedral mesh
-   *   or with face resistances; if @p potential_degree is not 1 or 2; if the
-   *   data are not finite; or if the triangulation, or a field of the problem
-   *   that varies within cells, has changed since the solve.
+   *   or where the permeability is zero along only some axes; if @p
+   * potential_degree is not 1 or 2; if the data are not finite; or if the
+   * triangulation, or a field of the problem that varies within cells, has
+   * changed since the solve.
    * @throws ExcNotSolved if the solve for the potential fails.
    */
   template <int dim>

@@ -68,6 +68,9 @@ namespace dealflux
 
     /** If set, it is called on all ranks with each axis and its solution. */
     std::function<void(const unsigned int, const Solution<dim> &)> on_solution;
+
+    /** Thin barriers within the block, as in Problem::face_resistance. */
+    FaceResistance<dim> face_resistance = {};
   };
 
   /**

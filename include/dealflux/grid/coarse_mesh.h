@@ -122,7 +122,32 @@ namespace dealflux
     };
 
     /**
-     * Get the geometry of a cell, such as its centre and volume.
+     * Get the centre of mass of a cell. The #bends are not applied.
+     *
+     * @param cell A cell whose vertex indices refer to this mesh.
+     * @return The centre.
+     */
+    dealii::Point<dim>
+    center(const Cell &cell) const
+    {
+      return geometry(cell).center();
+    }
+
+    /**
+     * Get the volume of a cell, or its area in 2D. The #bends are not applied.
+     *
+     * @param cell A cell whose vertex indices refer to this mesh.
+     * @return The volume.
+     */
+    double
+    volume(const Cell &cell) const
+    {
+      return geometry(cell).volume();
+    }
+
+    /**
+     * Get the geometry of a cell in the library's internal form. Programs
+     * should use center() and volume().
      *
      * @param cell A cell whose vertex indices refer to this mesh.
      * @return Its straight-sided geometry. The #bends are not applied.
@@ -222,6 +247,23 @@ namespace dealflux
    */
   void
   make_polyhedral(CoarseMesh<3> &mesh);
+
+  /**
+   * The reverse of make_polyhedral(), for a mesh of hexahedra that is
+   * polyhedral only by its multipliers. The result can be refined adaptively
+   * and solved at any degree, with the multipliers given to
+   * multiplier_resistance().
+   *
+   * @param[in,out] mesh The cells at each contact come to share their vertices.
+   * A mesh that is not polyhedral, or that is refused, stays as it is.
+   * @return The contacts whose factor is not 1. A pair of faces that had no
+   * contact, and is now one face, has the factor 0.
+   * @throws ExcBadInput if a cell has a collapsed edge or is not convex, a
+   * contact does not join two whole faces that coincide, or a factor is above
+   * 1, which no resistance stands for.
+   */
+  std::vector<Contact>
+  join_contacts(CoarseMesh<3> &mesh);
 
   /**
    * Split each cell of a polyhedral mesh in eight, and a pyramid in ten. The

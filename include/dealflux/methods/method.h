@@ -49,7 +49,8 @@ namespace dealflux
     /**
      * The method that choose_method() gives for the mesh. A solver takes
      * mimetic instead if the problem has face resistances, or a permeability
-     * that is zero along only some axes of a cell.
+     * that is zero along only some axes of a cell. With resistances above
+     * degree one or on curved cells, it takes hybrid_rt.
      */
     automatic,
     /**

@@ -399,6 +399,12 @@ namespace dealflux
   /** A Field of tensors, such as a permeability. */
   template <int dim>
   using TensorField = Field<dim, dealii::Tensor<2, dim>>;
+
+  /** A number for a cell and one of its faces; see Problem::face_resistance. */
+  template <int dim>
+  using FaceResistance =
+    std::function<double(const typename ScalarField<dim>::Cell &cell,
+                         const unsigned int                     face)>;
 } // namespace dealflux
 
 #endif

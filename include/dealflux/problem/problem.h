@@ -181,13 +181,12 @@ namespace dealflux
      * thickness of a thin barrier over its permeability. The pressure falls
      * across the face by @f$\mu\,r\,u\cdot n@f$, and infinity seals it. The
      * function is called for the interior faces of locally owned cells, and the
-     * larger value of a face's two sides is used. Resistances need degree one,
-     * straight cells and a method other than the two multipoint ones. With
-     * resistances, Method::automatic chooses Method::mimetic.
+     * larger value of a face's two sides is used. Resistances need a method
+     * other than the two multipoint ones. With resistances, Method::automatic
+     * chooses Method::mimetic, and Method::hybrid_rt above degree one or on
+     * curved cells.
      */
-    std::function<double(const typename ScalarField<dim>::Cell &cell,
-                         const unsigned int                     face)>
-      face_resistance = {};
+    FaceResistance<dim> face_resistance = {};
   };
 
   /** How the source and the absorption are integrated over a cell. */

@@ -1,0 +1,286 @@
+// The unrefined mesh: a box, a file or an experiment.
+
+#include <boost/algorithm/string/predicate.hpp>
+
+#include "io/middle_nodes.h"
+#include "model.h"
+
+namespace dealflux::app
+{
+  using namespace dealii;
+  using internal::refuse;
+
+  namespace
+  {
+    CellType
+    cell_type(const Parameters &p)
+    {
+      return to_enum<CellType>(p.mesh.cell_type,
+                               {"hypercube", "simplex", "mixed"});
+    }
+
+    template <int dim>
+    CoarseMesh<dim>
+    make_parameter_box(const Parameters &p)
+    {
+      std::array<unsigned int, dim> counts{};
+      Point<dim>                    size;
+      for (unsigned int d = 0; d < dim; ++d)
+        {
+          counts[d] = p.mesh.cells[d];
+          size[d]   = p.mesh.size.empty() ? 1 : p.mesh.size[d];
+        }
+      CoarseMesh<dim> box = make_box<dim>(counts, size, cell_type(p));
+      distort(box,
+              to_enum<Distortion>(p.mesh.distortion,
+                                  {"none", "rough", "sine", "kinked"}),
+              p.mesh.amplitude,
+              p.mesh.seed);
+      return box;
+    }
+
+    void
+    check_sources(const Parameters &p)
+    {
+      const auto count = [](const std::vector<bool> &given) {
+        return std::count(given.begin(), given.end(), true);
+      };
+      if (const auto n = count({!p.mesh.cells.empty(),
+                                !p.mesh.file.empty(),
+                                p.experiment != "none"});
+          n != 1)
+        refuse(n == 0 ? "There is no mesh. Set" :
+                        "There are two meshes. Set only",
+               " one of Mesh/Cells, Mesh/File and Experiment; see --help.");
+      if (count({!p.permeability.expression.empty(),
+                 !p.permeability.file.empty(),
+                 p.permeability.field != "none"}) > 1)
+        refuse("Set only one of Permeability/Expression, Permeability/File and "
+               "Permeability/Field.");
+      if (p.mesh.cells.size() == 1)
+        refuse("Mesh/Cells needs 2 or 3 numbers.");
+      if (!p.mesh.size.empty() && p.mesh.size.size() != p.mesh.cells.size())
+        refuse("Mesh/Size has ",
+               p.mesh.size.size(),
+               " numbers, but Mesh/Cells has ",
+               p.mesh.cells.size(),
+               '.');
+      if (p.mesh.cells.empty() && p.mesh.distortion != "none")
+        refuse("Mesh/Distortion applies to a box only.");
+      if (p.mesh.cell_type != "hypercube" &&
+          (!p.mesh.file.empty() || p.experiment == "fichera"))
+        refuse("Mesh/Cell type applies neither to Mesh/File nor to the Fichera "
+               "corner.");
+
+      const std::string own_problem =
+        p.permeability.expression + p.permeability.file +
+        p.permeability.regions + p.boundary.pressure + p.boundary.flux +
+        p.boundary.robin + p.boundary.periodic + p.point_sources + p.wells +
+        p.exact.pressure + p.exact.velocity;
+      if (p.experiment != "none" &&
+          (!own_problem.empty() || p.source != "0" || p.absorption != "0" ||
+           p.permeability.field != "none" || !p.fluid.gravity.empty() ||
+           problem_viscosity(p) != 1))
+        refuse("Experiment brings its own problem. Leave out the keys for the "
+               "rock, fluid, units, boundaries, sources and exact solution.");
+    }
+
+    /** No input is converted, so units that are named must be the file's. */
+    void
+    check_units(const Parameters &p, MeshFile &file)
+    {
+      const auto all = [](const auto &units) {
+        return std::tie(units.length,
+                        units.permeability,
+                        units.pressure,
+                        units.viscosity,
+                        units.time);
+      };
+      if (const Parameters defaults;
+          !p.units.are_named && all(p.units) == all(defaults.units))
+        return;
+      if (const auto &[name, keyword] = file.length_unit;
+          !name.empty() && name != p.units.length)
+        refuse("Units/Length is ",
+               p.units.length,
+               ", but by its keyword ",
+               keyword,
+               " the lengths in ",
+               p.mesh.file,
+               " are in ",
+               name,
+               ". No input is converted: set Units/Length = ",
+               name,
+               ", and give all lengths in that.");
+      if (file.rock.is_from_keywords && !file.rock.permeability[0].empty() &&
+          p.permeability.expression.empty() && p.permeability.field == "none" &&
+          p.units.permeability != "mD")
+        file.rock.notices.push_back(
+          "PERMX is in mD in Eclipse, but it is taken in " +
+          p.units.permeability + ", as Units/Permeability says.");
+    }
+
+    /** What the parameters have to do with faults and their kin. */
+    void
+    prepare_polyhedra(const Parameters &p,
+                      CoarseMesh<3>    &mesh,
+                      RockProperties   &rock)
+    {
+      const bool has_own_field = !p.permeability.expression.empty() ||
+                                 p.permeability.field != "none" ||
+                                 !p.permeability.regions.empty();
+      const bool has_net_to_gross = std::any_of(
+        mesh.cells.begin(), mesh.cells.end(), [&](const auto &cell) {
+          return !rock.net_to_gross.empty() &&
+                 rock.net_to_gross[cell.origin] != 1;
+        });
+      if (has_net_to_gross && has_own_field)
+        rock.notices.emplace_back("NTG does not multiply a permeability from "
+                                  "Permeability/Expression, Field or Regions.");
+      else if (has_net_to_gross && rock.permeability[0].empty())
+        {
+          rock.permeability[0].assign(rock.net_to_gross.size(), 1.);
+          rock.notices.emplace_back("The grid has NTG but no PERMX, so NTG "
+                                    "multiplies a permeability of 1.");
+        }
+      // So that refined cells have the zero along their own axes.
+      if (!has_own_field && internal::has_closed_axes(mesh, rock))
+        {
+          if (is_adaptive(p) || p.degree > 1)
+            refuse_polyhedra(
+              p, "The permeability of a cell is zero along an axis.");
+          make_polyhedral(mesh);
+        }
+      if ((p.mesh.refinements > 0 || p.task == "convergence") &&
+          std::any_of(mesh.contacts.begin(),
+                      mesh.contacts.end(),
+                      [](const Contact &contact) {
+                        return contact.kind != Contact::Kind::given &&
+                               contact.factor > 1;
+                      }))
+        rock.notices.emplace_back(
+          "A multiplier above 1 takes resistance from the two cells beside it, "
+          "so its effect fades as they are refined.");
+    }
+
+    /** Puts the key before a message about the file that it names. */
+    template <typename Read>
+    auto
+    read_for(const char *key, const Read &read)
+    {
+      try
+        {
+          return read();
+        }
+      catch (const ExcBadInput &error)
+        {
+          refuse(key, ": ", error.what());
+        }
+    }
+  } // namespace
+
+  template <int dim>
+  Experiment<dim>
+  make_experiment(const Parameters &p)
+  {
+    if constexpr (dim == 3)
+      return fichera_corner();
+    else
+      return p.experiment == "l-shape" ?
+               l_shape(cell_type(p)) :
+               checkerboard(p.experiment == "checkerboard-5" ? 5 : 100,
+                            cell_type(p));
+  }
+
+  void
+  refuse_polyhedra(const Parameters &p, const std::string &reason)
+  {
+    if (is_adaptive(p))
+      refuse("Adaptivity needs the error bound, which a mesh with faults, "
+             "pinch-outs, prisms, pyramids or a K that is zero "
+             "along an axis does not have. ",
+             reason,
+             " Compare runs with Mesh/Refinements instead.");
+    refuse("A mesh with faults, pinch-outs, prisms, pyramids or a K that is "
+           "zero along an axis has only degree 1. ",
+           reason);
+  }
+
+  MeshFile
+  load_mesh(const Parameters &p, const MPI_Comm communicator)
+  {
+    check_sources(p);
+    MeshFile file;
+    internal::collectively(communicator, [&] {
+      if (Utilities::MPI::this_mpi_process(communicator) > 0)
+        return;
+      if (!p.mesh.file.empty())
+        file = read_for("Mesh/File", [&] { return read_mesh(p.mesh.file); });
+      else if (p.experiment == "fichera" || p.mesh.cells.size() == 3)
+        file.mesh = read_for("Mesh/Cells", [&] {
+          return p.mesh.cells.empty() ? make_experiment<3>(p).mesh :
+                                        make_parameter_box<3>(p);
+        });
+      else
+        file.mesh = read_for("Mesh/Cells", [&] {
+          return p.mesh.cells.empty() ? make_experiment<2>(p).mesh :
+                                        make_parameter_box<2>(p);
+        });
+
+      const unsigned int dim = file.mesh.index() + 2;
+      std::visit(
+        [&](const auto &mesh) {
+          const double levels =
+            p.mesh.refinements +
+            (p.task == "convergence" ? p.convergence.levels - 1 : 0);
+          internal::require_feasible_size(
+            mesh.cells.size() * std::pow(2., dim * levels),
+            p.task != "convergence" ?
+              "With Mesh/Refinements, the mesh" :
+            p.mesh.refinements == 0 ?
+              "With Convergence/Levels, the mesh" :
+              "With Mesh/Refinements and Convergence/Levels, the mesh",
+            Utilities::MPI::n_mpi_processes(communicator));
+          if (p.permeability.file.empty())
+            return;
+          RockProperties rock = read_for("Permeability/File", [&] {
+            return read_permeability(
+              p.permeability.file, mesh.array_shape, dim);
+          });
+          if (dim == 2 && p.mesh.cell_type == "simplex" &&
+              !rock.permeability[1].empty())
+            rock.notices.push_back(
+              "Permeability/File is read as kx and ky of the box cells, not as "
+              "one value for each triangle.");
+          file.rock.permeability     = std::move(rock.permeability);
+          file.rock.is_from_keywords = rock.is_from_keywords;
+          if (!rock.net_to_gross.empty())
+            file.rock.net_to_gross = std::move(rock.net_to_gross);
+          file.rock.notices.insert(
+            file.rock.notices.end(), rock.notices.begin(), rock.notices.end());
+        },
+        file.mesh);
+      if (auto *const mesh = std::get_if<CoarseMesh<3>>(&file.mesh))
+        prepare_polyhedra(p, *mesh, file.rock);
+      check_units(p, file);
+      std::vector<std::string> &notices = file.rock.notices;
+      if (p.degree > 1)
+        notices.erase(std::remove_if(notices.begin(),
+                                     notices.end(),
+                                     [](const std::string &notice) {
+                                       return boost::ends_with(
+                                         notice, internal::unless_curved);
+                                     }),
+                      notices.end());
+    });
+    if (Utilities::MPI::logical_or(file.mesh.index() == 1, communicator) &&
+        file.mesh.index() == 0)
+      file.mesh = CoarseMesh<3>();
+    return file;
+  }
+
+  template Experiment<2>
+  make_experiment<2>(const Parameters &);
+  template Experiment<3>
+  make_experiment<3>(const Parameters &);
+} // namespace dealflux::app

@@ -1,0 +1,59 @@
+#ifndef dealflux_grid_mesh_reading_h
+#define dealflux_grid_mesh_reading_h
+
+// The steps that fill a FlatMesh once it has its cells. A `vertex_of_index` has
+// the mesh's number for each vertex of the triangulation, or none.
+
+#include "grid/flat_mesh.h"
+
+namespace dealflux::internal
+{
+  template <int dim>
+  using FlatFace = typename FlatMesh<dim>::Face;
+
+  /** The vertices of the owned cells come first. */
+  template <int dim>
+  void
+  read_faces(FlatMesh<dim>                   &mesh,
+             const std::vector<unsigned int> &vertex_of_index,
+             const unsigned int               n_owned_vertices);
+
+  template <int dim>
+  void
+  read_contacts(FlatMesh<dim> &mesh, const Polyhedra &polyhedra);
+
+  /** So that periodic partners agree on the order of its vertices. */
+  template <int dim>
+  void
+  order_boundary_face(const FlatMesh<dim> &mesh, FlatFace<dim> &face);
+
+  /** Collective. */
+  template <int dim>
+  void
+  straighten_hanging_faces(FlatMesh<dim>                   &mesh,
+                           const std::vector<unsigned int> &vertex_of_index);
+
+  /** Refuses cells that are not convex, or that overlap. */
+  template <int dim>
+  void
+  check_cells(const FlatMesh<dim> &mesh);
+
+  template <int dim>
+  bool
+  follows_manifolds(const dealii::Mapping<dim> *mapping,
+                    const unsigned int          degree);
+
+  template <int dim>
+  bool
+  has_curved_face(const FlatMesh<dim> &mesh);
+
+  /** Collective. Fine cells follow a coarse neighbor, so that no gaps are left.
+   */
+  template <int dim>
+  void
+  bend(FlatMesh<dim>              &mesh,
+       const dealii::Mapping<dim> *mapping,
+       const unsigned int          degree);
+} // namespace dealflux::internal
+
+#endif
