@@ -1,7 +1,7 @@
 """Run the program and the tutorials, and draw their output for the manual.
 
 Usage: figures.py BUILD_DIRECTORY [step-N ...]. It needs python3-matplotlib, and the
-targets dealflux_program and step-1 to step-10.
+targets dealflux_program and step-1 to step-11.
 """
 
 import base64
@@ -201,8 +201,15 @@ def step_10(run: pathlib.Path, page: pathlib.Path) -> None:
     save(page / "well-test.png")
 
 
+def step_11(run: pathlib.Path, page: pathlib.Path) -> None:
+    for axes, cycle in zip(panels(2), [0, 3]):
+        cells = Cells(run / f"solution-{cycle}.vtu")
+        cells.draw(axes, "u", "u", f"mesh {cycle + 1}")
+    save(page / "solution.png")
+
+
 def main(programs: pathlib.Path, chosen: list[str]) -> None:
-    steps = [step_1, step_2, step_3, step_4, step_5, step_6, step_7, step_8, step_9, step_10]
+    steps = [step_1, step_2, step_3, step_4, step_5, step_6, step_7, step_8, step_9, step_10, step_11]
     drawings: dict[str, Callable[[pathlib.Path, pathlib.Path], None]] = {f"step-{number}": draw for number, draw in enumerate(steps, 1)}
     drawings["dealflux"] = channels
     inputs = {"dealflux": [ROOT / "examples/channels.prm"], "step-5": [ROOT / "examples/step-5/reservoir.grdecl"]}

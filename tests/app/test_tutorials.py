@@ -9,7 +9,7 @@ import unittest
 
 from package import PackageTest, numbers, run
 
-STEPS = [f"step-{number}" for number in range(1, 11)]
+STEPS = [f"step-{number}" for number in range(1, 12)]
 HEADINGS = ["Introduction", "The commented program", "Results", "Possibilities for extensions"]
 # The tutorials print round-off only relative to quantities of size one.
 ROUND_OFF = 1e-9
@@ -127,9 +127,21 @@ class Tutorials(PackageTest):
         _, mimetic, two_point, *_ = numbers(lines[-1])
         self.assertAlmostEqual(two_point / mimetic, math.cos(math.pi / 6), delta=0.01)
 
+    def test_step_11(self):
+        lines = self.output("step-11")
+        disc, square = list(map(numbers, lines[2:6])), list(map(numbers, lines[8:12]))
+        for rows, interior in [(disc, 5 * 5), (square, 3 * 9)]:
+            for cells, dofs, condensed, difference, _ in rows:
+                self.assertEqual(dofs - condensed, interior * cells)
+                self.assertLess(difference, ROUND_OFF)
+        # The flux through a circle is the source within it.
+        self.assertAlmostEqual(disc[-1][-1] / (0.75 / 4 + 0.25 / 80), 1, delta=0.005)
+        self.assertAlmostEqual(math.log2(square[-2][-1] / square[-1][-1]), 3, delta=0.15)
+
     def test_bad_arguments_are_named(self):
         for step, argument, words in [("step-2", "x", "<x>"), ("step-3", "0", "two meshes"), ("step-4", "0", "contrast.*Usage"), ("step-5", "none", "none"),
-                                      ("step-6", "-1", "a cell"), ("step-9", "1000", "2048"), ("step-10", "90", "60 degrees")]:
+                                      ("step-6", "-1", "a cell"), ("step-9", "1000", "2048"), ("step-10", "90", "60 degrees"),
+                                      ("step-11", "0", "between 1 and 10")]:
             self.runs[step].result()
             with self.subTest(step), self.assertRaisesRegex(AssertionError, f"(?s)failed:.*{words}"):
                 run(f"./{step}", argument, cwd=self.copies[step])

@@ -18,6 +18,7 @@
 #include <deal.II/numerics/vector_tools_boundary.h>
 
 #include "base/stopwatch.h"
+#include "each_amg.h"
 #include "q1_output.h"
 #include "solvers/packages.h"
 #include "velocity_error.h"
@@ -39,119 +40,122 @@ namespace benchmark
 #endif
 
 
-    /** CG with each of the libraries' AMGs, the fastest first. Each is the
-     * better of two runs, or one if that is far behind. */
-    std::vector<Measurement>
-    solve_with_each_amg(const TrilinosWrappers::SparseMatrix &matrix,
-                        TrilinosVector                       &x,
-                        const TrilinosVector                 &rhs)
-    {
-      std::vector<Measurement> results;
-      const auto               time = [&](const std::string &name,
-                            const auto        &A,
-                            auto              &solution,
-                            const auto        &b,
-                            const auto        &make_amg) {
-        const auto run = [&] {
-          solution = 0;
-          const MemoryWatch memory;
-          Stopwatch         watch;
-          SolverControl     control(10000, reduction * b.l2_norm());
-          SolverCG<std::decay_t<decltype(b)>>(control).solve(
-            A, solution, b, *make_amg());
-          return Measurement{name,
-                             double(b.size()),
-                             control.last_step(),
-                             0,
-                             watch.lap(MPI_COMM_SELF),
-                             0,
-                             memory.peak_bytes()};
-        };
-        Measurement result = run();
-        if (results.empty() || result.solve < 1.5 * results[0].solve)
-          result.solve = std::min(result.solve, run().solve);
-        results.push_back(result);
-        std::sort(results.begin(),
-                  results.end(),
-                  [](const auto &one, const auto &other) {
-                    return one.solve < other.solve;
-                  });
-      };
+  } // namespace
 
-      for (const bool is_gauss_seidel : {false, true})
-        time(trilinos_amg +
-               (is_gauss_seidel ? ", Gauss-Seidel" : ", Chebyshev"),
-             matrix,
-             x,
-             rhs,
-             [&] {
-               TrilinosWrappers::PreconditionAMG::AdditionalData settings;
-               settings.aggregation_threshold = 0.02;
-               if (is_gauss_seidel)
-                 {
-                   settings.smoother_type   = gauss_seidel;
-                   settings.smoother_sweeps = 1;
-                 }
-               auto amg = std::make_unique<TrilinosWrappers::PreconditionAMG>();
-               amg->initialize(matrix, settings);
-               return amg;
-             });
+
+  std::vector<Measurement>
+  solve_with_each_amg(const TrilinosWrappers::SparseMatrix &matrix,
+                      TrilinosVector                       &x,
+                      const TrilinosVector                 &rhs,
+                      const bool                            has_higher_degree)
+  {
+    std::vector<Measurement> results;
+    const auto               time = [&](const std::string &name,
+                          const auto        &A,
+                          auto              &solution,
+                          const auto        &b,
+                          const auto        &make_amg) {
+      const auto run = [&] {
+        solution = 0;
+        const MemoryWatch memory;
+        Stopwatch         watch;
+        SolverControl     control(10000, reduction * b.l2_norm());
+        SolverCG<std::decay_t<decltype(b)>>(control).solve(
+          A, solution, b, *make_amg());
+        return Measurement{name,
+                           double(b.size()),
+                           control.last_step(),
+                           0,
+                           watch.lap(MPI_COMM_SELF),
+                           0,
+                           memory.peak_bytes()};
+      };
+      Measurement result = run();
+      if (results.empty() || result.solve < 1.5 * results[0].solve)
+        result.solve = std::min(result.solve, run().solve);
+      results.push_back(result);
+      std::sort(
+        results.begin(), results.end(), [](const auto &one, const auto &other) {
+          return one.solve < other.solve;
+        });
+    };
+
+    for (const bool is_gauss_seidel : {false, true})
+      time(trilinos_amg + (is_gauss_seidel ? ", Gauss-Seidel" : ", Chebyshev"),
+           matrix,
+           x,
+           rhs,
+           [&] {
+             TrilinosWrappers::PreconditionAMG::AdditionalData settings;
+             settings.aggregation_threshold = 0.02;
+             settings.higher_order_elements = has_higher_degree;
+             if (is_gauss_seidel)
+               {
+                 settings.smoother_type   = gauss_seidel;
+                 settings.smoother_sweeps = 1;
+               }
+             auto amg = std::make_unique<TrilinosWrappers::PreconditionAMG>();
+             amg->initialize(matrix, settings);
+             return amg;
+           });
 
 #if defined(DEALFLUX_WITH_PETSC) && defined(DEAL_II_PETSC_WITH_HYPRE)
-      std::vector<types::global_dof_index> lengths(matrix.m());
-      for (unsigned int row = 0; row < matrix.m(); ++row)
-        lengths[row] = matrix.row_length(row);
-      PETScWrappers::SparseMatrix copy(matrix.m(), matrix.n(), lengths);
-      PETScWrappers::MPI::Vector b(MPI_COMM_SELF, rhs.size(), rhs.size()), y(b);
-      // deal.II's iterators take time in the size of the matrix for each row.
-      const auto &rows = matrix.trilinos_matrix();
-      for (int row = 0; row < int(matrix.m()); ++row)
-        {
+    std::vector<types::global_dof_index> lengths(matrix.m());
+    for (unsigned int row = 0; row < matrix.m(); ++row)
+      lengths[row] = matrix.row_length(row);
+    PETScWrappers::SparseMatrix copy(matrix.m(), matrix.n(), lengths);
+    PETScWrappers::MPI::Vector  b(MPI_COMM_SELF, rhs.size(), rhs.size()), y(b);
+    // deal.II's iterators take time in the size of the matrix for each row.
+    const auto &rows = matrix.trilinos_matrix();
+    for (int row = 0; row < int(matrix.m()); ++row)
+      {
 #  ifdef DEALFLUX_WITH_EPETRA
-          int     length  = 0;
-          int    *columns = nullptr;
-          double *values  = nullptr;
-          rows.ExtractMyRowView(row, length, values, columns);
-          for (int i = 0; i < length; ++i)
-            copy.set(row, rows.GCID64(columns[i]), values[i]);
+        int     length  = 0;
+        int    *columns = nullptr;
+        double *values  = nullptr;
+        rows.ExtractMyRowView(row, length, values, columns);
+        for (int i = 0; i < length; ++i)
+          copy.set(row, rows.GCID64(columns[i]), values[i]);
 #  else
-          typename std::decay_t<decltype(rows)>::local_inds_host_view_type
-                                                                       columns;
-          typename std::decay_t<decltype(rows)>::values_host_view_type values;
-          rows.getLocalRowView(row, columns, values);
-          for (std::size_t i = 0; i < columns.size(); ++i)
-            copy.set(
-              row, rows.getColMap()->getGlobalElement(columns[i]), values[i]);
+        typename std::decay_t<decltype(rows)>::local_inds_host_view_type
+                                                                     columns;
+        typename std::decay_t<decltype(rows)>::values_host_view_type values;
+        rows.getLocalRowView(row, columns, values);
+        for (std::size_t i = 0; i < columns.size(); ++i)
+          copy.set(
+            row, rows.getColMap()->getGlobalElement(columns[i]), values[i]);
 #  endif
-        }
-      for (unsigned int i = 0; i < rhs.size(); ++i)
-        b[i] = rhs[i];
-      copy.compress(VectorOperation::insert);
-      b.compress(VectorOperation::insert);
-      for (const unsigned int aggressive_levels : {0, 1})
-        time(aggressive_levels == 0 ? "BoomerAMG" : "BoomerAMG, aggressive",
-             copy,
-             y,
-             b,
-             [&] {
-               // What hypre recommends for speed. PETSc's defaults are older.
-               for (const auto &[option, value] :
-                    {std::pair("coarsen_type", "HMIS"),
-                     {"interp_type", "ext+i"},
-                     {"P_max", "4"}})
-                 PetscOptionsSetValue(
-                   nullptr,
-                   (std::string("-pc_hypre_boomeramg_") + option).c_str(),
-                   value);
-               return std::make_unique<PETScWrappers::PreconditionBoomerAMG>(
-                 copy,
-                 PETScWrappers::PreconditionBoomerAMG::AdditionalData(
-                   true, 0.25, 0.9, aggressive_levels));
-             });
+      }
+    for (unsigned int i = 0; i < rhs.size(); ++i)
+      b[i] = rhs[i];
+    copy.compress(VectorOperation::insert);
+    b.compress(VectorOperation::insert);
+    for (const unsigned int aggressive_levels : {0, 1})
+      time(aggressive_levels == 0 ? "BoomerAMG" : "BoomerAMG, aggressive",
+           copy,
+           y,
+           b,
+           [&] {
+             // What hypre recommends for speed. PETSc's defaults are older.
+             for (const auto &[option, value] :
+                  {std::pair("coarsen_type", "HMIS"),
+                   {"interp_type", "ext+i"},
+                   {"P_max", "4"}})
+               PetscOptionsSetValue(
+                 nullptr,
+                 (std::string("-pc_hypre_boomeramg_") + option).c_str(),
+                 value);
+             return std::make_unique<PETScWrappers::PreconditionBoomerAMG>(
+               copy,
+               PETScWrappers::PreconditionBoomerAMG::AdditionalData(
+                 true, 0.25, 0.9, aggressive_levels));
+           });
 #endif
-      return results;
-    }
+    return results;
+  }
 
+  namespace
+  {
     template <int dim>
     void
     assemble_q1(const DoFHandler<dim>           &dof_handler,

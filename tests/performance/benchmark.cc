@@ -2,8 +2,8 @@
 //
 //   benchmark [--small] [PART]...
 //
-// The parts: meshes, plain, hybrid, reductions, transient, accuracy, degrees,
-// spe10, norne, size, ranks.
+// The parts: meshes, plain, hybrid, reductions, condensation, transient,
+// accuracy, degrees, spe10, norne, size, ranks.
 //
 // All parts but "ranks" run on one rank.
 
@@ -325,6 +325,8 @@ namespace benchmark
         transient_part(is_small ? 32 : 512);
       if (wants("accuracy"))
         accuracy_part(is_small ? 0.05 : 0.005);
+      if (wants("condensation"))
+        measure_condensation(is_small);
       if (wants("degrees"))
         measure_degrees(is_small);
 

@@ -165,6 +165,10 @@ namespace benchmark
   /** Prints the time that each degree takes to the same error. */
   void
   measure_degrees(const bool is_small);
+
+  /** Prints the times of FE_Q with StaticCondensation and without. */
+  void
+  measure_condensation(const bool is_small);
 } // namespace benchmark
 
 #endif
