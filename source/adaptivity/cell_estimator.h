@@ -298,15 +298,13 @@ namespace dealflux::internal
         if (const unsigned int face = mesh.cell_faces[c][f];
             discrete.topology.is_interface(face, Interface::Kind::robin))
           {
-            const types::boundary_id id =
-              mesh.boundary_faces[mesh.faces[face].link].id;
             const double alpha = potential.condition(face).transfer_coefficient;
             double       misfit = 0, least = HUGE_VAL, most = 0;
             for (const auto &[p, weight, doubt, steps] : face_rule(f))
               {
                 const double transfer = alpha * cell.area_vector(f, p).norm();
                 misfit += weight *
-                          std::pow(std::abs(transfer * lifting.gap(c, id, p) +
+                          std::pow(std::abs(transfer * lifting.gap(face, p) +
                                             outflow_at(f, p)) +
                                      transfer * doubt,
                                    2) /

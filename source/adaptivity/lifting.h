@@ -65,13 +65,11 @@ namespace dealflux::internal
       return norms;
     }
 
-    /** At a point of an owned reference cell. */
+    /** On a boundary face, at a point of its owned reference cell. */
     double
-    gap(const unsigned int       cell,
-        const types::boundary_id id,
-        const Point<dim>        &p) const
+    gap(const unsigned int face, const Point<dim> &p) const
     {
-      return potential.given(cell, id, p) - potential.value(cell, p);
+      return potential.given(face, p) - potential.value(mesh.faces[face].cells[0], p);
     }
 
   private:
@@ -81,15 +79,35 @@ namespace dealflux::internal
      * reference cell. */
     using End = std::pair<unsigned int, Point<dim>>;
 
-    void
-    mark_boundary(const types::boundary_id id)
+    /**
+     * At a point of the edge between the vertices @p a and @p b, which may be the same. Where a barrier meets the edge, the
+     * cell's side is that of the pressure face which agrees best with the potential.
+     */
+    double
+    gap_on_edge(const types::boundary_id id, const unsigned int a, const unsigned int b, const Point<dim> &p) const
+    {
+      const double value = potential.value(c, p);
+      if (!discrete.topology.has_faults())
+        return potential.given(c, id, p, {}) - value;
+      double     least  = HUGE_VAL;
+      const auto &at_b = faces_at_vertices.at({b, id});
+      for (const auto &[face, center] : faces_at_vertices.at({a, id}))
+        if (at_b.count(face) > 0)
+          least = std::min(least, potential.given(c, id, p, center) - value, [](const double x, const double y) { return std::abs(x) < std::abs(y); });
+      return least;
+    }
+
+    void mark_boundary(const types::boundary_id id)
     {
       ids_of_vertices.resize(mesh.triangulation().n_vertices(), unmarked);
-      const auto mark = [&](const auto &line) {
+      const auto mark = [&](const auto &face, const auto &line) {
         ids_of_lines.emplace(line->index(), id);
-        for (const unsigned int v : {0, 1})
-          ids_of_vertices[line->vertex_index(v)] =
-            std::min(ids_of_vertices[line->vertex_index(v)], id);
+        for (const unsigned int v : {line->vertex_index(0), line->vertex_index(1)})
+          {
+            ids_of_vertices[v] = std::min(ids_of_vertices[v], id);
+            if (discrete.topology.has_faults())
+              faces_at_vertices[{v, id}][face->index()] = face->center();
+          }
       };
       for (unsigned int other = 0; other < mesh.n_cells(); ++other)
         for (const auto &face : mesh.iterator(other)->face_iterators())
@@ -98,9 +116,9 @@ namespace dealflux::internal
                 discrete.topology.is_active[other])
               for (const unsigned int i : face->line_indices())
                 {
-                  mark(face->line(i));
+                  mark(face, face->line(i));
                   for (unsigned int k = 0; k < face->line(i)->n_children(); ++k)
-                    mark(face->line(i)->child(k));
+                    mark(face, face->line(i)->child(k));
                 }
     }
 
@@ -131,11 +149,11 @@ namespace dealflux::internal
           Tensor<2, dim> directions;
           Tensor<1, dim> rises;
           directions[dim - 1] = p - shape.center;
-          rises[dim - 1]      = gap(c, id, p);
+          rises[dim - 1]      = gap(face, p);
           for (unsigned int d = 0; d < dim - 1; ++d)
             {
               directions[d] = 2 * steps[d];
-              rises[d] = gap(c, id, p + steps[d]) - gap(c, id, p - steps[d]);
+              rises[d] = gap(face, p + steps[d]) - gap(face, p - steps[d]);
             }
           add(weight * height / dim, directions, rises);
           norms.square += weight * height / (dim + 2) *
@@ -207,7 +225,7 @@ namespace dealflux::internal
       const auto at_end = [&](const End &end) {
         return ids_of_vertices[end.first] == unmarked ?
                  0 :
-                 gap(c, ids_of_vertices[end.first], end.second);
+                 gap_on_edge(ids_of_vertices[end.first], end.first, end.first, end.second);
       };
       const bool   is_given = marked != ids_of_lines.end();
       const double at_a     = is_given ? 0 : at_end(a),
@@ -216,7 +234,7 @@ namespace dealflux::internal
         return;
       const Tensor<1, dim> along = b.second - a.second;
       const auto           value = [&](const Point<dim> &p) {
-        return is_given ? gap(c, marked->second, p) :
+        return is_given ? gap_on_edge(marked->second, a.first, b.first, p) :
                                     at_a + (at_b - at_a) * ((p - a.second) * along) /
                                    along.norm_square();
       };
@@ -260,6 +278,8 @@ namespace dealflux::internal
      * indices in the triangulation. */
     std::vector<types::boundary_id>   ids_of_vertices;
     std::map<int, types::boundary_id> ids_of_lines;
+    /** With barriers: the centres of the pressure faces at each vertex and id, by the faces' indices. */
+    std::map<std::pair<unsigned int, types::boundary_id>, std::map<int, Point<dim>>> faces_at_vertices;
 
     // Of the cell at hand.
     unsigned int c = 0;

@@ -199,15 +199,12 @@ namespace dealflux::internal
   double
   ConformingPotential<dim>::given(const unsigned int       c,
                                   const types::boundary_id id,
-                                  const Point<dim>        &unit_point) const
-  {
-    // Where a barrier meets the boundary, each side has its own value.
+                                  const Point<dim> &unit_point, const Point<dim> &face_center) const {
     const CellGeometry<dim> cell = mesh.geometry(c);
     const Point<dim>        x    = cell.point(unit_point);
     const Point<dim>        inside =
       barriers.exist() ?
-               x + (1e-13 + 8 * cell.unit_round_off()) * (cell.center() - x) :
-               x;
+               x + (1e-13 + 8 * cell.unit_round_off()) * (face_center - x) : x;
     return problem.boundary.at(id).value(mesh.iterator(c), inside) - datum(x);
   }
 
@@ -561,7 +558,9 @@ namespace dealflux::internal
     for (unsigned int f = 0; f < faces.size(); ++f)
       if (is_robin(faces[f]))
         add_robin_terms(c, f, system);
-    if (discrete.coefficients.is_pinned(c))
+    // A well may be all that ties a sealed compartment to its region.
+    const auto [first, last] = discrete.coefficients.connections_of(c);
+    if (discrete.coefficients.is_pinned(c) || (barriers.exist() && first < last))
       system.matrix[0] *= 2;
     add_barrier_terms(c, system);
   }

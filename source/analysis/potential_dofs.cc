@@ -127,7 +127,7 @@ namespace dealflux::internal
                 const Point<dim> p      = element.unit_support_point(i);
                 const auto [dof, value] = seen.emplace_back(
                   dofs.of_cell.begin(c)[i],
-                  given(c, mesh.boundary_faces[mesh.faces[face].link].id, p));
+                  given(face, p));
                 if (!std::isfinite(value))
                   refuse("The boundary pressure is not finite at (",
                          mesh.geometry(c).point(p),
@@ -220,7 +220,7 @@ namespace dealflux::internal
             const CellGeometry<dim> cell = mesh.geometry(face.cells[0]);
             const auto &corners = cell.shape->face_vertices[face.numbers[0]];
             const auto  on_face = [&](const Point<dim> &p) {
-              return given(face.cells[0], boundary.id, p);
+              return given(boundary.face, p);
             };
             for (unsigned int i = 1; i < cell.shape->n_face_vertices; ++i)
               for (unsigned int j = 0; j < i; ++j)

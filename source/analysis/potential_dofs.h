@@ -29,12 +29,9 @@ namespace dealflux::internal
   continuous_dofs(const Topology<dim>        &topology,
                   const ElementsByShape<dim> &elements);
 
-  /** The given potential of a boundary id, at a point of an owned reference
-   * cell. */
+  /** On a boundary face, at a point of its owned reference cell. */
   template <int dim>
-  using GivenPotential = std::function<double(const unsigned int cell,
-                                              const dealii::types::boundary_id,
-                                              const dealii::Point<dim> &)>;
+  using GivenPotential = std::function<double(const unsigned int face, const dealii::Point<dim> &)>;
 
   /** What the given potentials are like at the nodes. */
   struct BoundaryFindings
