@@ -72,8 +72,8 @@ namespace Step11
   // Now the same with condensation. The three numbered lines take the place of
   // the pattern and the matrix, of the global assembly, and of the solver.
   // The function also returns the size of the condensed system.
-std::pair<Vector<double>, types::global_dof_index>
-solve_condensed(const DoFHandler<2>             &dof_handler,
+  std::pair<Vector<double>, types::global_dof_index>
+  solve_condensed(const DoFHandler<2>             &dof_handler,
                   const AffineConstraints<double> &constraints,
                   const Form                      &form)
   {

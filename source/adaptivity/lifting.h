@@ -69,7 +69,8 @@ namespace dealflux::internal
     double
     gap(const unsigned int face, const Point<dim> &p) const
     {
-      return potential.given(face, p) - potential.value(mesh.faces[face].cells[0], p);
+      return potential.given(face, p) -
+             potential.value(mesh.faces[face].cells[0], p);
     }
 
   private:
@@ -80,29 +81,39 @@ namespace dealflux::internal
     using End = std::pair<unsigned int, Point<dim>>;
 
     /**
-     * At a point of the edge between the vertices @p a and @p b, which may be the same. Where a barrier meets the edge, the
-     * cell's side is that of the pressure face which agrees best with the potential.
+     * At a point of the edge between the vertices @p a and @p b, which may be
+     * the same. Where a barrier meets the edge, the cell's side is that of the
+     * pressure face which agrees best with the potential.
      */
     double
-    gap_on_edge(const types::boundary_id id, const unsigned int a, const unsigned int b, const Point<dim> &p) const
+    gap_on_edge(const types::boundary_id id,
+                const unsigned int       a,
+                const unsigned int       b,
+                const Point<dim>        &p) const
     {
       const double value = potential.value(c, p);
       if (!discrete.topology.has_faults())
         return potential.given(c, id, p, {}) - value;
-      double     least  = HUGE_VAL;
-      const auto &at_b = faces_at_vertices.at({b, id});
+      double      least = HUGE_VAL;
+      const auto &at_b  = faces_at_vertices.at({b, id});
       for (const auto &[face, center] : faces_at_vertices.at({a, id}))
         if (at_b.count(face) > 0)
-          least = std::min(least, potential.given(c, id, p, center) - value, [](const double x, const double y) { return std::abs(x) < std::abs(y); });
+          least = std::min(least,
+                           potential.given(c, id, p, center) - value,
+                           [](const double x, const double y) {
+                             return std::abs(x) < std::abs(y);
+                           });
       return least;
     }
 
-    void mark_boundary(const types::boundary_id id)
+    void
+    mark_boundary(const types::boundary_id id)
     {
       ids_of_vertices.resize(mesh.triangulation().n_vertices(), unmarked);
       const auto mark = [&](const auto &face, const auto &line) {
         ids_of_lines.emplace(line->index(), id);
-        for (const unsigned int v : {line->vertex_index(0), line->vertex_index(1)})
+        for (const unsigned int v :
+             {line->vertex_index(0), line->vertex_index(1)})
           {
             ids_of_vertices[v] = std::min(ids_of_vertices[v], id);
             if (discrete.topology.has_faults())
@@ -153,7 +164,7 @@ namespace dealflux::internal
           for (unsigned int d = 0; d < dim - 1; ++d)
             {
               directions[d] = 2 * steps[d];
-              rises[d] = gap(face, p + steps[d]) - gap(face, p - steps[d]);
+              rises[d]      = gap(face, p + steps[d]) - gap(face, p - steps[d]);
             }
           add(weight * height / dim, directions, rises);
           norms.square += weight * height / (dim + 2) *
@@ -225,7 +236,10 @@ namespace dealflux::internal
       const auto at_end = [&](const End &end) {
         return ids_of_vertices[end.first] == unmarked ?
                  0 :
-                 gap_on_edge(ids_of_vertices[end.first], end.first, end.first, end.second);
+                 gap_on_edge(ids_of_vertices[end.first],
+                             end.first,
+                             end.first,
+                             end.second);
       };
       const bool   is_given = marked != ids_of_lines.end();
       const double at_a     = is_given ? 0 : at_end(a),
@@ -278,8 +292,11 @@ namespace dealflux::internal
      * indices in the triangulation. */
     std::vector<types::boundary_id>   ids_of_vertices;
     std::map<int, types::boundary_id> ids_of_lines;
-    /** With barriers: the centres of the pressure faces at each vertex and id, by the faces' indices. */
-    std::map<std::pair<unsigned int, types::boundary_id>, std::map<int, Point<dim>>> faces_at_vertices;
+    /** With barriers: the centres of the pressure faces at each vertex and id,
+     * by the faces' indices. */
+    std::map<std::pair<unsigned int, types::boundary_id>,
+             std::map<int, Point<dim>>>
+      faces_at_vertices;
 
     // Of the cell at hand.
     unsigned int c = 0;

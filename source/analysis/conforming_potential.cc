@@ -199,12 +199,15 @@ namespace dealflux::internal
   double
   ConformingPotential<dim>::given(const unsigned int       c,
                                   const types::boundary_id id,
-                                  const Point<dim> &unit_point, const Point<dim> &face_center) const {
+                                  const Point<dim>        &unit_point,
+                                  const Point<dim>        &face_center) const
+  {
     const CellGeometry<dim> cell = mesh.geometry(c);
     const Point<dim>        x    = cell.point(unit_point);
     const Point<dim>        inside =
       barriers.exist() ?
-               x + (1e-13 + 8 * cell.unit_round_off()) * (face_center - x) : x;
+               x + (1e-13 + 8 * cell.unit_round_off()) * (face_center - x) :
+               x;
     return problem.boundary.at(id).value(mesh.iterator(c), inside) - datum(x);
   }
 
@@ -560,7 +563,8 @@ namespace dealflux::internal
         add_robin_terms(c, f, system);
     // A well may be all that ties a sealed compartment to its region.
     const auto [first, last] = discrete.coefficients.connections_of(c);
-    if (discrete.coefficients.is_pinned(c) || (barriers.exist() && first < last))
+    if (discrete.coefficients.is_pinned(c) ||
+        (barriers.exist() && first < last))
       system.matrix[0] *= 2;
     add_barrier_terms(c, system);
   }

@@ -106,19 +106,25 @@ namespace dealflux::internal
     pressures(const unsigned int cell) const;
 
     /**
-     * The value on a boundary id less datum(), at a point of a reference cell. Where a barrier meets the boundary, the
-     * value may jump. It is then the limit from the side of @p face_center.
+     * The value on a boundary id less datum(), at a point of a reference cell.
+     * Where a barrier meets the boundary, the value may jump. It is then the
+     * limit from the side of @p face_center.
      */
     double
-    given(const unsigned int cell, const dealii::types::boundary_id id, const dealii::Point<dim> &unit_point,
-          const dealii::Point<dim> &face_center) const;
+    given(const unsigned int               cell,
+          const dealii::types::boundary_id id,
+          const dealii::Point<dim>        &unit_point,
+          const dealii::Point<dim>        &face_center) const;
 
     /** The same within a boundary face. */
     double
     given(const unsigned int face, const dealii::Point<dim> &unit_point) const
     {
-      return given(mesh.faces[face].cells[0], mesh.boundary_faces[mesh.faces[face].link].id, unit_point,
-                   barriers.exist() ? mesh.face_center(face) : dealii::Point<dim>());
+      return given(mesh.faces[face].cells[0],
+                   mesh.boundary_faces[mesh.faces[face].link].id,
+                   unit_point,
+                   barriers.exist() ? mesh.face_center(face) :
+                                      dealii::Point<dim>());
     }
 
     double

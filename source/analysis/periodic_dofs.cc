@@ -88,8 +88,10 @@ namespace dealflux::internal
                             Image{entry.dof, 0.};
     for (std::size_t i = 0; i < all.size(); i += 2)
       if (all[i].is_hanging != all[i + 1].is_hanging)
-        refuse("In a problem with resistances, there is no error estimate if a hanging face meets a periodic side, and has "
-               "a resistance or an inactive cell that its counterpart on the other side lacks.");
+        refuse("In a problem with resistances, there is no error estimate if a "
+               "hanging face meets a periodic side, and has "
+               "a resistance or an inactive cell that its counterpart on the "
+               "other side lacks.");
       else
         join(all[i + 1].dof,
              {all[i].dof, all[i].jump},

@@ -124,10 +124,9 @@ namespace dealflux::internal
             for (const unsigned int i :
                  nodes_on_face(element, mesh.faces[face].numbers[0]))
               {
-                const Point<dim> p      = element.unit_support_point(i);
-                const auto [dof, value] = seen.emplace_back(
-                  dofs.of_cell.begin(c)[i],
-                  given(face, p));
+                const Point<dim> p = element.unit_support_point(i);
+                const auto [dof, value] =
+                  seen.emplace_back(dofs.of_cell.begin(c)[i], given(face, p));
                 if (!std::isfinite(value))
                   refuse("The boundary pressure is not finite at (",
                          mesh.geometry(c).point(p),

@@ -31,7 +31,8 @@ namespace dealflux::internal
 
   /** On a boundary face, at a point of its owned reference cell. */
   template <int dim>
-  using GivenPotential = std::function<double(const unsigned int face, const dealii::Point<dim> &)>;
+  using GivenPotential =
+    std::function<double(const unsigned int face, const dealii::Point<dim> &)>;
 
   /** What the given potentials are like at the nodes. */
   struct BoundaryFindings

@@ -10,6 +10,7 @@
 #include <numeric>
 
 #include "base/mpi.h"
+#include "grid/mesh_checks.h"
 #include "grid/patches.h"
 
 namespace dealflux
@@ -425,13 +426,22 @@ namespace dealflux
         return triangulation;
       }
 
-    const bool has_simplices = Utilities::MPI::logical_or(
-      is_first && std::any_of(mesh.cells.begin(),
-                              mesh.cells.end(),
-                              [](const auto &cell) { return cell.is_simplex; }),
-      communicator);
+    bool has_simplices = false, is_pinched = false;
+    internal::collectively(communicator, [&] {
+      has_simplices =
+        is_first &&
+        std::any_of(mesh.cells.begin(), mesh.cells.end(), [](const auto &cell) {
+          return cell.is_simplex;
+        });
+      // The ghost layer of p4est misses cells behind such an edge.
+      if constexpr (dim == 3)
+        is_pinched = is_first && !is_serial && !has_simplices &&
+                     internal::has_pinched_edge(mesh);
+    });
+    has_simplices = Utilities::MPI::logical_or(has_simplices, communicator);
+    is_pinched    = Utilities::MPI::logical_or(is_pinched, communicator);
     std::unique_ptr<Triangulation<dim>> triangulation;
-    if (use == MeshUse::refinable && !has_simplices)
+    if (use == MeshUse::refinable && !has_simplices && !is_pinched)
       triangulation =
         std::make_unique<parallel::distributed::Triangulation<dim>>(
           communicator);
@@ -440,7 +450,9 @@ namespace dealflux
     else
       triangulation = std::make_unique<parallel::shared::Triangulation<dim>>(
         communicator,
-        Triangulation<dim>::none,
+        // As p4est would refine it.
+        is_pinched ? Triangulation<dim>::limit_level_difference_at_vertices :
+                     Triangulation<dim>::none,
         false,
         parallel::shared::Triangulation<dim>::partition_zorder);
 

@@ -63,6 +63,20 @@ namespace dealflux::internal
     return std::nullopt;
   }
 
+  bool
+  has_pinched_edge(const CoarseMesh<3> &mesh)
+  {
+    const auto &corners = CellShape<3>::get(false).face_vertices;
+    std::map<std::pair<unsigned int, unsigned int>, unsigned int> n_faces_at;
+    for (const auto &[c, f] : boundary_faces(mesh))
+      for (const auto &[i, j] : {std::pair(0, 1), {0, 2}, {1, 3}, {2, 3}})
+        if (++n_faces_at[std::minmax(mesh.cells[c].vertices[corners[f][i]],
+                                     mesh.cells[c].vertices[corners[f][j]])] >
+            2)
+          return true;
+    return false;
+  }
+
 #define INSTANTIATE(dim)                                                       \
   template std::optional<Misfit<dim>> find_fold(const CoarseMesh<dim> &);      \
   template std::optional<Misfit<dim>> find_loose_contact(                      \

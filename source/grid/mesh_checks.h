@@ -22,6 +22,11 @@ namespace dealflux::internal
   template <int dim>
   std::optional<Misfit<dim>>
   find_loose_contact(const CoarseMesh<dim> &mesh);
+
+  /** Whether hexahedra meet along an edge with no chain of faces around it, as
+   * the black cells of a chessboard do. */
+  bool
+  has_pinched_edge(const CoarseMesh<3> &mesh);
 } // namespace dealflux::internal
 
 #endif

@@ -56,9 +56,12 @@ namespace dealflux::internal
 
       for (const FlatFace<dim> &face : mesh.faces)
         if (face.kind == FaceKind::fine && face.link == none)
-          refuse("The ",
-                 mesh.describe(face.cells[0]),
-                 " has a face with neither a neighbor nor a boundary.");
+          refuse(
+            "The ",
+            mesh.describe(face.cells[0]),
+            " has a face with neither a neighbor nor a boundary. With p4est "
+            "that happens where two coarse cells meet only along an edge. "
+            "Use make_triangulation(), or a parallel::shared::Triangulation.");
     }
   } // namespace
 

@@ -269,11 +269,14 @@ namespace
   {
     Problem<3> problem;
     problem.face_resistance = wall_in_the_middle<3>(1);
-    problem.boundary[0] = problem.boundary[1] = BoundaryCondition<3>::pressure([](const Point<3> &x) { return x[0] > 0 ? 0. : 1.; });
+    problem.boundary[0] = problem.boundary[1] = BoundaryCondition<3>::pressure(
+      [](const Point<3> &x) { return x[0] > 0 ? 0. : 1.; });
     for (const CellType type : cell_types<3>())
       {
-        const auto          mesh     = make_triangulation(make_unit_box<3>(2, type), MPI_COMM_WORLD);
-        const ErrorEstimate estimate = estimate_error(DarcySolver<3>(*mesh).solve(problem));
+        const auto mesh =
+          make_triangulation(make_unit_box<3>(2, type), MPI_COMM_WORLD);
+        const ErrorEstimate estimate =
+          estimate_error(DarcySolver<3>(*mesh).solve(problem));
         // The flow is uniform.
         EXPECT_LT(estimate.bound, 1e-7 * estimate.flux_norm);
       }
@@ -285,12 +288,20 @@ namespace
     Problem<3> problem;
     problem.face_resistance = wall_in_the_middle<3>(HUGE_VAL);
     problem.boundary[0]     = BoundaryCondition<3>::pressure(0.);
-    problem.wells.push_back({"W", {0.1, 0.4, 0.4}, {0.9, 0.4, 0.4}, 1e-3, 0, Well<3>::Control::rate, 1});
-    const ErrorEstimate estimate = estimate_error(DarcySolver<3>(*mesh, Method::automatic, quiet_options()).solve(problem));
+    problem.wells.push_back({"W",
+                             {0.1, 0.4, 0.4},
+                             {0.9, 0.4, 0.4},
+                             1e-3,
+                             0,
+                             Well<3>::Control::rate,
+                             1});
+    const ErrorEstimate estimate = estimate_error(
+      DarcySolver<3>(*mesh, Method::automatic, quiet_options()).solve(problem));
     EXPECT_FALSE(estimate.is_guaranteed);
     // Nothing flows behind the wall.
     for (const auto &cell : owned_cells(*mesh))
-      EXPECT_LT(estimate.indicators[cell->active_cell_index()], (cell->center()[0] > 0.5 ? 1e-7 : 1) * estimate.flux_norm);
+      EXPECT_LT(estimate.indicators[cell->active_cell_index()],
+                (cell->center()[0] > 0.5 ? 1e-7 : 1) * estimate.flux_norm);
   }
 
   TEST(Barriers, MultipliersBecomeResistances)

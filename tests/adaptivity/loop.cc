@@ -271,4 +271,29 @@ namespace
         loop.run(experiment.problem);
       }
   }
+
+  TEST(Loop, CellsThatMeetOnlyAlongAnEdge)
+  {
+    CoarseMesh<3> grid = make_box<3>({3, 2, 2}, {3, 2, 2});
+    grid.cells.erase(grid.cells.begin() + 7);
+    grid.cells.erase(grid.cells.begin() + 4);
+    for (auto &cell : grid.cells)
+      for (unsigned int f = 0; f < 2; ++f)
+        cell.boundary_ids[f] =
+          std::abs(grid.center(cell)[0] - (0.5 + 2 * f)) < 0.1 ? f : 2;
+    const auto run = [&](const MPI_Comm communicator) {
+      const auto mesh = make_triangulation(grid, communicator);
+      mesh->refine_global();
+      AdaptiveLoop<3> loop(*mesh);
+      loop.max_cycles     = is_debug ? 2 : 4;
+      loop.marker         = bulk_marker<3>(0.5, 0.05);
+      const Cycle<3> last = loop.run(
+        flow_along_x<3>([](const Point<3> &x) { return 1 + x[1] + 3 * x[2]; }));
+      return std::pair(last.solution.statistics().cells, last.estimate.bound);
+    };
+    const auto [cells, bound]               = run(MPI_COMM_WORLD);
+    const auto [serial_cells, serial_bound] = run(MPI_COMM_SELF);
+    EXPECT_EQ(cells, serial_cells);
+    EXPECT_NEAR(bound / serial_bound, 1, 1e-6);
+  }
 } // namespace

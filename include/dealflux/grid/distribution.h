@@ -15,6 +15,9 @@ namespace dealflux
     /**
      * It may be refined. A mesh of hypercubes gets a p4est triangulation. One
      * with simplices gets a shared triangulation, or a serial one on one rank.
+     * On several ranks, hexahedra get a shared triangulation too if two of them
+     * meet only along an edge, since the ghost layer of p4est is incomplete
+     * there.
      */
     refinable,
     /**
