@@ -16,8 +16,11 @@ set(test_environment
 # A test's label is the target that it needs, by which tests/run builds no more.
 function(dealflux_add_test name target)
   add_test(NAME ${name} COMMAND ${ARGN})
+  # Open MPI removes its scratch folder at the end, even while another test is making the same one.
+  set(scratch ${CMAKE_CURRENT_BINARY_DIR}/mpi/${name})
+  file(MAKE_DIRECTORY ${scratch})
   set_tests_properties(${name} PROPERTIES LABELS ${target}
-    ENVIRONMENT "${test_environment}" SKIP_RETURN_CODE 77 TIMEOUT 900)
+    ENVIRONMENT "${test_environment};OMPI_MCA_orte_tmpdir_base=${scratch}" SKIP_RETURN_CODE 77 TIMEOUT 900)
 endfunction()
 
 function(dealflux_add_test_program target folder flavor)

@@ -219,14 +219,15 @@ namespace dealflux::internal
                    discrete.topology.is_active.begin() + mesh.n_owned,
                    is_inactive.begin(),
                    std::logical_not<>());
-    const std::string in_active_cells = cell_rules.obstacle();
-    return !in_active_cells.empty() ?
-             in_active_cells :
-             DataRules<dim>(mesh,
-                            {{"permeability", nullptr, &problem.permeability}},
-                            &is_inactive,
-                            {})
-               .obstacle();
+    if (std::string in_active_cells = cell_rules.obstacle();
+        !in_active_cells.empty())
+      return in_active_cells;
+    const DataRules<dim> rules(
+      mesh,
+      {{"permeability", nullptr, &problem.permeability}},
+      &is_inactive,
+      {});
+    return rules.obstacle();
   }
 
   template <int dim>

@@ -56,7 +56,7 @@ namespace dealflux::internal
          row < n_before + before.layout->n_ghost_indices();
          ++row)
       {
-        g.local_element(moved(row)) = earlier.g.local_element(row);
+        g.local_element(moved(row)) = earlier.g.begin()[row];
         earlier.assembly.for_each_entry(
           row, [&](const unsigned int column, const double value) {
             if (value != 0)

@@ -196,7 +196,7 @@ namespace dealflux::internal
     const std::array<unsigned int, 4> n_parts = {
       {shape.n_vertices(), shape.n_lines(), dim == 3 ? shape.n_faces() : 1, 1}};
     unsigned int i = 0;
-    for (std::uint8_t dimension = 0; dimension <= dim; ++dimension)
+    for (unsigned int dimension = 0; dimension <= dim; ++dimension)
       for (unsigned int part = 0; part < n_parts[dimension]; ++part)
         for (const unsigned int end =
                dimension == dim ?

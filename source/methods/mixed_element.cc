@@ -16,6 +16,41 @@ namespace dealflux::internal
 
   namespace
   {
+    /** deal.II's element lacks what a DoFHandler asks where it meets another,
+     * as beside a triangle. */
+    template <int dim>
+    class BrokenRaviartThomas : public FE_DGRaviartThomas<dim>
+    {
+    public:
+      using FE_DGRaviartThomas<dim>::FE_DGRaviartThomas;
+      using Identities = std::vector<std::pair<unsigned int, unsigned int>>;
+
+      std::unique_ptr<FiniteElement<dim>>
+      clone() const override
+      {
+        return std::make_unique<BrokenRaviartThomas>(*this);
+      }
+
+      FiniteElementDomination::Domination
+      compare_for_domination(const FiniteElement<dim> &,
+                             const unsigned int) const override
+      {
+        return FiniteElementDomination::no_requirements;
+      }
+
+      Identities
+      hp_vertex_dof_identities(const FiniteElement<dim> &) const override
+      {
+        return {};
+      }
+
+      Identities
+      hp_line_dof_identities(const FiniteElement<dim> &) const override
+      {
+        return {};
+      }
+    };
+
     template <int dim>
     std::unique_ptr<FiniteElement<dim>>
     mixed_system(const Method method, const CellSpace<dim> &space)
@@ -36,7 +71,7 @@ namespace dealflux::internal
       // FE_BDM does not conform on turned hexahedra. These have the same
       // spaces.
       if (method == Method::hybrid_rt)
-        return with_pressure(FE_DGRaviartThomas<dim>(space.degree - 1));
+        return with_pressure(BrokenRaviartThomas<dim>(space.degree - 1));
       return with_pressure(FE_DGBDM<dim>(space.degree));
     }
 

@@ -5,6 +5,7 @@ import pathlib
 import re
 import shutil
 import subprocess
+import tempfile
 import unittest
 
 ROOT = pathlib.Path(__file__).resolve().parents[2]
@@ -12,7 +13,10 @@ BUILD = pathlib.Path(os.environ["DEALFLUX"]).parents[1]
 
 
 def run(*command, cwd=None, env=None):
-    result = subprocess.run(list(map(str, command)), cwd=cwd, env=env, capture_output=True, text=True, check=False)
+    # Programs that run side by side must not share Open MPI's scratch folder.
+    with tempfile.TemporaryDirectory() as scratch:
+        env = (env or os.environ) | {"OMPI_MCA_orte_tmpdir_base": scratch}
+        result = subprocess.run(list(map(str, command)), cwd=cwd, env=env, capture_output=True, text=True, check=False)
     if result.returncode != 0:
         raise AssertionError(f"{command} failed:\n{result.stdout}\n{result.stderr}")
     return result.stdout

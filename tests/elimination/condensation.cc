@@ -265,8 +265,16 @@ namespace
     StaticCondensation<2> system(program.dof_handler, program.constraints);
     program.solve(system);
     std::map<types::global_dof_index, Point<2>> points;
-    DoFTools::map_dofs_to_support_points(
-      MappingQ1<2>(), program.dof_handler, points);
+    for (const auto &cell : program.dof_handler.active_cell_iterators())
+      if (cell->is_locally_owned())
+        {
+          std::vector<types::global_dof_index> dofs(
+            cell->get_fe().n_dofs_per_cell());
+          cell->get_dof_indices(dofs);
+          for (unsigned int i = 0; i < dofs.size(); ++i)
+            points[dofs[i]] = MappingQ1<2>().transform_unit_to_real_cell(
+              cell, cell->get_fe().unit_support_point(i));
+        }
     const IndexSet pressures = DoFTools::extract_dofs(
       program.dof_handler,
       ComponentMask(std::vector<bool>{false, false, true}));

@@ -54,8 +54,7 @@ namespace dealflux
    * Reduces a linear system by eliminating small blocks of unknowns. This is
    * the base class of StaticCondensation, Hybridization and VertexElimination.
    * All sort the unknowns of your cell matrices into small blocks @f$y_b@f$ and
-   * a rest
-   * @f$x@f$,
+   * a rest @f$x@f$,
    * @f[ A_b y_b + B_b x = f_b, \qquad \sum_b C_b y_b + D x = g, @f]
    * and eliminate the blocks. That leaves the sparse *reduced system*
    * @f[

@@ -24,9 +24,8 @@ namespace dealflux
    * FESystem as the other fields. It does not serve interior penalty methods.
    *
    * An interior DoF is kept if it takes part in a constraint, or if it would
-   * make
-   * @f$A_{ii}@f$ singular, as the mean of a discontinuous pressure does in
-   * Stokes flow.
+   * make the block @f$A_{ii}@f$ singular, as the mean of a discontinuous
+   * pressure does in Stokes flow.
    */
   template <int dim>
   class StaticCondensation : public LocalElimination<dim>
