@@ -47,7 +47,7 @@ namespace benchmark
   solve_with_each_amg(const TrilinosWrappers::SparseMatrix &matrix,
                       TrilinosVector                       &x,
                       const TrilinosVector                 &rhs,
-                      const bool                            has_higher_degree)
+                      [[maybe_unused]] const bool           has_higher_degree)
   {
     std::vector<Measurement> results;
     const auto               time = [&](const std::string &name,
@@ -88,7 +88,11 @@ namespace benchmark
            [&] {
              TrilinosWrappers::PreconditionAMG::AdditionalData settings;
              settings.aggregation_threshold = 0.02;
+
+#ifdef DEALFLUX_WITH_EPETRA
              settings.higher_order_elements = has_higher_degree;
+#endif
+
              if (is_gauss_seidel)
                {
                  settings.smoother_type   = gauss_seidel;
