@@ -585,13 +585,16 @@ namespace dealflux::internal
     system.rhs.resize(n);
 
     const FiniteElement<dim> &fe = *elements[mesh.shape(c).is_simplex]->fe;
+    std::array<std::vector<unsigned int>, max_faces<dim>> face_nodes;
+    for (unsigned int f = 0; f < mesh.shape(c).n_faces; ++f)
+      face_nodes[f] = nodes_on_face(fe, f);
     // How the DoFs change the drop.
     std::vector<std::pair<std::size_t, double>> shapes;
     for (const BarrierSample &at : sample_barriers(c))
       if (at.side.is_crack)
         {
           shapes.clear();
-          for (const unsigned int i : nodes_on_face(fe, at.side.f))
+          for (const unsigned int i : face_nodes[at.side.f])
             shapes.emplace_back(i, fe.shape_value(i, at.unit_point));
           const Vector<double> middle = barriers.basis.values(at.on_face);
           for (unsigned int j = 0; j < middle.size(); ++j)

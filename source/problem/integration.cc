@@ -314,6 +314,10 @@ namespace dealflux::internal
       moments(source, spaces, false, is_active, "source");
     if (result.empty())
       result = large_array<double>(mesh.n_owned * spaces.n_pressures);
+    if (rules.partitions.empty())
+      return result;
+
+
     for (const bool is_simplex : {false, true})
       {
         const CubeNodes<dim> nodes(is_simplex, spaces.degree - 1);

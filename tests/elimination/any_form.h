@@ -189,17 +189,7 @@ struct AnyForm
   add_cells(LocalElimination<dim> &system,
             const bool             with_matrices = true) const
   {
-    FullMatrix<double> matrix;
-    Vector<double>     rhs;
-    for (const auto &cell : dof_handler.active_cell_iterators())
-      if (cell->is_locally_owned())
-        {
-          assemble(cell, matrix, rhs);
-          if (with_matrices)
-            system.add(cell, matrix, rhs);
-          else
-            system.add(cell, rhs);
-        }
+    add_owned_cells(*this, system, with_matrices);
   }
 
   /** Returns the iterations. The solution has its ghosts. */

@@ -63,6 +63,26 @@ raviart_thomas_pair(const unsigned int k)
   return FESystem<dim>(FE_RaviartThomas<dim>(k), 1, FE_DGQ<dim>(k), 1);
 }
 
+/** One round, with the terms that the program's assemble() gives. */
+template <typename Program, int dim>
+void
+add_owned_cells(const Program         &program,
+                LocalElimination<dim> &system,
+                const bool             with_matrices)
+{
+  FullMatrix<double> matrix;
+  Vector<double>     rhs;
+  for (const auto &cell : program.dof_handler.active_cell_iterators())
+    if (cell->is_locally_owned())
+      {
+        program.assemble(cell, matrix, rhs);
+        if (with_matrices)
+          system.add(cell, matrix, rhs);
+        else
+          system.add(cell, rhs);
+      }
+}
+
 /** A user's program for a flux and a pressure, with a form that can be varied.
  */
 template <int dim>
@@ -227,17 +247,7 @@ struct MixedProblem
   add_cells(LocalElimination<dim> &system,
             const bool             with_matrices = true) const
   {
-    FullMatrix<double> matrix;
-    Vector<double>     rhs;
-    for (const auto &cell : dof_handler.active_cell_iterators())
-      if (cell->is_locally_owned())
-        {
-          assemble(cell, matrix, rhs);
-          if (with_matrices)
-            system.add(cell, matrix, rhs);
-          else
-            system.add(cell, rhs);
-        }
+    add_owned_cells(*this, system, with_matrices);
   }
 
   ParallelVector
