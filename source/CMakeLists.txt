@@ -45,7 +45,7 @@ function(dealflux_add_library name prefix)
 endfunction()
 
 set(libraries "")
-dealflux_add_library(elements dealflux_elements base fe solvers elimination)
+dealflux_add_library(elements dealflux_elements base fe solvers skeleton elimination)
 # Amesos opens the namespace Teuchos, and Amesos2 includes MUMPS's header within
 # one of its own. Neither may share a unit with our other files.
 set_source_files_properties(solvers/epetra.cc solvers/tpetra.cc PROPERTIES UNITY_GROUP trilinos)

@@ -2,12 +2,12 @@
 #define dealflux_adaptivity_cell_estimator_h
 
 #include "adaptivity/imbalances.h"
+#include "adaptivity/inequalities.h"
 #include "adaptivity/lifting.h"
 
 namespace dealflux::internal
 {
-  /** What the estimators of both kinds of solutions share. `doc/adaptivity.md`
-   * derives the terms. */
+  /** The terms of the bound, cell by cell. `doc/adaptivity.md` derives them. */
   template <int dim>
   class CellEstimator
   {
@@ -20,6 +20,8 @@ namespace dealflux::internal
       Imbalance imbalance;
       /** See hidden_energy(). */
       double hidden;
+      /** Whether the constants are proved for the cell. */
+      bool is_proved;
     };
 
     /** Collective. */
@@ -35,14 +37,22 @@ namespace dealflux::internal
       , lifting(discrete, problem, potential, n_face_gauss)
     {}
 
-    virtual ~CellEstimator() = default;
+
 
     Result
     estimate(const unsigned int cell_index)
     {
       c    = cell_index;
       cell = mesh.geometry(c);
+      velocity.emplace(solution, c);
       potential.sample(c, samples);
+      constants =
+        discrete.coefficients.spaces.is_lowest_order ?
+          Inequalities<dim>::on_convex_cell(
+            cell,
+            samples,
+            problem.permeability.get_variation() == Variation::per_point) :
+          Inequalities<dim>::on_reference_cell(cell, samples, velocity->space);
       sample_sources();
       double misfit = 0, flux_norm = 0;
       for (const auto &at : samples)
@@ -51,15 +61,15 @@ namespace dealflux::internal
           flux_norm += at.dx * (at.velocity * at.resistance * at.velocity);
         }
 
-      imbalance         = {};
-      lifted            = lifting.norms_on(c);
-      const double rest = residual_terms(), robin = robin_terms(),
+      imbalance             = {0, 0, constants.resistance};
+      lifted                = lifting.norms_on(c);
+      const double residual = residual_terms(), robin = robin_terms(),
                    barriers        = barrier_terms(flux_norm);
       const auto          &at      = samples[0];
       const Tensor<2, dim> inverse = invert(cell.jacobian(at.unit_point));
       return {
-        std::pow(std::sqrt(misfit) + std::sqrt(lifting_energy()), 2) + rest +
-          robin + barriers,
+        std::pow(std::sqrt(misfit) + std::sqrt(lifting_energy()), 2) +
+          residual + robin + barriers,
         flux_norm,
         at.jacobian *
           (trace(inverse * Tensor<2, dim>(at.mobility) * transpose(inverse)) +
@@ -68,20 +78,14 @@ namespace dealflux::internal
                      discrete.loads.specific_weight.norm() * at.x.norm(),
                    2),
         imbalance,
-        hidden_energy()};
+        hidden_energy(),
+        !constants.is_real || cell.has_flat_faces()};
     }
 
     const ConformingPotential<dim> potential;
 
-  protected:
-    /** The squared terms of the source, the absorption and given fluxes. It
-     * sets the imbalance. */
-    virtual double
-    residual_terms() = 0;
-
-    /** The flux out of a face, per unit of the reference face. */
-    virtual double
-    outflow_at(const unsigned int f, const Point<dim> &p) const = 0;
+  private:
+    using Sample = typename ConformingPotential<dim>::Sample;
 
     /** Whether a face has a given flux, be it zero. */
     bool
@@ -111,51 +115,257 @@ namespace dealflux::internal
                            n_face_gauss);
     }
 
-    /** On a boundary face, the given value at a point of the reference cell. */
-    double
-    given(const unsigned int f, const Point<dim> &p) const
+    /**
+     * The coefficients of a field without divergence that has the linear part
+     * of the normal flux which an RT0 field lacks: on flux boundaries, and on
+     * hanging faces whose parts differ. Empty if it is zero.
+     */
+    std::vector<double>
+    balancing_field() const
     {
-      return potential.condition(mesh.cell_faces[c][f])
-        .value(mesh.iterator(c), cell.point(p));
+      const CellSpace<dim> &space = velocity->space;
+      const unsigned int    m     = space.velocities.traces.size();
+      std::vector<double>   field;
+      for (unsigned int f = 0; constants.is_real && f < cell.shape->n_faces;
+           ++f)
+        if (const unsigned int face = mesh.cell_faces[c][f];
+            is_flux_face(f) ||
+            discrete.topology.is_interface(face, Interface::Kind::hanging))
+          {
+            const double *const       own = velocity->coefficients() + f * m;
+            const std::vector<double> wanted =
+              is_flux_face(f) ? discrete.loads.flux_coefficients(c, f) :
+                                std::vector<double>(own, own + m);
+            for (unsigned int j = 0; j < m; ++j)
+              if (const double lack =
+                    wanted[j] - space.outward[f] * velocity->face_fluxes[f];
+                  lack != 0)
+                {
+                  field.resize(space.n_velocities);
+                  field[f * m + j] = lack;
+                }
+          }
+      return field;
     }
 
-    /** The norm of the lifting, weighted with the absorption. */
+    /** The norm of the misfit of given fluxes, as it acts on a unit energy. */
     double
-    absorbed_lifting() const
+    flux_term()
     {
-      return std::sqrt(most_absorption * lifted.square);
+      const std::vector<double> balancing = balancing_field();
+      double                    energy = 0, face_by_face = 0, together = 0;
+      for (std::size_t q = 0; !balancing.empty() && q < samples.size(); ++q)
+        {
+          const Tensor<1, dim> sigma =
+            velocity->field(balancing.data(), samples[q].unit_point);
+          energy += samples[q].dx * (sigma * samples[q].resistance * sigma) /
+                    samples[q].least;
+        }
+      for (unsigned int f = 0; f < cell.shape->n_faces; ++f)
+        {
+          const ScalarField<dim> &given =
+            potential.condition(mesh.cell_faces[c][f]).value;
+          // An RT0 field meets a closed face exactly.
+          if (!is_flux_face(f) ||
+              (constants.is_real && balancing.empty() &&
+               given.get_variation() == Variation::constant &&
+               given({}, {}) == 0))
+            continue;
+          double mean = 0, square = 0;
+          for (const auto &[p, weight, doubt, steps] : face_rule(f))
+            {
+              const Tensor<1, dim> normal = cell.area_vector(f, p);
+              const double         area   = normal.norm(),
+                           misfit =
+                             area * given(mesh.iterator(c), cell.point(p)) -
+                             velocity->outflow(f, p),
+                           balanced =
+                             balancing.empty() ?
+                               0 :
+                               velocity->field(balancing.data(), p) * normal;
+              mean += weight * misfit;
+              square +=
+                weight *
+                std::pow(std::abs(misfit - balanced) + area * doubt, 2) /
+                (constants.is_real ? (cell.point(p) - cell.center()) * normal :
+                                     1);
+              imbalance.doubt += weight * area * doubt;
+            }
+          imbalance.net -= mean;
+          together += square;
+          // Only the misfit of resolved data is orthogonal to the normal
+          // traces.
+          face_by_face += partition_of(f) != nullptr ?
+                            constants.plain_trace * std::sqrt(square) :
+                            constants.trace * std::sqrt(square) +
+                              constants.plain_trace * std::abs(mean);
+        }
+      return std::sqrt(energy) +
+             std::min(face_by_face,
+                      constants.plain_trace * std::sqrt(together));
+    }
+
+    /** The measure of the norms, over that of the reference cell. */
+    double
+    density(const Sample &at) const
+    {
+      return constants.is_real ? at.jacobian : 1;
+    }
+
+    /** A pressure's values at the samples. */
+    template <typename Coefficients>
+    void
+    at_samples(const Coefficients  &coefficients,
+               std::vector<double> &values) const
+    {
+      values.assign(samples.size(), coefficients[0]);
+      if (coefficients.size() == 1)
+        return;
+      const FullMatrix<double> &pressures = potential.pressures(c);
+      for (std::size_t q = 0; q < samples.size(); ++q)
+        values[q] = std::inner_product(
+          coefficients.begin(), coefficients.end(), &pressures(q, 0), 0.);
+    }
+
+    /** The part of a @p residual that the pressures see. Both are per unit of
+     * the reference cell. */
+    void
+    project(const std::vector<double> &residual,
+            std::vector<double>       &result) const
+    {
+      const CellSpace<dim>                  &space = velocity->space;
+      typename CellSpaces<dim>::Coefficients moments(space.n_pressures),
+        coefficients(moments);
+      if (space.n_pressures == 1)
+        return spread(std::inner_product(
+                        weights.begin(), weights.end(), residual.begin(), 0.),
+                      result);
+      const FullMatrix<double> &pressures = potential.pressures(c);
+      for (std::size_t q = 0; q < samples.size(); ++q)
+        for (unsigned int j = 0; j < space.n_pressures; ++j)
+          moments[j] += weights[q] * residual[q] * pressures(q, j);
+      space.add_product(
+        1, &space.projection(0, 0), moments.data(), coefficients.data());
+      at_samples(coefficients, result);
+    }
+
+    /** The residual with the integral @p net that is even in the measure of the
+     * norms. */
+    void
+    spread(const double net, std::vector<double> &result) const
+    {
+      result.resize(samples.size());
+      for (std::size_t q = 0; q < samples.size(); ++q)
+        result[q] = net * density(samples[q]) / measure;
     }
 
     /**
-     * Let the absorption take an imbalance. It has the integral @p uptake, and
-     * @p poincare is Poincare's constant for the norm on the reference cell.
+     * The squared term if the absorption takes a @p part of the residual, and
+     * the imbalance and its doubt. The rest is orthogonal to the pressures, but
+     * for what quadrature and the solver have left.
      */
-    void
-    offer_absorption(const double uptake, const double poincare)
+    std::tuple<double, double, double>
+    split_residual(const std::vector<double> &part,
+                   const bool                 takes_doubt,
+                   const double               on_faces)
     {
-      if (uptake > 0)
-        imbalance.to_outside =
-          (1 + 2 * poincare * poincare * most_absorption) / uptake;
+      rest.resize(samples.size());
+      std::transform(supplies.begin(),
+                     supplies.end(),
+                     part.begin(),
+                     rest.begin(),
+                     std::minus<>());
+      const double net =
+        std::inner_product(weights.begin(), weights.end(), rest.begin(), 0.);
+      project(rest, seen);
+      double orthogonal = 0, uneven = 0, with_doubt = 0, doubt = 0,
+             squared_doubt = 0, taken = 0;
+      for (std::size_t q = 0; q < samples.size(); ++q)
+        {
+          const double weight = weights[q] / density(samples[q]),
+                       even   = net * density(samples[q]) / measure,
+                       open   = takes_doubt ? 0 : doubts[q];
+          orthogonal += weight * std::pow(rest[q] - seen[q], 2);
+          uneven += weight * std::pow(seen[q] - even, 2);
+          with_doubt += weight * std::pow(std::abs(rest[q] - even) + open, 2);
+          doubt += weights[q] * open;
+          squared_doubt += weight * open * open;
+          if (absorptions[q] > 0)
+            taken += weights[q] *
+                     std::pow(std::abs(part[q]) + doubts[q] - open, 2) /
+                     absorptions[q];
+        }
+      const double against_gradient =
+        std::min(constants.plain_poincare * std::sqrt(with_doubt),
+                 constants.poincare * std::sqrt(orthogonal) +
+                   constants.plain_poincare *
+                     (std::sqrt(uneven) + std::sqrt(squared_doubt)));
+      return {std::pow(against_gradient + on_faces, 2) +
+                std::pow(std::sqrt(taken) +
+                           std::sqrt(most_absorption * lifted.square),
+                         2) /
+                  2,
+              net,
+              doubt};
     }
 
-    const Solution<dim>        &solution;
-    const Problem<dim>         &problem;
-    const DiscreteProblem<dim> &discrete;
-    const FlatMesh<dim>        &mesh;
+    /** The squared terms of the source, the absorption and given fluxes. It
+     * sets the imbalance. */
+    double
+    residual_terms()
+    {
+      // The pressure that the cell's equations have given to the absorption.
+      auto solved = discrete.loads.projected_datum(c);
+      for (std::size_t j = 0; j < solved.size(); ++j)
+        solved[j] = (solved[j] - potential.datum({})) + velocity->potentials[j];
+      at_samples(solved, absorbed);
+      at_samples(velocity->divergence_coefficients(), rest);
 
-    // Of the cell at hand.
-    unsigned int                                           c = 0;
-    CellGeometry<dim>                                      cell{};
-    std::vector<typename ConformingPotential<dim>::Sample> samples;
-    /** At each sample: f - a s; a; and how far the first may be off. In an open
-     * box, a is the least that it may be. */
-    std::vector<double> supplies, absorptions, doubts;
-    /** The most that a |J| may be. */
-    double    most_absorption = 0;
-    Imbalance imbalance;
+      // From here on the supplies are the residual, and all is times the
+      // Jacobian.
+      double uptake = 0, gap = 0, least_density = HUGE_VAL;
+      measure = 0;
+      weights.resize(samples.size());
+      for (std::size_t q = 0; q < samples.size(); ++q)
+        {
+          const Sample &at = samples[q];
+          weights[q]       = at.dx / at.jacobian;
+          supplies[q]      = at.jacobian * supplies[q] - rest[q];
+          doubts[q] *= at.jacobian;
+          absorptions[q] *= at.jacobian;
+          absorbed[q] =
+            absorptions[q] *
+            (absorbed[q] - at.value - discrete.loads.specific_weight * at.x);
+          uptake += weights[q] * absorptions[q];
+          gap += weights[q] * absorbed[q];
+          measure += weights[q] * density(at);
+          least_density = std::min(least_density, density(at));
+        }
+      if (uptake > 0)
+        imbalance.to_outside = (1 + 2 * std::pow(constants.plain_poincare, 2) /
+                                      least_density * most_absorption) /
+                               uptake;
+      // A constant pressure is near the potential only in the mean.
+      for (std::size_t q = 0;
+           constants.is_real && uptake > 0 && q < samples.size();
+           ++q)
+        absorbed[q] = absorptions[q] * gap / uptake;
 
-  private:
-    using Sample = typename ConformingPotential<dim>::Sample;
+      const double on_faces = flux_term();
+      auto         best     = split_residual(absorbed, false, on_faces);
+      if (*std::min_element(absorptions.begin(), absorptions.end()) > 0)
+        {
+          project(supplies, absorbed);
+          best = std::min({best,
+                           split_residual(supplies, true, on_faces),
+                           constants.is_real ?
+                             best :
+                             split_residual(absorbed, false, on_faces)});
+        }
+      imbalance.net += std::get<1>(best);
+      imbalance.doubt += std::get<2>(best);
+      return std::get<0>(best);
+    }
 
     /** The most that it may be for any K that the sample's box can have. */
     static double
@@ -305,7 +515,7 @@ namespace dealflux::internal
                 const double transfer = alpha * cell.area_vector(f, p).norm();
                 misfit += weight *
                           std::pow(std::abs(transfer * lifting.gap(face, p) +
-                                            outflow_at(f, p)) +
+                                            velocity->outflow(f, p)) +
                                      transfer * doubt,
                                    2) /
                           transfer;
@@ -348,27 +558,31 @@ namespace dealflux::internal
                       2);
     }
 
-    const unsigned int           n_face_gauss;
-    Lifting<dim>                 lifting;
-    typename Lifting<dim>::Norms lifted;
-    std::vector<Point<dim>>      points;
-  };
+    const Solution<dim>        &solution;
+    const Problem<dim>         &problem;
+    const DiscreteProblem<dim> &discrete;
+    const FlatMesh<dim>        &mesh;
+    const unsigned int          n_face_gauss;
+    Lifting<dim>                lifting;
 
-  /** The names of the base class, which a template does not see by itself. */
-#define DEALFLUX_USING_CELL_ESTIMATOR                                          \
-  using CellEstimator<dim>::CellEstimator;                                     \
-  using CellEstimator<dim>::potential;                                         \
-  using CellEstimator<dim>::solution;                                          \
-  using CellEstimator<dim>::problem;                                           \
-  using CellEstimator<dim>::discrete;                                          \
-  using CellEstimator<dim>::mesh;                                              \
-  using CellEstimator<dim>::c;                                                 \
-  using CellEstimator<dim>::cell;                                              \
-  using CellEstimator<dim>::supplies;                                          \
-  using CellEstimator<dim>::absorptions;                                       \
-  using CellEstimator<dim>::doubts;                                            \
-  using CellEstimator<dim>::imbalance;                                         \
-  using CellEstimator<dim>::samples
+    // Of the cell at hand.
+    unsigned int                     c = 0;
+    CellGeometry<dim>                cell{};
+    std::optional<CellVelocity<dim>> velocity;
+    std::vector<Sample>              samples;
+    Inequalities<dim>                constants{};
+    /** At each sample: f - a s; a; and how far the first may be off. In an open
+     * box, a is the least that it may be. */
+    std::vector<double> supplies, absorptions, doubts;
+    /** The most that a |J| may be, and the cell's measure in the norms. */
+    double                       most_absorption = 0, measure = 0;
+    Imbalance                    imbalance;
+    typename Lifting<dim>::Norms lifted;
+
+    // Scratch, at each sample.
+    std::vector<Point<dim>> points;
+    std::vector<double>     weights, absorbed, rest, seen;
+  };
 } // namespace dealflux::internal
 
 #endif

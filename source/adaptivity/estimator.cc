@@ -1,7 +1,6 @@
 #include <dealflux/adaptivity/estimator.h>
 
-#include "adaptivity/lowest_order_estimator.h"
-#include "adaptivity/polynomial_estimator.h"
+#include "adaptivity/cell_estimator.h"
 #include "base/mpi.h"
 
 namespace dealflux
@@ -87,14 +86,7 @@ namespace dealflux
                        " Compare uniform refinements instead.");
     const Problem<dim>             problem = discrete.posed.restore(&offered);
     const internal::FlatMesh<dim> &mesh    = *discrete.mesh;
-    std::unique_ptr<internal::CellEstimator<dim>> estimator;
-    const bool is_lowest_order = discrete.coefficients.spaces.is_lowest_order;
-    if (!is_lowest_order)
-      estimator = std::make_unique<internal::PolynomialEstimator<dim>>(
-        solution, problem, potential_degree);
-    else
-      estimator = std::make_unique<internal::LowestOrderEstimator<dim>>(
-        solution, problem, potential_degree);
+    internal::CellEstimator<dim> estimator(solution, problem, potential_degree);
 
     std::vector<double> squares(mesh.n_owned), hidden(squares), sums(4);
     std::vector<internal::Imbalance> imbalances(mesh.n_owned);
@@ -107,7 +99,8 @@ namespace dealflux
                         flux_norm,
                         pressure_norm,
                         imbalance,
-                        hidden_energy] = estimator->estimate(c);
+                        hidden_energy,
+                        is_proved] = estimator.estimate(c);
             if (!std::isfinite(indicator))
               internal::refuse(
                 "The data are not finite in the ", mesh.describe(c), '.');
@@ -116,8 +109,7 @@ namespace dealflux
             sums[1] += flux_norm;
             sums[2] += pressure_norm;
             sums[3] += hidden[c] = hidden_energy;
-            is_warped            = is_warped ||
-                        (is_lowest_order && !mesh.geometry(c).has_flat_faces());
+            is_warped            = is_warped || !is_proved;
           }
     });
     internal::sum_in_place(sums, mesh.communicator);
@@ -129,8 +121,8 @@ namespace dealflux
     ErrorEstimate result;
     result.flux_norm = std::sqrt(sums[1]);
     result.data_check =
-      check_of(problem, estimator->potential, mesh.communicator);
-    result.reason = obstacle_in_data(discrete, problem, estimator->potential);
+      check_of(problem, estimator.potential, mesh.communicator);
+    result.reason = obstacle_in_data(discrete, problem, estimator.potential);
     // The solver's error mostly stays below this, and then leaves no trace of
     // the ranks in the bound.
     const double allowance = 1e-9 * result.flux_norm,

@@ -141,7 +141,7 @@ namespace dealflux
           {
             const unsigned int face = discrete.mesh->cell_faces[c][f];
             error -= (flow.potential[c] - flow.face_potential[face] -
-                      discrete.topology.interfaces.resistance_towards(face, c) *
+                      discrete.topology.resistance_towards(face, c) *
                         u.face_fluxes[f]) *
                      w.face_fluxes[f];
           }
@@ -299,7 +299,7 @@ namespace dealflux
        {"absorption", &problem.absorption}},
       &discrete.topology.is_active,
       {solution.statistics().degree, 1e-4, 5e3});
-    const bool is_lowest_order = solution.statistics().degree == 1;
+    const bool has_constant_pressures = solution.statistics().degree == 1;
 
     Vector<double> products(estimate.indicators.size()), missed(products);
     internal::collectively(mesh.communicator, [&] {
@@ -311,12 +311,12 @@ namespace dealflux
             products[i] = estimate.indicators[i] * of_dual.indicators[i];
             missed[i] =
               quadrature_error(solution, dual, mobility, rules.find(c), c) +
-              (is_lowest_order ?
+              (has_constant_pressures ?
                  displacement_error(problem, solution, dual, rules.find(c), c) :
                  0);
           }
     });
-    if (is_lowest_order)
+    if (has_constant_pressures)
       add_point_errors(problem, solution, dual, products);
 
     // The second term may cancel between cells, so each gets a share of its

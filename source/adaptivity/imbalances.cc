@@ -47,7 +47,7 @@ namespace dealflux::internal
       }
     for (unsigned int c = 0; topology.has_faults() && c < mesh.n_owned; ++c)
       for (const unsigned int face : mesh.faces_of(c))
-        through_all += topology.interfaces.resistance_towards(face, c);
+        through_all += topology.resistance_towards(face, c);
     bound = Utilities::MPI::sum(gross, mesh.communicator) *
             std::sqrt(2 * (Utilities::MPI::sum(through_all, mesh.communicator) +
                            Utilities::MPI::max(last_step, mesh.communicator)));
@@ -104,7 +104,7 @@ namespace dealflux::internal
         action(index,
                other,
                (face.kind == FaceKind::fine ? 1 : 2) *
-                   problem.topology.interfaces.resistance_towards(index, c) +
+                   problem.topology.resistance_towards(index, c) +
                  cells[face.cells[0]].resistance +
                  (face.kind == FaceKind::fine ? max_face_vertices<dim> : 1) *
                    cells[face.cells[1]].resistance);

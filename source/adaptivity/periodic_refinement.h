@@ -38,24 +38,29 @@ namespace dealflux::internal
         const auto [from, to]        = i % 2 == 0 ?
                                          std::pair(pair.first, pair.second) :
                                          std::pair(pair.second, pair.first);
-        std::vector<dealii::Point<dim>> refined;
+        std::vector<FaceOutline<dim>> refined, whole;
+        std::vector<typename dealii::Triangulation<dim>::cell_iterator> cells;
         for (const auto &cell : triangulation.cell_iterators())
-          for (const unsigned int f : cell->face_indices())
-            if (cell->has_children() && cell->at_boundary(f) &&
-                cell->face(f)->boundary_id() == from)
-              refined.push_back(cell->face(f)->center() +
-                                (i % 2 == 0 ? 1. : -1.) * seams[i / 2].offset);
-
-        const PointFinder<dim> finder(concatenate(refined, communicator));
-        for (const auto &cell : triangulation.active_cell_iterators())
           for (const auto &face : cell->face_iterators())
-            if (cell->is_locally_owned() && face->at_boundary() &&
-                face->boundary_id() == to &&
-                finder.find(face->center(), 1e-5 * face->diameter()) != none)
+            if (cell->has_children() && face->boundary_id() == from)
+              refined.push_back(FaceOutline<dim>::of(face));
+            else if (cell->is_active() && cell->is_locally_owned() &&
+                     face->boundary_id() == to)
               {
-                cell->set_refine_flag();
-                has_flags = true;
+                whole.push_back(FaceOutline<dim>::of(face));
+                cells.push_back(cell);
               }
+
+        const std::vector<unsigned int> partners =
+          periodic_partners(whole,
+                            concatenate(refined, communicator),
+                            (i % 2 == 0 ? -1. : 1.) * seams[i / 2].offset);
+        for (std::size_t k = 0; k < cells.size(); ++k)
+          if (partners[k] != none)
+            {
+              cells[k]->set_refine_flag();
+              has_flags = true;
+            }
       }
     return dealii::Utilities::MPI::logical_or(has_flags, communicator);
   }

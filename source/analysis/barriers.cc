@@ -89,8 +89,8 @@ namespace dealflux::internal
                                      dofs.of_cell.end(cell));
       for (std::size_t i = 0; i < used.size(); ++i)
         for (const auto &term : dofs.terms_of(used[i]))
-          if (std::count(used.begin(), used.end(), term.first) == 0)
-            used.push_back(term.first);
+          if (std::count(used.begin(), used.end(), term.column) == 0)
+            used.push_back(term.column);
       return used;
     }
 
@@ -108,9 +108,9 @@ namespace dealflux::internal
   template <int dim>
   Barriers<dim>::Barriers(const DiscreteProblem<dim> &problem,
                           const unsigned int          degree)
-    : basis(CellShape<dim>::get(problem.mesh->has_simplices),
-            degree,
-            !problem.mesh->has_simplices)
+    : basis(FaceBasis<dim>::get(problem.mesh->has_simplices,
+                                degree,
+                                FaceSpace::orthogonal))
     , topology(problem.topology)
     , mesh(*problem.mesh)
   {
@@ -134,21 +134,18 @@ namespace dealflux::internal
          topology.is_active[cell] && f < mesh.shape(cell).n_faces;
          ++f)
       if (const unsigned int face = mesh.cell_faces[cell][f];
-          mesh.faces[face].kind == FaceKind::boundary ||
-          !topology.lets_through(face))
-        continue;
-      else if (mesh.faces[face].kind != FaceKind::coarse)
-        action(face, f, none);
-      else
-        for (unsigned int child = 0; child < max_face_vertices<dim>; ++child)
-          action(mesh.subfaces[mesh.faces[face].link][child], f, child);
+          mesh.faces[face].kind != FaceKind::boundary &&
+          topology.lets_through(face))
+        topology.for_each_patch(cell, face, [&](const PatchSide &patch) {
+          action(patch.is_behind ? patch.interface->faces[0] : face, f, patch);
+        });
   }
 
   template <int dim>
   double
   Barriers<dim>::resistance_of(const unsigned int face) const
   {
-    const auto rows = topology.interfaces.at(face);
+    const auto rows = topology.at(face);
     return rows.empty() ? 0 : rows.front().resistance;
   }
 
@@ -171,36 +168,23 @@ namespace dealflux::internal
         cell,
         [&](const unsigned int face,
             const unsigned int f,
-            const unsigned int child) {
+            const PatchSide   &patch) {
           if (resistance_of(face) > 0)
             sides.push_back(
-              {face, f, child, resistance_of(face) / 2, is_crack(face)});
+              {face, f, patch, resistance_of(face) / 2, is_crack(face)});
         });
     return sides;
   }
 
   template <int dim>
   Point<dim>
-  Barriers<dim>::unit_point(const unsigned int cell,
-                            const Side        &side,
-                            Point<dim - 1>     p) const
+  Barriers<dim>::unit_point(const unsigned int    cell,
+                            const Side           &side,
+                            const Point<dim - 1> &p) const
   {
-    for (unsigned int d = 0; side.child != none && d < dim - 1; ++d)
-      p[d] = (p[d] + ((side.child >> d) & 1U)) / 2;
     return mesh.shape(cell).point_on_face(
-      mesh.face_vertices_in_cell(cell, side.f), p);
-  }
-
-  template <int dim>
-  std::vector<unsigned int>
-  Barriers<dim>::number_cracks(const std::vector<unsigned int> &owned,
-                               const unsigned int               first) const
-  {
-    std::vector<unsigned int> numbers(mesh.faces.size(), none);
-    for (unsigned int i = 0; i < owned.size(); ++i)
-      numbers[owned[i]] = first + i * basis.size();
-    mesh.share_face_numbers(numbers);
-    return numbers;
+      mesh.face_vertices_in_cell(cell, side.f),
+      side.patch.is_behind ? topology.part_of(*side.patch.interface)(p) : p);
   }
 
   template <int dim>
@@ -210,7 +194,7 @@ namespace dealflux::internal
   {
     const std::vector<unsigned int> owners = owners_in(joined.layout);
     UsesByRank                      uses;
-    std::vector<unsigned int>       owned_cracks;
+
     for (unsigned int c = 0; c < mesh.n_owned; ++c)
       {
         const std::vector<unsigned int> used = dofs_used_by(joined, c);
@@ -220,18 +204,14 @@ namespace dealflux::internal
           c,
           [&](const unsigned int face,
               const unsigned int f,
-              const unsigned int child) {
+              const PatchSide   &patch) {
             const auto other =
               mesh.global_index[mesh.faces[face]
                                   .cells[1 - mesh.side_of(face, c)]];
             const bool is_fine =
-              child == none && mesh.faces[face].kind == FaceKind::fine;
+              !patch.is_behind && mesh.faces[face].kind == FaceKind::fine;
             if (is_crack(face))
-              {
-                if (is_fine || (child == none && other > mesh.global_index[c]))
-                  owned_cracks.push_back(face);
-                return;
-              }
+              return;
             if (other < mesh.global_index[c])
               neighbors.push_back(other);
             if (is_fine)
@@ -247,16 +227,21 @@ namespace dealflux::internal
              neighbors});
       }
 
-    uses                        = deliver(std::move(uses), mesh.communicator);
-    const unsigned int n_groups = number_groups(uses),
-                       n_owned  = n_groups + owned_cracks.size() * basis.size(),
-                       first = sum_on_lower_ranks(n_owned, mesh.communicator);
+    uses = deliver(std::move(uses), mesh.communicator);
+    unsigned int              n_owned = number_groups(uses);
+    std::vector<unsigned int> of_cracks(topology.n_slots(), none);
+    for (unsigned int c = 0; c < mesh.n_owned; ++c)
+      for (const Side &side : sides_of(c))
+        if (side.is_crack && side.patch.is_numbered_here)
+          of_cracks[side.patch.slot] =
+            std::exchange(n_owned, n_owned + basis.size());
+    const unsigned int first = sum_on_lower_ranks(n_owned, mesh.communicator);
+    topology.share_numbers(of_cracks, first);
     for (auto &entry : uses)
       for (Use &use : entry.second)
         use.dof += first;
     uses = deliver(std::move(uses), mesh.communicator);
-    const std::vector<unsigned int> of_cracks =
-      number_cracks(owned_cracks, first + n_groups);
+
 
     // With global numbers at first. The answers are in the order of the
     // questions.
@@ -272,8 +257,9 @@ namespace dealflux::internal
           if (copy->is_hanging)
             {
               const unsigned int first_term = result.terms.size();
-              for (const auto &[master, weight] : joined.terms_of(dof))
-                result.terms.emplace_back(copies[master]->dof, weight);
+              for (const Term &term : joined.terms_of(dof))
+                result.terms.emplace_back(
+                  copies[term.column]->dof, 0, term.weight);
               result.lines.push_back(
                 {copy->dof, 0., first_term, unsigned(result.terms.size())});
             }
@@ -283,7 +269,7 @@ namespace dealflux::internal
           result.of_cell.entries.push_back(copies[*dof]->dof);
         for (const Side &side : sides_of(c))
           for (unsigned int k = 0; side.is_crack && k < basis.size(); ++k)
-            result.of_cell.entries.push_back(of_cracks[side.face] + k);
+            result.of_cell.entries.push_back(of_cracks[side.patch.slot] + k);
         result.of_cell.close();
       }
 

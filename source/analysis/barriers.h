@@ -2,7 +2,6 @@
 #define dealflux_analysis_barriers_h
 
 #include "analysis/potential_dofs.h"
-#include "base/face_polynomials.h"
 
 namespace dealflux::internal
 {
@@ -22,8 +21,9 @@ namespace dealflux::internal
     struct Side
     {
       unsigned int face;
-      /** The cell's face, and which part of that; none if all. */
-      unsigned int f, child;
+      /** The cell's face. */
+      unsigned int f;
+      PatchSide    patch;
       /** The cell's half. */
       double resistance;
       bool   is_crack;
@@ -45,9 +45,9 @@ namespace dealflux::internal
 
     /** From a point of the face to the reference cell. */
     dealii::Point<dim>
-    unit_point(const unsigned int     cell,
-               const Side            &side,
-               dealii::Point<dim - 1> p) const;
+    unit_point(const unsigned int            cell,
+               const Side                   &side,
+               const dealii::Point<dim - 1> &p) const;
 
     /**
      * Collective. Splits each DoF among the groups of its cells that no jump
@@ -60,10 +60,10 @@ namespace dealflux::internal
           const ElementsByShape<dim> &elements) const;
 
     /** For the middle of a crack. */
-    const FacePolynomials<dim> basis;
+    const FaceBasis<dim> &basis;
 
   private:
-    /** Calls @p action(face, f, child) for the faces without children between a
+    /** Calls @p action(face, f, patch) for the faces without children between a
      * cell and others. */
     template <typename Action>
     void
@@ -74,12 +74,6 @@ namespace dealflux::internal
 
     bool
     is_crack(const unsigned int face) const;
-
-    /** Collective. By face, the global number of each crack's first DoF. Those
-     * that this rank owns begin at @p first. */
-    std::vector<unsigned int>
-    number_cracks(const std::vector<unsigned int> &owned,
-                  const unsigned int               first) const;
 
     const Topology<dim> &topology;
     const FlatMesh<dim> &mesh;

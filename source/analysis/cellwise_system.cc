@@ -18,7 +18,7 @@ namespace dealflux::internal
       {
         double sum = factor * line.constant;
         for (unsigned int t = line.first_term; t < line.end_term; ++t)
-          sum += terms[t].second * values[terms[t].first];
+          sum += terms[t].weight * values[terms[t].column];
         values[line.dof] = sum;
       }
   }
@@ -32,8 +32,8 @@ namespace dealflux::internal
       {
         const double value = std::exchange(values[line.dof], 0.);
         for (unsigned int t = line.first_term; t < line.end_term; ++t)
-          values[terms[t].first] +=
-            value * terms[t].second * (squares_weights ? terms[t].second : 1);
+          values[terms[t].column] +=
+            value * terms[t].weight * (squares_weights ? terms[t].weight : 1);
       }
     sums.compress(VectorOperation::add);
   }
@@ -60,8 +60,8 @@ namespace dealflux::internal
       {
         if (line_of[*dof] == none)
           ports.add_term(*dof, 1.);
-        for (const auto &[free, weight] : terms_of(*dof))
-          ports.add_term(free, weight);
+        for (const Term &term : terms_of(*dof))
+          ports.add_term(term.column, term.weight);
         ports.given.push_back(0);
       }
   }

@@ -31,7 +31,7 @@ namespace dealflux::internal
     condense(DistributedVector &sums, const bool squares_weights = false) const;
 
     /** Empty for a free DoF. */
-    boost::iterator_range<const std::pair<unsigned int, double> *>
+    boost::iterator_range<const Term *>
     terms_of(const unsigned int dof) const
     {
       if (line_of[dof] == none)
@@ -49,8 +49,8 @@ namespace dealflux::internal
       std::for_each(of_cell.entries.begin(), of_cell.entries.end(), action);
       for (Line &line : lines)
         action(line.dof);
-      for (auto &term : terms)
-        action(term.first);
+      for (Term &term : terms)
+        action(term.column);
     }
 
     /** Takes the indices from global numbers to those of @p new_layout, and
@@ -65,9 +65,9 @@ namespace dealflux::internal
     Layout          layout;
     CompressedLists of_cell;
     /** None for a free DoF. */
-    std::vector<unsigned int>                    line_of;
-    std::vector<Line>                            lines;
-    std::vector<std::pair<unsigned int, double>> terms;
+    std::vector<unsigned int> line_of;
+    std::vector<Line>         lines;
+    std::vector<Term>         terms;
   };
 
   /** A positive definite matrix as the sum of its cells' matrices, in single

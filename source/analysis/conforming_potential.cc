@@ -42,10 +42,9 @@ namespace dealflux::internal
         problem.permeability.get_variation() != Variation::per_point &&
         problem.source.get_variation() != Variation::per_point &&
         problem.absorption.get_variation() != Variation::per_point;
-      if (spaces.is_lowest_order)
-        return is_polynomial ? degree + 1 : 4;
-      return spaces.degree +
-             (is_polynomial && mesh.bend_basis == nullptr ? 2 : 3);
+      return is_polynomial && mesh.bend_basis == nullptr ?
+               std::max(degree, spaces.degree) + 1 :
+               spaces.degree + 3;
     }
 
     /** B K B^T. */
@@ -158,10 +157,7 @@ namespace dealflux::internal
     for (const bool is_simplex : {false, true})
       if (is_simplex ? mesh.has_simplices : mesh.has_hypercubes)
         result[is_simplex] = std::make_shared<const PotentialElement<dim>>(
-          is_simplex,
-          degree,
-          rule(is_simplex),
-          spaces.is_lowest_order ? nullptr : spaces.of_shape[is_simplex]);
+          is_simplex, degree, rule(is_simplex), spaces);
     return result;
   }
 
@@ -260,8 +256,8 @@ namespace dealflux::internal
               for (unsigned int t = dofs.lines[l].first_term;
                    t < dofs.lines[l].end_term;
                    ++t)
-                add(dofs.terms[t].first,
-                    std::abs(dofs.terms[t].second - 1) < 1e-9 &&
+                add(dofs.terms[t].column,
+                    std::abs(dofs.terms[t].weight - 1) < 1e-9 &&
                         dofs.lines[l].constant == 0 ?
                       weight :
                       1e-30 * weight,
@@ -596,7 +592,7 @@ namespace dealflux::internal
           shapes.clear();
           for (const unsigned int i : face_nodes[at.side.f])
             shapes.emplace_back(i, fe.shape_value(i, at.unit_point));
-          const Vector<double> middle = barriers.basis.values(at.on_face);
+          const std::vector<double> middle = barriers.basis.values(at.on_face);
           for (unsigned int j = 0; j < middle.size(); ++j)
             shapes.emplace_back(at.first_dof + j, -middle[j]);
           for (const auto &[i, test] : shapes)

@@ -40,20 +40,7 @@ namespace dealflux::internal
       [all = values.begin()](const unsigned int dof) { return all[dof]; });
     element.evaluate(coefficients.data(), jets);
 
-    const DiscreteFlow &flow   = solution.internal_flow();
-    const auto          fluxes = outflows(mesh, flow, c);
-    velocities.resize(element.rule.size());
-    for (unsigned int q = 0; q < velocities.size(); ++q)
-      {
-        Tensor<1, dim> u;
-        if (element.velocities.empty())
-          u = reference_rt0(mesh.shape(c), fluxes, element.rule.point(q));
-        for (std::size_t i = 0, m = element.velocities.size(1); i < m; ++i)
-          u += flow.velocity_polynomials
-                 [c * discrete.coefficients.spaces.n_velocities + i] *
-               element.velocities(q, i);
-        velocities[q] = u;
-      }
+    evaluate_velocities(solution, c, element.velocities, velocities);
   }
 
   template <int dim>
@@ -183,7 +170,7 @@ namespace dealflux::internal
             if (side.is_crack)
               {
                 // The basis sums to one.
-                const Vector<double> shapes =
+                const std::vector<double> shapes =
                   barriers.basis.values(rule.point(q));
                 const double inside = value(c, p);
                 for (unsigned int j = 0; j < shapes.size(); ++j)
@@ -198,7 +185,7 @@ namespace dealflux::internal
                rule.point(q),
                first,
                rule.weight(q) * area.norm() /
-                 (side.child == none ? 1 : max_face_vertices<dim>),
+                 (side.patch.is_behind ? max_face_vertices<dim> : 1),
                (is_hanging ? velocity.full(p) : velocity.bounded(p)) * area /
                  area.norm(),
                drop});

@@ -309,7 +309,6 @@ namespace dealflux
 
         const Quadrature<dim> &rule =
           graded ? *graded : cell_rules[cell.shape->is_simplex];
-        const double pressure = solution.pressure(mesh.iterator(c));
         for (unsigned int q = 0; q < rule.size(); ++q)
           {
             const Point<dim> &p = rule.point(q), x = cell.point(p);
@@ -318,17 +317,16 @@ namespace dealflux
             if (exact.pressure)
               add(Norm::pressure_l2,
                   dx,
-                  spaces.is_lowest_order ?
-                    pressure :
-                    velocity.potential(p) + discrete.loads.datum(c, x),
+                  velocity.potential(p) +
+                    discrete.loads.datum(c, velocity.pressure_point(p)),
                   exact_pressure(c, x));
             if (!exact.velocity)
               continue;
 
             const Tensor<1, dim> u = exact.velocity(x), full = velocity.full(p),
-                                 error = (spaces.is_lowest_order ?
-                                            velocity.lowest_order(p) :
-                                            full) -
+                                 error = (velocity.is_bounded() ?
+                                            full :
+                                            velocity.bounded(p)) -
                                          u;
             const auto resistance = invert(mobility.at_point(c, x));
             add_squares(Norm::energy,
@@ -407,7 +405,7 @@ namespace dealflux
             const unsigned int v = shape.face_vertices[f][j];
             add(Norm::flux_vertices,
                 1. / shape.n_face_vertices,
-                velocity.vertex_fluxes[f][v],
+                velocity.vertex_flux(f, v),
                 exact.velocity(cell.just_inside(
                   cell.bend != nullptr ? cell.point(shape.vertices[v]) :
                                          cell.vertices[v])) *

@@ -104,15 +104,9 @@ namespace dealflux
           const FE_BDMVertex<dim>          &element =
             shape.is_simplex ? simplex : hypercube;
           const auto coefficient = [&](const unsigned int i) {
-            if (!is_rt0 && velocity.velocities != nullptr)
-              return velocity.velocities[i];
-            const unsigned int f = i / shape.n_face_vertices,
-                               v =
-                                 shape
-                                   .face_vertices[f][i % shape.n_face_vertices];
-            return element.outward_sign(f) * (is_rt0 ?
-                                                velocity.face_fluxes[f] :
-                                                velocity.vertex_fluxes[f][v]);
+            const unsigned int f = i / shape.n_face_vertices;
+            return is_rt0 ? element.outward_sign(f) * velocity.face_fluxes[f] :
+                            velocity.coefficients()[i];
           };
 
           const double handedness =

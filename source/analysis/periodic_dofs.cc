@@ -35,8 +35,7 @@ namespace dealflux::internal
       for (const unsigned int face : problem.topology.owned_boundary)
         if (problem.topology.is_interface(face, Interface::Kind::periodic))
           {
-            const Interface &pair =
-              problem.topology.interfaces.at(face).front();
+            const Interface   &pair        = problem.topology.at(face).front();
             const unsigned int c           = mesh.faces[face].cells[0],
                                f           = mesh.faces[face].numbers[0];
             const CellShape<dim> &shape    = mesh.shape(c);
@@ -44,13 +43,9 @@ namespace dealflux::internal
             const FiniteElement<dim> &fe   = *elements[shape.is_simplex];
             for (const unsigned int i : nodes_on_face(fe, f))
               {
-                const auto hats =
-                  vertex_weights(shape.is_simplex, fe.unit_support_point(i));
-                std::array<double, max_face_vertices<dim>> on_face{};
-                for (unsigned int j = 0; j < shape.n_face_vertices; ++j)
-                  on_face[j] = hats[vertices[j]];
-                const Point<dim - 1> p   = FaceNodes<dim>::point(on_face);
-                const unsigned int   dof = dofs.of_cell.begin(c)[i];
+                const Point<dim - 1> p =
+                  shape.on_face(vertices, fe.unit_support_point(i));
+                const unsigned int dof = dofs.of_cell.begin(c)[i];
                 result.push_back(
                   {pair.pair,
                    pair.faces[1] == face ? 1U : 0U,

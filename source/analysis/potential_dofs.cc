@@ -90,8 +90,8 @@ namespace dealflux::internal
     for (const auto &line : hanging.get_lines())
       {
         const unsigned int first_term = result.terms.size();
-        result.terms.insert(
-          result.terms.end(), line.entries.begin(), line.entries.end());
+        for (const auto &[master, weight] : line.entries)
+          result.terms.emplace_back(master, 0, weight);
         result.lines.push_back({unsigned(line.index),
                                 0.,
                                 first_term,
@@ -166,17 +166,17 @@ namespace dealflux::internal
         double &constant = result.lines.back().constant;
         if (dofs.line_of[dof] != none)
           for (const auto &term : dofs.terms_of(dof))
-            add(term.first, weight * term.second);
+            add(term.column, weight * term.weight);
         else if (const auto *const image = periodic.image_of(global(dof)))
           {
             constant += weight * image->shift;
             if (image->dof != numbers::invalid_dof_index)
-              result.terms.emplace_back(image->dof, weight);
+              result.terms.emplace_back(image->dof, 0, weight);
           }
         else if (const auto value = value_of(dof))
           constant += weight * *value;
         else
-          result.terms.emplace_back(global(dof), weight);
+          result.terms.emplace_back(global(dof), 0, weight);
       };
     for (unsigned int dof = 0; dof < dofs.line_of.size(); ++dof)
       // The others of a periodic set are images of one that stays free.

@@ -3,6 +3,7 @@
 #include <deal.II/fe/fe_q.h>
 #include <deal.II/fe/fe_simplex_p.h>
 
+#include "base/lagrange.h"
 #include "base/simd.h"
 
 namespace dealflux::internal
@@ -10,13 +11,14 @@ namespace dealflux::internal
   using namespace dealii;
 
   template <int dim>
-  PotentialElement<dim>::PotentialElement(const bool            is_simplex,
-                                          const unsigned int    degree,
-                                          Quadrature<dim>       points,
-                                          const CellSpace<dim> *space)
+  PotentialElement<dim>::PotentialElement(const bool             is_simplex,
+                                          const unsigned int     degree,
+                                          Quadrature<dim>        points,
+                                          const CellSpaces<dim> &spaces)
     : fe(is_simplex ? FE_SimplexP<dim>(degree).clone() :
                       FE_Q<dim>(degree).clone())
     , rule(std::move(points))
+    , velocities(tabulate_velocities(spaces, is_simplex, rule.get_points()))
     , n(fe->n_dofs_per_cell())
     , padded(round_up_to_simd(n))
     , by_function(rule.size() * n)
@@ -44,12 +46,6 @@ namespace dealflux::internal
                 nodes.push_back(p[d]);
             }
         }
-    if (space == nullptr)
-      return;
-    velocities.reinit(rule.size(), space->n_velocities);
-    for (unsigned int q = 0; q < rule.size(); ++q)
-      space->velocities.evaluate(
-        rule.point(q), 0, space->n_velocities, &velocities(q, 0));
   }
 
   template <int dim>
@@ -86,16 +82,7 @@ namespace dealflux::internal
     along.resize(nodes.size());
     for (std::size_t i = 0; i < nodes.size(); ++i)
       for (unsigned int d = 0; d < dim; ++d)
-        {
-          double above = 1, below = 1;
-          for (std::size_t j = 0; j < nodes.size(); ++j)
-            if (j != i)
-              {
-                above *= p[d] - nodes[j];
-                below *= nodes[i] - nodes[j];
-              }
-          along[i][d] = above / below;
-        }
+        along[i][d] = lagrange_weight(nodes, i, p[d]);
 
     const double level = values[indices[0]];
     double       sum   = 0;

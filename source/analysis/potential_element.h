@@ -3,7 +3,7 @@
 
 #include <deal.II/fe/fe.h>
 
-#include "problem/cell_space.h"
+#include "problem/discrete_flow.h"
 
 namespace dealflux::internal
 {
@@ -16,11 +16,11 @@ namespace dealflux::internal
     /** A value and its gradient, padded to a SIMD vector. */
     using Jet = std::array<double, 4>;
 
-    /** @p space has the velocities to tabulate, or is null. */
+    /** @p spaces has the velocities to tabulate. */
     PotentialElement(const bool              is_simplex,
                      const unsigned int      degree,
                      dealii::Quadrature<dim> rule,
-                     const CellSpace<dim>   *space);
+                     const CellSpaces<dim>  &spaces);
 
     /** For each point of the rule: the gradient, and last the value. */
     void
@@ -46,7 +46,7 @@ namespace dealflux::internal
 
     std::unique_ptr<dealii::FiniteElement<dim>> fe;
     dealii::Quadrature<dim>                     rule;
-    /** Those of a CellSpace. */
+    /** From tabulate_velocities(). */
     dealii::Table<2, dealii::Tensor<1, dim>> velocities;
 
   private:

@@ -75,26 +75,29 @@ namespace dealflux
     velocity_integral(const Solution<dim> &solution, const Point<dim> &origin)
     {
       const internal::FlatMesh<dim> &mesh = *solution.internal_problem().mesh;
-      const bool                     is_lowest_order =
-        solution.internal_problem().coefficients.spaces.is_lowest_order;
-      Tensor<1, dim> integral;
-      for (unsigned int c = 0; !is_lowest_order && c < mesh.n_owned; ++c)
-        {
-          const internal::CellVelocity<dim> velocity(solution, c);
-          const Quadrature<dim>            &rule = velocity.space.rule;
-          for (unsigned int q = 0; q < rule.size(); ++q)
-            integral +=
-              rule.weight(q) * (velocity.geometry.jacobian(rule.point(q)) *
-                                velocity.on_reference_cell(rule.point(q)));
-        }
       // It is that of (u . n) x on the boundary.
+      Tensor<1, dim> integral;
       for (const auto &boundary : mesh.boundary_faces)
-        if (const auto &face = mesh.faces[boundary.face];
-            is_lowest_order && face.cells[0] < mesh.n_owned)
-          integral +=
-            internal::outflow_through(
-              mesh, solution.internal_flow(), face.cells[0], boundary.face) *
-            (mesh.face_center(boundary.face) - origin);
+        if (const unsigned int c = mesh.faces[boundary.face].cells[0],
+            f                    = mesh.faces[boundary.face].numbers[0];
+            c < mesh.n_owned)
+          {
+            const internal::CellVelocity<dim> velocity(solution, c);
+            const internal::CellShape<dim>   &shape = mesh.shape(c);
+            const Point<dim>           center = mesh.face_center(boundary.face);
+            const Quadrature<dim - 1> &rule   = velocity.space.face_rule;
+            integral += internal::outflow_through(
+                          mesh, solution.internal_flow(), c, boundary.face) *
+                        (center - origin);
+            for (unsigned int q = 0; q < rule.size(); ++q)
+              {
+                const Point<dim> p =
+                  shape.point_on_face(shape.face_vertices[f], rule.point(q));
+                integral += rule.weight(q) *
+                            (velocity.outflow(f, p) - velocity.face_fluxes[f]) *
+                            (velocity.geometry.point(p) - center);
+              }
+          }
       return Utilities::MPI::sum(integral, mesh.communicator);
     }
 
@@ -129,13 +132,13 @@ namespace dealflux
             {
               potential.sample(c, samples);
               std::optional<internal::CellVelocity<dim>> velocity;
-              if (needs_full_field &&
-                  discrete.coefficients.spaces.is_lowest_order)
+              if (needs_full_field)
                 velocity.emplace(solution, c);
               for (const auto &at : samples)
                 {
-                  const Tensor<1, dim> u =
-                    velocity ? velocity->full(at.unit_point) : at.velocity;
+                  const Tensor<1, dim> u = velocity && !velocity->is_bounded() ?
+                                             velocity->full(at.unit_point) :
+                                             at.velocity;
                   of_flux += at.dx * (u * at.resistance * u) / at.least;
                   of_potential +=
                     at.dx * at.most * (at.gradient * at.mobility * at.gradient);

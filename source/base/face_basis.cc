@@ -1,115 +1,159 @@
 #include <dealflux/base/face_basis.h>
 
-#include <deal.II/lac/full_matrix.h>
+#include <deal.II/base/polynomial.h>
+#include <deal.II/base/quadrature_lib.h>
+#include <deal.II/lac/vector.h>
+
+#include <numeric>
+
+#include "base/kept.h"
 
 namespace dealflux::internal
 {
   using namespace dealii;
 
-  namespace
-  {
-    template <int dim>
-    std::vector<Point<dim - 1>>
-    face_vertex_points(const bool is_simplex)
-    {
-      std::vector<Point<dim - 1>> points(
-        CellShape<dim>::get(is_simplex).n_face_vertices);
-      for (unsigned int j = 0; j < points.size(); ++j)
-        for (unsigned int d = 0; d < dim - 1; ++d)
-          points[j][d] = (j >> d) & 1U;
-      return points;
-    }
-
-    template <int dim>
-    std::vector<Point<dim - 1>>
-    face_nodes(const FaceSpace space, const bool is_simplex)
-    {
-      if (space == FaceSpace::vertex)
-        return face_vertex_points<dim>(is_simplex);
-      if (space == FaceSpace::constant)
-        return gauss_rule<dim - 1>(is_simplex, 1).get_points();
-      if constexpr (dim == 2)
-        return gauss_rule<1>(false, 2).get_points();
-      else
-        {
-          if (is_simplex)
-            return {{1. / 6, 1. / 6}, {2. / 3, 1. / 6}, {1. / 6, 2. / 3}};
-          // An equilateral triangle with the second moments of the square.
-          const double r = std::sqrt(1. / 6);
-          const double y = r * std::sqrt(0.75);
-          return {
-            {0.5 + r, 0.5}, {0.5 - r / 2, 0.5 + y}, {0.5 - r / 2, 0.5 - y}};
-        }
-    }
-  } // namespace
-
-  template <int dim>
-  FaceBasis<dim>::FaceBasis(const FaceSpace space, const bool is_simplex)
-    : nodes(face_nodes<dim>(space, is_simplex))
-  {
-    const unsigned int n = size();
-
-    // The first n of 1, s, t, st span the space.
-    const auto monomial = [](const unsigned int i, const Point<dim - 1> &p) {
-      return ((i & 1U) ? p[0] : 1.) * ((i & 2U) ? p[dim - 2] : 1.);
-    };
-    FullMatrix<double> coefficients(n, n);
-    for (unsigned int i = 0; i < n; ++i)
-      for (unsigned int k = 0; k < n; ++k)
-        coefficients(i, k) = monomial(i, nodes[k]);
-    coefficients.gauss_jordan();
-
-    const auto vertices = face_vertex_points<dim>(is_simplex);
-    for (unsigned int k = 0; k < n; ++k)
-      for (unsigned int j = 0; j < vertices.size(); ++j)
-        for (unsigned int i = 0; i < n; ++i)
-          at_vertices[k][j] += coefficients(k, i) * monomial(i, vertices[j]);
-
-    const Quadrature<dim - 1> rule =
-      CellShape<dim>::get(is_simplex).face_rule(2);
-    FullMatrix<double> mass(n, n);
-    for (unsigned int q = 0; q < rule.size(); ++q)
-      {
-        const Values psi = values(vertex_weights(is_simplex, rule.point(q)));
-        for (unsigned int k = 0; k < n; ++k)
-          for (unsigned int j = 0; j < n; ++j)
-            mass(k, j) += rule.weight(q) * psi[k] * psi[j];
-      }
-    mass.gauss_jordan();
-    for (unsigned int k = 0; k < n; ++k)
-      for (unsigned int j = 0; j < n; ++j)
-        inverse_mass[k][j] = mass(k, j);
-
-    if (dim == 2 || !is_simplex)
-      for (unsigned int c = 0; c < vertices.size(); ++c)
-        for (unsigned int k = 0; k < n; ++k)
-          {
-            to_child[c][k] = values(vertex_weights<dim - 1>(
-              is_simplex, (vertices[c] + nodes[k]) / 2));
-            for (double &entry : to_child[c][k])
-              entry /= max_face_vertices<dim>;
-          }
-  }
-
   template <int dim>
   const FaceBasis<dim> &
-  FaceBasis<dim>::get(const FaceSpace space, const bool is_simplex)
+  FaceBasis<dim>::get(const bool         is_simplex,
+                      const unsigned int degree,
+                      const FaceSpace    space)
   {
-    static const FaceBasis bases[3][2] = {
-      {{FaceSpace::constant, false}, {FaceSpace::constant, true}},
-      {{FaceSpace::vertex, false}, {FaceSpace::vertex, true}},
-      {{FaceSpace::linear, false}, {FaceSpace::linear, true}}};
-    return bases[static_cast<unsigned int>(space)][is_simplex];
+    return kept<FaceBasis>(is_simplex && dim == 3, degree, space);
   }
 
   template <int dim>
-  typename FaceBasis<dim>::Values
-  FaceBasis<dim>::values(const Values &vertex_weights) const
+  FaceBasis<dim>::FaceBasis(const bool         is_simplex,
+                            const unsigned int degree,
+                            const FaceSpace    space)
+    : degree(degree)
+    , shape(CellShape<dim>::get(is_simplex))
   {
-    Values result{};
+    const bool is_complete = is_simplex || space == FaceSpace::complete;
+    for (unsigned int j = 0; j <= (dim == 3 ? degree : 0); ++j)
+      for (unsigned int i = 0; i + (is_complete ? j : 0) <= degree; ++i)
+        powers.push_back({{i, j}});
+    coefficients = FullMatrix<double>(IdentityMatrix(size()));
+    if (space == FaceSpace::nodal)
+      make_nodal();
+    else
+      make_orthogonal();
+
+    inverse_mass = products(*this, {});
     for (unsigned int k = 0; k < size(); ++k)
-      for (unsigned int j = 0; j < max_face_vertices<dim>; ++j)
-        result[k] += at_vertices[k][j] * vertex_weights[j];
+      means.push_back(
+        std::accumulate(&inverse_mass(k, 0), &inverse_mass(k, 0) + size(), 0.));
+    inverse_mass.gauss_jordan();
+    for (unsigned int c = 0; !is_simplex && c < max_face_vertices<dim>; ++c)
+      to_child.push_back(to_part(*this, FacePart<dim>::child(c)));
+  }
+
+  template <int dim>
+  void
+  FaceBasis<dim>::make_nodal()
+  {
+    nodes = degree == 0 ? shape.face_rule(1).get_points() :
+                          QGaussLobatto<dim - 1>(degree + 1).get_points();
+    nodes.resize(size());
+    FullMatrix<double> at_nodes(size());
+    for (unsigned int k = 0; k < size(); ++k)
+      std::copy_n(values(nodes[k]).begin(), size(), &at_nodes(k, 0));
+    at_nodes.gauss_jordan();
+    coefficients.copy_transposed(at_nodes);
+
+    Corners corners{};
+    std::iota(corners.begin(), corners.end(), 0U);
+    do
+      for (unsigned int k = 0;
+           k < size() && (!shape.is_simplex || corners.back() == dim);
+           ++k)
+        {
+          const auto     hats = vertex_weights(shape.is_simplex, nodes[k]);
+          Point<dim - 1> p;
+          for (unsigned int j = 0; j < shape.n_face_vertices; ++j)
+            for (unsigned int d = 0; d < dim - 1; ++d)
+              p[d] += hats[j] * ((corners[j] >> d) & 1U);
+          const std::vector<double> at_place = values(p);
+          matches[key(corners)].push_back(
+            std::max_element(at_place.begin(), at_place.end()) -
+            at_place.begin());
+        }
+    while (std::next_permutation(corners.begin(), corners.end()));
+  }
+
+  template <int dim>
+  void
+  FaceBasis<dim>::make_orthogonal()
+  {
+    // Legendre's are orthogonal on a square, but not on a triangle.
+    const unsigned int m    = size();
+    FullMatrix<double> gram = products(*this, {}), orthonormal(m);
+    gram.symmetrize();
+    orthonormal.cholesky(gram);
+    orthonormal.gauss_jordan();
+
+    // A reflection spreads the first, which is the constant, evenly over all.
+    Vector<double> normal(m);
+    normal = -1 / std::sqrt(m);
+    normal[0] += 1;
+    FullMatrix<double> reflection{IdentityMatrix(m)}, product(m);
+    product.outer_product(normal, normal);
+    if (m > 1)
+      reflection.add(-2 / normal.norm_sqr(), product);
+    reflection.mmult(coefficients, orthonormal);
+    coefficients /= std::sqrt(m);
+  }
+
+  template <int dim>
+  std::vector<double>
+  FaceBasis<dim>::values(const Point<dim - 1> &p,
+                         const unsigned int    n_dropped) const
+  {
+    std::vector<double> result(size());
+    for (unsigned int l = 0; l < size(); ++l)
+      if (const auto [i, j] = powers[l]; std::max(i, j) + n_dropped <= degree)
+        {
+          const double legendre =
+            Polynomials::jacobi_polynomial_value(i, 0, 0, p[0]) *
+            Polynomials::jacobi_polynomial_value(j, 0, 0, p[dim - 2]);
+          for (unsigned int k = 0; k < size(); ++k)
+            result[k] += coefficients(k, l) * legendre;
+        }
+    // A nodal basis is exactly zero or one at its nodes.
+    for (double &value : result)
+      if (std::abs(value - std::round(value)) < 1e-14)
+        value = std::round(value);
+    return result;
+  }
+
+  template <int dim>
+  FullMatrix<double>
+  FaceBasis<dim>::products(const FaceBasis     &target,
+                           const FacePart<dim> &part) const
+  {
+    const Quadrature<dim - 1> rule =
+      shape.face_rule(std::max(degree, target.degree) + 1);
+    FullMatrix<double> result(target.size(), size());
+    for (unsigned int q = 0; q < rule.size(); ++q)
+      {
+        const std::vector<double> test  = target.values(rule.point(q)),
+                                  trial = values(part(rule.point(q)));
+        for (unsigned int k = 0; k < result.m(); ++k)
+          for (unsigned int l = 0; l < result.n(); ++l)
+            result(k, l) += rule.weight(q) * test[k] * trial[l];
+      }
+    return result;
+  }
+
+  template <int dim>
+  FullMatrix<double>
+  FaceBasis<dim>::to_part(const FaceBasis     &target,
+                          const FacePart<dim> &part) const
+  {
+    FullMatrix<double> result(target.size(), size());
+    target.inverse_mass.mmult(result, products(target, part));
+    for (unsigned int k = 0; k < result.m(); ++k)
+      for (unsigned int l = 0; l < result.n(); ++l)
+        result(k, l) *= part.share * target.means[k] / means[l];
     return result;
   }
 

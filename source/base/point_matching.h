@@ -4,9 +4,12 @@
 #include <deal.II/base/point.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <utility>
 #include <vector>
+
+#include "base/none.h"
 
 namespace dealflux::internal
 {
@@ -60,6 +63,55 @@ namespace dealflux::internal
     std::vector<dealii::Point<dim>>              points;
     std::vector<std::pair<double, unsigned int>> keys;
   };
+
+  /** A face, as far as periodicity depends on it. */
+  template <int dim>
+  struct FaceOutline
+  {
+    template <typename FaceIterator>
+    static FaceOutline
+    of(const FaceIterator &face)
+    {
+      FaceOutline outline{face->center(), {}, face->n_vertices()};
+      for (const unsigned int v : face->vertex_indices())
+        outline.vertices[v] = face->vertex(v);
+      return outline;
+    }
+
+    dealii::Point<dim>                              center;
+    std::array<dealii::Point<dim>, 1U << (dim - 1)> vertices;
+    unsigned int                                    n_vertices;
+  };
+
+  /** For each of @p faces, the one of @p candidates that is its translate by @p
+   * offset, or none. */
+  template <int dim>
+  std::vector<unsigned int>
+  periodic_partners(const std::vector<FaceOutline<dim>> &faces,
+                    const std::vector<FaceOutline<dim>> &candidates,
+                    const dealii::Tensor<1, dim>        &offset)
+  {
+    std::vector<dealii::Point<dim>> centers(candidates.size());
+    for (std::size_t i = 0; i < centers.size(); ++i)
+      centers[i] = candidates[i].center;
+    const PointFinder<dim>    finder(std::move(centers));
+    std::vector<unsigned int> partners;
+    for (const auto &[center, vertices, n_vertices] : faces)
+      {
+        const double  tolerance = 1e-5 * center.distance(vertices[0]);
+        unsigned int &partner =
+          partners.emplace_back(finder.find(center + offset, tolerance));
+        for (unsigned int v = 0; partner != none && v < n_vertices; ++v)
+          if (const auto *const others = candidates[partner].vertices.data();
+              std::none_of(others,
+                           others + n_vertices,
+                           [&, x = vertices[v] + offset](const auto &other) {
+                             return other.distance(x) <= tolerance;
+                           }))
+            partner = none;
+      }
+    return partners;
+  }
 } // namespace dealflux::internal
 
 #endif

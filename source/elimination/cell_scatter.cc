@@ -95,7 +95,8 @@ namespace dealflux::internal
         Vector<double> outflows(n);
         for (const unsigned int f : cell->face_indices())
           {
-            const auto &moments = flux.traces->on_face(cell, f);
+            const auto &moments =
+              flux.traces->on_face(cell, f, stored_face_vertices<dim>(cell, f));
             for (unsigned int k = 0; k < moments.matrix.m(); ++k)
               for (unsigned int j = 0; j < moments.dofs.size(); ++j)
                 outflows[flux.dofs[moments.dofs[j]]] += moments.matrix(k, j);
@@ -201,8 +202,7 @@ namespace dealflux::internal
                         const double      *matrix,
                         const double      *rhs)
   {
-    if (!plan.is_own && matrix != nullptr &&
-        plan.placement == BlockPlacement::node)
+    if (matrix != nullptr && plan.placement == BlockPlacement::node)
       find_pairings(c, matrix);
 
     // A fixed DoF has no equation, so its value travels in that place.

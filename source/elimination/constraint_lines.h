@@ -6,22 +6,22 @@
 #include <set>
 
 #include "elimination/dof_mail.h"
-#include "elimination/skeleton.h"
+#include "elimination/flux_joints.h"
 
 namespace dealflux::internal
 {
   /**
    * Turns the user's constraints on eliminated DoFs into multipliers or fixed
-   * values. A line that only joins neighboring cells is left to the Skeleton.
+   * values. A line that only joins neighboring cells is left to the FluxJoints.
    */
   template <int dim>
   class ConstraintLines
   {
   public:
     /** Refers to both. */
-    ConstraintLines(EliminationPlan<dim> &plan, const Skeleton<dim> &skeleton)
+    ConstraintLines(EliminationPlan<dim> &plan, const FluxJoints<dim> &joints)
       : plan(plan)
-      , skeleton(skeleton)
+      , joints(joints)
       , constraints(*plan.constraints.get())
     {}
 
@@ -50,8 +50,7 @@ namespace dealflux::internal
           read_face(c, f, flux, is_open);
       for (const unsigned int i : element.companions)
         if (is_open[i] && plan.placement == BlockPlacement::node &&
-            skeleton.is_hanging_vertex(
-              cell->vertex_index(element.dofs[i].part)))
+            joints.is_hanging_vertex(c, element.dofs[i].part))
           is_open[i] = line_of(c, i).empty();
       for (unsigned int i = 0; i < n; ++i)
         if (is_open[i])
@@ -72,11 +71,8 @@ namespace dealflux::internal
       for (const auto &from_rank :
            send_to_owners(entries, plan.owned_dofs, plan.communicator))
         for (const auto &[dof, content] : from_rank.second)
-          entries_by_dof[dof].push_back({unsigned(content[0]),
-                                         0,
-                                         Term::Kind::multiplier,
-                                         std::uint8_t(content[1]),
-                                         content[2]});
+          entries_by_dof[dof].emplace_back(
+            content[0], 0, content[2], Term::Kind::multiplier, content[1]);
     }
 
     /** Appends the terms of an owned cell to those of the plan. */
@@ -102,7 +98,7 @@ namespace dealflux::internal
   private:
     using Cell    = typename EliminationPlan<dim>::Cell;
     using Flux    = typename ElementRoles<dim>::Flux;
-    using Contact = typename Skeleton<dim>::Contact;
+    using Contact = typename FluxJoints<dim>::Contact;
     using DoF     = dealii::types::global_dof_index;
 
     const auto &
@@ -119,7 +115,7 @@ namespace dealflux::internal
                   const unsigned int i) const
     {
       std::set<DoF> near;
-      for (const Cell &side : skeleton.cells_at(plan.iterator(c), f))
+      for (const Cell &side : joints.cells_at(c, f))
         {
           std::vector<DoF> dofs(side->get_fe().n_dofs_per_cell());
           side->get_dof_indices(dofs);
@@ -142,8 +138,8 @@ namespace dealflux::internal
              const std::uint8_t flux,
              const double       weight)
     {
-      line_terms[c].push_back(
-        {unknown, std::uint16_t(i), Term::Kind::multiplier, flux, weight});
+      line_terms[c].emplace_back(
+        unknown, i, weight, Term::Kind::multiplier, flux);
       plan.loads.push_back(
         {unknown, plan.dofs[plan.dof_starts[c] + i], flux, weight});
       for (const auto &[other, factor] : line_of(c, i))
@@ -162,8 +158,7 @@ namespace dealflux::internal
       if (line_of(c, i).empty() &&
           (plan.placement == BlockPlacement::node ||
            plan.element(c).dofs[i].role == ElementRoles<dim>::Role::companion))
-        line_terms[c].push_back(
-          {none, std::uint16_t(i), Term::Kind::fixed, Term::no_flux, 1.});
+        line_terms[c].emplace_back(none, i, 1., Term::Kind::fixed);
       else if (plan.owned_dofs.is_element(dof) &&
                with_multiplier.insert(dof).second)
         add_line(
@@ -181,8 +176,8 @@ namespace dealflux::internal
               std::vector<bool> &is_open)
     {
       const Cell                cell    = plan.iterator(c);
-      const auto               &moments = flux.traces->on_face(cell, f);
-      const Contact             contact = skeleton.contact(cell, f, flux);
+      const auto               &moments = joints.moments(c, f, flux);
+      const Contact             contact = joints.contact(c, f, flux);
       std::vector<unsigned int> open;
       for (unsigned int j = 0; j < moments.dofs.size(); ++j)
         if (is_open[flux.dofs[moments.dofs[j]]])
@@ -213,8 +208,8 @@ namespace dealflux::internal
                     const Flux                      &flux,
                     const std::vector<unsigned int> &open)
     {
-      const auto &moments = flux.traces->on_face(plan.iterator(c), f);
-      const dealii::FullMatrix<double> &matrix = moments.matrix;
+      const auto                       &moments = joints.moments(c, f, flux);
+      const dealii::FullMatrix<double> &matrix  = moments.matrix;
       const bool is_whole = plan.placement == BlockPlacement::cell &&
                             open.size() == matrix.n() &&
                             open.size() == matrix.m();
@@ -244,7 +239,7 @@ namespace dealflux::internal
     }
 
     EliminationPlan<dim>                    &plan;
-    const Skeleton<dim>                     &skeleton;
+    const FluxJoints<dim>                   &joints;
     const dealii::AffineConstraints<double> &constraints;
     unsigned int                             first_owned = 0;
 

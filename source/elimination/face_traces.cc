@@ -1,5 +1,6 @@
 #include "elimination/face_traces.h"
 
+#include <dealflux/base/cell_geometry.h>
 #include <dealflux/base/exceptions.h>
 
 namespace dealflux::internal
@@ -27,21 +28,29 @@ namespace dealflux::internal
     , shape(CellShape<dim>::of(element.reference_cell()))
     , is_stock(dynamic_cast<const FE_FaceBased<dim> *>(&element) == nullptr)
     , rule(shape.face_rule(element.degree + 2))
-    , values(linear_mapping<dim>(element.reference_cell()),
-             element,
-             on_all_faces(shape, rule),
-             update_values | update_jacobians)
-    , known((3 * max_faces<dim>) << (3 * max_face_vertices<dim>))
+    , outflows(shape.n_faces * rule.size(), element.n_dofs_per_cell())
   {
-    if (given_degree)
-      {
-        polynomials.emplace(shape, *given_degree, true);
-        return;
-      }
-    for (unsigned int degree = 0; degree <= element.degree; ++degree)
-      for (const bool is_tensor : {false, true})
-        if (polynomials.emplace(shape, degree, is_tensor);
-            spans_traces(*polynomials))
+    const Quadrature<dim> points = on_all_faces(shape, rule);
+    for (unsigned int q = 0; q < points.size(); ++q)
+      for (unsigned int d = 0; d < dim; ++d)
+        if (const double normal = shape.area_vectors[q / rule.size()][d];
+            normal != 0)
+          for (unsigned int i = 0; i < outflows.n(); ++i)
+            outflows(q, i) +=
+              normal * element.shape_value_component(i, points.point(q), d);
+    if (element.n_dofs_per_face() > 0)
+      values.emplace(linear_mapping<dim>(element.reference_cell()),
+                     element,
+                     points,
+                     update_values | update_jacobians);
+
+    for (unsigned int degree = given_degree.value_or(0);
+         degree <= element.degree;
+         ++degree)
+      for (const FaceSpace space : {FaceSpace::complete, FaceSpace::orthogonal})
+        if (polynomials = &FaceBasis<dim>::get(shape.is_simplex, degree, space);
+            given_degree ? space == FaceSpace::orthogonal :
+                           spans_traces(*polynomials))
           return;
     refuse("The normal traces of ",
            element.get_name(),
@@ -50,57 +59,53 @@ namespace dealflux::internal
 
   template <int dim>
   bool
-  FaceTraces<dim>::spans_traces(const FacePolynomials<dim> &candidate) const
+  FaceTraces<dim>::spans_traces(const FaceBasis<dim> &candidate) const
   {
-    std::vector<Vector<double>> at_points;
-    for (const Point<dim - 1> &p : rule.get_points())
-      at_points.push_back(candidate.values(p));
-
-    // By Parseval's identity, on one face.
-    double whole = 0, projected = 0;
-    for (unsigned int i = 0; i < element.n_dofs_per_cell(); ++i)
+    FullMatrix<double> moments(candidate.size(), outflows.n());
+    // By Parseval's identity, on the first face.
+    double whole = 0;
+    for (unsigned int q = 0; q < rule.size(); ++q)
       {
-        Vector<double> moments(candidate.size());
-        for (unsigned int q = 0; q < rule.size(); ++q)
+        const std::vector<double> psi = candidate.values(rule.point(q));
+        for (unsigned int i = 0; i < outflows.n(); ++i)
           {
-            double trace = 0;
-            for (unsigned int d = 0; d < dim; ++d)
-              trace += shape.area_vectors[0][d] *
-                       element.shape_value_component(
-                         i, values.get_quadrature().point(q), d);
-            whole += rule.weight(q) * trace * trace;
-            moments.add(rule.weight(q) * trace, at_points[q]);
+            whole += rule.weight(q) * outflows(q, i) * outflows(q, i);
+            for (unsigned int k = 0; k < psi.size(); ++k)
+              moments(k, i) += rule.weight(q) * psi[k] * outflows(q, i);
           }
-        projected += candidate.size() * moments.norm_sqr();
       }
-    return whole - projected < 1e-10 * whole;
+    return whole - candidate.size() * std::pow(moments.frobenius_norm(), 2) <
+           1e-10 * whole;
   }
 
   template <int dim>
   typename FaceTraces<dim>::Moments
-  FaceTraces<dim>::compute(const Cell &cell, const unsigned int f)
+  FaceTraces<dim>::compute(const Cell         &cell,
+                           const unsigned int  f,
+                           const FaceVertices &layout)
   {
-    const auto stored = stored_face_vertices<dim>(cell, f);
-    values.reinit(cell);
+    if (values)
+      values->reinit(cell);
+    // The Piola map turns a flux around on a left-handed cell.
+    const auto outflow = [&](const unsigned int q, const unsigned int i) {
+      if (!values)
+        return is_right_handed ? outflows(q, i) : -outflows(q, i);
+      const Tensor<2, dim> J(values->jacobian(q));
+      return (*values)[FEValuesExtractors::Vector(0)].value(i, q) *
+             (std::abs(determinant(J)) * (shape.area_vectors[f] * invert(J)));
+    };
     FullMatrix<double> all(basis().size(), element.n_dofs_per_cell());
-    for (unsigned int k = 0, q = f * rule.size(); k < rule.size(); ++k, ++q)
+    for (unsigned int k = 0; k < rule.size(); ++k)
       {
-        const auto hats =
-          vertex_weights(shape.is_simplex, values.get_quadrature().point(q));
-        Point<dim - 1> on_stored;
-        for (unsigned int j = 0; j < shape.n_face_vertices; ++j)
-          for (unsigned int d = 0; d < dim - 1; ++d)
-            on_stored[d] += hats[stored[j]] * ((j >> d) & 1U);
-        const Vector<double> multipliers = basis().values(on_stored);
-
-        const Tensor<2, dim> J(values.jacobian(q));
-        const Tensor<1, dim> area =
-          std::abs(determinant(J)) * (shape.area_vectors[f] * invert(J));
-        for (const unsigned int i : values.dof_indices())
-          for (unsigned int l = 0; l < all.m(); ++l)
-            all(l, i) +=
-              rule.weight(k) * multipliers[l] *
-              (values[FEValuesExtractors::Vector(0)].value(i, q) * area);
+        const std::vector<double> multipliers = basis().values(shape.on_face(
+          layout, shape.point_on_face(shape.face_vertices[f], rule.point(k))));
+        for (unsigned int i = 0; i < all.n(); ++i)
+          {
+            const double weighted =
+              rule.weight(k) * outflow(f * rule.size() + k, i);
+            for (unsigned int l = 0; l < all.m(); ++l)
+              all(l, i) += weighted * multipliers[l];
+          }
       }
 
     Moments      result;
@@ -116,25 +121,31 @@ namespace dealflux::internal
     for (unsigned int l = 0; l < all.m(); ++l)
       for (unsigned int j = 0; j < result.dofs.size(); ++j)
         result.matrix(l, j) = all(l, result.dofs[j]);
-    result.is_standard = stored == shape.face_vertices[f];
+    result.is_standard =
+      stored_face_vertices<dim>(cell, f) == shape.face_vertices[f];
     return result;
   }
 
   template <int dim>
   const typename FaceTraces<dim>::Moments &
-  FaceTraces<dim>::on_face(const Cell &cell, const unsigned int f)
+  FaceTraces<dim>::on_face(const Cell         &cell,
+                           const unsigned int  f,
+                           const FaceVertices &layout)
   {
+    if (const std::pair id(cell->level(), cell->index());
+        std::exchange(seen, id) != id)
+      is_right_handed = CellGeometry<dim>::of(cell).is_right_handed();
     // In 2D, deal.II's sign depends on the neighbor if the two faces are both
     // first or both second along their axes.
     unsigned int rank_among_neighbors = 0;
-    if (dim == 2 && is_stock && !cell->at_boundary(f))
+    if (dim == 2 && is_stock && values && !cell->at_boundary(f))
       {
         const auto neighbor = cell->neighbor(f);
         if (cell->neighbor_face_no(f) % 2 == f % 2)
           {
             if (neighbor->has_children() || neighbor->level() != cell->level())
               {
-                latest             = compute(cell, f);
+                latest             = compute(cell, f, layout);
                 latest.is_standard = false;
                 return latest;
               }
@@ -142,16 +153,19 @@ namespace dealflux::internal
           }
       }
 
-    unsigned int key    = 3 * f + rank_among_neighbors;
-    const auto   stored = stored_face_vertices<dim>(cell, f);
-    for (unsigned int j = 0; j < max_face_vertices<dim>; ++j)
-      key = 8 * key + (j < shape.n_face_vertices ? stored[j] : 0);
-    if (!known[key])
+    std::uint64_t key =
+      2 * (3 * f + rank_among_neighbors) + (is_right_handed ? 1 : 0);
+    for (const FaceVertices &order :
+         {layout, values ? stored_face_vertices<dim>(cell, f) : layout})
+      for (unsigned int j = 0; j < shape.n_face_vertices; ++j)
+        key = 8 * key + order[j];
+    const auto [entry, is_new] = known.try_emplace(key);
+    if (is_new)
       {
-        known[key] = std::make_unique<Moments>(compute(cell, f));
-        known[key]->is_standard &= rank_among_neighbors == 0;
+        entry->second = compute(cell, f, layout);
+        entry->second.is_standard &= rank_among_neighbors == 0;
       }
-    return *known[key];
+    return entry->second;
   }
 
   template class FaceTraces<2>;

@@ -6,21 +6,22 @@
 #include <deal.II/fe/fe_values.h>
 
 #include <optional>
+#include <unordered_map>
 
-#include "base/face_polynomials.h"
 
 namespace dealflux::internal
 {
   /**
-   * The moments of a flux element's outflow against the multipliers of a face,
-   * which are laid out by the vertices of the face as it is stored. They are
-   * read off FEValues, so they have whatever signs deal.II gives the element.
+   * The moments of a flux element's outflow against the multipliers of a face.
+   * For an element with DoFs on faces they are read off FEValues, so they have
+   * whatever signs deal.II gives the element.
    */
   template <int dim>
   class FaceTraces
   {
   public:
-    using Cell = typename dealii::Triangulation<dim>::cell_iterator;
+    using Cell         = typename dealii::Triangulation<dim>::cell_iterator;
+    using FaceVertices = typename CellShape<dim>::FaceVertices;
 
     struct Moments
     {
@@ -37,11 +38,12 @@ namespace dealflux::internal
     FaceTraces(const dealii::FiniteElement<dim> &element,
                const std::optional<unsigned int> given_degree);
 
-    /** Valid until the next call. */
+    /** The multipliers are laid out on the vertices @p layout. Valid until the
+     * next call. */
     const Moments &
-    on_face(const Cell &cell, const unsigned int f);
+    on_face(const Cell &cell, const unsigned int f, const FaceVertices &layout);
 
-    const FacePolynomials<dim> &
+    const FaceBasis<dim> &
     basis() const
     {
       return *polynomials;
@@ -49,20 +51,26 @@ namespace dealflux::internal
 
   private:
     bool
-    spans_traces(const FacePolynomials<dim> &candidate) const;
+    spans_traces(const FaceBasis<dim> &candidate) const;
 
     Moments
-    compute(const Cell &cell, const unsigned int f);
+    compute(const Cell &cell, const unsigned int f, const FaceVertices &layout);
 
-    const dealii::FiniteElement<dim>   &element;
-    const CellShape<dim>               &shape;
-    const bool                          is_stock;
-    const dealii::Quadrature<dim - 1>   rule;
-    dealii::FEValues<dim>               values;
-    std::optional<FacePolynomials<dim>> polynomials;
+    const dealii::FiniteElement<dim> &element;
+    const CellShape<dim>             &shape;
+    const bool                        is_stock;
+    const dealii::Quadrature<dim - 1> rule;
+    /** By face and point of the rule, and by shape function: the outflow on the
+     * reference cell. */
+    dealii::FullMatrix<double>           outflows;
+    std::optional<dealii::FEValues<dim>> values;
+    const FaceBasis<dim>                *polynomials = nullptr;
     /** By the face's number, and by all that its signs depend on. */
-    std::vector<std::unique_ptr<Moments>> known;
-    Moments                               latest;
+    std::unordered_map<std::uint64_t, Moments> known;
+    /** The latest cell, as its level and index. */
+    std::pair<int, int> seen{-1, -1};
+    bool                is_right_handed = true;
+    Moments             latest;
   };
 } // namespace dealflux::internal
 

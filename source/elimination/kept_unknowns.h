@@ -78,8 +78,7 @@ namespace dealflux::internal
               ", which is kept, depend on DoF ",
               dof,
               ", which is eliminated. Constrain the eliminated DoF instead.");
-          plan.terms.push_back(
-            {unknown, i, Term::Kind::kept, Term::no_flux, weight});
+          plan.terms.emplace_back(unknown, i, weight);
         });
     }
 

@@ -21,6 +21,32 @@ namespace dealflux
 
   using internal::refuse;
 
+  namespace
+  {
+    /** Collective. The plan for a user's form, on all faces of the
+     * triangulation. */
+    template <int dim>
+    std::unique_ptr<internal::EliminationPlan<dim>>
+    plan_with_faces(const DoFHandler<dim>           &dof_handler,
+                    const AffineConstraints<double> &constraints,
+                    const internal::BlockPlacement   placement,
+                    const ComponentMask             &eliminated,
+                    const bool                       joins_periodic_faces)
+    {
+      if (!dof_handler.has_active_dofs())
+        refuse("Call DoFHandler::distribute_dofs() first.");
+      internal::FlatCells<dim> cells(dof_handler.get_triangulation(),
+                                     joins_periodic_faces);
+      internal::collectively(cells.communicator, [&] { cells.read_faces(); });
+      internal::Skeleton<dim> skeleton(cells);
+      skeleton.open_faces(dof_handler, joins_periodic_faces);
+      auto plan = internal::make_plan(
+        dof_handler, constraints, placement, eliminated, &skeleton);
+      plan->first_of_patch = std::vector<unsigned int>();
+      return plan;
+    }
+  } // namespace
+
   /** The order of calls, and what may go wrong with it. */
   template <int dim>
   struct LocalElimination<dim>::Implementation
@@ -448,11 +474,11 @@ namespace dealflux
     const AffineConstraints<double> &constraints,
     const PeriodicFaces              periodic_faces)
     : LocalElimination<dim>(
-        internal::make_plan(dof_handler,
-                            constraints,
-                            internal::BlockPlacement::cell,
-                            ComponentMask(),
-                            periodic_faces == PeriodicFaces::joined))
+        plan_with_faces(dof_handler,
+                        constraints,
+                        internal::BlockPlacement::cell,
+                        ComponentMask(),
+                        periodic_faces == PeriodicFaces::joined))
   {}
 
   template <int dim>
@@ -460,10 +486,11 @@ namespace dealflux
     const DoFHandler<dim>           &dof_handler,
     const AffineConstraints<double> &constraints,
     const ComponentMask             &eliminated)
-    : LocalElimination<dim>(internal::make_plan(dof_handler,
-                                                constraints,
-                                                internal::BlockPlacement::node,
-                                                eliminated))
+    : LocalElimination<dim>(plan_with_faces(dof_handler,
+                                            constraints,
+                                            internal::BlockPlacement::node,
+                                            eliminated,
+                                            false))
   {}
 
   template <int dim>
@@ -471,10 +498,11 @@ namespace dealflux
     const DoFHandler<dim>           &dof_handler,
     const AffineConstraints<double> &constraints)
     : LocalElimination<dim>(
-        internal::make_plan(dof_handler,
-                            constraints,
-                            internal::BlockPlacement::interior,
-                            ComponentMask()))
+        internal::make_plan<dim>(dof_handler,
+                                 constraints,
+                                 internal::BlockPlacement::interior,
+                                 ComponentMask(),
+                                 nullptr))
   {}
 
   template class StaticCondensation<2>;

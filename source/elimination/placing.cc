@@ -274,7 +274,7 @@ namespace dealflux::internal
 
   template <int dim>
   void
-  place_dofs(EliminationPlan<dim> &plan, const CellFilter<dim> &includes)
+  place_dofs(EliminationPlan<dim> &plan, const Skeleton<dim> *const skeleton)
   {
     const DoFHandler<dim>    &dof_handler = *plan.dof_handler.get();
     const Triangulation<dim> &mesh        = dof_handler.get_triangulation();
@@ -292,9 +292,16 @@ namespace dealflux::internal
     reserve_large(plan.places, n_dofs);
     std::vector<types::global_dof_index>             scratch;
     std::vector<typename EliminationPlan<dim>::Cell> ghosts;
+    const auto is_active = [&](const auto &cell) {
+      if (skeleton == nullptr)
+        return true;
+      const unsigned int c =
+        skeleton->cells.cell_of_active_index[cell->active_cell_index()];
+      return c != none && skeleton->is_active[c];
+    };
     for (const auto &cell : dof_handler.active_cell_iterators())
       if (cell->is_artificial() || plan.element(cell).dofs.empty() ||
-          (includes && !includes(cell)))
+          !is_active(cell))
         continue;
       else if (cell->is_locally_owned())
         add_cell(plan, cell, scratch);
@@ -320,7 +327,7 @@ namespace dealflux::internal
   template void
   number_slots_in_cells(EliminationPlan<3> &);
   template void
-  place_dofs<2>(EliminationPlan<2> &, const CellFilter<2> &);
+  place_dofs<2>(EliminationPlan<2> &, const Skeleton<2> *);
   template void
-  place_dofs<3>(EliminationPlan<3> &, const CellFilter<3> &);
+  place_dofs<3>(EliminationPlan<3> &, const Skeleton<3> *);
 } // namespace dealflux::internal

@@ -18,16 +18,17 @@ namespace dealflux::internal
      * cells, with global columns. */
     template <int dim>
     void
-    link_unknowns(EliminationPlan<dim> &plan)
+    link_unknowns(EliminationPlan<dim>      &plan,
+                  const Skeleton<dim> *const skeleton)
     {
       KeptUnknowns<dim>    kept(plan);
-      Skeleton<dim>        skeleton(plan);
-      ConstraintLines<dim> lines(plan, skeleton);
+      FluxJoints<dim>      joints(plan, skeleton);
+      ConstraintLines<dim> lines(plan, joints);
       collectively(plan.communicator, [&] {
         for (unsigned int c = 0; c < plan.n_owned; ++c)
           {
             kept.number(c);
-            skeleton.number(c);
+            joints.number(c);
             lines.number(c);
           }
       });
@@ -39,7 +40,7 @@ namespace dealflux::internal
       const unsigned int first =
         sum_on_lower_ranks(plan.origins.size(), plan.communicator);
       kept.share_numbers(first);
-      skeleton.share_numbers(first);
+      joints.share_numbers(first);
       lines.share_numbers(first);
 
       reserve_large(plan.terms, plan.dofs.size());
@@ -47,7 +48,7 @@ namespace dealflux::internal
         for (unsigned int c = 0; c < plan.n_owned; ++c)
           {
             kept.write_terms(c);
-            skeleton.write_terms(c);
+            joints.write_terms(c);
             lines.write_terms(c);
             plan.term_starts.push_back(plan.terms.size());
           }
@@ -82,11 +83,11 @@ namespace dealflux::internal
         {
           const std::vector<double> &data = received[c];
           for (std::size_t i = 0; i < data.size(); i += 5)
-            plan.terms.push_back({unsigned(data[i]),
-                                  std::uint16_t(data[i + 1]),
-                                  Term::Kind(data[i + 2]),
-                                  std::uint8_t(data[i + 3]),
-                                  data[i + 4]});
+            plan.terms.emplace_back(data[i],
+                                    data[i + 1],
+                                    data[i + 4],
+                                    Term::Kind(data[i + 2]),
+                                    data[i + 3]);
           plan.term_starts.push_back(plan.terms.size());
         }
     }
@@ -190,6 +191,18 @@ namespace dealflux::internal
               pattern.columns.entries.push_back(columns[*i]);
           pattern.columns.close();
         }
+      // A Robin condition couples the multipliers of a face, even where other
+      // ranks have all its nodes.
+      for (unsigned int row = 0;
+           plan.placement == BlockPlacement::node && row < plan.origins.size();
+           ++row)
+        if (plan.origins[row].is_on_face())
+          {
+            in_cells.entries.push_back(row);
+            if (row + 1 == plan.origins.size() ||
+                !plan.origins[row].has_patch_of(plan.origins[row + 1]))
+              in_cells.close();
+          }
       for (unsigned int list = 0; list < in_cells.size(); ++list)
         {
           pattern.columns.entries.insert(pattern.columns.entries.end(),
@@ -227,42 +240,23 @@ namespace dealflux::internal
             const AffineConstraints<double> &constraints,
             const BlockPlacement             placement,
             const ComponentMask             &eliminated,
-            const bool                       joins_periodic_faces)
+            const Skeleton<dim> *const       skeleton)
   {
     if (!dof_handler.has_active_dofs())
       refuse("Call DoFHandler::distribute_dofs() first.");
     auto plan = std::make_unique<EliminationPlan<dim>>(
       dof_handler, constraints, placement);
-    plan->joins_periodic_faces = joins_periodic_faces;
+
     collectively(plan->communicator, [&] {
       if (constraints.n_constraints() > 0 && !constraints.is_closed())
         refuse("Call AffineConstraints::close() first.");
       plan->elements =
         make_roles(dof_handler.get_fe_collection(), placement, eliminated);
     });
-    place_dofs<dim>(*plan, {});
-    link_unknowns(*plan);
+    place_dofs(*plan, skeleton);
+    link_unknowns(*plan, skeleton);
     fetch_ghost_terms(*plan);
     make_columns_local(*plan);
-    list_couplings(*plan);
-    return plan;
-  }
-
-  template <int dim>
-  std::unique_ptr<EliminationPlan<dim>>
-  make_own_plan(const DoFHandler<dim>                             &dof_handler,
-                const BlockPlacement                               placement,
-                const CellFilter<dim>                             &includes,
-                const std::function<void(EliminationPlan<dim> &)> &link)
-  {
-    static const AffineConstraints<double> unconstrained;
-    auto plan = std::make_unique<EliminationPlan<dim>>(
-      dof_handler, unconstrained, placement);
-    plan->is_own = true;
-    plan->elements =
-      make_roles(dof_handler.get_fe_collection(), placement, ComponentMask());
-    place_dofs<dim>(*plan, includes);
-    link(*plan);
     list_couplings(*plan);
     return plan;
   }
@@ -294,11 +288,7 @@ namespace dealflux::internal
     for (unsigned int c = 0, row = n_before; c < plan.n_owned; ++c)
       {
         for (; row < plan.origins.size() && plan.origins[row].cell == c; ++row)
-          plan.terms.push_back({first + row,
-                                plan.origins[row].index,
-                                Term::Kind::kept,
-                                Term::no_flux,
-                                1.});
+          plan.terms.emplace_back(first + row, plan.origins[row].index, 1.);
         for (std::size_t t = starts[c]; t < starts[c + 1]; ++t)
           plan.terms.emplace_back(terms[t]).column =
             unsigned(global.local_element(terms[t].column));
@@ -313,17 +303,12 @@ namespace dealflux::internal
   template void keep_dofs(                                                     \
     EliminationPlan<dim> &,                                                    \
     const std::map<unsigned int, std::vector<unsigned int>> &);                \
-  template std::unique_ptr<EliminationPlan<dim>> make_own_plan<dim>(           \
-    const DoFHandler<dim> &,                                                   \
-    const BlockPlacement,                                                      \
-    const CellFilter<dim> &,                                                   \
-    const std::function<void(EliminationPlan<dim> &)> &);                      \
   template std::unique_ptr<EliminationPlan<dim>> make_plan(                    \
     const DoFHandler<dim> &,                                                   \
     const AffineConstraints<double> &,                                         \
     const BlockPlacement,                                                      \
     const ComponentMask &,                                                     \
-    const bool)
+    const Skeleton<dim> *)
   INSTANTIATE(2);
   INSTANTIATE(3);
 #undef INSTANTIATE

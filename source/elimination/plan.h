@@ -7,6 +7,7 @@
 
 #include "elimination/block_system.h"
 #include "elimination/element_roles.h"
+#include "skeleton/skeleton.h"
 
 namespace dealflux::internal
 {
@@ -23,28 +24,6 @@ namespace dealflux::internal
     /** Eliminated DoFs of a cell are in one block if they agree in this. At
      * nodes it is the part of the cell, as NodalSpace counts them. */
     std::uint8_t corner = kept;
-  };
-
-  /** What ties a DoF of a cell to a reduced unknown, or to a given value. */
-  struct Term
-  {
-    enum class Kind : std::uint8_t
-    {
-      /** A kept DoF is the sum of its terms, each a weight times an unknown. */
-      kept,
-      /** The DoF has this weight in the equation of a multiplier. */
-      multiplier,
-      fixed
-    };
-    static constexpr std::uint8_t no_flux = 255;
-
-    /** Global while the plan is made, and then local. */
-    unsigned int  column;
-    std::uint16_t dof;
-    Kind          kind;
-    /** The component of the flux that a multiplier is a pressure for. */
-    std::uint8_t flux;
-    double       weight;
   };
 
   /** What an owned unknown of the reduced system stands for. */
@@ -75,12 +54,25 @@ namespace dealflux::internal
       return kind == Kind::face || kind == Kind::excess;
     }
 
+    /** For an origin on a face. */
+    bool
+    has_patch_of(const Origin &other) const
+    {
+      return std::tie(cell, index, kind, flux, child) ==
+             std::tie(
+               other.cell, other.index, other.kind, other.flux, other.child);
+    }
+
     /** An owned cell of the plan, and the DoF's or the face's number in it. */
     unsigned int  cell;
     std::uint16_t index;
     Kind          kind;
     /** As in a Term. */
     std::uint8_t flux = Term::no_flux;
+    /** The part of a hanging face. */
+    std::uint8_t child = whole_face;
+
+    static constexpr std::uint8_t whole_face = 255;
   };
 
   /**
@@ -188,7 +180,8 @@ namespace dealflux::internal
     std::vector<unsigned int>        cell_of_active_index;
 
     /** Where each cell begins in dofs and places, and in terms. A cell's terms
-     * of kept DoFs come first. */
+     * of kept DoFs come first. Their columns are global while the plan is made,
+     * and then local. */
     std::vector<std::size_t> dof_starts = {0}, term_starts = {0};
     std::vector<dealii::types::global_dof_index> dofs;
     std::vector<Place>                           places;
@@ -204,37 +197,20 @@ namespace dealflux::internal
 
     BlockPattern pattern;
 
-    /** Whether the library itself has made the terms and makes the matrices. */
-    bool is_own = false;
-    /** Whether the triangulation's periodic faces get multipliers. */
-    bool joins_periodic_faces = false;
+    /** By the skeleton's slots: the global number of each patch's first
+     * multiplier. */
+    std::vector<unsigned int> first_of_patch;
   };
 
-  /** Asked of owned cells and ghosts. Empty stands for all. */
-  template <int dim>
-  using CellFilter =
-    std::function<bool(const typename EliminationPlan<dim>::Cell &)>;
-
-  /** Collective. */
+  /** Collective. For the active cells of @p skeleton, which only blocks in the
+   * interior can do without. */
   template <int dim>
   std::unique_ptr<EliminationPlan<dim>>
   make_plan(const dealii::DoFHandler<dim>           &dof_handler,
             const dealii::AffineConstraints<double> &constraints,
             const BlockPlacement                     placement,
             const dealii::ComponentMask             &eliminated,
-            const bool joins_periodic_faces = false);
-
-  /**
-   * Collective. The plan for a solver that numbers the reduced unknowns itself.
-   * It has the cells that @p includes takes. @p link sets the layout, and
-   * writes the terms of all those cells, with local columns.
-   */
-  template <int dim>
-  std::unique_ptr<EliminationPlan<dim>>
-  make_own_plan(const dealii::DoFHandler<dim>                     &dof_handler,
-                const BlockPlacement                               placement,
-                const CellFilter<dim>                             &includes,
-                const std::function<void(EliminationPlan<dim> &)> &link);
+            const Skeleton<dim>                     *skeleton);
 
   /**
    * Collective. Makes further unknowns of DoFs that were to be eliminated
@@ -250,7 +226,7 @@ namespace dealflux::internal
    * Place. */
   template <int dim>
   void
-  place_dofs(EliminationPlan<dim> &plan, const CellFilter<dim> &includes);
+  place_dofs(EliminationPlan<dim> &plan, const Skeleton<dim> *skeleton);
 
   /** Where each cell is a block: number the slots of the DoFs that are not
    * kept. */

@@ -37,7 +37,7 @@ namespace dealflux::internal
             a.kind == Origin::Kind::line)
           return false;
         if (a.is_on_face())
-          return a.index == b.index;
+          return a.has_patch_of(b);
         const auto &one = dof_of(plan, a), &other = dof_of(plan, b);
         return one.component == other.component &&
                one.part_dimension == other.part_dimension &&
@@ -232,8 +232,17 @@ namespace dealflux::internal
         if (origin.is_on_face())
           {
             unknown.component = origin.flux;
-            unknown.position =
-              center_of_part(mapping, cell, dim - 1, origin.index);
+            const CellShape<dim> &shape =
+              CellShape<dim>::of(cell->reference_cell());
+            const Point<dim - 1> center =
+              FaceBasis<dim>::get(shape.is_simplex, 0).nodes[0];
+            unknown.position = mapping.transform_unit_to_real_cell(
+              cell,
+              shape.point_on_face(
+                stored_face_vertices<dim>(cell, origin.index),
+                origin.child == Origin::whole_face ?
+                  center :
+                  FacePart<dim>::child(origin.child)(center)));
             continue;
           }
         const auto &dof   = dof_of(plan, origin);

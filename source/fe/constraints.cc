@@ -44,9 +44,8 @@ namespace dealflux
           if (!is_new && with_matching_faces)
             {
               const bool is_first = side.cell->id() < entry->second.cell->id();
-              matching.push_back(
-                {is_first ? side : entry->second,
-                 {located(is_first ? entry->second : side, {}, whole())}});
+              matching.push_back({is_first ? side : entry->second,
+                                  {{is_first ? entry->second : side, {}}}});
             }
         });
         for (auto &[coarse, fine] : hanging)
@@ -56,7 +55,7 @@ namespace dealflux
                 "Cell ",
                 coarse.cell->id(),
                 ": hanging faces between tetrahedra are not supported.");
-            descend(coarse.cell->face(coarse.face), {}, whole(), fine);
+            descend(coarse.cell->face(coarse.face), {}, fine);
           }
       }
 
@@ -74,62 +73,33 @@ namespace dealflux
                 action(Side{cell, f});
       }
 
-      static Point<dim - 1>
-      whole()
-      {
-        Point<dim - 1> extent;
-        for (unsigned int d = 0; d < dim - 1; ++d)
-          extent[d] = 1;
-        return extent;
-      }
-
-      /** @p side as the box at @p corner with @p extent on a reference face. */
-      static Opposite
-      located(const Side           &side,
-              const Point<dim - 1> &corner,
-              const Point<dim - 1> &extent)
-      {
-        const auto &shape =
-          internal::CellShape<dim>::of(side.cell->reference_cell());
-        Opposite result{
-          side, dim == 2 ? extent[0] : extent[0] * extent[dim - 2], {}};
-        for (unsigned int k = 0; k < shape.n_face_vertices; ++k)
-          {
-            Point<dim - 1> p = corner;
-            for (unsigned int d = 0; d < dim - 1; ++d)
-              p[d] += ((k >> d) & 1U) * extent[d];
-            result.hats[k] = internal::vertex_weights(shape.is_simplex, p);
-          }
-        return result;
-      }
-
       template <typename FaceIterator>
       void
-      descend(const FaceIterator    &face,
-              const Point<dim - 1>  &corner,
-              const Point<dim - 1>  &extent,
-              std::vector<Opposite> &leaves) const
+      descend(const FaceIterator            &face,
+              const internal::FacePart<dim> &part,
+              std::vector<Opposite>         &leaves) const
       {
         if (!face->has_children())
           {
             if (const auto entry = sides.find(face->index());
                 entry != sides.end())
-              leaves.push_back(located(entry->second, corner, extent));
+              leaves.push_back({entry->second, part});
             return;
           }
         const unsigned int cut =
           dim == 2 ? 1 : std::uint8_t(face->refinement_case());
         for (unsigned int c = 0; c < face->n_children(); ++c)
           {
-            Point<dim - 1> child_corner = corner, child_extent = extent;
+            internal::FacePart<dim> child = part;
             for (unsigned int d = 0, bits = c; d < dim - 1; ++d)
               if ((cut >> d) & 1U)
                 {
-                  child_extent[d] /= 2;
-                  child_corner[d] += (bits & 1U) * child_extent[d];
+                  child.share /= 2;
+                  child.axes[d] /= 2;
+                  child.origin += (bits & 1U) * child.axes[d];
                   bits >>= 1U;
                 }
-            descend(face->child(c), child_corner, child_extent, leaves);
+            descend(face->child(c), child, leaves);
           }
       }
 
@@ -334,7 +304,7 @@ namespace dealflux
 
         const InteriorFaces<dim> faces(dof_handler, false);
         for (const auto &[coarse, fine] : faces.hanging)
-          for (const auto &[side, share, hats] : fine)
+          for (const auto &[side, part] : fine)
             if (side.cell->is_locally_owned() &&
                 !has_same_lines<dim>(side, constraints, right))
               internal::refuse(

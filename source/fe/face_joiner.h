@@ -45,22 +45,9 @@ namespace dealflux::internal
   template <int dim>
   struct OppositeFace
   {
-    /** Where a point of this face lies on the other. */
-    Point<dim - 1>
-    on_other(const Point<dim - 1> &p) const
-    {
-      const Point<dim - 1> origin = FaceNodes<dim>::point(hats[0]);
-      Point<dim - 1>       result = origin;
-      for (unsigned int d = 0; d < dim - 1; ++d)
-        result += p[d] * (FaceNodes<dim>::point(hats[d + 1]) - origin);
-      return result;
-    }
-
     FaceSide<dim> side;
-    /** The part, measured on the other's reference face. */
-    double share;
-    /** [k][j]: the hat function of the other's vertex j at its vertex k. */
-    typename FaceBasis<dim>::Matrix hats;
+    /** By the stored orders of both faces' vertices. */
+    FacePart<dim> part;
   };
 
   /** Which DoFs of a scalar element are constrained at a hanging face. */
@@ -115,7 +102,7 @@ namespace dealflux::internal
         for (const Opposite &opposite : fine)
           join_fluxes(coarse, opposite);
       else if (constrained_side == ConstrainedSide::fine && !fine.empty() &&
-               fine[0].share < 1)
+               fine[0].part.share < 1)
         extend_to_fine(coarse, fine);
       else
         average_to_coarse(coarse, fine);
@@ -188,22 +175,22 @@ namespace dealflux::internal
     {
       const SignedDoFs from       = outward_dofs(coarse),
                        to         = outward_dofs(fine.side);
-      const FaceNodes<dim> &basis = part(coarse).element->face_basis;
+      const FaceBasis<dim> &basis = part(coarse).element->face_basis;
       if (from.size() != to.size())
         refuse(part(coarse).element->get_name(),
                " cannot share a face with ",
                part(fine.side).element->get_name(),
                '.');
-      if (mass_rule == MassRule::vertex && fine.share < 1 &&
+      if (mass_rule == MassRule::vertex && fine.part.share < 1 &&
           !part(coarse).element->shape.is_simplex)
         return join_projections(basis, fine, from, to);
 
       for (unsigned int k = 0; k < to.size(); ++k)
         if (const auto [line, sign] = to[k]; begin_line(line))
           add_outflows(line,
-                       -sign * fine.share,
+                       -sign * fine.part.share,
                        from,
-                       basis.values(fine.on_other(basis.nodes[k])));
+                       basis.values(fine.part(basis.nodes[k])));
     }
 
     /**
@@ -212,7 +199,7 @@ namespace dealflux::internal
      * free.
      */
     void
-    join_projections(const FaceNodes<dim> &basis,
+    join_projections(const FaceBasis<dim> &basis,
                      const Opposite       &fine,
                      const SignedDoFs     &from,
                      const SignedDoFs     &to) const
@@ -229,8 +216,7 @@ namespace dealflux::internal
       for (unsigned int q = 0; q < bound.size(); ++q)
         {
           own.push_back(basis.values(gauss.point(q)));
-          other.push_back(
-            basis.projected_values(fine.on_other(gauss.point(q))));
+          other.push_back(basis.values(fine.part(gauss.point(q)), 1));
           for (unsigned int k = 0; k < bound.size(); ++k)
             inverse(q, k) = std::exchange(own[q][bound[k]], 0.);
         }
@@ -246,7 +232,7 @@ namespace dealflux::internal
                   of_own[j] += inverse(k, q) * own[q][j];
                   of_other[j] += inverse(k, q) * other[q][j];
                 }
-            add_outflows(line, -sign * fine.share, from, of_other);
+            add_outflows(line, -sign * fine.part.share, from, of_other);
             add_outflows(line, -sign, to, of_own);
           }
     }
@@ -258,7 +244,7 @@ namespace dealflux::internal
       double covered = 0, area = 0;
       for (const Opposite &opposite : fine)
         {
-          covered += opposite.share;
+          covered += opposite.part.share;
           area += opposite.side.moments().first;
         }
       // The shares are powers of two, and add up exactly.

@@ -108,7 +108,7 @@ namespace dealflux::internal
     , shape(shape)
     , nodal(nodal)
     , face_basis(nodal ? nodal->traces :
-                         FaceNodes<dim>::get(shape.is_simplex, 0))
+                         FaceBasis<dim>::get(shape.is_simplex, 0))
     , placement(placement)
     , class_name(std::move(class_name))
     , face_rule(shape.face_rule(nodal ? nodal->degree + 2 : 3))
@@ -213,13 +213,8 @@ namespace dealflux::internal
   FE_FaceBased<dim>::face_dofs_of_trace(const unsigned int f,
                                         const Point<dim>  &p) const
   {
-    const auto in_cell = vertex_weights(shape.is_simplex, p);
-    std::array<double, max_face_vertices<dim>> on_face{};
-    for (unsigned int j = 0; j < shape.n_face_vertices; ++j)
-      on_face[j] = in_cell[shape.face_vertices[f][j]];
-
     const std::vector<double> psi =
-      face_basis.values(FaceNodes<dim>::point(on_face));
+      face_basis.values(shape.on_face(shape.face_vertices[f], p));
     std::vector<double> dofs(psi.size());
     for (unsigned int k = 0; k < psi.size(); ++k)
       dofs[k] = outward_sign(f) *

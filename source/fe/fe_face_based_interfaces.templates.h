@@ -62,7 +62,7 @@ namespace dealflux::internal
   }
 
   template <int dim>
-  const FaceNodes<dim> &
+  const FaceBasis<dim> &
   FE_FaceBased<dim>::face_basis_of(const FiniteElement<dim> &source) const
   {
     const auto *const kin = dynamic_cast<const FE_FaceBased *>(&source);
@@ -138,7 +138,7 @@ namespace dealflux::internal
   {
     if (matrix.empty())
       return;
-    const FaceNodes<dim> &target = face_basis_of(source);
+    const FaceBasis<dim> &target = face_basis_of(source);
     if (has_same_traces(source))
       matrix = IdentityMatrix(this->n_dofs_per_face());
     else
@@ -158,7 +158,7 @@ namespace dealflux::internal
   {
     if (matrix.empty())
       return;
-    const FaceNodes<dim> &target = face_basis_of(source);
+    const FaceBasis<dim> &target = face_basis_of(source);
     if (dim == 3 && shape.is_simplex)
       refuse("Hanging faces between tetrahedra are not supported.");
     if (!is_flux() && !StockConstraintsScope::is_open())
@@ -169,10 +169,8 @@ namespace dealflux::internal
              "dealflux::make_periodicity_constraints.");
     for (unsigned int k = 0; k < matrix.m(); ++k)
       {
-        Point<dim - 1> on_parent;
-        for (unsigned int d = 0; d < dim - 1; ++d)
-          on_parent[d] = (target.nodes[k][d] + ((subface >> d) & 1U)) / 2;
-        const std::vector<double> values = face_basis.values(on_parent);
+        const std::vector<double> values =
+          face_basis.values(FacePart<dim>::child(subface)(target.nodes[k]));
         for (unsigned int j = 0; j < matrix.n(); ++j)
           matrix(k, j) = values[j] / (is_flux() ? max_face_vertices<dim> : 1);
       }

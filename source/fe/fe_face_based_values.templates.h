@@ -54,7 +54,7 @@ namespace dealflux::internal
       if (const auto stored = stored_face_vertices<dim>(cell, f);
           stored != shape.face_vertices[f])
         {
-          typename FaceNodes<dim>::Corners corners{};
+          typename FaceBasis<dim>::Corners corners{};
           for (unsigned int j = 0; j < shape.n_face_vertices; ++j)
             while (shape.face_vertices[f][corners[j]] != stored[j])
               ++corners[j];

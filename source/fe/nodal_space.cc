@@ -100,7 +100,7 @@ namespace dealflux::internal
   NodalSpace<dim>::NodalSpace(const bool is_simplex, const unsigned int degree)
     : shape(CellShape<dim>::get(is_simplex))
     , degree(checked_degree<dim>(is_simplex, degree))
-    , traces(FaceNodes<dim>::get(is_simplex, is_simplex ? 1 : degree))
+    , traces(FaceBasis<dim>::get(is_simplex, is_simplex ? 1 : degree))
     , rule(nodal_rule<dim>(is_simplex, degree))
     , n_face_dofs(shape.n_faces * traces.size())
   {

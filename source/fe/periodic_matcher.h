@@ -28,18 +28,17 @@ namespace dealflux::internal
                second.size(),
                " faces.");
 
-      std::vector<Point<dim>> centers;
-      centers.reserve(second.size());
-      for (const Side &side : second)
-        centers.push_back(center(side));
-      const PointFinder<dim> finder(centers);
-      for (const Side &side : first)
+      const std::vector<unsigned int> partners =
+        periodic_partners(outlines(first), outlines(second), offset);
+      for (std::size_t i = 0; i < first.size(); ++i)
         {
-          const unsigned int index = finder.find(
-            center(side) + offset, 1e-6 * side.cell->minimum_vertex_distance());
-          if (index == numbers::invalid_unsigned_int)
-            refuse("The face at (", center(side), ") has no periodic partner.");
-          const Side &partner = second[index];
+          const Side &side = first[i];
+          if (partners[i] == none)
+            refuse("The face at (",
+                   center(side),
+                   ") has no periodic partner. Periodic faces must be "
+                   "translates of each other.");
+          const Side &partner = second[partners[i]];
           if (side.cell->is_active())
             add_pair(side, partner, offset);
           else if (partner.cell->is_active())
@@ -62,9 +61,7 @@ namespace dealflux::internal
             one < other.first)
           {
             const Side first = with_dofs(one), second = with_dofs(other.first);
-            const Tensor<1, dim> offset = center(second) - center(first);
-            require_translate(first, second, offset);
-            match({first}, {second}, offset);
+            match({first}, {second}, center(second) - center(first));
           }
     }
 
@@ -78,27 +75,13 @@ namespace dealflux::internal
       return side.cell->face(side.face)->center();
     }
 
-    static void
-    require_translate(const Side           &first,
-                      const Side           &second,
-                      const Tensor<1, dim> &offset)
+    static std::vector<FaceOutline<dim>>
+    outlines(const std::vector<Side> &sides)
     {
-      const auto one   = first.cell->face(first.face),
-                 other = second.cell->face(second.face);
-      for (const unsigned int v : one->vertex_indices())
-        {
-          double nearest = HUGE_VAL;
-          for (const unsigned int w : other->vertex_indices())
-            nearest = std::min(
-              nearest, other->vertex(w).distance(one->vertex(v) + offset));
-          if (nearest > 1e-6 * first.cell->minimum_vertex_distance())
-            refuse(
-              "The periodic faces at (",
-              center(first),
-              ") and (",
-              center(second),
-              ") are not translates of each other, which is not supported.");
-        }
+      std::vector<FaceOutline<dim>> result(sides.size());
+      for (std::size_t i = 0; i < sides.size(); ++i)
+        result[i] = FaceOutline<dim>::of(sides[i].cell->face(sides[i].face));
+      return result;
     }
 
     static std::vector<Side>
@@ -143,25 +126,28 @@ namespace dealflux::internal
 
       const auto geometry = CellGeometry<dim>::of(coarse.cell);
       const auto stored   = stored_face_vertices<dim>(coarse.cell, coarse.face);
-      Opposite   leaf{
-        fine,
-        std::pow(0.5, (dim - 1) * (fine.cell->level() - coarse.cell->level())),
-        {}};
-      const unsigned int n = geometry.shape->n_face_vertices;
-      for (unsigned int k = 0; k < n; ++k)
-        {
-          const auto p =
-            geometry.unit_point(fine.cell->face(fine.face)->vertex(k) - offset);
-          if (!p)
-            refuse("The face at (",
-                   center(fine),
-                   ") does not lie on its periodic partner.");
-          const auto hats = vertex_weights(geometry.shape->is_simplex, *p);
-          for (unsigned int j = 0; j < n; ++j)
-            if (std::abs(hats[stored[j]]) > 1e-10)
-              leaf.hats[k][j] = hats[stored[j]];
-        }
-      pairs.back().second.push_back(leaf);
+      const auto place    = [&](const Point<dim - 1> &corner) {
+        const unsigned int k = corner[0] > 0 ? 1 : corner[dim - 2] > 0 ? 2 : 0;
+        const auto         p =
+          geometry.unit_point(fine.cell->face(fine.face)->vertex(k) - offset);
+        if (!p)
+          refuse("The face at (",
+                 center(fine),
+                 ") does not lie on its periodic partner.");
+        // Without the round-off of Newton's method, where the place is a dyadic
+        // one.
+        Point<dim - 1> result = geometry.shape->on_face(stored, *p);
+        for (unsigned int d = 0; d < dim - 1; ++d)
+          if (const double dyadic = std::round(1024 * result[d]) / 1024;
+              std::abs(result[d] - dyadic) < 1e-10)
+            result[d] = dyadic;
+        return result;
+      };
+      pairs.back().second.push_back(
+        {fine,
+         {place,
+          std::pow(0.5,
+                   (dim - 1) * (fine.cell->level() - coarse.cell->level()))}});
     }
   };
 } // namespace dealflux::internal

@@ -94,7 +94,7 @@ namespace dealflux::internal
             bare.area = share * full;
           bare.center += offset;
 
-          order_boundary_face(mesh, face);
+          mesh.order_boundary_face(face);
           mesh.boundary_faces.push_back(
             {unsigned(mesh.faces.size()),
              mesh.iterator(c)->face(f)->boundary_id()});

@@ -11,21 +11,9 @@ namespace dealflux::internal
   template <int dim>
   using FlatFace = typename FlatMesh<dim>::Face;
 
-  /** The vertices of the owned cells come first. */
-  template <int dim>
-  void
-  read_faces(FlatMesh<dim>                   &mesh,
-             const std::vector<unsigned int> &vertex_of_index,
-             const unsigned int               n_owned_vertices);
-
   template <int dim>
   void
   read_contacts(FlatMesh<dim> &mesh, const Polyhedra &polyhedra);
-
-  /** So that periodic partners agree on the order of its vertices. */
-  template <int dim>
-  void
-  order_boundary_face(const FlatMesh<dim> &mesh, FlatFace<dim> &face);
 
   /** Collective. */
   template <int dim>

@@ -1,10 +1,10 @@
-// From a problem to the reduced system.
+
 
 #include "methods/any_degree.h"
 
 #include <numeric>
 
-#include "any_degree_recovery.templates.h"
+#include "base/large_arrays.h"
 #include "grid/shape_dofs.h"
 
 namespace dealflux::internal
@@ -37,144 +37,58 @@ namespace dealflux::internal
   }
 
   template <int dim>
-  const FullMatrix<double> &
-  AnyDegree<dim>::face_moments(const unsigned int cell,
-                               const unsigned int f) const
+  template <typename Action>
+  void
+  AnyDegree<dim>::for_each_given_flux(const Action &action) const
   {
-    const auto          vertices = mesh.face_vertices_in_cell(cell, f);
-    FullMatrix<double> &moments =
-      known_moments[{mesh.shape(cell).is_simplex, vertices}];
-    if (moments.empty())
-      moments = element_of(cell).face_moments(f, vertices);
-    return moments;
+    std::vector<types::global_dof_index> dofs(
+      largest.system->n_dofs_per_cell());
+    for (unsigned int face = 0; !largest.is_hybrid && face < mesh.faces.size();
+         ++face)
+      if (const unsigned int c = problem->topology.active_side(face);
+          problem->topology.roles[face] == FaceRole::flux && c < mesh.n_owned)
+        {
+          const auto [level, index] = mesh.level_and_index[c];
+          typename DoFHandler<dim>::active_cell_iterator(
+            &mesh.triangulation(), level, index, dof_handler.get())
+            ->get_dof_indices(dofs);
+          const unsigned int f =
+            mesh.faces[face].numbers[mesh.side_of(face, c)];
+          const std::vector<double> fluxes =
+            problem->loads.flux_coefficients(c, f);
+          for (unsigned int j = 0; j < fluxes.size(); ++j)
+            action(dofs[f * fluxes.size() + j], sign_of(c) * fluxes[j]);
+        }
   }
 
   template <int dim>
   void
-  AnyDegree<dim>::make_plan()
+  AnyDegree<dim>::prepare()
   {
     scatter.reset();
     blocks.reset();
-    unknowns.emplace(*problem,
-                     largest.is_hybrid ? UnknownPlacement::faces :
-                                         UnknownPlacement::cells,
-                     largest.n_pressures,
-                     largest.multipliers.size());
-
-    std::vector<unsigned int> flat_cells(mesh.triangulation().n_active_cells(),
-                                         none);
-    for (unsigned int c = 0; c < mesh.n_cells(); ++c)
-      if (problem->topology.is_active[c])
-        flat_cells[mesh.iterator(c)->active_cell_index()] = c;
-    plan = make_own_plan<dim>(
-      *dof_handler,
-      largest.is_hybrid ? BlockPlacement::cell : BlockPlacement::node,
-      [&](const auto &cell) {
-        return flat_cells[cell->active_cell_index()] != none;
-      },
-      [&](EliminationPlan<dim> &placed) {
-        cells.clear();
-        for (unsigned int c = 0; c < placed.cells.size(); ++c)
-          cells.push_back(flat_cells[placed.iterator(c)->active_cell_index()]);
-        write_terms(placed);
-      });
-    // A Robin condition couples the multipliers of its face, even where other
-    // ranks have all the nodes there.
-    for (unsigned int c = 0; !largest.is_hybrid && c < plan->n_owned; ++c)
-      for (unsigned int f = 0; f < mesh.shape(cells[c]).n_faces; ++f)
-        if (const unsigned int face = mesh.cell_faces[cells[c]][f];
-            mesh.faces[face].kind == FaceKind::boundary &&
-            unknowns->of_face[face] != none)
-          {
-            for (unsigned int k = 0; k < largest.multipliers.size(); ++k)
-              plan->pattern.columns.entries.push_back(unknowns->of_face[face] +
-                                                      k);
-            plan->pattern.columns.close();
-          }
+    plan.reset();
+    constraints.clear();
+    reinit_constraints(constraints,
+                       dof_handler->locally_owned_dofs(),
+                       dof_handler->locally_owned_dofs());
+    for_each_given_flux([&](const types::global_dof_index dof, const double) {
+      constraints.add_line(dof);
+    });
+    constraints.close();
+    plan = make_plan<dim>(*dof_handler,
+                          constraints,
+                          largest.is_hybrid ? BlockPlacement::cell :
+                                              BlockPlacement::node,
+                          {},
+                          &problem->topology);
+    cells.clear();
+    for (unsigned int c = 0; c < plan->n_owned; ++c)
+      cells.push_back(
+        mesh.cell_of_active_index[plan->iterator(c)->active_cell_index()]);
+    unknowns.emplace(*problem, *plan, cells);
     blocks  = std::make_unique<BlockSystem>(plan->pattern);
     scatter = std::make_unique<CellScatter<dim>>(*plan, *blocks);
-  }
-
-  template <int dim>
-  void
-  AnyDegree<dim>::write_terms(EliminationPlan<dim> &placed)
-  {
-    placed.pattern.layout = unknowns->layout;
-    for (unsigned int c = 0; c < cells.size(); ++c)
-      {
-        const MixedElement<dim> &element = element_of(cells[c]);
-        for (unsigned int j = 0; !element.is_hybrid && j < element.n_pressures;
-             ++j)
-          placed.terms.push_back({unknowns->of_cell[cells[c]] + j,
-                                  std::uint16_t(element.n_velocities + j),
-                                  Term::Kind::kept,
-                                  Term::no_flux,
-                                  1.});
-        for (unsigned int f = 0; f < mesh.shape(cells[c]).n_faces; ++f)
-          write_face_terms(cells[c], f, placed.terms);
-        placed.term_starts.push_back(placed.terms.size());
-        if (c == 0)
-          reserve_large(placed.terms, 2 * cells.size() * placed.terms.size());
-
-        // Our velocities flow out where those of a right-handed cell do.
-        for (std::size_t i = 0,
-                         n = element.is_hybrid ||
-                                 mesh.geometry(cells[c]).is_right_handed() ?
-                               0 :
-                               element.n_velocities;
-             i < n;
-             ++i)
-          placed.places[placed.dof_starts[c] + i].sign *= -1;
-      }
-  }
-
-  template <int dim>
-  void
-  AnyDegree<dim>::write_face_terms(const unsigned int cell,
-                                   const unsigned int f,
-                                   std::vector<Term> &terms) const
-  {
-    const MixedElement<dim> &element = element_of(cell);
-    const unsigned int       face    = mesh.cell_faces[cell][f],
-                       first =
-                         problem->topology.roles[face] == FaceRole::sealed ?
-                           unknowns->first_on_sealed(mesh, face, cell) :
-                           unknowns->of_face[face];
-    if (first == none)
-      {
-        const unsigned int m = element.space.velocities.traces.size();
-        for (unsigned int j = 0;
-             problem->topology.roles[face] == FaceRole::flux && j < m;
-             ++j)
-          terms.push_back({none,
-                           std::uint16_t(f * m + j),
-                           Term::Kind::fixed,
-                           Term::no_flux,
-                           1.});
-        return;
-      }
-
-    const FullMatrix<double> &moments = face_moments(cell, f);
-    const auto                write   = [&](const unsigned int        column,
-                           const FullMatrix<double> &matrix) {
-      for (unsigned int k = 0; k < matrix.m(); ++k)
-        for (unsigned int i = 0; i < matrix.n(); ++i)
-          if (matrix(k, i) != 0)
-            terms.push_back({column + k,
-                             std::uint16_t(i),
-                             Term::Kind::multiplier,
-                             Term::no_flux,
-                             -matrix(k, i)});
-    };
-    if (mesh.faces[face].kind != FaceKind::coarse ||
-        problem->topology.roles[face] != FaceRole::interface)
-      return write(first, moments);
-    FullMatrix<double> projected(moments.m(), moments.n());
-    for (unsigned int child = 0; child < max_face_vertices<dim>; ++child)
-      {
-        element.multipliers.to_child[child].mmult(projected, moments);
-        write(first + child * moments.m(), projected);
-      }
   }
 
   template <int dim>
@@ -185,14 +99,17 @@ namespace dealflux::internal
     problem  = std::move(new_problem);
     mobility = &problem->posed.get_mobility();
     if (!scatter || !unknowns->fits(*problem))
-      make_plan();
+      prepare();
     add_cells(true);
     collectively(mesh.communicator, [&] {
       if (const unsigned int block = blocks->factorize(); block != none)
-        refuse("The equations of the ",
-               mesh.describe(cells[plan->first_place_in(block).first]),
-               " are singular in double precision. It is too thin, or its "
-               "permeability too anisotropic, for this degree.");
+        refuse(
+          "The equations of the ",
+          mesh.describe(mesh.cell_of_active_index
+                          [plan->iterator(plan->first_place_in(block).first)
+                             ->active_cell_index()]),
+          " are singular in double precision. It is too thin, or its "
+          "permeability too anisotropic, for this degree.");
     });
     reduced_rhs.reinit(unknowns->layout);
     reduced_rhs = blocks->reduced_rhs();
@@ -214,8 +131,11 @@ namespace dealflux::internal
   AnyDegree<dim>::add_cells(const bool with_matrix)
   {
     const std::size_t room = largest.space.n_pressures;
+    for_each_given_flux(
+      [&](const types::global_dof_index dof, const double value) {
+        constraints.set_inhomogeneity(dof, value);
+      });
     scatter->begin_round(with_matrix);
-    outer_faces.clear();
     unit_drops.resize(std::size_t(mesh.n_owned) *
                       largest.unit_flows.n_elements());
     collectively(mesh.communicator, [&] {
@@ -234,26 +154,18 @@ namespace dealflux::internal
               rhs[n_u + i] +=
                 space.embedding(j, i) *
                 problem->loads.source_moments[cells[c] * room + j];
-          for (unsigned int f = 0; f < space.velocities.shape.n_faces; ++f)
-            if (mesh.faces[mesh.cell_faces[cells[c]][f]].kind ==
-                FaceKind::boundary)
-              add_face_data(cells[c], f, rhs);
+          add_given_potentials(c, rhs);
           scatter->add(c, with_matrix ? &matrix(0, 0) : nullptr, rhs.begin());
         }
     });
     scatter->finish_round(with_matrix);
 
-    for (const auto &[first, matrix, load] : outer_faces)
+    for (const auto &[row, column, conductance, given, outflow] :
+         this->outer_terms())
       {
-        std::vector<unsigned int> columns(matrix.n());
-        std::iota(columns.begin(), columns.end(), first);
-        for (unsigned int k = 0; k < load.size(); ++k)
-          {
-            blocks->g.local_element(first + k) += load[k];
-            if (with_matrix && !matrix.empty())
-              blocks->add_to_D(
-                first + k, columns.data(), &matrix(k, 0), columns.size());
-          }
+        if (with_matrix)
+          blocks->add_to_D(row, &column, &conductance, 1);
+        blocks->g.local_element(row) += conductance * given - outflow;
       }
   }
 
@@ -271,8 +183,7 @@ namespace dealflux::internal
     element.subtract_mass(*mobility, cell, geometry, matrix);
     for (unsigned int f = 0; f < n_faces; ++f)
       if (const double resistance =
-            problem->topology.interfaces.share_of_resistance(
-              mesh.cell_faces[cell][f]);
+            problem->topology.share_of_resistance(mesh.cell_faces[cell][f]);
           resistance > 0)
         element.subtract_face_mass(resistance, geometry, f, matrix);
     double *const drops = &unit_drops[cell * largest.unit_flows.n_elements()];
@@ -283,9 +194,11 @@ namespace dealflux::internal
           for (unsigned int i = 0; i < n_u; ++i)
             drops[f * n_u + i] -= factor * matrix(j, i);
 
+    const double sign = sign_of(cell);
     for (unsigned int j = 0; j < element.n_pressures; ++j)
       for (unsigned int i = 0; i < n_u; ++i)
-        matrix(i, n_u + j) = matrix(n_u + j, i) = element.divergence(j, i);
+        matrix(i, n_u + j) = matrix(n_u + j, i) =
+          sign * element.divergence(j, i);
 
     const double pin = this->pin(cell);
     if (pin == 0 && problem->coefficients.absorption[cell] == 0)
@@ -307,90 +220,162 @@ namespace dealflux::internal
 
   template <int dim>
   void
-  AnyDegree<dim>::add_face_data(const unsigned int cell,
-                                const unsigned int f,
-                                Vector<double>    &rhs)
+  AnyDegree<dim>::add_given_potentials(const unsigned int c,
+                                       Vector<double>    &rhs) const
   {
-    const MixedElement<dim> &element   = element_of(cell);
-    const unsigned int       face      = mesh.cell_faces[cell][f],
-                       m               = element.multipliers.size();
-    const Topology<dim>      &topology = problem->topology;
-    const FullMatrix<double> &moments  = face_moments(cell, f);
-    const auto add_potential = [&](const unsigned int k, const double value) {
-      for (unsigned int i = 0; i < moments.n(); ++i)
-        rhs[i] += moments(k, i) * value;
+    for (unsigned int f = 0; f < mesh.shape(cells[c]).n_faces; ++f)
+      if (const unsigned int face = mesh.cell_faces[cells[c]][f];
+          mesh.faces[face].kind == FaceKind::boundary)
+        {
+          const auto &moments = plan->element(c).fluxes[0].traces->on_face(
+            plan->iterator(c), f, mesh.face_vertices_in_cell(cells[c], f));
+          for (unsigned int k = 0; k < unknowns->per_face; ++k)
+            {
+              const double given =
+                unknowns->trace(*problem,
+                                cells[c],
+                                face,
+                                k,
+                                [](const unsigned int, const double) {});
+              for (unsigned int j = 0; j < moments.dofs.size(); ++j)
+                rhs[moments.dofs[j]] -= moments.matrix(k, j) * given;
+            }
+        }
+  }
+
+  template <int dim>
+  void
+  AnyDegree<dim>::recover_blocks(Recovery &recovery) const
+  {
+    DiscreteFlow &flow = recovery.flow;
+    flow.velocity_polynomials =
+      large_array(std::size_t(mesh.n_owned) * largest.space.n_velocities, 0.);
+    flow.potential_polynomials =
+      large_array(std::size_t(mesh.n_owned) * largest.space.n_pressures, 0.);
+    const std::vector<double> dofs =
+      scatter->gather(recovery.unknowns, recovery.data_factor != 0);
+    Vector<double> u, p;
+    for (unsigned int c = 0; c < plan->n_owned; ++c)
+      {
+        const MixedElement<dim> &element = element_of(cells[c]);
+        u.reinit(element.n_velocities, true);
+        p.reinit(element.n_pressures, true);
+        for (std::size_t i = 0; i < u.size() + p.size(); ++i)
+          (i < u.size() ? u[i] : p[i - u.size()]) =
+            dofs[plan->owned_dofs.index_within_set(
+              plan->dofs[plan->dof_starts[c] + i])];
+        recover_cell(c, u, p, recovery);
+
+        for (unsigned int f = 0; f < element.outflows.m(); ++f)
+          if (const unsigned int face = mesh.cell_faces[cells[c]][f];
+              problem->topology.active_side(face) == cells[c])
+            {
+              flow.flux[face] = std::inner_product(
+                u.begin(), u.end(), &element.outflows(f, 0), 0.);
+              // Darcy's law for the field of a unit outflow.
+              flow.face_potential[face] =
+                p * element.pressure_means -
+                std::inner_product(
+                  u.begin(), u.end(), unit_drop(cells[c], f), 0.);
+            }
+      }
+  }
+
+  template <int dim>
+  void
+  AnyDegree<dim>::recover_cell(const unsigned int    c,
+                               Vector<double>       &u,
+                               const Vector<double> &p,
+                               Recovery             &recovery) const
+  {
+    const MixedElement<dim> &element = element_of(cells[c]);
+    const CellSpace<dim>    &space   = element.space;
+    const std::size_t        cell = cells[c], n_u = u.size(),
+                      n_faces = element.outflows.m();
+    DiscreteFlow &flow        = recovery.flow;
+    const auto    times       = [](const FullMatrix<double> &matrix,
+                          const unsigned int        row,
+                          const Vector<double>     &vector) {
+      return std::inner_product(
+        vector.begin(), vector.end(), &matrix(row, 0), 0.);
     };
-    if (topology.is_interface(face, Interface::Kind::periodic))
-      for (unsigned int k = 0;
-           topology.interfaces.at(face).front().faces[1] == face && k < m;
-           ++k)
-        add_potential(k, topology.interfaces.at(face).front().jump);
-    const auto condition = problem->loads.conditions.find(
-      mesh.boundary_faces[mesh.faces[face].link].id);
-    if (condition == problem->loads.conditions.end())
-      return;
+    const double sign = sign_of(cell);
+    u *= sign;
 
-    // A nodal flux is projected on the element's traces, and all else on the
-    // multipliers.
-    const bool is_flux               = topology.roles[face] == FaceRole::flux,
-               is_nodal              = is_flux && !element.is_hybrid;
-    const CellGeometry<dim> geometry = mesh.geometry(cell);
-    const FaceNodes<dim>   &traces   = element.space.velocities.traces;
-    const auto   vertices = is_nodal ? geometry.shape->face_vertices[f] :
-                                       mesh.face_vertices_in_cell(cell, f);
-    const double alpha    = topology.roles[face] == FaceRole::interface ?
-                              condition->second.transfer_coefficient :
-                              0;
-    OuterFace    outer{unknowns->of_face[face],
-                    FullMatrix<double>(alpha > 0 ? m : 0),
-                    Vector<double>(is_nodal ? traces.size() : m)};
-    for (unsigned int q = 0; q < element.face_rule.size(); ++q)
+    double *const potential =
+      &flow.potential_polynomials[cell * largest.space.n_pressures];
+    thread_local std::vector<double> supply;
+    supply.resize(space.n_pressures);
+    for (unsigned int j = 0; j < space.n_pressures; ++j)
       {
-        const Point<dim> p = geometry.shape->point_on_face(
-                           vertices, element.face_rule.point(q)),
-                         x = geometry.point(p);
-        const double weight =
-          element.face_rule.weight(q) *
-          (is_flux || alpha > 0 ?
-             (is_flux ? -1 : alpha) * geometry.area_vector(f, p).norm() :
-             1);
-        const double value = condition->second.value(mesh.iterator(cell), x) -
-                             (is_flux ? 0 : problem->loads.datum(cell, x));
-        const double *const psi = is_nodal ?
-                                    element.traces_at_rule[q].data() :
-                                    element.multipliers_at_rule[q].begin();
-        for (unsigned int k = 0; k < outer.load.size(); ++k)
+        potential[j] = times(space.embedding, j, p);
+        supply[j] =
+          recovery.data_factor *
+          problem->loads.source_moments[cell * largest.space.n_pressures + j];
+      }
+    problem->coefficients.add_uptake(
+      cell, -1, potential, potential, supply.data());
+    flow.net_source[cell] = std::accumulate(supply.begin(), supply.end(), 0.);
+    flow.potential[cell] =
+      space.pressure(potential, space.velocities.shape.center);
+
+    if (element.is_hybrid)
+      {
+        // Round-off in the cell's balance goes to its faces, where a correction
+        // can reach it. A face with a resistance gets less.
+        std::array<double, max_faces<dim>> conductances{};
+        double                             lack = flow.net_source[cell];
+        for (unsigned int f = 0; f < n_faces; ++f)
           {
-            outer.load[k] += weight * psi[k] * value;
-            for (unsigned int l = 0; l < outer.matrix.n(); ++l)
-              outer.matrix(k, l) += weight * psi[k] * psi[l];
+            lack -= times(element.outflows, f, u);
+            conductances[f] =
+              1 / std::inner_product(&element.unit_flows(f, 0),
+                                     &element.unit_flows(f, 0) + n_u,
+                                     unit_drop(cell, f),
+                                     0.);
           }
+        lack /= std::accumulate(conductances.begin(), conductances.end(), 0.);
+        for (unsigned int f = 0; f < n_faces; ++f)
+          for (unsigned int i = 0; i < n_u; ++i)
+            u[i] += lack * conductances[f] * element.unit_flows(f, i);
       }
-    if (is_flux)
-      {
-        // The loads may have been changed to balance a floating region.
-        const auto  &given = problem->loads.moments(face);
-        const double lack =
-          std::accumulate(outer.load.begin(),
-                          outer.load.end(),
-                          std::accumulate(given.begin(), given.end(), 0.));
-        for (unsigned int k = 0; k < outer.load.size(); ++k)
-          outer.load[k] -= lack * (is_nodal ? traces.means[k] : 1. / m);
-      }
+    for (std::size_t t = plan->term_starts[c]; t < plan->term_starts[c + 1];
+         ++t)
+      if (const Term &term = plan->terms[t];
+          term.kind == Term::Kind::multiplier)
+        recovery.residual[term.column] -= term.weight * sign * u[term.dof];
+      else if (term.kind == Term::Kind::kept)
+        recovery.residual[term.column] +=
+          supply[term.dof - n_u] - times(element.divergence, term.dof - n_u, u);
 
-    if (is_nodal)
-      for (unsigned int j = 0; j < traces.size(); ++j)
-        rhs[f * traces.size() + j] =
-          -geometry.shape->handedness(f, vertices) *
-          std::inner_product(outer.load.begin(),
-                             outer.load.end(),
-                             &traces.inverse_mass(j, 0),
-                             0.);
-    else if (outer.first_row != none)
-      outer_faces.push_back(std::move(outer));
-    else
-      for (unsigned int k = 0; k < m; ++k)
-        add_potential(k, m * outer.load[k]);
+    double *const velocity =
+      &flow.velocity_polynomials[cell * largest.space.n_velocities];
+    for (unsigned int i = 0; i < space.n_velocities; ++i)
+      velocity[i] = element.is_hybrid ? times(element.to_space, i, u) : u[i];
+    if (!element.is_hybrid && !space.velocities.shape.is_simplex)
+      project_traces(cell, velocity);
+  }
+
+  // That makes the velocity conforming, and keeps its divergence.
+  template <int dim>
+  void
+  AnyDegree<dim>::project_traces(const unsigned int cell,
+                                 double *const      velocity) const
+  {
+    const FaceBasis<dim> &traces = largest.space.velocities.traces;
+    for (unsigned int f = 0; f < max_faces<dim>; ++f)
+      if (problem->topology.roles[mesh.cell_faces[cell][f]] ==
+          FaceRole::interface)
+        {
+          double *const             trace = velocity + f * traces.size();
+          const std::vector<double> whole(trace, trace + traces.size());
+          for (unsigned int j = 0; j < traces.size(); ++j)
+            trace[j] =
+              std::inner_product(whole.begin(),
+                                 whole.end(),
+                                 traces.values(traces.nodes[j], 1).begin(),
+                                 0.);
+        }
   }
 
   template class AnyDegree<2>;

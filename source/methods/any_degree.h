@@ -11,11 +11,10 @@ namespace dealflux::internal
    * The multipoint and hybrid methods of any degree, on curved cells too. With
    * the potential p and the multipliers l, each cell has
    *
-   *     -M u + B^T p - E^T l = E^T g,    B u + C p = F,
+   *     -M u - B^T p + E^T l = -E^T g,    -B u + C p = F,
    *
-   * and these go through the reductions, as in VertexElimination and
-   * Hybridization. Only the unknowns are numbered here, since those classes
-   * know nothing of inactive cells, Robin faces or periodic pairs.
+   * for the velocity u reversed. These go through the plan of VertexElimination
+   * or Hybridization, on the Skeleton of the problem.
    */
   template <int dim>
   class AnyDegree : public Discretization<dim>
@@ -45,20 +44,7 @@ namespace dealflux::internal
       return reduced_rhs;
     }
 
-    DiscreteFlow
-    recover(const DistributedVector &x,
-            const bool               with_data,
-            DistributedVector       &residual) const override;
-
   private:
-    /** The rows of a Robin or flux face read: -E u + matrix l = load. */
-    struct OuterFace
-    {
-      unsigned int               first_row;
-      dealii::FullMatrix<double> matrix;
-      dealii::Vector<double>     load;
-    };
-
     const MixedElement<dim> &
     element_of(const unsigned int cell) const
     {
@@ -72,19 +58,28 @@ namespace dealflux::internal
                          std::size_t(f) * element_of(cell).n_velocities];
     }
 
-    void
-    make_plan();
+    bool
+    has_vertex_fluxes() const override
+    {
+      return false;
+    }
 
-    void
-    write_terms(EliminationPlan<dim> &plan);
+    /** The velocity DoFs of the plan are this times those of a CellSpace. */
+    double
+    sign_of(const unsigned int cell) const
+    {
+      return mesh.geometry(cell).is_right_handed() ? -1 : 1;
+    }
 
+    /** Collective. */
     void
-    write_face_terms(const unsigned int cell,
-                     const unsigned int f,
-                     std::vector<Term> &terms) const;
+    prepare();
 
-    const dealii::FullMatrix<double> &
-    face_moments(const unsigned int cell, const unsigned int f) const;
+    /** Calls @p action(dof, value) for each velocity DoF of the multipoint
+     * method that a given flux fixes. */
+    template <typename Action>
+    void
+    for_each_given_flux(const Action &action) const;
 
     /** Collective. */
     void
@@ -93,10 +88,14 @@ namespace dealflux::internal
     void
     cell_matrix(const unsigned int cell, dealii::FullMatrix<double> &matrix);
 
+    /** For the given pressures and the periodic jumps. @p c is the cell's
+     * number in the plan. */
     void
-    add_face_data(const unsigned int      cell,
-                  const unsigned int      f,
-                  dealii::Vector<double> &rhs);
+    add_given_potentials(const unsigned int      c,
+                         dealii::Vector<double> &rhs) const;
+
+    void
+    recover_blocks(Recovery &recovery) const override;
 
     /** @p u and @p p are the cell's DoFs, and @p c is its number in the plan.
      */
@@ -104,15 +103,7 @@ namespace dealflux::internal
     recover_cell(const unsigned int            c,
                  dealii::Vector<double>       &u,
                  const dealii::Vector<double> &p,
-                 const bool                    with_data,
-                 DiscreteFlow                 &flow,
-                 DistributedVector            &residual) const;
-
-    void
-    recover_faces(const unsigned int            cell,
-                  const dealii::Vector<double> &u,
-                  const dealii::Vector<double> &p,
-                  DiscreteFlow                 &flow) const;
+                 Recovery                     &recovery) const;
 
     /** Take from a nodal velocity what the multipliers do not see. */
     void
@@ -130,19 +121,17 @@ namespace dealflux::internal
     std::unique_ptr<dealii::DoFHandler<dim>> dof_handler;
     boost::signals2::scoped_connection       connection;
 
+    dealii::AffineConstraints<double>     constraints;
     std::unique_ptr<EliminationPlan<dim>> plan;
     std::unique_ptr<BlockSystem>          blocks;
     std::unique_ptr<CellScatter<dim>>     scatter;
-    /** For each cell of the plan, its number in the mesh. */
+    /** For each owned cell of the plan, its number in the mesh. */
     std::vector<unsigned int> cells;
 
-    mutable std::map<std::pair<bool, typename CellShape<dim>::FaceVertices>,
-                     dealii::FullMatrix<double>>
-      known_moments;
     /** For each owned cell and face, M times the field of a unit outflow. */
-    std::vector<double>    unit_drops;
-    std::vector<OuterFace> outer_faces;
-    DistributedVector      reduced_rhs;
+    std::vector<double> unit_drops;
+
+    DistributedVector reduced_rhs;
   };
 } // namespace dealflux::internal
 

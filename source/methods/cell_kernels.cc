@@ -137,18 +137,21 @@ namespace dealflux::internal
     public:
       MixedKernel(const Tabulated<dim>  &on_hypercube,
                   const Tabulated<dim>  &on_simplex,
-                  const FaceSpace        space,
+                  const unsigned int     face_degree,
                   const MobilitySampling where)
         : tables{{on_hypercube, on_simplex}}
       {
-        this->face_space = space;
-        this->sampling   = where;
+        this->face_degree = face_degree;
+        this->sampling    = where;
+        for (const bool is_simplex : {false, true})
+          from_vertices[is_simplex] = FaceBasis<dim>::get(is_simplex, 1)
+                                        .to_part(this->face_basis(is_simplex));
       }
 
       void
       condense(const FlatMesh<dim> &mesh,
                const Mobility<dim> &mobility,
-               const InterfaceTable<dim> &,
+               const Skeleton<dim> &,
                const CellBatch &batch) const override
       {
         condense_lanes<dim>(batch, [&](const CondensedCell<Simd> &result) {
@@ -159,7 +162,7 @@ namespace dealflux::internal
             {mesh, mobility, batch}, mass.data());
           const Table<2, double> &totals =
             tables[mesh.shape(batch.cells[0]).is_simplex].total_outflows;
-          if (this->face_space != FaceSpace::constant)
+          if (this->face_degree > 0)
             add_traces(mesh, batch, traces.data());
           else
             for (std::size_t i = 0; i < result.n * result.n; ++i)
@@ -176,10 +179,9 @@ namespace dealflux::internal
                  const CellBatch     &batch,
                  Simd *const          traces) const
       {
-        const CellShape<dim> &shape = mesh.shape(batch.cells[0]);
-        const FaceBasis<dim> &basis =
-          FaceBasis<dim>::get(this->face_space, shape.is_simplex);
-        const std::size_t n = batch.results[0].n;
+        const CellShape<dim>     &shape   = mesh.shape(batch.cells[0]);
+        const FullMatrix<double> &weights = from_vertices[shape.is_simplex];
+        const std::size_t         n       = batch.results[0].n;
         for (unsigned int f = 0, k = 0; f < shape.n_faces; ++f)
           {
             std::array<typename CellShape<dim>::FaceVertices, simd_width>
@@ -187,13 +189,13 @@ namespace dealflux::internal
             for (unsigned int lane = 0; lane < simd_width; ++lane)
               order[lane] = mesh.face_vertices_in_cell(batch.cell(lane), f);
 
-            for (const Point<dim - 1> &node : basis.nodes)
+            for (unsigned int node = 0; node < weights.m(); ++node)
               {
-                const auto weights = vertex_weights(shape.is_simplex, node);
                 std::array<Simd, max_vertices<dim>> shares{};
                 for (unsigned int j = 0; j < shape.n_face_vertices; ++j)
                   for (unsigned int lane = 0; lane < simd_width; ++lane)
-                    shares[order[lane][j]][lane] = weights[j] / basis.size();
+                    shares[order[lane][j]][lane] =
+                      weights(node, j) / shape.n_face_vertices;
                 for (unsigned int j = 0; j < shape.n_face_vertices; ++j)
                   {
                     const unsigned int v = shape.face_vertices[f][j];
@@ -207,6 +209,9 @@ namespace dealflux::internal
       }
 
       const std::array<Tabulated<dim>, 2> tables;
+      /** From the outflows at the vertices of a face to those of its unknowns.
+       */
+      std::array<FullMatrix<double>, 2> from_vertices;
     };
 
     /**
@@ -234,7 +239,7 @@ namespace dealflux::internal
       void
       condense(const FlatMesh<dim> &mesh,
                const Mobility<dim> &mobility,
-               const InterfaceTable<dim> &,
+               const Skeleton<dim> &,
                const CellBatch &batch) const override
       {
         const bool is_simplex = mesh.shape(batch.cells[0]).is_simplex;
@@ -294,14 +299,14 @@ namespace dealflux::internal
       if (method == Method::hybrid_bdm)
         return {{FE_BDM<dim>(1), gauss_rule<dim>(false, 3)},
                 {FE_BDMVertex<dim>(simplex), gauss_rule<dim>(true, 2)},
-                FaceSpace::linear,
+                1,
                 MobilitySampling::pointwise};
       const bool is_mimetic = method == Method::mimetic;
       return {{FE_RaviartThomas<dim>(0),
                is_mimetic ? QVertex<dim>() : gauss_rule<dim>(false, 2)},
               {FE_SimplexRaviartThomas<dim>(),
                is_mimetic ? QVertex<dim>(simplex) : gauss_rule<dim>(true, 2)},
-              FaceSpace::constant,
+              0,
               is_mimetic ? MobilitySampling::corners :
                            MobilitySampling::pointwise};
     }

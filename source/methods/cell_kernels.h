@@ -7,7 +7,7 @@
 #include <memory>
 
 #include "methods/cell_batch.h"
-#include "problem/interfaces.h"
+#include "skeleton/skeleton.h"
 
 namespace dealflux::internal
 {
@@ -21,12 +21,18 @@ namespace dealflux::internal
     /** Fill the results, which are zero; of S, the upper half. Nodes are
      * ordered face by face. */
     virtual void
-    condense(const FlatMesh<dim>       &mesh,
-             const Mobility<dim>       &mobility,
-             const InterfaceTable<dim> &interfaces,
-             const CellBatch           &batch) const = 0;
+    condense(const FlatMesh<dim> &mesh,
+             const Mobility<dim> &mobility,
+             const Skeleton<dim> &skeleton,
+             const CellBatch     &batch) const = 0;
 
-    FaceSpace        face_space      = FaceSpace::constant;
+    const FaceBasis<dim> &
+    face_basis(const bool is_simplex) const
+    {
+      return FaceBasis<dim>::get(is_simplex, face_degree, FaceSpace::complete);
+    }
+
+    unsigned int     face_degree     = 0;
     MobilitySampling sampling        = MobilitySampling::pointwise;
     bool             takes_polyhedra = false;
   };

@@ -1,21 +1,10 @@
 #ifndef dealflux_methods_cell_sources_h
 #define dealflux_methods_cell_sources_h
 
-#include "methods/unknowns.h"
-#include "problem/discrete_flow.h"
+#include "methods/discretization.h"
 
 namespace dealflux::internal
 {
-  /** The arguments and results of one recover(). */
-  struct Recovery
-  {
-    const double *x;
-    /** One with data, else zero. */
-    double       data_factor;
-    DiscreteFlow flow;
-    double      *residual;
-  };
-
   /**
    * The source, the absorption and the wells of an owned, active cell whose
    * potential is a base plus gamma times its net source. For the multipoint

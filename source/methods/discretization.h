@@ -10,6 +10,18 @@
 
 namespace dealflux::internal
 {
+  /** The arguments and results of one recover(). */
+  struct Recovery
+  {
+    /** With their ghosts. */
+    const DistributedVector &unknowns;
+    const double            *x;
+    /** One with data, else zero. */
+    double       data_factor;
+    DiscreteFlow flow;
+    double      *residual;
+  };
+
   /**
    * What all methods do: eliminate local blocks into a sparse system, and
    * recover the flow from its solution. Each row of the system says that the
@@ -34,7 +46,7 @@ namespace dealflux::internal
     /** How far a unit source lifts an owned cell above its faces' unknowns. */
     virtual double
     cell_resistance(const Mobility<dim> &,
-                    const InterfaceTable<dim> &,
+                    const Skeleton<dim> &,
                     const unsigned int) const
     {
       return 0;
@@ -56,10 +68,10 @@ namespace dealflux::internal
      * the system's @p residual as the imbalance of that flow. Without data, all
      * sources and boundary values are taken as zero, as a correction needs.
      */
-    virtual DiscreteFlow
+    DiscreteFlow
     recover(const DistributedVector &x,
             const bool               with_data,
-            DistributedVector       &residual) const = 0;
+            DistributedVector       &residual) const;
 
     /** Stands for the present numbering of the unknowns. */
     std::shared_ptr<const void>
@@ -88,27 +100,47 @@ namespace dealflux::internal
                0;
     }
 
-    /**
-     * The residual of a face's unknowns is what its two sides disagree by. This
-     * part of it is taken from the face's flux. That leaves the solver's error
-     * in the cells' balance, where it is reported.
-     */
-    double
-    share_of_residual(const unsigned int face) const
+    /** Has DiscreteFlow::flux one value for each vertex of a face, and not one
+     * for the face? */
+    virtual bool
+    has_vertex_fluxes() const = 0;
+
+    /** Adds each outflow of an owned cell to the residual of its unknown. */
+    virtual void
+    recover_blocks(Recovery &recovery) const = 0;
+
+    /** Add to the flux of a face, given as @p outflows for the basis of its
+     * unknowns. */
+    void
+    add_flux(DiscreteFlow      &flow,
+             const unsigned int face,
+             const double       factor,
+             const double      *outflows) const;
+
+    /** What a boundary or a well takes out of the unknown of a row: conductance
+     * * (x[column] - given) + outflow. */
+    struct OuterTerm
     {
-      const FaceKind kind = problem->mesh->faces[face].kind;
-      if (problem->topology.roles[face] == FaceRole::flux ||
-          kind == FaceKind::fine)
-        return 1;
-      return kind == FaceKind::coarse ||
-                 problem->topology.is_interface(face, Interface::Kind::robin) ?
-               0 :
-               0.5;
-    }
+      unsigned int row, column;
+      double       conductance, given, outflow;
+    };
+
+    std::vector<OuterTerm>
+    outer_terms() const;
 
     std::shared_ptr<const DiscreteProblem<dim>> problem;
     const Mobility<dim>                        *mobility = nullptr;
     std::optional<Unknowns<dim>>                unknowns;
+
+  private:
+    /** What a Robin face has beyond the terms for its mean area element. */
+    void
+    add_varying_area(const unsigned int      face,
+                     std::vector<OuterTerm> &terms) const;
+
+    void
+    make_single_valued(DiscreteFlow            &flow,
+                       const DistributedVector &residual) const;
   };
 } // namespace dealflux::internal
 

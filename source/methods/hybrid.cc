@@ -54,9 +54,9 @@ namespace dealflux::internal
                       std::unique_ptr<const CellKernel<dim>> cell_kernel)
     : mesh(mesh)
     , kernel(std::move(cell_kernel))
+    , per_face(kernel->face_basis(mesh.has_simplices).size())
     , stride(CondensedCell<double>::storage(
-        CellShape<dim>::get(!mesh.has_hypercubes).n_faces *
-        FaceBasis<dim>::get(kernel->face_space, !mesh.has_hypercubes).size()))
+        CellShape<dim>::get(!mesh.has_hypercubes).n_faces * per_face))
   {
     for (unsigned int c = 0; mesh.is_polyhedral && c <= mesh.n_owned; ++c)
       starts.push_back(c == 0 ? 0 :
@@ -73,14 +73,14 @@ namespace dealflux::internal
 
   template <int dim>
   double
-  Hybrid<dim>::cell_resistance(const Mobility<dim>       &sampled,
-                               const InterfaceTable<dim> &interfaces,
-                               const unsigned int         cell) const
+  Hybrid<dim>::cell_resistance(const Mobility<dim> &sampled,
+                               const Skeleton<dim> &skeleton,
+                               const unsigned int   cell) const
   {
     std::vector<double> storage(CondensedCell<double>::storage(n_nodes(cell)));
     CellBatch           batch{1, {{cell}}, {}};
     batch.results[0] = {storage.data(), n_nodes(cell)};
-    kernel->condense(mesh, sampled, interfaces, batch);
+    kernel->condense(mesh, sampled, skeleton, batch);
     return batch.results[0].gamma();
   }
 
@@ -88,37 +88,30 @@ namespace dealflux::internal
   Unknowns<dim>
   Hybrid<dim>::make_unknowns() const
   {
-    return {*this->problem, UnknownPlacement::faces, kernel->face_space};
+    return {*this->problem,
+            UnknownPlacement::faces,
+            {{&kernel->face_basis(false), &kernel->face_basis(true)}}};
   }
 
   template <int dim>
   bool
   Hybrid<dim>::has_vertex_fluxes() const
   {
-    return kernel->face_space != FaceSpace::constant;
+    return kernel->face_degree > 0;
   }
 
   template <int dim>
   void
   Hybrid<dim>::find_ports(const unsigned int cell, Ports &ports) const
   {
-    const DiscreteProblem<dim> &problem  = *this->problem;
-    const Unknowns<dim>        &unknowns = *this->unknowns;
-    const FaceBasis<dim> &basis = unknowns.basis(mesh.shape(cell).is_simplex);
     const auto add = [&](const unsigned int column, const double weight) {
       ports.add_term(column, weight);
     };
-
     ports.clear();
     for (const unsigned int face : mesh.faces_of(cell))
-      for (unsigned int k = 0; k < basis.size(); ++k)
-        if (problem.topology.roles[face] == FaceRole::sealed)
-          {
-            add(unknowns.first_on_sealed(mesh, face, cell) + k, 1.);
-            ports.given.push_back(0);
-          }
-        else
-          ports.given.push_back(unknowns.trace(problem, face, basis, k, add));
+      for (unsigned int k = 0; k < per_face; ++k)
+        ports.given.push_back(
+          this->unknowns->trace(*this->problem, cell, face, k, add));
   }
 
   template <int dim>
@@ -144,16 +137,16 @@ namespace dealflux::internal
   {
     const Topology<dim> &topology = this->problem->topology;
     const auto           empty    = [&](CellBatch &batch) {
-      kernel->condense(mesh, *this->mobility, topology.interfaces, batch);
+      kernel->condense(mesh, *this->mobility, topology, batch);
       for (unsigned int lane = 0; lane < batch.size; ++lane)
         {
           const CondensedCell<double> &cell = batch.results[lane];
           make_exactly_conservative(cell);
-          const auto        faces = mesh.faces_of(batch.cells[lane]);
-          const std::size_t per_face = cell.n / faces.size();
+          const auto faces = mesh.faces_of(batch.cells[lane]);
+
           for (std::size_t k = 0; !topology.resistances.empty() && k < cell.n;
                ++k)
-            if (const double r = topology.interfaces.resistance_towards(
+            if (const double r = topology.resistance_towards(
                   faces.begin()[k / per_face], batch.cells[lane]);
                 r > 0)
               add_resistance(cell, k, double(per_face) * r);
@@ -288,20 +281,18 @@ namespace dealflux::internal
         for (std::size_t i = 0; i < cell.n; ++i)
           outflows[i] += cell.beta(i) * unaccounted;
         for (const auto &term : ports.terms)
-          recovery.residual[term.column] += term.weight * outflows[term.port];
+          recovery.residual[term.column] += term.weight * outflows[term.dof];
 
-        const FaceBasis<dim> &basis =
-          this->unknowns->basis(mesh.shape(c).is_simplex);
+
         const auto faces = mesh.faces_of(c);
         for (std::size_t f = 0; f < faces.size(); ++f)
           if (const unsigned int face = faces.begin()[f];
               problem.topology.active_side(face) == c)
             {
-              this->add_flux(
-                flow, face, basis, 1., &outflows[f * basis.size()]);
-              for (unsigned int k = 0; k < basis.size(); ++k)
+              this->add_flux(flow, face, 1., &outflows[f * per_face]);
+              for (unsigned int k = 0; k < per_face; ++k)
                 flow.face_potential[face] +=
-                  potentials[f * basis.size() + k] / basis.size();
+                  potentials[f * per_face + k] / per_face;
             }
       }
   }

@@ -24,18 +24,15 @@ namespace dealflux::internal
     }
 
     double
-    cell_resistance(const Mobility<dim>       &sampled,
-                    const InterfaceTable<dim> &interfaces,
-                    const unsigned int         cell) const override;
+    cell_resistance(const Mobility<dim> &sampled,
+                    const Skeleton<dim> &skeleton,
+                    const unsigned int   cell) const override;
 
   private:
     std::size_t
     n_nodes(const unsigned int cell) const
     {
-      return mesh.faces_of(cell).size() *
-             FaceBasis<dim>::get(kernel->face_space,
-                                 mesh.shape(cell).is_simplex)
-               .size();
+      return mesh.faces_of(cell).size() * per_face;
     }
 
     /** Where an owned cell begins in cells. */
@@ -83,6 +80,7 @@ namespace dealflux::internal
 
     const FlatMesh<dim>                         &mesh;
     const std::unique_ptr<const CellKernel<dim>> kernel;
+    const std::size_t                            per_face;
 
     /** A CondensedCell for each owned cell, kept for the recovery. */
     std::vector<double> cells;

@@ -51,28 +51,25 @@ namespace dealflux::internal
       }
     };
 
+    /** From the DoFs of @p fe to those of @p nodal. Entries on faces that are
+     * only round-off are zero. */
     template <int dim>
-    std::unique_ptr<FiniteElement<dim>>
-    mixed_system(const Method method, const CellSpace<dim> &space)
+    FullMatrix<double>
+    to_nodal(const FiniteElement<dim> &fe, const NodalSpace<dim> &nodal)
     {
-      const CellShape<dim> &shape = space.velocities.shape;
-      const auto with_pressure    = [&](const FiniteElement<dim> &velocity) {
-        return space.embedding.n() < space.n_pressures ?
-                    std::make_unique<FESystem<dim>>(
-                   velocity, 1, FE_DGP<dim>(space.degree - 1), 1) :
-                    std::make_unique<FESystem<dim>>(
-                   velocity, 1, *space.pressures, 1);
-      };
-      if (shape.is_simplex && method == Method::hybrid_rt && space.degree == 1)
-        return with_pressure(FE_SimplexRaviartThomas<dim>(DoFPlacement::cell));
-      if (shape.is_simplex || method == Method::multipoint)
-        return with_pressure(FE_BDMVertex<dim>(
-          space.degree, shape.reference_cell, DoFPlacement::cell));
-      // FE_BDM does not conform on turned hexahedra. These have the same
-      // spaces.
-      if (method == Method::hybrid_rt)
-        return with_pressure(BrokenRaviartThomas<dim>(space.degree - 1));
-      return with_pressure(FE_DGBDM<dim>(space.degree));
+      FullMatrix<double> result(nodal.dofs.size(), fe.n_dofs_per_cell());
+      for (unsigned int i = 0; i < result.m(); ++i)
+        for (unsigned int j = 0; j < result.n(); ++j)
+          {
+            for (unsigned int d = 0; d < dim; ++d)
+              if (const double factor = nodal.dofs[i].direction[d]; factor != 0)
+                result(i, j) +=
+                  factor * fe.shape_value_component(
+                             j, nodal.rule.point(nodal.dofs[i].node), d);
+            if (i < nodal.n_face_dofs && std::abs(result(i, j)) < 1e-9)
+              result(i, j) = 0;
+          }
+      return result;
     }
 
     /**
@@ -82,7 +79,7 @@ namespace dealflux::internal
      * do not cross it.
      */
     FullMatrix<double>
-    separate_traces(FullMatrix<double> &matrix, const unsigned int n_rows)
+    separate_traces(FullMatrix<double> matrix, const unsigned int n_rows)
     {
       const unsigned int n = matrix.n();
       FullMatrix<double> combinations{IdentityMatrix(n)};
@@ -107,12 +104,50 @@ namespace dealflux::internal
                   combinations(i, j) += factor * combinations(i, pivot);
               }
         }
-      std::replace_if(
-        &matrix(0, 0),
-        &matrix(0, 0) + std::size_t(n_rows) * n,
-        [](const double entry) { return std::abs(entry) < 1e-9; },
-        0.);
       return combinations;
+    }
+
+    /** FE_DGBDM with a basis from separate_traces(). */
+    template <int dim>
+    class SeparatedBDM : public FE_DGBDM<dim>
+    {
+    public:
+      explicit SeparatedBDM(const NodalSpace<dim> &nodal)
+        : FE_DGBDM<dim>(nodal.degree)
+      {
+        this->inverse_node_matrix = separate_traces(
+          to_nodal(FE_DGBDM<dim>(nodal.degree), nodal), nodal.n_face_dofs);
+      }
+
+      std::unique_ptr<FiniteElement<dim>>
+      clone() const override
+      {
+        return std::make_unique<SeparatedBDM>(*this);
+      }
+    };
+
+    template <int dim>
+    std::unique_ptr<FiniteElement<dim>>
+    mixed_system(const Method method, const CellSpace<dim> &space)
+    {
+      const CellShape<dim> &shape = space.velocities.shape;
+      const auto with_pressure    = [&](const FiniteElement<dim> &velocity) {
+        return space.embedding.n() < space.n_pressures ?
+                    std::make_unique<FESystem<dim>>(
+                   velocity, 1, FE_DGP<dim>(space.degree - 1), 1) :
+                    std::make_unique<FESystem<dim>>(
+                   velocity, 1, *space.pressures, 1);
+      };
+      if (shape.is_simplex && method == Method::hybrid_rt && space.degree == 1)
+        return with_pressure(FE_SimplexRaviartThomas<dim>(DoFPlacement::cell));
+      if (shape.is_simplex || method == Method::multipoint)
+        return with_pressure(FE_BDMVertex<dim>(
+          space.degree, shape.reference_cell, DoFPlacement::cell));
+      // FE_BDM does not conform on turned hexahedra. These have the same
+      // spaces.
+      if (method == Method::hybrid_rt)
+        return with_pressure(BrokenRaviartThomas<dim>(space.degree - 1));
+      return with_pressure(SeparatedBDM<dim>(space.velocities));
     }
 
     /** The inverse mobility as velocities on the reference cell meet it. */
@@ -157,21 +192,13 @@ namespace dealflux::internal
     , system(mixed_system(method, space))
     , n_velocities(system->base_element(0).n_dofs_per_cell())
     , n_pressures(space.embedding.n())
-    , multipliers(space.velocities.shape,
-                  method == Method::hybrid_bdm ? degree :
-                  is_simplex && !is_hybrid     ? 1 :
-                                                 degree - 1,
-                  !space.is_complete)
-    , face_rule(space.velocities.shape.face_rule(space.n_gauss))
     , to_space(IdentityMatrix(n_velocities))
     , divergence(n_pressures, n_velocities)
     , pressure_means(n_pressures)
+
   {
-    for (const Point<dim - 1> &p : face_rule.get_points())
-      {
-        multipliers_at_rule.push_back(multipliers.values(p));
-        traces_at_rule.push_back(space.velocities.traces.values(p));
-      }
+    for (const Point<dim - 1> &p : space.face_rule.get_points())
+      traces_at_rule.push_back(space.velocities.traces.values(p));
     if (is_hybrid)
       tabulate();
     FullMatrix<double> product(space.n_pressures, n_velocities);
@@ -185,36 +212,18 @@ namespace dealflux::internal
   void
   MixedElement<dim>::tabulate()
   {
-    const FiniteElement<dim> &fe    = system->base_element(0);
-    const NodalSpace<dim>    &nodal = space.velocities;
-    to_space.reinit(space.n_velocities, n_velocities);
-    for (unsigned int i = 0; i < space.n_velocities; ++i)
-      for (unsigned int d = 0; d < dim; ++d)
-        for (unsigned int j = 0;
-             nodal.dofs[i].direction[d] != 0 && j < n_velocities;
-             ++j)
-          to_space(i, j) += nodal.dofs[i].direction[d] *
-                            fe.shape_value_component(
-                              j, nodal.rule.point(nodal.dofs[i].node), d);
-
-    const FullMatrix<double> combinations =
-      separate_traces(to_space, nodal.n_face_dofs);
-
-    rule = gauss_rule<dim>(nodal.shape.is_simplex, fe.degree + 1);
+    const FiniteElement<dim> &fe = system->base_element(0);
+    to_space                     = to_nodal(fe, space.velocities);
+    rule = gauss_rule<dim>(space.velocities.shape.is_simplex, fe.degree + 1);
     values.reinit(TableIndices<3>(rule.size(), dim, n_velocities));
     ranges.fill({n_velocities, 0});
-    Vector<double> shapes(n_velocities), combined(shapes);
     for (unsigned int q = 0; q < rule.size(); ++q)
       for (unsigned int d = 0; d < dim; ++d)
-        {
-          for (unsigned int j = 0; j < n_velocities; ++j)
-            shapes[j] = fe.shape_value_component(j, rule.point(q), d);
-          combinations.Tvmult(combined, shapes);
-          for (unsigned int j = 0; j < n_velocities; ++j)
-            if ((values(q, d, j) = combined[j]) != 0)
-              ranges[d] = {std::min(ranges[d].first, j),
-                           std::max(ranges[d].second, j + 1)};
-        }
+        for (unsigned int j = 0; j < n_velocities; ++j)
+          if ((values(q, d, j) =
+                 fe.shape_value_component(j, rule.point(q), d)) != 0)
+            ranges[d] = {std::min(ranges[d].first, j),
+                         std::max(ranges[d].second, j + 1)};
   }
 
   template <int dim>
@@ -229,7 +238,7 @@ namespace dealflux::internal
       {
         for (unsigned int j = 0, m = nodal.traces.size(); j < m; ++j)
           nodal_outflows(f, f * m + j) =
-            shape.handedness(f, shape.face_vertices[f]) * nodal.traces.means[j];
+            space.outward[f] * nodal.traces.means[j];
         // It grows from the vertices that are not on the face.
         Point<dim> origin;
         for (unsigned int v = 0; v < shape.n_vertices; ++v)
@@ -265,34 +274,6 @@ namespace dealflux::internal
             std::copy(fit.begin(), fit.end(), &unit_flows(f, 0));
           }
       }
-  }
-
-  template <int dim>
-  FullMatrix<double>
-  MixedElement<dim>::face_moments(
-    const unsigned int                           f,
-    const typename CellShape<dim>::FaceVertices &vertices) const
-  {
-    const NodalSpace<dim> &nodal = space.velocities;
-
-    const unsigned int          m = nodal.traces.size();
-    std::vector<Tensor<1, dim>> traces(m);
-    FullMatrix<double> of_space(multipliers.size(), space.n_velocities),
-      result(multipliers.size(), n_velocities);
-    for (unsigned int q = 0; q < face_rule.size(); ++q)
-      {
-        const Vector<double> &psi = multipliers_at_rule[q];
-        nodal.evaluate(nodal.shape.point_on_face(vertices, face_rule.point(q)),
-                       f * m,
-                       (f + 1) * m,
-                       traces.data());
-        for (unsigned int k = 0; k < psi.size(); ++k)
-          for (unsigned int j = 0; j < m; ++j)
-            of_space(k, f * m + j) += face_rule.weight(q) * psi[k] *
-                                      (traces[j] * nodal.shape.area_vectors[f]);
-      }
-    of_space.mmult(result, to_space);
-    return result;
   }
 
   template <int dim>
@@ -360,18 +341,18 @@ namespace dealflux::internal
     const CellShape<dim> &shape = space.velocities.shape;
     const unsigned int    m     = space.velocities.traces.size();
     Vector<double>        fluxes(n_velocities);
-    for (unsigned int q = 0; q < face_rule.size(); ++q)
+    for (unsigned int q = 0; q < space.face_rule.size(); ++q)
       {
         fluxes = 0.;
         for (unsigned int j = 0; j < m; ++j)
           for (unsigned int i = 0; i < n_velocities; ++i)
             fluxes[i] += traces_at_rule[q][j] * to_space(f * m + j, i);
         const double weight =
-          resistance * face_rule.weight(q) /
+          resistance * space.face_rule.weight(q) /
           geometry
-            .area_vector(
-              f,
-              shape.point_on_face(shape.face_vertices[f], face_rule.point(q)))
+            .area_vector(f,
+                         shape.point_on_face(shape.face_vertices[f],
+                                             space.face_rule.point(q)))
             .norm();
         for (unsigned int i = 0; i < n_velocities; ++i)
           for (unsigned int j = 0; j < n_velocities; ++j)

@@ -3,7 +3,6 @@
 
 #include <dealflux/methods/method.h>
 
-#include "base/face_polynomials.h"
 #include "problem/cell_space.h"
 #include "problem/mobility.h"
 
@@ -26,12 +25,6 @@ namespace dealflux::internal
                  const bool         is_simplex,
                  const unsigned int degree);
 
-    /** (k, i): the outflow of velocity i against multiplier k, which is laid
-     * out on the given vertices of face @p f. */
-    dealii::FullMatrix<double>
-    face_moments(const unsigned int                           f,
-                 const typename CellShape<dim>::FaceVertices &vertices) const;
-
     /** Subtract the mass matrix of an owned cell from the first rows of @p
      * matrix. */
     void
@@ -53,14 +46,6 @@ namespace dealflux::internal
     /** The velocity's DoFs come first. */
     const std::unique_ptr<dealii::FiniteElement<dim>> system;
     const unsigned int                                n_velocities, n_pressures;
-    const FacePolynomials<dim>                        multipliers;
-
-    /** For boundary data, with the multipliers and the nodal traces at its
-     * points. */
-    const dealii::Quadrature<dim - 1>   face_rule;
-    std::vector<dealii::Vector<double>> multipliers_at_rule;
-    std::vector<std::vector<double>>    traces_at_rule;
-
     /** From our velocities to those of the space. */
     dealii::FullMatrix<double> to_space;
     /** As in the space, for our elements. */
@@ -77,6 +62,8 @@ namespace dealflux::internal
     void
     tabulate();
 
+    /** The nodal traces at the points of the space's rule on a face. */
+    std::vector<std::vector<double>> traces_at_rule;
     /** For a hybrid method: the velocities by point and component. */
     dealii::Quadrature<dim>  rule;
     dealii::Table<3, double> values;

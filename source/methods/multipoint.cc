@@ -62,10 +62,11 @@ namespace dealflux::internal
   Unknowns<dim>
   Multipoint<dim>::make_unknowns() const
   {
+    const unsigned int degree = is_symmetric && !mesh.has_hypercubes ? 1 : 0;
     return {*this->problem,
             UnknownPlacement::cells,
-            is_symmetric && !mesh.has_hypercubes ? FaceSpace::vertex :
-                                                   FaceSpace::constant};
+            {{&FaceBasis<dim>::get(false, degree),
+              &FaceBasis<dim>::get(true, degree)}}};
   }
 
   template <int dim>
@@ -105,7 +106,7 @@ namespace dealflux::internal
     for (const Connection &connection : this->problem->coefficients.connections)
       {
         ports.given = {0.};
-        ports.terms = {{0, unknowns.of_cell[connection.cell], 1.}};
+        ports.terms = {{unknowns.of_cell[connection.cell], 0, 1.}};
         CellSources<dim>(*this->problem, connection.cell, 0)
           .add_well_ports(unknowns, ports);
         ports.list_columns(blocks);
@@ -147,7 +148,7 @@ namespace dealflux::internal
             }
 
           ports.given = {0.};
-          ports.terms = {{0, row, 1.}};
+          ports.terms = {{row, 0, 1.}};
           sources.add_well_ports(unknowns, ports);
           matrix.clear();
           rhs.clear();
@@ -211,14 +212,12 @@ namespace dealflux::internal
                   (flow.potential[corner.cell] - drops[d]) /
                   shape.n_face_vertices;
 
-                if (const FaceBasis<dim> &basis =
-                      unknowns.basis(shape.is_simplex);
-                    unknowns.of_face[port.face] != none)
+                if (unknowns.of_face[port.face] != none)
                   unknowns.trace(
                     problem,
+                    corner.cell,
                     port.face,
-                    basis,
-                    basis.size() == 1 ? 0 : port.position,
+                    unknowns.per_face == 1 ? 0 : port.position,
                     [&](const unsigned int row, const double weight) {
                       recovery.residual[row] += weight * outflows[d];
                     });

@@ -97,16 +97,16 @@ namespace dealflux::internal
       }
 
       void
-      condense(const FlatMesh<dim>       &mesh,
-               const Mobility<dim>       &mobility,
-               const InterfaceTable<dim> &interfaces,
-               const CellBatch           &batch) const override
+      condense(const FlatMesh<dim> &mesh,
+               const Mobility<dim> &mobility,
+               const Skeleton<dim> &skeleton,
+               const CellBatch     &batch) const override
       {
         for (unsigned int lane = 0; lane < batch.size; ++lane)
           {
             const std::size_t n = batch.results[lane].n;
             SmallArray        M = resistances(
-                         mesh, mobility, interfaces, batch.cells[lane]),
+                         mesh, mobility, skeleton, batch.cells[lane]),
                        traces(n * n);
             for (std::size_t i = 0; i < n; ++i)
               traces[i * n + i] = 1;
@@ -116,10 +116,10 @@ namespace dealflux::internal
 
     private:
       SmallArray
-      resistances(const FlatMesh<dim>       &mesh,
-                  const Mobility<dim>       &mobility,
-                  const InterfaceTable<dim> &interfaces,
-                  const unsigned int         c) const
+      resistances(const FlatMesh<dim> &mesh,
+                  const Mobility<dim> &mobility,
+                  const Skeleton<dim> &skeleton,
+                  const unsigned int   c) const
       {
         const Polyhedron<dim>          polyhedron(mesh, c);
         const SymmetricTensor<2, dim> &K = mobility.at_corner(c, 0);
@@ -128,11 +128,10 @@ namespace dealflux::internal
         SmallArray M(n * n), D(n), factors(n, 1.);
         for (std::size_t f = 0; f < n; ++f)
           {
-            const auto  &facet = polyhedron.facets[f];
-            const double factor =
-              interfaces.is_of_kind(facet.face, Interface::Kind::fault) ?
-                interfaces.at(facet.face).front().factor :
-                1;
+            const auto  &facet  = polyhedron.facets[f];
+            const double factor = !skeleton.at(facet.face).empty() ?
+                                    skeleton.at(facet.face).front().factor :
+                                    1;
             if (facet.number == max_faces<dim>)
               D[f] = mobility.viscosity() / (2 * factor);
             else

@@ -131,9 +131,9 @@ namespace dealflux::internal
         if (options.warns_of_missed_features)
           missed_feature = missed_permeability(*mesh, data, *mobility);
         calibration.cell_resistance =
-          [this, &sampled = *mobility, &interfaces = topology->interfaces](
+          [this, &sampled = *mobility, &skeleton = *topology](
             const unsigned int cell) {
-            return discretization->cell_resistance(sampled, interfaces, cell);
+            return discretization->cell_resistance(sampled, skeleton, cell);
           };
         const WellSite<dim> site{
           *mesh, *mobility, [&](const unsigned int cell, const unsigned int f) {

@@ -310,7 +310,7 @@ namespace dealflux::internal
     const Unknowns<dim> &unknowns = discretization.get_unknowns();
     RowBlocks            hanging_faces;
     hanging_faces.size = max_face_vertices<dim> * unknowns.per_face;
-    for (const Interface &interface : topology.interfaces.rows)
+    for (const Interface &interface : topology.rows)
       if (const unsigned int face = interface.faces[1];
           interface.child == 0 && topology.roles[face] == FaceRole::interface &&
           unknowns.of_face[face] < unknowns.layout->locally_owned_size())

@@ -72,32 +72,22 @@ namespace dealflux::internal
       ++port.position;
 
     if (role == FaceRole::flux)
-      {
-        const auto &inverse_mass =
-          FaceBasis<dim>::get(FaceSpace::vertex, shape.is_simplex).inverse_mass;
-        for (unsigned int j = 0; j < shape.n_face_vertices; ++j)
-          port.given += inverse_mass[port.position][j] *
-                        problem.loads.moments(face)[j] / shape.n_face_vertices;
-      }
+      port.given =
+        problem.loads.flux_at(face, port.position) / shape.n_face_vertices;
+    // Only the symmetric rule on simplices is consistent with exact moments of
+    // a pressure. All others need its mean.
+    else if (role == FaceRole::pressure && is_symmetric && shape.is_simplex)
+      port.given = -problem.loads.moments(face)[port.position];
     else if (role != FaceRole::interior)
-      {
-        // Only the symmetric rule on simplices is consistent with exact moments
-        // of a pressure. All others need its mean.
-        const FaceBasis<dim> &basis =
-          role == FaceRole::pressure && is_symmetric && shape.is_simplex ?
-            FaceBasis<dim>::get(FaceSpace::vertex, true) :
-            unknowns.basis(shape.is_simplex);
-        port.given = -unknowns.trace(
-          problem,
-          face,
-          basis,
-          basis.size() == 1 ? 0 : port.position,
-          [&](const unsigned int column, const double weight) {
-            couplings.push_back(
-              {port.row, static_cast<unsigned int>(columns.size()), -weight});
-            columns.push_back(column);
-          });
-      }
+      port.given = -unknowns.trace(
+        problem,
+        cell,
+        face,
+        unknowns.per_face == 1 ? 0 : port.position,
+        [&](const unsigned int column, const double weight) {
+          couplings.emplace_back(columns.size(), port.row, -weight);
+          columns.push_back(column);
+        });
     ports.push_back(port);
     return ports.size() - 1;
   }
@@ -138,7 +128,7 @@ namespace dealflux::internal
                 port :
                 add_port(cell, face, mesh.cell_vertices[cell][v]);
             if (ports[port].row != none)
-              couplings.push_back({ports[port].row, place, corner.signs[d]});
+              couplings.emplace_back(place, ports[port].row, corner.signs[d]);
           }
       }
   }
@@ -182,16 +172,16 @@ namespace dealflux::internal
   {
     const std::size_t n = columns.size(), width = n + 1;
     fill(width, 1.);
-    for (const Coupling &coupling : couplings)
-      rhs[coupling.row * width + coupling.place] += coupling.weight;
+    for (const Term &coupling : couplings)
+      rhs[coupling.dof * width + coupling.column] += coupling.weight;
     DenseSystem<double>{matrix.data(), rhs.data(), n_rows, width}.solve(
       is_symmetric ? Symmetry::symmetric : Symmetry::general);
 
     schur.assign(n * width, 0.);
-    for (const Coupling &coupling : couplings)
+    for (const Term &coupling : couplings)
       for (std::size_t j = 0; j < width; ++j)
-        schur[coupling.place * width + j] +=
-          coupling.weight * rhs[coupling.row * width + j];
+        schur[coupling.column * width + j] +=
+          coupling.weight * rhs[coupling.dof * width + j];
 
     for (std::size_t i = 0; i < n; ++i)
       {
@@ -214,8 +204,8 @@ namespace dealflux::internal
     fill(1, data_factor);
     // Differences first: the potentials may agree in most of their digits.
     fluxes.assign(ports.size(), 0.);
-    for (const Coupling &coupling : couplings)
-      fluxes[coupling.row] += coupling.weight * x[columns[coupling.place]];
+    for (const Term &coupling : couplings)
+      fluxes[coupling.dof] += coupling.weight * x[columns[coupling.column]];
     for (unsigned int row = 0; row < n_rows; ++row)
       rhs[row] += fluxes[row];
     DenseSystem<double>{matrix.data(), rhs.data(), n_rows, 1}.solve(

@@ -35,14 +35,6 @@ namespace dealflux::internal
       dealii::Tensor<2, dim>        mass;
     };
 
-    /** An entry of B, with its place in columns. */
-    struct Coupling
-    {
-      unsigned int row;
-      unsigned int place;
-      double       weight;
-    };
-
     VertexBlock(const DiscreteProblem<dim> &problem,
                 const Mobility<dim>        &mobility,
                 const Unknowns<dim>        &unknowns,
@@ -62,9 +54,10 @@ namespace dealflux::internal
     void
     solve(const double *x, const double data_factor);
 
-    std::vector<Port>         ports;
-    std::vector<Corner>       corners;
-    std::vector<Coupling>     couplings;
+    std::vector<Port>   ports;
+    std::vector<Corner> corners;
+    /** The entries of B, each with its place in columns. */
+    std::vector<Term>         couplings;
     std::vector<unsigned int> columns;
     /** For each port, after solve(). */
     std::vector<double> fluxes;

@@ -36,11 +36,15 @@ namespace dealflux::internal
     , n_gauss(degree + 2)
     , rule(gauss_rule<dim>(is_simplex, n_gauss))
     , at_rule(rule.size(), n_pressures)
+    , face_rule(velocities.shape.face_rule(n_gauss))
     , divergence(n_pressures, n_velocities)
     , embedding(IdentityMatrix(n_pressures))
     , projection(n_pressures)
     , shares(n_pressures)
   {
+    for (unsigned int f = 0; f < velocities.shape.n_faces; ++f)
+      outward[f] =
+        velocities.shape.handedness(f, velocities.shape.face_vertices[f]);
     FullMatrix<double>          mass(n_pressures);
     std::vector<Tensor<2, dim>> gradients(n_velocities);
     for (unsigned int q = 0; q < rule.size(); ++q)
@@ -84,6 +88,39 @@ namespace dealflux::internal
     for (unsigned int j = 1; j < n_pressures; ++j)
       sum += (coefficients[j] - coefficients[0]) * pressures->shape_value(j, p);
     return coefficients[0] + sum;
+  }
+
+  template <int dim>
+  Tensor<1, dim>
+  CellSpace<dim>::velocity(const double *const coefficients,
+                           const Point<dim>   &p) const
+  {
+    struct Entry
+    {
+      const CellSpace            *space = nullptr;
+      Point<dim>                  point;
+      std::vector<Tensor<1, dim>> values;
+    };
+    // Cell after cell asks for the same points, in the same order.
+    thread_local std::vector<Entry> known(256);
+    thread_local std::size_t        latest = 0, oldest = 0;
+    const auto                      is_found = [&] {
+      return known[latest].space == this && known[latest].point == p;
+    };
+    for (std::size_t i = 0; i < known.size() && !is_found(); ++i)
+      latest = (latest + 1) % known.size();
+    if (!is_found())
+      {
+        Entry &entry = known[latest = oldest = (oldest + 1) % known.size()];
+        entry.space  = this;
+        entry.point  = p;
+        entry.values.resize(n_velocities);
+        velocities.evaluate(p, 0, n_velocities, entry.values.data());
+      }
+    return std::inner_product(coefficients,
+                              coefficients + n_velocities,
+                              known[latest].values.begin(),
+                              Tensor<1, dim>());
   }
 
   template class CellSpace<2>;

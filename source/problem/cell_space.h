@@ -31,6 +31,10 @@ namespace dealflux::internal
     double
     pressure(const double *coefficients, const dealii::Point<dim> &p) const;
 
+    /** On the reference cell. */
+    dealii::Tensor<1, dim>
+    velocity(const double *coefficients, const dealii::Point<dim> &p) const;
+
     /** Add @p weight times each basis function at point @p q of the rule. */
     void
     add_moments(const unsigned int q,
@@ -61,9 +65,10 @@ namespace dealflux::internal
 
     /** For sources, absorption and storage, with the pressures at its points.
      */
-    const unsigned int            n_gauss;
-    const dealii::Quadrature<dim> rule;
-    dealii::FullMatrix<double>    at_rule;
+    const unsigned int                n_gauss;
+    const dealii::Quadrature<dim>     rule;
+    dealii::FullMatrix<double>        at_rule;
+    const dealii::Quadrature<dim - 1> face_rule;
 
     /** (j, i): the integral of pressure j times the divergence of velocity i.
      */
@@ -74,6 +79,8 @@ namespace dealflux::internal
     dealii::FullMatrix<double> projection;
     /** The mean of each basis function. They sum to one. */
     dealii::Vector<double> shares;
+    /** By face: the sign of the velocity DoFs of an outflow. */
+    std::array<double, max_faces<dim>> outward{};
   };
 } // namespace dealflux::internal
 

@@ -1,5 +1,3 @@
-#include <dealflux/fe/fe_bdm_vertex.h>
-
 #include "grid/polyhedron.h"
 #include "problem/discrete_flow.h"
 
@@ -7,109 +5,80 @@ namespace dealflux::internal
 {
   using namespace dealii;
 
-  namespace
-  {
-    /** The shape functions of FE_BDMVertex, each with an outflow. Valid until
-     * the next call. */
-    template <int dim>
-    const auto &
-    outward_vertex_shapes(const CellShape<dim> &shape, const Point<dim> &p)
-    {
-      struct Entry
-      {
-        const CellShape<dim> *shape = nullptr;
-        Point<dim>            point;
-        std::array<Tensor<1, dim>, max_faces<dim> * max_face_vertices<dim>>
-          values;
-      };
-      // Cell after cell asks for the same few points, in the same order.
-      thread_local std::vector<Entry> known(128);
-      thread_local std::size_t        latest = 0, oldest = 0;
-      for (std::size_t i = 0; i < known.size(); ++i)
-        if (latest = (latest + 1) % known.size();
-            known[latest].shape == &shape && known[latest].point == p)
-          return known[latest].values;
-
-      Entry &entry = known[latest = oldest = (oldest + 1) % known.size()];
-      entry.shape  = &shape;
-      entry.point  = p;
-      const NodalSpace<dim> &space = NodalSpace<dim>::get(shape.is_simplex, 1);
-      space.evaluate(
-        p, 0, shape.n_faces * shape.n_face_vertices, entry.values.data());
-      for (unsigned int i = 0; i < shape.n_faces * shape.n_face_vertices; ++i)
-        entry.values[i] *=
-          std::copysign(1.,
-                        space.dofs[i].direction *
-                          shape.area_vectors[i / shape.n_face_vertices]);
-      return entry.values;
-    }
-  } // namespace
-
   template <int dim>
-  CellVelocity<dim>::CellVelocity(const Solution<dim> &solution,
-                                  const unsigned int   cell)
-    : geometry(solution.internal_problem().mesh->geometry(cell))
-    , space(solution.internal_problem().coefficients.spaces[cell])
-    , potentials(solution.internal_flow().potentials_of(
-        cell,
-        solution.internal_problem().coefficients.spaces.n_pressures))
-    , has_vertex_fluxes(solution.internal_flow().flux_stride > 1)
-    , net_source(solution.internal_flow().net_source[cell])
+  CellVelocity<dim>::CellVelocity(const DiscreteProblem<dim> &problem,
+                                  const DiscreteFlow         &flow,
+                                  const unsigned int          cell)
+    : geometry(problem.mesh->geometry(cell))
+    , space(problem.coefficients.spaces[cell])
+    , potentials(
+        flow.potentials_of(cell, problem.coefficients.spaces.n_pressures))
+    , mesh(*problem.mesh)
+    , cell(cell)
+    , net_source(flow.net_source[cell])
   {
-    const FlatMesh<dim> &mesh = *solution.internal_problem().mesh;
-    const DiscreteFlow  &flow = solution.internal_flow();
-    if (mesh.is_polyhedral)
+    const CellShape<dim> &shape = *geometry.shape;
+    face_fluxes                 = outflows(mesh, flow, cell);
+    if (!flow.velocity_polynomials.empty())
       {
-        const Polyhedron<dim> polyhedron(mesh, cell);
-        Tensor<1, dim>        moment;
-        for (const auto &facet : polyhedron.facets)
-          if (facet.number < max_faces<dim>)
-            {
-              const double flux = outflow_through(mesh, flow, cell, facet.face);
-              moment += flux * facet.R;
-              face_fluxes[facet.number] += flux;
-              vertex_fluxes[facet.number].fill(face_fluxes[facet.number]);
-            }
-        in_polyhedron = invert(polyhedron.moments()) * moment;
+        polynomial =
+          &flow.velocity_polynomials[cell *
+                                     problem.coefficients.spaces.n_velocities];
         return;
       }
-    for (unsigned int f = 0; f < geometry.shape->n_faces; ++f)
-      {
-        face_fluxes[f]      = outflow(mesh, flow, cell, f);
-        const auto vertices = mesh.face_vertices_in_cell(cell, f);
-        for (unsigned int j = 0; j < geometry.shape->n_face_vertices; ++j)
-          vertex_fluxes[f][vertices[j]] =
-            mesh.outward_sign(cell, f) *
-            flow.flux[mesh.cell_faces[cell][f] * flow.flux_stride +
-                      (has_vertex_fluxes ? j : 0)];
-      }
-    const CellSpaces<dim> &spaces =
-      solution.internal_problem().coefficients.spaces;
-    if (spaces.is_lowest_order)
-      return;
 
-    velocities = &flow.velocity_polynomials[cell * spaces.n_velocities];
-    const NodalSpace<dim> &nodal = space.velocities;
-    for (unsigned int i = 0; i < nodal.n_face_dofs; ++i)
-      if (const unsigned int f = i / nodal.traces.size(),
-          part                 = nodal.part_of_node[nodal.dofs[i].node];
-          part < nodal.first_face)
-        vertex_fluxes[f][part] =
-          nodal.shape.handedness(f, nodal.shape.face_vertices[f]) *
-          velocities[i];
+    is_rt0 = flow.flux_stride == 1;
+    for (unsigned int f = 0, i = 0; f < shape.n_faces; ++f)
+      for (unsigned int j = 0; j < shape.n_face_vertices; ++j, ++i)
+        {
+          of_faces[i] = space.outward[f] * face_fluxes[f];
+          for (unsigned int face = mesh.cell_faces[cell][f], k = 0;
+               !is_rt0 && k < shape.n_face_vertices;
+               ++k)
+            if (mesh.faces[face].vertices[k] ==
+                mesh.cell_vertices[cell][shape.face_vertices[f][j]])
+              of_faces[i] = space.outward[f] * mesh.outward_sign(cell, f) *
+                            flow.flux[face * flow.flux_stride + k];
+        }
+    if (!mesh.is_polyhedral)
+      return;
+    const Polyhedron<dim> polyhedron(mesh, cell);
+    Tensor<1, dim>        moment;
+    for (const auto &facet : polyhedron.facets)
+      if (facet.number < max_faces<dim>)
+        moment += outflow_through(mesh, flow, cell, facet.face) * facet.R;
+    in_polyhedron = invert(polyhedron.moments()) * moment;
   }
 
   template <int dim>
-  Tensor<1, dim>
-  CellVelocity<dim>::on_reference_cell(const Point<dim> &p) const
+  double
+  CellVelocity<dim>::vertex_flux(const unsigned int f,
+                                 const unsigned int v) const
   {
-    thread_local std::vector<Tensor<1, dim>> values;
-    values.resize(space.n_velocities);
-    space.velocities.evaluate(p, 0, values.size(), values.data());
-    Tensor<1, dim> sum;
-    for (unsigned int i = 0; i < values.size(); ++i)
-      sum += velocities[i] * values[i];
-    return sum;
+    const NodalSpace<dim> &nodal = space.velocities;
+    unsigned int           i     = f * nodal.traces.size();
+    while (nodal.part_of_node[nodal.dofs[i].node] != v)
+      ++i;
+    return space.outward[f] * coefficients()[i];
+  }
+
+  template <int dim>
+  double
+  CellVelocity<dim>::subface_flux(const unsigned int face,
+                                  const unsigned int child) const
+  {
+    const unsigned int    f      = mesh.faces[face].numbers[0];
+    const FacePart<dim>   part   = FacePart<dim>::child(child);
+    const FaceBasis<dim> &traces = space.velocities.traces;
+    double                mean   = 0;
+    for (unsigned int j = 0; j < traces.size(); ++j)
+      mean +=
+        traces.means[j] * (space.velocity(coefficients(),
+                                          geometry.shape->point_on_face(
+                                            mesh.face_vertices_in_cell(cell, f),
+                                            part(traces.nodes[j]))) *
+                           geometry.shape->area_vectors[f]);
+    return part.share * mean;
   }
 
   template <int dim>
@@ -119,23 +88,24 @@ namespace dealflux::internal
     if (in_polyhedron)
       return net_source / geometry.volume() *
              std::abs(determinant(geometry.jacobian(p)));
-    if (velocities == nullptr)
-      return net_source / geometry.shape->volume;
-    return space.pressure(divergence_coefficients().data(), p);
+    return polynomial == nullptr ?
+             net_source / geometry.shape->volume :
+             space.pressure(divergence_coefficients().data(), p);
   }
 
   template <int dim>
-  const std::vector<double> &
+  const typename CellSpaces<dim>::Coefficients &
   CellVelocity<dim>::divergence_coefficients() const
   {
     if (divergences.empty())
       {
-        std::vector<double> moments;
+        typename CellSpaces<dim>::Coefficients moments;
         for (unsigned int j = 0; j < space.n_pressures; ++j)
-          moments.push_back(std::inner_product(velocities,
-                                               velocities + space.n_velocities,
-                                               &space.divergence(j, 0),
-                                               0.));
+          moments.push_back(
+            std::inner_product(coefficients(),
+                               coefficients() + space.n_velocities,
+                               &space.divergence(j, 0),
+                               0.));
         divergences.resize(moments.size());
         space.add_product(
           1, &space.projection(0, 0), moments.data(), divergences.data());
@@ -156,48 +126,79 @@ namespace dealflux::internal
   Tensor<1, dim>
   CellVelocity<dim>::lowest_order(const Point<dim> &p) const
   {
-    if (in_polyhedron)
-      return *in_polyhedron;
-    return push_forward(p, reference_rt0(*geometry.shape, face_fluxes, p));
-  }
-
-  template <int dim>
-  Tensor<1, dim>
-  CellVelocity<dim>::full(const Point<dim> &p) const
-  {
-    return velocities != nullptr ? push_forward(p, on_reference_cell(p)) :
-           has_vertex_fluxes     ? of_vertex_fluxes(p) :
-                                   lowest_order(p);
-  }
-
-  template <int dim>
-  Tensor<1, dim>
-  CellVelocity<dim>::of_vertex_fluxes(const Point<dim> &p) const
-  {
-
-    const CellShape<dim> &shape  = *geometry.shape;
-    const auto           &values = outward_vertex_shapes(shape, p);
-    Tensor<1, dim>        value;
-    for (unsigned int f = 0, i = 0; f < shape.n_faces; ++f)
-      for (unsigned int j = 0; j < shape.n_face_vertices; ++j, ++i)
-        value += vertex_fluxes[f][shape.face_vertices[f][j]] * values[i];
-    return push_forward(p, value);
+    return in_polyhedron ?
+             *in_polyhedron :
+             push_forward(p, reference_rt0(*geometry.shape, face_fluxes, p));
   }
 
   template <int dim>
   double
   CellVelocity<dim>::mean_potential(const unsigned int f) const
   {
-    const CellShape<dim>     &shape = *geometry.shape;
-    const Quadrature<dim - 1> rule  = shape.face_rule(space.n_gauss);
-    double                    mean  = 0;
-    for (unsigned int q = 0; q < rule.size(); ++q)
-      mean +=
-        rule.weight(q) *
-        potential(shape.point_on_face(shape.face_vertices[f], rule.point(q)));
-    return mean;
+    const FaceBasis<dim> &traces = space.velocities.traces;
+    double                rise   = 0;
+    for (unsigned int j = 0; j < traces.size(); ++j)
+      rise += traces.means[j] *
+              (potential(geometry.shape->point_on_face(
+                 geometry.shape->face_vertices[f], traces.nodes[j])) -
+               potentials[0]);
+    return potentials[0] + rise;
   }
 
-  template class CellVelocity<2>;
-  template class CellVelocity<3>;
+  template <int dim>
+  Table<2, Tensor<1, dim>>
+  tabulate_velocities(const CellSpaces<dim>         &spaces,
+                      const bool                     is_simplex,
+                      const std::vector<Point<dim>> &points)
+  {
+    const NodalSpace<dim>   &nodal = spaces.of_shape[is_simplex]->velocities;
+    Table<2, Tensor<1, dim>> table(
+      points.size(),
+      spaces.is_lowest_order ? nodal.shape.n_faces : nodal.dofs.size());
+    for (unsigned int q = 0; q < points.size(); ++q)
+      if (!spaces.is_lowest_order)
+        nodal.evaluate(points[q], 0, nodal.dofs.size(), &table(q, 0));
+      else
+        for (unsigned int f = 0; f < nodal.shape.n_faces; ++f)
+          {
+            std::array<double, max_faces<dim>> unit_flux{};
+            unit_flux[f] = 1;
+            table(q, f)  = reference_rt0(nodal.shape, unit_flux, points[q]);
+          }
+    return table;
+  }
+
+  template <int dim>
+  void
+  evaluate_velocities(const Solution<dim>            &solution,
+                      const unsigned int              cell,
+                      const Table<2, Tensor<1, dim>> &table,
+                      std::vector<Tensor<1, dim>>    &values)
+  {
+    const DiscreteFlow &flow = solution.internal_flow();
+    const auto fluxes = outflows(*solution.internal_problem().mesh, flow, cell);
+    const double *const coefficients =
+      flow.velocity_polynomials.empty() ?
+        fluxes.data() :
+        &flow.velocity_polynomials[cell * solution.internal_problem()
+                                            .coefficients.spaces.n_velocities];
+    values.resize(table.size(0));
+    for (std::size_t q = 0; q < values.size(); ++q)
+      values[q] = std::inner_product(coefficients,
+                                     coefficients + table.size(1),
+                                     &table(q, 0),
+                                     Tensor<1, dim>());
+  }
+
+#define INSTANTIATE(dim)                                                       \
+  template class CellVelocity<dim>;                                            \
+  template Table<2, Tensor<1, dim>> tabulate_velocities(                       \
+    const CellSpaces<dim> &, const bool, const std::vector<Point<dim>> &);     \
+  template void evaluate_velocities(const Solution<dim> &,                     \
+                                    const unsigned int,                        \
+                                    const Table<2, Tensor<1, dim>> &,          \
+                                    std::vector<Tensor<1, dim>> &)
+  INSTANTIATE(2);
+  INSTANTIATE(3);
+#undef INSTANTIATE
 } // namespace dealflux::internal

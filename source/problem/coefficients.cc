@@ -53,8 +53,7 @@ namespace dealflux::internal
           topology.roles[face] == FaceRole::pressure)
         ++n_given[r];
       else if (topology.is_interface(face, Interface::Kind::robin))
-        conductance[r] +=
-          topology.interfaces.conductance(topology.interfaces.at(face).front());
+        conductance[r] += topology.conductance(face);
     sum_in_place(n_given, mesh.communicator);
 
     const bool are_all_held =

@@ -36,7 +36,7 @@ namespace dealflux::internal
     Integrator<dim>
     integrator() const
     {
-      return {topology.mesh, source_rule, spaces.n_gauss};
+      return {topology.mesh, source_rule, spaces.n_gauss, spaces.degree};
     }
 
     /**

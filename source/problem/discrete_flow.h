@@ -36,27 +36,6 @@ namespace dealflux::internal
       return sum / n_face_vertices;
     }
 
-    /** The part of a coarse hanging face's flux that passes one child. */
-    template <int dim>
-    double
-    subface_flux(const FlatMesh<dim> &mesh,
-                 const unsigned int   face,
-                 const unsigned int   child) const
-    {
-      if (!subface_fluxes.empty())
-        return subface_fluxes[mesh.faces[face].link * max_face_vertices<dim> +
-                              child];
-      if (flux_stride == 1)
-        return flux[face] / max_face_vertices<dim>;
-      const auto &to_child =
-        FaceBasis<dim>::get(FaceSpace::vertex, false).to_child[child];
-      double sum = 0;
-      for (unsigned int k = 0; k < max_face_vertices<dim>; ++k)
-        for (unsigned int j = 0; j < max_face_vertices<dim>; ++j)
-          sum += to_child[k][j] * flux[face * flux_stride + j];
-      return sum / max_face_vertices<dim>;
-    }
-
     /** The coefficients of a cell's potential, with @p room for each cell. */
     const double *
     potentials_of(const unsigned int cell, const std::size_t room) const
@@ -77,9 +56,6 @@ namespace dealflux::internal
     /** Above the lowest order, for each owned cell: the coefficients of the
      * velocity, as if the cell were right-handed, and of the potential. */
     std::vector<double> velocity_polynomials, potential_polynomials;
-    /** Above the lowest order, in the order of FlatMesh::subfaces. */
-    std::vector<double> subface_fluxes;
-
     /** For each well, and for each connection. */
     std::vector<double> well_potential, connection_rate;
 
@@ -159,17 +135,39 @@ namespace dealflux::internal
     return value;
   }
 
-  /** The velocity of a solution within one owned cell, and its potential. In a
-   * polyhedron both are constant. */
+  /**
+   * The velocity and the potential of a flow within one owned cell, as
+   * polynomials of its CellSpace. At the lowest order those are a view of the
+   * fluxes on the faces. In a polyhedron both are constant.
+   */
   template <int dim>
   class CellVelocity
   {
   public:
-    CellVelocity(const Solution<dim> &solution, const unsigned int cell);
+    CellVelocity(const DiscreteProblem<dim> &problem,
+                 const DiscreteFlow         &flow,
+                 const unsigned int          cell);
+
+    CellVelocity(const Solution<dim> &solution, const unsigned int cell)
+      : CellVelocity(solution.internal_problem(),
+                     solution.internal_flow(),
+                     cell)
+    {}
+
+    /** Of full(), as if the cell were right-handed. */
+    const double *
+    coefficients() const
+    {
+      return polynomial != nullptr ? polynomial : of_faces.data();
+    }
 
     /** The method's own field. */
     dealii::Tensor<1, dim>
-    full(const dealii::Point<dim> &unit_point) const;
+    full(const dealii::Point<dim> &unit_point) const
+    {
+      return is_rt0 ? lowest_order(unit_point) :
+                      field(coefficients(), unit_point);
+    }
 
     /** The RT0 field of the face fluxes. */
     dealii::Tensor<1, dim>
@@ -180,20 +178,48 @@ namespace dealflux::internal
     dealii::Tensor<1, dim>
     bounded(const dealii::Point<dim> &unit_point) const
     {
-      return velocities != nullptr ? full(unit_point) :
+      return polynomial != nullptr ? full(unit_point) :
                                      lowest_order(unit_point);
     }
 
-    /** Above the lowest order: full() on the reference cell. */
+    /** Whether full() and bounded() are the same. */
+    bool
+    is_bounded() const
+    {
+      return is_rt0 || polynomial != nullptr;
+    }
+
+    /** The velocity that has other @p coefficients. */
     dealii::Tensor<1, dim>
-    on_reference_cell(const dealii::Point<dim> &unit_point) const;
+    field(const double             *coefficients,
+          const dealii::Point<dim> &unit_point) const
+    {
+      return push_forward(unit_point, space.velocity(coefficients, unit_point));
+    }
+
+    /** Of bounded(), per unit of the reference face. */
+    double
+    outflow(const unsigned int f, const dealii::Point<dim> &unit_point) const
+    {
+      return polynomial != nullptr ? space.velocity(polynomial, unit_point) *
+                                       geometry.shape->area_vectors[f] :
+                                     face_fluxes[f];
+    }
+
+    /** The same of full(), at the cell's vertex @p v. */
+    double
+    vertex_flux(const unsigned int f, const unsigned int v) const;
+
+    /** The flux of full() through a child of one of the cell's coarse faces. */
+    double
+    subface_flux(const unsigned int face, const unsigned int child) const;
 
     /** The divergence of either field, times |det J|. */
     double
     reference_divergence(const dealii::Point<dim> &unit_point) const;
 
-    /** Above the lowest order: its coefficients, as those of a pressure. */
-    const std::vector<double> &
+    /** Its coefficients, as those of a pressure. */
+    const typename CellSpaces<dim>::Coefficients &
     divergence_coefficients() const;
 
     double
@@ -202,35 +228,57 @@ namespace dealflux::internal
       return space.pressure(potentials, unit_point);
     }
 
+    /** The place whose gravity belongs to potential(): the centre, if that
+     * alone has a pressure. */
+    dealii::Point<dim>
+    pressure_point(const dealii::Point<dim> &unit_point) const
+    {
+      return polynomial != nullptr ? geometry.point(unit_point) :
+                                     geometry.center();
+    }
+
     /** The mean of potential() over a face of the reference cell. */
     double
     mean_potential(const unsigned int f) const;
 
-    /** The field of FE_BDMVertex that has the vertex_fluxes. */
-    dealii::Tensor<1, dim>
-    of_vertex_fluxes(const dealii::Point<dim> &unit_point) const;
-
     const CellGeometry<dim> geometry;
     const CellSpace<dim>   &space;
-    /** The coefficients; at the lowest order the velocity has none. */
-    const double *velocities = nullptr, *potentials;
+    const double *const     potentials;
     /** Outward, by face. */
     std::array<double, max_faces<dim>> face_fluxes{};
-    /** Outward, by face and by the vertex number in the cell. */
-    std::array<std::array<double, max_vertices<dim>>, max_faces<dim>>
-      vertex_fluxes{};
 
   private:
     dealii::Tensor<1, dim>
     push_forward(const dealii::Point<dim>     &unit_point,
                  const dealii::Tensor<1, dim> &value) const;
 
-    std::optional<dealii::Tensor<1, dim>> in_polyhedron;
-    bool                                  has_vertex_fluxes;
-    double                                net_source;
-    /** The coefficients of reference_divergence(), once that is asked for. */
-    mutable std::vector<double> divergences;
+    const FlatMesh<dim> &mesh;
+    const unsigned int   cell;
+    /** Null at the lowest order. */
+    const double *polynomial = nullptr;
+    std::array<double, max_faces<dim> * max_face_vertices<dim>> of_faces{};
+    std::optional<dealii::Tensor<1, dim>>                       in_polyhedron;
+    bool                                                        is_rt0 = false;
+    double                                                      net_source;
+    /** Empty until they are asked for. */
+    mutable typename CellSpaces<dim>::Coefficients divergences;
   };
+
+  /** The basis of CellVelocity::bounded() on the reference cell, by point and
+   * function. */
+  template <int dim>
+  dealii::Table<2, dealii::Tensor<1, dim>>
+  tabulate_velocities(const CellSpaces<dim>                 &spaces,
+                      const bool                             is_simplex,
+                      const std::vector<dealii::Point<dim>> &points);
+
+  /** The velocity of an owned cell at the points of such a @p table. */
+  template <int dim>
+  void
+  evaluate_velocities(const Solution<dim>                            &solution,
+                      const unsigned int                              cell,
+                      const dealii::Table<2, dealii::Tensor<1, dim>> &table,
+                      std::vector<dealii::Tensor<1, dim>>            &values);
 } // namespace dealflux::internal
 
 #endif

@@ -10,15 +10,23 @@ namespace dealflux::internal
   template <int dim>
   Integrator<dim>::Integrator(const FlatMesh<dim> &mesh,
                               const SourceRule     rule,
-                              const unsigned int   n)
+                              const unsigned int   n,
+                              const unsigned int   degree)
     : mesh(mesh)
     , rule(rule)
     , cell_rules{{gauss_rule<dim>(false, n),
                   gauss_rule<dim>(true, std::min(n, max_simplex_rule))}}
-    , face_rules{
-        {CellShape<dim>::get(false).face_rule(n),
-         CellShape<dim>::get(true).face_rule(std::min(n, max_simplex_rule))}}
-  {}
+    , face_rules{{CellShape<dim>::get(false).face_rule(n),
+                  CellShape<dim>::get(true).face_rule(
+                    std::min(n, max_simplex_rule))}}
+    , traces{{&NodalSpace<dim>::get(!mesh.has_hypercubes, degree).traces,
+              &NodalSpace<dim>::get(mesh.has_simplices, degree).traces}}
+    , n_gauss(n)
+  {
+    for (const bool is_simplex : {false, true})
+      for (const Point<dim - 1> &p : face_rules[is_simplex].get_points())
+        traces_at_rules[is_simplex].push_back(traces[is_simplex]->values(p));
+  }
 
   template <int dim>
   double
@@ -184,30 +192,30 @@ namespace dealflux::internal
           const Patch<3> &patch = mesh.patches[face][0];
           for (const auto &[x, share] :
                rule_on_patch(geometry, f, patch, points))
-            action(x,
-                   value_at(x),
-                   Moments{{share / 4, share / 4, share / 4, share / 4}},
-                   patch.area.norm());
+            action(x, value_at(x), share, Moments(4, 0.25), patch.area.norm());
           return;
         }
-    const auto visit = [&](const Point<dim - 1> &on_face, const double share) {
+    const auto visit = [&](const Point<dim - 1> &on_face,
+                           const double          share,
+                           const Moments        &basis) {
       const Point<dim> p = geometry.shape->point_on_face(vertices, on_face),
                        x = geometry.point(p);
-      Moments weights    = vertex_weights(geometry.shape->is_simplex, on_face);
-      for (double &weight : weights)
-        weight *= share;
-      action(x, value_at(x), weights, geometry.area_vector(f, p).norm());
+      action(x, value_at(x), share, basis, geometry.area_vector(f, p).norm());
     };
     if (partition == nullptr)
       for (unsigned int q = 0; q < points.size(); ++q)
-        visit(points.point(q), points.weight(q));
+        visit(points.point(q),
+              points.weight(q),
+              traces_at_rules[geometry.shape->is_simplex][q]);
     else
-      for (const PartPoint<dim> &point : partition->points(4))
+      for (const PartPoint<dim> &point : partition->points(n_gauss + 1))
         {
           Point<dim - 1> on_face;
           for (unsigned int d = 0; d < dim - 1; ++d)
             on_face[d] = partition->part.own_point(point.in_cube)[d];
-          visit(on_face, point.weight);
+          visit(on_face,
+                point.weight,
+                traces[geometry.shape->is_simplex]->values(on_face));
         }
   }
 
@@ -217,20 +225,20 @@ namespace dealflux::internal
                              const unsigned int      face,
                              const Partition<dim>   *partition) const
   {
-    Moments moments{};
-    double  gross = 0;
+    Moments moments(
+      traces[mesh.shape(mesh.faces[face].cells[0]).is_simplex]->size());
+    double gross = 0;
     for_each_face_point(
       field,
       face,
       [&](const Point<dim> &,
           const double   value,
-          const Moments &weights,
+          const double   share,
+          const Moments &basis,
           const double   area) {
         for (unsigned int j = 0; j < moments.size(); ++j)
-          {
-            moments[j] += weights[j] * area * value;
-            gross += weights[j] * area * std::abs(value);
-          }
+          moments[j] += share * basis[j] * area * value;
+        gross += share * area * std::abs(value);
       },
       partition);
     if (partition == nullptr)
@@ -251,24 +259,25 @@ namespace dealflux::internal
                               const Tensor<1, dim>   &slope) const
   {
     // Relative to the first value, so that the means of a constant are exact.
-    const unsigned int n =
-      mesh.shape(mesh.faces[face].cells[0]).n_face_vertices;
+    const FaceBasis<dim> &own =
+      *traces[mesh.shape(mesh.faces[face].cells[0]).is_simplex];
     std::optional<double> first;
-    Moments               means{};
+    Moments               means(own.size());
     for_each_face_point(field,
                         face,
                         [&](const Point<dim> &x,
                             const double      value,
-                            const Moments    &weights,
+                            const double      share,
+                            const Moments    &basis,
                             const double) {
                           const double potential = value - slope * x;
-                          if (!first)
-                            first = potential;
-                          for (unsigned int j = 0; j < n; ++j)
-                            means[j] += n * weights[j] * (potential - *first);
+                          first                  = first.value_or(potential);
+                          for (unsigned int j = 0; j < means.size(); ++j)
+                            means[j] += share * basis[j] / own.means[j] *
+                                        (potential - *first);
                         });
-    for (unsigned int j = 0; j < n; ++j)
-      means[j] += first.value_or(0);
+    for (double &mean : means)
+      mean += first.value_or(0);
     return means;
   }
 
@@ -361,11 +370,9 @@ namespace dealflux::internal
       face,
       [&](const Point<dim> &x,
           const double      value,
-          const Moments    &weights,
-          const double      area) {
-        samples.emplace_back(
-          x, value, area * std::accumulate(weights.begin(), weights.end(), 0.));
-      });
+          const double      share,
+          const Moments &,
+          const double area) { samples.emplace_back(x, value, share * area); });
     return samples;
   }
 

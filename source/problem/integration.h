@@ -14,12 +14,16 @@ namespace dealflux::internal
   class Integrator
   {
   public:
-    using Moments = std::array<double, max_face_vertices<dim>>;
+    /** Against the nodal FaceBasis of the velocities, laid out on
+     * Face::vertices. */
+    using Moments = std::vector<double>;
 
-    /** The Gauss rules are exact to degree 2 @p n - 1. */
+    /** The Gauss rules are exact to degree 2 @p n - 1. @p degree is that of the
+     * velocities. */
     Integrator(const FlatMesh<dim> &mesh,
                const SourceRule     rule,
-               const unsigned int   n = 3);
+               const unsigned int   n      = 3,
+               const unsigned int   degree = 1);
 
     /** @p name is for messages. Values below @p minimum are refused. */
     double
@@ -76,13 +80,14 @@ namespace dealflux::internal
     std::vector<std::tuple<dealii::Point<dim>, double, double>>
     on_face(const ScalarField<dim> &field, const unsigned int face) const;
 
-    /** Against the hat functions of a boundary face's vertices. */
+    /** The integrals over a boundary face. */
     Moments
     over_face(const ScalarField<dim> &field,
               const unsigned int      face,
               const Partition<dim>   *partition = nullptr) const;
 
-    /** The means of field - slope . x, weighted with those hat functions. */
+    /** The means of field - slope . x, weighted with each function of the
+     * basis. */
     Moments
     face_means(const ScalarField<dim>       &field,
                const unsigned int            face,
@@ -115,8 +120,13 @@ namespace dealflux::internal
     const SourceRule                           rule;
     std::array<dealii::Quadrature<dim>, 2>     cell_rules;
     std::array<dealii::Quadrature<dim - 1>, 2> face_rules;
-    mutable std::vector<dealii::Point<dim>>    positions;
-    mutable std::vector<double>                terms;
+    /** For hypercubes and simplices, and their values at the points of the
+     * rules. */
+    std::array<const FaceBasis<dim> *, 2>   traces;
+    std::array<std::vector<Moments>, 2>     traces_at_rules;
+    const unsigned int                      n_gauss;
+    mutable std::vector<dealii::Point<dim>> positions;
+    mutable std::vector<double>             terms;
   };
 } // namespace dealflux::internal
 

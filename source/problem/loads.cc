@@ -14,12 +14,13 @@ namespace dealflux::internal
                     const Problem<dim>      &problem,
                     const TimeStep<dim>     *step)
     : specific_weight(problem.specific_weight)
-    , conditions(problem.boundary)
+
     , offsets(coefficients.holds.size())
     , coefficients(coefficients)
     , topology(coefficients.topology)
     , mesh(topology.mesh)
-    , boundary(mesh.boundary_faces.size(), Moments{})
+    , room(coefficients.spaces.of_shape[0]->velocities.traces.size())
+    , boundary(room * (mesh.boundary_faces.size() + 1))
   {
     static const Storage steady;
     const Storage       &storage = step != nullptr ? step->storage : steady;
@@ -108,10 +109,12 @@ namespace dealflux::internal
             const auto rules     = flux_rules.find(mesh.boundary_faces[i].id);
             const Partition<dim> *const partition =
               rules != flux_rules.end() ? rules->second.find(i) : nullptr;
-            boundary[i] =
+            const std::vector<double> integrals =
               topology.roles[face] == FaceRole::flux ?
                 integrator.over_face(condition->value, face, partition) :
                 integrator.face_means(condition->value, face, specific_weight);
+            std::copy(
+              integrals.begin(), integrals.end(), &boundary[start_of(face)]);
             if (const unsigned int c = mesh.faces[face].cells[0],
                 f                    = mesh.faces[face].numbers[0];
                 partition != nullptr)
@@ -259,8 +262,8 @@ namespace dealflux::internal
     for (const unsigned int face : given_faces)
       {
         const unsigned int cell = mesh.faces[face].cells[0];
-        for (unsigned int j = 0; j < mesh.shape(cell).n_face_vertices; ++j)
-          boundary[mesh.faces[face].link][j] -=
+        for (unsigned int j = 0; j < moments(face).size(); ++j)
+          boundary[start_of(face) + j] -=
             offsets[topology.regions.of_cell[cell]];
       }
     for (unsigned int w = 0; w < wells.size(); ++w)
@@ -295,9 +298,8 @@ namespace dealflux::internal
         inflow[r] -= sum_of(moments(face));
       else if (topology.is_interface(face, Interface::Kind::robin))
         inflow[r] +=
-          topology.interfaces.conductance(
-            topology.interfaces.at(face).front()) *
-          (sum_of(moments(face)) / mesh.shape(c).n_face_vertices - offsets[r]);
+          topology.conductance(face) *
+          (sum_of(moments(face)) / double(moments(face).size()) - offsets[r]);
     for (const Connection &connection : coefficients.connections)
       if (const unsigned int r = region_of[connection.cell];
           !topology.has_given_rate[connection.well])
@@ -318,17 +320,19 @@ namespace dealflux::internal
   void
   Loads<dim>::share_with_ghosts()
   {
-    mesh.template exchange<Moments>(
-      max_faces<dim>,
-      [&](const unsigned int cell, Moments *records) {
+    mesh.template exchange<double>(
+      max_faces<dim> * room,
+      [&](const unsigned int cell, double *records) {
         for (unsigned int f = 0; f < mesh.shape(cell).n_faces; ++f)
-          records[f] = moments(mesh.cell_faces[cell][f]);
+          std::copy_n(&boundary[start_of(mesh.cell_faces[cell][f])],
+                      room,
+                      records + f * room);
       },
-      [&](const unsigned int cell, const Moments *records) {
+      [&](const unsigned int cell, const double *records) {
         for (unsigned int f = 0; f < mesh.shape(cell).n_faces; ++f)
-          if (const auto &face = mesh.faces[mesh.cell_faces[cell][f]];
-              face.kind == FaceKind::boundary)
-            boundary[face.link] = records[f];
+          if (const unsigned int face = mesh.cell_faces[cell][f];
+              mesh.faces[face].kind == FaceKind::boundary)
+            std::copy_n(records + f * room, room, &boundary[start_of(face)]);
       });
   }
 

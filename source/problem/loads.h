@@ -30,12 +30,6 @@ namespace dealflux::internal
   class Loads
   {
   public:
-    /**
-     * For the hat function of each face vertex: the weighted mean of a given
-     * potential, or the weighted integral of a given flux.
-     */
-    using Moments = std::array<double, max_face_vertices<dim>>;
-
     struct WellData
     {
       /** The rate, or the potential. */
@@ -69,20 +63,51 @@ namespace dealflux::internal
       return offsets[topology.regions.of_cell[cell]] + specific_weight * x;
     }
 
-    /** All zero for a face inside the domain. */
-    const Moments &
+    /**
+     * For each function of the velocities' nodal FaceBasis, laid out on
+     * Face::vertices: the weighted mean of a given potential, or the weighted
+     * integral of a given flux. Zero inside the domain.
+     */
+    dealii::ArrayView<const double>
     moments(const unsigned int face) const
     {
-      static const Moments closed{};
-      return mesh.faces[face].kind == FaceKind::boundary ?
-               boundary[mesh.faces[face].link] :
-               closed;
+      return {&boundary[start_of(face)], traces_on(face).size()};
+    }
+
+    /** A given flux at a node of that basis, for a face of measure one. */
+    double
+    flux_at(const unsigned int face, const unsigned int node) const
+    {
+      return std::inner_product(moments(face).begin(),
+                                moments(face).end(),
+                                &traces_on(face).inverse_mass(node, 0),
+                                0.);
+    }
+
+    /** The same as the coefficients of a cell's velocity on its face @p f. */
+    std::vector<double>
+    flux_coefficients(const unsigned int cell, const unsigned int f) const
+    {
+      const CellSpace<dim> &space = coefficients.spaces[cell];
+      const auto           &own   = mesh.shape(cell).face_vertices[f],
+                 layout           = mesh.face_vertices_in_cell(cell, f);
+      typename FaceBasis<dim>::Corners corners{};
+      for (unsigned int j = 0; j < mesh.shape(cell).n_face_vertices; ++j)
+        corners[j] = std::find(own.begin(), own.end(), layout[j]) - own.begin();
+      std::vector<double> result(space.velocities.traces.size());
+      for (unsigned int i = 0; i < result.size(); ++i)
+        result[space.velocities.traces.matching_nodes(corners)[i]] =
+          space.outward[f] * flux_at(mesh.cell_faces[cell][f], i);
+      return result;
+    }
+
+    const FaceBasis<dim> &
+    traces_on(const unsigned int face) const
+    {
+      return coefficients.spaces[mesh.faces[face].cells[0]].velocities.traces;
     }
 
     const dealii::Tensor<1, dim> specific_weight;
-    /** Only for the assembly, while the user's fields are as they were. */
-    const std::map<dealii::types::boundary_id, BoundaryCondition<dim>>
-      conditions;
 
     /** The integral of f over each owned cell, with its point sources. */
     std::vector<double> source;
@@ -104,10 +129,19 @@ namespace dealflux::internal
     std::string missed_feature;
 
   private:
+    template <typename Range>
     static double
-    sum_of(const Moments &values)
+    sum_of(const Range &values)
     {
       return std::accumulate(values.begin(), values.end(), 0.);
+    }
+
+    std::size_t
+    start_of(const unsigned int face) const
+    {
+      return room * (mesh.faces[face].kind == FaceKind::boundary ?
+                       mesh.faces[face].link :
+                       mesh.boundary_faces.size());
     }
 
     void
@@ -147,7 +181,10 @@ namespace dealflux::internal
     const Coefficients<dim> &coefficients;
     const Topology<dim>     &topology;
     const FlatMesh<dim>     &mesh;
-    std::vector<Moments>     boundary;
+    /** Of each boundary face in the moments, which end with one set of zeros.
+     */
+    const std::size_t   room;
+    std::vector<double> boundary;
     /** For each region, how much the finer rules of this rank may leave of the
      * sum of its inflows. */
     std::vector<double> leftovers;

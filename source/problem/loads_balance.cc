@@ -36,9 +36,10 @@ namespace dealflux::internal
         if (is_floating(c))
           action(topology.regions.of_cell[c], source[c], 1.);
       for (const unsigned int face : faces)
-        for (double &moment : boundary[mesh.faces[face].link])
-          action(
-            topology.regions.of_cell[mesh.faces[face].cells[0]], moment, -1.);
+        for (std::size_t j = 0; j < room; ++j)
+          action(topology.regions.of_cell[mesh.faces[face].cells[0]],
+                 boundary[start_of(face) + j],
+                 -1.);
       for (unsigned int w = 0; with_wells && w < wells.size(); ++w)
         if (coefficients.holds[topology.well_regions[w]].is_floating)
           action(topology.well_regions[w], wells[w].target, 1.);

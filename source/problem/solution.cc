@@ -19,7 +19,7 @@ namespace dealflux
                                 &DiscreteFlow::net_source,
                                 &DiscreteFlow::velocity_polynomials,
                                 &DiscreteFlow::potential_polynomials,
-                                &DiscreteFlow::subface_fluxes,
+
                                 &DiscreteFlow::well_potential,
                                 &DiscreteFlow::connection_rate})
         for (std::size_t i = 0; i < (this->*member).size(); ++i)
@@ -114,8 +114,7 @@ namespace dealflux
                     const DiscreteFlow         &flow,
                     Statistics                 &statistics)
     {
-      const FlatMesh<dim>   &mesh   = *problem.mesh;
-      const CellSpaces<dim> &spaces = problem.coefficients.spaces;
+      const FlatMesh<dim> &mesh = *problem.mesh;
       double worst = 0, total = 0, gross = problem.loads.gross_source;
       for (unsigned int c = 0, i = 0; c < mesh.n_owned; ++c)
         {
@@ -140,24 +139,19 @@ namespace dealflux
         }
       // By node, since a face may have both an inflow and an outflow.
       for (const auto &boundary : mesh.boundary_faces)
-        if (const unsigned int cell = mesh.faces[boundary.face].cells[0];
-            cell < mesh.n_owned && !spaces.is_lowest_order)
+        if (const auto &face = mesh.faces[boundary.face];
+            face.cells[0] < mesh.n_owned && mesh.is_polyhedral)
+          gross += std::abs(flow.flux[boundary.face]);
+        else if (face.cells[0] < mesh.n_owned)
           {
-            const FaceNodes<dim> &traces = spaces[cell].velocities.traces;
-            const double *const   fluxes =
-              &flow.velocity_polynomials[cell * spaces.n_velocities +
-                                         mesh.faces[boundary.face].numbers[0] *
-                                           traces.size()];
-            for (unsigned int j = 0; j < traces.size(); ++j)
-              gross += traces.means[j] * std::abs(fluxes[j]);
-          }
-        else if (cell < mesh.n_owned)
-          {
-            const std::size_t n = std::min<std::size_t>(
-              flow.flux_stride, mesh.shape(cell).n_face_vertices);
-            for (std::size_t j = 0; j < n; ++j)
+            const CellVelocity<dim>    velocity(problem, flow, face.cells[0]);
+            const std::vector<double> &means =
+              velocity.space.velocities.traces.means;
+            for (unsigned int j = 0; j < means.size(); ++j)
               gross +=
-                std::abs(flow.flux[boundary.face * flow.flux_stride + j]) / n;
+                means[j] *
+                std::abs(
+                  velocity.coefficients()[face.numbers[0] * means.size() + j]);
           }
 
       const std::vector<double> rates = well_rates(problem, flow);
@@ -303,7 +297,7 @@ namespace dealflux
     double potential = flow->face_potential[face];
     // The two sides of a sealed face have different pressures.
     if (problem->topology.roles[face] == internal::FaceRole::sealed)
-      potential = problem->coefficients.spaces.is_lowest_order ?
+      potential = mesh.is_polyhedral ?
                     flow->potential[c] :
                     internal::CellVelocity<dim>(*this, c).mean_potential(
                       mesh.faces[face].numbers[mesh.side_of(face, c)]);
@@ -332,12 +326,13 @@ namespace dealflux
                                fine = mesh.faces[part].cells[0];
             const auto patch        = internal::face_patches(
               mesh.geometry(fine))[mesh.faces[part].numbers[0]];
-            result.push_back({f,
-                              mesh.iterator(fine),
-                              -patch.area,
-                              patch.center,
-                              flow->subface_flux(mesh, index, child),
-                              pressure_on(c, index)});
+            result.push_back(
+              {f,
+               mesh.iterator(fine),
+               -patch.area,
+               patch.center,
+               internal::CellVelocity<dim>(*this, c).subface_flux(index, child),
+               pressure_on(c, index)});
           }
       else
         {
@@ -382,7 +377,7 @@ namespace dealflux
                        face,
                        '.');
     return internal::CellVelocity<dim>(*this, problem->mesh->owned_index(cell))
-      .vertex_fluxes[face][vertex];
+      .vertex_flux(face, vertex);
   }
 
   template <int dim>

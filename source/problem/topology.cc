@@ -9,17 +9,47 @@ namespace dealflux::internal
 {
   using namespace dealii;
 
+  namespace
+  {
+    template <int dim>
+    double
+    area_of(const FlatMesh<dim> &mesh, const unsigned int face)
+    {
+      if (mesh.is_polyhedral)
+        return mesh.patches[face][0].area.norm();
+      static const Quadrature<dim - 1> rules[2] = {
+        CellShape<dim>::get(false).face_rule(3),
+        CellShape<dim>::get(true).face_rule(3)};
+      const CellGeometry<dim> cell = mesh.geometry(mesh.faces[face].cells[0]);
+      const unsigned int      f    = mesh.faces[face].numbers[0];
+      const Quadrature<dim - 1> &rule = rules[cell.shape->is_simplex];
+      if (dim == 2)
+        return cell.area_vector(f, cell.unit_face_center(f)).norm();
+      double area = 0;
+      for (unsigned int q = 0; q < rule.size(); ++q)
+        area += rule.weight(q) *
+                cell
+                  .area_vector(f,
+                               cell.shape->point_on_face(
+                                 cell.shape->face_vertices[f], rule.point(q)))
+                  .norm();
+      return area;
+    }
+  } // namespace
+
   template <int dim>
   Topology<dim>::Topology(const FlatMesh<dim> &mesh,
                           const Problem<dim>  &problem,
                           const Mobility<dim> &mobility)
-    : mesh(mesh)
-    , is_active(mesh.n_cells())
-    , roles(mesh.faces.size(), FaceRole::unused)
-    , interfaces(mesh)
+    : Skeleton<dim>(mesh)
+    , mesh(mesh)
     , description(describe(problem))
   {
     check(problem);
+    for (unsigned int face = 0; face < mesh.contacts.size(); ++face)
+      if (const Contact &contact = mesh.contacts[face];
+          contact.kind != Contact::Kind::whole || contact.factor != 1)
+        this->row_for(face).factor = contact.factor;
     for (unsigned int c = 0; c < mesh.n_cells(); ++c)
       is_active[c] = mobility.is_active(c);
     for (const auto &entry : mesh.boundary_faces)
@@ -183,7 +213,7 @@ namespace dealflux::internal
     const double resistance = resistance_of(face);
     has_barriers |= resistance > 0;
     if (resistance > 0 && face.kind != FaceKind::boundary)
-      interfaces.row_for(index).resistance = resistance;
+      this->row_for(index).resistance = resistance;
     return std::isinf(resistance) ||
            (index < mesh.contacts.size() && mesh.contacts[index].factor == 0);
   }
@@ -252,7 +282,7 @@ namespace dealflux::internal
         unsigned int n_active = 0;
         for (const unsigned int child : mesh.subfaces[face.link])
           n_active += is_active[mesh.faces[child].cells[0]] &&
-                      !std::isinf(interfaces.at(child).front().resistance);
+                      !std::isinf(at(child).front().resistance);
         if (here && n_active % max_face_vertices<dim> != 0)
           refuse("The ",
                  mesh.describe(face.cells[0]),
@@ -271,7 +301,7 @@ namespace dealflux::internal
       {
         Interface robin{Interface::Kind::robin};
         robin.resistance = 1 / condition->second.transfer_coefficient;
-        interfaces.add(index, 0, robin);
+        this->add(index, 0, robin);
       }
     return unless_shut(type != Type::flux,
                        type == Type::pressure ? FaceRole::pressure :
@@ -283,16 +313,9 @@ namespace dealflux::internal
   Topology<dim>::match_periodic_faces(const PeriodicBoundary &periodic,
                                       const Tensor<1, dim>   &specific_weight)
   {
-    struct Record
-    {
-      Point<dim> center;
-      /** The corner that order_boundary_face() put first. */
-      Point<dim> origin;
-      bool       is_active;
-    };
-    std::array<std::vector<unsigned int>, 2> local;
-    std::array<std::vector<Record>, 2>       all;
-    std::array<std::vector<Point<dim>>, 2>   centers;
+    std::array<std::vector<unsigned int>, 2>     local;
+    std::array<std::vector<FaceOutline<dim>>, 2> all;
+    std::array<std::vector<std::uint8_t>, 2>     is_open;
     for (const unsigned int side : {0, 1})
       {
         for (const auto &[face, id] : mesh.boundary_faces)
@@ -301,14 +324,17 @@ namespace dealflux::internal
               cell < mesh.n_owned)
             {
               local[side].push_back(face);
-              all[side].push_back({mesh.face_center(face),
-                                   mesh.points[mesh.faces[face].vertices[0]],
-                                   is_active[cell] != 0 &&
-                                     (is_closed.empty() || !is_closed[face])});
+              is_open[side].push_back(is_active[cell] &&
+                                      (is_closed.empty() || !is_closed[face]));
+              all[side].push_back(
+                {mesh.face_center(face), {}, mesh.shape(cell).n_face_vertices});
+              for (unsigned int j = 0; j < mesh.shape(cell).n_face_vertices;
+                   ++j)
+                all[side].back().vertices[j] =
+                  mesh.points[mesh.faces[face].vertices[j]];
             }
-        all[side] = concatenate(all[side], mesh.communicator);
-        for (const Record &record : all[side])
-          centers[side].push_back(record.center);
+        all[side]     = concatenate(all[side], mesh.communicator);
+        is_open[side] = concatenate(is_open[side], mesh.communicator);
       }
 
     const std::string names = message(
@@ -323,25 +349,17 @@ namespace dealflux::internal
              " faces. They must match face by face.");
     Tensor<1, dim> offset;
     for (std::size_t i = 0; i < n; ++i)
-      offset += (centers[1][i] - centers[0][i]) / double(n);
-
-    const PointFinder<dim>    finder(centers[0]);
-    std::vector<unsigned int> partner(n);
-    std::vector<bool>         is_open(n);
+      offset += (all[1][i].center - all[0][i].center) / double(n);
+    const std::vector<unsigned int> partner =
+      periodic_partners(all[1], all[0], -offset);
     for (std::size_t i = 0; i < n; ++i)
-      {
-        const double tolerance =
-          1e-5 * all[1][i].center.distance(all[1][i].origin);
-        partner[i] = finder.find(all[1][i].center - offset, tolerance);
-        if (partner[i] == none || all[0][partner[i]].origin.distance(
-                                    all[1][i].origin - offset) > tolerance)
-          refuse(names,
-                 " do not match: the face at (",
-                 all[1][i].center,
-                 ") has no partner.");
-        is_open[partner[i]] =
-          all[1][i].is_active && all[0][partner[i]].is_active;
-      }
+      if (partner[i] == none)
+        refuse(names,
+               " do not match: the face at (",
+               all[1][i].center,
+               ") has no partner.");
+      else
+        is_open[0][partner[i]] &= is_open[1][i];
 
     const Seam<dim> seam{offset,
                          -periodic.pressure_drop - specific_weight * offset};
@@ -353,18 +371,18 @@ namespace dealflux::internal
           {
             const unsigned int pair = side == 0 ? i : partner[i];
             ++i;
-            if (!is_open[pair])
+            if (!is_open[0][pair])
               continue;
             Interface interface {
               Interface::Kind::periodic
             };
-            interface.pair = interfaces.n_periodic_pairs + pair;
+            interface.pair = this->n_periodic_pairs + pair;
             interface.jump = seam.jump;
-            interfaces.add(face, side, interface);
+            this->add(face, side, interface);
             roles[face] = FaceRole::interface;
           }
       }
-    interfaces.n_periodic_pairs += n;
+    this->n_periodic_pairs += n;
     return seam;
   }
 
@@ -389,7 +407,7 @@ namespace dealflux::internal
           {
             const unsigned int face = mesh.cell_faces[cell][f];
             records[f]              = {roles[face],
-                          is_on_boundary(face) ? interfaces.at(face).front() :
+                          is_on_boundary(face) ? at(face).front() :
                                                               Interface{}};
           }
       },
@@ -400,9 +418,9 @@ namespace dealflux::internal
             {
               roles[face] = records[f].role;
               if (is_on_boundary(face))
-                interfaces.add(face,
-                               records[f].interface.faces[0] == none ? 1 : 0,
-                               records[f].interface);
+                this->add(face,
+                          records[f].interface.faces[0] == none ? 1 : 0,
+                          records[f].interface);
             }
       });
   }
@@ -416,8 +434,7 @@ namespace dealflux::internal
       links.emplace_back(piece.well, piece.cell);
     for (const unsigned int face : owned_boundary)
       if (is_interface(face, Interface::Kind::periodic))
-        links.emplace_back(has_given_rate.size() +
-                             interfaces.at(face).front().pair,
+        links.emplace_back(has_given_rate.size() + at(face).front().pair,
                            mesh.faces[face].cells[0]);
     regions = find_regions(mesh, is_active, is_closed, links);
     if (regions.root.empty())
@@ -449,11 +466,31 @@ namespace dealflux::internal
     // Against the conductance of the cell towards that face.
     const CellGeometry<dim> geometry = mesh.geometry(cell);
     const Tensor<1, dim> area = geometry.area_vector(f, geometry.shape->center);
-    return interfaces.conductance(interfaces.at(face).front()) *
-                 geometry.volume() >
+    return conductance(face) * geometry.volume() >
                area * mobility.typical(cell) * area ?
              Wall::fixed :
              Wall::closed;
+  }
+
+  template <int dim>
+  double
+  Topology<dim>::resistance_towards(const unsigned int face,
+                                    const unsigned int cell) const
+  {
+    const double share = this->share_of_resistance(face);
+    return share == 0 ?
+             0 :
+             share /
+               (mesh.is_polyhedral ?
+                  mesh.patches[face][mesh.side_of(face, cell)].area.norm() :
+                  area_of(mesh, face));
+  }
+
+  template <int dim>
+  double
+  Topology<dim>::conductance(const unsigned int face) const
+  {
+    return area_of(mesh, face) / at(face).front().resistance;
   }
 
   template class Topology<2>;

@@ -1,32 +1,23 @@
 #ifndef dealflux_problem_topology_h
 #define dealflux_problem_topology_h
 
-#include "problem/interfaces.h"
+
 #include "problem/regions.h"
 #include "problem/well_connections.h"
+#include "skeleton/skeleton.h"
 
 namespace dealflux::internal
 {
-  /** What a face is to the equations. */
-  enum class FaceRole : std::uint8_t
-  {
-    /** No active cell of interest touches it. */
-    unused,
-    interior,
-    /** A given flux: zero on closed boundaries and beside inactive cells. */
-    flux,
-    pressure,
-    interface,
-    /** An interior face that is closed between two active cells. Each has
-       unknowns on it. */
-    sealed
-  };
-
   /** What is connected to what: the part of a Problem that lasts longest. */
   template <int dim>
-  class Topology
+  class Topology : public Skeleton<dim>
   {
   public:
+    using Skeleton<dim>::at;
+    using Skeleton<dim>::is_active;
+    using Skeleton<dim>::is_interface;
+    using Skeleton<dim>::roles;
+
     /** Collective. Refuses conditions that do not fit the mesh. Refers to it.
      */
     Topology(const FlatMesh<dim> &mesh,
@@ -52,32 +43,6 @@ namespace dealflux::internal
       return mesh.is_polyhedral || has_barriers;
     }
 
-    /** The cell whose side of a face counts: the first, unless it is inactive.
-     */
-    unsigned int
-    active_side(const unsigned int face) const
-    {
-      const auto &cells = mesh.faces[face].cells;
-      return is_active[cells[0]]                         ? cells[0] :
-             mesh.faces[face].kind == FaceKind::interior ? cells[1] :
-                                                           none;
-    }
-
-    /** For an interior or fine face. */
-    bool
-    lets_through(const unsigned int face) const
-    {
-      return roles[face] == FaceRole::interior ||
-             roles[face] == FaceRole::interface;
-    }
-
-    bool
-    is_interface(const unsigned int face, const Interface::Kind kind) const
-    {
-      return roles[face] == FaceRole::interface &&
-             interfaces.is_of_kind(face, kind);
-    }
-
     /** The condition that acts on a boundary face, or null. Where K closes the
      * face, only a flux does. */
     const BoundaryCondition<dim> *
@@ -98,12 +63,17 @@ namespace dealflux::internal
             const unsigned int   f,
             const Mobility<dim> &mobility) const;
 
+    /** Skeleton::share_of_resistance() over the face's area, for an owned cell.
+     */
+    double
+    resistance_towards(const unsigned int face, const unsigned int cell) const;
+
+    /** Of a Robin face: the flow for a unit potential drop. */
+    double
+    conductance(const unsigned int face) const;
+
     const FlatMesh<dim> &mesh;
 
-    /** For all cells, ghosts too. */
-    std::vector<std::uint8_t> is_active;
-    std::vector<FaceRole>     roles;
-    InterfaceTable<dim>       interfaces;
     /** The boundary faces of owned, active cells. */
     std::vector<unsigned int> owned_boundary;
     std::vector<Seam<dim>>    seams;

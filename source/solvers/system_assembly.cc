@@ -82,13 +82,13 @@ namespace dealflux::internal
       if (ports.given[j] != 0)
         for (std::size_t i = 0; i < n; ++i)
           block_rhs[i] -= matrix[i * n + j] * ports.given[j];
-    for (const Ports::Term &row : ports.terms)
+    for (const Term &row : ports.terms)
       {
-        rhs.local_element(row.column) += row.weight * block_rhs[row.port];
+        rhs.local_element(row.column) += row.weight * block_rhs[row.dof];
         if (with_matrix)
-          for (const Ports::Term &term : ports.terms)
+          for (const Term &term : ports.terms)
             entry(row.column, term.column) +=
-              row.weight * term.weight * matrix[row.port * n + term.port];
+              row.weight * term.weight * matrix[row.dof * n + term.dof];
       }
   }
 

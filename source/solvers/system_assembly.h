@@ -4,59 +4,10 @@
 #include <functional>
 
 #include "solvers/row_matrix.h"
+#include "solvers/terms.h"
 
 namespace dealflux::internal
 {
-  /** The values that a block works on: each a given part plus unknowns. */
-  struct Ports
-  {
-    struct Term
-    {
-      unsigned int port;
-      unsigned int column;
-      double       weight;
-    };
-
-    void
-    clear()
-    {
-      given.clear();
-      terms.clear();
-    }
-
-    /** Add a term to the port whose given part comes next. */
-    void
-    add_term(const unsigned int column, const double weight)
-    {
-      terms.push_back(
-        {static_cast<unsigned int>(given.size()), column, weight});
-    }
-
-    void
-    list_columns(CompressedLists &blocks) const
-    {
-      for (const Term &term : terms)
-        blocks.entries.push_back(term.column);
-      blocks.close();
-    }
-
-    /** For the unknowns @p x, and the given parts times a factor. */
-    void
-    evaluate(const double        *x,
-             const double         factor,
-             std::vector<double> &values) const
-    {
-      values.assign(given.size(), 0.);
-      for (const Term &term : terms)
-        values[term.port] += term.weight * x[term.column];
-      for (std::size_t i = 0; i < given.size(); ++i)
-        values[i] += factor * given[i];
-    }
-
-    std::vector<double> given;
-    std::vector<Term>   terms;
-  };
-
   /** Sums dense blocks into a matrix and a right-hand side. */
   class SystemAssembly
   {

@@ -14,10 +14,10 @@ namespace dealflux
     : mesh(solution.internal_problem().mesh)
     , pore_volumes(mesh->n_owned)
   {
-    const internal::InterfaceTable<dim> &interfaces =
-      solution.internal_problem().topology.interfaces;
+    const internal::Skeleton<dim> &skeleton =
+      solution.internal_problem().topology;
     const internal::DiscreteFlow &flow = solution.internal_flow();
-    periodic_cells.assign(2 * interfaces.n_periodic_pairs, internal::none);
+    periodic_cells.assign(2 * skeleton.n_periodic_pairs, internal::none);
 
     const internal::Integrator<dim> integrator(*mesh, SourceRule::gauss);
     internal::collectively(mesh->communicator, [&] {
@@ -39,13 +39,13 @@ namespace dealflux
               const auto  &face = mesh->faces[index];
               const double flux =
                 internal::outflow_through(*mesh, flow, c, index);
-              if (const auto patches = interfaces.at(index); patches.size() > 1)
+              if (const auto patches = skeleton.at(index); patches.size() > 1)
                 for (const internal::Interface &patch : patches)
-                  links.push_back(
-                    {c,
-                     mesh->faces[patch.faces[0]].cells[0],
-                     flow.subface_flux(*mesh, index, patch.child)});
-              else if (interfaces.is_of_kind(
+                  links.push_back({c,
+                                   mesh->faces[patch.faces[0]].cells[0],
+                                   internal::CellVelocity<dim>(solution, c)
+                                     .subface_flux(index, patch.child)});
+              else if (skeleton.is_interface(
                          index, internal::Interface::Kind::periodic))
                 {
                   const unsigned int side =

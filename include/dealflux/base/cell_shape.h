@@ -90,6 +90,18 @@ namespace dealflux::internal
     point_on_face(const FaceVertices           &face,
                   const dealii::Point<dim - 1> &p) const;
 
+    /** The inverse of point_on_face(). */
+    dealii::Point<dim - 1>
+    on_face(const FaceVertices &face, const dealii::Point<dim> &p) const
+    {
+      const auto             hats = vertex_weights(is_simplex, p);
+      dealii::Point<dim - 1> result;
+      for (unsigned int j = 1; j < n_face_vertices; ++j)
+        for (unsigned int d = 0; d < dim - 1; ++d)
+          result[d] += hats[face[j]] * ((j >> d) & 1U);
+      return result;
+    }
+
     /**
      * +1 if the right-hand normal of @p ordered, the vertices of face @p f in
      * any order that a mesh may store, points out of the cell; else -1.

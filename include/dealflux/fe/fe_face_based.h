@@ -153,7 +153,7 @@ namespace dealflux
       const CellShape<dim> &shape;
       /** The reference space of FE_BDMVertex. Null for the other elements. */
       const NodalSpace<dim> *const nodal;
-      const FaceNodes<dim>        &face_basis;
+      const FaceBasis<dim>        &face_basis;
       const DoFPlacement           placement;
 
       // The interface of dealii::FiniteElement.
@@ -404,7 +404,7 @@ namespace dealflux
       has_same_traces(const dealii::FiniteElement<dim> &other) const;
 
       /** Throws unless the traces of @p source include ours. */
-      const FaceNodes<dim> &
+      const FaceBasis<dim> &
       face_basis_of(const dealii::FiniteElement<dim> &source) const;
 
       Identities

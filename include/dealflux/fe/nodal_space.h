@@ -1,7 +1,7 @@
 #ifndef dealflux_fe_nodal_space_h
 #define dealflux_fe_nodal_space_h
 
-#include <dealflux/fe/face_nodes.h>
+#include <dealflux/base/face_basis.h>
 #include <dealflux/fe/polynomial_spaces.h>
 
 namespace dealflux::internal
@@ -73,7 +73,7 @@ namespace dealflux::internal
 
     const CellShape<dim>         &shape;
     const unsigned int            degree;
-    const FaceNodes<dim>         &traces;
+    const FaceBasis<dim>         &traces;
     const dealii::Quadrature<dim> rule;
     /** All DoFs, those of the faces first. */
     std::vector<DoF>   dofs;

@@ -1,0 +1,244 @@
+#ifndef dealflux_skeleton_flat_cells_h
+#define dealflux_skeleton_flat_cells_h
+
+#include <dealflux/base/cell_shape.h>
+
+#include <deal.II/base/mpi.h>
+#include <deal.II/grid/tria.h>
+
+#include <boost/range/iterator_range.hpp>
+#include <boost/signals2/connection.hpp>
+
+#include <functional>
+#include <map>
+
+#include "base/none.h"
+
+namespace dealflux::internal
+{
+  enum class FaceKind : std::uint8_t
+  {
+    interior,
+    boundary,
+    /** The coarse side of a hanging face. */
+    coarse,
+    /** One sub-face of a hanging face. */
+    fine,
+    /** A face of a ghost cell that touches no locally owned cell. */
+    remote
+  };
+
+  /**
+   * The cells and faces of a triangulation, read once into flat arrays: the
+   * locally owned cells, then the cells of other ranks that share a vertex with
+   * one of them.
+   */
+  template <int dim>
+  class FlatCells
+  {
+  public:
+    using Cell = typename dealii::Triangulation<dim>::active_cell_iterator;
+
+    struct Face
+    {
+      /**
+       * The first is locally owned if either is, and the face's flux leaves it.
+       * A fine face has the coarse cell as its second.
+       */
+      std::array<unsigned int, 2> cells;
+
+      /** In an order on which all ranks, and periodic partners, agree. */
+      std::array<unsigned int, max_face_vertices<dim>> vertices;
+
+      /** An index into boundary_faces or subfaces, or a fine face's parent. */
+      unsigned int link;
+      FaceKind     kind;
+      /** The number of this face in each of the cells; max_faces if it joins
+       * centres. */
+      std::array<std::uint8_t, 2> numbers;
+      /** Which child of its parent a fine face is. */
+      std::uint8_t child;
+    };
+
+    struct BoundaryFace
+    {
+      unsigned int               face;
+      dealii::types::boundary_id id;
+    };
+
+    /** Collective. Reads the cells, but no faces. If it @p takes_all_ghosts,
+     * those need not share a vertex. */
+    FlatCells(const dealii::Triangulation<dim> &triangulation,
+              const bool                        takes_all_ghosts);
+
+    FlatCells(const FlatCells &) = delete;
+    FlatCells &
+    operator=(const FlatCells &) = delete;
+
+    /** Refuses if the triangulation has changed or is gone. */
+    const dealii::Triangulation<dim> &
+    triangulation() const;
+
+    /** For cells that share their vertices. Refuses hanging faces that are
+     * triangles or anisotropic. */
+    void
+    read_faces();
+
+    /** So that periodic partners agree on the order of its vertices. */
+    void
+    order_boundary_face(Face &face) const;
+
+    unsigned int
+    n_cells() const
+    {
+      return cell_faces.size();
+    }
+
+    const CellShape<dim> &
+    shape(const unsigned int cell) const
+    {
+      return *shapes[is_simplex[cell]];
+    }
+
+    /** Those of cell_faces; or all of an owned polyhedron, which may have more.
+     */
+    boost::iterator_range<const unsigned int *>
+    faces_of(const unsigned int cell) const
+    {
+      if (is_polyhedral)
+        return {polyhedron_faces.data() + first_faces[cell],
+                polyhedron_faces.data() + first_faces[cell + 1]};
+      return {cell_faces[cell].data(),
+              cell_faces[cell].data() + shape(cell).n_faces};
+    }
+
+    /** Whether @p cell is the first or the second of a face. */
+    unsigned int
+    side_of(const unsigned int face, const unsigned int cell) const
+    {
+      return faces[face].cells[0] == cell ? 0 : 1;
+    }
+
+    /** +1 if the flux of face @p f of @p cell leaves that cell, else -1. */
+    double
+    outward_sign(const unsigned int cell, const unsigned int f) const
+    {
+      return faces[cell_faces[cell][f]].cells[0] == cell ? 1 : -1;
+    }
+
+    /** Face::vertices of face @p f, as vertex numbers of @p cell. */
+    typename CellShape<dim>::FaceVertices
+    face_vertices_in_cell(const unsigned int cell, const unsigned int f) const;
+
+    Cell
+    iterator(const unsigned int cell) const;
+
+    /** Refuses a cell that is not locally owned. */
+    unsigned int
+    owned_index(const Cell &cell) const;
+
+    /**
+     * Collective. For each ghost cell, @p pack writes @p stride values on its
+     * owner and @p unpack reads them here.
+     */
+    template <typename T, typename Pack, typename Unpack>
+    void
+    exchange(const unsigned int stride,
+             const Pack        &pack,
+             const Unpack      &unpack) const
+    {
+      exchange_bytes(
+        stride * sizeof(T),
+        [&](const unsigned int cell, void *data) {
+          pack(cell, static_cast<T *>(data));
+        },
+        [&](const unsigned int cell, const void *data) {
+          unpack(cell, static_cast<const T *>(data));
+        });
+    }
+
+    /** Collective. @p values has @p stride entries for every cell. */
+    template <typename T>
+    void
+    update_ghosts(std::vector<T> &values, const std::size_t stride = 1) const
+    {
+      exchange<T>(
+        stride,
+        [&](const unsigned int cell, T *data) {
+          std::copy_n(&values[cell * stride], stride, data);
+        },
+        [&](const unsigned int cell, const T *data) {
+          std::copy_n(data, stride, &values[cell * stride]);
+        });
+    }
+
+    /** Collective. Where a face has the number none, it gets that of the rank
+     * behind it. */
+    void
+    share_face_numbers(std::vector<unsigned int> &by_face) const;
+
+    const MPI_Comm communicator;
+    unsigned int   n_owned       = 0;
+    bool           is_polyhedral = false;
+
+    std::vector<dealii::Point<dim>>                          points;
+    std::vector<std::array<unsigned int, max_vertices<dim>>> cell_vertices;
+    /** Of a polyhedron, the largest part of each face, or none if that has
+     * collapsed. */
+    std::vector<std::array<unsigned int, max_faces<dim>>> cell_faces;
+    /** In the triangulation. The owned cells are sorted by level. */
+    std::vector<std::pair<int, int>> level_and_index;
+    /** Consecutive within a rank, and rising with the rank. */
+    std::vector<dealii::types::global_cell_index> global_index;
+
+    std::vector<Face>         faces;
+    std::vector<BoundaryFace> boundary_faces;
+    /** The children of coarse faces; all are known if the cell is owned. */
+    std::vector<std::array<unsigned int, max_face_vertices<dim>>> subfaces;
+
+    /** By the triangulation's numbers; none for a cell or a vertex that is not
+     * here. */
+    std::vector<unsigned int> cell_of_active_index, vertex_of_index;
+    bool                      has_manifolds = false;
+    /** A cell with a face behind which the rank knows neither a cell nor the
+     * boundary, or none. */
+    unsigned int cell_without_neighbor = none;
+
+    /** In a polyhedral mesh: the lists of faces_of(). */
+    std::vector<unsigned int> first_faces, polyhedron_faces;
+    /** In a polyhedral mesh: by the rank behind them, in the order that it has
+     * too. */
+    std::map<unsigned int, std::vector<unsigned int>> shared_faces;
+
+  private:
+    void
+    add_cell(const Cell &cell);
+
+    void
+    read_cells();
+
+    void
+    link_hanging_faces(const std::vector<unsigned int> &face_of_index);
+
+    void
+    connect_ranks();
+
+    void
+    exchange_bytes(const std::size_t                                      size,
+                   const std::function<void(const unsigned int, void *)> &pack,
+                   const std::function<void(const unsigned int, const void *)>
+                     &unpack) const;
+
+    const dealii::Triangulation<dim>                 *source;
+    std::array<boost::signals2::scoped_connection, 2> connections;
+    const std::array<const CellShape<dim> *, 2>       shapes;
+    std::vector<std::uint8_t>                         is_simplex;
+    const bool                                        takes_all_ghosts;
+    /** The vertices of the owned cells come first. */
+    unsigned int                                      n_owned_vertices = 0;
+    std::map<unsigned int, std::vector<unsigned int>> cells_to_send,
+      cells_to_receive;
+  };
+} // namespace dealflux::internal
+
+#endif
