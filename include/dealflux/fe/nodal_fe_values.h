@@ -86,11 +86,6 @@ namespace dealflux
      * Move to another cell.
      *
      * @param cell Any iterator that FEValues::reinit() takes.
-     * @throws ExcBadInput if the cell is a quadrilateral or hexahedron on the
-     *   coarse side of a hanging face, and the element was last used in a
-     *   Hybridization, or for hanging-face constraints other than those of
-     *   MassRule::vertex. The nodal rule is not consistent with those: use
-     *   MassRule::vertex or VertexElimination.
      */
     template <typename CellIterator>
     void
