@@ -1,5 +1,3 @@
-#include <deal.II/multigrid/multigrid.h>
-
 #include "base/large_arrays.h"
 #include "base/mpi.h"
 #include "solvers/patch_gauss_seidel.h"
@@ -55,38 +53,24 @@ namespace dealflux::internal
       return result;
     }
 
-    struct Level
-    {
-      Layout                    layout;
-      std::unique_ptr<Smoother> smoother;
-      /** From the next coarser level. */
-      LightRows prolongation;
-      /** Whether that reaches the aggregates of other ranks. */
-      bool has_ghost_columns;
-      /** Of the latest sweep from zero, whose product the cycle asks for next.
-       */
-      mutable const DistributedVector *rhs = nullptr;
-    };
-
     /**
-     * deal.II's V-cycle, with forward Gauss-Seidel sweeps on the way down and
-     * backward ones on the way up. Level zero is the coarsest.
+     * Forward Gauss-Seidel sweeps on the way down, and backward ones on the way
+     * up. Level zero is the finest.
      */
-    class Hierarchy : public MGMatrixBase<DistributedVector>,
-                      public MGTransferBase<DistributedVector>,
-                      public MGSmootherBase<DistributedVector>,
-                      public MGCoarseGridBase<DistributedVector>
+    class VCycle : public ApproximateInverse
     {
     public:
-      Hierarchy(const RowMatrix               &finest,
-                const std::vector<Coarsening> &coarsenings,
-                const InverseMaker            &make_coarse_inverse)
+      VCycle(const RowMatrix               &finest,
+             const std::vector<Coarsening> &coarsenings,
+             const InverseMaker            &make_coarse_inverse)
+        : levels(coarsenings.size())
       {
+        RowMatrix        coarse;
         const RowMatrix *matrix = &finest;
-        for (const Coarsening &coarsening : coarsenings)
+        for (std::size_t l = 0; l < levels.size(); ++l)
           {
-            Level level{
-              matrix->layout, nullptr, {}, coarsening.patch_sweeps > 0};
+            const Coarsening         &coarsening = coarsenings[l];
+            Level                    &level      = levels[l];
             std::vector<unsigned int> columns;
             RowMatrix                 next = coarsening.interpolation ?
                                                galerkin_product(*matrix,
@@ -100,7 +84,8 @@ namespace dealflux::internal
                 if (!coarsening.interpolation)
                   level.prolongation = smoother->smoothed_prolongation(
                     *matrix, columns, coarsening.damping);
-                level.smoother = std::move(smoother);
+                level.smoother          = std::move(smoother);
+                level.has_ghost_columns = true;
               }
             else
               {
@@ -108,187 +93,90 @@ namespace dealflux::internal
                   *matrix, n_sweeps_on(*matrix, finest));
                 level.prolongation = smoothed_prolongation(*matrix, coarsening);
               }
-            levels.insert(levels.begin(), std::move(level));
-            coarsest = std::move(next);
-            matrix   = &coarsest;
+            level.product.reinit(matrix->layout);
+            level.coarse_x.reinit(next.layout);
+            level.coarse_b.reinit(next.layout);
+            coarse = std::move(next);
+            matrix = &coarse;
           }
-        coarse_layout  = matrix->layout;
         coarse_inverse = make_coarse_inverse(*matrix);
       }
 
-      bool
-      is_linear() const
-      {
-        return coarse_inverse->is_linear();
-      }
-
-      const Layout &
-      layout(const unsigned int level) const
-      {
-        return level == 0 ? coarse_layout : levels[level - 1].layout;
-      }
-
-      unsigned int
-      get_minlevel() const override
-      {
-        return 0;
-      }
-
-      unsigned int
-      get_maxlevel() const override
-      {
-        return levels.size();
-      }
-
-      void
-      vmult(const unsigned int       level,
-            DistributedVector       &dst,
-            const DistributedVector &src) const override
-      {
-        const Level &fine = levels[level - 1];
-        AssertThrow(fine.rhs != nullptr, ExcInternalError());
-        fine.smoother->multiply_start(
-          dst, src, *std::exchange(fine.rhs, nullptr));
-      }
-
-      // These three serve the edges of locally refined levels, of which there
-      // are none.
-
-      void
-      vmult_add(const unsigned int,
-                DistributedVector &,
-                const DistributedVector &) const override
-      {
-        AssertThrow(false, ExcNotImplemented());
-      }
-
-      void
-      Tvmult(const unsigned int,
-             DistributedVector &,
-             const DistributedVector &) const override
-      {
-        AssertThrow(false, ExcNotImplemented());
-      }
-
-      void
-      Tvmult_add(const unsigned int,
-                 DistributedVector &,
-                 const DistributedVector &) const override
-      {
-        AssertThrow(false, ExcNotImplemented());
-      }
-
-      void
-      prolongate(const unsigned int       level,
-                 DistributedVector       &dst,
-                 const DistributedVector &src) const override
-      {
-        dst = 0.;
-        prolongate_and_add(level, dst, src);
-      }
-
-      void
-      prolongate_and_add(const unsigned int       level,
-                         DistributedVector       &dst,
-                         const DistributedVector &src) const override
-      {
-        const LightRows &rows = levels[level - 1].prolongation;
-        double *const    fine = dst.begin();
-        if (levels[level - 1].has_ghost_columns)
-          src.update_ghost_values();
-        for (unsigned int row = 0; row + 1 < rows.starts.size(); ++row)
-          fine[row] += rows.row_times(row, src.begin());
-        src.zero_out_ghost_values();
-      }
-
-      void
-      restrict_and_add(const unsigned int       level,
-                       DistributedVector       &dst,
-                       const DistributedVector &src) const override
-      {
-        const LightRows &rows   = levels[level - 1].prolongation;
-        double *const    coarse = dst.begin();
-        for (unsigned int row = 0; row + 1 < rows.starts.size(); ++row)
-          {
-            const double value = src.local_element(row);
-            for (unsigned int i = rows.starts[row]; i < rows.starts[row + 1];
-                 ++i)
-              coarse[rows.entries[i].column] += rows.entries[i].value * value;
-          }
-        if (levels[level - 1].has_ghost_columns)
-          dst.compress(VectorOperation::add);
-      }
-
-      void
-      clear() override
-      {}
-
-      void
-      apply(const unsigned int       level,
-            DistributedVector       &x,
-            const DistributedVector &b) const override
-      {
-        levels[level - 1].smoother->start(x, b);
-        levels[level - 1].rhs = &b;
-      }
-
-      void
-      smooth(const unsigned int       level,
-             DistributedVector       &x,
-             const DistributedVector &b) const override
-      {
-        levels[level - 1].smoother->finish(x, b);
-      }
-
-      void
-      operator()(const unsigned int,
-                 DistributedVector       &dst,
-                 const DistributedVector &src) const override
-      {
-        coarse_inverse->vmult(dst, src);
-      }
-
-    private:
-      /** From level one on. */
-      std::vector<Level>                  levels;
-      RowMatrix                           coarsest;
-      Layout                              coarse_layout;
-      std::unique_ptr<ApproximateInverse> coarse_inverse;
-    };
-
-    class VCycle : public ApproximateInverse
-    {
-    public:
-      VCycle(const RowMatrix               &matrix,
-             const std::vector<Coarsening> &coarsenings,
-             const InverseMaker            &make_coarse_inverse)
-        : hierarchy(matrix, coarsenings, make_coarse_inverse)
-        , cycle(hierarchy, hierarchy, hierarchy, hierarchy, hierarchy)
-      {
-        for (unsigned int level = 0; level <= cycle.get_maxlevel(); ++level)
-          cycle.defect[level].reinit(hierarchy.layout(level));
-      }
-
+      /** @p dst must have the matrix's layout. */
       void
       vmult(DistributedVector &dst, const DistributedVector &src) const override
       {
-        const unsigned int finest = cycle.get_maxlevel();
-        for (unsigned int level = 0; level < finest; ++level)
-          cycle.defect[level] = 0.;
-        cycle.defect[finest].copy_locally_owned_data_from(src);
-        cycle.cycle();
-        dst.swap(cycle.solution[finest]);
+        cycle(0, dst, src);
       }
 
       bool
       is_linear() const override
       {
-        return hierarchy.is_linear();
+        return coarse_inverse->is_linear();
       }
 
     private:
-      const Hierarchy                      hierarchy;
-      mutable Multigrid<DistributedVector> cycle;
+      struct Level
+      {
+        /** Smooths from zero, and restricts the residual to coarse_b. */
+        void
+        descend(DistributedVector &x, const DistributedVector &b) const
+        {
+          smoother->start(x, b);
+          smoother->multiply_start(product, x, b);
+          coarse_b                = 0.;
+          const LightRows &rows   = prolongation;
+          double *const    coarse = coarse_b.begin();
+          for (unsigned int row = 0; row + 1 < rows.starts.size(); ++row)
+            {
+              const double residual =
+                b.local_element(row) - product.local_element(row);
+              for (unsigned int i = rows.starts[row]; i < rows.starts[row + 1];
+                   ++i)
+                coarse[rows.entries[i].column] +=
+                  rows.entries[i].value * residual;
+            }
+          if (has_ghost_columns)
+            coarse_b.compress(VectorOperation::add);
+        }
+
+        /** Adds the prolongated coarse_x, and smooths. */
+        void
+        ascend(DistributedVector &x, const DistributedVector &b) const
+        {
+          double *const fine = x.begin();
+          if (has_ghost_columns)
+            coarse_x.update_ghost_values();
+          for (unsigned int row = 0; row + 1 < prolongation.starts.size();
+               ++row)
+            fine[row] += prolongation.row_times(row, coarse_x.begin());
+          coarse_x.zero_out_ghost_values();
+          smoother->finish(x, b);
+        }
+
+        std::unique_ptr<Smoother> smoother;
+        /** From the next coarser level. */
+        LightRows prolongation;
+        /** Whether that reaches the aggregates of other ranks. */
+        bool                      has_ghost_columns = false;
+        mutable DistributedVector product, coarse_x, coarse_b;
+      };
+
+      void
+      cycle(const std::size_t        l,
+            DistributedVector       &x,
+            const DistributedVector &b) const
+      {
+        if (l == levels.size())
+          return coarse_inverse->vmult(x, b);
+        const Level &level = levels[l];
+        level.descend(x, b);
+        cycle(l + 1, level.coarse_x, level.coarse_b);
+        level.ascend(x, b);
+      }
+
+      std::vector<Level>                  levels;
+      std::unique_ptr<ApproximateInverse> coarse_inverse;
     };
   } // namespace
 
