@@ -35,9 +35,7 @@ namespace dealflux::internal
             std::array<std::pair<double, unsigned int>, 2> best{
               {{0., none}, {0., none}}};
             double couplings = 0;
-            for (unsigned int i = matrix.pattern.starts[row];
-                 i < matrix.pattern.starts[row + 1];
-                 ++i)
+            for (const unsigned int i : matrix.entries_of(row))
               if (const unsigned int column = matrix.pattern.entries[i];
                   column != row)
                 {
@@ -150,15 +148,8 @@ namespace dealflux::internal
             RowMatrix next = coarsen(*matrix, whole, aggregates);
             if (next.layout->size() > 0.9 * matrix->layout->size())
               break;
-            Level &level =
-              levels.emplace_back(Level{GaussSeidel(*matrix, 1, whole),
-                                        std::move(aggregates),
-                                        {},
-                                        {},
-                                        {},
-                                        {},
-                                        {},
-                                        false});
+            Level &level = levels.emplace_back(
+              Level{GaussSeidel(*matrix, 1, whole), std::move(aggregates)});
             coarse = std::move(next);
             matrix = &coarse;
             allowed *= 0.6;
@@ -196,8 +187,9 @@ namespace dealflux::internal
         GaussSeidel               smoother;
         std::vector<unsigned int> aggregates;
         /** On the next level. */
-        mutable DistributedVector rhs, first, product, second, second_product;
-        bool                      takes_two_steps;
+        mutable DistributedVector rhs{}, first{}, product{}, second{},
+          second_product{};
+        bool takes_two_steps = false;
       };
 
       /** @p product may be null; else it gets the matrix times the result. */

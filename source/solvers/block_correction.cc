@@ -54,9 +54,7 @@ namespace dealflux::internal
       {
         LAPACKFullMatrix<double> block(size);
         for (unsigned int i = 0; i < size; ++i)
-          for (unsigned int k = matrix.pattern.starts[first + i];
-               k < matrix.pattern.starts[first + i + 1];
-               ++k)
+          for (const unsigned int k : matrix.entries_of(first + i))
             if (const unsigned int j = matrix.pattern.entries[k] - first;
                 j < size)
               {

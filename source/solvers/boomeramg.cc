@@ -92,9 +92,7 @@ namespace dealflux::internal
         const auto first = PetscInt(rows.layout->local_range().first);
         std::vector<PetscInt> inside(n), outside(n), columns;
         for (PetscInt row = 0; row < n; ++row)
-          for (unsigned int i = rows.pattern.starts[row];
-               i < rows.pattern.starts[row + 1];
-               ++i)
+          for (const unsigned int i : rows.entries_of(row))
             ++(rows.pattern.entries[i] < rows.pattern.size() ? inside :
                                                                outside)[row];
 
@@ -111,9 +109,7 @@ namespace dealflux::internal
         for (PetscInt row = 0; row < n; ++row)
           {
             columns.clear();
-            for (unsigned int i = rows.pattern.starts[row];
-                 i < rows.pattern.starts[row + 1];
-                 ++i)
+            for (const unsigned int i : rows.entries_of(row))
               columns.push_back(PetscInt(
                 rows.layout->local_to_global(rows.pattern.entries[i])));
             const PetscInt global_row = first + row;

@@ -61,9 +61,7 @@ namespace dealflux::internal
         {
           columns.clear();
           values.clear();
-          for (unsigned int i = rows.pattern.starts[row];
-               i < rows.pattern.starts[row + 1];
-               ++i)
+          for (const unsigned int i : rows.entries_of(row))
             {
               columns.push_back(
                 layout.local_to_global(rows.pattern.entries[i]));

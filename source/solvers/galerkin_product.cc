@@ -104,9 +104,7 @@ namespace dealflux::internal
     for (unsigned int row = 0; row < n_fine; AP.pattern.close(), ++row)
       {
         row_of_entry.resize(P.columns.starts[row + 1], row);
-        for (unsigned int i = fine.pattern.starts[row];
-             i < fine.pattern.starts[row + 1];
-             ++i)
+        for (const unsigned int i : fine.entries_of(row))
           for (unsigned int k   = P.columns.starts[fine.pattern.entries[i]],
                             end = P.columns.starts[fine.pattern.entries[i] + 1];
                k < end;
@@ -202,9 +200,7 @@ namespace dealflux::internal
       for (const unsigned int *member = members.begin(row);
            member != members.end(row);
            ++member)
-        for (unsigned int i = fine.pattern.starts[*member];
-             i < fine.pattern.starts[*member + 1];
-             ++i)
+        for (const unsigned int i : fine.entries_of(*member))
           if (const unsigned int column = column_of[fine.pattern.entries[i]];
               column != none)
             sums.add(column, coarsening.energy_factor * fine.values[i]);

@@ -25,9 +25,7 @@ namespace dealflux::internal
         std::vector<std::map<types::global_dof_index, double>> entries(
           rows.pattern.size());
         for (unsigned int row = 0; row < entries.size(); ++row)
-          for (unsigned int i = rows.pattern.starts[row];
-               i < rows.pattern.starts[row + 1];
-               ++i)
+          for (const unsigned int i : rows.entries_of(row))
             entries[row][layout->local_to_global(rows.pattern.entries[i])] =
               rows.values[i];
         if (has_several_ranks(layout->get_mpi_communicator()))

@@ -25,9 +25,7 @@ namespace dealflux::internal
     {
       std::map<unsigned int, dealii::Vector<double>> by_ghost;
       for (unsigned int k = 0; k < addition.m(); ++k)
-        for (unsigned int i = matrix.pattern.starts[first + k];
-             i < matrix.pattern.starts[first + k + 1];
-             ++i)
+        for (const unsigned int i : matrix.entries_of(first + k))
           if (const unsigned int column = matrix.pattern.entries[i];
               column >= matrix.pattern.size() && matrix.values[i] != 0)
             by_ghost.try_emplace(column, addition.m()).first->second[k] =
@@ -69,9 +67,7 @@ namespace dealflux::internal
         // which everything depends at a high contrast.
         double diagonal = 0, to_ghosts = 0;
         Row    near{};
-        for (unsigned int i = matrix.pattern.starts[row];
-             i < matrix.pattern.starts[row + 1];
-             ++i)
+        for (const unsigned int i : matrix.entries_of(row))
           if (const unsigned int column = matrix.pattern.entries[i];
               column == row)
             diagonal += matrix.values[i];
@@ -218,32 +214,22 @@ namespace dealflux::internal
   }
 
   void
-  GaussSeidel::multiply(DistributedVector       &product,
-                        const DistributedVector &x) const
-  {
-    x.update_ghost_values();
-    with_best_instructions(
-      [this, result = product.begin(), values = x.begin()] {
-        for (unsigned int row = 0; row < rows.size(); ++row)
-          result[row] = values[row] / rows[row].inverse_diagonal +
-                        rows[row].to_previous * values[std::max(row, 1U) - 1] +
-                        lower.row_times(row, values) + upper_times(row, values);
-      });
-    x.zero_out_ghost_values();
-  }
-
-  void
   GaussSeidel::multiply_start(DistributedVector       &product,
                               const DistributedVector &x,
                               const DistributedVector &b) const
   {
-    if (n_sweeps > 1)
-      return multiply(product, x);
     x.update_ghost_values();
     with_best_instructions(
       [this, result = product.begin(), values = x.begin(), rhs = b.begin()] {
-        for (unsigned int row = 0; row < rows.size(); ++row)
-          result[row] = rhs[row] + upper_times(row, values);
+        if (n_sweeps > 1)
+          for (unsigned int row = 0; row < rows.size(); ++row)
+            result[row] =
+              values[row] / rows[row].inverse_diagonal +
+              rows[row].to_previous * values[std::max(row, 1U) - 1] +
+              lower.row_times(row, values) + upper_times(row, values);
+        else
+          for (unsigned int row = 0; row < rows.size(); ++row)
+            result[row] = rhs[row] + upper_times(row, values);
       });
     x.zero_out_ghost_values();
   }

@@ -110,9 +110,6 @@ namespace dealflux::internal
     finish(DistributedVector &x, const DistributedVector &b) const override;
 
   private:
-    void
-    multiply(DistributedVector &product, const DistributedVector &x) const;
-
     /** Adds @p factor times what a sweep takes from other ranks, or from a
      * row's own earlier value. */
     void

@@ -424,9 +424,7 @@ namespace dealflux::internal
     for (unsigned int row = 0; row < matrix.pattern.size(); ++row)
       {
         double row_sum = 0, outflow = 0;
-        for (unsigned int i = matrix.pattern.starts[row];
-             i < matrix.pattern.starts[row + 1];
-             ++i)
+        for (const unsigned int i : matrix.entries_of(row))
           {
             row_sum += matrix.values[i];
             outflow += matrix.values[i] *

@@ -26,9 +26,7 @@ namespace dealflux::internal
         {
           sums.assign(1, {coarsening.aggregates[row], 0.});
           double diagonal = 0;
-          for (unsigned int i = fine.pattern.starts[row];
-               i < fine.pattern.starts[row + 1];
-               ++i)
+          for (const unsigned int i : fine.entries_of(row))
             {
               const unsigned int column = fine.pattern.entries[i],
                                  target =

@@ -10,15 +10,6 @@
 
 namespace dealflux::internal
 {
-  namespace
-  {
-    unsigned int
-    in_whole_strips(const unsigned int n_rows)
-    {
-      return (n_rows + simd_width - 1) / simd_width * simd_width;
-    }
-  } // namespace
-
   Coarsening
   to_patch_means(std::vector<unsigned int> patches,
                  const unsigned int        nodal_degree)
@@ -81,7 +72,7 @@ namespace dealflux::internal
         panels->columns.close();
         panels->values.resize(
           panels->values.size() +
-          std::size_t(in_whole_strips(m)) *
+          round_up_to_simd(m) *
             (panels->columns.end(patch) - panels->columns.begin(patch)));
         panels->starts.push_back(panels->values.size());
       }
@@ -98,13 +89,11 @@ namespace dealflux::internal
     };
 
     // The diagonal takes up what rounding changes, so that the row sums stay.
-    sums.assign(std::max<std::size_t>(sums.size(), in_whole_strips(m) * m), 0.);
+    sums.assign(std::max(sums.size(), round_up_to_simd(m) * m), 0.);
     for (unsigned int row = 0; row < m; ++row)
       {
         double lost = 0;
-        for (unsigned int i = matrix.pattern.starts[first + row];
-             i < matrix.pattern.starts[first + row + 1];
-             ++i)
+        for (const unsigned int i : matrix.entries_of(first + row))
           if (const unsigned int column = matrix.pattern.entries[i];
               column - first < m)
             sums[row * m + column - first] += matrix.values[i];
@@ -146,9 +135,7 @@ namespace dealflux::internal
         targets.assign(1, patch);
         couplings.assign(m, 0.);
         for (unsigned int row = 0, t = 0; row < m; ++row)
-          for (unsigned int i = matrix.pattern.starts[first + row];
-               i < matrix.pattern.starts[first + row + 1];
-               ++i)
+          for (const unsigned int i : matrix.entries_of(first + row))
             {
               if (const unsigned int target =
                     coarse_columns[matrix.pattern.entries[i]];
@@ -215,7 +202,7 @@ namespace dealflux::internal
                           const double      *b) const
   {
     const unsigned int first = first_rows[patch], m = size_of(patch);
-    std::fill_n(sums.begin(), in_whole_strips(m), 0.);
+    std::fill_n(sums.begin(), round_up_to_simd(m), 0.);
     lower.add_product(patch, m, x, sums.data());
     if (with_upper)
       upper.add_product(patch, m, x, sums.data());
@@ -262,7 +249,7 @@ namespace dealflux::internal
       for (unsigned int patch = 0; patch + 1 < first_rows.size(); ++patch)
         {
           const unsigned int first = first_rows[patch], m = size_of(patch);
-          std::fill_n(sums.begin(), in_whole_strips(m), 0.);
+          std::fill_n(sums.begin(), round_up_to_simd(m), 0.);
           upper.add_product(patch, m, change.begin(), sums.data());
           for (unsigned int i = 0; i < m; ++i)
             product.local_element(first + i) =

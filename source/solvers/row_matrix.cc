@@ -64,8 +64,7 @@ namespace dealflux::internal
   {
     std::vector<double> result(pattern.size());
     for (unsigned int row = 0; row < pattern.size(); ++row)
-      for (unsigned int i = pattern.starts[row]; i < pattern.starts[row + 1];
-           ++i)
+      for (const unsigned int i : entries_of(row))
         if (pattern.entries[i] == row)
           {
             result[row] = values[i];

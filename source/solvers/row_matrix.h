@@ -2,6 +2,7 @@
 #define dealflux_solvers_row_matrix_h
 
 #include <deal.II/base/partitioner.h>
+#include <deal.II/base/std_cxx20/iota_view.h>
 #include <deal.II/lac/la_parallel_vector.h>
 
 #include <memory>
@@ -29,6 +30,14 @@ namespace dealflux::internal
    */
   struct RowMatrix
   {
+    /** Where a row stands in `values` and in the pattern's entries. */
+    auto
+    entries_of(const unsigned int row) const
+    {
+      return dealii::std_cxx20::ranges::iota_view<unsigned int, unsigned int>(
+        pattern.starts[row], pattern.starts[row + 1]);
+    }
+
     double
     row_times(const unsigned int row, const double *x) const
     {

@@ -8,8 +8,6 @@ namespace dealflux::internal
 {
   namespace
   {
-
-
     constexpr unsigned int no_step = 13;
 
     /** The step between two places as a number in base 3, or none if it is
@@ -104,9 +102,7 @@ namespace dealflux::internal
     // As in GaussSeidel, the diagonal keeps the row's sum.
     double                own = 0, rounding = 0, outer = 0;
     std::array<double, 8> sums{};
-    for (unsigned int i = matrix.pattern.starts[row];
-         i < matrix.pattern.starts[row + 1];
-         ++i)
+    for (const unsigned int i : matrix.entries_of(row))
       {
         const unsigned int column = matrix.pattern.entries[i];
         const double       value  = matrix.values[i];
@@ -215,11 +211,7 @@ namespace dealflux::internal
 
     if (end > box.n_lines * box.width)
       {
-        std::vector<unsigned int> of_aggregate(coarsening.n_rows);
-        for (unsigned int row = 0; row < n; ++row)
-          if (places[row][0] != none)
-            of_aggregate[coarsening.aggregates[row]] =
-              coarse_box.position(coarsening.lattice.halved(places[row]));
+        const auto of_aggregate = aggregate_positions(coarsening);
         for (unsigned int row = 0; row < n; ++row)
           if (places[row][0] == none)
             extra_parents.push_back(of_aggregate[coarsening.aggregates[row]]);
@@ -229,18 +221,16 @@ namespace dealflux::internal
         read_rows.push_back(row);
   }
 
-  void
-  StencilLevel::scatter(const double *const by_row, double *const x) const
+  std::vector<unsigned int>
+  StencilLevel::aggregate_positions(const Coarsening &coarsening) const
   {
+    const RowPlaces          &lattice = coarsening.lattice;
+    std::vector<unsigned int> result(coarsening.n_rows);
     for (std::size_t row = 0; row < positions.size(); ++row)
-      x[positions[row]] = by_row[row];
-  }
-
-  void
-  StencilLevel::gather(const double *const x, double *const by_row) const
-  {
-    for (std::size_t row = 0; row < positions.size(); ++row)
-      by_row[row] = x[positions[row]];
+      if (lattice.places[row][0] != none)
+        result[coarsening.aggregates[row]] =
+          coarse_box.position(lattice.halved(lattice.places[row]));
+    return result;
   }
 
   void

@@ -29,12 +29,9 @@ namespace dealflux::internal
       return inverse_diagonal.size();
     }
 
-    /** From the numbering of the matrix; only the entries of rows are set. */
-    void
-    scatter(const double *by_row, double *x) const;
-
-    void
-    gather(const double *x, double *by_row) const;
+    /** In the coarse box, for the @p coarsening that it was made with. */
+    std::vector<unsigned int>
+    aggregate_positions(const Coarsening &coarsening) const;
 
     /** Of a vector that is not set yet. Not collective. */
     void

@@ -1,13 +1,31 @@
 #include <deque>
 
 #include "base/large_arrays.h"
-#include "base/none.h"
 #include "solvers/stencil_level.h"
 
 namespace dealflux::internal
 {
   namespace
   {
+    /** From the numbering of the rows; only their entries of @p x are set. */
+    void
+    to_positions(const std::vector<unsigned int> &positions,
+                 const double *const              by_row,
+                 double *const                    x)
+    {
+      for (std::size_t row = 0; row < positions.size(); ++row)
+        x[positions[row]] = by_row[row];
+    }
+
+    void
+    from_positions(const std::vector<unsigned int> &positions,
+                   const double *const              x,
+                   double *const                    by_row)
+    {
+      for (std::size_t row = 0; row < positions.size(); ++row)
+        by_row[row] = x[positions[row]];
+    }
+
     /** The V-cycle of make_multigrid(), on StencilLevels. */
     class StencilCycle : public ApproximateInverse, public ReorderedSystem
     {
@@ -35,14 +53,8 @@ namespace dealflux::internal
         coarsest_x.reinit(coarse.layout);
         coarsest_b.reinit(coarse.layout);
 
-        const Coarsening &last = coarsenings.back();
-        coarsest_positions.resize(last.n_rows);
-        for (std::size_t row = 0; row < last.aggregates.size(); ++row)
-          if (const RowPlaces::Place &place = last.lattice.places[row];
-              place[0] != none)
-            coarsest_positions[last.aggregates[row]] =
-              levels.back().stencils.coarse_box.position(
-                last.lattice.halved(place));
+        coarsest_positions =
+          levels.back().stencils.aggregate_positions(coarsenings.back());
         box_layout = make_layout(
           levels[0].stencils.size(), {}, finest.layout->get_mpi_communicator());
       }
@@ -75,14 +87,14 @@ namespace dealflux::internal
       {
         if (x.size() == 0)
           x.reinit(box_layout);
-        levels[0].stencils.scatter(by_row.begin(), x.begin());
+        to_positions(levels[0].stencils.positions, by_row.begin(), x.begin());
       }
 
       void
       restore(const DistributedVector &x,
               DistributedVector       &by_row) const override
       {
-        levels[0].stencils.gather(x.begin(), by_row.begin());
+        from_positions(levels[0].stencils.positions, x.begin(), by_row.begin());
       }
 
       void
@@ -106,11 +118,9 @@ namespace dealflux::internal
       {
         if (l == levels.size())
           {
-            for (unsigned int row = 0; row < coarsest_positions.size(); ++row)
-              coarsest_b.local_element(row) = b[coarsest_positions[row]];
+            from_positions(coarsest_positions, b, coarsest_b.begin());
             coarse_inverse->vmult(coarsest_x, coarsest_b);
-            for (unsigned int row = 0; row < coarsest_positions.size(); ++row)
-              x[coarsest_positions[row]] = coarsest_x.local_element(row);
+            to_positions(coarsest_positions, coarsest_x.begin(), x);
             return;
           }
         const Level &level = levels[l];
