@@ -159,8 +159,7 @@ namespace dealflux
 
     template <int dim>
     std::vector<unsigned int>
-    sides_of(const CoarseMesh<dim>                                    &mesh,
-             const std::vector<std::pair<unsigned int, unsigned int>> &faces)
+    sides_of(const CoarseMesh<dim> &mesh, const std::vector<CellAndFace> &faces)
     {
       std::array<Point<dim>, 2> box;
       box.fill(mesh.vertices[mesh.cells[0].vertices[0]]);
@@ -225,7 +224,7 @@ namespace dealflux
                       typename CoarseMesh<dim>::Cell &cell)
     {
       const CellGeometry<dim> geometry = mesh.geometry(cell);
-      if (determinant(geometry.jacobian(geometry.shape->center)) > 0)
+      if (geometry.is_right_handed())
         return;
 
       const auto old = cell;
@@ -244,11 +243,10 @@ namespace dealflux
   template void                   label_box_sides(CoarseMesh<dim> &);          \
   template internal::FaceKey<dim> internal::face_key<dim>(                     \
     const CoarseMesh<dim>::Cell &, const unsigned int);                        \
-  template std::vector<std::pair<unsigned int, unsigned int>>                  \
-  internal::boundary_faces(const CoarseMesh<dim> &);                           \
+  template std::vector<internal::CellAndFace> internal::boundary_faces(        \
+    const CoarseMesh<dim> &);                                                  \
   template std::vector<unsigned int> internal::sides_of(                       \
-    const CoarseMesh<dim> &,                                                   \
-    const std::vector<std::pair<unsigned int, unsigned int>> &);               \
+    const CoarseMesh<dim> &, const std::vector<internal::CellAndFace> &);      \
   template void internal::for_each_face<dim>(                                  \
     const CoarseMesh<dim> &,                                                   \
     const std::function<void(const internal::CellAndFace &,                    \

@@ -157,7 +157,6 @@ namespace dealflux::internal
                    cell.point(p),
                    "). Refine the mesh, or curve its inside too.");
     }
-
   } // namespace
 
   template <int dim>
@@ -172,7 +171,6 @@ namespace dealflux::internal
       return on_any->get_degree() > 1;
     return mapping != nullptr || degree > 1;
   }
-
 
   template <int dim>
   bool
@@ -205,7 +203,6 @@ namespace dealflux::internal
        const Mapping<dim> *mapping,
        const unsigned int  degree)
   {
-
     if (mesh.has_simplices && mesh.has_hypercubes)
       refuse("A mesh of both triangles and quadrilaterals cannot be curved, "
              "and takes no Mapping.");

@@ -7,6 +7,8 @@
 #include <deal.II/distributed/tria.h>
 #include <deal.II/grid/tria_description.h>
 
+#include <boost/range/iterator_range.hpp>
+
 #include <numeric>
 
 #include "base/mpi.h"
@@ -22,21 +24,27 @@ namespace dealflux
     template <int dim>
     using PlainCell = typename CoarseMesh<dim>::Cell;
 
-    template <int dim>
-    unsigned int
-    n_vertices_of(const PlainCell<dim> &cell)
+    /** Those entries of Cell::vertices that are in use. */
+    template <int dim, typename Cell>
+    auto
+    used_vertices(Cell &cell)
     {
-      return internal::CellShape<dim>::get(cell.is_simplex).n_vertices;
+      return boost::make_iterator_range_n(
+        cell.vertices.data(),
+        internal::CellShape<dim>::get(cell.is_simplex).n_vertices);
     }
 
     template <int dim>
-    CellData<dim>
-    to_cell_data(const PlainCell<dim> &cell)
+    std::vector<CellData<dim>>
+    to_cell_data(const std::vector<PlainCell<dim>> &cells)
     {
-      CellData<dim> data;
-      data.vertices.assign(cell.vertices.begin(),
-                           cell.vertices.begin() + n_vertices_of<dim>(cell));
-      data.material_id = cell.material_id;
+      std::vector<CellData<dim>> data(cells.size());
+      for (std::size_t c = 0; c < cells.size(); ++c)
+        {
+          const auto vertices = used_vertices<dim>(cells[c]);
+          data[c].vertices.assign(vertices.begin(), vertices.end());
+          data[c].material_id = cells[c].material_id;
+        }
       return data;
     }
 
@@ -58,11 +66,8 @@ namespace dealflux
                  const std::vector<PlainCell<dim>> &cells,
                  Triangulation<dim>                &triangulation)
     {
-      std::vector<CellData<dim>> data;
-      data.reserve(cells.size());
-      for (const PlainCell<dim> &cell : cells)
-        data.push_back(to_cell_data<dim>(cell));
-      triangulation.create_triangulation(vertices, data, SubCellData());
+      triangulation.create_triangulation(
+        vertices, to_cell_data<dim>(cells), SubCellData());
       set_boundary_ids(cells, triangulation);
     }
 
@@ -115,8 +120,8 @@ namespace dealflux
       Tensor<1, dim> size;
       for (const PlainCell<dim> &cell : mesh.cells)
         for (unsigned int d = 0; d < dim; ++d)
-          for (unsigned int v = 1; v < n_vertices_of<dim>(cell); ++v)
-            size[d] += std::abs(mesh.vertices[cell.vertices[v]][d] -
+          for (const unsigned int v : used_vertices<dim>(cell))
+            size[d] += std::abs(mesh.vertices[v][d] -
                                 mesh.vertices[cell.vertices[0]][d]) /
                        mesh.cells.size();
 
@@ -183,12 +188,12 @@ namespace dealflux
                                             numbers::invalid_unsigned_int);
       std::map<unsigned int, std::set<unsigned int>> more_owners;
       for (unsigned int c = 0; c < owners.size(); ++c)
-        for (unsigned int v = 0; v < n_vertices_of<dim>(mesh.cells[c]); ++v)
-          if (unsigned int &first = first_owner[mesh.cells[c].vertices[v]];
+        for (const unsigned int v : used_vertices<dim>(mesh.cells[c]))
+          if (unsigned int &first = first_owner[v];
               first == numbers::invalid_unsigned_int)
             first = owners[c];
           else if (first != owners[c])
-            more_owners[mesh.cells[c].vertices[v]].insert(owners[c]);
+            more_owners[v].insert(owners[c]);
 
       std::vector<std::vector<unsigned int>> lists(n_ranks);
       for (unsigned int c = 0; c < owners.size(); ++c)
@@ -197,10 +202,10 @@ namespace dealflux
             if (lists[rank].empty() || lists[rank].back() != c)
               lists[rank].push_back(c);
           };
-          for (unsigned int v = 0; v < n_vertices_of<dim>(mesh.cells[c]); ++v)
+          for (const unsigned int v : used_vertices<dim>(mesh.cells[c]))
             {
-              give_to(first_owner[mesh.cells[c].vertices[v]]);
-              if (const auto more = more_owners.find(mesh.cells[c].vertices[v]);
+              give_to(first_owner[v]);
+              if (const auto more = more_owners.find(v);
                   more != more_owners.end())
                 std::for_each(
                   more->second.begin(), more->second.end(), give_to);
@@ -252,14 +257,14 @@ namespace dealflux
             {
               share.labels.push_back({c, owners[c]});
               PlainCell<dim> &cell = share.cells.emplace_back(mesh.cells[c]);
-              for (unsigned int v = 0; v < n_vertices_of<dim>(cell); ++v)
+              for (unsigned int &v : used_vertices<dim>(cell))
                 {
-                  if (std::exchange(seen_for[cell.vertices[v]], rank) != rank)
+                  if (std::exchange(seen_for[v], rank) != rank)
                     {
-                      local_number[cell.vertices[v]] = share.vertices.size();
-                      share.vertices.push_back(mesh.vertices[cell.vertices[v]]);
+                      local_number[v] = share.vertices.size();
+                      share.vertices.push_back(mesh.vertices[v]);
                     }
-                  cell.vertices[v] = local_number[cell.vertices[v]];
+                  v = local_number[v];
                 }
             }
           if (rank > 0)
@@ -275,10 +280,9 @@ namespace dealflux
 
     template <int dim>
     void
-    create_distributed(
-      const MeshShare<dim>                           &share,
-      parallel::fullydistributed::Triangulation<dim> &triangulation,
-      const MPI_Comm                                  communicator)
+    create_distributed(const MeshShare<dim> &share,
+                       Triangulation<dim>   &triangulation,
+                       const MPI_Comm        communicator)
     {
       TriangulationDescription::Description<dim, dim> description;
       description.comm = communicator;
@@ -286,10 +290,10 @@ namespace dealflux
         TriangulationDescription::Settings::default_setting;
       description.smoothing            = Triangulation<dim>::none;
       description.coarse_cell_vertices = share.vertices;
+      description.coarse_cells         = to_cell_data<dim>(share.cells);
       description.cell_infos.resize(1);
       for (unsigned int c = 0; c < share.cells.size(); ++c)
         {
-          description.coarse_cells.push_back(to_cell_data<dim>(share.cells[c]));
           description.coarse_cell_index_to_coarse_cell_id.push_back(
             share.labels[c][0]);
 
@@ -321,67 +325,57 @@ namespace dealflux
     };
 
     /** Collective. Each cell gets eight vertices of its own. */
-    template <typename Base, typename Create, typename... Arguments>
     std::unique_ptr<Triangulation<3>>
-    make_polyhedra(const std::vector<Point<3>>     &vertices,
-                   const std::vector<PlainCell<3>> &cells,
-                   MeshShare<3>                     share,
-                   const Create                    &create,
-                   const Arguments &...arguments)
+    make_polyhedra(const CoarseMesh<3> &mesh, const MPI_Comm communicator)
     {
+      const bool is_serial = Utilities::MPI::n_mpi_processes(communicator) == 1;
+      MeshShare<3> share = is_serial ? MeshShare<3>{{}, {}, {}, mesh.contacts} :
+                                       scatter(mesh, communicator);
+      const auto  &vertices = is_serial ? mesh.vertices : share.vertices;
+      const auto  &cells    = is_serial ? mesh.cells : share.cells;
+
       // deal.II's test of the volume fails for thin cells at map coordinates,
       // so it is shown unit cubes.
-      share.cells = cells;
-      share.vertices.clear();
-      for (PlainCell<3> &cell : share.cells)
+      MeshShare<3> cubes{{}, cells, share.labels, {}};
+      for (PlainCell<3> &cell : cubes.cells)
         for (unsigned int v = 0; v < 8; ++v)
           {
-            cell.vertices[v] = share.vertices.size();
-            share.vertices.push_back(
+            cell.vertices[v] = cubes.vertices.size();
+            cubes.vertices.push_back(
               internal::CellShape<3>::get(false).vertices[v]);
           }
       for (const Contact &contact : share.contacts)
         for (unsigned int side = 0;
              side < 2 && contact.kind != Contact::Kind::given;
              ++side)
-          share.cells[contact.cells[side]].boundary_ids[contact.faces[side]] =
+          cubes.cells[contact.cells[side]].boundary_ids[contact.faces[side]] =
             contact_boundary_id;
 
-      auto triangulation =
-        std::make_unique<PolyhedralTriangulation<Base>>(arguments...);
-      create(share, *triangulation);
-      triangulation->contacts = std::move(share.contacts);
+      std::unique_ptr<Triangulation<3>> triangulation;
+      if (is_serial)
+        {
+          triangulation =
+            std::make_unique<PolyhedralTriangulation<Triangulation<3>>>();
+          create_whole(cubes.vertices, cubes.cells, *triangulation);
+        }
+      else
+        {
+          triangulation = std::make_unique<PolyhedralTriangulation<
+            parallel::fullydistributed::Triangulation<3>>>(communicator);
+          create_distributed(cubes, *triangulation, communicator);
+        }
+
+      auto &polyhedra    = dynamic_cast<internal::Polyhedra &>(*triangulation);
+      polyhedra.contacts = std::move(share.contacts);
       for (unsigned int c = 0; c < cells.size(); ++c)
         {
           const CellAccessor<3> cell(triangulation.get(), 0, int(c));
           for (unsigned int v = 0; v < 8; ++v)
             cell.vertex(v) = vertices[cells[c].vertices[v]];
-          triangulation->collapsed.push_back(
+          polyhedra.collapsed.push_back(
             internal::collapse_of(cells[c].vertices));
         }
       return triangulation;
-    }
-
-    std::unique_ptr<Triangulation<3>>
-    make_polyhedra(const CoarseMesh<3> &mesh, const MPI_Comm communicator)
-    {
-      if (Utilities::MPI::n_mpi_processes(communicator) == 1)
-        return make_polyhedra<Triangulation<3>>(
-          mesh.vertices,
-          mesh.cells,
-          {{}, {}, {}, mesh.contacts},
-          [](const MeshShare<3> &cubes, Triangulation<3> &triangulation) {
-            create_whole(cubes.vertices, cubes.cells, triangulation);
-          });
-      const MeshShare<3> share = scatter(mesh, communicator);
-      return make_polyhedra<parallel::fullydistributed::Triangulation<3>>(
-        share.vertices,
-        share.cells,
-        share,
-        [&](const MeshShare<3> &cubes, auto &triangulation) {
-          create_distributed(cubes, triangulation, communicator);
-        },
-        communicator);
     }
   } // namespace
 

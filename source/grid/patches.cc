@@ -1,7 +1,5 @@
 #include "grid/patches.h"
 
-
-
 namespace dealflux::internal
 {
   using namespace dealii;

@@ -41,17 +41,17 @@ namespace dealflux::internal
     static BoundingBox<dim>
     widened_box(const FlatMesh<dim> &mesh, const unsigned int c)
     {
-      Point<dim> low = mesh.points[mesh.cell_vertices[c][0]], high = low;
-      for (unsigned int v = 1; v < mesh.shape(c).n_vertices; ++v)
+      const CellGeometry<dim> cell = mesh.geometry(c);
+      Point<dim>              low = cell.vertices[0], high = low;
+      for (unsigned int v = 1; v < cell.shape->n_vertices; ++v)
         for (unsigned int d = 0; d < dim; ++d)
           {
-            low[d] = std::min(low[d], mesh.points[mesh.cell_vertices[c][v]][d]);
-            high[d] =
-              std::max(high[d], mesh.points[mesh.cell_vertices[c][v]][d]);
+            low[d]  = std::min(low[d], cell.vertices[v][d]);
+            high[d] = std::max(high[d], cell.vertices[v][d]);
           }
       Tensor<1, dim> margin = 0.01 * (high - low);
       // Between its nodes a bend is less than three times their largest.
-      if (const CellGeometry<dim> cell = mesh.geometry(c); cell.bend != nullptr)
+      if (cell.bend != nullptr)
         for (unsigned int i = 0; i < cell.bend_basis->nodes.size(); ++i)
           for (unsigned int d = 0; d < dim; ++d)
             margin[d] = std::max(margin[d],
@@ -216,17 +216,6 @@ namespace dealflux::internal
       return piece;
     }
 
-    std::vector<CellPiece<2>>
-    clip(const CellGeometry<2> &cell,
-         const Point<2>        &start,
-         const Tensor<1, 2> &,
-         const double tolerance)
-    {
-      if (const auto piece = locate(cell, start, tolerance))
-        return {*piece};
-      return {};
-    }
-
     std::vector<CellPiece<3>>
     clip(const CellGeometry<3> &cell,
          const Point<3>        &start,
@@ -312,9 +301,12 @@ namespace dealflux::internal
 
     std::vector<CellPiece<dim>> pieces;
     for (const unsigned int c : candidates)
-      for (const CellPiece<dim> &piece :
-           clip(mesh.geometry(c), start, end - start, tolerance))
-        pieces.emplace_back(piece).cell = c;
+      if constexpr (dim == 3)
+        for (const CellPiece<dim> &piece :
+             clip(mesh.geometry(c), start, end - start, tolerance))
+          pieces.emplace_back(piece).cell = c;
+      else if (const auto piece = locate(mesh.geometry(c), start, tolerance))
+        pieces.emplace_back(*piece).cell = c;
     return pieces;
   }
 

@@ -92,6 +92,29 @@ namespace dealflux
       return parts;
     }
 
+    /** A contact of two faces, with the kind and the factor of @p model. */
+    Contact
+    contact_between(const internal::CellAndFace &one,
+                    const internal::CellAndFace &other,
+                    const Contact               &model = {})
+    {
+      return {{{one.first, other.first}},
+              {{std::uint8_t(one.second), std::uint8_t(other.second)}},
+              model.kind,
+              model.factor};
+    }
+
+    std::vector<Contact>
+    contacts_at_shared_faces(const CoarseMesh<3> &mesh)
+    {
+      std::vector<Contact> contacts;
+      internal::for_each_face<3>(mesh, [&](const auto &one, const auto *other) {
+        if (other != nullptr)
+          contacts.push_back(contact_between(one, *other));
+      });
+      return contacts;
+    }
+
     class Refiner
     {
     public:
@@ -200,18 +223,8 @@ namespace dealflux
               inner.push_back({key, {c, f}});
         std::sort(inner.begin(), inner.end());
         for (std::size_t i = 0; i + 1 < inner.size(); i += 2)
-          add(Contact(), inner[i].second, inner[i + 1].second);
-      }
-
-      void
-      add(Contact                      contact,
-          const internal::CellAndFace &one,
-          const internal::CellAndFace &other)
-      {
-        contact.cells = {{one.first, other.first}};
-        contact.faces = {
-          {std::uint8_t(one.second), std::uint8_t(other.second)}};
-        fine.contacts.push_back(contact);
+          fine.contacts.push_back(
+            contact_between(inner[i].second, inner[i + 1].second));
       }
 
       /** The faces of the parts that make up one side of @p contact. */
@@ -257,9 +270,10 @@ namespace dealflux
           {
             contact.factor /= 8;
             for (unsigned int i = 0; i < 8; ++i)
-              add(contact,
-                  {first_parts[contact.cells[0]] + i, 0},
-                  {first_parts[contact.cells[1]] + i, 0});
+              fine.contacts.push_back(
+                contact_between({first_parts[contact.cells[0]] + i, 0},
+                                {first_parts[contact.cells[1]] + i, 0},
+                                contact));
             return;
           }
 
@@ -277,7 +291,8 @@ namespace dealflux
                                             fine.geometry(fine.cells[d]),
                                             g)
                       .area.norm() > 0)
-                  add(contact, {c, f}, {d, g});
+                  fine.contacts.push_back(
+                    contact_between({c, f}, {d, g}, contact));
             return;
           }
 
@@ -295,7 +310,8 @@ namespace dealflux
                          (y - here[i]).norm_square();
                 }) -
               there.begin();
-            add(contact, ones[i], left[nearest]);
+            fine.contacts.push_back(
+              contact_between(ones[i], left[nearest], contact));
             left.erase(left.begin() + nearest);
             there.erase(there.begin() + nearest);
           }
@@ -385,17 +401,9 @@ namespace dealflux
       for (unsigned int &vertex : cell.vertices)
         vertex = vertices.find_set(std::size_t(vertex));
     internal::remove_unused_vertices(joined);
-    internal::for_each_face<3>(
-      joined,
-      [&](const internal::CellAndFace &one,
-          const internal::CellAndFace *other) {
-        if (other != nullptr && in_contact.count(one) == 0)
-          multipliers.push_back(
-            {{{one.first, other->first}},
-             {{std::uint8_t(one.second), std::uint8_t(other->second)}},
-             Contact::Kind::whole,
-             0.});
-      });
+    for (const Contact &contact : contacts_at_shared_faces(joined))
+      if (in_contact.count({contact.cells[0], contact.faces[0]}) == 0)
+        multipliers.emplace_back(contact).factor = 0;
     mesh = std::move(joined);
     return multipliers;
   }
@@ -422,22 +430,13 @@ namespace dealflux
                   internal::face_key<3>(old, g))
                 cell.boundary_ids[f] = old.boundary_ids[g];
         }
-    internal::for_each_face<3>(
-      result,
-      [&](const internal::CellAndFace &one,
-          const internal::CellAndFace *other) {
-        if (other != nullptr)
-          result.contacts.push_back(
-            {{{one.first, other->first}},
-             {{std::uint8_t(one.second), std::uint8_t(other->second)}}});
-      });
+    mesh.contacts = contacts_at_shared_faces(result);
 
     if (!mesh.bends.empty())
       internal::print_warning("A polyhedral mesh has straight edges, so the "
                               "curvature of this mesh is dropped.");
     mesh.bends.clear();
     mesh.cells         = std::move(result.cells);
-    mesh.contacts      = std::move(result.contacts);
     mesh.is_polyhedral = true;
   }
 
