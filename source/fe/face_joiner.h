@@ -2,6 +2,7 @@
 #define dealflux_fe_face_joiner_h
 
 #include <dealflux/base/cell_geometry.h>
+#include <dealflux/base/exceptions.h>
 #include <dealflux/fe/constraints.h>
 
 #include <deal.II/dofs/dof_accessor.h>
@@ -109,6 +110,8 @@ namespace dealflux::internal
     }
 
   private:
+    using SignedDoFs = std::vector<std::pair<types::global_dof_index, double>>;
+
     const EmbeddedElement<dim> &
     part(const Side &side) const
     {
@@ -116,7 +119,7 @@ namespace dealflux::internal
     }
 
     /** The face's DoFs in stored order, with the signs of an outflow. */
-    std::vector<std::pair<types::global_dof_index, double>>
+    SignedDoFs
     outward_dofs(const Side &side) const
     {
       const FE_FaceBased<dim>             &element = *part(side).element;
@@ -128,15 +131,13 @@ namespace dealflux::internal
       const auto         orientation = element.face_orientation(side.cell);
       const bool         is_oriented = element.placement == DoFPlacement::faces;
       // The Piola map turns a flux around on a left-handed cell.
-      const auto   geometry = CellGeometry<dim>::of(side.cell);
+      const bool is_turned =
+        element.is_flux() &&
+        !CellGeometry<dim>::of(side.cell).is_right_handed();
       const double outward =
-        element.outward_sign(side.face) *
-        (element.is_flux() ?
-           std::copysign(
-             1., determinant(geometry.jacobian(geometry.shape->center))) :
-           1.);
+        element.outward_sign(side.face) * (is_turned ? -1. : 1.);
 
-      std::vector<std::pair<types::global_dof_index, double>> dofs;
+      SignedDoFs dofs;
       for (unsigned int i = side.face * m; i < (side.face + 1) * m; ++i)
         dofs.emplace_back(
           indices[part(side)
@@ -144,7 +145,6 @@ namespace dealflux::internal
           outward * (is_oriented ? orientation[i].sign : 1.));
       return dofs;
     }
-
 
     bool
     begin_line(const types::global_dof_index i) const
@@ -154,8 +154,6 @@ namespace dealflux::internal
       constraints.add_line(i);
       return true;
     }
-
-    using SignedDoFs = std::vector<std::pair<types::global_dof_index, double>>;
 
     /** Add to a line the @p weights of some outflows, times a factor. */
     void

@@ -41,18 +41,11 @@ namespace dealflux::internal
                                  FiniteElementData<dim>::L2};
     }
 
-    template <int dim>
-    std::vector<RefinementCase<dim>>
-    refinement_cases(const bool is_simplex)
+    /** deal.II's sparsity patterns need true zeros. */
+    double
+    without_round_off(const double value)
     {
-      if (is_simplex)
-        return isotropic_cases<dim>(true);
-      std::vector<RefinementCase<dim>> cases;
-      for (std::uint8_t cut = 1;
-           cut <= RefinementCase<dim>::isotropic_refinement;
-           ++cut)
-        cases.emplace_back(cut);
-      return cases;
+      return std::abs(value) > 1e-12 ? value : 0;
     }
 
     /** The children of the reference cell, as deal.II lays them out. */
@@ -156,7 +149,6 @@ namespace dealflux::internal
   FE_FaceBased<dim>::get_name() const
   {
     // FETools::get_fe_by_name() takes nothing but a degree in the brackets.
-
     return message(class_name,
                    nodal && shape.is_simplex ? "_simplex" : "",
                    placement == DoFPlacement::cell ? "_cell" : "",
@@ -323,10 +315,6 @@ namespace dealflux::internal
     const unsigned int n = this->n_dofs_per_cell();
     const auto        &points =
       nodal ? nodal->rule.get_points() : this->generalized_support_points;
-    // deal.II's sparsity patterns need true zeros.
-    const auto cleaned = [](const double value) {
-      return std::abs(value) > 1e-12 ? value : 0;
-    };
     for (unsigned int c = 0; c < children.size(); ++c)
       {
         const Tensor<2, dim>     J = children[c].jacobian(shape.center);
@@ -355,45 +343,29 @@ namespace dealflux::internal
             for (unsigned int i = 0; i < n; ++i)
               {
                 prolongations[c](i, j) =
-                  cleaned(nodal ? on_child[nodal->dofs[i].node] *
-                                    nodal->dofs[i].direction :
-                                  moments[i]);
-                restrictions[c](i, j) = cleaned(parent_dofs[j][i]);
+                  without_round_off(nodal ? on_child[nodal->dofs[i].node] *
+                                              nodal->dofs[i].direction :
+                                            moments[i]);
+                restrictions[c](i, j) = without_round_off(parent_dofs[j][i]);
               }
           }
       }
   }
 
   template <int dim>
-  void
-  FE_FaceBased<dim>::need_transfer_matrices(
-    const RefinementCase<dim> &refinement_case) const
+  const FullMatrix<double> &
+  FE_FaceBased<dim>::reference_matrix(
+    const unsigned int         child,
+    const RefinementCase<dim> &refinement_case,
+    const bool                 to_child) const
   {
     const std::lock_guard<std::mutex> lock(transfer_mutex);
     if (const auto &known = this->prolongation[refinement_case - 1];
         known.empty() || known[0].m() == 0)
       const_cast<FE_FaceBased *>(this)->initialize_transfer_matrices(
         refinement_case);
-  }
-
-  template <int dim>
-  const FullMatrix<double> &
-  FE_FaceBased<dim>::reference_prolongation(
-    const unsigned int         child,
-    const RefinementCase<dim> &refinement_case) const
-  {
-    need_transfer_matrices(refinement_case);
-    return this->prolongation[refinement_case - 1][child];
-  }
-
-  template <int dim>
-  const FullMatrix<double> &
-  FE_FaceBased<dim>::reference_restriction(
-    const unsigned int         child,
-    const RefinementCase<dim> &refinement_case) const
-  {
-    need_transfer_matrices(refinement_case);
-    return this->restriction[refinement_case - 1][child];
+    return to_child ? this->prolongation[refinement_case - 1][child] :
+                      this->restriction[refinement_case - 1][child];
   }
 
   template <int dim>
@@ -417,10 +389,11 @@ namespace dealflux::internal
   {
     require_no_signs("A transfer by reference matrices",
                      "dealflux::SignedSolutionTransfer");
-    static const std::array<std::vector<RefinementCase<dim>>, 2> by_shape = {
-      refinement_cases<dim>(false), refinement_cases<dim>(true)};
-    const auto &cases = by_shape[shape.is_simplex];
-    if (std::find(cases.begin(), cases.end(), refinement_case) == cases.end())
+    static const auto of_simplex = isotropic_cases<dim>(true);
+    if (shape.is_simplex ?
+          std::count(of_simplex.begin(), of_simplex.end(), refinement_case) ==
+            0 :
+          refinement_case == RefinementCase<dim>::no_refinement)
       refuse(get_name(),
              " needs the refinement_case() of a refined cell of its shape.");
   }
@@ -451,7 +424,7 @@ namespace dealflux::internal
             values[q][c] = source.shape_value_component(j, points[q], c);
         const std::vector<double> dofs = apply_functionals(values);
         for (unsigned int i = 0; i < dofs.size(); ++i)
-          matrix(i, j) = std::abs(dofs[i]) > 1e-12 ? dofs[i] : 0;
+          matrix(i, j) = without_round_off(dofs[i]);
       }
   }
 
@@ -462,7 +435,7 @@ namespace dealflux::internal
     const RefinementCase<dim> &refinement_case) const
   {
     require_reference_transfer(refinement_case);
-    return reference_prolongation(child, refinement_case);
+    return reference_matrix(child, refinement_case, true);
   }
 
   template <int dim>
@@ -472,7 +445,7 @@ namespace dealflux::internal
     const RefinementCase<dim> &refinement_case) const
   {
     require_reference_transfer(refinement_case);
-    return reference_restriction(child, refinement_case);
+    return reference_matrix(child, refinement_case, false);
   }
 
   template <int dim>

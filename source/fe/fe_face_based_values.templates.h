@@ -92,7 +92,9 @@ namespace dealflux::internal
   {
     AssertIndexRange(i, this->n_dofs_per_cell());
     AssertIndexRange(component, this->n_components());
-    return reference_value(i, p)[component];
+    Tensor<1, dim> value;
+    evaluate(p, i, i + 1, &value, nullptr, nullptr);
+    return value[component];
   }
 
   template <int dim>

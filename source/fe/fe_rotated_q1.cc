@@ -15,7 +15,6 @@ namespace dealflux
     : Base("FE_RotatedQ1",
            internal::CellShape<dim>::get(false),
            1,
-
            placement,
            internal::nonconforming_space<dim>(false))
   {}

@@ -68,7 +68,7 @@ namespace dealflux
         for (unsigned int i = n_faces * element.get_face_rule().size();
              i < n_points && is_wanted(n_faces);
              ++i)
-          values[i] = inner_value(i);
+          values[i] = reference_value(element, i, {});
 
         const std::vector<double> dofs = element.apply_functionals(values);
         const auto                orientation = element.dof_orientation(cell);
@@ -82,17 +82,25 @@ namespace dealflux
       }
 
     private:
-      /** The flux on the reference cell, at support point @p i. */
+      /**
+       * The flux on the reference cell, or the value, at support point @p i.
+       * Only a normal velocity needs the face's @p normal.
+       */
       Tensor<1, dim>
-      inner_value(const unsigned int i)
+      reference_value(const internal::FE_FaceBased<dim> &element,
+                      const unsigned int                 i,
+                      const Tensor<1, dim>              &normal)
       {
         const FEValues<dim> &mapped = fe_values->get_present_fe_values();
         function.vector_value(mapped.quadrature_point(i), function_values);
         Tensor<1, dim> value;
-        for (unsigned int c = 0; c < dim; ++c)
-          value[c] = function_values[offset + c];
+        if (is_normal_velocity)
+          value = function_values[0] * normal / normal.norm();
+        else
+          for (unsigned int c = 0; c < element.n_components(); ++c)
+            value[c] = function_values[offset + c];
         const Tensor<2, dim> J = mapped.jacobian(i);
-        return determinant(J) * (invert(J) * value);
+        return element.is_flux() ? determinant(J) * (invert(J) * value) : value;
       }
 
       void
@@ -115,16 +123,8 @@ namespace dealflux
               (element.shape.area_vectors[f] * invert(J));
             area += rule.weight(q) * normal.norm();
 
-            function.vector_value(mapped.quadrature_point(i), function_values);
-            if (is_normal_velocity)
-              values[i] = function_values[0] * normal / normal.norm();
-            else
-              for (unsigned int c = 0; c < element.n_components(); ++c)
-                values[i][c] = function_values[offset + c];
-
-            if (element.is_flux())
-              values[i] = determinant(J) * (invert(J) * values[i]);
-            else if (means_are_physical)
+            values[i] = reference_value(element, i, normal);
+            if (means_are_physical)
               values[i] *= normal.norm();
           }
         if (means_are_physical)

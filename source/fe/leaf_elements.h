@@ -53,8 +53,7 @@ namespace dealflux::internal
                    const bool                         to_child)
   {
     if (const auto *const ours = dynamic_cast<const FE_FaceBased<dim> *>(&leaf))
-      return to_child ? ours->reference_prolongation(child, cut) :
-                        ours->reference_restriction(child, cut);
+      return ours->reference_matrix(child, cut, to_child);
     return to_child ? leaf.get_prolongation_matrix(child, cut) :
                       leaf.get_restriction_matrix(child, cut);
   }

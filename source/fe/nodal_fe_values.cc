@@ -123,7 +123,6 @@ namespace dealflux
     return fe_values;
   }
 
-
   template class NodalFEValues<2>;
   template class NodalFEValues<3>;
 } // namespace dealflux

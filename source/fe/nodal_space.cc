@@ -321,10 +321,7 @@ namespace dealflux::internal
                             &transposed(j, n_face_dofs));
       }
     transposed.gauss_jordan();
-    to_inner_dofs.reinit(n - n_face_dofs, n);
-    for (unsigned int i = n_face_dofs; i < n; ++i)
-      for (unsigned int j = 0; j < n; ++j)
-        to_inner_dofs(i - n_face_dofs, j) = transposed(j, i);
+    moments_to_dofs.copy_transposed(transposed);
   }
 
   template <int dim>
@@ -334,7 +331,7 @@ namespace dealflux::internal
     const std::vector<double> known = values;
     for (unsigned int i = n_face_dofs; i < dofs.size(); ++i)
       values[i] = std::inner_product(
-        known.begin(), known.end(), &to_inner_dofs(i - n_face_dofs, 0), 0.);
+        known.begin(), known.end(), &moments_to_dofs(i, 0), 0.);
   }
 
 #define INSTANTIATE(dim)                                                        \

@@ -1,6 +1,6 @@
 #include <dealflux/fe/polynomial_spaces.h>
 
-#include <algorithm>
+#include <cmath>
 
 namespace dealflux::internal
 {
@@ -12,13 +12,23 @@ namespace dealflux::internal
 
     template <int dim>
     double
-    monomial_value(const Powers &powers, const Point<dim> &p)
+    term_value(const typename Polynomial<dim>::Term &term, const Point<dim> &p)
     {
       double product = 1;
       for (unsigned int d = 0; d < dim; ++d)
-        for (unsigned int k = 0; k < powers[d]; ++k)
+        for (unsigned int k = 0; k < term.powers[d]; ++k)
           product *= p[d];
-      return product;
+      return term.coefficient * product;
+    }
+
+    template <typename Term>
+    Term
+    term_derivative(Term term, const unsigned int direction)
+    {
+      term.coefficient *= term.powers[direction];
+      if (term.powers[direction] > 0)
+        --term.powers[direction];
+      return term;
     }
 
     Powers
@@ -28,27 +38,7 @@ namespace dealflux::internal
       powers[direction] = power;
       return powers;
     }
-
   } // namespace
-
-  template <int dim>
-  void
-  Polynomial<dim>::add(const double factor, const Polynomial &other)
-  {
-    for (const Term &term : other.terms)
-      {
-        const auto like =
-          std::find_if(terms.begin(), terms.end(), [&](const Term &mine) {
-            return mine.component == term.component &&
-                   mine.powers == term.powers;
-          });
-        if (like == terms.end())
-          terms.push_back(
-            {term.component, factor * term.coefficient, term.powers});
-        else
-          like->coefficient += factor * term.coefficient;
-      }
-  }
 
   template <int dim>
   Tensor<1, dim>
@@ -56,8 +46,7 @@ namespace dealflux::internal
   {
     Tensor<1, dim> result;
     for (const Term &term : terms)
-      result[term.component] +=
-        term.coefficient * monomial_value(term.powers, p);
+      result[term.component] += term_value(term, p);
     return result;
   }
 
@@ -68,13 +57,7 @@ namespace dealflux::internal
     Tensor<2, dim> result;
     for (const Term &term : terms)
       for (unsigned int d = 0; d < dim; ++d)
-        if (term.powers[d] > 0)
-          {
-            Powers lowered = term.powers;
-            --lowered[d];
-            result[term.component][d] +=
-              term.coefficient * term.powers[d] * monomial_value(lowered, p);
-          }
+        result[term.component][d] += term_value(term_derivative(term, d), p);
     return result;
   }
 
@@ -85,13 +68,9 @@ namespace dealflux::internal
     Tensor<3, dim> result;
     for (const Term &term : terms)
       for (unsigned int d = 0; d < dim; ++d)
-        if (term.powers[d] > 0)
-          {
-            Term derivative = term;
-            derivative.coefficient *= derivative.powers[d]--;
-            result[term.component][d] +=
-              Polynomial{{derivative}}.gradient(p)[term.component];
-          }
+        for (unsigned int e = 0; e < dim; ++e)
+          result[term.component][d][e] +=
+            term_value(term_derivative(term_derivative(term, d), e), p);
     return result;
   }
 
@@ -105,7 +84,9 @@ namespace dealflux::internal
     for (unsigned int i = 0; i < space.size(); ++i)
       for (unsigned int k = 0; k < space.size(); ++k)
         if (std::abs(values(i, k)) > 1e-12)
-          basis[i].add(values(i, k), space[k]);
+          for (const auto &[component, coefficient, powers] : space[k].terms)
+            basis[i].terms.push_back(
+              {component, values(i, k) * coefficient, powers});
     return basis;
   }
 

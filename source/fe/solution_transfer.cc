@@ -42,6 +42,29 @@ namespace dealflux
           }
       };
     }
+
+    /**
+     * Calls @p action(i, place, sign) for the DoFs of the locally owned cells:
+     * global DoF i is sign times that place in a list of all reference DoFs.
+     */
+    template <int dim, typename Action>
+    void
+    for_each_owned_cell_dof(const DoFHandler<dim> &dof_handler,
+                            const Action          &action)
+    {
+      const auto        leaves = internal::leaf_elements(dof_handler.get_fe());
+      const std::size_t n      = dof_handler.get_fe().n_dofs_per_cell();
+      std::vector<types::global_dof_index> indices(n);
+      for (const auto &cell : dof_handler.active_cell_iterators())
+        if (cell->is_locally_owned())
+          {
+            cell->get_dof_indices(indices);
+            internal::for_each_oriented_dof<dim>(
+              leaves, cell, [&](const auto i, const auto r, const double sign) {
+                action(indices[i], cell->active_cell_index() * n + r, sign);
+              });
+          }
+    }
   } // namespace
 
   template <int dim>
@@ -55,25 +78,14 @@ namespace dealflux
         "SignedSolutionTransfer needs the same element on all cells.");
     internal::settle_refinement_flags(triangulation);
 
-    const FiniteElement<dim> &fe     = dof_handler.get_fe();
-    const auto                leaves = internal::leaf_elements(fe);
-    const std::size_t         n      = fe.n_dofs_per_cell();
+    const FiniteElement<dim> &fe = dof_handler.get_fe();
+    const std::size_t         n  = fe.n_dofs_per_cell();
     std::vector<double>       values(triangulation.n_active_cells() * n);
-    std::vector<types::global_dof_index> indices(n);
     internal::collectively(internal::communicator_of(triangulation), [&] {
-      for (const auto &cell : dof_handler.active_cell_iterators())
-        if (cell->is_locally_owned())
-          {
-            cell->get_dof_indices(indices);
-            internal::for_each_oriented_dof<dim>(
-              leaves,
-              cell,
-              [&](
-                const unsigned int i, const unsigned int r, const double sign) {
-                values[cell->active_cell_index() * n + r] =
-                  sign * source(indices[i]);
-              });
-          }
+      for_each_owned_cell_dof(
+        dof_handler, [&](const auto i, const auto place, const double sign) {
+          values[place] = sign * source(i);
+        });
     });
 
     transfer = std::make_unique<internal::CellDataTransfer<dim>>(
@@ -100,22 +112,11 @@ namespace dealflux
       internal::communicator_of(dof_handler.get_triangulation()));
     LinearAlgebra::distributed::Vector<double> count(sum);
 
-    const auto        leaves = internal::leaf_elements(dof_handler.get_fe());
-    const std::size_t n      = dof_handler.get_fe().n_dofs_per_cell();
-    std::vector<types::global_dof_index> indices(n);
-    for (const auto &cell : dof_handler.active_cell_iterators())
-      if (cell->is_locally_owned())
-        {
-          cell->get_dof_indices(indices);
-          internal::for_each_oriented_dof<dim>(
-            leaves,
-            cell,
-            [&](const unsigned int i, const unsigned int r, const double sign) {
-              sum(indices[i]) +=
-                sign * values[cell->active_cell_index() * n + r];
-              count(indices[i]) += 1;
-            });
-        }
+    for_each_owned_cell_dof(
+      dof_handler, [&](const auto i, const auto place, const double sign) {
+        sum(i) += sign * values[place];
+        count(i) += 1;
+      });
     sum.compress(VectorOperation::add);
     count.compress(VectorOperation::add);
     for (const types::global_dof_index i : dof_handler.locally_owned_dofs())

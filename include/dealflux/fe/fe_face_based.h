@@ -124,14 +124,6 @@ namespace dealflux
       apply_functionals(
         const std::vector<dealii::Tensor<1, dim>> &values) const;
 
-      dealii::Tensor<1, dim>
-      reference_value(const unsigned int i, const dealii::Point<dim> &p) const
-      {
-        dealii::Tensor<1, dim> value;
-        evaluate(p, i, i + 1, &value, nullptr, nullptr);
-        return value;
-      }
-
       /** The rule whose points, face by face, are the first support points. */
       const dealii::Quadrature<dim - 1> &
       get_face_rule() const
@@ -139,16 +131,14 @@ namespace dealflux
         return face_rule;
       }
 
-      /** The transfer matrices between reference DoFs. */
+      /**
+       * The prolongation or the restriction between reference DoFs. They are
+       * computed on first use, as those of deal.II's own elements are.
+       */
       const dealii::FullMatrix<double> &
-      reference_prolongation(
-        const unsigned int                 child,
-        const dealii::RefinementCase<dim> &refinement_case) const;
-
-      const dealii::FullMatrix<double> &
-      reference_restriction(
-        const unsigned int                 child,
-        const dealii::RefinementCase<dim> &refinement_case) const;
+      reference_matrix(const unsigned int                 child,
+                       const dealii::RefinementCase<dim> &refinement_case,
+                       const bool                         to_child) const;
 
       const CellShape<dim> &shape;
       /** The reference space of FE_BDMVertex. Null for the other elements. */
@@ -360,14 +350,6 @@ namespace dealflux
       void
       initialize_transfer_matrices(
         const dealii::RefinementCase<dim> &refinement_case);
-
-      /**
-       * Compute the transfer matrices on first use, as deal.II's own elements
-       * do.
-       */
-      void
-      need_transfer_matrices(
-        const dealii::RefinementCase<dim> &refinement_case) const;
 
       void
       initialize_interface_constraints();

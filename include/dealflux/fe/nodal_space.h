@@ -124,7 +124,7 @@ namespace dealflux::internal
      */
     std::vector<double> legendre_parts;
 
-    dealii::FullMatrix<double> to_inner_dofs;
+    dealii::FullMatrix<double> moments_to_dofs;
   };
 } // namespace dealflux::internal
 

@@ -20,9 +20,6 @@ namespace dealflux::internal
       std::array<unsigned int, 3> powers;
     };
 
-    void
-    add(const double factor, const Polynomial &other);
-
     dealii::Tensor<1, dim>
     value(const dealii::Point<dim> &p) const;
 
