@@ -72,11 +72,12 @@ namespace dealflux
     class ErrorSums
     {
     public:
+      /** @p offered is as for PosedProblem::restore(). */
       ErrorSums(const Solution<dim>      &solution,
-                const Problem<dim>       &problem,
+                const Problem<dim>       *offered,
                 const ExactSolution<dim> &exact)
         : solution(solution)
-        , problem(problem)
+        , problem(solution.internal_problem().posed.restore(offered))
         , exact(exact)
         , discrete(solution.internal_problem())
         , mesh(*discrete.mesh)
@@ -417,7 +418,7 @@ namespace dealflux
         static_cast<unsigned int>(Norm::divergence_centers) + 1;
 
       const Solution<dim>                  &solution;
-      const Problem<dim>                   &problem;
+      const Problem<dim>                    problem;
       const ExactSolution<dim>             &exact;
       const internal::DiscreteProblem<dim> &discrete;
       const internal::FlatMesh<dim>        &mesh;
@@ -443,17 +444,14 @@ namespace dealflux
                  const Problem<dim>       &problem,
                  const ExactSolution<dim> &exact)
   {
-    const Problem<dim> solved =
-      solution.internal_problem().posed.restore(&problem);
-    return ErrorSums<dim>(solution, solved, exact).compute();
+    return ErrorSums<dim>(solution, &problem, exact).compute();
   }
 
   template <int dim>
   Errors
   compute_errors(const Solution<dim> &solution, const ExactSolution<dim> &exact)
   {
-    const Problem<dim> solved = solution.internal_problem().posed.restore();
-    return ErrorSums<dim>(solution, solved, exact).compute();
+    return ErrorSums<dim>(solution, nullptr, exact).compute();
   }
 
   template Errors

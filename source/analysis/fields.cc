@@ -34,22 +34,6 @@ namespace dealflux
     return field;
   }
 
-  template <int dim>
-  std::vector<types::global_dof_index>
-  internal::dof_indices(const DoFField<dim>                &field,
-                        const typename Solution<dim>::Cell &cell)
-  {
-    const typename DoFHandler<dim>::active_cell_iterator with_dofs(
-      &cell->get_triangulation(),
-      cell->level(),
-      cell->index(),
-      field.dof_handler.get());
-    std::vector<types::global_dof_index> indices(
-      with_dofs->get_fe().n_dofs_per_cell());
-    with_dofs->get_dof_indices(indices);
-    return indices;
-  }
-
   namespace
   {
     /** Set each DoF to the mean of what @p values(cell) gives on its active
@@ -63,11 +47,18 @@ namespace dealflux
       const internal::DiscreteProblem<dim> &problem =
         solution.internal_problem();
       LinearAlgebra::distributed::Vector<double> count(field.values);
+      std::vector<types::global_dof_index>       indices;
       for (unsigned int c = 0; c < problem.mesh->n_owned; ++c)
         if (problem.topology.is_active[c])
           {
-            const auto indices =
-              internal::dof_indices(field, problem.mesh->iterator(c));
+            const auto [level, index] = problem.mesh->level_and_index[c];
+            const typename DoFHandler<dim>::active_cell_iterator cell(
+              &problem.mesh->triangulation(),
+              level,
+              index,
+              field.dof_handler.get());
+            indices.resize(cell->get_fe().n_dofs_per_cell());
+            cell->get_dof_indices(indices);
             const auto local = values(c);
             for (unsigned int i = 0; i < indices.size(); ++i)
               {
@@ -195,8 +186,6 @@ namespace dealflux
   template DoFField<dim> internal::make_field(const FlatMesh<dim> &,           \
                                               const FiniteElement<dim> &,      \
                                               const FiniteElement<dim> &);     \
-  template std::vector<types::global_dof_index> internal::dof_indices(         \
-    const DoFField<dim> &, const Solution<dim>::Cell &);                       \
   template DoFField<dim> velocity_field(const Solution<dim> &);                \
   template DoFField<dim> pressure_field(const Solution<dim> &);                \
   template DoFField<dim> nonconforming_pressure(const Solution<dim> &,         \

@@ -24,9 +24,10 @@ namespace dealflux
         , c(c)
         , is_polynomial(solution.statistics().degree > 1)
       {
-        const internal::Mobility<dim> &mobility = problem.posed.get_mobility();
+        const internal::Mobility<dim> &mobility =
+          *problem.coefficients.mobility;
         gradient =
-          -problem.posed.viscosity() *
+          -mobility.viscosity() *
           (invert(mobility.permeability_at_center(
              c, mobility.has_closed_axis(c) ? nullptr : permeability)) *
            velocity.full(mesh.shape(c).center));

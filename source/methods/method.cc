@@ -23,23 +23,17 @@ namespace dealflux
   Method
   method_from_string(const std::string &name)
   {
-    for (const Method method : {Method::automatic, Method::two_point})
-      if (name == to_string(method))
-        return method;
-    std::string known = to_string(Method::automatic);
-    for (const Method method : all_methods)
+    std::vector<Method> methods = {Method::automatic, Method::two_point};
+    methods.insert(methods.begin() + 1, all_methods.begin(), all_methods.end());
+    std::string known;
+    for (const Method method : methods)
       {
         if (name == to_string(method))
           return method;
-        known += ", " + to_string(method);
+        known += (known.empty() ? "" : ", ") + to_string(method);
       }
-    internal::refuse("There is no method \"",
-                     name,
-                     "\". The methods are ",
-                     known,
-                     ", ",
-                     to_string(Method::two_point),
-                     '.');
+    internal::refuse(
+      "There is no method \"", name, "\". The methods are ", known, '.');
   }
 
   std::string

@@ -410,17 +410,16 @@ namespace dealflux::internal
   std::string
   DataRules<dim>::obstacle() const
   {
-    const Partition<dim> *first = nullptr;
+    if (n_partitions == 0)
+      return "";
+    std::string text;
+    Point<dim>  place;
     for (const auto &[number, partition] : partitions)
       if (!partition.obstacle.empty() &&
-          (first == nullptr ||
-           comes_first(partition.obstacle_place, first->obstacle_place)))
-        first = &partition;
-    return n_partitions == 0 ? "" :
-           first == nullptr  ? first_by_place<dim>("", {}, mesh.communicator) :
-                               first_by_place(first->obstacle,
-                                             first->obstacle_place,
-                                             mesh.communicator);
+          (text.empty() || comes_first(partition.obstacle_place, place)))
+        std::tie(text, place) =
+          std::tie(partition.obstacle, partition.obstacle_place);
+    return first_by_place(text, place, mesh.communicator);
   }
 
   template <int dim>

@@ -106,8 +106,7 @@ namespace dealflux::internal
             const Connection &connection = problem.coefficients.connections[i];
             rates[connection.well] += rate;
             // The flow past a well has a gradient, along which both the well
-            // and
-            // the place of its pressure are displaced.
+            // and the place of its pressure are displaced.
             const Tensor<1, dim> past =
               CellVelocity<dim>(solution, connection.cell)
                 .lowest_order(mesh.shape(connection.cell).center);

@@ -73,7 +73,6 @@ namespace dealflux::internal
              problem.viscosity,
              '.');
 
-    is_pointwise = sampling == MobilitySampling::pointwise;
     if (sampling == MobilitySampling::corners)
       corner_stride = 1;
     if (may_be_singular && sampling == MobilitySampling::center)
@@ -242,7 +241,7 @@ namespace dealflux::internal
   Mobility<dim>::at_point(const unsigned int cell, const Point<dim> &x) const
   {
     Assert(corner_stride == 0, ExcInternalError());
-    return is_pointwise ?
+    return calls_field() ?
              checked(permeability(mesh.iterator(cell), x), cell, false) :
              at_corner(cell, 0);
   }
@@ -254,7 +253,7 @@ namespace dealflux::internal
                            std::vector<Value>            &result) const
   {
     result.assign(points.size(), at_corner(cell, 0));
-    if (!is_pointwise)
+    if (!calls_field())
       return;
     thread_local std::vector<Tensor<2, dim>> K;
     K.resize(points.size());
@@ -270,7 +269,7 @@ namespace dealflux::internal
                          const NodalSpace<dim>   &space,
                          const unsigned int       node) const
   {
-    if (!is_pointwise)
+    if (!calls_field())
       return at_corner(cell, 0);
     const Point<dim> &p = space.rule.point(node), x = geometry.point(p);
     if (space.part_of_node[node] == space.inside)

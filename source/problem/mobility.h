@@ -80,7 +80,7 @@ namespace dealflux::internal
     bool
     calls_field() const
     {
-      return is_pointwise;
+      return sampling == MobilitySampling::pointwise;
     }
 
     /** Also for ghost cells. */
@@ -148,7 +148,6 @@ namespace dealflux::internal
     TensorField<dim>     permeability;
     double               inverse_viscosity;
     MobilitySampling     sampling;
-    bool                 is_pointwise        = false;
     bool                 has_diagonal_values = true;
     std::size_t          cell_stride         = 0;
     std::size_t          corner_stride       = 0;

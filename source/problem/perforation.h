@@ -84,7 +84,7 @@ namespace dealflux::internal
   public:
     Perforation(const WellSite<dim>  &site,
                 const Well<dim>      &well,
-                const CellPiece<dim> &piece)
+                const WellPiece<dim> &piece)
       : piece(piece)
       , cell(site.mesh.geometry(piece.cell))
       , K(site.mobility.typical(piece.cell))
@@ -208,7 +208,7 @@ namespace dealflux::internal
       return std::sqrt(vector * product.metric * vector);
     }
 
-    const CellPiece<dim>          piece;
+    const WellPiece<dim>          piece;
     const CellGeometry<dim>       cell;
     const SymmetricTensor<2, dim> K;
     const AcrossWell<dim>         product;

@@ -37,12 +37,6 @@ namespace dealflux::internal
       return *mobility;
     }
 
-    double
-    viscosity() const
-    {
-      return stored.viscosity;
-    }
-
   private:
     /** As (cell, point): where a field is looked at, on cells or a boundary. */
     template <typename Action>

@@ -31,7 +31,6 @@ namespace dealflux::internal
     template <int dim>
     void
     doubt_close_wells(std::vector<Perforation<dim>> &perforations,
-                      const std::vector<Connection> &connections,
                       const MPI_Comm                 communicator)
     {
       struct Place
@@ -40,11 +39,10 @@ namespace dealflux::internal
         Point<dim>   actual, apparent;
       };
       std::vector<Place> places;
-      for (std::size_t i = 0; i < perforations.size(); ++i)
-        places.push_back(
-          {connections[i].well,
-           perforations[i].cell.point(perforations[i].piece.unit_point),
-           perforations[i].apparent_position()});
+      for (const Perforation<dim> &own : perforations)
+        places.push_back({own.piece.well,
+                          own.cell.point(own.piece.unit_point),
+                          own.apparent_position()});
 
       const std::vector<Place> all = concatenate(places, communicator);
       for (std::size_t i = 0; i < perforations.size(); ++i)
@@ -69,37 +67,48 @@ namespace dealflux::internal
 
     template <int dim>
     void
-    set_index(const FlatMesh<dim>    &mesh,
-              const Perforation<dim> &perforation,
-              const Well<dim>        &well,
-              const WellCalibration  &calibration,
-              Connection             &connection)
+    refuse_small_cell(const FlatMesh<dim> &mesh,
+                      const unsigned int   cell,
+                      const Well<dim>     &well,
+                      const double         resistance)
     {
-      const double log_well =
+      refuse("The ",
+             mesh.describe(cell),
+             " is too small for the radius and skin of the well \"",
+             well.name,
+             "\": ln(r0 / rw) + skin = ",
+             resistance,
+             '.');
+    }
+
+    template <int dim>
+    Connection
+    connection_of(const FlatMesh<dim>    &mesh,
+                  const Perforation<dim> &perforation,
+                  const Well<dim>        &well,
+                  const WellCalibration  &calibration)
+    {
+      const WellPiece<dim> &piece = perforation.piece;
+      Connection            connection{piece.cell, piece.well, 0., piece.jump};
+      const double          log_well =
         std::log(transformed_radius(perforation.product, well.radius)) -
         well.skin;
       double resistance = perforation.log_radius - log_well,
              doubt      = perforation.doubt;
       if (!(resistance > 0) &&
           !(std::log(0.2 * perforation.size()) - log_well > 1))
-        refuse("The ",
-               mesh.describe(connection.cell),
-               " is too small for the radius and skin of the well \"",
-               well.name,
-               "\": ln(r0 / rw) + skin = ",
-               resistance,
-               '.');
+        refuse_small_cell(mesh, piece.cell, well, resistance);
 
       // In a child the well has another place, and so another r0.
       connection.can_be_halved =
         std::log(0.1 * perforation.size()) - log_well > 1;
 
       const double length =
-        dim == 2 ? 1 :
-                   perforation.piece.fraction *
-                     perforation.metric_length(perforation.product.axis);
+        dim == 2 ?
+          1 :
+          piece.fraction * perforation.metric_length(perforation.product.axis);
       const double conductance =
-        opening_angle(perforation.cell, perforation.piece, perforation.K) *
+        opening_angle(perforation.cell, piece, perforation.K) *
         std::sqrt(determinant(perforation.K)) * length;
 
       // The matrix stays definite while the faces lie below the well.
@@ -120,6 +129,7 @@ namespace dealflux::internal
         connection.misplacement[d] = misplacement[d];
       connection.index = conductance / resistance;
       connection.doubt = doubt / conductance;
+      return connection;
     }
 
     /**
@@ -168,13 +178,7 @@ namespace dealflux::internal
             const double resistance =
               std::log(radius / well.radius) + well.skin;
             if (!(resistance > 0))
-              refuse("The ",
-                     site.mesh.describe(piece.cell),
-                     " is too small for the radius and skin of the well \"",
-                     well.name,
-                     "\": ln(r0 / rw) + skin = ",
-                     resistance,
-                     '.');
+              refuse_small_cell(site.mesh, piece.cell, well, resistance);
             index = std::hypot(
               index,
               opening_angle(cell, piece, site.mobility.typical(piece.cell)) *
@@ -282,10 +286,7 @@ namespace dealflux::internal
                                 peaceman_index(site, wells[piece.well], piece),
                                 piece.jump});
         else
-          {
-            connections.push_back({piece.cell, piece.well, 0., piece.jump});
-            perforations.emplace_back(site, wells[piece.well], piece);
-          }
+          perforations.emplace_back(site, wells[piece.well], piece);
     });
 
     std::vector<RowWalk<dim>> walks;
@@ -302,14 +303,11 @@ namespace dealflux::internal
           site, calibration, walks.data() + first_walks[i]);
     });
     if (wells.size() > 1)
-      doubt_close_wells(perforations, connections, mesh.communicator);
+      doubt_close_wells(perforations, mesh.communicator);
     collectively(mesh.communicator, [&] {
-      for (std::size_t i = 0; i < perforations.size(); ++i)
-        set_index(mesh,
-                  perforations[i],
-                  wells[connections[i].well],
-                  calibration,
-                  connections[i]);
+      for (const Perforation<dim> &perforation : perforations)
+        connections.push_back(connection_of(
+          mesh, perforation, wells[perforation.piece.well], calibration));
     });
 
     connections.insert(connections.end(), as_in_flow.begin(), as_in_flow.end());
