@@ -37,8 +37,6 @@ namespace dealflux::internal
       , lifting(discrete, problem, potential, n_face_gauss)
     {}
 
-
-
     Result
     estimate(const unsigned int cell_index)
     {

@@ -120,7 +120,7 @@ namespace dealflux::internal
     for (unsigned int c = 0; c < mesh.n_owned; ++c)
       if (topology.is_active[c])
         of_cells[c] = std::pow(mesh.geometry(c).volume(), 1. / dim) /
-                      trace(problem.posed.get_mobility().typical(c));
+                      trace(problem.coefficients.mobility->typical(c));
     mesh.update_ghosts(of_cells);
   }
 
@@ -241,7 +241,6 @@ namespace dealflux::internal
       for (Use &use : entry.second)
         use.dof += first;
     uses = deliver(std::move(uses), mesh.communicator);
-
 
     // With global numbers at first. The answers are in the order of the
     // questions.

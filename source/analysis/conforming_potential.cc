@@ -2,11 +2,7 @@
 
 #include <dealflux/grid/mesh_quality.h>
 
-#include <deal.II/lac/full_matrix.h>
-
-#include "base/cell_map.h"
-#include "conforming_potential_samples.templates.h"
-#include "solvers/linear_solver.h"
+#include "analysis/potential_fit.h"
 
 namespace dealflux::internal
 {
@@ -47,19 +43,6 @@ namespace dealflux::internal
                spaces.degree + 3;
     }
 
-    /** B K B^T. */
-    template <int dim>
-    SymmetricTensor<2, dim>
-    transformed(const Tensor<2, dim> &B, const SymmetricTensor<2, dim> &K)
-    {
-      const Tensor<2, dim>    half = B * Tensor<2, dim>(K);
-      SymmetricTensor<2, dim> result;
-#pragma GCC unroll 3
-      for (unsigned int i = 0; i < dim; ++i)
-        for (unsigned int j = 0; j <= i; ++j)
-          result[i][j] = half[i] * B[j];
-      return result;
-    }
   } // namespace
 
   template <int dim>
@@ -84,9 +67,6 @@ namespace dealflux::internal
     const CellSpaces<dim> &spaces = discrete.coefficients.spaces;
     n_gauss                       = n_gauss_points(mesh, problem, k, spaces);
     elements                      = make_elements(k, n_gauss);
-    system_elements = !spaces.is_lowest_order || n_gauss == k + 1 ?
-                        elements :
-                        make_elements(k, k + 1);
     for (std::size_t r = 0; r < discrete.loads.offsets.size(); ++r)
       if (!discrete.coefficients.holds[r].is_floating)
         offset = discrete.loads.offsets[r];
@@ -96,7 +76,6 @@ namespace dealflux::internal
         return Quadrature<dim>(
           nodes[is_simplex].emplace(is_simplex, spaces.degree + 1).unit_points);
       });
-    average_rough_mobilities();
 
     double scale = 0;
     for (unsigned int c = 0; c < mesh.n_owned; ++c)
@@ -129,21 +108,7 @@ namespace dealflux::internal
         face_rules,
         [this](const auto &...place) { return given(place...); },
         1e-3 * std::max(scale, findings.scale) + 1e-13 * std::abs(offset));
-    average();
-
-    using Outcome   = CellwiseSystem::Outcome;
-    Outcome outcome = Outcome::failed;
-    // Regions may touch at a vertex, where the average mixes unrelated levels.
-    if (spaces.is_lowest_order && !barriers.exist() &&
-        dofs.layout->size() > 1000 && discrete.loads.offsets.size() == 1)
-      outcome = relax(k == 2 ? 10 : 200);
-    if (outcome == Outcome::unfinished && k == 2)
-      {
-        correct_linearly();
-        outcome = relax(100);
-      }
-    if (outcome != Outcome::near)
-      correct(best_correction(dofs, {}));
+    PotentialFit<dim>(*this).run();
   }
 
   template <int dim>
@@ -229,427 +194,219 @@ namespace dealflux::internal
   }
 
   template <int dim>
-  template <typename OfCell>
-  DistributedVector
-  ConformingPotential<dim>::mean_at_nodes(const OfCell &of_cell) const
-  {
-    DistributedVector sums(dofs.layout), weights(dofs.layout);
-    const auto        add =
-      [&](const unsigned int dof, const double weight, const double value) {
-        sums.local_element(dof) += weight * value;
-        weights.local_element(dof) += weight;
-      };
-    std::vector<double> at_nodes;
-    for (unsigned int c = 0; c < mesh.n_owned; ++c)
-      if (discrete.topology.is_active[c])
-        {
-          at_nodes.clear();
-          const double weight = of_cell(c, at_nodes);
-          for (std::size_t i = 0; i < at_nodes.size(); ++i)
-            if (const unsigned int dof = dofs.of_cell.begin(c)[i],
-                l                      = dofs.line_of[dof];
-                l == none)
-              add(dof, weight, at_nodes[i]);
-            else
-              // A node between others, or one with a shift, serves only one
-              // that has nothing else.
-              for (unsigned int t = dofs.lines[l].first_term;
-                   t < dofs.lines[l].end_term;
-                   ++t)
-                add(dofs.terms[t].column,
-                    std::abs(dofs.terms[t].weight - 1) < 1e-9 &&
-                        dofs.lines[l].constant == 0 ?
-                      weight :
-                      1e-30 * weight,
-                    at_nodes[i]);
-        }
-    sums.compress(VectorOperation::add);
-    weights.compress(VectorOperation::add);
-    std::transform(sums.begin(),
-                   sums.end(),
-                   weights.begin(),
-                   sums.begin(),
-                   [](const double sum, const double weight) {
-                     return weight > 0 ? sum / weight : 0;
-                   });
-    return sums;
-  }
-
-  template <int dim>
-  void
-  ConformingPotential<dim>::average()
-  {
-    values.reinit(dofs.layout);
-    correct(mean_at_nodes([&](const unsigned int   c,
-                              std::vector<double> &at_nodes) {
-      const CellGeometry<dim> cell   = mesh.geometry(c);
-      const Point<dim>       &center = cell.shape->center;
-      const Tensor<2, dim>    J      = CellMap<dim>(cell).jacobian(center);
-      const Tensor<2, dim>    G      = std::abs(determinant(J)) *
-                               transformed(invert(J), mobility.at_corner(c, 0));
-      const double         weight = trace(G), level = cell_potential(c);
-      const Tensor<2, dim> resistance = invert(G / weight) / weight;
-      const auto           fluxes = outflows(mesh, solution.internal_flow(), c);
-      for (const Point<dim> &p :
-           elements[cell.shape->is_simplex]->fe->get_unit_support_points())
-        at_nodes.push_back(
-          level - (p - center) *
-                    (resistance *
-                     reference_rt0(*cell.shape, fluxes, (p + center) / 2)));
-      at_nodes.resize(dofs.of_cell.end(c) - dofs.of_cell.begin(c), level);
-      return weight;
-    }));
-  }
-
-  template <int dim>
-  void
-  ConformingPotential<dim>::correct_linearly()
-  {
-    const Elements                    linear   = make_elements(1, 1);
-    const ConstrainedDoFs             vertices = constrain(linear).first;
-    std::array<FullMatrix<double>, 2> hats;
-    for (const bool is_simplex : {false, true})
-      if (linear[is_simplex])
-        {
-          const auto &nodes =
-            elements[is_simplex]->fe->get_unit_support_points();
-          hats[is_simplex].reinit(nodes.size(),
-                                  linear[is_simplex]->fe->n_dofs_per_cell());
-          for (std::size_t i = 0; i < nodes.size(); ++i)
-            for (std::size_t v = 0; v < hats[is_simplex].n(); ++v)
-              hats[is_simplex](i, v) =
-                linear[is_simplex]->fe->shape_value(v, nodes[i]);
-        }
-
-    // Each pass takes the rows to the hats, and transposes.
-    std::vector<double> scratch;
-    const auto          restrict_rows = [&](const FullMatrix<double> &P,
-                                   std::vector<double>      &entries) {
-      const std::size_t width = entries.size() / P.m();
-      scratch.assign(width * P.n(), 0.);
-      for (std::size_t i = 0; i < P.m(); ++i)
-        for (std::size_t v = 0; v < P.n(); ++v)
-          for (std::size_t j = 0; j < width && P(i, v) != 0; ++j)
-            scratch[j * P.n() + v] += P(i, v) * entries[i * width + j];
-      entries.swap(scratch);
-    };
-    DistributedVector x =
-      best_correction(vertices, [&](const bool is_simplex, CellSystem &system) {
-        for (std::vector<double> *const entries :
-             {&system.matrix, &system.matrix, &system.rhs})
-          restrict_rows(hats[is_simplex], *entries);
-      });
-    vertices.distribute(x, 0);
-    correct(
-      mean_at_nodes([&](const unsigned int c, std::vector<double> &at_nodes) {
-        const FullMatrix<double> &P = hats[mesh.shape(c).is_simplex];
-        at_nodes.resize(P.m());
-        for (std::size_t i = 0; i < P.m(); ++i)
-          for (std::size_t v = 0; v < P.n(); ++v)
-            at_nodes[i] += P(i, v) * x.begin()[vertices.of_cell.begin(c)[v]];
-        return 1.;
-      }));
-  }
-
-  template <int dim>
-  void
-  ConformingPotential<dim>::correct(const DistributedVector &correction)
-  {
-    values.zero_out_ghost_values();
-    std::transform(values.begin(),
-                   values.end(),
-                   correction.begin(),
-                   values.begin(),
-                   std::plus<>());
-    dofs.distribute(values, 1);
-  }
-
-  template <int dim>
-  CellwiseSystem::Outcome
-  ConformingPotential<dim>::relax(const unsigned int max_steps)
-  {
-    CellwiseSystem    matrix(dofs);
-    DistributedVector rhs(dofs.layout), correction(dofs.layout);
-    double            misfit = 0, flux_norm = 0;
-    collectively(mesh.communicator, [&] {
-      // Most cells have, but for a factor, the matrix of another.
-      constexpr unsigned int n_entries =
-        SymmetricTensor<2, dim>::n_independent_components;
-      std::map<std::array<float, n_entries + 1>, std::size_t> known;
-      CellSystem                                              system;
-      for (unsigned int c = 0; c < mesh.n_owned; ++c)
-        if (discrete.topology.is_active[c])
-          {
-            cell_system(c, system);
-            misfit += system.misfit;
-            flux_norm += system.flux_norm;
-            const unsigned int n = system.rhs.size();
-            for (unsigned int i = 0; i < n; ++i)
-              rhs.local_element(dofs.of_cell.begin(c)[i]) += system.rhs[i];
-
-            if (!system.is_uniform)
-              {
-                const double factor = system.matrix[0];
-                for (double &entry : system.matrix)
-                  entry *= 1 / factor;
-                matrix.set_cell(
-                  c, matrix.store(system.matrix.data(), n), factor);
-                continue;
-              }
-
-            const PotentialElement<dim> &element =
-              *system_elements[mesh.shape(c).is_simplex];
-            const double                     size = trace(system.G[0]);
-            std::array<float, n_entries + 1> key{{}};
-            for (unsigned int i = 0; i < n_entries; ++i)
-              if (const double entry = system.G[0].access_raw_entry(i) / size;
-                  i < dim || std::abs(entry) > 1e-12)
-                key[i] = float(entry);
-            key.back() = float(n);
-            if (known.size() > 200)
-              known.clear();
-            const auto [entry, is_new] = known.try_emplace(key);
-            if (is_new)
-              {
-                system.G.resize(element.rule.size());
-                for (unsigned int q = 0; q < element.rule.size(); ++q)
-                  for (unsigned int i = 0; i < n_entries; ++i)
-                    system.G[q].access_raw_entry(i) =
-                      element.rule.weight(q) * key[i];
-                element.make_matrix(system.G, {}, system.matrix);
-                entry->second = matrix.store(system.matrix.data(), n);
-              }
-            matrix.set_cell(c, entry->second, size / element.rule.weight(0));
-          }
-    });
-    dofs.condense(rhs);
-    misfit = Utilities::MPI::sum(misfit, mesh.communicator);
-    if (misfit <= 1e-20 * Utilities::MPI::sum(flux_norm, mesh.communicator))
-      return CellwiseSystem::Outcome::near;
-    const auto outcome = matrix.relax(correction, rhs, misfit, max_steps);
-    if (outcome != CellwiseSystem::Outcome::failed)
-      correct(correction);
-    return outcome;
-  }
-
-  template <int dim>
-  DistributedVector
-  ConformingPotential<dim>::best_correction(
-    const ConstrainedDoFs                               &unknowns,
-    const std::function<void(const bool, CellSystem &)> &project) const
-  {
-    Ports           ports;
-    CompressedLists blocks;
-    for (unsigned int c = 0; c < mesh.n_owned; ++c)
-      {
-        unknowns.list_ports(c, ports);
-        ports.list_columns(blocks);
-      }
-
-    SystemAssembly assembly(unknowns.layout, blocks);
-    assembly.start();
-    collectively(mesh.communicator, [&] {
-      CellSystem system;
-      for (unsigned int c = 0; c < mesh.n_owned; ++c)
-        if (discrete.topology.is_active[c])
-          {
-            cell_system(c, system);
-            if (system.is_uniform)
-              {
-                const PotentialElement<dim> &element =
-                  *system_elements[mesh.shape(c).is_simplex];
-                for (unsigned int q = 1; q < element.rule.size(); ++q)
-                  system.G.push_back(element.rule.weight(q) /
-                                     element.rule.weight(0) * system.G[0]);
-                element.make_matrix(system.G, {}, system.matrix);
-              }
-            if (project)
-              project(mesh.shape(c).is_simplex, system);
-            unknowns.list_ports(c, ports);
-            assembly.add(ports, system.matrix.data(), system.rhs.data());
-          }
-    });
-
-    // This tolerance makes s the same on any number of ranks.
-    DistributedVector   correction(unknowns.layout);
-    LinearSolver::Hints hints;
-    hints.dimension          = dim;
-    hints.favors_aggregation = bool(project);
-    LinearSolver(assembly.finish(), hints, {})
-      .solve(correction, assembly.rhs, 1e-10);
-    return correction;
-  }
-
-  template <int dim>
-  void
-  ConformingPotential<dim>::cell_system(const unsigned int c,
-                                        CellSystem        &system) const
-  {
-    const PotentialElement<dim> &element =
-      *system_elements[mesh.shape(c).is_simplex];
-    evaluate(element, c);
-    map_samples(element.rule.get_points(),
-                element.rule.get_weights(),
-                c,
-                system_samples,
-                &inverse_jacobians);
-    // Only the mean of K counts in the energy of s, and Gauss points miss it.
-    if (const auto rough = rough_mobilities.find(c);
-        rough != rough_mobilities.end())
-      for (Sample &at : system_samples)
-        at.resistance = invert(at.mobility = rough->second);
-    const auto is_robin = [&](const unsigned int face) {
-      return discrete.topology.is_interface(face, Interface::Kind::robin);
-    };
-    const auto faces   = mesh.faces_of(c);
-    const bool absorbs = discrete.coefficients.absorption[c] > 0;
-    system.is_uniform =
-      inverse_jacobians.size() == 1 && !mobility.calls_field() && !absorbs &&
-      !discrete.coefficients.is_pinned(c) && !barriers.exist() &&
-      std::none_of(faces.begin(), faces.end(), is_robin);
-
-    system.G.clear();
-    system.a.clear();
-    system.misfit = system.flux_norm = 0;
-    for (unsigned int q = 0; q < system_samples.size(); ++q)
-      {
-        const Sample         &at = system_samples[q];
-        const Tensor<2, dim> &inverse =
-          inverse_jacobians[inverse_jacobians.size() == 1 ? 0 : q];
-        if (q == 0 || !system.is_uniform)
-          system.G.push_back(at.dx * transformed(inverse, at.mobility));
-        const Tensor<1, dim> difference =
-                               at.velocity + at.mobility * at.gradient,
-                             pulled_back = inverse * difference;
-        system.misfit += at.dx * (difference * at.resistance * difference);
-        if (q == 0)
-          system.flux_norm =
-            at.jacobian * (at.velocity * at.resistance * at.velocity);
-        jets[q] = {};
-        for (unsigned int d = 0; d < dim; ++d)
-          jets[q][d] = -at.dx * pulled_back[d];
-      }
-
-    // With absorption, the source within the cell brings s closer to p.
-    if (absorbs)
-      {
-        const CellVelocity<dim> velocity(solution, c);
-        double                  supply = 0;
-        for (unsigned int q = 0; q < system_samples.size(); ++q)
-          {
-            const Sample &at = system_samples[q];
-            const double  a  = system.a.emplace_back(
-              at.dx * problem.absorption(mesh.iterator(c), at.x));
-            supply += jets[q][dim] =
-              at.dx * problem.source(mesh.iterator(c), at.x) -
-              a * (datum(at.x) + at.value) -
-              element.rule.weight(q) *
-                velocity.reference_divergence(at.unit_point);
-          }
-        system.misfit += supply * supply / discrete.coefficients.absorption[c];
-      }
-
-    system.rhs.resize(element.fe->n_dofs_per_cell());
-    element.integrate(jets, system.rhs.data());
-    if (system.is_uniform)
-      return;
-    element.make_matrix(system.G, system.a, system.matrix);
-    for (unsigned int f = 0; f < faces.size(); ++f)
-      if (is_robin(faces[f]))
-        add_robin_terms(c, f, system);
-    // A well may be all that ties a sealed compartment to its region.
-    const auto [first, last] = discrete.coefficients.connections_of(c);
-    if (discrete.coefficients.is_pinned(c) ||
-        (barriers.exist() && first < last))
-      system.matrix[0] *= 2;
-    add_barrier_terms(c, system);
-  }
-
-  template <int dim>
-  void
-  ConformingPotential<dim>::add_barrier_terms(const unsigned int c,
-                                              CellSystem        &system) const
-  {
-    const std::size_t n_own = system.rhs.size(),
-                      n     = dofs.of_cell.end(c) - dofs.of_cell.begin(c);
-    if (n == n_own)
-      return;
-    std::vector<double> matrix(n * n);
-    for (std::size_t i = 0; i < n_own; ++i)
-      std::copy_n(&system.matrix[i * n_own], n_own, &matrix[i * n]);
-    system.matrix = std::move(matrix);
-    system.rhs.resize(n);
-
-    const FiniteElement<dim> &fe = *elements[mesh.shape(c).is_simplex]->fe;
-    std::array<std::vector<unsigned int>, max_faces<dim>> face_nodes;
-    for (unsigned int f = 0; f < mesh.shape(c).n_faces; ++f)
-      face_nodes[f] = nodes_on_face(fe, f);
-    // How the DoFs change the drop.
-    std::vector<std::pair<std::size_t, double>> shapes;
-    for (const BarrierSample &at : sample_barriers(c))
-      if (at.side.is_crack)
-        {
-          shapes.clear();
-          for (const unsigned int i : face_nodes[at.side.f])
-            shapes.emplace_back(i, fe.shape_value(i, at.unit_point));
-          const std::vector<double> middle = barriers.basis.values(at.on_face);
-          for (unsigned int j = 0; j < middle.size(); ++j)
-            shapes.emplace_back(at.first_dof + j, -middle[j]);
-          for (const auto &[i, test] : shapes)
-            {
-              system.rhs[i] +=
-                at.area * test * (at.outflow - at.drop / at.side.resistance);
-              for (const auto &[j, trial] : shapes)
-                system.matrix[i * n + j] +=
-                  at.area / at.side.resistance * (test * trial);
-            }
-        }
-  }
-
-  template <int dim>
-  void
-  ConformingPotential<dim>::add_robin_terms(const unsigned int c,
-                                            const unsigned int f,
-                                            CellSystem        &system) const
-  {
-    const CellVelocity<dim>       velocity(solution, c);
-    const CellGeometry<dim>      &cell  = velocity.geometry;
-    const BoundaryCondition<dim> &robin = condition(mesh.cell_faces[c][f]);
-    const FiniteElement<dim>     &fe    = *elements[cell.shape->is_simplex]->fe;
-    const Quadrature<dim - 1>     rule =
-      cell.shape->face_rule(std::max(3U, fe.degree + 1));
-    const std::size_t   n = system.rhs.size();
-    std::vector<double> shapes(n);
-    for (unsigned int q = 0; q < rule.size(); ++q)
-      {
-        const Point<dim> p = cell.shape->point_on_face(
-                           cell.shape->face_vertices[f], rule.point(q)),
-                         x = cell.point(p);
-        const double alpha =
-          robin.transfer_coefficient * cell.area_vector(f, p).norm();
-        const double excess =
-          alpha * (robin.value(mesh.iterator(c), x) - datum(x) - value(c, p)) +
-          velocity.bounded(p) * cell.area_vector(f, p);
-        system.misfit += rule.weight(q) * excess * excess / alpha;
-        for (std::size_t i = 0; i < n; ++i)
-          shapes[i] = fe.shape_value(i, p);
-        for (std::size_t i = 0; i < n; ++i)
-          {
-            system.rhs[i] += rule.weight(q) * shapes[i] * excess;
-            for (std::size_t j = 0; j < n; ++j)
-              system.matrix[i * n + j] +=
-                rule.weight(q) * shapes[i] * alpha * shapes[j];
-          }
-      }
-  }
-
-  template <int dim>
   double
   ConformingPotential<dim>::value(const unsigned int c,
                                   const Point<dim>  &unit_point) const
   {
     return elements[mesh.shape(c).is_simplex]->value(
       values.begin(), dofs.of_cell.begin(c), unit_point);
+  }
+
+  template <int dim>
+  void
+  ConformingPotential<dim>::sample(const unsigned int   c,
+                                   std::vector<Sample> &samples) const
+  {
+    box_points.clear();
+    if (const Partition<dim> *const partition = cell_rules.find(c))
+      return sample_in_boxes(*partition, samples);
+    const PotentialElement<dim> &element = *elements[mesh.shape(c).is_simplex];
+    evaluate(element, c);
+    map_samples(element.rule.get_points(),
+                element.rule.get_weights(),
+                c,
+                samples,
+                nullptr);
+  }
+
+  template <int dim>
+  void
+  ConformingPotential<dim>::evaluate(const PotentialElement<dim> &element,
+                                     const unsigned int           c) const
+  {
+    coefficients.resize(element.fe->n_dofs_per_cell());
+    std::transform(
+      dofs.of_cell.begin(c),
+      dofs.of_cell.begin(c) + coefficients.size(),
+      coefficients.begin(),
+      [all = values.begin()](const unsigned int dof) { return all[dof]; });
+    element.evaluate(coefficients.data(), jets);
+
+    evaluate_velocities(solution, c, element.velocities, velocities);
+  }
+
+  template <int dim>
+  void
+  ConformingPotential<dim>::map_samples(
+    const std::vector<Point<dim>>     &unit_points,
+    const std::vector<double>         &weights,
+    const unsigned int                 c,
+    std::vector<Sample>               &samples,
+    std::vector<Tensor<2, dim>> *const inverses) const
+  {
+    const CellGeometry<dim> cell = mesh.geometry(c);
+    const CellMap<dim>      map(cell);
+    const unsigned int      n = unit_points.size();
+    points.resize(n);
+    for (unsigned int q = 0; q < n; ++q)
+      points[q] = map.point(unit_points[q]);
+    mobility.at_points(c, points, mobilities);
+
+    samples.resize(n);
+    if (inverses != nullptr)
+      inverses->clear();
+    Tensor<2, dim> inverse, piola;
+    double         volume = 0;
+    for (unsigned int q = 0; q < n; ++q)
+      {
+        if (q == 0 || !map.has_constant_jacobian())
+          {
+            const Tensor<2, dim> J = map.jacobian(unit_points[q]);
+            volume                 = std::abs(determinant(J));
+            inverse                = invert(J);
+            piola                  = J * (1 / volume);
+            if (inverses != nullptr)
+              inverses->push_back(inverse);
+          }
+        Tensor<1, dim> gradient;
+        for (unsigned int d = 0; d < dim; ++d)
+          gradient += jets[q][d] * inverse[d];
+        samples[q] = {unit_points[q],
+                      points[q],
+                      weights[q] * volume,
+                      volume,
+                      mobilities[q],
+                      q == 0 || mobility.calls_field() ? invert(mobilities[q]) :
+                                                         samples[0].resistance,
+                      piola * velocities[q],
+                      jets[q][dim],
+                      gradient};
+      }
+  }
+
+  template <int dim>
+  void
+  ConformingPotential<dim>::sample_in_boxes(const Partition<dim> &partition,
+                                            std::vector<Sample>  &samples) const
+  {
+    const unsigned int    c     = partition.part.cell;
+    const CellShape<dim> &shape = mesh.shape(c);
+    evaluate(*node_elements[shape.is_simplex], c);
+    FullMatrix<double> table(jets.size(), 2 * dim + 1);
+    for (unsigned int q = 0; q < table.m(); ++q)
+      for (unsigned int j = 0; j < table.n(); ++j)
+        table(q, j) = j <= dim ? jets[q][j] : velocities[q][j - dim - 1];
+
+    box_points = partition.points(n_gauss);
+    table      = nodes[shape.is_simplex]->interpolate(table, box_points);
+    jets.resize(table.m());
+    velocities.resize(table.m());
+    for (unsigned int q = 0; q < table.m(); ++q)
+      for (unsigned int j = 0; j < table.n(); ++j)
+        (j <= dim ? jets[q][j] : velocities[q][j - dim - 1]) = table(q, j);
+    const Quadrature<dim> rule = partition.cell_rule(n_gauss);
+    map_samples(rule.get_points(), rule.get_weights(), c, samples, nullptr);
+
+    for (unsigned int q = 0; q < samples.size(); ++q)
+      {
+        Sample            &at  = samples[q];
+        const unsigned int box = box_points[q].box;
+        std::tie(at.least, at.most) =
+          partition.factors(box, mobility.viscosity() * at.mobility);
+        at.source_doubt     = partition.leaves[box].findings[1].doubt;
+        at.absorption_doubt = partition.leaves[box].findings[2].doubt;
+      }
+  }
+
+  template <int dim>
+  const FullMatrix<double> &
+  ConformingPotential<dim>::pressures(const unsigned int c) const
+  {
+    const FiniteElement<dim> &fe = *discrete.coefficients.spaces[c].pressures;
+    const bool                is_simplex = mesh.shape(c).is_simplex;
+    if (!box_points.empty())
+      {
+        const CubeNodes<dim> &cube = *nodes[is_simplex];
+        if (pressures_at_nodes[is_simplex].empty())
+          pressures_at_nodes[is_simplex] = shape_values(fe, cube.unit_points);
+        return pressures_in_boxes =
+                 cube.interpolate(pressures_at_nodes[is_simplex], box_points);
+      }
+    if (pressures_at_rule[is_simplex].empty())
+      pressures_at_rule[is_simplex] =
+        shape_values(fe, elements[is_simplex]->rule.get_points());
+    return pressures_at_rule[is_simplex];
+  }
+
+  template <int dim>
+  std::vector<typename ConformingPotential<dim>::BarrierSample>
+  ConformingPotential<dim>::sample_barriers(const unsigned int c) const
+  {
+    const auto sides = barriers.sides_of(c);
+    if (sides.empty())
+      return {};
+    const CellVelocity<dim>    velocity(solution, c);
+    const Quadrature<dim - 1>  rule = mesh.shape(c).face_rule(k + 2);
+    std::vector<BarrierSample> samples;
+    unsigned int               first =
+      elements[mesh.shape(c).is_simplex]->fe->n_dofs_per_cell();
+    for (const auto &side : sides)
+      {
+        const bool is_hanging = mesh.faces[side.face].kind == FaceKind::fine;
+        for (unsigned int q = 0; q < rule.size(); ++q)
+          {
+            const Point<dim> p = barriers.unit_point(c, side, rule.point(q));
+            const Tensor<1, dim> area =
+              velocity.geometry.area_vector(side.f, p);
+            double drop = 0;
+            if (side.is_crack)
+              {
+                // The basis sums to one.
+                const std::vector<double> shapes =
+                  barriers.basis.values(rule.point(q));
+                const double inside = value(c, p);
+                for (unsigned int j = 0; j < shapes.size(); ++j)
+                  drop +=
+                    shapes[j] *
+                    (inside - values.begin()[dofs.of_cell.begin(c)[first + j]]);
+              }
+            // The RT0 field need not conform on a hanging face.
+            samples.push_back(
+              {side,
+               p,
+               rule.point(q),
+               first,
+               rule.weight(q) * area.norm() /
+                 (side.patch.is_behind ? max_face_vertices<dim> : 1),
+               (is_hanging ? velocity.full(p) : velocity.bounded(p)) * area /
+                 area.norm(),
+               drop});
+          }
+        first += side.is_crack ? barriers.basis.size() : 0;
+      }
+    return samples;
+  }
+
+  template <int dim>
+  std::string
+  ConformingPotential<dim>::obstacle() const
+  {
+    // The solver's samples may have missed the rock in a cell that it leaves
+    // out.
+    std::vector<std::uint8_t> is_inactive(mesh.n_owned);
+    std::transform(discrete.topology.is_active.begin(),
+                   discrete.topology.is_active.begin() + mesh.n_owned,
+                   is_inactive.begin(),
+                   std::logical_not<>());
+    if (std::string in_active_cells = cell_rules.obstacle();
+        !in_active_cells.empty())
+      return in_active_cells;
+    const DataRules<dim> rules(
+      mesh,
+      {{"permeability", nullptr, &problem.permeability}},
+      &is_inactive,
+      {});
+    return rules.obstacle();
   }
 
   template class ConformingPotential<2>;

@@ -149,23 +149,12 @@ namespace dealflux::internal
     std::map<dealii::types::boundary_id, DataRules<dim>> face_rules;
 
   private:
+    template <int>
+    friend class PotentialFit;
+
     /** For hypercubes and simplices, where the mesh has them. */
     using Elements =
       std::array<std::shared_ptr<const PotentialElement<dim>>, 2>;
-
-    /** A cell's part of the equations for a correction of the values. */
-    struct CellSystem
-    {
-      /** As for PotentialElement::make_matrix(). */
-      std::vector<dealii::SymmetricTensor<2, dim>> G;
-      std::vector<double>                          a;
-      std::vector<double>                          matrix, rhs;
-      /** What is to be minimised, and the flux's norm, squared. */
-      double misfit = 0, flux_norm = 0;
-      /** Whether the matrix is yet to be made, from G alone, which is a
-       * multiple of the first. */
-      bool is_uniform = false;
-    };
 
     Elements
     make_elements(
@@ -179,39 +168,6 @@ namespace dealflux::internal
     /** Collective. */
     std::pair<ConstrainedDoFs, BoundaryFindings>
     constrain(const Elements &on) const;
-
-    /**
-     * Collective. For each node, the weighted mean of its active cells' values.
-     * @p of_cell gets a cell and fills those, and returns their weight.
-     */
-    template <typename OfCell>
-    DistributedVector
-    mean_at_nodes(const OfCell &of_cell) const;
-
-    /** Collective. Starts from the cells' potentials, continued along their
-     * flux and weighted by K. */
-    void
-    average();
-
-    /** Collective. */
-    CellwiseSystem::Outcome
-    relax(const unsigned int max_steps);
-
-    /** Collective. The correction on @p unknowns that gives the minimum. @p
-     * project takes a cell's system there. */
-    DistributedVector
-    best_correction(const ConstrainedDoFs                   &unknowns,
-                    const std::function<void(const bool is_simplex,
-                                             CellSystem &)> &project) const;
-
-    /** Collective. By the best (multi)linear correction, which removes the
-     * smooth part of the error. */
-    void
-    correct_linearly();
-
-    /** Collective. */
-    void
-    correct(const DistributedVector &correction);
 
     /** Set the jets and the velocities, on the reference cell, at the points of
      * @p element. */
@@ -232,22 +188,6 @@ namespace dealflux::internal
     sample_in_boxes(const Partition<dim> &partition,
                     std::vector<Sample>  &samples) const;
 
-    /** Collective. Sets rough_mobilities, the means of K where it jumps within
-     * a cell. */
-    void
-    average_rough_mobilities();
-
-    void
-    cell_system(const unsigned int cell, CellSystem &system) const;
-
-    void
-    add_robin_terms(const unsigned int cell,
-                    const unsigned int f,
-                    CellSystem        &system) const;
-
-    void
-    add_barrier_terms(const unsigned int cell, CellSystem &system) const;
-
     const Solution<dim>        &solution;
     const Problem<dim>         &problem;
     const DiscreteProblem<dim> &discrete;
@@ -256,15 +196,13 @@ namespace dealflux::internal
     /** The polynomial degree. */
     const unsigned int  k;
     const Barriers<dim> barriers;
-    /** For the samples, and with a rule that may be smaller for the system. */
-    Elements     elements, system_elements;
-    double       offset  = 0;
-    unsigned int n_gauss = 0;
+    Elements            elements;
+    double              offset  = 0;
+    unsigned int        n_gauss = 0;
     /** For the cells that are cut into boxes: the element at the nodes in the
      * cube. */
-    Elements                                                node_elements;
-    std::array<std::optional<CubeNodes<dim>>, 2>            nodes;
-    std::map<unsigned int, dealii::SymmetricTensor<2, dim>> rough_mobilities;
+    Elements                                     node_elements;
+    std::array<std::optional<CubeNodes<dim>>, 2> nodes;
 
     ConstrainedDoFs   dofs;
     DistributedVector values;
@@ -279,9 +217,7 @@ namespace dealflux::internal
     mutable std::vector<PartPoint<dim>>               box_points;
     mutable std::array<dealii::FullMatrix<double>, 2> pressures_at_rule,
       pressures_at_nodes;
-    mutable dealii::FullMatrix<double>          pressures_in_boxes;
-    mutable std::vector<Sample>                 system_samples;
-    mutable std::vector<dealii::Tensor<2, dim>> inverse_jacobians;
+    mutable dealii::FullMatrix<double> pressures_in_boxes;
   };
 } // namespace dealflux::internal
 

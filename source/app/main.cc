@@ -9,7 +9,7 @@
 
 #include "app/published_tables.h"
 #include "io/text_input.h"
-#include "tasks.h"
+#include "run.h"
 
 namespace
 {

@@ -21,8 +21,10 @@ namespace dealflux::app
 
     template <int dim>
     CoarseMesh<dim>
-    make_parameter_box(const Parameters &p)
+    box_or_experiment(const Parameters &p)
     {
+      if (p.mesh.cells.empty())
+        return make_experiment<dim>(p).mesh;
       std::array<unsigned int, dim> counts{};
       Point<dim>                    size;
       for (unsigned int d = 0; d < dim; ++d)
@@ -217,15 +219,11 @@ namespace dealflux::app
       if (!p.mesh.file.empty())
         file = read_for("Mesh/File", [&] { return read_mesh(p.mesh.file); });
       else if (p.experiment == "fichera" || p.mesh.cells.size() == 3)
-        file.mesh = read_for("Mesh/Cells", [&] {
-          return p.mesh.cells.empty() ? make_experiment<3>(p).mesh :
-                                        make_parameter_box<3>(p);
-        });
+        file.mesh =
+          read_for("Mesh/Cells", [&] { return box_or_experiment<3>(p); });
       else
-        file.mesh = read_for("Mesh/Cells", [&] {
-          return p.mesh.cells.empty() ? make_experiment<2>(p).mesh :
-                                        make_parameter_box<2>(p);
-        });
+        file.mesh =
+          read_for("Mesh/Cells", [&] { return box_or_experiment<2>(p); });
 
       const unsigned int dim = file.mesh.index() + 2;
       std::visit(

@@ -12,7 +12,6 @@ namespace dealflux::app
 {
   using namespace dealii;
 
-
   namespace
   {
     /** Of the active cells, in the file's unit of length. */

@@ -19,13 +19,12 @@ namespace dealflux::app
   {
     template <int dim>
     TensorField<dim>
-    with_regions(const Parameters                      &p,
-                 const Model<dim>                      &model,
-                 const std::optional<TensorField<dim>> &elsewhere)
+    with_regions(const Parameters               &p,
+                 const Model<dim>               &model,
+                 std::optional<TensorField<dim>> rest)
     {
       const std::string key = "Permeability/Regions";
       std::map<types::material_id, TensorField<dim>> fields;
-      std::optional<TensorField<dim>>                rest = elsewhere;
       const std::regex decimal_comma("[0-9]+,[0-9]+([eEdD][-+]?[0-9]+)?");
       for (const auto &[name, value] :
            split_pairs(key, model.regions.with_tags(p.permeability.regions)))
@@ -47,14 +46,6 @@ namespace dealflux::app
                      in_quotes(name),
                      " have two permeabilities.");
 
-      for (const NamedPart &region : model.regions.parts)
-        for (const unsigned int id : region.ids)
-          if (fields.count(id) == 0 && !rest)
-            refuse(key,
-                   ": the region ",
-                   in_quotes(region.name),
-                   " has no permeability.");
-
       // A box has no list of regions, and the id zero.
       if (rest)
         fields.emplace(0, *rest);
@@ -62,6 +53,11 @@ namespace dealflux::app
         for (const unsigned int id : region.ids)
           if (rest)
             fields.emplace(id, *rest);
+          else if (fields.count(id) == 0)
+            refuse(key,
+                   ": the region ",
+                   in_quotes(region.name),
+                   " has no permeability.");
       return TensorField<dim>::by_material(fields);
     }
   } // namespace

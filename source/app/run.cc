@@ -170,7 +170,7 @@ namespace dealflux::app
       summary[name] = volume;
     summary.update(record);
     summary.update(more);
-    write_summary(directory, summary, steps, communicator);
+    on_first_rank([&] { write_summary(directory, summary, steps); });
   }
 
   template <int dim>

@@ -102,6 +102,11 @@ namespace dealflux::app
     double                      mesh_seconds;
     bool                        has_series = false;
   };
+
+  /** Collective. Do what the parameters ask, and write the report and the
+   * files. */
+  void
+  run(const Parameters &parameters, const MPI_Comm communicator);
 } // namespace dealflux::app
 
 #endif

@@ -1,6 +1,5 @@
 // The tasks that solve on one mesh.
 
-
 #include <dealflux/methods/darcy_solver.h>
 
 #include "problem/discrete_problem.h"

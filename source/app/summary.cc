@@ -133,19 +133,14 @@ namespace dealflux::app
   void
   write_summary(const std::filesystem::path &directory,
                 const Json                  &summary,
-                const StepList              &steps,
-                const MPI_Comm               communicator)
+                const StepList              &steps)
   {
-    internal::collectively(communicator, [&] {
-      if (Utilities::MPI::this_mpi_process(communicator) == 0)
-        internal::write_whole(
-          directory / "summary.json", [&](std::ostream &out) {
-            const std::string text = to_text(summary);
-            out << text.substr(0, text.rfind('\n'));
-            if (!steps.text.empty())
-              out << ",\n  \"steps\": [" << steps.text << "\n  ]";
-            out << "\n}\n";
-          });
+    internal::write_whole(directory / "summary.json", [&](std::ostream &out) {
+      const std::string text = to_text(summary);
+      out << text.substr(0, text.rfind('\n'));
+      if (!steps.text.empty())
+        out << ",\n  \"steps\": [" << steps.text << "\n  ]";
+      out << "\n}\n";
     });
   }
 

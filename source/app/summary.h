@@ -49,12 +49,11 @@ namespace dealflux::app
     std::string text;
   };
 
-  /** Collective. The @p steps, if there are any, come last. */
+  /** The @p steps, if there are any, come last. */
   void
   write_summary(const std::filesystem::path &directory,
                 const Json                  &summary,
-                const StepList              &steps,
-                const MPI_Comm               communicator);
+                const StepList              &steps);
 
   /** The same figures for the terminal. */
   void

@@ -1,5 +1,3 @@
-#include "tasks.h"
-
 #include "run.h"
 
 namespace dealflux::app

@@ -2,7 +2,6 @@
 
 #include <deal.II/base/polynomial.h>
 #include <deal.II/base/quadrature_lib.h>
-#include <deal.II/lac/vector.h>
 
 #include <numeric>
 
@@ -91,15 +90,15 @@ namespace dealflux::internal
     orthonormal.cholesky(gram);
     orthonormal.gauss_jordan();
 
-    // A reflection spreads the first, which is the constant, evenly over all.
-    Vector<double> normal(m);
-    normal = -1 / std::sqrt(m);
-    normal[0] += 1;
-    FullMatrix<double> reflection{IdentityMatrix(m)}, product(m);
-    product.outer_product(normal, normal);
-    if (m > 1)
-      reflection.add(-2 / normal.norm_sqr(), product);
-    reflection.mmult(coefficients, orthonormal);
+    // Helmert's matrix spreads the first, which is the constant, evenly over
+    // all.
+    FullMatrix<double> helmert(m);
+    for (unsigned int k = 0; k < m; ++k)
+      for (unsigned int l = 0; l < std::min(k + 2, m); ++l)
+        helmert(k, l) = l == 0 ? 1 / std::sqrt(m) :
+                                 (l == k + 1 ? m - l : -1.) /
+                                   std::sqrt((m - l) * (m - l + 1.));
+    helmert.mmult(coefficients, orthonormal);
     coefficients /= std::sqrt(m);
   }
 

@@ -139,7 +139,6 @@ namespace dealflux::internal
       check_hanging_faces(plan, c, matrix);
   }
 
-
   template void
   check_cell(const EliminationPlan<2> &,
              const unsigned int,

@@ -102,7 +102,6 @@ namespace dealflux::internal
                 outflows[flux.dofs[moments.dofs[j]]] += moments.matrix(k, j);
           }
 
-
         for (unsigned int component = 0; component < element.fe.n_components();
              ++component)
           {

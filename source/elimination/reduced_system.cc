@@ -58,9 +58,7 @@ namespace dealflux::internal
         if (diagonal[row] < 0 && !rows[row].is_delayed)
           {
             signs[row] = -1;
-            for (unsigned int i = matrix.pattern.starts[row];
-                 i < matrix.pattern.starts[row + 1];
-                 ++i)
+            for (const unsigned int i : matrix.entries_of(row))
               matrix.values[i] = -matrix.values[i];
           }
       }
@@ -123,9 +121,7 @@ namespace dealflux::internal
         // All entries of a row in this field may be round-off, so those alone
         // cannot set the scale.
         double sum = 0, size = 0;
-        for (unsigned int i = matrix.pattern.starts[row];
-             i < matrix.pattern.starts[row + 1];
-             ++i)
+        for (const unsigned int i : matrix.entries_of(row))
           if (const unsigned int column = matrix.pattern.entries[i];
               constant.local_element(column) != 0)
             {

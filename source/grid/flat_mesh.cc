@@ -75,7 +75,7 @@ namespace dealflux::internal
     is_curved = Utilities::MPI::logical_or(is_curved, communicator);
     // On the chord, a hanging vertex would fold thin curved cells.
     if (!(is_curved && may_bend))
-      straighten_hanging_faces(*this, this->vertex_of_index);
+      straighten_hanging_faces(*this);
     collectively(communicator, [&] { check_cells(*this); });
     this->vertex_of_index = std::vector<unsigned int>();
     as_read               = fingerprint();

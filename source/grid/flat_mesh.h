@@ -12,7 +12,6 @@
 namespace dealflux::internal
 {
 
-
   template <int dim>
   struct CellTree;
 

@@ -1,8 +1,7 @@
 #ifndef dealflux_grid_mesh_reading_h
 #define dealflux_grid_mesh_reading_h
 
-// The steps that fill a FlatMesh once it has its cells. A `vertex_of_index` has
-// the mesh's number for each vertex of the triangulation, or none.
+// The steps that fill a FlatMesh once it has its cells.
 
 #include "grid/flat_mesh.h"
 
@@ -18,8 +17,7 @@ namespace dealflux::internal
   /** Collective. */
   template <int dim>
   void
-  straighten_hanging_faces(FlatMesh<dim>                   &mesh,
-                           const std::vector<unsigned int> &vertex_of_index);
+  straighten_hanging_faces(FlatMesh<dim> &mesh);
 
   /** Refuses cells that are not convex, or that overlap. */
   template <int dim>

@@ -31,9 +31,9 @@ namespace dealflux::internal
 
     template <int dim>
     bool
-    place_hanging_vertices(FlatMesh<dim>                   &mesh,
-                           const std::vector<unsigned int> &vertex_of_index,
-                           const FlatFace<dim>             &parent)
+    place_hanging_vertices(FlatMesh<dim> &mesh,
+
+                           const FlatFace<dim> &parent)
     {
       const auto stored =
         mesh.iterator(parent.cells[0])->face(parent.numbers[0]);
@@ -45,7 +45,7 @@ namespace dealflux::internal
       for (unsigned int c = 0; c < max_face_vertices<dim>; ++c)
         for (unsigned int k = 0; k < max_face_vertices<dim>; ++k)
           if (const unsigned int v =
-                vertex_of_index[stored->child(c)->vertex_index(k)];
+                mesh.vertex_of_index[stored->child(c)->vertex_index(k)];
               v != none && k != c)
             {
               Point<dim - 1> p;
@@ -90,8 +90,7 @@ namespace dealflux::internal
 
   template <int dim>
   void
-  straighten_hanging_faces(FlatMesh<dim>                   &mesh,
-                           const std::vector<unsigned int> &vertex_of_index)
+  straighten_hanging_faces(FlatMesh<dim> &mesh)
   {
     // The corner of a coarse face may hang in turn, at most once on each level.
     const unsigned int n_levels = mesh.triangulation().n_global_levels();
@@ -100,7 +99,7 @@ namespace dealflux::internal
         bool has_moved = false;
         for (const FlatFace<dim> &face : mesh.faces)
           if (face.kind == FaceKind::coarse)
-            has_moved |= place_hanging_vertices(mesh, vertex_of_index, face);
+            has_moved |= place_hanging_vertices(mesh, face);
         if (!Utilities::MPI::logical_or(has_moved, mesh.communicator))
           return;
 
@@ -121,8 +120,7 @@ namespace dealflux::internal
 
 #define INSTANTIATE(dim)                                                       \
   template void check_cells(const FlatMesh<dim> &);                            \
-  template void straighten_hanging_faces(FlatMesh<dim> &,                      \
-                                         const std::vector<unsigned int> &)
+  template void straighten_hanging_faces(FlatMesh<dim> &)
   INSTANTIATE(2);
   INSTANTIATE(3);
 #undef INSTANTIATE

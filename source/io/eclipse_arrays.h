@@ -86,11 +86,8 @@ namespace dealflux::internal
         return;
       if (name != "MULTNUM")
         in.tokens.fail(keyword, " needs ", name, ", which has no values.");
-      deck.notices.push_back(message(
-        deck.file_name,
-        ": ",
-        keyword,
-        " uses MULTNUM, which is not given, and so is 1 in all cells."));
+      deck.note(keyword,
+                " uses MULTNUM, which is not given, and so is 1 in all cells.");
       array(name);
     }
 
@@ -171,12 +168,8 @@ namespace dealflux::internal
           }
       });
       if (n_zeroed > 0 && name != "PORO")
-        deck.notices.push_back(message(deck.file_name,
-                                       ": ",
-                                       name,
-                                       " is defaulted in ",
-                                       n_zeroed,
-                                       " cell(s), where it is zero."));
+        deck.note(
+          name, " is defaulted in ", n_zeroed, " cell(s), where it is zero.");
 
       // The top layer also stands for the cells below that have no value.
       if ((is_size || is_rock) && range[4] == 0 && !in.is_in_edit)

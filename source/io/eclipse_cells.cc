@@ -27,8 +27,7 @@ namespace dealflux::internal
       return [&deck,
               &coord = *deck.find("COORD"),
               &zcorn = *deck.find("ZCORN")](const std::size_t cell) {
-        const std::size_t i  = cell % deck.shape[0],
-                          j  = cell / deck.shape[0] % deck.shape[1];
+        const auto [i, j, k] = deck.index_of(cell);
         const std::size_t nx = deck.shape[0];
         Corners           corners;
         for (std::size_t v = 0; v < 8; ++v)
@@ -77,7 +76,6 @@ namespace dealflux::internal
         return corners;
       };
     }
-
 
     /** Empty if the deck has no grid. */
     std::function<Corners(const std::size_t)>
@@ -128,10 +126,9 @@ namespace dealflux::internal
         {
           for (const Point<3> &corner : corners_of(cell))
             if (!std::isfinite(corner.norm_square()))
-              refuse(deck.file_name,
-                     ": a size or a corner of ",
-                     deck.describe(cell),
-                     " has no finite value.");
+              deck.fail("a size or a corner of ",
+                        deck.describe(cell),
+                        " has no finite value.");
           total += thickness(cell);
         }
     downward = total < 0 ? -1 : 1;
@@ -141,7 +138,7 @@ namespace dealflux::internal
     const bool has_minimum = deck.find("MINPVV") != nullptr,
                has_volumes = deck.find("PORV") != nullptr;
     if (has_minimum && !has_volumes && deck.find("PORO") == nullptr)
-      refuse(deck.file_name, ": MINPV needs PORO.");
+      deck.fail("MINPV needs PORO.");
     // A porosity that is zero throughout only stands in for one.
     const std::vector<double> *const porosity = deck.find("PORO");
     const bool                       has_porosity =
@@ -175,12 +172,11 @@ namespace dealflux::internal
           flags[cell] = states[cell] == State::active ? 1 : 0;
         }
     if (n_solid > 0)
-      source.notices.push_back(message(deck.file_name,
-                                       ": the pore volume is zero in ",
-                                       n_solid,
-                                       " cell(s), first in ",
-                                       deck.describe(first_solid),
-                                       ". They are inactive, as in Eclipse."));
+      source.note("the pore volume is zero in ",
+                  n_solid,
+                  " cell(s), first in ",
+                  deck.describe(first_solid),
+                  ". They are inactive, as in Eclipse.");
     source.arrays["ACTNUM"] = std::move(flags);
   }
 
@@ -215,10 +211,8 @@ namespace dealflux::internal
               double      &z     = zcorn[zcorn_index(deck, cell, v)];
               const double shift = reached[v % 4] - downward * z;
               if (shift > 0.5 * height)
-                refuse(deck.file_name,
-                       ": ",
-                       deck.describe(cell),
-                       " is inverted, or lies within the cell above it.");
+                deck.fail(deck.describe(cell),
+                          " is inverted, or lies within the cell above it.");
               if (shift > std::max(largest, 1e-4 * height))
                 {
                   largest = shift;
@@ -229,13 +223,11 @@ namespace dealflux::internal
             }
       }
     if (largest > 0)
-      mended.notices.push_back(
-        message(deck.file_name,
-                ": some corners in ZCORN lie above the ones before them, and "
-                "were moved down to those: by ",
-                largest,
-                " at most, in ",
-                deck.describe(worst),
-                '.'));
+      mended.note("some corners in ZCORN lie above the ones before them, and "
+                  "were moved down to those: by ",
+                  largest,
+                  " at most, in ",
+                  deck.describe(worst),
+                  '.');
   }
 } // namespace dealflux::internal

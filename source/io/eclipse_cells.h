@@ -53,10 +53,10 @@ namespace dealflux::internal
   std::vector<double>
   default_pore_volumes(const EclipseDeck &deck);
 
-  /** Between active cells, by their places in the deck's arrays. */
+  /** Between active cells, by their places in the deck's arrays. Adds its
+   * notices to @p deck. */
   std::vector<Contact>
-  eclipse_contacts(const EclipseCells       &cells,
-                   std::vector<std::string> &notices);
+  eclipse_contacts(const EclipseCells &cells, EclipseDeck &deck);
 } // namespace dealflux::internal
 
 #endif

@@ -1,7 +1,5 @@
 // Which cells of a deck are connected, and with what multiplier.
 
-
-
 #include "eclipse_cells.h"
 #include "eclipse_keywords.h"
 #include "grid/patches.h"
@@ -155,12 +153,11 @@ namespace dealflux::internal
       check_link(const std::size_t a, const std::size_t b) const
       {
         if (deck.forbids_links)
-          refuse(deck.file_name,
-                 ": NONNC forbids the connection of ",
-                 deck.describe(a),
-                 " and ",
-                 deck.describe(b),
-                 ". A grid without it is not supported.");
+          deck.fail("NONNC forbids the connection of ",
+                    deck.describe(a),
+                    " and ",
+                    deck.describe(b),
+                    ". A grid without it is not supported.");
       }
 
       /** From the upper face of @p a along @p d, to the lower one of @p b. */
@@ -178,13 +175,13 @@ namespace dealflux::internal
           check_link(a, b);
         if (cells.has_pillars && deck.scheme == "OLDTRAN" &&
             kind == Contact::Kind::overlap)
-          refuse(deck.file_name,
-                 ": OLDTRAN is not supported on corner points with a fault, as "
-                 "between ",
-                 deck.describe(a),
-                 " and ",
-                 deck.describe(b),
-                 '.');
+          deck.fail(
+            "OLDTRAN is not supported on corner points with a fault, as "
+            "between ",
+            deck.describe(a),
+            " and ",
+            deck.describe(b),
+            '.');
         factor *= deck.value(eclipse_keywords::face_multipliers[2 * d], b, 1) *
                   region_factor(a, b, "XYZ"[d], are_neighbors);
         contacts.push_back({{{unsigned(a), unsigned(b)}},
@@ -287,20 +284,17 @@ namespace dealflux::internal
       void
       join_vertically(const std::size_t top, const std::size_t bottom)
       {
-        const auto upper = depths_of(top, 5), lower = depths_of(bottom, 4);
-        const bool touch =
-          misfit(upper, lower) <=
-          1e-4 * std::min(cells.thickness(top), cells.thickness(bottom));
-        double factor = deck.value("MULTZ", top, 1);
-        if (const double step =
-              (lower[0] - upper[0]) /
-              std::min(cells.thickness(top), cells.thickness(bottom));
+        const auto   upper = depths_of(top, 5), lower = depths_of(bottom, 4);
+        const double thinner =
+          std::min(cells.thickness(top), cells.thickness(bottom));
+        const bool touch  = misfit(upper, lower) <= 1e-4 * thinner;
+        double     factor = deck.value("MULTZ", top, 1);
+        if (const double step = (lower[0] - upper[0]) / thinner;
             !cells.has_pillars && step < -0.5)
-          refuse(deck.file_name,
-                 ": by TOPS and DZ, ",
-                 deck.describe(bottom),
-                 " lies within the cell above it. Give TOPS for the first "
-                 "layer only.");
+          deck.fail("by TOPS and DZ, ",
+                    deck.describe(bottom),
+                    " lies within the cell above it. Give TOPS for the first "
+                    "layer only.");
         else if (!cells.has_pillars && bottom - top == layer && step > 0.1 &&
                  n_gaps++ == 0)
           first_gap = top;
@@ -329,11 +323,10 @@ namespace dealflux::internal
             if (deck.pinch->counts_cells_between &&
                 (!touch || deck.value("MULTZ", cell, 1) != 1 ||
                  deck.value("PERMZ", cell, 1) == 0))
-              refuse(deck.file_name,
-                     ": PINCH has ALL as its item 4, and would count the "
-                     "resistance of ",
-                     deck.describe(cell),
-                     ". Only TOPBOT is supported there.");
+              deck.fail("PINCH has ALL as its item 4, and would count the "
+                        "resistance of ",
+                        deck.describe(cell),
+                        ". Only TOPBOT is supported there.");
             if (deck.pinch->takes_least_multiplier)
               factor = std::min(factor, deck.value("MULTZ", cell, 1));
           }
@@ -348,34 +341,25 @@ namespace dealflux::internal
   } // namespace
 
   std::vector<Contact>
-  eclipse_contacts(const EclipseCells &cells, std::vector<std::string> &notices)
+  eclipse_contacts(const EclipseCells &cells, EclipseDeck &deck)
   {
-    ContactFinder      finder(cells);
-    const EclipseDeck &deck = cells.deck;
+    ContactFinder finder(cells);
     if (finder.n_gaps > 0)
-      notices.push_back(
-        message(deck.file_name,
-                ": ",
-                finder.n_gaps,
+      deck.note(finder.n_gaps,
                 " cell(s) have a gap below them, first ",
                 deck.describe(finder.first_gap),
                 cells.has_pillars ?
                   ". Nothing flows across those, unless PINCH joins them." :
-                  ". Blocks are joined all the same, as in Eclipse."));
+                  ". Blocks are joined all the same, as in Eclipse.");
     if (finder.n_seals > 0)
-      notices.push_back(message(
-        deck.file_name,
-        ": ",
+      deck.note(
         finder.n_seals,
         " cell(s) have an empty layer below them, first ",
         deck.describe(finder.first_seal),
-        ". Nothing flows across that layer, unless PINCH joins the cells."));
+        ". Nothing flows across that layer, unless PINCH joins the cells.");
     if (finder.n_lost_links > 0)
-      notices.push_back(
-        message(deck.file_name,
-                ": ",
-                finder.n_lost_links,
-                " record(s) of NNC name an inactive cell, and are left out."));
+      deck.note(finder.n_lost_links,
+                " record(s) of NNC name an inactive cell, and are left out.");
     return std::move(finder.contacts);
   }
 } // namespace dealflux::internal

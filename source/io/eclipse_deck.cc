@@ -16,13 +16,8 @@ namespace dealflux::internal
   std::string
   EclipseDeck::describe(const std::size_t cell) const
   {
-    return message("cell (",
-                   cell % shape[0] + 1,
-                   ", ",
-                   cell / shape[0] % shape[1] + 1,
-                   ", ",
-                   cell / shape[0] / shape[1] + 1,
-                   ')');
+    const auto [i, j, k] = index_of(cell);
+    return message("cell (", i + 1, ", ", j + 1, ", ", k + 1, ')');
   }
 
   const std::vector<double> *
@@ -90,17 +85,14 @@ namespace dealflux::internal
     if (values == nullptr)
       return otherwise;
     if (const double entry = (*values)[cell]; std::isnan(entry))
-      refuse(
-        file_name, ": ", keyword, " has no value for ", describe(cell), '.');
+      fail(keyword, " has no value for ", describe(cell), '.');
     else if (entry < 0 || !std::isfinite(entry))
-      refuse(file_name,
-             ": ",
-             keyword,
-             " is ",
-             entry,
-             " in ",
-             describe(cell),
-             ", and must be finite and not negative.");
+      fail(keyword,
+           " is ",
+           entry,
+           " in ",
+           describe(cell),
+           ", and must be finite and not negative.");
     return (*values)[cell];
   }
 

@@ -1,6 +1,7 @@
 #ifndef dealflux_io_eclipse_deck_h
 #define dealflux_io_eclipse_deck_h
 
+#include <dealflux/base/exceptions.h>
 #include <dealflux/io/mesh_file.h>
 
 #include <map>
@@ -89,6 +90,21 @@ namespace dealflux::internal
     /** Checked on the active cells. The others get a zero permeability. */
     RockProperties
     rock() const;
+
+    /** A notice and a refusal that begin with the name of the file. */
+    template <typename... Parts>
+    void
+    note(const Parts &...parts)
+    {
+      notices.push_back(message(file_name, ": ", parts...));
+    }
+
+    template <typename... Parts>
+    [[noreturn]] void
+    fail(const Parts &...parts) const
+    {
+      refuse(file_name, ": ", parts...);
+    }
 
     std::string                                file_name;
     std::array<unsigned int, 3>                shape{};

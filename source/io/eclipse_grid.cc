@@ -24,9 +24,8 @@ namespace dealflux::internal
           if (cells.states[origin] == EclipseCells::State::active)
             add_cell(origin, cells.geometry(origin));
         if (mesh.cells.empty())
-          refuse(deck.file_name,
-                 ": ACTNUM leaves no cell active, or none has a volume or "
-                 "passes MINPV.");
+          deck.fail("ACTNUM leaves no cell active, or none has a volume or "
+                    "passes MINPV.");
       }
 
       /** If the cells are convex and fit corner by corner, join them so. */
@@ -99,7 +98,7 @@ namespace dealflux::internal
             name_sides(J);
           }
         if (!((is_left_handed ? -1 : 1) * determinant(J) > 0))
-          refuse(deck.file_name, ": ", deck.describe(origin), " is inverted.");
+          deck.fail(deck.describe(origin), " is inverted.");
 
         number_of[origin]         = mesh.cells.size();
         CoarseMesh<3>::Cell &cell = mesh.cells.emplace_back();
@@ -131,7 +130,6 @@ namespace dealflux::internal
             side_ids[f] = 2 * axis + (J[axis][f / 2] < 0 ? 1 - f % 2 : f % 2);
           }
       }
-
 
       const EclipseDeck          &deck;
       std::vector<unsigned int>   number_of;
@@ -182,7 +180,7 @@ namespace dealflux::internal
     // common.
     if (deck.connection_keyword() ||
         builder.mesh.cells.size() < deck.n_cells() || !builder.share_vertices())
-      if (std::vector<Contact> contacts = eclipse_contacts(cells, deck.notices);
+      if (std::vector<Contact> contacts = eclipse_contacts(cells, deck);
           !std::all_of(contacts.begin(),
                        contacts.end(),
                        [&](const Contact &contact) {

@@ -89,14 +89,11 @@ namespace dealflux::internal
               {
                 if ((keyword == "FAULTS" || keyword == "MULTFLT") &&
                     rest.find_first_of("0123456789") != std::string_view::npos)
-                  deck.notices.push_back(
-                    message(deck.file_name,
-                            ": ",
-                            in_quotes(rest),
+                  deck.note(in_quotes(rest),
                             " after ",
                             keyword,
                             " is taken as a comment. A record belongs on the "
-                            "next line."));
+                            "next line.");
                 tokens.skip_line();
               }
             // An empty line is a title, but people also put their text after
@@ -122,10 +119,9 @@ namespace dealflux::internal
           is_first && (!tokens.rest_of_line().empty() || keyword.size() > 8) &&
           !looks_like_data(tokens.rest_of_line());
         if (is_title)
-          deck.notices.push_back(message(deck.file_name,
-                                         ": the line that begins with ",
-                                         in_quotes(keyword),
-                                         " is taken as a title."));
+          deck.note("the line that begins with ",
+                    in_quotes(keyword),
+                    " is taken as a title.");
         if (is_title ||
             (in.is_in_runspec && harmful_in_runspec.count(keyword) == 0))
           tokens.skip_line();
@@ -261,7 +257,6 @@ namespace dealflux::internal
         deck.shape = shape;
       }
 
-
       EclipseRecords in;
       EclipseTokens &tokens  = in.tokens;
       EclipseDeck   &deck    = in.deck;
@@ -288,7 +283,6 @@ namespace dealflux::internal
       }
     return false;
   }
-
 
   EclipseDeck
   parse_eclipse(std::string                        text,

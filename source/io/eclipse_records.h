@@ -17,7 +17,6 @@ namespace dealflux::internal
     return boost::to_upper_copy(std::string(word));
   }
 
-
   /** The data of the present keyword, as items, boxes and numbers. */
   class EclipseRecords
   {
@@ -52,10 +51,9 @@ namespace dealflux::internal
     void
     skip_record()
     {
-
       for (std::string_view word; (word = next_in_record()) != "/";)
-        if (const auto number = to_repeated_number(word);
-            !number && ends_skipped_record(keyword, upper_case(trimmed(word))))
+        if (!to_repeated_number(word) &&
+            ends_skipped_record(keyword, upper_case(trimmed(word))))
           tokens.fail(keyword,
                       " has ",
                       internal::in_quotes(word),
@@ -109,7 +107,6 @@ namespace dealflux::internal
                     '.');
       return std::size_t(*number);
     }
-
 
     /** The item @p i, or @p otherwise if it is defaulted. */
     double
@@ -270,7 +267,6 @@ namespace dealflux::internal
                         values[i]);
       return expanded;
     }
-
 
     EclipseTokens tokens;
     EclipseDeck   deck;

@@ -63,9 +63,9 @@ namespace dealflux
         if (const auto cell = mesh.iterator(c); solution.is_active(cell))
           {
             const internal::CellVelocity<dim> velocity(solution, c);
-            const Tensor<2, dim>              K = solution.internal_problem()
-                                       .posed.get_mobility()
-                                       .permeability_at_center(c, permeability);
+            const Tensor<2, dim>              K =
+              solution.internal_problem()
+                .coefficients.mobility->permeability_at_center(c, permeability);
             std::vector<double> scalars = {solution.pressure(cell),
                                            double(cell->material_id())};
             for (const auto &entry : extra)

@@ -13,6 +13,19 @@
 
 namespace dealflux::internal
 {
+  struct GmshElementType
+  {
+    explicit GmshElementType(const int type)
+    {
+      gmsh::model::mesh::getElementProperties(
+        type, name, dimension, order, n_nodes, places, n_corners);
+    }
+
+    std::string         name;
+    std::vector<double> places;
+    int                 dimension = 0, order = 0, n_nodes = 0, n_corners = 0;
+  };
+
   /** Takes @p n bytes from the front of @p rest, or throws std::out_of_range.
    */
   inline std::string_view
@@ -65,12 +78,8 @@ namespace dealflux::internal
         for (std::int32_t &entry : header)
           entry = take_integer(rest);
         const auto [type, count, n_tags] = header;
-        std::string         name;
-        std::vector<double> places;
-        int                 ignored = 0, n_nodes = 0;
-        gmsh::model::mesh::getElementProperties(
-          type, name, ignored, ignored, n_nodes, places, ignored);
-        header[2] = std::clamp(n_tags, 0, 2);
+        const int n_nodes                = GmshElementType(type).n_nodes;
+        header[2]                        = std::clamp(n_tags, 0, 2);
         elements.append(reinterpret_cast<const char *>(header.data()),
                         sizeof(header));
         for (std::int32_t i = 0; i < count; ++i)

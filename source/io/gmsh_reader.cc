@@ -181,20 +181,17 @@ namespace dealflux::internal
               types, elements, nodes, dimension, entity);
             for (std::size_t t = 0; t < types.size(); ++t)
               {
-                std::string         name;
-                std::vector<double> places;
-                int ignored = 0, order = 0, n_nodes = 0, n_corners = 0;
-                gmsh::model::mesh::getElementProperties(
-                  types[t], name, ignored, order, n_nodes, places, n_corners);
+                const GmshElementType type(types[t]);
+                const int n_nodes = type.n_nodes, n_corners = type.n_corners;
                 if (n_corners != dimension + 1 && n_corners != 1 << dimension &&
                     !(dimension == 3 && (n_corners == 5 || n_corners == 6)))
                   refuse(file_name,
                          ": the element ",
                          elements[t][0],
                          " is a ",
-                         name,
+                         type.name,
                          ", which is not supported.");
-                highest_order = std::max(highest_order, order);
+                highest_order = std::max(highest_order, type.order);
 
                 std::vector<unsigned int> vertices(n_corners);
                 for (std::size_t e = 0; e < elements[t].size(); ++e)
@@ -203,12 +200,13 @@ namespace dealflux::internal
                       vertices[v] =
                         vertex_of(nodes[t][e * n_nodes + v], elements[t][e]);
                     action(elements[t][e], vertices, groups);
-                    for (int i = n_corners; order == 2 && dimension == dim &&
-                                            wants_middle_nodes && i < n_nodes;
+                    for (int i = n_corners;
+                         type.order == 2 && dimension == dim &&
+                         wants_middle_nodes && i < n_nodes;
                          ++i)
                       add_middle_node(
                         vertices,
-                        &places[i * (places.size() / n_nodes)],
+                        &type.places[i * (type.places.size() / n_nodes)],
                         vertex_of(nodes[t][e * n_nodes + i], elements[t][e]));
                   }
               }
@@ -404,14 +402,7 @@ namespace dealflux::internal
         gmsh::model::mesh::getElementTypes(types, 3);
         std::set<int> counts;
         for (const int type : types)
-          {
-            std::string         name;
-            std::vector<double> places;
-            int                 ignored = 0, n_corners = 0;
-            gmsh::model::mesh::getElementProperties(
-              type, name, ignored, ignored, ignored, places, n_corners);
-            counts.insert(n_corners);
-          }
+          counts.insert(GmshElementType(type).n_corners);
         return counts.size() > 1 || counts.count(5) + counts.count(6) > 0;
       }
 

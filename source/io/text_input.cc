@@ -2,6 +2,7 @@
 
 #include <dealflux/base/exceptions.h>
 
+#include <boost/algorithm/string/predicate.hpp>
 #include <boost/algorithm/string/replace.hpp>
 #include <boost/locale/encoding_utf.hpp>
 #include <zlib.h>
@@ -32,12 +33,6 @@ namespace dealflux::internal
                                      << (8 * place);
         }
       return boost::locale::conv::utf_to_utf<char>(units);
-    }
-
-    bool
-    begins_with(const std::string_view text, const std::string_view start)
-    {
-      return text.substr(0, start.size()) == start;
     }
 
     std::size_t
@@ -100,13 +95,13 @@ namespace dealflux::internal
     using namespace std::string_view_literals;
     // Without a mark, the zeros of the first ASCII letter tell UTF-16.
     const bool has_pair = bytes.size() >= 2;
-    if (begins_with(bytes, "\xFF\xFE\0\0"sv) ||
-        begins_with(bytes, "\0\0\xFE\xFF"sv))
+    if (boost::starts_with(bytes, "\xFF\xFE\0\0"sv) ||
+        boost::starts_with(bytes, "\0\0\xFE\xFF"sv))
       bytes = wide_to_utf8<char32_t>(bytes, bytes[0] == 0);
-    else if (begins_with(bytes, "\xFF\xFE") ||
+    else if (boost::starts_with(bytes, "\xFF\xFE") ||
              (has_pair && bytes[0] != 0 && bytes[1] == 0))
       bytes = wide_to_utf8<char16_t>(bytes, false);
-    else if (begins_with(bytes, "\xFE\xFF") ||
+    else if (boost::starts_with(bytes, "\xFE\xFF") ||
              (has_pair && bytes[0] == 0 && bytes[1] != 0))
       bytes = wide_to_utf8<char16_t>(bytes, true);
 

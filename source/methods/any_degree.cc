@@ -1,5 +1,4 @@
 
-
 #include "methods/any_degree.h"
 
 #include <numeric>
@@ -15,7 +14,7 @@ namespace dealflux::internal
   AnyDegree<dim>::AnyDegree(const FlatMesh<dim> &mesh,
                             const Method         method,
                             const unsigned int   degree)
-    : mesh(mesh)
+    : Discretization<dim>(mesh, MobilitySampling::pointwise, false)
     , largest(MixedElement<dim>::get(method, !mesh.has_hypercubes, degree))
     , on_simplices(MixedElement<dim>::get(method, mesh.has_simplices, degree))
     , dof_handler(std::make_unique<DoFHandler<dim>>(mesh.triangulation()))
@@ -93,12 +92,9 @@ namespace dealflux::internal
 
   template <int dim>
   RowMatrix
-  AnyDegree<dim>::assemble(
-    std::shared_ptr<const DiscreteProblem<dim>> new_problem)
+  AnyDegree<dim>::assemble_system(const bool unknowns_fit)
   {
-    problem  = std::move(new_problem);
-    mobility = &problem->posed.get_mobility();
-    if (!scatter || !unknowns->fits(*problem))
+    if (!scatter || !unknowns_fit)
       prepare();
     add_cells(true);
     collectively(mesh.communicator, [&] {
@@ -118,10 +114,8 @@ namespace dealflux::internal
 
   template <int dim>
   void
-  AnyDegree<dim>::assemble_loads(
-    std::shared_ptr<const DiscreteProblem<dim>> new_problem)
+  AnyDegree<dim>::assemble_rhs()
   {
-    problem = std::move(new_problem);
     add_cells(false);
     reduced_rhs = blocks->reduced_rhs();
   }

@@ -25,19 +25,6 @@ namespace dealflux::internal
               const Method         method,
               const unsigned int   degree);
 
-    MobilitySampling
-    sampling() const override
-    {
-      return MobilitySampling::pointwise;
-    }
-
-    RowMatrix
-    assemble(std::shared_ptr<const DiscreteProblem<dim>> problem) override;
-
-    void
-    assemble_loads(
-      std::shared_ptr<const DiscreteProblem<dim>> problem) override;
-
     const DistributedVector &
     rhs() const override
     {
@@ -58,11 +45,11 @@ namespace dealflux::internal
                          std::size_t(f) * element_of(cell).n_velocities];
     }
 
-    bool
-    has_vertex_fluxes() const override
-    {
-      return false;
-    }
+    RowMatrix
+    assemble_system(const bool unknowns_fit) override;
+
+    void
+    assemble_rhs() override;
 
     /** The velocity DoFs of the plan are this times those of a CellSpace. */
     double
@@ -112,8 +99,8 @@ namespace dealflux::internal
     using Discretization<dim>::problem;
     using Discretization<dim>::mobility;
     using Discretization<dim>::unknowns;
+    using Discretization<dim>::mesh;
 
-    const FlatMesh<dim> &mesh;
     /** One and the same, unless the mesh has both shapes. They agree in their
      * multipliers. */
     const MixedElement<dim> &largest, &on_simplices;

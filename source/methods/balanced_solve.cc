@@ -118,8 +118,6 @@ namespace dealflux::internal
     return flow;
   }
 
-
-
 #define INSTANTIATE(dim)                                                       \
   template DiscreteFlow solve_until_balanced(const DiscreteProblem<dim> &,     \
                                              const Discretization<dim> &,      \

@@ -53,8 +53,8 @@ namespace dealflux::internal
   Discretization<dim>::add_varying_area(const unsigned int      face,
                                         std::vector<OuterTerm> &terms) const
   {
-    const FlatMesh<dim> &mesh = *problem->mesh;
-    const unsigned int   c    = mesh.faces[face].cells[0],
+
+    const unsigned int c = mesh.faces[face].cells[0],
                        f = mesh.faces[face].numbers[0], m = unknowns->per_face,
                        first          = unknowns->of_face[face];
     const CellGeometry<dim>    cell   = mesh.geometry(c);
@@ -102,14 +102,14 @@ namespace dealflux::internal
                                const bool               with_data,
                                DistributedVector       &residual) const
   {
-    const FlatMesh<dim> &mesh = *problem->mesh;
+
     x.update_ghost_values();
     residual.reinit(unknowns->layout);
 
     Recovery recovery{x, x.begin(), with_data ? 1. : 0., {}, residual.begin()};
     DiscreteFlow &flow = recovery.flow;
     flow.flux_stride =
-      has_vertex_fluxes() ?
+      has_vertex_fluxes ?
         CellShape<dim>::get(!mesh.has_hypercubes).n_face_vertices :
         1;
     flow.flux           = large_array(mesh.faces.size() * flow.flux_stride, 0.);
@@ -143,7 +143,7 @@ namespace dealflux::internal
     DiscreteFlow            &flow,
     const DistributedVector &residual) const
   {
-    const FlatMesh<dim> &mesh = *problem->mesh;
+
     for (unsigned int face = 0; face < mesh.faces.size(); ++face)
       {
         const FaceRole role = problem->topology.roles[face];

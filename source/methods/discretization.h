@@ -33,15 +33,16 @@ namespace dealflux::internal
   public:
     virtual ~Discretization() = default;
 
-    virtual MobilitySampling
-    sampling() const = 0;
-
-    /** Whether K may be zero along an axis of a cell. */
-    virtual bool
-    takes_closed_axes() const
-    {
-      return false;
-    }
+    /** Refers to @p mesh. */
+    Discretization(const FlatMesh<dim>   &mesh,
+                   const MobilitySampling sampling,
+                   const bool             has_vertex_fluxes,
+                   const bool             takes_closed_axes = false)
+      : sampling(sampling)
+      , takes_closed_axes(takes_closed_axes)
+      , mesh(mesh)
+      , has_vertex_fluxes(has_vertex_fluxes)
+    {}
 
     /** How far a unit source lifts an owned cell above its faces' unknowns. */
     virtual double
@@ -53,12 +54,21 @@ namespace dealflux::internal
     }
 
     /** Collective. Keeps the numbering and the sparsity if they still fit. */
-    virtual RowMatrix
-    assemble(std::shared_ptr<const DiscreteProblem<dim>> problem) = 0;
+    RowMatrix
+    assemble(std::shared_ptr<const DiscreteProblem<dim>> new_problem)
+    {
+      problem  = std::move(new_problem);
+      mobility = problem->coefficients.mobility.get();
+      return assemble_system(unknowns && unknowns->fits(*problem));
+    }
 
     /** Collective. The right-hand side alone, for the same coefficients. */
-    virtual void
-    assemble_loads(std::shared_ptr<const DiscreteProblem<dim>> problem) = 0;
+    void
+    assemble_loads(std::shared_ptr<const DiscreteProblem<dim>> new_problem)
+    {
+      problem = std::move(new_problem);
+      assemble_rhs();
+    }
 
     virtual const DistributedVector &
     rhs() const = 0;
@@ -86,6 +96,10 @@ namespace dealflux::internal
       return *unknowns;
     }
 
+    const MobilitySampling sampling;
+    /** Whether K may be zero along an axis of a cell. */
+    const bool takes_closed_axes;
+
   protected:
     /** An absorption that makes the matrix of a floating region regular. */
     double
@@ -100,10 +114,11 @@ namespace dealflux::internal
                0;
     }
 
-    /** Has DiscreteFlow::flux one value for each vertex of a face, and not one
-     * for the face? */
-    virtual bool
-    has_vertex_fluxes() const = 0;
+    virtual RowMatrix
+    assemble_system(const bool unknowns_fit) = 0;
+
+    virtual void
+    assemble_rhs() = 0;
 
     /** Adds each outflow of an owned cell to the residual of its unknown. */
     virtual void
@@ -128,6 +143,7 @@ namespace dealflux::internal
     std::vector<OuterTerm>
     outer_terms() const;
 
+    const FlatMesh<dim>                        &mesh;
     std::shared_ptr<const DiscreteProblem<dim>> problem;
     const Mobility<dim>                        *mobility = nullptr;
     std::optional<Unknowns<dim>>                unknowns;
@@ -141,6 +157,10 @@ namespace dealflux::internal
     void
     make_single_valued(DiscreteFlow            &flow,
                        const DistributedVector &residual) const;
+
+    /** Has DiscreteFlow::flux one value for each vertex of a face, and not one
+     * for the face? */
+    const bool has_vertex_fluxes;
   };
 } // namespace dealflux::internal
 

@@ -52,7 +52,10 @@ namespace dealflux::internal
   template <int dim>
   Hybrid<dim>::Hybrid(const FlatMesh<dim>                   &mesh,
                       std::unique_ptr<const CellKernel<dim>> cell_kernel)
-    : mesh(mesh)
+    : LowestOrder<dim>(mesh,
+                       cell_kernel->sampling,
+                       cell_kernel->face_degree > 0,
+                       cell_kernel->takes_polyhedra)
     , kernel(std::move(cell_kernel))
     , per_face(kernel->face_basis(mesh.has_simplices).size())
     , stride(CondensedCell<double>::storage(
@@ -62,13 +65,6 @@ namespace dealflux::internal
       starts.push_back(c == 0 ? 0 :
                                 starts.back() + CondensedCell<double>::storage(
                                                   n_nodes(c - 1)));
-  }
-
-  template <int dim>
-  MobilitySampling
-  Hybrid<dim>::sampling() const
-  {
-    return kernel->sampling;
   }
 
   template <int dim>
@@ -91,13 +87,6 @@ namespace dealflux::internal
     return {*this->problem,
             UnknownPlacement::faces,
             {{&kernel->face_basis(false), &kernel->face_basis(true)}}};
-  }
-
-  template <int dim>
-  bool
-  Hybrid<dim>::has_vertex_fluxes() const
-  {
-    return kernel->face_degree > 0;
   }
 
   template <int dim>
@@ -282,7 +271,6 @@ namespace dealflux::internal
           outflows[i] += cell.beta(i) * unaccounted;
         for (const auto &term : ports.terms)
           recovery.residual[term.column] += term.weight * outflows[term.dof];
-
 
         const auto faces = mesh.faces_of(c);
         for (std::size_t f = 0; f < faces.size(); ++f)

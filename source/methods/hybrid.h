@@ -14,15 +14,6 @@ namespace dealflux::internal
     Hybrid(const FlatMesh<dim>                   &mesh,
            std::unique_ptr<const CellKernel<dim>> kernel);
 
-    MobilitySampling
-    sampling() const override;
-
-    bool
-    takes_closed_axes() const override
-    {
-      return kernel->takes_polyhedra;
-    }
-
     double
     cell_resistance(const Mobility<dim> &sampled,
                     const Skeleton<dim> &skeleton,
@@ -66,9 +57,6 @@ namespace dealflux::internal
     Unknowns<dim>
     make_unknowns() const override;
 
-    bool
-    has_vertex_fluxes() const override;
-
     std::unique_ptr<SystemAssembly>
     make_system() override;
 
@@ -78,7 +66,7 @@ namespace dealflux::internal
     void
     recover_blocks(Recovery &recovery) const override;
 
-    const FlatMesh<dim>                         &mesh;
+    using Discretization<dim>::mesh;
     const std::unique_ptr<const CellKernel<dim>> kernel;
     const std::size_t                            per_face;
 

@@ -2,7 +2,6 @@
 #define dealflux_methods_lowest_order_h
 
 #include "methods/cell_sources.h"
-#include "methods/discretization.h"
 
 namespace dealflux::internal
 {
@@ -11,12 +10,7 @@ namespace dealflux::internal
   class LowestOrder : public Discretization<dim>
   {
   public:
-    RowMatrix
-    assemble(std::shared_ptr<const DiscreteProblem<dim>> problem) override;
-
-    void
-    assemble_loads(
-      std::shared_ptr<const DiscreteProblem<dim>> problem) override;
+    using Discretization<dim>::Discretization;
 
     const DistributedVector &
     rhs() const override
@@ -43,14 +37,51 @@ namespace dealflux::internal
     virtual void
     assemble_blocks(const bool with_matrix) = 0;
 
-    using Discretization<dim>::problem;
-    using Discretization<dim>::mobility;
-    using Discretization<dim>::unknowns;
     std::unique_ptr<SystemAssembly> system;
 
   private:
+    RowMatrix
+    assemble_system(const bool unknowns_fit) override
+    {
+      if (!system || !unknowns_fit ||
+          dealii::Utilities::MPI::logical_or(!pattern_fits(),
+                                             this->mesh.communicator))
+        {
+          system.reset();
+          this->unknowns.emplace(make_unknowns());
+          system = make_system();
+          // Most solvers assemble once.
+          system->keeps_pattern = false;
+        }
+      else if (!system->has_pattern())
+        system = make_system();
+
+      system->start();
+      assemble_terms(true);
+      return system->finish();
+    }
+
     void
-    assemble_terms(const bool with_matrix);
+    assemble_rhs() override
+    {
+      system->rhs = 0.;
+      assemble_terms(false);
+      system->rhs.compress(dealii::VectorOperation::add);
+    }
+
+    void
+    assemble_terms(const bool with_matrix)
+    {
+      collectively(this->mesh.communicator,
+                   [&] { assemble_blocks(with_matrix); });
+      for (const auto &[row, column, conductance, given, outflow] :
+           this->outer_terms())
+        {
+          if (with_matrix)
+            system->entry(row, column) += conductance;
+          system->rhs.local_element(row) += conductance * given - outflow;
+        }
+    }
   };
 } // namespace dealflux::internal
 

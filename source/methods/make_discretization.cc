@@ -60,8 +60,6 @@ namespace dealflux::internal
                      make_cell_kernel<dim>(method, options.rotated_q1));
   }
 
-
-
 #define INSTANTIATE(dim)                                                       \
   template void check_method(                                                  \
     const FlatMesh<dim> &, const Method, const unsigned int, const bool);      \

@@ -9,7 +9,10 @@ namespace dealflux::internal
   template <int dim>
   Multipoint<dim>::Multipoint(const FlatMesh<dim> &mesh,
                               const bool           is_symmetric)
-    : mesh(mesh)
+    : LowestOrder<dim>(mesh,
+                       is_symmetric ? MobilitySampling::corners :
+                                      MobilitySampling::mean,
+                       true)
     , is_symmetric(is_symmetric)
   {}
 
@@ -52,13 +55,6 @@ namespace dealflux::internal
   }
 
   template <int dim>
-  MobilitySampling
-  Multipoint<dim>::sampling() const
-  {
-    return is_symmetric ? MobilitySampling::corners : MobilitySampling::mean;
-  }
-
-  template <int dim>
   Unknowns<dim>
   Multipoint<dim>::make_unknowns() const
   {
@@ -67,13 +63,6 @@ namespace dealflux::internal
             UnknownPlacement::cells,
             {{&FaceBasis<dim>::get(false, degree),
               &FaceBasis<dim>::get(true, degree)}}};
-  }
-
-  template <int dim>
-  bool
-  Multipoint<dim>::has_vertex_fluxes() const
-  {
-    return true;
   }
 
   template <int dim>

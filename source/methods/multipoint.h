@@ -14,15 +14,9 @@ namespace dealflux::internal
   public:
     Multipoint(const FlatMesh<dim> &mesh, const bool is_symmetric);
 
-    MobilitySampling
-    sampling() const override;
-
   private:
     Unknowns<dim>
     make_unknowns() const override;
-
-    bool
-    has_vertex_fluxes() const override;
 
     std::unique_ptr<SystemAssembly>
     make_system() override;
@@ -40,10 +34,8 @@ namespace dealflux::internal
     void
     recover_blocks(Recovery &recovery) const override;
 
-
-
-    const FlatMesh<dim> &mesh;
-    const bool           is_symmetric;
+    using Discretization<dim>::mesh;
+    const bool is_symmetric;
 
     std::optional<LatticeVertices<dim>> lattice;
     bool                                is_two_point = false;

@@ -2,7 +2,6 @@
 // that gives the potential drops from the centre to the faces for their
 // outflows.
 
-
 #include "methods/cell_kernels.h"
 #include "problem/two_point.h"
 

@@ -45,7 +45,6 @@ namespace dealflux::internal
     setup_seconds = watch.lap(mesh->communicator);
   }
 
-
   template <int dim>
   Method
   SolverCore<dim>::best_for(const MeshQuality &cells) const
@@ -76,7 +75,6 @@ namespace dealflux::internal
              Method::multipoint :
              best;
   }
-
 
   template <int dim>
   void
@@ -122,10 +120,10 @@ namespace dealflux::internal
         mobility                    = std::make_shared<const Mobility<dim>>(
           *mesh,
           data,
-          rule == PermeabilityRule::automatic ? discretization->sampling() :
+          rule == PermeabilityRule::automatic ? discretization->sampling :
                              rule == PermeabilityRule::center ? MobilitySampling::center :
                                                                 MobilitySampling::mean,
-          discretization->takes_closed_axes());
+          discretization->takes_closed_axes);
         topology =
           std::make_shared<const Topology<dim>>(*mesh, data, *mobility);
         if (options.warns_of_missed_features)
@@ -278,7 +276,6 @@ namespace dealflux::internal
     return statistics;
   }
 
-
   template <int dim>
   Solution<dim>
   SolverCore<dim>::finish(DiscreteFlow flow, Statistics statistics) const
@@ -305,7 +302,6 @@ namespace dealflux::internal
       });
     return solution;
   }
-
 
   template class SolverCore<2>;
   template class SolverCore<3>;

@@ -282,21 +282,6 @@ namespace dealflux::internal
   }
 
   template <int dim>
-  std::vector<double>
-  Integrator<dim>::over_cells(const ScalarField<dim>          &field,
-                              const std::vector<std::uint8_t> &is_active,
-                              const char                      *name,
-                              const double                     minimum) const
-  {
-    std::vector<double> result = large_array<double>(mesh.n_owned);
-    if (field.get_variation() != Variation::constant || field({}, {}) != 0)
-      for (unsigned int c = 0; c < mesh.n_owned; ++c)
-        if (is_active[c])
-          result[c] = over_cell(field, c, name, minimum);
-    return result;
-  }
-
-  template <int dim>
   std::unique_ptr<const DataRules<dim>>
   Integrator<dim>::resolve_source(const ScalarField<dim>          &source,
                                   const std::vector<std::uint8_t> &is_active,
@@ -325,7 +310,6 @@ namespace dealflux::internal
       result = large_array<double>(mesh.n_owned * spaces.n_pressures);
     if (rules.partitions.empty())
       return result;
-
 
     for (const bool is_simplex : {false, true})
       {

@@ -33,14 +33,6 @@ namespace dealflux::internal
       const char             *name,
       const double minimum = std::numeric_limits<double>::lowest()) const;
 
-    /** The same for all owned cells; zero for those that are not active. */
-    std::vector<double>
-    over_cells(
-      const ScalarField<dim>          &field,
-      const std::vector<std::uint8_t> &is_active,
-      const char                      *name,
-      const double minimum = std::numeric_limits<double>::lowest()) const;
-
     /** Sets the integrals against the pressures of a cell, or if @p
      * against_pairs against their products. */
     void

@@ -119,7 +119,6 @@ namespace dealflux::internal
       true);
   }
 
-
   template void
   Loads<2>::balance_floating_regions(const Problem<2> &);
   template void

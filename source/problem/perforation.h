@@ -72,7 +72,6 @@ namespace dealflux::internal
     return std::exp(sum / cell.volume());
   }
 
-
   /**
    * A well in one cell: the radius r0 at which its pressure is the cell's, and
    * the doubt about ln r0. The doubts are fitted to comparisons with line

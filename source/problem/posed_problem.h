@@ -24,18 +24,12 @@ namespace dealflux::internal
                  std::shared_ptr<const Mobility<dim>> mobility);
 
     /**
-     * Collective. The problem with its data of then. For a field that varies
-     * in cells, that of @p offered is tried first; if neither it nor the
-     * original still has the values of then, that is refused.
+     * Collective. The problem with the data that it was solved with. For a
+     * field that varies in cells, that of @p offered is tried first; if neither
+     * it nor the original still has the values of then, that is refused.
      */
     Problem<dim>
     restore(const Problem<dim> *offered = nullptr) const;
-
-    const Mobility<dim> &
-    get_mobility() const
-    {
-      return *mobility;
-    }
 
   private:
     /** As (cell, point): where a field is looked at, on cells or a boundary. */

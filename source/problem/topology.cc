@@ -386,7 +386,6 @@ namespace dealflux::internal
     return seam;
   }
 
-
   template <int dim>
   void
   Topology<dim>::share_faces_with_ghosts()

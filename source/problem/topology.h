@@ -1,7 +1,6 @@
 #ifndef dealflux_problem_topology_h
 #define dealflux_problem_topology_h
 
-
 #include "problem/regions.h"
 #include "problem/well_connections.h"
 #include "skeleton/skeleton.h"

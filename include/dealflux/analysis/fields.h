@@ -145,10 +145,6 @@ namespace dealflux
                const dealii::FiniteElement<dim> &on_hypercubes,
                const dealii::FiniteElement<dim> &on_simplices);
 
-    template <int dim>
-    std::vector<dealii::types::global_dof_index>
-    dof_indices(const DoFField<dim>                &field,
-                const typename Solution<dim>::Cell &cell);
   } // namespace internal
 } // namespace dealflux
 

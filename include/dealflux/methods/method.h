@@ -82,8 +82,7 @@ namespace dealflux
   to_string(const Method method);
 
   /**
-   * Find a method by its name, as the inverse of to_string(). Get the name of a
-   * method.
+   * Find a method by its name, as the inverse of to_string().
    *
    * @param name A name as in a parameter file, such as "hybrid-rt".
    * @return The method of that name.
@@ -105,7 +104,7 @@ namespace dealflux
   using WarningHandler = std::function<void(const std::string &)>;
 
   /**
-   * Make the default for Options::on_warning. Get the name of a method.
+   * Make the default for Options::on_warning.
    *
    * @return A handler that writes to std::cerr. It skips a warning that differs
    *   only in its numbers from one that it, or a copy of it, has written.
@@ -154,7 +153,7 @@ namespace dealflux
   };
 
   /**
-   * Check whether a method suits a mesh. Get the name of a method.
+   * Check whether a method suits a mesh.
    *
    * @param quality The result of measure_quality() for the mesh.
    * @param method The method. Method::automatic is resolved by choose_method().
@@ -171,8 +170,7 @@ namespace dealflux
                       const Options     &options = Options());
 
   /**
-   * Choose the method that Method::automatic stands for on a mesh. Get the name
-   * of a method.
+   * Choose the method that Method::automatic stands for on a mesh.
    *
    * The first case that applies decides, in the terms of MeshQuality:
    * - a polyhedral mesh: mimetic;
