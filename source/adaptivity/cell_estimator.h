@@ -41,8 +41,7 @@ namespace dealflux::internal
     estimate(const unsigned int cell_index)
     {
       c    = cell_index;
-      cell = mesh.geometry(c);
-      velocity.emplace(solution, c);
+      cell = velocity.emplace(solution, c).geometry;
       potential.sample(c, samples);
       constants =
         discrete.coefficients.spaces.is_lowest_order ?
@@ -161,13 +160,14 @@ namespace dealflux::internal
         }
       for (unsigned int f = 0; f < cell.shape->n_faces; ++f)
         {
+          if (!is_flux_face(f))
+            continue;
           const ScalarField<dim> &given =
             potential.condition(mesh.cell_faces[c][f]).value;
           // An RT0 field meets a closed face exactly.
-          if (!is_flux_face(f) ||
-              (constants.is_real && balancing.empty() &&
-               given.get_variation() == Variation::constant &&
-               given({}, {}) == 0))
+          if (constants.is_real && balancing.empty() &&
+              given.get_variation() == Variation::constant &&
+              given({}, {}) == 0)
             continue;
           double mean = 0, square = 0;
           for (const auto &[p, weight, doubt, steps] : face_rule(f))
@@ -234,10 +234,6 @@ namespace dealflux::internal
       const CellSpace<dim>                  &space = velocity->space;
       typename CellSpaces<dim>::Coefficients moments(space.n_pressures),
         coefficients(moments);
-      if (space.n_pressures == 1)
-        return spread(std::inner_product(
-                        weights.begin(), weights.end(), residual.begin(), 0.),
-                      result);
       const FullMatrix<double> &pressures = potential.pressures(c);
       for (std::size_t q = 0; q < samples.size(); ++q)
         for (unsigned int j = 0; j < space.n_pressures; ++j)
@@ -245,16 +241,6 @@ namespace dealflux::internal
       space.add_product(
         1, &space.projection(0, 0), moments.data(), coefficients.data());
       at_samples(coefficients, result);
-    }
-
-    /** The residual with the integral @p net that is even in the measure of the
-     * norms. */
-    void
-    spread(const double net, std::vector<double> &result) const
-    {
-      result.resize(samples.size());
-      for (std::size_t q = 0; q < samples.size(); ++q)
-        result[q] = net * density(samples[q]) / measure;
     }
 
     /**
@@ -275,16 +261,20 @@ namespace dealflux::internal
                      std::minus<>());
       const double net =
         std::inner_product(weights.begin(), weights.end(), rest.begin(), 0.);
-      project(rest, seen);
+      // A constant pressure sees only the mean.
+      const bool sees_more = velocity->space.n_pressures > 1;
+      if (sees_more)
+        project(rest, seen);
       double orthogonal = 0, uneven = 0, with_doubt = 0, doubt = 0,
              squared_doubt = 0, taken = 0;
       for (std::size_t q = 0; q < samples.size(); ++q)
         {
-          const double weight = weights[q] / density(samples[q]),
-                       even   = net * density(samples[q]) / measure,
-                       open   = takes_doubt ? 0 : doubts[q];
-          orthogonal += weight * std::pow(rest[q] - seen[q], 2);
-          uneven += weight * std::pow(seen[q] - even, 2);
+          const double weight    = weights[q] / density(samples[q]),
+                       even      = net * density(samples[q]) / measure,
+                       open      = takes_doubt ? 0 : doubts[q];
+          const double projected = sees_more ? seen[q] : even;
+          orthogonal += weight * std::pow(rest[q] - projected, 2);
+          uneven += weight * std::pow(projected - even, 2);
           with_doubt += weight * std::pow(std::abs(rest[q] - even) + open, 2);
           doubt += weights[q] * open;
           squared_doubt += weight * open * open;
@@ -353,12 +343,12 @@ namespace dealflux::internal
       auto         best     = split_residual(absorbed, false, on_faces);
       if (*std::min_element(absorptions.begin(), absorptions.end()) > 0)
         {
-          project(supplies, absorbed);
-          best = std::min({best,
-                           split_residual(supplies, true, on_faces),
-                           constants.is_real ?
-                             best :
-                             split_residual(absorbed, false, on_faces)});
+          best = std::min(best, split_residual(supplies, true, on_faces));
+          if (!constants.is_real)
+            {
+              project(supplies, absorbed);
+              best = std::min(best, split_residual(absorbed, false, on_faces));
+            }
         }
       imbalance.net += std::get<1>(best);
       imbalance.doubt += std::get<2>(best);

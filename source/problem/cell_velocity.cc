@@ -28,18 +28,22 @@ namespace dealflux::internal
       }
 
     is_rt0 = flow.flux_stride == 1;
-    for (unsigned int f = 0, i = 0; f < shape.n_faces; ++f)
-      for (unsigned int j = 0; j < shape.n_face_vertices; ++j, ++i)
-        {
-          of_faces[i] = space.outward[f] * face_fluxes[f];
-          for (unsigned int face = mesh.cell_faces[cell][f], k = 0;
-               !is_rt0 && k < shape.n_face_vertices;
-               ++k)
-            if (mesh.faces[face].vertices[k] ==
-                mesh.cell_vertices[cell][shape.face_vertices[f][j]])
-              of_faces[i] = space.outward[f] * mesh.outward_sign(cell, f) *
-                            flow.flux[face * flow.flux_stride + k];
-        }
+    for (unsigned int f = 0, m = shape.n_face_vertices; f < shape.n_faces; ++f)
+      {
+        std::fill_n(&of_faces[f * m], m, space.outward[f] * face_fluxes[f]);
+        if (is_rt0)
+          continue;
+        const unsigned int face = mesh.cell_faces[cell][f];
+        const double       sign = space.outward[f] * mesh.outward_sign(cell, f);
+        for (unsigned int j = 0; j < m; ++j)
+          {
+            unsigned int k = 0;
+            while (mesh.faces[face].vertices[k] !=
+                   mesh.cell_vertices[cell][shape.face_vertices[f][j]])
+              ++k;
+            of_faces[f * m + j] = sign * flow.flux[face * flow.flux_stride + k];
+          }
+      }
     if (!mesh.is_polyhedral)
       return;
     const Polyhedron<dim> polyhedron(mesh, cell);
@@ -183,11 +187,14 @@ namespace dealflux::internal
         &flow.velocity_polynomials[cell * solution.internal_problem()
                                             .coefficients.spaces.n_velocities];
     values.resize(table.size(0));
-    for (std::size_t q = 0; q < values.size(); ++q)
-      values[q] = std::inner_product(coefficients,
-                                     coefficients + table.size(1),
-                                     &table(q, 0),
-                                     Tensor<1, dim>());
+    const Tensor<1, dim> *shape = &table(0, 0);
+    for (Tensor<1, dim> &value : values)
+      {
+        Tensor<1, dim> sum;
+        for (std::size_t i = 0, n = table.size(1); i < n; ++i)
+          sum += coefficients[i] * *shape++;
+        value = sum;
+      }
   }
 
 #define INSTANTIATE(dim)                                                       \

@@ -285,32 +285,4 @@ namespace
     expect_unreduced_solution<Hybridization, 2>(description);
   }
 
-  TEST(CoupledFields, AMultiplierIsThePressureAtItsPosition)
-  {
-    MixedProblem<2> problem(
-      make_triangulation(sheared(make_unit_box<2>(4)), MPI_COMM_WORLD),
-      raviart_thomas_pair<2>(0),
-      Reduction::hybrid);
-    problem.permeability      = Random(1).permeability<2>();
-    problem.source            = [](const Point<2> &) { return 0.; };
-    problem.boundary_pressure = [](const Point<2> &x) {
-      return 1 + x[0] - 2 * x[1];
-    };
-    problem.solve();
-
-    const auto system = problem.make_system();
-    problem.add_cells(*system);
-    ParallelVector x, again = problem.make_vector();
-    system->reduce(x);
-    double *value = x.begin();
-    for (const ReducedUnknown<2> &unknown : system->describe_unknowns())
-      {
-        EXPECT_EQ(unknown.component, 0);
-        EXPECT_EQ(unknown.dof, numbers::invalid_dof_index);
-        *value++ = problem.boundary_pressure(unknown.position);
-      }
-    system->recover(x, again);
-    again -= problem.solution;
-    EXPECT_LT(again.linfty_norm(), 1e-10);
-  }
 } // namespace

@@ -171,6 +171,44 @@ namespace
       false);
   }
 
+  /** For a linear pressure, a constant multiplier is its value at the centre of
+   * the patch. */
+  template <int dim>
+  void
+  check_positions()
+  {
+    MixedProblem<dim> problem(hanging_mesh<dim>(CellType::hypercube, false),
+                              raviart_thomas_pair<dim>(0),
+                              Reduction::hybrid);
+    problem.permeability      = Random(1).permeability<dim>();
+    problem.source            = [](const Point<dim> &) { return 0.; };
+    problem.boundary_pressure = [](const Point<dim> &x) {
+      return 1 + x[0] - 2 * x[1] + 3 * x[dim - 1] * (dim - 2);
+    };
+    problem.solve();
+
+    const auto system = problem.make_system();
+    problem.add_cells(*system);
+    ParallelVector x, again = problem.make_vector();
+    system->reduce(x);
+    double *value = x.begin();
+    for (const ReducedUnknown<dim> &unknown : system->describe_unknowns())
+      {
+        EXPECT_EQ(unknown.component, 0);
+        EXPECT_EQ(unknown.dof, numbers::invalid_dof_index);
+        *value++ = problem.boundary_pressure(unknown.position);
+      }
+    system->recover(x, again);
+    again -= problem.solution;
+    EXPECT_LT(again.linfty_norm(), 1e-9);
+  }
+
+  TEST(HangingReductions, AMultiplierIsThePressureAtItsPosition)
+  {
+    check_positions<2>();
+    check_positions<3>();
+  }
+
   TEST(HangingReductions, LinearPressuresAreExact)
   {
     check_linear_pressures<2>();

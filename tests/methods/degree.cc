@@ -5,6 +5,9 @@
 #include <dealflux/methods/transient_solver.h>
 #include <dealflux/transport/upwind_transport.h>
 
+#include <deal.II/grid/grid_generator.h>
+#include <deal.II/grid/grid_tools.h>
+
 #include "support/smooth_problems.h"
 #include "support/symmetry.h"
 
@@ -144,6 +147,39 @@ namespace
       again, DarcySolver<dim>(*whole, method, options).solve(problem), 1e-10);
     EXPECT_LE(solver.solve(problem, again).statistics().iterations,
               1 + again.statistics().iterations / 3);
+  }
+
+  TEST(Degree, LeftHandedTrianglesHaveTheSameFlow)
+  {
+    Triangulation<2> mesh;
+    GridGenerator::subdivided_hyper_rectangle_with_simplices(
+      mesh, {3, 2}, {0, 0}, {1, 1});
+    GridTools::transform(
+      [](const Point<2> &x) { return Point<2>(1 - x[0], x[1]); }, mesh);
+    for (const auto &face : mesh.active_face_iterators())
+      if (face->at_boundary())
+        face->set_boundary_id(face->center()[0] < 1e-9     ? 1 :
+                              face->center()[0] > 1 - 1e-9 ? 2 :
+                                                             0);
+
+    // The pressure is 5 - 2 x.
+    Problem<2> problem;
+    problem.boundary[1] = BoundaryCondition<2>::flux(-2.);
+    problem.boundary[2] = BoundaryCondition<2>::pressure(3.);
+    for (const Method method : {Method::multipoint, Method::hybrid_rt})
+      {
+        const Solution<2> solution =
+          DarcySolver<2>(mesh, method, of_degree(2, tight_options()))
+            .solve(problem);
+        for (const auto &cell : mesh.active_cell_iterators())
+          {
+            EXPECT_LT(
+              (solution.velocity(cell, {0.2, 0.5}) - Point<2>(2, 0)).norm(),
+              1e-9);
+            EXPECT_NEAR(
+              solution.pressure(cell), 5 - 2 * cell->center()[0], 1e-9);
+          }
+      }
   }
 
   TEST(Degree, TheSameOnAnyNumberOfRanks)
