@@ -33,6 +33,9 @@ namespace dealflux
            velocity.full(mesh.shape(c).center));
       }
 
+      /** Also in place of a move, which may throw. */
+      CellProbe(const CellProbe &) = default;
+
       double
       potential(const Point<dim> &x, const Point<dim> &unit_point) const
       {

@@ -74,7 +74,7 @@ namespace dealflux::internal
 
     /**
      * Combines the columns of @p matrix so that as few as can be have entries
-     * in its first @p n_rows rows, and returns the combinations. A face's
+     * in its first @p n_rows rows. A face's
      * resistance, however large, then adds no round-off to the velocities that
      * do not cross it.
      */
@@ -82,8 +82,8 @@ namespace dealflux::internal
     separate_traces(FullMatrix<double> matrix, const unsigned int n_rows)
     {
       const unsigned int n = matrix.n();
-      FullMatrix<double> combinations{IdentityMatrix(n)};
-      std::vector<bool>  is_pivot(n);
+
+      std::vector<bool> is_pivot(n);
       for (unsigned int row = 0; row < n_rows; ++row)
         {
           unsigned int pivot   = 0;
@@ -97,26 +97,42 @@ namespace dealflux::internal
           for (unsigned int j = 0; j < n; ++j)
             if (const double factor = -matrix(row, j) / matrix(row, pivot);
                 j != pivot && factor != 0)
-              {
-                for (unsigned int i = 0; i < matrix.m(); ++i)
-                  matrix(i, j) += factor * matrix(i, pivot);
-                for (unsigned int i = 0; i < n; ++i)
-                  combinations(i, j) += factor * combinations(i, pivot);
-              }
+              for (unsigned int i = 0; i < matrix.m(); ++i)
+                matrix(i, j) += factor * matrix(i, pivot);
         }
-      return combinations;
+      std::replace_if(
+        &matrix(0, 0),
+        &matrix(0, 0) + std::size_t(n_rows) * n,
+        [](const double entry) { return std::abs(entry) < 1e-9; },
+        0.);
+      return matrix;
     }
 
-    /** FE_DGBDM with a basis from separate_traces(). */
+    /**
+     * FE_DGBDM with a basis from separate_traces(), for a plan but not for
+     * FEValues. The shape functions are sums of nodal ones. deal.II's own lose
+     * up to eight digits, and their outflows would disagree with their
+     * divergence by as much.
+     */
     template <int dim>
     class SeparatedBDM : public FE_DGBDM<dim>
     {
     public:
-      explicit SeparatedBDM(const NodalSpace<dim> &nodal)
-        : FE_DGBDM<dim>(nodal.degree)
+      explicit SeparatedBDM(const CellSpace<dim> &space)
+        : FE_DGBDM<dim>(space.degree)
+        , space(space)
       {
-        this->inverse_node_matrix = separate_traces(
-          to_nodal(FE_DGBDM<dim>(nodal.degree), nodal), nodal.n_face_dofs);
+        coefficients.copy_transposed(separate_traces(
+          to_nodal(FE_DGBDM<dim>(space.degree), space.velocities),
+          space.velocities.n_face_dofs));
+      }
+
+      double
+      shape_value_component(const unsigned int i,
+                            const Point<dim>  &p,
+                            const unsigned int component) const override
+      {
+        return space.velocity(&coefficients(i, 0), p)[component];
       }
 
       std::unique_ptr<FiniteElement<dim>>
@@ -124,6 +140,10 @@ namespace dealflux::internal
       {
         return std::make_unique<SeparatedBDM>(*this);
       }
+
+    private:
+      const CellSpace<dim> &space;
+      FullMatrix<double>    coefficients;
     };
 
     template <int dim>
@@ -147,7 +167,7 @@ namespace dealflux::internal
       // spaces.
       if (method == Method::hybrid_rt)
         return with_pressure(BrokenRaviartThomas<dim>(space.degree - 1));
-      return with_pressure(SeparatedBDM<dim>(space.velocities));
+      return with_pressure(SeparatedBDM<dim>(space));
     }
 
     /** The inverse mobility as velocities on the reference cell meet it. */

@@ -26,7 +26,7 @@ namespace dealflux::internal
     /**
      * Collective. The problem with the data that it was solved with. For a
      * field that varies in cells, that of @p offered is tried first; if neither
-     * it nor the original still has the values of then, that is refused.
+     * it nor the original still has those values, that is refused.
      */
     Problem<dim>
     restore(const Problem<dim> *offered = nullptr) const;

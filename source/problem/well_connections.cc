@@ -39,6 +39,7 @@ namespace dealflux::internal
         Point<dim>   actual, apparent;
       };
       std::vector<Place> places;
+      places.reserve(perforations.size());
       for (const Perforation<dim> &own : perforations)
         places.push_back({own.piece.well,
                           own.cell.point(own.piece.unit_point),

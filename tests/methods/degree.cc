@@ -149,6 +149,15 @@ namespace
               1 + again.statistics().iterations / 3);
   }
 
+  TEST(Degree, TheHighestDegreeConservesMass)
+  {
+    const auto mesh = turned_hanging_box<2>();
+    for_each_degree({8}, [&](const Method method, const Options &options) {
+      expect_conservation(
+        DarcySolver<2>(*mesh, method, options).solve(flow_along_x<2>()), 1e-11);
+    });
+  }
+
   TEST(Degree, LeftHandedTrianglesHaveTheSameFlow)
   {
     Triangulation<2> mesh;
