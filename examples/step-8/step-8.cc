@@ -268,13 +268,10 @@ namespace Step8
         system.add(cell, cell_matrix, cell_rhs);
       }
 
-    // The reduced system has two unknowns per cell. Near $\nu=1/2$ it is
-    // ill-conditioned, and an iteration would be slow, so we ask for the direct
-    // solver, which the other method gets too.
-    dealflux::SolverOptions options =
-      dealflux::VertexElimination<2>::default_options();
-    options.preconditioner = dealflux::Preconditioner::direct;
-    system.solve(solution, options);
+    // The reduced system has two unknowns per cell. The solver sees that they
+    // form a vector, and factorises the matrix where an iteration would be
+    // slow.
+    system.solve(solution);
   }
 
   // The stress is an unknown of its own, so we read it off.

@@ -59,6 +59,61 @@ namespace dealflux::internal
       });
       return delayed;
     }
+
+    /**
+     * Of the DoFs @p inner after the fluxes, those that constrain the kept DoFs
+     * of a saddle point problem more than the cell's own terms hold them. A
+     * pressure in tight rock is one. Its elimination would make the solid
+     * nearly incompressible, which no AMG bears.
+     */
+    std::vector<unsigned int>
+    stiffening_dofs(const double                    *matrix,
+                    const std::vector<double>       &weights,
+                    const std::vector<unsigned int> &inner,
+                    const std::size_t                n_fluxes)
+    {
+      const std::size_t stride = weights.size();
+      const auto        at     = [&](const std::size_t i, const std::size_t j) {
+        return matrix[i * stride + j];
+      };
+      std::vector<unsigned int> suspects, result;
+      std::vector<double>       couplings;
+      for (std::size_t k = n_fluxes; k < inner.size(); ++k)
+        {
+          double sum = 0;
+          for (std::size_t j = 0; j < stride; ++j)
+            sum += weights[j] == 0 ?
+                     0 :
+                     at(inner[k], j) * (at(j, inner[k]) / at(j, j));
+          if (sum == 0)
+            continue;
+          suspects.push_back(inner[k]);
+          couplings.push_back(sum);
+        }
+      const std::size_t m = suspects.size();
+      if (m == 0)
+        return result;
+
+      std::vector<double> block, responses;
+      for (std::size_t i = 0; i < n_fluxes; ++i)
+        {
+          for (std::size_t j = 0; j < n_fluxes; ++j)
+            block.push_back(at(inner[i], inner[j]));
+          for (const unsigned int suspect : suspects)
+            responses.push_back(at(inner[i], suspect));
+        }
+      DenseSystem<double>{block.data(), responses.data(), n_fluxes, m}.solve(
+        Symmetry::general);
+      for (std::size_t k = 0; k < m; ++k)
+        {
+          double pivot = at(suspects[k], suspects[k]);
+          for (std::size_t i = 0; i < n_fluxes; ++i)
+            pivot -= at(suspects[k], inner[i]) * responses[i * m + k];
+          if (couplings[k] / pivot < -1)
+            result.push_back(suspects[k]);
+        }
+      return result;
+    }
   } // namespace
 
   template <int dim>
@@ -87,6 +142,10 @@ namespace dealflux::internal
         // No symmetry of a cell makes such irregular factors cancel.
         weights[i] = std::sin(1. + double(i * i)) / std::sqrt(diagonal);
 
+    if (plan.placement == BlockPlacement::cell)
+      delayed = stiffening_dofs(matrix, weights, inner, n_fluxes);
+    for (const unsigned int dof : delayed)
+      inner.erase(std::find(inner.begin(), inner.end(), dof));
     while (inner.size() > n_fluxes)
       {
         const std::size_t k = first_delayed(matrix, weights, inner, n_fluxes);

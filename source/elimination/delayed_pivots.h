@@ -12,7 +12,8 @@ namespace dealflux::internal
    *
    * As in a multifrontal solver, a pivot is *delayed* if it is tiny beside the
    * entries of its column in the kept rows. One combination of those rows
-   * stands for all of them.
+   * stands for all of them. Beside a flux, so is a pressure whose elimination
+   * would more than double the stiffness of the kept DoFs.
    */
   template <int dim>
   std::vector<unsigned int>

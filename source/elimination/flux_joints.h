@@ -274,10 +274,7 @@ namespace dealflux::internal
     Cell
     iterator(const unsigned int flat) const
     {
-      return {&skeleton->cells.triangulation(),
-              skeleton->cells.level_and_index[flat].first,
-              skeleton->cells.level_and_index[flat].second,
-              plan.dof_handler.get()};
+      return skeleton->cells.iterator(flat, *plan.dof_handler.get());
     }
 
     const typename FaceTraces<dim>::Moments &

@@ -63,7 +63,7 @@ namespace dealflux
       : plan(std::move(made))
       , blocks(plan->pattern)
       , scatter(*plan, blocks)
-      , reduced(internal::structure_of(*plan))
+      , reduced(internal::structure_of(*plan, field_groups))
     {
       auto      &signals = plan->dof_handler.get()->get_triangulation().signals;
       const auto forget  = [this] { has_mesh_changed = true; };
@@ -177,7 +177,10 @@ namespace dealflux
       const internal::BlockPattern before = plan->pattern;
       internal::keep_dofs(*plan, std::exchange(delayed, {}));
       blocks.follow_pattern(before);
-      reduced       = internal::ReducedSystem(internal::structure_of(*plan));
+      reduced =
+        internal::ReducedSystem(internal::structure_of(*plan, field_groups));
+      if (!field_groups.empty())
+        reduced.insist_on_groups();
       matrix_export = {};
       for (const auto &[c, terms] : std::exchange(set_aside, {}))
         scatter.add(c, &terms.first(0, 0), terms.second.begin());
@@ -243,7 +246,7 @@ namespace dealflux
               refuse_singular(block);
           });
           reduced.set_matrix(blocks.reduced_matrix(),
-                             internal::rows_of(*plan, scatter));
+                             internal::fields_of(*plan, scatter));
           has_matrix = true;
         }
       if (kind != closed)
@@ -294,6 +297,7 @@ namespace dealflux
     const std::unique_ptr<internal::EliminationPlan<dim>> plan;
     internal::BlockSystem                                 blocks;
     internal::CellScatter<dim>                            scatter;
+    std::vector<FieldGroup<dim>>                          field_groups;
     internal::ReducedSystem                               reduced;
     internal::MatrixExport                                matrix_export;
 
@@ -341,6 +345,40 @@ namespace dealflux
   LocalElimination<dim>::add(const Cell &cell, const Vector<double> &cell_rhs)
   {
     implementation->add(cell, nullptr, cell_rhs);
+  }
+
+  template <int dim>
+  void
+  LocalElimination<dim>::set_field_groups(std::vector<FieldGroup<dim>> groups)
+  {
+    const internal::EliminationPlan<dim> &plan = *implementation->plan;
+    internal::collectively(plan.communicator, [&] {
+      implementation->require_same_mesh();
+      std::vector<bool> is_named(plan.elements[0].fe.n_components());
+      for (const FieldGroup<dim> &group : groups)
+        {
+          if (group.components.empty() ||
+              std::count(group.near_null_space.begin(),
+                         group.near_null_space.end(),
+                         nullptr) > 0)
+            refuse("A FieldGroup has no components, or an empty function in "
+                   "its near null space.");
+          for (const unsigned int component : group.components)
+            if (component >= is_named.size())
+              refuse("A FieldGroup has the component ",
+                     component,
+                     ", but the element has only ",
+                     is_named.size(),
+                     '.');
+            else if (is_named[component])
+              refuse(
+                "The field groups have the component ", component, " twice.");
+            else
+              is_named[component] = true;
+        }
+    });
+    implementation->field_groups = std::move(groups);
+    implementation->reduced.insist_on_groups();
   }
 
   template <int dim>

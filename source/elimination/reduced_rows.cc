@@ -1,6 +1,8 @@
 #include "elimination/reduced_rows.h"
 
 #include "base/mpi.h"
+#include "elimination/row_groups.h"
+#include "fe/leaf_elements.h"
 
 namespace dealflux::internal
 {
@@ -27,10 +29,12 @@ namespace dealflux::internal
     }
 
     /** Numbers the runs of unknowns that make up one polynomial on one part of
-     * a cell. */
+     * a cell. The @p rows come in nodes of @p node_size, which stay whole. */
     template <int dim>
     std::vector<unsigned int>
-    number_polynomials(const EliminationPlan<dim> &plan)
+    number_polynomials(const EliminationPlan<dim>      &plan,
+                       const std::vector<unsigned int> &rows,
+                       const unsigned int               node_size)
     {
       const auto belong_together = [&](const Origin &a, const Origin &b) {
         if (a.cell != b.cell || a.kind != b.kind || a.flux != b.flux ||
@@ -43,23 +47,28 @@ namespace dealflux::internal
                one.part_dimension == other.part_dimension &&
                one.part == other.part;
       };
-      std::vector<unsigned int> numbers(plan.origins.size());
-      for (std::size_t row = 1; row < numbers.size(); ++row)
-        numbers[row] =
-          numbers[row - 1] +
-          (belong_together(plan.origins[row - 1], plan.origins[row]) ? 0 : 1);
+      std::vector<unsigned int> numbers(rows.size());
+      for (std::size_t i = 1; i < numbers.size(); ++i)
+        numbers[i] = numbers[i - 1] +
+                     (i % node_size > 0 ||
+                          belong_together(plan.origins[rows[i - node_size]],
+                                          plan.origins[rows[i]]) ?
+                        0 :
+                        1);
       return numbers;
     }
 
-    /** Collective. Whether all unknowns are values of Lagrange elements, and
+    /** Collective. Whether all @p rows are values of Lagrange elements, and
      * not all at vertices. */
     template <int dim>
     bool
-    has_linear_level(const EliminationPlan<dim> &plan)
+    has_linear_level(const EliminationPlan<dim>      &plan,
+                     const std::vector<unsigned int> &rows)
     {
       bool has_others = false, has_higher = false;
-      for (const Origin &origin : plan.origins)
-        if (origin.kind != Origin::Kind::dof ||
+      for (const unsigned int row : rows)
+        if (const Origin &origin = plan.origins[row];
+            origin.kind != Origin::Kind::dof ||
             dof_of(plan, origin).hats.empty())
           has_others = true;
         else
@@ -69,13 +78,15 @@ namespace dealflux::internal
     }
 
     /**
-     * Collective. From the values at the vertices to all unknowns. A vertex
+     * Collective. From the values at the vertices to all @p rows. A vertex
      * that depends on other DoFs counts as free, so that linear functions stay
-     * in the range.
+     * in the range. With @p keeps_nodes, a given one has an empty column.
      */
     template <int dim>
     Interpolation
-    linear_interpolation(const EliminationPlan<dim> &plan)
+    linear_interpolation(const EliminationPlan<dim>      &plan,
+                         const std::vector<unsigned int> &rows,
+                         const bool                       keeps_nodes)
     {
       // The first term of a kept DoF is its own unknown, and any further ones
       // are its constraint.
@@ -85,28 +96,34 @@ namespace dealflux::internal
           ++term;
         return term;
       };
-      const std::vector<bool>   is_given = given_rows(plan);
-      std::vector<unsigned int> vertex_rows;
-      for (unsigned int row = 0; row < plan.origins.size(); ++row)
-        if (const Origin &origin = plan.origins[row];
+      const std::vector<bool> is_given = given_rows(plan);
+      Interpolation           result;
+      std::vector<bool>       is_free;
+      for (unsigned int i = 0; i < rows.size(); ++i)
+        if (const Origin &origin = plan.origins[rows[i]];
             dof_of(plan, origin).part_dimension == 0)
-          if (const Term *const next = own_term(origin.cell, origin.index) + 1;
-              !is_given[row] ||
+          {
+            const Term *const next = own_term(origin.cell, origin.index) + 1;
+            const bool        varies =
+              !is_given[rows[i]] ||
               (next != plan.terms.data() + plan.term_starts[origin.cell + 1] &&
-               next->dof == origin.index))
-            vertex_rows.push_back(row);
+               next->dof == origin.index);
+            if (!varies && !keeps_nodes)
+              continue;
+            result.own_rows.push_back(i);
+            is_free.push_back(varies);
+          }
 
-      Interpolation result;
-      result.n_owned_columns = vertex_rows.size();
-      auto number =
-        double(sum_on_lower_ranks(vertex_rows.size(), plan.communicator));
+      const auto first =
+        double(sum_on_lower_ranks(is_free.size(), plan.communicator));
       // One more than the number on the coarse level, or zero.
       DistributedVector coarse(plan.pattern.layout);
-      for (const unsigned int row : vertex_rows)
-        coarse.local_element(row) = ++number;
+      for (unsigned int k = 0; k < is_free.size(); ++k)
+        coarse.local_element(rows[result.own_rows[k]]) =
+          is_free[k] ? first + k + 1 : 0;
       coarse.update_ghost_values();
 
-      for (unsigned int row = 0; row < plan.origins.size(); ++row)
+      for (const unsigned int row : rows)
         {
           for (const auto &[vertex, weight] :
                dof_of(plan, plan.origins[row]).hats)
@@ -120,6 +137,87 @@ namespace dealflux::internal
           result.columns.close();
         }
       return result;
+    }
+
+    /** Collective. The step of some @p rows to the lowest degree, and whether
+     * they have a higher one. Refers to @p plan. */
+    template <int dim>
+    std::pair<std::function<Coarsening()>, bool>
+    step_to_lowest_degree(const EliminationPlan<dim>      &plan,
+                          const std::vector<unsigned int> &rows,
+                          const NearNullSpace             &space)
+    {
+      unsigned int nodal_degree = 0;
+      for (const ElementRoles<dim> &element : plan.elements)
+        for (const auto &flux : element.fluxes)
+          if (plan.placement == BlockPlacement::node)
+            nodal_degree = std::max(nodal_degree, flux.ours->nodal->degree);
+      const std::vector<unsigned int> polynomials =
+        number_polynomials(plan, rows, space.node_size);
+      const bool is_lagrange = has_linear_level(plan, rows);
+      return {
+        [&plan, rows, node_size = space.node_size, nodal_degree, is_lagrange] {
+          Coarsening level = to_patch_means(
+            number_polynomials(plan, rows, node_size), nodal_degree);
+          if (is_lagrange)
+            level.interpolation =
+              linear_interpolation(plan, rows, node_size > 1);
+          return level;
+        },
+        // The means of patches hold no modes but the constant.
+        is_lagrange ||
+          (space.modes.empty() &&
+           Utilities::MPI::logical_or(!polynomials.empty() &&
+                                        polynomials.size() >
+                                          3 * (polynomials.back() + 1) / 2,
+                                      plan.communicator))};
+    }
+
+    /**
+     * The fields of each vector in turn: dim consecutive ones with one element.
+     * Copies of one base of an FESystem go before fields whose elements are
+     * only alike.
+     */
+    template <int dim>
+    std::vector<unsigned int>
+    find_vectors(const EliminationPlan<dim>      &plan,
+                 const std::vector<unsigned int> &has_rows)
+    {
+      // By field; the multipliers of a flux come after all components.
+      std::vector<const FiniteElement<dim> *> leaves(has_rows.size());
+      for (const ElementRoles<dim> &element : plan.elements)
+        for (const unsigned int component : first_components(element.fe))
+          if (const FiniteElement<dim> *const leaf =
+                element_at(element.fe, component).first;
+              leaf->n_dofs_per_cell() > 0)
+            leaves[component +
+                   (leaf->n_components() == 1 ? 0 : has_rows.size() / 2)] =
+              leaf;
+
+      std::vector<unsigned int> vectors;
+      for (const bool needs_copies : {true, false})
+        for (unsigned int first = 0; first < leaves.size(); ++first)
+          {
+            const unsigned int stride = first < leaves.size() / 2 ? 1 : dim,
+                               end    = first < leaves.size() / 2 ?
+                                          leaves.size() / 2 :
+                                          leaves.size();
+            bool is_vector            = true;
+            for (unsigned int field = first;
+                 is_vector && field < first + dim * stride;
+                 field += stride)
+              is_vector =
+                field < end && leaves[field] != nullptr && has_rows[field] &&
+                (needs_copies ?
+                   leaves[field] == leaves[first] :
+                   leaves[field]->get_name() == leaves[first]->get_name());
+            for (unsigned int d = 0; is_vector && d < dim; ++d)
+              {
+                vectors.push_back(first + d * stride);
+                leaves[vectors.back()] = nullptr;
+              }
+          }
+      return vectors;
     }
 
     /** The mean of a part's vertices, where @p mapping puts them. */
@@ -153,52 +251,53 @@ namespace dealflux::internal
 
   template <int dim>
   ReducedSystem::Structure
-  structure_of(const EliminationPlan<dim> &plan)
+  structure_of(const EliminationPlan<dim>         &plan,
+               const std::vector<FieldGroup<dim>> &named)
   {
     ReducedSystem::Structure result;
-    result.dimension          = dim;
-    unsigned int nodal_degree = 0;
+    result.dimension = dim;
     for (const ElementRoles<dim> &element : plan.elements)
-      {
-        for (const auto &flux : element.fluxes)
-          if (plan.placement == BlockPlacement::node)
-            nodal_degree = std::max(nodal_degree, flux.ours->nodal->degree);
-        for (const auto &dof : element.dofs)
-          result.has_continuous_field |=
-            dof.role == ElementRoles<dim>::Role::kept &&
-            dof.part_dimension == 0;
-      }
+      for (const auto &dof : element.dofs)
+        result.has_continuous_field |=
+          dof.role == ElementRoles<dim>::Role::kept && dof.part_dimension == 0;
 
-    const std::vector<unsigned int> polynomials = number_polynomials(plan);
-    const bool                      is_lagrange = has_linear_level(plan);
-    result.has_higher_degree =
-      is_lagrange || Utilities::MPI::logical_or(
-                       !polynomials.empty() &&
-                         polynomials.size() > 3 * (polynomials.back() + 1) / 2,
-                       plan.communicator);
-    result.coarsen = [&plan, nodal_degree, is_lagrange] {
-      Coarsening level = to_patch_means(number_polynomials(plan), nodal_degree);
-      if (is_lagrange)
-        level.interpolation = linear_interpolation(plan);
-      return level;
+    std::vector<unsigned int> all(plan.origins.size());
+    std::iota(all.begin(), all.end(), 0U);
+    std::tie(result.coarsen, result.has_higher_degree) =
+      step_to_lowest_degree(plan, all, {});
+    result.make_groups = [&plan, &named](const RowFields &fields) {
+      std::vector<RowGroup> groups =
+        group_rows<dim>(fields,
+                        named,
+                        named.empty() ? std::vector<ReducedUnknown<dim>>() :
+                                        describe_unknowns<dim>(plan, nullptr),
+                        plan.communicator);
+      for (RowGroup &group : groups)
+        if (auto [coarsen, is_needed] =
+              step_to_lowest_degree(plan, group.rows, group.near_null_space);
+            is_needed)
+          group.coarsen = std::move(coarsen);
+      return groups;
     };
     return result;
   }
 
   template <int dim>
-  std::vector<ReducedSystem::Row>
-  rows_of(const EliminationPlan<dim> &plan, const CellScatter<dim> &scatter)
+  RowFields
+  fields_of(const EliminationPlan<dim> &plan, const CellScatter<dim> &scatter)
   {
     const unsigned int      n_components = plan.elements[0].fe.n_components();
     const std::vector<bool> is_given     = given_rows(plan);
-    std::vector<ReducedSystem::Row> rows;
+    RowFields               fields;
+    auto                   &rows = fields.rows;
     rows.reserve(plan.origins.size());
     for (const Origin &origin : plan.origins)
       if (origin.is_dof())
         rows.push_back(
           {dof_of(plan, origin).component,
            dof_of(plan, origin).is_in_constant && !is_given[rows.size()],
-           origin.kind == Origin::Kind::delayed_dof});
+           origin.kind == Origin::Kind::delayed_dof,
+           is_given[rows.size()]});
       else if (origin.flux == Term::no_flux)
         rows.push_back({none, false, false});
       else
@@ -207,7 +306,52 @@ namespace dealflux::internal
                           scatter.pressure_of(origin.flux),
                         origin.kind != Origin::Kind::excess,
                         false});
-    return rows;
+
+    // The last is for the rows of no field.
+    std::vector<unsigned int> has_rows(2 * n_components + 1);
+    for (const RowFields::Row &row : rows)
+      has_rows[std::min(row.field, 2 * n_components)] = 1;
+    Utilities::MPI::max(has_rows, plan.communicator, has_rows);
+    fields.has_several =
+      std::accumulate(has_rows.begin(), has_rows.end(), has_rows.back()) > 1;
+    has_rows.pop_back();
+    fields.dimension = dim;
+    fields.vectors   = find_vectors(plan, has_rows);
+    // From here on the fields are numbered without gaps.
+    std::vector<unsigned int> numbers;
+    for (unsigned int field = 0; field < has_rows.size(); ++field)
+      {
+        numbers.push_back(fields.components.size());
+        if (has_rows[field])
+          fields.components.push_back(field % n_components);
+      }
+    for (RowFields::Row &row : rows)
+      row.field = row.field == none ? none : numbers[row.field];
+    for (unsigned int &field : fields.vectors)
+      field = numbers[field];
+    if (fields.vectors.empty())
+      return fields;
+
+    const auto unknowns = describe_unknowns<dim>(plan, nullptr);
+    // The highest coordinates, and less the lowest.
+    std::vector<double> limits(2 * dim, -HUGE_VAL);
+    for (const ReducedUnknown<dim> &unknown : unknowns)
+      for (unsigned int i = 0; i < 2 * dim; ++i)
+        limits[i] =
+          std::max(limits[i], (i < dim ? 1 : -1) * unknown.position[i % dim]);
+    Utilities::MPI::max(limits, plan.communicator, limits);
+    double size = std::numeric_limits<double>::min();
+    for (unsigned int d = 0; d < dim; ++d)
+      size = std::max(size, limits[d] + limits[dim + d]);
+    fields.positions.resize(rows.size());
+    for (std::size_t row = 0; row < rows.size(); ++row)
+      for (unsigned int d = 0; d < dim; ++d)
+        // A column of cells has no width.
+        if (limits[d] + limits[dim + d] > 1e-12 * size)
+          fields.positions[row][d] =
+            (unknowns[row].position[d] - (limits[d] - limits[dim + d]) / 2) /
+            size;
+    return fields;
   }
 
   template <int dim>
@@ -257,9 +401,9 @@ namespace dealflux::internal
 
 #define INSTANTIATE(dim)                                                       \
   template ReducedSystem::Structure structure_of(                              \
-    const EliminationPlan<dim> &);                                             \
-  template std::vector<ReducedSystem::Row> rows_of(                            \
-    const EliminationPlan<dim> &, const CellScatter<dim> &);                   \
+    const EliminationPlan<dim> &, const std::vector<FieldGroup<dim>> &);       \
+  template RowFields fields_of(const EliminationPlan<dim> &,                   \
+                               const CellScatter<dim> &);                      \
   template std::vector<ReducedUnknown<dim>> describe_unknowns(                 \
     const EliminationPlan<dim> &, const hp::MappingCollection<dim> *)
   INSTANTIATE(2);

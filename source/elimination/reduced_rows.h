@@ -10,15 +10,16 @@ namespace dealflux::internal
 {
   // What the rows of the reduced system mean: to its solver, and to the user.
 
-  /** Collective. Refers to @p plan. */
+  /** Collective. Refers to both. @p named are the user's groups. */
   template <int dim>
   ReducedSystem::Structure
-  structure_of(const EliminationPlan<dim> &plan);
+  structure_of(const EliminationPlan<dim>         &plan,
+               const std::vector<FieldGroup<dim>> &named);
 
-  /** After a round with matrices. For each owned unknown. */
+  /** Collective. After a round with matrices. */
   template <int dim>
-  std::vector<ReducedSystem::Row>
-  rows_of(const EliminationPlan<dim> &plan, const CellScatter<dim> &scatter);
+  RowFields
+  fields_of(const EliminationPlan<dim> &plan, const CellScatter<dim> &scatter);
 
   /** For each owned unknown. @p mapping may be null. */
   template <int dim>

@@ -3,7 +3,6 @@
 #include <dealflux/base/exceptions.h>
 
 #include "base/mpi.h"
-#include "base/none.h"
 
 namespace dealflux::internal
 {
@@ -27,33 +26,31 @@ namespace dealflux::internal
         }
       matrix.vmult(Ax, x);
       matrix.vmult(Ay, y);
-      return std::abs(y * Ax - x * Ay) <= 1e-10 * std::sqrt(double(x.size()));
+      // An elimination may cost many digits, and CG bears so small a defect.
+      return std::abs(y * Ax - x * Ay) <= 1e-6 * std::sqrt(double(x.size()));
     }
   } // namespace
 
-  ReducedSystem::ReducedSystem(const Structure &structure)
-    : has_continuous_field(structure.has_continuous_field)
-  {
-    hints.dimension      = structure.dimension;
-    hints.make_hierarchy = [coarsen = structure.coarsen] {
-      return std::vector<Coarsening>{coarsen()};
-    };
-    hints.favors_multigrid = structure.has_higher_degree;
-  }
+  ReducedSystem::ReducedSystem(Structure structure)
+    : structure(std::move(structure))
+  {}
 
   void
-  ReducedSystem::set_matrix(RowMatrix matrix, std::vector<Row> owned_rows)
+  ReducedSystem::set_matrix(RowMatrix matrix, RowFields row_fields)
   {
-    const MPI_Comm communicator        = matrix.layout->get_mpi_communicator();
+    const MPI_Comm communicator = matrix.layout->get_mpi_communicator();
+    fields                      = std::move(row_fields);
+    // Most couplings that the plan must allow for between fields are zero.
+    if (!fields.vectors.empty())
+      matrix.filter([](const unsigned int,
+                       const unsigned int,
+                       const double value) { return value != 0; });
     const std::vector<double> diagonal = matrix.diagonal();
-    rows                               = std::move(owned_rows);
+    const auto               &rows     = fields.rows;
     signs.assign(diagonal.size(), 1);
-    has_zero_diagonal  = false;
-    unsigned int first = none, last = 0;
+    has_zero_diagonal = false;
     for (unsigned int row = 0; row < diagonal.size(); ++row)
       {
-        first = std::min(first, rows[row].field);
-        last  = std::max(last, rows[row].field);
         has_zero_diagonal |= diagonal[row] == 0 || rows[row].is_delayed;
         if (diagonal[row] < 0 && !rows[row].is_delayed)
           {
@@ -64,27 +61,47 @@ namespace dealflux::internal
       }
     has_zero_diagonal =
       Utilities::MPI::logical_or(has_zero_diagonal, communicator);
-    last = Utilities::MPI::max(last, communicator);
-    has_several_fields =
-      Utilities::MPI::min(first, communicator) != last || last == none;
     measure_rows(matrix);
-    tie_floating_fields(matrix);
+    free_modes = std::make_unique<FreeModes>(matrix, fields, stiffnesses);
 
+    LinearSolver::Hints hints;
+    hints.dimension      = structure.dimension;
+    hints.make_hierarchy = [coarsen = structure.coarsen] {
+      return std::vector<Coarsening>{coarsen()};
+    };
+    hints.favors_multigrid = structure.has_higher_degree;
     // CG is for definite matrices only.
     hints.is_symmetric = !has_zero_diagonal && is_symmetric(matrix);
     hints.favors_aggregation =
-      hints.is_symmetric && !hints.favors_multigrid && !has_several_fields;
+      hints.is_symmetric && !hints.favors_multigrid && !fields.has_several;
+    // An AMG for the whole matrix serves scalar fields that diffuse.
+    has_groups = must_have_groups || !fields.vectors.empty() ||
+                 (structure.has_continuous_field && fields.has_several &&
+                  !hints.is_symmetric && !has_zero_diagonal);
+    if (fields.has_several)
+      hints.pivot_sizes.emplace(stiffnesses.begin(), stiffnesses.end());
+    if (has_groups)
+      hints.groups = structure.make_groups(fields);
     if (solver)
-      solver->replace(std::move(matrix), hints);
+      solver->replace(std::move(matrix), std::move(hints));
     else
       solver = std::make_unique<LinearSolver>(
-        std::move(matrix), hints, SolverOptions());
+        std::move(matrix), std::move(hints), SolverOptions());
+  }
+
+  void
+  ReducedSystem::insist_on_groups()
+  {
+    must_have_groups = has_groups = true;
+    if (solver)
+      solver->set_groups(structure.make_groups(fields));
   }
 
   void
   ReducedSystem::measure_rows(const RowMatrix &matrix)
   {
     const std::vector<double> diagonal = matrix.diagonal();
+    const auto               &rows     = fields.rows;
     stiffnesses.reinit(matrix.layout);
     for (unsigned int row = 0; row < rows.size(); ++row)
       stiffnesses.local_element(row) = rows[row].is_delayed ? 0 : diagonal[row];
@@ -108,70 +125,6 @@ namespace dealflux::internal
     stiffnesses.update_ghost_values();
   }
 
-  bool
-  ReducedSystem::floats(const RowMatrix &matrix, const unsigned int field) const
-  {
-    DistributedVector constant(matrix.layout);
-    for (unsigned int row = 0; row < rows.size(); ++row)
-      constant.local_element(row) = is_in_constant(row, field) ? 1 : 0;
-    constant.update_ghost_values();
-    bool is_held = false;
-    for (unsigned int row = 0; !is_held && row < rows.size(); ++row)
-      {
-        // All entries of a row in this field may be round-off, so those alone
-        // cannot set the scale.
-        double sum = 0, size = 0;
-        for (const unsigned int i : matrix.entries_of(row))
-          if (const unsigned int column = matrix.pattern.entries[i];
-              constant.local_element(column) != 0)
-            {
-              sum += matrix.values[i];
-              size += std::abs(matrix.values[i]);
-              if (!is_in_constant(row, field) || rows[row].is_delayed)
-                size += std::sqrt(stiffnesses.local_element(row)) *
-                        std::sqrt(stiffnesses.local_element(column));
-            }
-        is_held = std::abs(sum) > 1e-12 * size;
-      }
-    return !Utilities::MPI::logical_or(is_held,
-                                       matrix.layout->get_mpi_communicator());
-  }
-
-  void
-  ReducedSystem::tie_floating_fields(RowMatrix &matrix)
-  {
-    const MPI_Comm communicator = matrix.layout->get_mpi_communicator();
-    unsigned int   n_fields     = 0;
-    for (const Row &row : rows)
-      n_fields =
-        row.is_in_constant ? std::max(n_fields, row.field + 1) : n_fields;
-    n_fields = Utilities::MPI::max(n_fields, communicator);
-
-    floating.clear();
-    for (unsigned int field = 0; field < n_fields; ++field)
-      {
-        unsigned int own = 0;
-        while (own < rows.size() && !is_in_constant(own, field))
-          ++own;
-        const auto first = Utilities::MPI::min<std::uint64_t>(
-          own == rows.size() ? none : matrix.layout->local_to_global(own),
-          communicator);
-        if (first != none && floats(matrix, field))
-          floating.push_back(
-            {field, matrix.layout->in_local_range(first) ? own : none, 0.});
-      }
-
-    for (auto &[field, row, pin] : floating)
-      for (unsigned int i = row == none ? 0 : matrix.pattern.starts[row];
-           row != none && i < matrix.pattern.starts[row + 1];
-           ++i)
-        if (matrix.pattern.entries[i] == row)
-          {
-            pin = stiffnesses.local_element(row) / matrix.scale;
-            matrix.values[i] += stiffnesses.local_element(row);
-          }
-  }
-
   void
   ReducedSystem::set_rhs(DistributedVector values)
   {
@@ -185,66 +138,45 @@ namespace dealflux::internal
   {
     check_options(options);
     SolverOptions chosen = options;
-    if (has_zero_diagonal &&
-        options.preconditioner == Preconditioner::automatic)
+    if (has_zero_diagonal && !has_groups &&
+        (options.preconditioner == Preconditioner::automatic ||
+         options.preconditioner == Preconditioner::blocks))
       chosen.preconditioner = Preconditioner::direct;
     solver->set_options(chosen);
-    // The multigrids are for diffusion, and would only waste time on such a
-    // system.
-    if (has_continuous_field && has_several_fields && !hints.is_symmetric)
-      solver->fall_back_to_direct();
-    return solver->solve(x, rhs, options.tolerance);
+    const unsigned int iterations = solver->solve(x, rhs, options.tolerance);
+    if (!fields.vectors.empty())
+      check_residual(x, options.tolerance);
+    return iterations;
+  }
+
+  void
+  ReducedSystem::check_residual(const DistributedVector &x,
+                                const double             tolerance) const
+  {
+    const RowMatrix  &matrix = solver->get_matrix();
+    DistributedVector copy(matrix.layout), product(matrix.layout);
+    std::copy(x.begin(), x.end(), copy.begin());
+    matrix.vmult(product, copy);
+    std::vector<double> squares(2);
+    for (unsigned int row = 0; row < signs.size(); ++row)
+      if (const double load = matrix.scale * rhs.local_element(row),
+          size              = stiffnesses.local_element(row);
+          size > 0)
+        {
+          squares[0] += std::pow(product.local_element(row) - load, 2) / size;
+          squares[1] += load * load / size;
+        }
+    sum_in_place(squares, matrix.layout->get_mpi_communicator());
+    if (!(std::sqrt(squares[0]) <=
+          std::max(1e-2, 1e6 * tolerance) * std::sqrt(squares[1])))
+      refuse("The reduced matrix is singular to working precision. If a rigid "
+             "rotation is free, constrain a DoF against it: on curved cells it "
+             "is not detected.");
   }
 
   void
   ReducedSystem::normalize(DistributedVector &x) const
   {
-    if (floating.empty())
-      return;
-    const RowMatrix  &matrix = solver->get_matrix();
-    DistributedVector copy(matrix.layout), product(matrix.layout);
-    std::copy(x.begin(), x.end(), copy.begin());
-    matrix.vmult(product, copy);
-    copy.update_ghost_values();
-
-    for (const auto &[field, pinned, pin] : floating)
-      {
-        // What the tie carries, apart from the solver's error, has nowhere to
-        // go.
-        std::vector<double> sums = {
-          pinned == none ? 0 : pin * x.local_element(pinned), 0, 0, 0, 0};
-        double &imbalance = sums[0], &gross = sums[1], &total = sums[2],
-               &count = sums[3], &terms = sums[4];
-        for (unsigned int row = 0; row < rows.size(); ++row)
-          if (is_in_constant(row, field))
-            {
-              imbalance += rhs.local_element(row) -
-                           product.local_element(row) / matrix.scale;
-              total += x.local_element(row);
-              ++count;
-              gross += std::abs(rhs.local_element(row));
-              // A field may have no data of its own, and still the round-off of
-              // these terms.
-              for (unsigned int i = matrix.pattern.starts[row];
-                   has_several_fields && i < matrix.pattern.starts[row + 1];
-                   ++i)
-                terms +=
-                  std::abs((matrix.pattern.entries[i] == row ?
-                              stiffnesses.local_element(row) :
-                              matrix.values[i]) *
-                           copy.local_element(matrix.pattern.entries[i])) /
-                  matrix.scale;
-            }
-        sum_in_place(sums, matrix.layout->get_mpi_communicator());
-        if (std::abs(imbalance) > 1e-8 * gross + 1e-12 * terms)
-          refuse("The solution is fixed only up to a constant, but the sources "
-                 "and boundary fluxes do not balance: they miss by ",
-                 std::abs(imbalance) / gross,
-                 " of their size. Remove the mean of the source, or constrain "
-                 "one pressure DoF, whose cell then takes the rest.");
-        for (unsigned int row = 0; row < rows.size(); ++row)
-          if (is_in_constant(row, field))
-            x.local_element(row) -= total / count;
-      }
+    free_modes->remove(x, solver->get_matrix(), rhs, stiffnesses);
   }
 } // namespace dealflux::internal

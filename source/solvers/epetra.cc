@@ -96,12 +96,35 @@ namespace dealflux::internal
     class SmoothedAggregation : public ApproximateInverse
     {
     public:
-      explicit SmoothedAggregation(const RowMatrix &rows)
+      SmoothedAggregation(const RowMatrix     &rows,
+                          const NearNullSpace &near_null_space)
         : matrix(to_epetra(rows))
       {
         TrilinosWrappers::PreconditionAMG::AdditionalData settings;
         settings.aggregation_threshold = aggregation_threshold;
-        amg.initialize(*matrix, settings);
+        Teuchos::ParameterList              list;
+        std::unique_ptr<Epetra_MultiVector> unused;
+        settings.set_parameters(list, unused, *matrix);
+        std::vector<double> modes;
+        if (!near_null_space.modes.empty())
+          {
+            for (const std::vector<double> &mode : near_null_space.modes)
+              modes.insert(modes.end(), mode.begin(), mode.end());
+            // ML refuses a null pointer, also on a rank without rows.
+            modes.push_back(0);
+            list.set("PDE equations", int(near_null_space.node_size));
+            list.set("null space: type", "pre-computed");
+            list.set("null space: dimension",
+                     int(near_null_space.modes.size()));
+            list.set("null space: vectors", modes.data());
+            // With less, the iterations grow with the mesh for a stiff
+            // material.
+            list.set("smoother: sweeps", 3);
+            list.set("prec type", "MGW");
+            // Coarse matrices of several modes are nearly dense.
+            list.set("coarse: max size", 500);
+          }
+        amg.initialize(*matrix, list);
       }
 
       void
@@ -143,9 +166,10 @@ namespace dealflux::internal
   }
 
   std::unique_ptr<ApproximateInverse>
-  make_smoothed_aggregation(const RowMatrix &matrix)
+  make_smoothed_aggregation(const RowMatrix     &matrix,
+                            const NearNullSpace &near_null_space)
   {
-    return std::make_unique<SmoothedAggregation>(matrix);
+    return std::make_unique<SmoothedAggregation>(matrix, near_null_space);
   }
 } // namespace dealflux::internal
 #endif

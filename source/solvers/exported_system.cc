@@ -72,13 +72,15 @@ namespace dealflux::internal
     };
 
     if (!pattern)
-      {
-        pattern = std::make_unique<DynamicSparsityPattern>(
-          layout.size(), layout.size(), owned);
-        for_each_row([&](const auto row) {
-          pattern->add_entries(row, columns.begin(), columns.end());
-        });
-      }
+      pattern = std::make_unique<DynamicSparsityPattern>(
+        layout.size(), layout.size(), owned);
+    // An entry that was zero may have been left out.
+    const auto n_known = pattern->n_nonzero_elements();
+    for_each_row([&](const auto row) {
+      pattern->add_entries(row, columns.begin(), columns.end());
+    });
+    if (pattern->n_nonzero_elements() != n_known)
+      serial_pattern.reset();
     if constexpr (std::is_same_v<MatrixType, SparseMatrix<double>>)
       {
         require_one_rank(layout.get_mpi_communicator());

@@ -80,22 +80,20 @@ namespace dealflux::internal
                    Interpolation    P,
                    LightRows       &prolongation)
   {
-    const unsigned int              n_fine        = fine.pattern.size();
+    const unsigned int n_fine                     = fine.pattern.size(),
+                       n_owned                    = P.own_rows.size();
     const std::vector<unsigned int> owned_entries = P.columns.entries;
     fetch_ghost_rows(P, *fine.layout);
     const MPI_Comm     communicator = fine.layout->get_mpi_communicator();
-    const unsigned int first =
-      sum_on_lower_ranks(P.n_owned_columns, communicator);
+    const unsigned int first        = sum_on_lower_ranks(n_owned, communicator);
     std::vector<types::global_dof_index> ghosts;
-    std::copy_if(P.columns.entries.begin(),
-                 P.columns.entries.end(),
-                 std::back_inserter(ghosts),
-                 [&](const unsigned int column) {
-                   return column - first >= P.n_owned_columns;
-                 });
-    const Layout layout =
-      make_layout(P.n_owned_columns, std::move(ghosts), communicator);
-    const unsigned int n_coarse = P.n_owned_columns + layout->n_ghost_indices();
+    std::copy_if(
+      P.columns.entries.begin(),
+      P.columns.entries.end(),
+      std::back_inserter(ghosts),
+      [&](const unsigned int column) { return column - first >= n_owned; });
+    const Layout layout = make_layout(n_owned, std::move(ghosts), communicator);
+    const unsigned int n_coarse = n_owned + layout->n_ghost_indices();
     for (unsigned int &column : P.columns.entries)
       column = layout->global_to_local(column);
 

@@ -11,7 +11,6 @@
 #include <fstream>
 
 #include "base/mpi.h"
-#include "solvers/packages.h"
 
 namespace dealflux::internal
 {
@@ -52,6 +51,15 @@ namespace dealflux::internal
         std::pow(residuals.back() / residuals[residuals.size() - 1 - window],
                  1. / double(window));
       return residuals.back() * std::pow(rate, budget) > tolerance;
+    }
+
+    bool
+    has_higher_degree(const std::vector<RowGroup> &groups)
+    {
+      return std::any_of(
+        groups.begin(), groups.end(), [](const RowGroup &group) {
+          return bool(group.coarsen);
+        });
     }
 
     /** The machine's memory, or a limit on this process or its container. */
@@ -100,12 +108,30 @@ namespace dealflux::internal
   }
 
   void
+  LinearSolver::set_groups(std::vector<RowGroup> groups)
+  {
+    hints.groups = std::move(groups);
+    choose_candidates();
+  }
+
+  void
   LinearSolver::choose_candidates()
   {
     preconditioner.reset();
     candidates = algebraic_candidates(matrix);
-    if (options.preconditioner != Preconditioner::automatic)
+    if (options.preconditioner != Preconditioner::automatic &&
+        (options.preconditioner != Preconditioner::blocks ||
+         !hints.groups.empty()))
       candidates = {options.preconditioner};
+    else if (!hints.groups.empty() &&
+             candidates.front() != Preconditioner::direct)
+      {
+        candidates = {Preconditioner::blocks};
+        // Else the set-up and a short trial would add half to the time.
+        if (iterations_of_a_factorization() <
+            (has_higher_degree(hints.groups) ? 50 : 100))
+          fall_back_to_direct();
+      }
     else if (candidates.front() != Preconditioner::direct)
       {
         if (hints.favors_aggregation)
@@ -122,7 +148,11 @@ namespace dealflux::internal
     switch (kind)
       {
         case Preconditioner::direct:
-          return make_direct_solver(rows);
+          return hints.pivot_sizes && &rows == &matrix ?
+                   make_scaled_direct_solver(rows, *hints.pivot_sizes) :
+                   make_direct_solver(rows);
+        case Preconditioner::blocks:
+          return std::make_unique<FieldBlocks>(rows, hints.groups);
         case Preconditioner::boomeramg:
           return make_boomeramg(
             rows, hints.favors_aggressive_coarsening && &rows == &matrix);
@@ -193,19 +223,100 @@ namespace dealflux::internal
     return true;
   }
 
+  bool
+  LinearSolver::is_definite() const
+  {
+    return hints.is_symmetric &&
+           (candidates.front() != Preconditioner::blocks ||
+            hints.groups.size() == 1);
+  }
+
   std::string
   LinearSolver::name() const
   {
-#ifdef DEALFLUX_WITH_TPETRA
-    const char *const trilinos = "MueLu";
-#else
-    const char *const trilinos = "ML";
-#endif
-    const char *const names[] = {
-      "", trilinos, "BoomerAMG", "multigrid", "LU", "aggregation AMG"};
-    return message(hints.is_symmetric ? "CG" : "GMRES",
-                   " with ",
-                   names[static_cast<unsigned int>(candidates.front())]);
+    const char *const names[] = {"",
+                                 name_of_ml(),
+                                 "BoomerAMG",
+                                 "multigrid",
+                                 "LU",
+                                 "aggregation AMG",
+                                 "blocks"};
+    return message(
+      is_definite() ? "CG" : "GMRES",
+      " with ",
+      names[static_cast<unsigned int>(candidates.front())],
+      field_blocks() != nullptr ? " of " + field_blocks()->names() : "");
+  }
+
+  double
+  LinearSolver::iterations_of_a_factorization() const
+  {
+    constexpr double products_per_iteration = 5;
+    return factorization_cost(
+             matrix, hints.dimension, has_higher_degree(hints.groups)) /
+           products_per_iteration;
+  }
+
+  std::optional<std::pair<std::size_t, double>>
+  LinearSolver::patience() const
+  {
+    // Ours give way once the next would be quicker, and a library's to a
+    // factorisation once it will not finish in time.
+    const bool is_multigrid = candidates.front() == Preconditioner::multigrid,
+               is_ours      = candidates.size() > 1 &&
+                         (is_multigrid ||
+                          candidates.front() == Preconditioner::aggregation);
+    if (!is_ours && (is_multigrid || !may_fall_back_to_direct()))
+      return std::nullopt;
+    if (candidates.front() == Preconditioner::blocks)
+      {
+        // Krylov methods gain speed, so the early rate is too gloomy. In tight
+        // rock the first eight steps gain nothing.
+        const double budget = std::min<double>(
+          1.3 * iterations_of_a_factorization(), options.max_iterations);
+        return {{std::size_t(std::clamp(budget / 32, 6., 30.)), budget}};
+      }
+    const double budget = !is_ours     ? options.max_iterations :
+                          is_multigrid ? 60 :
+                                         200;
+    if (is_multigrid || !is_cheap_to_factorise())
+      return {{!is_ours ? 100 : is_multigrid ? 4 : 15, budget}};
+    // About so many iterations take as long as the factorisation. Those of
+    // our AMG cost half as much.
+    const double n_ranks =
+      Utilities::MPI::sum(1., matrix.layout->get_mpi_communicator());
+    return {{10,
+             std::clamp(n_ranks * std::sqrt(matrix.layout->size()) / 8,
+                        std::min(is_ours ? 80. : 40., budget),
+                        budget)}};
+  }
+
+  bool
+  LinearSolver::give_way(DistributedVector &x, const DistributedVector &b)
+  {
+    if (is_stale)
+      preconditioner.reset();
+    else if (field_blocks() != nullptr && may_fall_back_to_direct())
+      {
+        DistributedVector residual(matrix.layout);
+        matrix.vmult(residual, x);
+        residual.sadd(-1, b);
+        if (field_blocks()->factorize_slow_blocks(
+              matrix, residual, hints.dimension))
+          return true;
+        // The factorisation weighs the rows in another way.
+        x = 0.;
+        return fall_back_to_direct();
+      }
+    else if (candidates.size() > 1 &&
+             !(candidates[1] == Preconditioner::ml && is_cheap_to_factorise()))
+      {
+        candidates.erase(candidates.begin());
+        preconditioner.reset();
+      }
+    else
+      return fall_back_to_direct();
+    return true;
   }
 
   bool
@@ -214,27 +325,12 @@ namespace dealflux::internal
                         SolverControl           &control,
                         const unsigned int       earlier_iterations) const
   {
-    // Ours give way once the next would be quicker, and a library's to a
-    // factorisation once it will not finish in time.
-    const bool is_multigrid = candidates.front() == Preconditioner::multigrid,
-               is_ours      = candidates.size() > 1 &&
-                         (is_multigrid ||
-                          candidates.front() == Preconditioner::aggregation);
-    const bool may_give_way =
-      is_ours || (!is_multigrid && may_fall_back_to_direct());
-    std::size_t window = !is_ours ? 100 : is_multigrid ? 4 : 15;
-    double budget = !is_ours ? options.max_iterations : is_multigrid ? 60 : 200;
-    if (!is_multigrid && is_cheap_to_factorise())
-      {
-        // About so many iterations take as long as the factorisation. Those of
-        // our AMG cost half as much.
-        const double n_ranks =
-          Utilities::MPI::sum(1., matrix.layout->get_mpi_communicator());
-        window = 10;
-        budget = std::clamp(n_ranks * std::sqrt(matrix.layout->size()) / 8,
-                            std::min(is_ours ? 80. : 40., budget),
-                            budget);
-      }
+    const auto limits = patience();
+    // A pinned constant makes GMRES rest for some steps, which is no stall.
+    const auto window_at = [&](const std::size_t step) {
+      return field_blocks() != nullptr ? std::max(limits->first, step / 2) :
+                                         limits->first;
+    };
     const double initial = b.l2_norm();
 
     const ReorderedSystem *const own =
@@ -244,6 +340,20 @@ namespace dealflux::internal
       {
         own->reorder(x, own_x);
         own->reorder(b, own_b);
+      }
+    DistributedVector weights = is_definite() ?
+                                  DistributedVector() :
+                                  preconditioner->row_weights(matrix, b),
+                      unweighted;
+    const bool is_weighted = weights.size() > 0;
+    if (is_weighted)
+      {
+        unweighted = own_b = b;
+        own_b.scale(weights);
+        // The tolerance is for the norm of b.
+        const double factor = initial / own_b.l2_norm();
+        weights *= factor;
+        own_b *= factor;
       }
 
     // deal.II's shared pool would keep these vectors until the program ends.
@@ -258,12 +368,30 @@ namespace dealflux::internal
             options.progress(earlier_iterations + step, residual / initial);
           });
         residuals.push_back(residual);
-        return may_give_way && residual > control.tolerance() &&
-                   has_stalled(residuals, control.tolerance(), window, budget) ?
+        return limits && residual > control.tolerance() &&
+                   has_stalled(residuals,
+                               control.tolerance(),
+                               window_at(step),
+                               limits->second) ?
                                                SolverControl::failure :
                                                SolverControl::success;
       });
-      if (own == nullptr)
+      if (is_weighted)
+        krylov.solve(Operator{[&](auto &dst, const auto &src) {
+                       matrix.vmult(dst, src);
+                       dst.scale(weights);
+                     }},
+                     x,
+                     own_b,
+                     Operator{[&](auto &dst, const auto &src) {
+                       std::transform(src.begin(),
+                                      src.end(),
+                                      weights.begin(),
+                                      unweighted.begin(),
+                                      std::divides<>());
+                       preconditioner->vmult(dst, unweighted);
+                     }});
+      else if (own == nullptr)
         krylov.solve(
           Operator{[&](auto &dst, const auto &src) { matrix.vmult(dst, src); }},
           x,
@@ -286,17 +414,22 @@ namespace dealflux::internal
     try
       {
         // From the right, GMRES measures the true residual.
-        if (hints.is_symmetric && preconditioner->is_linear())
+        if (is_definite() && preconditioner->is_linear())
           run(SolverCG<DistributedVector>(control, memory));
-        else if (hints.is_symmetric)
+        else if (is_definite())
           run(SolverFlexibleCG<DistributedVector>(control, memory));
         else if (!preconditioner->is_linear())
-          run(SolverFGMRES<DistributedVector>(control, memory));
+          run(SolverFGMRES<DistributedVector>(
+            control,
+            memory,
+            SolverFGMRES<DistributedVector>::AdditionalData(is_weighted ? 100 :
+                                                                          30)));
         else
           run(SolverGMRES<DistributedVector>(
             control,
             memory,
-            SolverGMRES<DistributedVector>::AdditionalData(50, true)));
+            SolverGMRES<DistributedVector>::AdditionalData(
+              is_weighted ? 100 : 50, true)));
       }
     catch (const SolverControl::NoConvergence &)
       {
@@ -374,16 +507,7 @@ namespace dealflux::internal
                  std::log(control.initial_value() / control.last_value());
         if (has_converged)
           break;
-        if (is_stale)
-          preconditioner.reset();
-        else if (candidates.size() > 1 &&
-                 !(candidates[1] == Preconditioner::ml &&
-                   is_cheap_to_factorise()))
-          {
-            candidates.erase(candidates.begin());
-            preconditioner.reset();
-          }
-        else if (!fall_back_to_direct())
+        if (!give_way(x, b))
           throw ExcNotSolved(
             message(name(),
                     " did not converge: after ",

@@ -7,7 +7,7 @@
 
 #include <string>
 
-#include "solvers/preconditioners.h"
+#include "solvers/field_blocks.h"
 
 namespace dealflux::internal
 {
@@ -36,6 +36,10 @@ namespace dealflux::internal
       /** A scalar problem of the lowest order, on which that is the fastest
        * AMG. */
       bool favors_aggregation = false;
+      /** Empty unless the fields are coupled. */
+      std::vector<RowGroup> groups = {};
+      /** If the rows may have different units: about the pivot of each. */
+      std::optional<std::vector<double>> pivot_sizes = std::nullopt;
     };
 
     LinearSolver(RowMatrix matrix, Hints hints, SolverOptions options);
@@ -78,6 +82,10 @@ namespace dealflux::internal
     void
     set_options(const SolverOptions &next);
 
+    /** Collective. */
+    void
+    set_groups(std::vector<RowGroup> groups);
+
     const RowMatrix &
     get_matrix() const
     {
@@ -101,6 +109,32 @@ namespace dealflux::internal
     /** Collective. In 2D the factors grow little faster than the mesh. */
     bool
     is_cheap_to_factorise() const;
+
+    /** Null unless those are the preconditioner. */
+    FieldBlocks *
+    field_blocks() const
+    {
+      return dynamic_cast<FieldBlocks *>(preconditioner.get());
+    }
+
+    /** Whether the Krylov solver is CG. */
+    bool
+    is_definite() const;
+
+    /** Collective. Of coupled fields: so many iterations take as long as a
+     * factorisation. */
+    double
+    iterations_of_a_factorization() const;
+
+    /** Collective. The steps over which the rate is measured, and the most that
+     * may remain at that rate. Empty if nothing could take over. */
+    std::optional<std::pair<std::size_t, double>>
+    patience() const;
+
+    /** Collective. After an iteration has failed at @p x: returns whether
+     * another preconditioner takes over. */
+    bool
+    give_way(DistributedVector &x, const DistributedVector &b);
 
     /** Returns whether the residual has reached the tolerance of @p control. */
     bool

@@ -46,6 +46,14 @@ namespace dealflux::internal
       return true;
     }
 
+    /** Collective. Empty, or factors for the rows with which each field counts
+     * in the norm of a residual, whatever its units. */
+    virtual DistributedVector
+    row_weights(const RowMatrix &, const DistributedVector & /*rhs*/) const
+    {
+      return {};
+    }
+
     /** Null, or with the matrix that it was made for. */
     virtual const ReorderedSystem *
     reordered() const
@@ -88,7 +96,8 @@ namespace dealflux::internal
   {
     CompressedLists     columns;
     std::vector<double> weights;
-    unsigned int        n_owned_columns = 0;
+    /** The row whose value each owned unknown of that level is. */
+    std::vector<unsigned int> own_rows;
   };
 
   /** A step to a coarser level, on which each group of owned rows is one. */
@@ -119,6 +128,16 @@ namespace dealflux::internal
   Coarsening
   to_patch_means(std::vector<unsigned int> patches,
                  const unsigned int        nodal_degree);
+
+  /** The vectors of little energy, which the coarse levels of an AMG must hold.
+   */
+  struct NearNullSpace
+  {
+    /** So many consecutive rows are the components at one place. */
+    unsigned int node_size = 1;
+    /** Each has the owned rows. Without any, the constant is meant. */
+    std::vector<std::vector<double>> modes;
+  };
 
   using InverseMaker =
     std::function<std::unique_ptr<ApproximateInverse>(const RowMatrix &)>;
@@ -189,7 +208,11 @@ namespace dealflux::internal
   make_direct_solver(const RowMatrix &matrix);
 
   std::unique_ptr<ApproximateInverse>
-  make_ml(const RowMatrix &matrix);
+  make_ml(const RowMatrix &matrix, const NearNullSpace &near_null_space = {});
+
+  /** Of the package that make_ml() uses. */
+  const char *
+  name_of_ml();
 
   bool
   has_boomeramg();

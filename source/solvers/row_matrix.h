@@ -55,6 +55,26 @@ namespace dealflux::internal
     std::vector<double>
     diagonal() const;
 
+    /** Removes the entries off the diagonal for which @p is_kept(row, column,
+     * value) is false. */
+    template <typename Predicate>
+    void
+    filter(const Predicate &is_kept)
+    {
+      unsigned int end = 0;
+      for (unsigned int row = 0, i = 0; row < pattern.size();
+           pattern.starts[++row] = end)
+        for (; i < pattern.starts[row + 1]; ++i)
+          if (pattern.entries[i] == row ||
+              is_kept(row, pattern.entries[i], values[i]))
+            {
+              pattern.entries[end] = pattern.entries[i];
+              values[end++]        = values[i];
+            }
+      pattern.entries.resize(end);
+      values.resize(end);
+    }
+
     Layout              layout;
     CompressedLists     pattern;
     std::vector<double> values;

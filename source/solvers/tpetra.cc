@@ -84,7 +84,8 @@ namespace dealflux::internal
     class SmoothedAggregation : public TpetraInverse
     {
     public:
-      explicit SmoothedAggregation(const RowMatrix &rows)
+      SmoothedAggregation(const RowMatrix     &rows,
+                          const NearNullSpace &near_null_space)
         : TpetraInverse(rows)
       {
         // deal.II's AdditionalData does not pass on the degree of the smoother.
@@ -98,6 +99,22 @@ namespace dealflux::internal
           .set("chebyshev: degree", 2)
           .set("chebyshev: ratio eigenvalue", 10.);
         settings.set("coarse: max size", 2000);
+        if (const auto &[node_size, modes] = near_null_space; !modes.empty())
+          {
+            using Modes =
+              Wrappers::TpetraTypes::MultiVectorType<double, MemorySpace::Host>;
+            const auto vectors = Teuchos::rcp(
+              new Modes(matrix.trilinos_matrix().getRowMap(), modes.size()));
+            for (std::size_t m = 0; m < modes.size(); ++m)
+              std::copy(modes[m].begin(),
+                        modes[m].end(),
+                        vectors->getDataNonConst(m).begin());
+            settings.set("number of equations", int(node_size));
+            settings.set("coarse: max size", 500);
+            settings.set("cycle type", "W");
+            settings.sublist("smoother: params").set("chebyshev: degree", 3);
+            settings.sublist("user data").set("Nullspace", vectors);
+          }
         amg.initialize(matrix, settings);
       }
 
@@ -119,9 +136,10 @@ namespace dealflux::internal
   }
 
   std::unique_ptr<ApproximateInverse>
-  make_smoothed_aggregation(const RowMatrix &matrix)
+  make_smoothed_aggregation(const RowMatrix     &matrix,
+                            const NearNullSpace &near_null_space)
   {
-    return std::make_unique<SmoothedAggregation>(matrix);
+    return std::make_unique<SmoothedAggregation>(matrix, near_null_space);
   }
 } // namespace dealflux::internal
 #endif

@@ -33,12 +33,23 @@ namespace dealflux::internal
     return make_gathered_solver(matrix);
   }
 
+  const char *
+  name_of_ml()
+  {
+#ifdef DEALFLUX_WITH_TPETRA
+    return "MueLu";
+#else
+    return "ML";
+#endif
+  }
+
   std::unique_ptr<ApproximateInverse>
-  make_ml([[maybe_unused]] const RowMatrix &matrix)
+  make_ml([[maybe_unused]] const RowMatrix     &matrix,
+          [[maybe_unused]] const NearNullSpace &near_null_space)
   {
 #ifdef DEALFLUX_WITH_TRILINOS
     if (has_trilinos())
-      return make_smoothed_aggregation(matrix);
+      return make_smoothed_aggregation(matrix, near_null_space);
 #endif
     refuse("ML needs a deal.II with Trilinos, started by MPI_InitFinalize.");
   }

@@ -20,7 +20,8 @@ namespace dealflux::internal
   try_mumps(const RowMatrix &matrix);
 
   std::unique_ptr<ApproximateInverse>
-  make_smoothed_aggregation(const RowMatrix &matrix);
+  make_smoothed_aggregation(const RowMatrix     &matrix,
+                            const NearNullSpace &near_null_space);
 } // namespace dealflux::internal
 
 #endif

@@ -12,6 +12,7 @@
 #include <deal.II/lac/full_matrix.h>
 #include <deal.II/lac/vector.h>
 
+#include <functional>
 #include <memory>
 
 namespace dealflux
@@ -51,6 +52,43 @@ namespace dealflux
   };
 
   /**
+   * Some components of the element, whose reduced unknowns form one block of
+   * Preconditioner::blocks. For two groups and the reduced matrix
+   * @f$\begin{pmatrix}A&B^T\\B&C\end{pmatrix}@f$, that preconditioner inverts
+   * @f$\begin{pmatrix}A&B^T\\0&S\end{pmatrix}@f$ with one multigrid cycle for
+   * @f$A@f$ and one for the approximate Schur complement
+   * @f$S=C-1.5\,\mathrm{diag}(B\,\mathrm{diag}(A)^{-1}B^T)@f$. A further group
+   * gets such a term from each group before it.
+   */
+  template <int dim>
+  struct FieldGroup
+  {
+    /** Gives a number for each locally owned unknown of the group. */
+    using Values = std::function<double(const ReducedUnknown<dim> &)>;
+
+    /**
+     * The components. The multipliers of a flux belong to the pressure that it
+     * acts on, if that is kept, and else to the flux's first component.
+     */
+    std::vector<unsigned int> components;
+
+    /**
+     * The vectors that have little energy in the group's block, for the AMG of
+     * Trilinos. If there are none, those are the rigid motions of a vector
+     * field, and else a constant in each component.
+     */
+    std::vector<Values> near_null_space{};
+
+    /**
+     * If set, the size of the diagonal term in @f$S@f$, in the units of your
+     * cell matrices. For a cellwise pressure, that is about the cell's measure
+     * over the viscosity in Stokes flow, or over @f$\lambda+2\mu@f$ in Biot's
+     * equations.
+     */
+    Values schur_diagonal{};
+  };
+
+  /**
    * Reduces a linear system by eliminating small blocks of unknowns. This is
    * the base class of StaticCondensation, Hybridization and VertexElimination.
    * All sort the unknowns of your cell matrices into small blocks @f$y_b@f$ and
@@ -61,8 +99,9 @@ namespace dealflux
    *   \Big(D - \sum_b C_b A_b^{-1} B_b\Big) x = g - \sum_b C_b A_b^{-1} f_b.
    * @f]
    * Each of its rows has the sign that makes the diagonal positive. For a
-   * symmetric form of diffusion, mixed or not, it is symmetric positive
-   * definite, whichever sign the divergence equation has.
+   * symmetric form of diffusion or of elasticity, mixed or not, it is symmetric
+   * positive definite, whichever sign the divergence equation has. For Biot's
+   * and Stokes's equations it is not.
    *
    * @code
    * dealflux::Hybridization<dim> system(dof_handler, constraints);
@@ -77,9 +116,9 @@ namespace dealflux
    *
    * **Singular blocks.** If a cell keeps some DoFs, and its block would be
    * singular, or would cost half of the digits, further DoFs of that cell are
-   * kept. The mean pressure of a Stokes element is one. Only the matrices show
-   * this, so a round with matrices may add unknowns: ask for n_unknowns() after
-   * it.
+   * kept. The mean pressure of a Stokes element is one, and Hybridization keeps
+   * Biot's pressure in tight rock. Only the matrices show this, so a round with
+   * matrices may add unknowns: ask for n_unknowns() after it.
    *
    * **Rounds.** In one round you add every locally owned cell that has DoFs
    * once, and then call solve() or reduce(). The next add() begins a new round.
@@ -89,10 +128,16 @@ namespace dealflux
    * constraints again, if that object still exists. For other constraints or
    * another mesh, make a new object.
    *
-   * **A pressure that is fixed only up to a constant** is detected. The
-   * diagonal entry of one unknown is then doubled, so that the matrix is
-   * regular, and the result is shifted so that the mean of the reduced unknowns
-   * is zero. The sources and the boundary fluxes must balance.
+   * **Free constants and rigid motions** are detected, in each connected part
+   * of the mesh. For each of them one diagonal entry is doubled, so that the
+   * matrix is regular. The reduced unknowns of the result are orthogonal to
+   * them, so those of a floating pressure have the mean zero. The data must
+   * balance. On curved cells a free rotation is not detected.
+   *
+   * **Coupled fields.** solve() takes dim consecutive components with one
+   * element for a vector field, and then preconditions by fields: see
+   * FieldGroup. It factorises a block, or the whole matrix, as soon as that
+   * promises to be quicker.
    *
    * **MPI.** The collective functions throw on all ranks. MPI need not be
    * started for a serial mesh. A reduced system that is too large for 32-bit
@@ -162,6 +207,22 @@ namespace dealflux
     add(const Cell &cell, const dealii::Vector<double> &cell_rhs);
 
     /**
+     * Tell solve() the blocks of its preconditioner. Without this call, each
+     * vector field and then each scalar is a block.
+     *
+     * @collective
+     *
+     * @param groups The same on all ranks. Put a displacement or a velocity
+     *   before a pressure. Components that no group has follow by default.
+     * @throws ExcBadInput if a group has no components, or one that the element
+     *   lacks or another group has. A value of a group's function that is not
+     *   finite, or a negative FieldGroup::schur_diagonal, is refused once there
+     *   is a matrix.
+     */
+    void
+    set_field_groups(std::vector<FieldGroup<dim>> groups);
+
+    /**
      * Get the options that solve() uses by default.
      *
      * @return The defaults of SolverOptions, but with the tolerance 1e-12.
@@ -185,10 +246,13 @@ namespace dealflux
      *   locally owned DoFs and without ghosts. Its constrained entries are set
      *   too: do not call AffineConstraints::distribute().
      * @param options The preconditioner, the tolerance and so on.
-     *   SolverOptions::mass_balance_tolerance is not used.
+     *   SolverOptions::mass_balance_tolerance is not used. Under
+     *   Preconditioner::blocks the rows of the residual are weighted, so that
+     * each field meets the tolerance in any units.
      * @return The number of iterations.
      * @throws ExcBadInput as reduce() and recover() do, if the tolerance is not
-     *   between 0 and 1, or if this build lacks the chosen preconditioner.
+     *   between 0 and 1, if this build lacks the chosen preconditioner, or if
+     * the matrix of a vector field proves to be singular.
      * @throws ExcNotSolved if the iteration does not converge, or the reduced
      *   matrix cannot be factorised.
      */
@@ -250,8 +314,8 @@ namespace dealflux
      * @param[out] solution As for solve().
      * @throws ExcBadInput if no round has been ended by reduce() or solve()
      *   since the last add(), a vector has the wrong layout, the mesh or the
-     *   DoFs have changed, or the pressure is fixed only up to a constant and
-     *   the data do not balance.
+     *   DoFs have changed, or a constant or a rigid motion is free and
+     * the data do not balance.
      */
     template <typename ReducedVector, typename VectorType>
     void
@@ -316,8 +380,9 @@ namespace dealflux
      * Name the linear solver, for a log.
      *
      * @return The solver and the preconditioner that the latest solve() used,
-     *   such as "CG with ML". It is empty until the first round has ended. If
-     *   only reduce() has been called, it names the automatic choice.
+     *   such as "CG with ML" or "GMRES with blocks of ML and BoomerAMG". It is
+     * empty until the first round has ended. If only reduce() has been called,
+     * it names the automatic choice.
      */
     std::string
     solver_name() const;

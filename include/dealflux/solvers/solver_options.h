@@ -43,7 +43,13 @@ namespace dealflux
      * This library's AMG, which coarsens by merging pairs of strongly coupled
      * unknowns. It needs no other package.
      */
-    aggregation
+    aggregation,
+    /**
+     * For the coupled fields of a LocalElimination: a block triangular
+     * preconditioner with one multigrid cycle for each FieldGroup. For a single
+     * scalar field it stands for the first choice of `automatic`.
+     */
+    blocks
   };
 
   /**
