@@ -1,7 +1,7 @@
 """Run the program and the tutorials, and draw their output for the manual.
 
 Usage: figures.py BUILD_DIRECTORY [step-N ...]. It needs python3-matplotlib, and the
-targets dealflux_program and step-1 to step-11.
+targets dealflux_program and those of the steps.
 """
 
 import base64
@@ -208,8 +208,33 @@ def step_11(run: pathlib.Path, page: pathlib.Path) -> None:
     save(page / "solution.png")
 
 
+def step_12(run: pathlib.Path, page: pathlib.Path) -> None:
+    axes = panels(2)
+    Cells(run / "h.vtu").draw(axes[0], "pressure", "pressure", "h", **WITH_MESH)
+    Cells(run / "hp.vtu").draw(axes[1], "degree", "degree", "hp", cmap=plt.get_cmap("viridis", 5), clim=(1.5, 6.5), **WITH_MESH)
+    save(page / "meshes.png")
+    colours = plt.get_cmap("Blues").with_extremes(over="red")
+    for axes, name in zip(panels(2), ["raw", "equilibrated"]):
+        Cells(run / "tracer.vtu").draw(axes, name, "concentration (red: above 1.01)", name, cmap=colours, clim=(0, 1.01))
+    save(page / "tracer.png")
+
+
+def step_13(run: pathlib.Path, page: pathlib.Path) -> None:
+    rows, axes = list(csv.DictReader((run / "pressures.csv").open())), panels(3)
+    for curve, time in dict.fromkeys((row["curve"], row["T"]) for row in rows):
+        places, computed, exact = np.array(sorted([float(row[key]) for key in ["place", "pressure", "exact"]]
+                                                  for row in rows if (row["curve"], row["T"]) == (curve, time))).T
+        panel = axes[{"Terzaghi": 0, "Mandel": 1}.get(curve, 2)]
+        panel.plot(places, computed / 1e3, ".-" if time == "0" else ".", label=curve if time == "0" else f"T = {time}")
+        panel.plot(places, exact / 1e3, color="black", linewidth=0.6)
+    for panel, title, axis in zip(axes, ["Terzaghi's column", "Mandel's problem", "shale after a minute"], "yxy"):
+        panel.set(title=title, xlabel=f"{axis} (m)", ylabel="pressure (kPa)")
+        panel.legend()
+    save(page / "pressures.png")
+
+
 def main(programs: pathlib.Path, chosen: list[str]) -> None:
-    steps = [step_1, step_2, step_3, step_4, step_5, step_6, step_7, step_8, step_9, step_10, step_11]
+    steps = [step_1, step_2, step_3, step_4, step_5, step_6, step_7, step_8, step_9, step_10, step_11, step_12, step_13]
     drawings: dict[str, Callable[[pathlib.Path, pathlib.Path], None]] = {f"step-{number}": draw for number, draw in enumerate(steps, 1)}
     drawings["dealflux"] = channels
     inputs = {"dealflux": [ROOT / "examples/channels.prm"], "step-5": [ROOT / "examples/step-5/reservoir.grdecl"]}

@@ -24,11 +24,18 @@ namespace dealflux::internal
       bool is_proved;
     };
 
-    /** Collective. */
-    CellEstimator(const Solution<dim> &solution,
-                  const Problem<dim>  &problem,
-                  const unsigned int   degree)
-      : potential(solution, problem, degree)
+    /** Collective. Unless @p given is null, the bound is on its error, and the
+     * solution is its equilibrated flux. */
+    CellEstimator(const Solution<dim>         &solution,
+                  const Problem<dim>          &problem,
+                  const unsigned int           degree,
+                  const GivenField<dim> *const given)
+      : potential(solution,
+                  problem,
+                  degree,
+                  ConformingPotential<dim>::default_tolerance,
+                  given)
+      , given(given)
       , solution(solution)
       , problem(problem)
       , discrete(solution.internal_problem())
@@ -42,7 +49,7 @@ namespace dealflux::internal
     {
       c    = cell_index;
       cell = velocity.emplace(solution, c).geometry;
-      potential.sample(c, samples);
+      potential.sample(c, samples, potential.has_given_pressure());
       constants =
         discrete.coefficients.spaces.is_lowest_order ?
           Inequalities<dim>::on_convex_cell(
@@ -51,12 +58,10 @@ namespace dealflux::internal
             problem.permeability.get_variation() == Variation::per_point) :
           Inequalities<dim>::on_reference_cell(cell, samples, velocity->space);
       sample_sources();
-      double misfit = 0, flux_norm = 0;
+      double flux_norm = 0;
       for (const auto &at : samples)
-        {
-          misfit += at.dx * squared_misfit(at);
-          flux_norm += at.dx * (at.velocity * at.resistance * at.velocity);
-        }
+        flux_norm += at.dx * (at.velocity * at.resistance * at.velocity);
+      measure_distances();
 
       imbalance             = {0, 0, constants.resistance};
       lifted                = lifting.norms_on(c);
@@ -65,7 +70,8 @@ namespace dealflux::internal
       const auto          &at      = samples[0];
       const Tensor<2, dim> inverse = invert(cell.jacobian(at.unit_point));
       return {
-        std::pow(std::sqrt(misfit) + std::sqrt(lifting_energy()), 2) +
+        std::pow(
+          std::sqrt(distances.to_potential) + std::sqrt(lifting_energy()), 2) +
           residual + robin + barriers,
         flux_norm,
         at.jacobian *
@@ -83,6 +89,80 @@ namespace dealflux::internal
 
   private:
     using Sample = typename ConformingPotential<dim>::Sample;
+
+    /** Squares of norms on the cell. */
+    struct Distances
+    {
+      /** In energy, from the flux whose error is bounded: to the equilibrated
+       * flux, and to the one that s drives. */
+      double to_flux = 0, to_potential = 0;
+      /** Of a given pressure less s, on the reference cell. */
+      double of_values = 0;
+    };
+
+    static double
+    misfit_of(const std::vector<Sample> &list)
+    {
+      double sum = 0;
+      for (const Sample &at : list)
+        sum += at.dx * squared_misfit(at);
+      return sum;
+    }
+
+    void
+    measure_distances()
+    {
+      distances = {};
+      if (given == nullptr)
+        distances.to_potential = misfit_of(samples);
+      else if (given->is_flux)
+        {
+          potential.sample(c, other_samples, true);
+          distances.to_potential = misfit_of(other_samples);
+          for (std::size_t q = 0; q < samples.size(); ++q)
+            {
+              const Sample        &at = samples[q];
+              const Tensor<1, dim> gap =
+                at.velocity - other_samples[q].velocity;
+              distances.to_flux +=
+                at.dx / at.least * (gap * at.resistance * gap);
+            }
+        }
+      else
+        {
+          distances.to_flux = misfit_of(samples);
+          if (!potential.departs_from_given(c))
+            return;
+          potential.sample(c, other_samples);
+          for (std::size_t q = 0; q < samples.size(); ++q)
+            {
+              const Sample        &at = samples[q];
+              const Tensor<1, dim> gap =
+                at.gradient - other_samples[q].gradient;
+              distances.to_potential +=
+                at.dx * at.most * (gap * at.mobility * gap);
+              distances.of_values +=
+                at.dx / at.jacobian *
+                std::pow(at.value - other_samples[q].value, 2);
+            }
+        }
+    }
+
+    /**
+     * The squared term of an absorption or a Robin face, from the squared
+     * norms of its @p misfit, of the lifting, and of a given pressure's @p
+     * distance from s.
+     */
+    double
+    reaction_term(const double misfit,
+                  const double of_lifting,
+                  const double distance) const
+    {
+      return potential.has_given_pressure() ?
+               misfit +
+                 std::pow(std::sqrt(distance) + std::sqrt(of_lifting), 2) :
+               std::pow(std::sqrt(misfit) + std::sqrt(of_lifting), 2) / 2;
+    }
 
     /** Whether a face has a given flux, be it zero. */
     bool
@@ -162,12 +242,12 @@ namespace dealflux::internal
         {
           if (!is_flux_face(f))
             continue;
-          const ScalarField<dim> &given =
+          const ScalarField<dim> &datum =
             potential.condition(mesh.cell_faces[c][f]).value;
           // An RT0 field meets a closed face exactly.
           if (constants.is_real && balancing.empty() &&
-              given.get_variation() == Variation::constant &&
-              given({}, {}) == 0)
+              datum.get_variation() == Variation::constant &&
+              datum({}, {}) == 0)
             continue;
           double mean = 0, square = 0;
           for (const auto &[p, weight, doubt, steps] : face_rule(f))
@@ -175,7 +255,7 @@ namespace dealflux::internal
               const Tensor<1, dim> normal = cell.area_vector(f, p);
               const double         area   = normal.norm(),
                            misfit =
-                             area * given(mesh.iterator(c), cell.point(p)) -
+                             area * datum(mesh.iterator(c), cell.point(p)) -
                              velocity->outflow(f, p),
                            balanced =
                              balancing.empty() ?
@@ -289,10 +369,9 @@ namespace dealflux::internal
                    constants.plain_poincare *
                      (std::sqrt(uneven) + std::sqrt(squared_doubt)));
       return {std::pow(against_gradient + on_faces, 2) +
-                std::pow(std::sqrt(taken) +
-                           std::sqrt(most_absorption * lifted.square),
-                         2) /
-                  2,
+                reaction_term(taken,
+                              most_absorption * lifted.square,
+                              most_absorption * distances.of_values),
               net,
               doubt};
     }
@@ -339,7 +418,7 @@ namespace dealflux::internal
            ++q)
         absorbed[q] = absorptions[q] * gap / uptake;
 
-      const double on_faces = flux_term();
+      const double on_faces = flux_term() + std::sqrt(distances.to_flux);
       auto         best     = split_residual(absorbed, false, on_faces);
       if (*std::min_element(absorptions.begin(), absorptions.end()) > 0)
         {
@@ -497,23 +576,29 @@ namespace dealflux::internal
             discrete.topology.is_interface(face, Interface::Kind::robin))
           {
             const double alpha = potential.condition(face).transfer_coefficient;
-            double       misfit = 0, least = HUGE_VAL, most = 0;
+            double       misfit = 0, distance = 0, least = HUGE_VAL, most = 0;
             for (const auto &[p, weight, doubt, steps] : face_rule(f))
               {
-                const double transfer = alpha * cell.area_vector(f, p).norm();
-                misfit += weight *
-                          std::pow(std::abs(transfer * lifting.gap(face, p) +
-                                            velocity->outflow(f, p)) +
-                                     transfer * doubt,
-                                   2) /
-                          transfer;
+                const double transfer = alpha * cell.area_vector(f, p).norm(),
+                             above    = potential.has_given_pressure() ?
+                                          velocity->space.pressure(
+                                         given->pressures_of(c), p) -
+                                         potential.datum(cell.point(p)) -
+                                         potential.value(c, p) :
+                                          0;
+                distance += weight * transfer * above * above;
+                misfit +=
+                  weight *
+                  std::pow(std::abs(transfer * (lifting.gap(face, p) - above) +
+                                    velocity->outflow(f, p)) +
+                             transfer * doubt,
+                           2) /
+                  transfer;
                 least = std::min(least, transfer);
                 most  = std::max(most, transfer);
               }
-            sum += std::pow(std::sqrt(misfit) +
-                              std::sqrt(most * lifted.square_on_faces[f]),
-                            2) /
-                   2;
+            sum +=
+              reaction_term(misfit, most * lifted.square_on_faces[f], distance);
             imbalance.to_outside =
               std::min(imbalance.to_outside, imbalance.resistance + 1 / least);
           }
@@ -546,19 +631,22 @@ namespace dealflux::internal
                       2);
     }
 
-    const Solution<dim>        &solution;
-    const Problem<dim>         &problem;
-    const DiscreteProblem<dim> &discrete;
-    const FlatMesh<dim>        &mesh;
-    const unsigned int          n_face_gauss;
-    Lifting<dim>                lifting;
+    const GivenField<dim> *const given;
+    const Solution<dim>         &solution;
+    const Problem<dim>          &problem;
+    const DiscreteProblem<dim>  &discrete;
+    const FlatMesh<dim>         &mesh;
+    const unsigned int           n_face_gauss;
+    Lifting<dim>                 lifting;
 
     // Of the cell at hand.
     unsigned int                     c = 0;
     CellGeometry<dim>                cell{};
     std::optional<CellVelocity<dim>> velocity;
-    std::vector<Sample>              samples;
-    Inequalities<dim>                constants{};
+    /** The first have the equilibrated flux, and a given pressure or else s. */
+    std::vector<Sample> samples, other_samples;
+    Distances           distances;
+    Inequalities<dim>   constants{};
     /** At each sample: f - a s; a; and how far the first may be off. In an open
      * box, a is the least that it may be. */
     std::vector<double> supplies, absorptions, doubts;

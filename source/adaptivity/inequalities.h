@@ -76,6 +76,10 @@ namespace dealflux::internal
       double             stretch = 0;
       for (const auto &at : samples)
         {
+          if (stretch > 0 && map.has_constant_jacobian() &&
+              at.least == samples[0].least &&
+              at.resistance == samples[0].resistance)
+            continue;
           const dealii::Tensor<2, dim> J = map.jacobian(at.unit_point);
           stretch                        = std::max(
             stretch,

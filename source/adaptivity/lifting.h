@@ -44,7 +44,7 @@ namespace dealflux::internal
         if (dim == 3 &&
             condition.type == BoundaryCondition<dim>::Type::pressure &&
             (condition.value.get_variation() == Variation::per_point ||
-             mesh.bend_basis != nullptr))
+             mesh.bend_basis != nullptr || potential.has_free_edges))
           mark_boundary(id);
     }
 

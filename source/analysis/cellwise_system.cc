@@ -38,6 +38,51 @@ namespace dealflux::internal
     sums.compress(VectorOperation::add);
   }
 
+  DistributedVector
+  ConstrainedDoFs::mean_at_nodes(
+    const std::function<double(const unsigned int, std::vector<double> &)>
+      &values_of) const
+  {
+    DistributedVector sums(layout), weights(layout);
+    const auto        add =
+      [&](const unsigned int dof, const double weight, const double value) {
+        sums.local_element(dof) += weight * value;
+        weights.local_element(dof) += weight;
+      };
+    std::vector<double> at_nodes;
+    for (unsigned int c = 0; c < of_cell.size(); ++c)
+      if (of_cell.begin(c) != of_cell.end(c))
+        {
+          at_nodes.clear();
+          const double weight = values_of(c, at_nodes);
+          for (std::size_t i = 0; i < at_nodes.size(); ++i)
+            if (const unsigned int dof = of_cell.begin(c)[i], l = line_of[dof];
+                l == none)
+              add(dof, weight, at_nodes[i]);
+            else
+              // A node between others, or one with a shift, serves only one
+              // that has nothing else.
+              for (unsigned int t = lines[l].first_term; t < lines[l].end_term;
+                   ++t)
+                add(terms[t].column,
+                    std::abs(terms[t].weight - 1) < 1e-9 &&
+                        lines[l].constant == 0 ?
+                      weight :
+                      1e-30 * weight,
+                    at_nodes[i]);
+        }
+    sums.compress(VectorOperation::add);
+    weights.compress(VectorOperation::add);
+    std::transform(sums.begin(),
+                   sums.end(),
+                   weights.begin(),
+                   sums.begin(),
+                   [](const double sum, const double weight) {
+                     return weight > 0 ? sum / weight : 0;
+                   });
+    return sums;
+  }
+
   void
   ConstrainedDoFs::make_local(Layout new_layout)
   {

@@ -30,6 +30,16 @@ namespace dealflux::internal
     void
     condense(DistributedVector &sums, const bool squares_weights = false) const;
 
+    /**
+     * Collective. For each free DoF, the weighted mean of its cells' values.
+     * @p values_of gets a cell that has DoFs, fills its values, and returns
+     * their weight.
+     */
+    DistributedVector
+    mean_at_nodes(
+      const std::function<double(const unsigned int, std::vector<double> &)>
+        &values_of) const;
+
     /** Empty for a free DoF. */
     boost::iterator_range<const Term *>
     terms_of(const unsigned int dof) const

@@ -13,9 +13,21 @@ namespace dealflux::internal
     /** Of the potential, for the @p choice 1 or 2. */
     template <int dim>
     unsigned int
-    polynomial_degree(const DiscreteProblem<dim> &discrete,
-                      const unsigned int          choice)
+    polynomial_degree(const DiscreteProblem<dim>  &discrete,
+                      const unsigned int           choice,
+                      const GivenField<dim> *const field)
     {
+      if (field != nullptr && !field->is_flux)
+        {
+          const unsigned int degree = discrete.coefficients.spaces.degree - 1;
+          if (discrete.mesh->has_simplices &&
+              degree > (field->has_cubic_simplices ? 3 : 2))
+            refuse("The error of a pressure of degree ",
+                   degree,
+                   " cannot be bounded on a mesh with simplices, unless its "
+                   "element is FE_SimplexP or FE_SimplexDGP.");
+          return degree;
+        }
       if (choice != 1 && choice != 2)
         refuse("The degree of the conforming potential must be 1 or 2, not ",
                choice,
@@ -46,10 +58,12 @@ namespace dealflux::internal
   } // namespace
 
   template <int dim>
-  ConformingPotential<dim>::ConformingPotential(const Solution<dim> &solution,
-                                                const Problem<dim>  &problem,
-                                                const unsigned int   degree,
-                                                const double         tolerance)
+  ConformingPotential<dim>::ConformingPotential(
+    const Solution<dim>         &solution,
+    const Problem<dim>          &problem,
+    const unsigned int           degree,
+    const double                 tolerance,
+    const GivenField<dim> *const field)
     : cell_rules(*solution.internal_problem().mesh,
                  {{"permeability", nullptr, &problem.permeability},
                   {"source", &problem.source},
@@ -60,13 +74,19 @@ namespace dealflux::internal
     , problem(problem)
     , discrete(solution.internal_problem())
     , mesh(*discrete.mesh)
+    , field(field)
     , mobility(mesh, problem, MobilitySampling::pointwise)
-    , k(polynomial_degree(discrete, degree))
+    , k(polynomial_degree(discrete, degree, field))
     , barriers(discrete, k)
   {
     const CellSpaces<dim> &spaces = discrete.coefficients.spaces;
     n_gauss                       = n_gauss_points(mesh, problem, k, spaces);
     elements                      = make_elements(k, n_gauss);
+    for (const bool is_simplex : {false, true})
+      if (has_given_pressure() && elements[is_simplex])
+        from_pressures[is_simplex] = StripMatrix(
+          shape_values(*spaces.of_shape[is_simplex]->pressures,
+                       elements[is_simplex]->fe->get_unit_support_points()));
     for (std::size_t r = 0; r < discrete.loads.offsets.size(); ++r)
       if (!discrete.coefficients.holds[r].is_floating)
         offset = discrete.loads.offsets[r];
@@ -101,6 +121,7 @@ namespace dealflux::internal
 
     BoundaryFindings findings{};
     std::tie(dofs, findings) = constrain(elements);
+    has_free_edges           = findings.has_free_edges;
     has_continuous_data =
       findings.are_consistent &&
       !jumps_within_a_face<dim>(
@@ -132,9 +153,7 @@ namespace dealflux::internal
                                           const unsigned int n_points) const
   {
     return make_elements(degree, [n_points](const bool is_simplex) {
-      return gauss_rule<dim>(is_simplex,
-                             is_simplex ? std::min(n_points, max_simplex_rule) :
-                                          n_points);
+      return gauss_rule<dim>(is_simplex, n_points);
     });
   }
 
@@ -163,12 +182,14 @@ namespace dealflux::internal
                                   const Point<dim>        &unit_point,
                                   const Point<dim>        &face_center) const
   {
-    const CellGeometry<dim> cell = mesh.geometry(c);
-    const Point<dim>        x    = cell.point(unit_point);
-    const Point<dim>        inside =
+    if (latest_cell.first != c)
+      latest_cell = {c, mesh.geometry(c)};
+    const CellGeometry<dim> &cell = latest_cell.second;
+    const Point<dim>         x    = cell.point(unit_point);
+    const Point<dim>         inside =
       barriers.exist() ?
-               x + (1e-13 + 8 * cell.unit_round_off()) * (face_center - x) :
-               x;
+                x + (1e-13 + 8 * cell.unit_round_off()) * (face_center - x) :
+                x;
     return problem.boundary.at(id).value(mesh.iterator(c), inside) - datum(x);
   }
 
@@ -205,34 +226,106 @@ namespace dealflux::internal
   template <int dim>
   void
   ConformingPotential<dim>::sample(const unsigned int   c,
-                                   std::vector<Sample> &samples) const
+                                   std::vector<Sample> &samples,
+                                   const bool           of_given) const
   {
     box_points.clear();
     if (const Partition<dim> *const partition = cell_rules.find(c))
-      return sample_in_boxes(*partition, samples);
-    const PotentialElement<dim> &element = *elements[mesh.shape(c).is_simplex];
-    evaluate(element, c);
-    map_samples(element.rule.get_points(),
-                element.rule.get_weights(),
-                c,
-                samples,
-                nullptr);
+      sample_in_boxes(*partition, of_given, samples);
+    else
+      {
+        const PotentialElement<dim> &element =
+          *elements[mesh.shape(c).is_simplex];
+        evaluate(element, c, of_given);
+        map_samples(element.rule.get_points(),
+                    element.rule.get_weights(),
+                    c,
+                    samples,
+                    nullptr);
+      }
+    // On a curved cell, the hydrostatic pressure is no polynomial of the
+    // degree.
+    if (const Tensor<1, dim> &weight = discrete.loads.specific_weight;
+        of_given && !field->is_flux && weight.norm_square() > 0)
+      for (Sample &at : samples)
+        {
+          at.value -= weight * at.x;
+          at.gradient -= weight;
+        }
+  }
+
+  template <int dim>
+  void
+  ConformingPotential<dim>::given_at_nodes(const unsigned int   c,
+                                           std::vector<double> &at_nodes,
+                                           const bool keeps_gravity) const
+  {
+    const bool          is_simplex = mesh.shape(c).is_simplex;
+    const double *const pressures  = field->pressures_of(c);
+    differences.resize(from_pressures[is_simplex].n_columns);
+    for (std::size_t j = 0; j < differences.size(); ++j)
+      differences[j] = pressures[j] - pressures[0];
+    at_nodes.resize(from_pressures[is_simplex].n_rows);
+    from_pressures[is_simplex].vmult(at_nodes.data(), differences.data());
+    for (double &value : at_nodes)
+      value += pressures[0] - offset;
+    if (keeps_gravity || discrete.loads.specific_weight.norm_square() == 0)
+      return;
+    const CellGeometry<dim> cell = mesh.geometry(c);
+    for (std::size_t i = 0; i < at_nodes.size(); ++i)
+      at_nodes[i] -=
+        discrete.loads.specific_weight *
+        cell.point(elements[is_simplex]->fe->unit_support_point(i));
+  }
+
+  template <int dim>
+  bool
+  ConformingPotential<dim>::departs_from_given(const unsigned int c) const
+  {
+    given_at_nodes(c, coefficients);
+    double gap = 0, size = 0;
+    for (std::size_t i = 0; i < coefficients.size(); ++i)
+      {
+        gap = std::max(
+          gap,
+          std::abs(coefficients[i] - values.begin()[dofs.of_cell.begin(c)[i]]));
+        size = std::max(size, std::abs(coefficients[i]));
+      }
+    return gap > 1e-14 * size ||
+           (mesh.bend_basis != nullptr &&
+            discrete.loads.specific_weight.norm_square() > 0);
+  }
+
+  template <int dim>
+  std::pair<typename ConformingPotential<dim>::Elements, ConstrainedDoFs>
+  ConformingPotential<dim>::corrections(const unsigned int degree) const
+  {
+    const Elements on = make_elements(degree, degree + 1);
+    return {on, degree == k ? dofs : constrain(on).first};
   }
 
   template <int dim>
   void
   ConformingPotential<dim>::evaluate(const PotentialElement<dim> &element,
-                                     const unsigned int           c) const
+                                     const unsigned int           c,
+                                     const bool of_given) const
   {
     coefficients.resize(element.fe->n_dofs_per_cell());
-    std::transform(
-      dofs.of_cell.begin(c),
-      dofs.of_cell.begin(c) + coefficients.size(),
-      coefficients.begin(),
-      [all = values.begin()](const unsigned int dof) { return all[dof]; });
+    if (of_given && !field->is_flux)
+      given_at_nodes(c, coefficients, true);
+    else
+      std::transform(
+        dofs.of_cell.begin(c),
+        dofs.of_cell.begin(c) + coefficients.size(),
+        coefficients.begin(),
+        [all = values.begin()](const unsigned int dof) { return all[dof]; });
     element.evaluate(coefficients.data(), jets);
 
-    evaluate_velocities(solution, c, element.velocities, velocities);
+    velocities.resize(element.velocities.n_rows);
+    if (of_given && field->is_flux)
+      element.velocities.vmult(velocities.data(), field->velocities_of(c));
+    else
+      evaluate_velocities(solution, c, element.velocities, velocities.data());
   }
 
   template <int dim>
@@ -268,9 +361,12 @@ namespace dealflux::internal
             if (inverses != nullptr)
               inverses->push_back(inverse);
           }
-        Tensor<1, dim> gradient;
+        Tensor<1, dim> gradient, velocity;
         for (unsigned int d = 0; d < dim; ++d)
-          gradient += jets[q][d] * inverse[d];
+          {
+            gradient += jets[q][d] * inverse[d];
+            velocity[d] = velocities[q * dim + d];
+          }
         samples[q] = {unit_points[q],
                       points[q],
                       weights[q] * volume,
@@ -278,7 +374,7 @@ namespace dealflux::internal
                       mobilities[q],
                       q == 0 || mobility.calls_field() ? invert(mobilities[q]) :
                                                          samples[0].resistance,
-                      piola * velocities[q],
+                      piola * velocity,
                       jets[q][dim],
                       gradient};
       }
@@ -287,23 +383,25 @@ namespace dealflux::internal
   template <int dim>
   void
   ConformingPotential<dim>::sample_in_boxes(const Partition<dim> &partition,
+                                            const bool            of_given,
                                             std::vector<Sample>  &samples) const
   {
     const unsigned int    c     = partition.part.cell;
     const CellShape<dim> &shape = mesh.shape(c);
-    evaluate(*node_elements[shape.is_simplex], c);
+    evaluate(*node_elements[shape.is_simplex], c, of_given);
     FullMatrix<double> table(jets.size(), 2 * dim + 1);
     for (unsigned int q = 0; q < table.m(); ++q)
       for (unsigned int j = 0; j < table.n(); ++j)
-        table(q, j) = j <= dim ? jets[q][j] : velocities[q][j - dim - 1];
+        table(q, j) = j <= dim ? jets[q][j] : velocities[q * dim + j - dim - 1];
 
     box_points = partition.points(n_gauss);
     table      = nodes[shape.is_simplex]->interpolate(table, box_points);
     jets.resize(table.m());
-    velocities.resize(table.m());
+    velocities.resize(table.m() * dim);
     for (unsigned int q = 0; q < table.m(); ++q)
       for (unsigned int j = 0; j < table.n(); ++j)
-        (j <= dim ? jets[q][j] : velocities[q][j - dim - 1]) = table(q, j);
+        (j <= dim ? jets[q][j] : velocities[q * dim + j - dim - 1]) =
+          table(q, j);
     const Quadrature<dim> rule = partition.cell_rule(n_gauss);
     map_samples(rule.get_points(), rule.get_weights(), c, samples, nullptr);
 

@@ -4,6 +4,7 @@
 #include <dealflux/problem/solution.h>
 
 #include "analysis/barriers.h"
+#include "analysis/given_field.h"
 #include "analysis/potential_element.h"
 #include "problem/data_rules.h"
 #include "problem/discrete_flow.h"
@@ -31,9 +32,9 @@ namespace dealflux::internal
    *
    * It jumps only at the Barriers, where the misfit of the drop counts too.
    *
-   * Any such s gives a bound. So on large meshes of the lowest order, it is
-   * only brought near that minimum, by some steps of an iteration from an
-   * average.
+   * Any such s gives a bound. So on large meshes, it is only brought near that
+   * minimum, by some steps of an iteration from an average. Where a user has
+   * given a pressure, s is the mean of that at the nodes.
    *
    * Its values are pressures less datum().
    */
@@ -76,11 +77,26 @@ namespace dealflux::internal
     };
 
     /** Collective. @p degree is 1 for the solution's degree, or 2 for one more.
-     * @p tolerance is that of the DataRules. */
-    ConformingPotential(const Solution<dim> &solution,
-                        const Problem<dim>  &problem,
-                        const unsigned int   degree,
-                        const double         tolerance = 1e-4);
+     * @p tolerance is that of the DataRules. @p field may be null; else the
+     * solution is its equilibrated flux. */
+    ConformingPotential(const Solution<dim>   &solution,
+                        const Problem<dim>    &problem,
+                        const unsigned int     degree,
+                        const double           tolerance = default_tolerance,
+                        const GivenField<dim> *field     = nullptr);
+
+    static constexpr double default_tolerance = 1e-4;
+
+    bool
+    has_given_pressure() const
+    {
+      return field != nullptr && !field->is_flux;
+    }
+
+    /** Whether s differs from the given pressure in a cell by more than
+     * round-off. */
+    bool
+    departs_from_given(const unsigned int cell) const;
 
     double
     datum(const dealii::Point<dim> &x) const
@@ -92,9 +108,13 @@ namespace dealflux::internal
     double
     cell_potential(const unsigned int cell) const;
 
-    /** For an owned, active cell, with a rule that resolves the data. */
+    /** For an owned, active cell, with a rule that resolves the data. With @p
+     * of_given, the user's pressure stands for s, or the user's flux for the
+     * solution's. */
     void
-    sample(const unsigned int cell, std::vector<Sample> &samples) const;
+    sample(const unsigned int   cell,
+           std::vector<Sample> &samples,
+           const bool           of_given = false) const;
 
     /** For an owned, active cell. */
     std::vector<BarrierSample>
@@ -142,20 +162,25 @@ namespace dealflux::internal
     /** False if the given pressure jumps, so that the flux has no finite
      * energy. */
     bool has_continuous_data = true;
+    /** As in BoundaryFindings. */
+    bool has_free_edges = false;
 
     /** Of K, the source and the absorption. */
     const DataRules<dim> cell_rules;
     /** Of the value on each boundary id. */
     std::map<dealii::types::boundary_id, DataRules<dim>> face_rules;
 
-  private:
-    template <int>
-    friend class PotentialFit;
-
     /** For hypercubes and simplices, where the mesh has them. */
     using Elements =
       std::array<std::shared_ptr<const PotentialElement<dim>>, 2>;
 
+    /** Collective. The functions of a degree that could be added to s. */
+    std::pair<Elements, ConstrainedDoFs>
+    corrections(const unsigned int degree) const;
+
+  private:
+    template <int>
+    friend class PotentialFit;
     Elements
     make_elements(
       const unsigned int degree,
@@ -173,7 +198,15 @@ namespace dealflux::internal
      * @p element. */
     void
     evaluate(const PotentialElement<dim> &element,
-             const unsigned int           cell) const;
+             const unsigned int           cell,
+             const bool                   of_given) const;
+
+    /** The given pressure at a cell's nodes, less the offset, and less gravity
+     * unless it @p keeps_gravity. */
+    void
+    given_at_nodes(const unsigned int   cell,
+                   std::vector<double> &at_nodes,
+                   const bool           keeps_gravity = false) const;
 
     /** Map those to the real cell. @p inverses may be null; else it gets those
      * of the Jacobians. */
@@ -186,13 +219,15 @@ namespace dealflux::internal
 
     void
     sample_in_boxes(const Partition<dim> &partition,
+                    const bool            of_given,
                     std::vector<Sample>  &samples) const;
 
-    const Solution<dim>        &solution;
-    const Problem<dim>         &problem;
-    const DiscreteProblem<dim> &discrete;
-    const FlatMesh<dim>        &mesh;
-    const Mobility<dim>         mobility;
+    const Solution<dim>         &solution;
+    const Problem<dim>          &problem;
+    const DiscreteProblem<dim>  &discrete;
+    const FlatMesh<dim>         &mesh;
+    const GivenField<dim> *const field;
+    const Mobility<dim>          mobility;
     /** The polynomial degree. */
     const unsigned int  k;
     const Barriers<dim> barriers;
@@ -204,15 +239,21 @@ namespace dealflux::internal
     Elements                                     node_elements;
     std::array<std::optional<CubeNodes<dim>>, 2> nodes;
 
+    /** From the pressures of the CellSpace to the values at the nodes. */
+    std::array<StripMatrix, 2> from_pressures;
+
     ConstrainedDoFs   dofs;
     DistributedVector values;
+
+    /** given() is called many times in a row for one cell. */
+    mutable std::pair<unsigned int, CellGeometry<dim>> latest_cell{none, {}};
 
     // Scratch.
     mutable std::vector<double>                              coefficients;
     mutable std::vector<typename PotentialElement<dim>::Jet> jets;
     mutable std::vector<dealii::Point<dim>>                  points;
     mutable std::vector<dealii::SymmetricTensor<2, dim>>     mobilities;
-    mutable std::vector<dealii::Tensor<1, dim>>              velocities;
+    mutable std::vector<double> velocities, differences;
     /** Empty, unless the latest samples were in boxes. */
     mutable std::vector<PartPoint<dim>>               box_points;
     mutable std::array<dealii::FullMatrix<double>, 2> pressures_at_rule,

@@ -2,6 +2,7 @@
 #include <dealflux/fe/fe_bdm_vertex.h>
 #include <dealflux/fe/fe_crouzeix_raviart.h>
 #include <dealflux/fe/fe_rotated_q1.h>
+#include <dealflux/fe/fe_simplex_raviart_thomas.h>
 
 #include <deal.II/dofs/dof_accessor.h>
 #include <deal.II/dofs/dof_tools.h>
@@ -51,12 +52,7 @@ namespace dealflux
       for (unsigned int c = 0; c < problem.mesh->n_owned; ++c)
         if (problem.topology.is_active[c])
           {
-            const auto [level, index] = problem.mesh->level_and_index[c];
-            const typename DoFHandler<dim>::active_cell_iterator cell(
-              &problem.mesh->triangulation(),
-              level,
-              index,
-              field.dof_handler.get());
+            const auto cell = problem.mesh->iterator(c, *field.dof_handler);
             indices.resize(cell->get_fe().n_dofs_per_cell());
             cell->get_dof_indices(indices);
             const auto local = values(c);
@@ -81,19 +77,24 @@ namespace dealflux
       const internal::FlatMesh<dim> &mesh = *solution.internal_problem().mesh;
       const unsigned int degree = is_rt0 ? 1 : solution.statistics().degree;
       const auto         element_for = [&](const bool is_simplex) {
-        return FE_BDMVertex<dim>(
-          degree, internal::CellShape<dim>::get(is_simplex).reference_cell);
+        return is_simplex && degree > 2 ?
+                         FE_SimplexRaviartThomas<dim>(degree - 1).clone() :
+                         FE_BDMVertex<dim>(
+                   degree,
+                   internal::CellShape<dim>::get(is_simplex).reference_cell)
+                   .clone();
       };
-      const FE_BDMVertex<dim> hypercube = element_for(!mesh.has_hypercubes),
-                              simplex   = element_for(mesh.has_simplices);
-      DoFField<dim> field = internal::make_field(mesh, hypercube, simplex);
+      const auto hypercube = element_for(!mesh.has_hypercubes),
+                 simplex   = element_for(mesh.has_simplices);
+      DoFField<dim> field  = internal::make_field(mesh, *hypercube, *simplex);
       fill_field(
         solution,
         [&](const unsigned int c) {
           const internal::CellVelocity<dim> velocity(solution, c);
           const internal::CellShape<dim>   &shape = mesh.shape(c);
-          const FE_BDMVertex<dim>          &element =
-            shape.is_simplex ? simplex : hypercube;
+          const auto                       &element =
+            dynamic_cast<const internal::FE_FaceBased<dim> &>(
+              shape.is_simplex ? *simplex : *hypercube);
           const auto coefficient = [&](const unsigned int i) {
             const unsigned int f = i / shape.n_face_vertices;
             return is_rt0 ? element.outward_sign(f) * velocity.face_fluxes[f] :

@@ -66,9 +66,7 @@ namespace dealflux::internal
                   std::size_t(mesh.n_owned) * elements[0]->n_dofs_per_cell());
     for (unsigned int c = 0; c < mesh.n_owned; ++c)
       {
-        const auto [level, index] = mesh.level_and_index[c];
-        const typename DoFHandler<dim>::active_cell_iterator cell(
-          &mesh.triangulation(), level, index, field.dof_handler.get());
+        const auto cell = mesh.iterator(c, *field.dof_handler);
         indices.resize(
           topology.is_active[c] ? cell->get_fe().n_dofs_per_cell() : 0);
         if (!indices.empty())
@@ -178,6 +176,7 @@ namespace dealflux::internal
         else
           result.terms.emplace_back(global(dof), 0, weight);
       };
+    bool has_free_edges = false;
     for (unsigned int dof = 0; dof < dofs.line_of.size(); ++dof)
       // The others of a periodic set are images of one that stays free.
       if (const auto *const image = periodic.image_of(global(dof));
@@ -189,6 +188,8 @@ namespace dealflux::internal
             {unsigned(global(dof)), 0., unsigned(result.terms.size()), 0});
           add(dof, 1.);
           result.lines.back().end_term = result.terms.size();
+          has_free_edges |= value_of(dof) && result.lines.back().first_term <
+                                               result.terms.size();
         }
     result.of_cell = std::move(dofs.of_cell);
     for (unsigned int &dof : result.of_cell.entries)
@@ -197,7 +198,8 @@ namespace dealflux::internal
     dofs = std::move(result);
     return {!Utilities::MPI::logical_or(disagree, mesh.communicator) &&
               periodic.is_consistent,
-            scale};
+            scale,
+            Utilities::MPI::logical_or(has_free_edges, mesh.communicator)};
   }
 
   template <int dim>

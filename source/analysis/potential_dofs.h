@@ -41,6 +41,9 @@ namespace dealflux::internal
      */
     bool   are_consistent;
     double scale;
+    /** Whether a boundary node hangs on free nodes. A coarse cell that touches
+     * the boundary along an edge alone has those. */
+    bool has_free_edges;
   };
 
   /**

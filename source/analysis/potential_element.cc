@@ -21,19 +21,22 @@ namespace dealflux::internal
     , velocities(tabulate_velocities(spaces, is_simplex, rule.get_points()))
     , n(fe->n_dofs_per_cell())
     , padded(round_up_to_simd(n))
-    , by_function(rule.size() * n)
+
     , by_part(rule.size() * (dim + 1) * padded)
   {
-    static_assert(sizeof(Jet) == sizeof(Simd));
+    FullMatrix<double> table(rule.size() * (dim + 1), n), transposed;
     for (unsigned int q = 0; q < rule.size(); ++q)
       for (unsigned int i = 0; i < n; ++i)
         {
           const Tensor<1, dim> gradient = fe->shape_grad(i, rule.point(q));
           for (unsigned int d = 0; d <= dim; ++d)
             by_part[(q * (dim + 1) + d) * padded + i] =
-              by_function[q * n + i][d] =
+              table(q * (dim + 1) + d, i) =
                 d < dim ? gradient[d] : fe->shape_value(i, rule.point(q));
         }
+    transposed.copy_transposed(table);
+    to_jets   = StripMatrix(table);
+    from_jets = StripMatrix(transposed);
     if (!is_simplex)
       for (const Point<dim> &p : fe->get_unit_support_points())
         {
@@ -50,25 +53,17 @@ namespace dealflux::internal
 
   template <int dim>
   void
-  PotentialElement<dim>::evaluate(const double *const coefficients,
-                                  std::vector<Jet>   &jets) const
+  PotentialElement<dim>::evaluate(double *const     coefficients,
+                                  std::vector<Jet> &jets) const
   {
+    // Differences keep the digits that make the gradient.
+    const double level = coefficients[0];
+    for (std::size_t i = 0; i < n; ++i)
+      coefficients[i] -= level;
     jets.resize(rule.size());
-    with_best_instructions([&] {
-      // Differences keep the digits that make the gradient.
-      const double level = coefficients[0];
-      for (std::size_t q = 0; q < jets.size(); ++q)
-        {
-          Simd sum{}, jet;
-          for (std::size_t i = 1; i < n; ++i)
-            {
-              std::memcpy(&jet, &by_function[q * n + i], sizeof(jet));
-              sum += (coefficients[i] - level) * jet;
-            }
-          sum[dim] += level;
-          std::memcpy(&jets[q], &sum, sizeof(sum));
-        }
-    });
+    to_jets.vmult(jets[0].data(), coefficients);
+    for (Jet &jet : jets)
+      jet[dim] += level;
   }
 
   template <int dim>
@@ -104,19 +99,7 @@ namespace dealflux::internal
   PotentialElement<dim>::integrate(const std::vector<Jet> &jets,
                                    double *const           sums) const
   {
-    with_best_instructions([&] {
-      for (std::size_t i = 0; i < n; ++i)
-        {
-          Simd sum{}, test, jet;
-          for (std::size_t q = 0; q < jets.size(); ++q)
-            {
-              std::memcpy(&test, &by_function[q * n + i], sizeof(test));
-              std::memcpy(&jet, &jets[q], sizeof(jet));
-              sum += test * jet;
-            }
-          sums[i] = (sum[0] + sum[1]) + (sum[2] + sum[3]);
-        }
-    });
+    from_jets.vmult(sums, jets[0].data());
   }
 
   template <int dim>
@@ -169,6 +152,26 @@ namespace dealflux::internal
                 matrix[k * n + l] = matrix[l * n + k] = sums[k - i][l - j];
           }
     });
+  }
+
+  template <int dim>
+  StripMatrix
+  PotentialElement<dim>::inverse_stiffness() const
+  {
+    std::vector<SymmetricTensor<2, dim>> G;
+    std::vector<Jet>                     jets(rule.size());
+    for (unsigned int q = 0; q < rule.size(); ++q)
+      G.push_back((jets[q][dim] = rule.weight(q)) *
+                  unit_symmetric_tensor<dim>());
+    std::vector<double> entries, means(n);
+    make_matrix(G, {}, entries);
+    integrate(jets, means.data());
+    FullMatrix<double> matrix(n, n, entries.data());
+    for (std::size_t i = 0; i < n; ++i)
+      for (std::size_t j = 0; j < n; ++j)
+        matrix(i, j) += means[i] * means[j];
+    matrix.gauss_jordan();
+    return StripMatrix(matrix);
   }
 
   template class PotentialElement<2>;

@@ -13,8 +13,8 @@ namespace dealflux::internal
   class PotentialElement
   {
   public:
-    /** A value and its gradient, padded to a SIMD vector. */
-    using Jet = std::array<double, 4>;
+    /** A gradient, and last the value. */
+    using Jet = std::array<double, dim + 1>;
 
     /** @p spaces has the velocities to tabulate. */
     PotentialElement(const bool              is_simplex,
@@ -22,9 +22,9 @@ namespace dealflux::internal
                      dealii::Quadrature<dim> rule,
                      const CellSpaces<dim>  &spaces);
 
-    /** For each point of the rule: the gradient, and last the value. */
+    /** At each point of the rule. Overwrites the @p coefficients. */
     void
-    evaluate(const double *coefficients, std::vector<Jet> &jets) const;
+    evaluate(double *coefficients, std::vector<Jet> &jets) const;
 
     /** At any point, with the coefficient of each shape function at its index
      * in @p values. */
@@ -44,16 +44,22 @@ namespace dealflux::internal
                 const std::vector<double>                          &a,
                 std::vector<double> &matrix) const;
 
+    /** From the integrals of a gradient against those of the shape functions,
+     * to the coefficients of the function of mean zero that has this gradient.
+     */
+    StripMatrix
+    inverse_stiffness() const;
+
     std::unique_ptr<dealii::FiniteElement<dim>> fe;
     dealii::Quadrature<dim>                     rule;
     /** From tabulate_velocities(). */
-    dealii::Table<2, dealii::Tensor<1, dim>> velocities;
+    StripMatrix velocities;
 
   private:
     std::size_t n, padded;
-    /** By point and shape function; and by point, part of the jet and shape
-     * function, padded. */
-    std::vector<Jet>    by_function;
+    /** From the coefficients to the jets, and its transpose. */
+    StripMatrix to_jets, from_jets;
+    /** By point, part of the jet and shape function, padded. */
     std::vector<double> by_part;
     /** On a hypercube: the nodes along an edge, and which each shape function
      * has along each axis. */

@@ -23,17 +23,23 @@ namespace dealflux::internal
     void
     run()
     {
+      values.reinit(dofs.layout);
+      if (potential.has_given_pressure())
+        return average_given();
       average_rough_mobilities();
-      average();
+      if (is_lowest_order)
+        average_extrapolations();
+      else
+        average_local_fits();
 
       using Outcome   = CellwiseSystem::Outcome;
       Outcome outcome = Outcome::failed;
       // Regions may touch at a vertex, where the average mixes unrelated
       // levels.
-      if (may_stop_early && !barriers.exist() && dofs.layout->size() > 1000 &&
+      if (!barriers.exist() && dofs.layout->size() > 1000 &&
           discrete.loads.offsets.size() == 1)
-        outcome = relax(potential.k == 2 ? 10 : 200);
-      if (outcome == Outcome::unfinished && potential.k == 2)
+        outcome = relax(potential.k > 1 ? 10 : 200);
+      if (outcome == Outcome::unfinished && potential.k > 1)
         {
           correct_linearly();
           outcome = relax(100);
@@ -73,64 +79,13 @@ namespace dealflux::internal
       return result;
     }
 
-    /**
-     * Collective. For each node, the weighted mean of its active cells' values.
-     * @p of_cell gets a cell and fills those, and returns their weight.
-     */
-    template <typename OfCell>
-    DistributedVector
-    mean_at_nodes(const OfCell &of_cell) const
-    {
-      DistributedVector sums(dofs.layout), weights(dofs.layout);
-      const auto        add =
-        [&](const unsigned int dof, const double weight, const double value) {
-          sums.local_element(dof) += weight * value;
-          weights.local_element(dof) += weight;
-        };
-      std::vector<double> at_nodes;
-      for (unsigned int c = 0; c < mesh.n_owned; ++c)
-        if (discrete.topology.is_active[c])
-          {
-            at_nodes.clear();
-            const double weight = of_cell(c, at_nodes);
-            for (std::size_t i = 0; i < at_nodes.size(); ++i)
-              if (const unsigned int dof = dofs.of_cell.begin(c)[i],
-                  l                      = dofs.line_of[dof];
-                  l == none)
-                add(dof, weight, at_nodes[i]);
-              else
-                // A node between others, or one with a shift, serves only one
-                // that has nothing else.
-                for (unsigned int t = dofs.lines[l].first_term;
-                     t < dofs.lines[l].end_term;
-                     ++t)
-                  add(dofs.terms[t].column,
-                      std::abs(dofs.terms[t].weight - 1) < 1e-9 &&
-                          dofs.lines[l].constant == 0 ?
-                        weight :
-                        1e-30 * weight,
-                      at_nodes[i]);
-          }
-      sums.compress(VectorOperation::add);
-      weights.compress(VectorOperation::add);
-      std::transform(sums.begin(),
-                     sums.end(),
-                     weights.begin(),
-                     sums.begin(),
-                     [](const double sum, const double weight) {
-                       return weight > 0 ? sum / weight : 0;
-                     });
-      return sums;
-    }
-
     /** Collective. Starts from the cells' potentials, continued along their
      * flux and weighted by K. */
     void
-    average()
+    average_extrapolations()
     {
-      values.reinit(dofs.layout);
-      correct(
-        mean_at_nodes([&](const unsigned int c, std::vector<double> &at_nodes) {
+      correct(dofs.mean_at_nodes(
+        [&](const unsigned int c, std::vector<double> &at_nodes) {
           const CellGeometry<dim> cell   = mesh.geometry(c);
           const Point<dim>       &center = cell.shape->center;
           const Tensor<2, dim>    J      = CellMap<dim>(cell).jacobian(center);
@@ -148,6 +103,82 @@ namespace dealflux::internal
                          reference_rt0(*cell.shape, fluxes, (p + center) / 2)));
           at_nodes.resize(dofs.of_cell.end(c) - dofs.of_cell.begin(c), level);
           return weight;
+        }));
+    }
+
+    /** How much a cell counts in a mean at the nodes. */
+    double
+    conductance(const unsigned int c) const
+    {
+      const CellGeometry<dim> cell = mesh.geometry(c);
+      const Tensor<2, dim> J = CellMap<dim>(cell).jacobian(cell.shape->center);
+      return std::abs(determinant(J)) *
+             trace(transformed(invert(J), mobility.at_corner(c, 0)));
+    }
+
+    /** Collective. */
+    void
+    average_given()
+    {
+      correct(dofs.mean_at_nodes(
+        [&](const unsigned int c, std::vector<double> &at_nodes) {
+          potential.given_at_nodes(c, at_nodes);
+          return conductance(c);
+        }));
+    }
+
+    /** Collective. In each cell, takes the polynomial with the mean of the
+     * cell's potential whose gradient is the closest to the one that the flux
+     * asks for. */
+    void
+    average_local_fits()
+    {
+      std::array<StripMatrix, 2> inverses;
+      for (const bool is_simplex : {false, true})
+        if (elements[is_simplex])
+          inverses[is_simplex] =
+            system_elements[is_simplex]->inverse_stiffness();
+      std::vector<double>              moments;
+      std::vector<std::vector<double>> fits(mesh.n_owned);
+      collectively(mesh.communicator, [&] {
+        for (unsigned int c = 0; c < mesh.n_owned; ++c)
+          if (discrete.topology.is_active[c])
+            {
+              const PotentialElement<dim> &element =
+                *system_elements[mesh.shape(c).is_simplex];
+              const CellGeometry<dim> cell = mesh.geometry(c);
+              const CellMap<dim>      map(cell);
+              sample_for_system(c);
+              for (unsigned int q = 0; q < system_samples.size(); ++q)
+                {
+                  const Sample        &at = system_samples[q];
+                  const Tensor<1, dim> gradient =
+                    (at.resistance * at.velocity) * map.jacobian(at.unit_point);
+                  jets[q] = {};
+                  for (unsigned int d = 0; d < dim; ++d)
+                    jets[q][d] = -element.rule.weight(q) * gradient[d];
+                }
+              moments.resize(element.fe->n_dofs_per_cell());
+              element.integrate(jets, moments.data());
+              fits[c].resize(moments.size());
+              inverses[cell.shape->is_simplex].vmult(fits[c].data(),
+                                                     moments.data());
+            }
+      });
+      correct(dofs.mean_at_nodes(
+        [&](const unsigned int c, std::vector<double> &at_nodes) {
+          const CellSpaces<dim> &spaces = discrete.coefficients.spaces;
+          const DiscreteFlow    &flow   = solution.internal_flow();
+          const double           level =
+            std::inner_product(spaces[c].shares.begin(),
+                               spaces[c].shares.end(),
+                               flow.potentials_of(c, spaces.n_pressures),
+                               potential.cell_potential(c) - flow.potential[c]);
+          at_nodes = std::move(fits[c]);
+          at_nodes.resize(dofs.of_cell.end(c) - dofs.of_cell.begin(c));
+          for (double &value : at_nodes)
+            value += level;
+          return conductance(c);
         }));
     }
 
@@ -308,8 +339,8 @@ namespace dealflux::internal
             restrict_rows(hats[is_simplex], *entries);
         });
       vertices.distribute(x, 0);
-      correct(
-        mean_at_nodes([&](const unsigned int c, std::vector<double> &at_nodes) {
+      correct(dofs.mean_at_nodes(
+        [&](const unsigned int c, std::vector<double> &at_nodes) {
           const FullMatrix<double> &P = hats[mesh.shape(c).is_simplex];
           at_nodes.resize(P.m());
           for (std::size_t i = 0; i < P.m(); ++i)
@@ -357,12 +388,13 @@ namespace dealflux::internal
       });
     }
 
+    /** Sets the system's samples, and the inverse Jacobians. */
     void
-    cell_system(const unsigned int c, CellSystem &system) const
+    sample_for_system(const unsigned int c) const
     {
       const PotentialElement<dim> &element =
         *system_elements[mesh.shape(c).is_simplex];
-      potential.evaluate(element, c);
+      potential.evaluate(element, c, false);
       potential.map_samples(element.rule.get_points(),
                             element.rule.get_weights(),
                             c,
@@ -373,6 +405,14 @@ namespace dealflux::internal
           rough != rough_mobilities.end())
         for (Sample &at : system_samples)
           at.resistance = invert(at.mobility = rough->second);
+    }
+
+    void
+    cell_system(const unsigned int c, CellSystem &system) const
+    {
+      const PotentialElement<dim> &element =
+        *system_elements[mesh.shape(c).is_simplex];
+      sample_for_system(c);
       const auto is_robin = [&](const unsigned int face) {
         return discrete.topology.is_interface(face, Interface::Kind::robin);
       };
@@ -530,12 +570,13 @@ namespace dealflux::internal
     const ConstrainedDoFs      &dofs     = potential.dofs;
     DistributedVector          &values   = potential.values;
 
-    /** The error of an RT0 field is so large that a rough minimum, by a smaller
-     * rule, is as good. */
-    const bool may_stop_early = discrete.coefficients.spaces.is_lowest_order;
+    const bool is_lowest_order = discrete.coefficients.spaces.is_lowest_order;
+    /** A rough minimum, by a smaller rule, is as good. */
+    const unsigned int n_system_gauss =
+      std::max(potential.k, discrete.coefficients.spaces.degree) + 1;
     const Elements system_elements =
-      may_stop_early && potential.n_gauss != potential.k + 1 ?
-        potential.make_elements(potential.k, potential.k + 1) :
+      potential.n_gauss != n_system_gauss && !potential.has_given_pressure() ?
+        potential.make_elements(potential.k, n_system_gauss) :
         elements;
     std::map<unsigned int, SymmetricTensor<2, dim>> rough_mobilities;
 

@@ -2,6 +2,7 @@
 #include <dealflux/methods/darcy_solver.h>
 
 #include "analysis/conforming_potential.h"
+#include "base/mpi.h"
 #include "grid/point_location.h"
 #include "problem/discrete_flow.h"
 
@@ -206,7 +207,7 @@ namespace dealflux
                   obstacle);
                 internal::collectively(mesh.communicator, [&] {
                   if (options.on_warning &&
-                      Utilities::MPI::this_mpi_process(mesh.communicator) == 0)
+                      internal::rank_in(mesh.communicator) == 0)
                     options.on_warning(result.statistics[axis].warnings.back());
                 });
               }

@@ -48,7 +48,8 @@ namespace dealflux::app
           8,
           "The order k of the velocity, for multipoint, hybrid-rt (RT(k-1)) "
           "and hybrid-bdm (BDM(k)). "
-          "Hexahedra have at most 5, and simplices 2. Above 1, a Gmsh mesh of "
+          "Hexahedra have at most 5, and simplices 4, or 2 with multipoint. "
+          "Above 1, a Gmsh mesh of "
           "second order stays curved.");
     choice("Task",
            p.task,

@@ -14,10 +14,26 @@ namespace dealflux::internal
   Quadrature<dim>
   gauss_rule(const bool is_simplex, const unsigned int n)
   {
+    if (!is_simplex || dim == 1)
+      return QGauss<dim>(n);
     // QGaussSimplex is tabulated to too few digits in deal.II 9.4.
-    if (is_simplex && dim > 1)
+    if (n <= 5)
       return QWitherdenVincentSimplex<dim>(n);
-    return QGauss<dim>(n);
+
+    // Beyond the tables, collapse the cube. Its Jacobian takes one more point.
+    const QGauss<dim>       cube(n + 1);
+    std::vector<Point<dim>> points  = cube.get_points();
+    std::vector<double>     weights = cube.get_weights();
+    for (std::size_t q = 0; q < points.size(); ++q)
+      {
+        double rest = 1;
+        for (unsigned int d = 0; d < dim; ++d)
+          {
+            weights[q] *= rest;
+            rest -= points[q][d] *= rest;
+          }
+      }
+    return {points, weights};
   }
 
   template <int dim>

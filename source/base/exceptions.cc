@@ -76,6 +76,8 @@ namespace dealflux::internal
 #ifndef DEAL_II_WITH_MPI
     collectively(communicator, callback);
 #else
+    if (!dealii::Utilities::MPI::job_supports_mpi())
+      return callback();
     // On a communicator of its own, which no call of the callback can match.
     const dealii::Utilities::MPI::DuplicatedCommunicator own(communicator);
     const auto meet = [&](const char *error) {

@@ -53,6 +53,10 @@ namespace dealflux::internal
     nodes = degree == 0 ? shape.face_rule(1).get_points() :
                           QGaussLobatto<dim - 1>(degree + 1).get_points();
     nodes.resize(size());
+    if (shape.is_simplex && degree > 1)
+      for (unsigned int k = 0; k < size(); ++k)
+        for (unsigned int d = 0; d < dim - 1; ++d)
+          nodes[k][d] = 0.2 / 3 + 0.8 * powers[k][d] / degree;
     FullMatrix<double> at_nodes(size());
     for (unsigned int k = 0; k < size(); ++k)
       std::copy_n(values(nodes[k]).begin(), size(), &at_nodes(k, 0));

@@ -17,6 +17,15 @@ namespace dealflux::internal
            dealii::Utilities::MPI::n_mpi_processes(communicator) > 1;
   }
 
+  /** Zero in a program that never starts MPI. */
+  inline unsigned int
+  rank_in(const MPI_Comm communicator)
+  {
+    return has_several_ranks(communicator) ?
+             dealii::Utilities::MPI::this_mpi_process(communicator) :
+             0;
+  }
+
   inline std::uint64_t
   sum_on_lower_ranks(const std::uint64_t value, const MPI_Comm communicator)
   {
@@ -41,6 +50,8 @@ namespace dealflux::internal
   std::vector<Record>
   concatenate(const std::vector<Record> &local, const MPI_Comm communicator)
   {
+    if (!has_several_ranks(communicator))
+      return local;
     const int              n_bytes = local.size() * sizeof(Record);
     const std::vector<int> sizes =
       dealii::Utilities::MPI::all_gather(communicator, n_bytes);

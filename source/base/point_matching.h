@@ -81,6 +81,9 @@ namespace dealflux::internal
     dealii::Point<dim>                              center;
     std::array<dealii::Point<dim>, 1U << (dim - 1)> vertices;
     unsigned int                                    n_vertices;
+    /** How far from its translate a partner may lie. Zero stands for a share of
+     * the face's size. */
+    double tolerance = 0;
   };
 
   /** For each of @p faces, the one of @p candidates that is its translate by @p
@@ -96,9 +99,10 @@ namespace dealflux::internal
       centers[i] = candidates[i].center;
     const PointFinder<dim>    finder(std::move(centers));
     std::vector<unsigned int> partners;
-    for (const auto &[center, vertices, n_vertices] : faces)
+    for (const auto &[center, vertices, n_vertices, given] : faces)
       {
-        const double  tolerance = 1e-5 * center.distance(vertices[0]);
+        const double tolerance =
+          given > 0 ? given : 1e-5 * center.distance(vertices[0]);
         unsigned int &partner =
           partners.emplace_back(finder.find(center + offset, tolerance));
         for (unsigned int v = 0; partner != none && v < n_vertices; ++v)

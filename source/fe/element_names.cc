@@ -81,7 +81,12 @@ namespace dealflux::internal
               CellShape<dim>::get(is_simplex).reference_cell,
               placement);
           });
-      add_name<dim, FE_SimplexRaviartThomas<dim>>("FE_SimplexRaviartThomas", 0);
+      add_family<dim>(
+        "FE_SimplexRaviartThomas",
+        [](const unsigned int degree, const DoFPlacement placement) {
+          return std::make_unique<FE_SimplexRaviartThomas<dim>>(degree,
+                                                                placement);
+        });
       add_name<dim, FE_CrouzeixRaviart<dim>>("FE_CrouzeixRaviart", 1);
       add_name<dim, FE_RotatedQ1<dim>>("FE_RotatedQ1", 1);
     }

@@ -125,13 +125,16 @@ namespace dealflux::internal
                                   const CellShape<dim> &shape,
                                   const unsigned int    n_components,
                                   const DoFPlacement    placement,
-                                  const std::vector<Polynomial<dim>> &space)
+                                  const std::vector<Polynomial<dim>> &space,
+                                  const NodalSpace<dim>              *nodal)
     : FE_FaceBased(std::move(class_name),
                    shape,
-                   nullptr,
-                   element_data<dim>(shape, n_components, nullptr, placement),
+                   nodal,
+                   element_data<dim>(shape, n_components, nodal, placement),
                    placement)
   {
+    if (nodal != nullptr)
+      return;
     FullMatrix<double> functionals(space.size());
     for (unsigned int k = 0; k < space.size(); ++k)
       {
@@ -148,15 +151,16 @@ namespace dealflux::internal
   std::string
   FE_FaceBased<dim>::get_name() const
   {
+    const bool is_bdm = class_name == "FE_BDMVertex";
     // FETools::get_fe_by_name() takes nothing but a degree in the brackets.
     return message(class_name,
-                   nodal && shape.is_simplex ? "_simplex" : "",
+                   is_bdm && shape.is_simplex ? "_simplex" : "",
                    placement == DoFPlacement::cell ? "_cell" : "",
                    '<',
                    dim,
                    ">(",
-                   nodal     ? nodal->degree :
-                   is_flux() ? 0 :
+                   is_bdm    ? nodal->degree :
+                   is_flux() ? this->degree - 1 :
                                1,
                    ')');
   }

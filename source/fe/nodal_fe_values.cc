@@ -1,5 +1,6 @@
 #include <dealflux/base/cell_geometry.h>
 #include <dealflux/base/exceptions.h>
+#include <dealflux/fe/fe_bdm_vertex.h>
 #include <dealflux/fe/nodal_fe_values.h>
 
 #include "fe/corner_kernel.h"
@@ -14,7 +15,7 @@ namespace dealflux
     const internal::NodalSpace<dim> &
     nodal_space_of(const internal::FE_FaceBased<dim> &element)
     {
-      if (element.nodal == nullptr)
+      if (dynamic_cast<const FE_BDMVertex<dim> *>(&element) == nullptr)
         internal::refuse(
           "A nodal rule needs FE_BDMVertex, not ", element.get_name(), '.');
       return *element.nodal;

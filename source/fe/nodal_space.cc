@@ -49,13 +49,36 @@ namespace dealflux::internal
           return NodalSpace<dim>::first_edge + l;
       return NodalSpace<dim>::inside;
     }
+
+    /** The nodes of each face, and a lattice inside. */
+    template <int dim>
+    Quadrature<dim>
+    raviart_thomas_nodes(const FaceBasis<dim> &traces)
+    {
+      const CellShape<dim>   &shape = CellShape<dim>::get(true);
+      std::vector<Point<dim>> nodes;
+      for (unsigned int f = 0; f < shape.n_faces; ++f)
+        for (const Point<dim - 1> &p : traces.nodes)
+          nodes.push_back(shape.point_on_face(shape.face_vertices[f], p));
+      for (const auto &place : complete_powers<dim>(traces.degree - 1))
+        {
+          Point<dim> &p = nodes.emplace_back();
+          for (unsigned int d = 0; d < dim; ++d)
+            p[d] = (place[d] + 1.) / (traces.degree + dim);
+        }
+      return Quadrature<dim>(nodes);
+    }
   } // namespace
 
   template <int dim>
   unsigned int
-  checked_degree(const bool is_simplex, const unsigned int degree)
+  checked_degree(const bool         is_simplex,
+                 const unsigned int degree,
+                 const bool         needs_rule)
   {
-    if (const unsigned int highest = is_simplex ? 2 : max_degree<dim>;
+    if (const unsigned int highest = !is_simplex ? max_degree<dim> :
+                                     needs_rule  ? 2 :
+                                                   max_simplex_degree;
         degree == 0 || degree > highest)
       refuse("On ",
              dim == 2 ? (is_simplex ? "triangles" : "quadrilaterals") :
@@ -99,9 +122,12 @@ namespace dealflux::internal
   template <int dim>
   NodalSpace<dim>::NodalSpace(const bool is_simplex, const unsigned int degree)
     : shape(CellShape<dim>::get(is_simplex))
-    , degree(checked_degree<dim>(is_simplex, degree))
-    , traces(FaceBasis<dim>::get(is_simplex, is_simplex ? 1 : degree))
-    , rule(nodal_rule<dim>(is_simplex, degree))
+    , degree(checked_degree<dim>(is_simplex, degree, false))
+    , traces(
+        FaceBasis<dim>::get(is_simplex,
+                            is_simplex && degree > 1 ? degree - 1 : degree))
+    , rule(is_simplex && degree > 2 ? raviart_thomas_nodes(traces) :
+                                      nodal_rule<dim>(is_simplex, degree))
     , n_face_dofs(shape.n_faces * traces.size())
   {
     list_dofs();
@@ -163,22 +189,24 @@ namespace dealflux::internal
   void
   NodalSpace<dim>::make_simplex_basis()
   {
-    std::vector<Polynomial<dim>> space = linear_space<dim>(dim);
-    for (unsigned int d = 0; degree == 2 && d < dim; ++d)
+    std::vector<Polynomial<dim>> space;
+    for (const auto &powers : complete_powers<dim>(traces.degree))
       {
-        Polynomial<dim> &radial = space.emplace_back();
+        Polynomial<dim> radial;
         for (unsigned int c = 0; c < dim; ++c)
           {
-            radial.terms.push_back({c, 1., {}});
+            space.push_back({{{c, 1., powers}}});
+            radial.terms.push_back({c, 1., powers});
             ++radial.terms.back().powers[c];
-            ++radial.terms.back().powers[d];
           }
+        if (powers[0] + powers[1] + powers[2] + 1 == degree && degree > 1)
+          space.push_back(radial);
       }
     FullMatrix<double> values(dofs.size());
     for (unsigned int k = 0; k < dofs.size(); ++k)
       for (unsigned int i = 0; i < dofs.size(); ++i)
-        values(k, i) =
-          space[k].value(rule.point(dofs[i].node)) * dofs[i].direction;
+        values(k, i) = space[k].value(from_origin(rule.point(dofs[i].node))) *
+                       dofs[i].direction;
     on_simplex = dual_basis(space, values);
   }
 
@@ -235,7 +263,7 @@ namespace dealflux::internal
   {
     if (shape.is_simplex)
       return evaluate_all(
-        on_simplex, p, first, last, values, gradients, hessians);
+        on_simplex, from_origin(p), first, last, values, gradients, hessians);
 
     std::array<Factors, dim> along{};
     for (unsigned int d = 0; d < dim; ++d)
@@ -298,6 +326,12 @@ namespace dealflux::internal
         const auto place  = places(dofs[i].node);
         for (unsigned int d = 0; !shape.is_simplex && d < dim; ++d)
           moment *= tests[d][place[d] - (dofs[i].direction[d] == 0 ? 0 : 1)];
+        // On a simplex, these powers span the polynomials of their degree.
+        if (shape.is_simplex)
+          moment *=
+            std::pow(1 + 16 * (rule.point(dofs[i].node) - shape.center) *
+                           (p - shape.center),
+                     int(degree) - 2);
         moments[i - n_face_dofs] += moment;
       }
   }
@@ -334,9 +368,10 @@ namespace dealflux::internal
         known.begin(), known.end(), &moments_to_dofs(i, 0), 0.);
   }
 
-#define INSTANTIATE(dim)                                                        \
-  template class NodalSpace<dim>;                                               \
-  template unsigned int    checked_degree<dim>(const bool, const unsigned int); \
+#define INSTANTIATE(dim)                                                       \
+  template class NodalSpace<dim>;                                              \
+  template unsigned int checked_degree<dim>(                                   \
+    const bool, const unsigned int, const bool);                               \
   template Quadrature<dim> nodal_rule<dim>(const bool, const unsigned int)
   INSTANTIATE(2);
   INSTANTIATE(3);

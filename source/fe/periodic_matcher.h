@@ -80,7 +80,10 @@ namespace dealflux::internal
     {
       std::vector<FaceOutline<dim>> result(sides.size());
       for (std::size_t i = 0; i < sides.size(); ++i)
-        result[i] = FaceOutline<dim>::of(sides[i].cell->face(sides[i].face));
+        {
+          result[i] = FaceOutline<dim>::of(sides[i].cell->face(sides[i].face));
+          result[i].tolerance = 1e-6 * sides[i].cell->minimum_vertex_distance();
+        }
       return result;
     }
 

@@ -100,10 +100,7 @@ namespace dealflux::internal
         dof_of_node.push_back(finder.find(node, 1e-8));
       for (unsigned int c = 0; c < mesh.n_owned; ++c)
         {
-          const auto [level, index] = mesh.level_and_index[c];
-          typename DoFHandler<dim>::active_cell_iterator(
-            &mesh.triangulation(), level, index, &dof_handler)
-            ->get_dof_indices(of_cell);
+          mesh.iterator(c, dof_handler)->get_dof_indices(of_cell);
           for (const unsigned int i : dof_of_node)
             dofs.push_back(of_cell[i]);
         }
@@ -169,7 +166,11 @@ namespace dealflux::internal
     if (const auto *const on_any =
           dynamic_cast<const MappingFE<dim> *>(mapping))
       return on_any->get_degree() > 1;
-    return mapping != nullptr || degree > 1;
+    // Newer versions of deal.II have a class for straight simplices.
+    const Mapping<dim> &straight =
+      linear_mapping<dim>(ReferenceCells::get_simplex<dim>());
+    return mapping == nullptr ? degree > 1 :
+                                typeid(*mapping) != typeid(straight);
   }
 
   template <int dim>

@@ -18,10 +18,6 @@ namespace dealflux::internal
     const Triangulation<dim> &
     checked_triangulation(const Triangulation<dim> &triangulation)
     {
-      if (!Utilities::MPI::job_supports_mpi())
-        refuse(
-          "dealflux needs MPI, also on one rank: create a "
-          "dealii::Utilities::MPI::MPI_InitFinalize at the start of main().");
       if (triangulation.n_global_active_cells() == 0)
         refuse("The triangulation has no cells.");
       return triangulation;

@@ -3,6 +3,7 @@
 #include <deal.II/base/data_out_base.h>
 
 #include "base/large_arrays.h"
+#include "base/mpi.h"
 #include "io/output_file.h"
 #include "problem/discrete_flow.h"
 #include "vtu_piece.h"
@@ -104,10 +105,9 @@ namespace dealflux
     {
       const MPI_Comm communicator =
         internal::communicator_of(solution.triangulation());
-      const unsigned int rank = Utilities::MPI::this_mpi_process(communicator);
-      const unsigned int n_ranks =
-        Utilities::MPI::n_mpi_processes(communicator);
-      const auto file_of = [&](const unsigned int r) {
+      const unsigned int rank    = internal::rank_in(communicator);
+      const unsigned int n_ranks = Utilities::MPI::sum(1U, communicator);
+      const auto         file_of = [&](const unsigned int r) {
         return stem.filename().string() +
                (n_ranks == 1 ? "" : '.' + std::to_string(r)) + ".vtu";
       };

@@ -3,6 +3,7 @@
 #include <dealflux/grid/distribution.h>
 #include <dealflux/io/permeability_file.h>
 
+#include "base/mpi.h"
 #include "grid/polyhedron.h"
 
 namespace dealflux
@@ -21,7 +22,7 @@ namespace dealflux
       const MPI_Comm communicator = internal::communicator_of(triangulation);
       std::vector<double> values;
       internal::collectively(communicator, [&] {
-        if (Utilities::MPI::this_mpi_process(communicator) == 0)
+        if (internal::rank_in(communicator) == 0)
           for (const auto &cell : mesh.cells)
             for (const std::vector<double> *const array : arrays)
               {
@@ -80,10 +81,12 @@ namespace dealflux
     const auto values =
       distribute_arrays(triangulation, mesh, arrays, "permeability");
     if constexpr (dim == 3)
-      if (Utilities::MPI::broadcast(
-            internal::communicator_of(triangulation),
-            int(mesh.is_eclipse_grid && rock.is_from_keywords),
-            0) != 0)
+      if (const MPI_Comm communicator =
+            internal::communicator_of(triangulation);
+          Utilities::MPI::logical_or(internal::rank_in(communicator) == 0 &&
+                                       mesh.is_eclipse_grid &&
+                                       rock.is_from_keywords,
+                                     communicator))
         return [values](const typename TensorField<dim>::Cell &cell) {
           return along_layers(cell, (*values)(cell));
         };

@@ -47,10 +47,7 @@ namespace dealflux::internal
       if (const unsigned int c = problem->topology.active_side(face);
           problem->topology.roles[face] == FaceRole::flux && c < mesh.n_owned)
         {
-          const auto [level, index] = mesh.level_and_index[c];
-          typename DoFHandler<dim>::active_cell_iterator(
-            &mesh.triangulation(), level, index, dof_handler.get())
-            ->get_dof_indices(dofs);
+          mesh.iterator(c, *dof_handler)->get_dof_indices(dofs);
           const unsigned int f =
             mesh.faces[face].numbers[mesh.side_of(face, c)];
           const std::vector<double> fluxes =
@@ -194,7 +191,7 @@ namespace dealflux::internal
         matrix(i, n_u + j) = matrix(n_u + j, i) =
           sign * element.divergence(j, i);
 
-    const double pin = this->pin(cell);
+    const double pin = problem->coefficients.pin(cell);
     if (pin == 0 && problem->coefficients.absorption[cell] == 0)
       return;
     Vector<double> trial(space.n_pressures), moments(space.n_pressures),

@@ -101,19 +101,6 @@ namespace dealflux::internal
     const bool takes_closed_axes;
 
   protected:
-    /** An absorption that makes the matrix of a floating region regular. */
-    double
-    pin(const unsigned int cell) const
-    {
-      // Any positive value gives the same solution; this one fits the row's
-      // size.
-      return problem->coefficients.is_pinned(cell) ?
-               trace(mobility->typical(cell)) *
-                 std::pow(problem->mesh->geometry(cell).volume(),
-                          1 - 2. / dim) :
-               0;
-    }
-
     virtual RowMatrix
     assemble_system(const bool unknowns_fit) = 0;
 

@@ -168,7 +168,7 @@ namespace dealflux::internal
     const CondensedCell<const double> cell{&cells[start_of(c)],
                                            ports.given.size()};
     const CellSources<dim>            sources(
-      *this->problem, c, cell.gamma(), this->pin(c));
+      *this->problem, c, cell.gamma(), this->problem->coefficients.pin(c));
     sources.check();
     sources.add_well_ports(*this->unknowns, ports);
 

@@ -9,6 +9,7 @@
 
 #include "base/kept.h"
 #include "base/simd.h"
+#include "fe/without_face_dofs.h"
 
 namespace dealflux::internal
 {
@@ -16,38 +17,17 @@ namespace dealflux::internal
 
   namespace
   {
-    /** deal.II's element lacks what a DoFHandler asks where it meets another,
-     * as beside a triangle. */
     template <int dim>
-    class BrokenRaviartThomas : public FE_DGRaviartThomas<dim>
+    class BrokenRaviartThomas
+      : public WithoutFaceDoFs<dim, FE_DGRaviartThomas<dim>>
     {
     public:
-      using FE_DGRaviartThomas<dim>::FE_DGRaviartThomas;
-      using Identities = std::vector<std::pair<unsigned int, unsigned int>>;
+      using WithoutFaceDoFs<dim, FE_DGRaviartThomas<dim>>::WithoutFaceDoFs;
 
       std::unique_ptr<FiniteElement<dim>>
       clone() const override
       {
         return std::make_unique<BrokenRaviartThomas>(*this);
-      }
-
-      FiniteElementDomination::Domination
-      compare_for_domination(const FiniteElement<dim> &,
-                             const unsigned int) const override
-      {
-        return FiniteElementDomination::no_requirements;
-      }
-
-      Identities
-      hp_vertex_dof_identities(const FiniteElement<dim> &) const override
-      {
-        return {};
-      }
-
-      Identities
-      hp_line_dof_identities(const FiniteElement<dim> &) const override
-      {
-        return {};
       }
     };
 
@@ -158,8 +138,9 @@ namespace dealflux::internal
                     std::make_unique<FESystem<dim>>(
                    velocity, 1, *space.pressures, 1);
       };
-      if (shape.is_simplex && method == Method::hybrid_rt && space.degree == 1)
-        return with_pressure(FE_SimplexRaviartThomas<dim>(DoFPlacement::cell));
+      if (shape.is_simplex && method == Method::hybrid_rt)
+        return with_pressure(
+          FE_SimplexRaviartThomas<dim>(space.degree - 1, DoFPlacement::cell));
       if (shape.is_simplex || method == Method::multipoint)
         return with_pressure(FE_BDMVertex<dim>(
           space.degree, shape.reference_cell, DoFPlacement::cell));
@@ -194,11 +175,15 @@ namespace dealflux::internal
              to_string(method),
              " has only degree 1, on straight cells. Use multipoint, hybrid-rt "
              "or hybrid-bdm.");
-    if (checked_degree<dim>(is_simplex, degree) > 1 && is_simplex &&
-        method == Method::hybrid_bdm)
+    checked_degree<dim>(is_simplex, degree, false);
+    if (is_simplex && method != Method::hybrid_rt &&
+        degree > (method == Method::multipoint ? 2 : 1))
       refuse("On ",
-             dim == 2 ? "triangles" : "tetrahedra",
-             " hybrid-bdm has only degree 1. Use multipoint or hybrid-rt.");
+             dim == 2 ? "triangles " : "tetrahedra ",
+             to_string(method),
+             method == Method::multipoint ?
+               " has only the degrees 1 and 2. Use hybrid-rt." :
+               " has only degree 1. Use multipoint or hybrid-rt.");
     return kept<MixedElement>(method, is_simplex, degree);
   }
 

@@ -126,8 +126,9 @@ namespace dealflux::internal
     for (unsigned int c = 0; c < mesh.n_owned; ++c)
       if (const unsigned int row = unknowns.of_cell[c]; row != none)
         {
-          const CellSources<dim> sources(problem, c, 0, this->pin(c));
-          const unsigned int     n = sources.n_ports();
+          const CellSources<dim> sources(
+            problem, c, 0, problem.coefficients.pin(c));
+          const unsigned int n = sources.n_ports();
           if (n == 1)
             {
               if (with_matrix && sources.matrix(0, 0) != 0)

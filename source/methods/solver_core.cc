@@ -1,5 +1,6 @@
 #include "methods/solver_core.h"
 
+#include "base/mpi.h"
 #include "base/stopwatch.h"
 #include "methods/equivalent_radius.h"
 #include "methods/make_discretization.h"
@@ -51,6 +52,8 @@ namespace dealflux::internal
   {
     if ((has_resistances || has_closed_axes) && asked == Method::automatic)
       return needs_polynomials() ? Method::hybrid_rt : Method::mimetic;
+    if (mesh->has_simplices && options.degree > 2 && asked == Method::automatic)
+      return Method::hybrid_rt;
     // Curved cells have the methods of a higher degree.
     return choose_method<dim>(cells, asked, needs_polynomials() ? 2 : 1);
   }
@@ -202,13 +205,18 @@ namespace dealflux::internal
       discretization->assemble_loads(discrete);
     else if (RowMatrix rows = discretization->assemble(discrete);
              linear_solver && numbering.lock() == discretization->numbering())
-      linear_solver->replace(
-        std::move(rows),
-        solver_hints(*discretization, discrete->coefficients, method));
+      linear_solver->replace(std::move(rows),
+                             solver_hints(discretization->get_unknowns(),
+                                          discrete->coefficients,
+                                          method,
+                                          options.degree));
     else
       linear_solver = std::make_unique<LinearSolver>(
         std::move(rows),
-        solver_hints(*discretization, discrete->coefficients, method),
+        solver_hints(discretization->get_unknowns(),
+                     discrete->coefficients,
+                     method,
+                     options.degree),
         options.solver);
 
     numbering = discretization->numbering();
@@ -295,8 +303,7 @@ namespace dealflux::internal
     Solution<dim> solution(problem, std::move(flow), std::move(statistics));
     if (!solution.statistics().warnings.empty())
       collectively(mesh->communicator, [&] {
-        if (options.on_warning &&
-            Utilities::MPI::this_mpi_process(mesh->communicator) == 0)
+        if (options.on_warning && rank_in(mesh->communicator) == 0)
           for (const std::string &warning : solution.statistics().warnings)
             options.on_warning(warning);
       });

@@ -300,15 +300,16 @@ namespace dealflux::internal
 
   template <int dim>
   LinearSolver::Hints
-  solver_hints(const Discretization<dim> &discretization,
-               const Coefficients<dim>   &coefficients,
-               const Method               method)
+  solver_hints(const Unknowns<dim>     &unknowns,
+               const Coefficients<dim> &coefficients,
+               const Method             method,
+               const unsigned int       degree)
   {
-    const FlatMesh<dim> &mesh     = coefficients.topology.mesh;
-    const unsigned int   degree   = coefficients.spaces.degree;
+    const FlatMesh<dim> &mesh = coefficients.topology.mesh;
+
     const Topology<dim> &topology = coefficients.topology;
-    const Unknowns<dim> &unknowns = discretization.get_unknowns();
-    RowBlocks            hanging_faces;
+
+    RowBlocks hanging_faces;
     hanging_faces.size = max_face_vertices<dim> * unknowns.per_face;
     for (const Interface &interface : topology.rows)
       if (const unsigned int face = interface.faces[1];
@@ -338,9 +339,9 @@ namespace dealflux::internal
     hints.favors_multigrid =
       !has_degree_one || (is_even && (is_refined || lattice->has_value()));
     hints.favors_aggregation = has_degree_one;
-    hints.make_hierarchy     = [&mesh, &discretization, degree, lattice] {
+    hints.make_hierarchy     = [&mesh, &unknowns, degree, lattice] {
       return refinement_hierarchy(mesh,
-                                  discretization.get_unknowns(),
+                                  unknowns,
                                   degree,
                                   lattice->has_value() ?
                                         std::exchange(*lattice, std::nullopt) :
@@ -352,11 +353,13 @@ namespace dealflux::internal
   }
 
   template LinearSolver::Hints
-  solver_hints(const Discretization<2> &,
+  solver_hints(const Unknowns<2> &,
                const Coefficients<2> &,
-               const Method);
+               const Method,
+               const unsigned int);
   template LinearSolver::Hints
-  solver_hints(const Discretization<3> &,
+  solver_hints(const Unknowns<3> &,
                const Coefficients<3> &,
-               const Method);
+               const Method,
+               const unsigned int);
 } // namespace dealflux::internal

@@ -7,12 +7,13 @@
 namespace dealflux::internal
 {
   /** Collective. Which preconditioner suits the assembled system, and the
-   * levels of its multigrid. The result refers to @p discretization. */
+   * levels of its multigrid. The result refers to @p unknowns. */
   template <int dim>
   LinearSolver::Hints
-  solver_hints(const Discretization<dim> &discretization,
-               const Coefficients<dim>   &coefficients,
-               const Method               method);
+  solver_hints(const Unknowns<dim>     &unknowns,
+               const Coefficients<dim> &coefficients,
+               const Method             method,
+               const unsigned int       degree);
 } // namespace dealflux::internal
 
 #endif

@@ -1,5 +1,7 @@
 #include "methods/step_loads.h"
 
+#include "base/mpi.h"
+
 namespace dealflux::internal
 {
   using namespace dealii;
@@ -97,9 +99,10 @@ namespace dealflux::internal
     for (const auto &entry : problem.boundary)
       sample_boundary(entry.first, topology, integrator);
 
-    const auto counted_once =
-      [is_first = Utilities::MPI::this_mpi_process(communicator) == 0](
-        const Course::Values &values) { return is_first ? values[0] : 0; };
+    const auto counted_once = [is_first = rank_in(communicator) ==
+                                          0](const Course::Values &values) {
+      return is_first ? values[0] : 0;
+    };
     for (std::size_t i = 0; i < problem.point_sources.size(); ++i)
       {
         const PointSource<dim> &source = problem.point_sources[i];

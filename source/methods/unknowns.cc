@@ -59,13 +59,16 @@ namespace dealflux::internal
          c < mesh.n_owned && !(in_cells && topology.rows.empty());
          ++c)
       for (const unsigned int face : mesh.faces_of(c))
-        if (is_active[c])
+        if (is_active[c] && placement == UnknownPlacement::all_faces &&
+            roles[face] == FaceRole::pressure)
+          of_face[face] = std::exchange(n_owned, n_owned + per_face);
+        else if (is_active[c])
           topology.for_each_patch(c, face, [&](const PatchSide &patch) {
             if (patch.is_numbered_here &&
                 (!in_cells || patch.interface != nullptr))
               of_face[patch.slot] = std::exchange(n_owned, n_owned + per_face);
           });
-    if (Utilities::MPI::this_mpi_process(mesh.communicator) == 0)
+    if (rank_in(mesh.communicator) == 0)
       for (unsigned int w = 0; w < of_well.size(); ++w)
         if (topology.has_given_rate[w])
           of_well[w] = n_owned++;

@@ -10,7 +10,9 @@ namespace dealflux::internal
   enum class UnknownPlacement
   {
     cells,
-    faces
+    faces,
+    /** Faces with a given pressure have unknowns too. */
+    all_faces
   };
 
   /**

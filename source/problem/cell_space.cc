@@ -6,6 +6,7 @@
 #include <deal.II/fe/fe_simplex_p.h>
 
 #include "base/kept.h"
+#include "problem/cubic_simplex_dgp.h"
 
 namespace dealflux::internal
 {
@@ -26,8 +27,9 @@ namespace dealflux::internal
                             const bool         is_complete)
     : velocities(NodalSpace<dim>::get(is_simplex, degree))
     , pressures(
-        is_simplex  ? FE_SimplexDGP<dim>(degree - 1).clone() :
-        degree == 1 ? FE_DGQ<dim>(0).clone() :
+        is_simplex && degree == 4 ? CubicSimplexDGP<dim>().clone() :
+        is_simplex                ? FE_SimplexDGP<dim>(degree - 1).clone() :
+        degree == 1               ? FE_DGQ<dim>(0).clone() :
                       FE_DGQArbitraryNodes<dim>(QGauss<1>(degree)).clone())
     , degree(degree)
     , n_velocities(velocities.dofs.size())
@@ -77,6 +79,9 @@ namespace dealflux::internal
     inverse.triple_product(mass, embedding, embedding, true, false);
     inverse.gauss_jordan();
     projection.triple_product(inverse, embedding, embedding, false, true);
+    FullMatrix<double> product(n_pressures, n_velocities);
+    projection.mmult(product, divergence);
+    to_divergence = StripMatrix(product);
   }
 
   template <int dim>

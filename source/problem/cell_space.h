@@ -7,11 +7,13 @@
 
 #include <numeric>
 
+#include "base/strip_matrix.h"
+
 namespace dealflux::internal
 {
   /**
    * The polynomials of a solution on the reference cell, for any degree. Every
-   * method's velocity lies in the space of FE_BDMVertex, and its pressure in
+   * method's velocity lies in a NodalSpace, and its pressure in
    * that of a Lagrange basis, whose nodes on a hypercube are the Gauss points.
    */
   template <int dim>
@@ -77,6 +79,8 @@ namespace dealflux::internal
     dealii::FullMatrix<double> embedding;
     /** From moments to the coefficients of the projection on those. */
     dealii::FullMatrix<double> projection;
+    /** From a velocity to the coefficients of its divergence. */
+    StripMatrix to_divergence;
     /** The mean of each basis function. They sum to one. */
     dealii::Vector<double> shares;
     /** By face: the sign of the velocity DoFs of an outflow. */

@@ -60,10 +60,10 @@ namespace dealflux::internal
                                  const unsigned int v) const
   {
     const NodalSpace<dim> &nodal = space.velocities;
-    unsigned int           i     = f * nodal.traces.size();
-    while (nodal.part_of_node[nodal.dofs[i].node] != v)
-      ++i;
-    return space.outward[f] * coefficients()[i];
+    for (unsigned int m = nodal.traces.size(), i = f * m; i < (f + 1) * m; ++i)
+      if (nodal.part_of_node[nodal.dofs[i].node] == v)
+        return space.outward[f] * coefficients()[i];
+    return outflow(f, nodal.shape.vertices[v]);
   }
 
   template <int dim>
@@ -103,16 +103,8 @@ namespace dealflux::internal
   {
     if (divergences.empty())
       {
-        typename CellSpaces<dim>::Coefficients moments;
-        for (unsigned int j = 0; j < space.n_pressures; ++j)
-          moments.push_back(
-            std::inner_product(coefficients(),
-                               coefficients() + space.n_velocities,
-                               &space.divergence(j, 0),
-                               0.));
-        divergences.resize(moments.size());
-        space.add_product(
-          1, &space.projection(0, 0), moments.data(), divergences.data());
+        divergences.resize(space.n_pressures);
+        space.to_divergence.vmult(divergences.data(), coefficients());
       }
     return divergences;
   }
@@ -150,61 +142,57 @@ namespace dealflux::internal
   }
 
   template <int dim>
-  Table<2, Tensor<1, dim>>
+  StripMatrix
   tabulate_velocities(const CellSpaces<dim>         &spaces,
                       const bool                     is_simplex,
                       const std::vector<Point<dim>> &points)
   {
-    const NodalSpace<dim>   &nodal = spaces.of_shape[is_simplex]->velocities;
-    Table<2, Tensor<1, dim>> table(
-      points.size(),
+    const NodalSpace<dim>      &nodal = spaces.of_shape[is_simplex]->velocities;
+    std::vector<Tensor<1, dim>> values(
       spaces.is_lowest_order ? nodal.shape.n_faces : nodal.dofs.size());
+    FullMatrix<double> table(points.size() * dim, values.size());
     for (unsigned int q = 0; q < points.size(); ++q)
-      if (!spaces.is_lowest_order)
-        nodal.evaluate(points[q], 0, nodal.dofs.size(), &table(q, 0));
-      else
-        for (unsigned int f = 0; f < nodal.shape.n_faces; ++f)
-          {
-            std::array<double, max_faces<dim>> unit_flux{};
-            unit_flux[f] = 1;
-            table(q, f)  = reference_rt0(nodal.shape, unit_flux, points[q]);
-          }
-    return table;
+      {
+        if (!spaces.is_lowest_order)
+          nodal.evaluate(points[q], 0, values.size(), values.data());
+        else
+          for (unsigned int f = 0; f < values.size(); ++f)
+            {
+              std::array<double, max_faces<dim>> unit_flux{};
+              unit_flux[f] = 1;
+              values[f]    = reference_rt0(nodal.shape, unit_flux, points[q]);
+            }
+        for (unsigned int i = 0; i < values.size(); ++i)
+          for (unsigned int d = 0; d < dim; ++d)
+            table(q * dim + d, i) = values[i][d];
+      }
+    return StripMatrix(table);
   }
 
   template <int dim>
   void
-  evaluate_velocities(const Solution<dim>            &solution,
-                      const unsigned int              cell,
-                      const Table<2, Tensor<1, dim>> &table,
-                      std::vector<Tensor<1, dim>>    &values)
+  evaluate_velocities(const Solution<dim> &solution,
+                      const unsigned int   cell,
+                      const StripMatrix   &table,
+                      double *const        values)
   {
-    const DiscreteFlow &flow = solution.internal_flow();
-    const auto fluxes = outflows(*solution.internal_problem().mesh, flow, cell);
-    const double *const coefficients =
-      flow.velocity_polynomials.empty() ?
-        fluxes.data() :
-        &flow.velocity_polynomials[cell * solution.internal_problem()
-                                            .coefficients.spaces.n_velocities];
-    values.resize(table.size(0));
-    const Tensor<1, dim> *shape = &table(0, 0);
-    for (Tensor<1, dim> &value : values)
-      {
-        Tensor<1, dim> sum;
-        for (std::size_t i = 0, n = table.size(1); i < n; ++i)
-          sum += coefficients[i] * *shape++;
-        value = sum;
-      }
+    const DiscreteProblem<dim> &problem = solution.internal_problem();
+    const DiscreteFlow         &flow    = solution.internal_flow();
+    if (flow.velocity_polynomials.empty())
+      table.vmult(values, outflows(*problem.mesh, flow, cell).data());
+    else
+      table.vmult(
+        values,
+        &flow.velocity_polynomials[cell *
+                                   problem.coefficients.spaces.n_velocities]);
   }
 
 #define INSTANTIATE(dim)                                                       \
   template class CellVelocity<dim>;                                            \
-  template Table<2, Tensor<1, dim>> tabulate_velocities(                       \
+  template StripMatrix tabulate_velocities(                                    \
     const CellSpaces<dim> &, const bool, const std::vector<Point<dim>> &);     \
-  template void evaluate_velocities(const Solution<dim> &,                     \
-                                    const unsigned int,                        \
-                                    const Table<2, Tensor<1, dim>> &,          \
-                                    std::vector<Tensor<1, dim>> &)
+  template void evaluate_velocities(                                           \
+    const Solution<dim> &, const unsigned int, const StripMatrix &, double *)
   INSTANTIATE(2);
   INSTANTIATE(3);
 #undef INSTANTIATE

@@ -97,6 +97,18 @@ namespace dealflux::internal
              (holds[region].is_floating || holds[region].is_loose);
     }
 
+    /** An absorption that makes the matrix of a floating region regular. */
+    double
+    pin(const unsigned int cell) const
+    {
+      // Any positive value gives the same solution; this one fits the row's
+      // size.
+      return is_pinned(cell) ?
+               trace(mobility->typical(cell)) *
+                 std::pow(topology.mesh.geometry(cell).volume(), 1 - 2. / dim) :
+               0;
+    }
+
     /** What fixes the pressure of a region. */
     struct Hold
     {

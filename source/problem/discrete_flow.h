@@ -4,6 +4,7 @@
 #include <dealflux/base/face_basis.h>
 #include <dealflux/problem/solution.h>
 
+#include "base/strip_matrix.h"
 #include "problem/discrete_problem.h"
 
 namespace dealflux::internal
@@ -264,21 +265,22 @@ namespace dealflux::internal
     mutable typename CellSpaces<dim>::Coefficients divergences;
   };
 
-  /** The basis of CellVelocity::bounded() on the reference cell, by point and
-   * function. */
+  /** The basis of CellVelocity::bounded() on the reference cell, with a row for
+   * each point and component. */
   template <int dim>
-  dealii::Table<2, dealii::Tensor<1, dim>>
+  StripMatrix
   tabulate_velocities(const CellSpaces<dim>                 &spaces,
                       const bool                             is_simplex,
                       const std::vector<dealii::Point<dim>> &points);
 
-  /** The velocity of an owned cell at the points of such a @p table. */
+  /** The velocity of an owned cell at the points of such a @p table, as its
+   * rows. */
   template <int dim>
   void
-  evaluate_velocities(const Solution<dim>                            &solution,
-                      const unsigned int                              cell,
-                      const dealii::Table<2, dealii::Tensor<1, dim>> &table,
-                      std::vector<dealii::Tensor<1, dim>>            &values);
+  evaluate_velocities(const Solution<dim> &solution,
+                      const unsigned int   cell,
+                      const StripMatrix   &table,
+                      double              *values);
 } // namespace dealflux::internal
 
 #endif

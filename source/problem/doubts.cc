@@ -61,10 +61,9 @@ namespace dealflux::internal
         return std::nullopt;
       const unsigned int rank =
         Utilities::MPI::min_max_avg(worst, mesh.communicator).max_index;
-      const std::string place = Utilities::MPI::broadcast(
-        mesh.communicator,
-        worst > 0 ? mesh.describe(worst_cell) : std::string(),
-        rank);
+      std::string place = worst > 0 ? mesh.describe(worst_cell) : std::string();
+      if (has_several_ranks(mesh.communicator))
+        place = Utilities::MPI::broadcast(mesh.communicator, place, rank);
       return message(
         "Two-point fluxes are not consistent on this grid: in ",
         std::size_t(count),

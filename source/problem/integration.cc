@@ -14,11 +14,9 @@ namespace dealflux::internal
                               const unsigned int   degree)
     : mesh(mesh)
     , rule(rule)
-    , cell_rules{{gauss_rule<dim>(false, n),
-                  gauss_rule<dim>(true, std::min(n, max_simplex_rule))}}
+    , cell_rules{{gauss_rule<dim>(false, n), gauss_rule<dim>(true, n)}}
     , face_rules{{CellShape<dim>::get(false).face_rule(n),
-                  CellShape<dim>::get(true).face_rule(
-                    std::min(n, max_simplex_rule))}}
+                  CellShape<dim>::get(true).face_rule(n)}}
     , traces{{&NodalSpace<dim>::get(!mesh.has_hypercubes, degree).traces,
               &NodalSpace<dim>::get(mesh.has_simplices, degree).traces}}
     , n_gauss(n)
@@ -59,13 +57,18 @@ namespace dealflux::internal
                                double *const           result) const
   {
     const std::size_t n = space.n_pressures, n_rows = against_pairs ? n : 1;
-    if (n == 1)
+    const CellGeometry<dim> geometry = mesh.geometry(cell);
+    if (n == 1 ||
+        (!against_pairs && field.get_variation() != Variation::per_point &&
+         CellMap<dim>(geometry).has_constant_jacobian()))
       {
-        *result = over_cell(field, cell, name, minimum);
+        const double total = over_cell(field, cell, name, minimum);
+        for (std::size_t j = 0; j < n; ++j)
+          result[j] = n == 1 ? total : space.shares[j] * total;
         return;
       }
     std::fill_n(result, n * n_rows, 0.);
-    evaluate(field, cell, mesh.geometry(cell), space.rule, name, minimum);
+    evaluate(field, cell, geometry, space.rule, name, minimum);
     for (unsigned int q = 0; q < space.rule.size(); ++q)
       for (std::size_t i = 0; i < n_rows; ++i)
         space.add_moments(q,

@@ -88,13 +88,9 @@ namespace dealflux::internal
     std::vector<double>
     flux_coefficients(const unsigned int cell, const unsigned int f) const
     {
-      const CellSpace<dim> &space = coefficients.spaces[cell];
-      const auto           &own   = mesh.shape(cell).face_vertices[f],
-                 layout           = mesh.face_vertices_in_cell(cell, f);
-      typename FaceBasis<dim>::Corners corners{};
-      for (unsigned int j = 0; j < mesh.shape(cell).n_face_vertices; ++j)
-        corners[j] = std::find(own.begin(), own.end(), layout[j]) - own.begin();
-      std::vector<double> result(space.velocities.traces.size());
+      const CellSpace<dim> &space   = coefficients.spaces[cell];
+      const auto            corners = mesh.face_corners(cell, f);
+      std::vector<double>   result(space.velocities.traces.size());
       for (unsigned int i = 0; i < result.size(); ++i)
         result[space.velocities.traces.matching_nodes(corners)[i]] =
           space.outward[f] * flux_at(mesh.cell_faces[cell][f], i);

@@ -28,8 +28,7 @@ namespace dealflux::internal
         faces.push_back(face);
 
     // Visits every given inflow as (region, value, sign of an inflow).
-    const bool counts_wells =
-      Utilities::MPI::this_mpi_process(mesh.communicator) == 0;
+    const bool counts_wells    = rank_in(mesh.communicator) == 0;
     const auto for_each_inflow = [&](const auto &action,
                                      const bool  with_wells) {
       for (unsigned int c = 0; c < mesh.n_owned; ++c)

@@ -4,6 +4,8 @@
 #include <dealflux/base/cell_shape.h>
 
 #include <deal.II/base/mpi.h>
+#include <deal.II/dofs/dof_accessor.h>
+#include <deal.II/dofs/dof_handler.h>
 #include <deal.II/grid/tria.h>
 
 #include <boost/range/iterator_range.hpp>
@@ -130,8 +132,30 @@ namespace dealflux::internal
     typename CellShape<dim>::FaceVertices
     face_vertices_in_cell(const unsigned int cell, const unsigned int f) const;
 
+    /** The same, as places among the cell's own vertices of that face. */
+    typename CellShape<dim>::FaceVertices
+    face_corners(const unsigned int cell, const unsigned int f) const
+    {
+      const auto &own     = shape(cell).face_vertices[f];
+      auto        corners = face_vertices_in_cell(cell, f);
+      for (unsigned int j = 0; j < shape(cell).n_face_vertices; ++j)
+        corners[j] =
+          std::find(own.begin(), own.end(), corners[j]) - own.begin();
+      return corners;
+    }
+
     Cell
     iterator(const unsigned int cell) const;
+
+    typename dealii::DoFHandler<dim>::active_cell_iterator
+    iterator(const unsigned int             cell,
+             const dealii::DoFHandler<dim> &dof_handler) const
+    {
+      return {&triangulation(),
+              level_and_index[cell].first,
+              level_and_index[cell].second,
+              &dof_handler};
+    }
 
     /** Refuses a cell that is not locally owned. */
     unsigned int

@@ -78,6 +78,8 @@ namespace
         check_orders<2>(CellType::hypercube, method, k, k < 4 ? 3 : 2);
     for (const Method method : {Method::multipoint, Method::hybrid_rt})
       check_orders<2>(CellType::simplex, method, 2, 2);
+    for (const unsigned int k : {3, 4})
+      check_orders<2>(CellType::simplex, Method::hybrid_rt, k, 2);
   }
 
   TEST(Orders, InThreeDimensions)

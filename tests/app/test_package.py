@@ -56,23 +56,34 @@ class Package(PackageTest):
                     run("cmake", "-S", step, "-B", project / way / step.name, *options, env=os.environ | variables)
 
     def test_the_code_and_the_experiments_of_the_readme(self):
-        readme, copy = (ROOT / "README.md").read_text(), self.copy_of("step-2", self.new_project())
-        (copy / "step-2.cc").write_text("""
+        readme, copy = (ROOT / "README.md").read_text(), self.copy_of("step-12", self.new_project())
+        bound, element = re.findall(r"```cpp\n(.*?)```", readme, re.DOTALL)
+        (copy / "step-12.cc").write_text("""
+            #include <dealflux/adaptivity/estimator.h>
             #include <dealflux/elimination/vertex_elimination.h>
             #include <deal.II/fe/fe_dgq.h>
+            #include <deal.II/fe/fe_q.h>
             #include <deal.II/fe/fe_system.h>
+            #include <deal.II/fe/mapping_q.h>
             #include <deal.II/grid/grid_generator.h>
+            #include <deal.II/grid/grid_refinement.h>
             #include <iostream>
             using namespace dealii;
+            template <int dim> double coefficient(const Point<dim> &) { return 4; }
             int main() {
+              constexpr int dim = 2;
               Triangulation<2> triangulation;
-              GridGenerator::subdivided_hyper_cube(triangulation, 41);""" + re.search(r"```cpp\n(.*?)```", readme, re.DOTALL)[1] + """
-              std::cout << solution.linfty_norm();
-            }""")
+              GridGenerator::subdivided_hyper_cube(triangulation, 41);
+              {""" + element + """ std::cout << solution.linfty_norm() << '\\n'; }
+              DoFHandler<2> dof_handler(triangulation);
+              dof_handler.distribute_dofs(FE_Q<2>(2));
+              const Vector<double> solution(dof_handler.n_dofs());""" + bound + "}")
         run("cmake", f"-DCMAKE_PREFIX_PATH={self.prefix}", ".", cwd=copy)
         run("make", cwd=copy)
-        # The pressure at the centre of the unit square, by its Fourier series.
-        self.assertAlmostEqual(float(run(copy / "step-2")), 0.07367, delta=1e-4)
+        # By the Fourier series on the unit square: the pressure at the centre, and the energy, which is the error of a zero vector.
+        centre, error = (float(line.split()[-1]) for line in run(copy / "step-12").splitlines())
+        self.assertAlmostEqual(centre, 0.07367, delta=1e-4)
+        self.assertTrue(1 <= error / (0.03514425 / 4)**0.5 <= 1.01)
 
         experiments = re.findall(r"^build/bin/dealflux (.*)", readme, re.MULTILINE)
         self.assertEqual(len(experiments), 2)

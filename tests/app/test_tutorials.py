@@ -9,7 +9,7 @@ import unittest
 
 from package import PackageTest, numbers, run
 
-STEPS = [f"step-{number}" for number in range(1, 12)]
+STEPS = [f"step-{number}" for number in range(1, 14)]
 HEADINGS = ["Introduction", "The commented program", "Results", "Possibilities for extensions"]
 # The tutorials print round-off only relative to quantities of size one.
 ROUND_OFF = 1e-9
@@ -138,10 +138,25 @@ class Tutorials(PackageTest):
         self.assertAlmostEqual(disc[-1][-1] / (0.75 / 4 + 0.25 / 80), 1, delta=0.005)
         self.assertAlmostEqual(math.log2(square[-2][-1] / square[-1][-1]), 3, delta=0.15)
 
+    def test_step_12(self):
+        *tables, _, raw, equilibrated = self.output("step-12")
+        for _, bound, error, _, steps, all_steps in (numbers(line) for line in tables if line.startswith(" ")):
+            self.assertTrue(error <= bound <= 1.5 * error and steps <= all_steps)
+        self.assertGreater(numbers(raw)[1], 1.1)
+        self.assertTrue(numbers(equilibrated)[0] < 1e-10 and numbers(equilibrated)[1] <= 1)
+
+    def test_step_13(self):
+        lines = self.output("step-13")
+        for *_, error in map(numbers, lines[1:4] + lines[5:8]):
+            self.assertLess(error, 0.02)
+        # Mandel's pressure first rises. The continuous one overshoots in shale.
+        self.assertGreater(numbers(lines[5])[2], 1.02)
+        self.assertTrue(numbers(lines[9])[0] <= 1 < 1.1 < numbers(lines[10])[0])
+
     def test_bad_arguments_are_named(self):
         for step, argument, words in [("step-2", "x", "<x>"), ("step-3", "0", "two meshes"), ("step-4", "0", "contrast.*Usage"), ("step-5", "none", "none"),
                                       ("step-6", "-1", "a cell"), ("step-9", "1000", "2048"), ("step-10", "90", "60 degrees"),
-                                      ("step-11", "0", "between 1 and 10")]:
+                                      ("step-11", "0", "between 1 and 10"), ("step-12", "0", "at least 1e-5"), ("step-13", "1", "two cells")]:
             self.runs[step].result()
             with self.subTest(step), self.assertRaisesRegex(AssertionError, f"(?s)failed:.*{words}"):
                 run(f"./{step}", argument, cwd=self.copies[step])

@@ -152,6 +152,9 @@ namespace
     check_all_orientations(FE_BDMVertex<2>(6));
     if (is_debug)
       return;
+    check_all_orientations(FE_SimplexRaviartThomas<2>(2));
+    check_all_orientations(FE_SimplexRaviartThomas<3>(1));
+    check_all_orientations(FE_SimplexRaviartThomas<3>(3), 5);
     check_all_orientations(FE_BDMVertex<3>(3), 5);
     check_all_orientations(FE_BDMVertex<3>(4), 13);
   }

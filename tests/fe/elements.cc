@@ -13,6 +13,7 @@
 #include <deal.II/fe/mapping_q.h>
 #include <deal.II/grid/manifold_lib.h>
 
+#include "problem/cubic_simplex_dgp.h"
 #include "support/element_support.h"
 
 namespace
@@ -177,10 +178,13 @@ namespace
                          update_gradients | update_quadrature_points |
                            update_JxW_values);
     std::vector<double>    divergences(values.n_quadrature_points);
-    const Quadrature<dim> &rule      = values.get_quadrature();
-    const auto             pressures = type_of(fe) == CellType::simplex ?
-                                         FE_SimplexDGP<dim>(order_of(fe) - 1).clone() :
-                                         FE_DGQ<dim>(order_of(fe) - 1).clone();
+    const Quadrature<dim> &rule = values.get_quadrature();
+    const auto             pressures =
+      type_of(fe) == CellType::simplex && order_of(fe) == 4 ?
+                    dealflux::internal::CubicSimplexDGP<dim>().clone() :
+                  type_of(fe) == CellType::simplex ?
+                    FE_SimplexDGP<dim>(order_of(fe) - 1).clone() :
+                    FE_DGQ<dim>(order_of(fe) - 1).clone();
     for (const auto &cell : dof_handler.active_cell_iterators())
       {
         values.reinit(cell);
@@ -435,6 +439,7 @@ namespace
 
     EXPECT_REFUSED(FE_BDMVertex<2>{0}, "between 1 and 8");
     EXPECT_REFUSED(FE_BDMVertex<3>{6}, "between 1 and 5");
+    EXPECT_REFUSED(FE_SimplexRaviartThomas<3>{4}, "between 0 and 3");
     EXPECT_REFUSED(VertexFEValues<2>(MappingQ<2>(1), FE_BDMVertex<2>(2)),
                    "use NodalFEValues");
 

@@ -114,6 +114,16 @@ namespace
         check_exactness<3>(
           method, of_degree(2, tight_options()), CellType::simplex);
       }
+    for (const unsigned int degree : {3, 4})
+      {
+        check_exactness<2>(Method::automatic,
+                           of_degree(degree, tight_options()),
+                           CellType::simplex);
+        if (!is_debug)
+          check_exactness<3>(Method::hybrid_rt,
+                             of_degree(degree, tight_options()),
+                             CellType::simplex);
+      }
     for_each_degree({2}, [](const Method method, const Options &options) {
       check_exactness<3>(method, options);
     });
@@ -395,7 +405,9 @@ namespace
                    "at least 1");
     EXPECT_REFUSED(DarcySolver<2>(*squares, Method::automatic, of_degree(9)),
                    "between 1 and 8");
-    EXPECT_REFUSED(DarcySolver<2>(*triangles, Method::automatic, of_degree(3)),
+    EXPECT_REFUSED(DarcySolver<2>(*triangles, Method::automatic, of_degree(5)),
+                   "between 1 and 4");
+    EXPECT_REFUSED(DarcySolver<2>(*triangles, Method::multipoint, of_degree(3)),
                    "On triangles");
     EXPECT_REFUSED(DarcySolver<2>(*triangles, Method::hybrid_bdm, of_degree(2)),
                    "hybrid-bdm has only degree 1");

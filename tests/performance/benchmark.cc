@@ -307,7 +307,7 @@ namespace benchmark
                    Utilities::MPI::n_mpi_processes(MPI_COMM_WORLD) > 1;
       const bool wants_all = parts.empty();
       const auto wants     = [&](const std::string &part) {
-        return (part == "ranks") == is_parallel &&
+        return (part == "coupled" || (part == "ranks") == is_parallel) &&
                (wants_all || parts.erase(part) > 0);
       };
 
@@ -327,8 +327,14 @@ namespace benchmark
         accuracy_part(is_small ? 0.05 : 0.005);
       if (wants("condensation"))
         measure_condensation(is_small);
+      if (wants("coupled"))
+        measure_coupled_fields(is_small);
       if (wants("degrees"))
         measure_degrees(is_small);
+      if (wants("sharpness"))
+        measure_sharpness(is_small);
+      if (wants("bound"))
+        measure_bound(is_small);
 
       for (const std::string part : {"spe10", "norne"})
         if (!wants(part))

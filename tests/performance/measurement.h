@@ -166,6 +166,19 @@ namespace benchmark
   void
   measure_degrees(const bool is_small);
 
+  /** Prints the bound for FE_Q over the error, on adaptive meshes. */
+  void
+  measure_sharpness(const bool is_small);
+
+  /** Prints the cost of the bound, for FE_Q and for our own solutions. */
+  void
+  measure_bound(const bool is_small);
+
+  /** Prints the iterations and times of elasticity, Biot and Stokes, on any
+   * ranks. */
+  void
+  measure_coupled_fields(const bool is_small);
+
   /** Prints the times of FE_Q with StaticCondensation and without. */
   void
   measure_condensation(const bool is_small);

@@ -32,6 +32,7 @@ for_each_element(const Check       &check,
           FE_BDMVertex<dim>(ReferenceCells::get_simplex<dim>(), placement)
             .clone(),
           FE_SimplexRaviartThomas<dim>(placement).clone(),
+          FE_SimplexRaviartThomas<dim>(5 - dim, placement).clone(),
           FE_CrouzeixRaviart<dim>(placement).clone(),
           FE_RotatedQ1<dim>(placement).clone(),
           FE_BDMVertex<dim>(
@@ -67,13 +68,16 @@ type_of(const FiniteElement<dim> &fe)
                                             CellType::hypercube;
 }
 
-/** That of an FE_BDMVertex, alone or first in a system, and else one. */
+/** That of one of our flux elements, alone or first in a system, and else one.
+ */
 template <int dim>
 unsigned int
 order_of(const FiniteElement<dim> &fe)
 {
   const FiniteElement<dim> &first = fe.base_element(0);
-  return dynamic_cast<const FE_BDMVertex<dim> *>(&first) == nullptr ?
+  return dynamic_cast<const FE_BDMVertex<dim> *>(&first) == nullptr &&
+             dynamic_cast<const FE_SimplexRaviartThomas<dim> *>(&first) ==
+               nullptr ?
            1 :
            first.degree - (fe.reference_cell().is_simplex() ? 0 : 1);
 }

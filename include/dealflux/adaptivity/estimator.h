@@ -1,6 +1,7 @@
 #ifndef dealflux_adaptivity_estimator_h
 #define dealflux_adaptivity_estimator_h
 
+#include <dealflux/adaptivity/given_vector.h>
 #include <dealflux/problem/solution.h>
 
 namespace dealflux
@@ -37,7 +38,8 @@ namespace dealflux
   {
     /** An upper bound on Norm::energy of the error of
      * Solution::lowest_order_velocity(), or above degree one and on curved
-     * cells of Solution::velocity(). */
+     * cells of Solution::velocity(). For a vector of your own, the bound is on
+     * the energy norm of that vector's error. */
     double bound = 0;
 
     /** The energy norm of the computed flux itself. */
@@ -75,6 +77,14 @@ namespace dealflux
     /** A #bound below this size is round-off, which refinement does not lower.
      */
     double round_off = 0;
+
+    /**
+     * For a vector of your own with a continuous element: an estimate of the
+     * energy norm of its distance from the exact solution of its own linear
+     * system. Once that is a tenth of #bound, further iterations would lower
+     * the error by about half a percent. Else empty.
+     */
+    std::optional<double> solver_error = std::nullopt;
   };
 
   /**
@@ -99,8 +109,8 @@ namespace dealflux
    * Gauss rule does not resolve the data, cells and faces are cut into boxes,
    * and what is left unresolved is counted in the bound.
    *
-   * Finding @f$s@f$ takes one more sparse solve, or on large meshes of degree
-   * one usually only some cheap iterations. For a solution of degree @f$k@f$,
+   * Finding @f$s@f$ takes one more sparse solve, or on large meshes
+   * usually only some cheap iterations. For a solution of degree @f$k@f$,
    * @f$s@f$ has the degree @f$k-1+@f$ @p potential_degree, on simplices 2 at
    * most.
    *
@@ -148,6 +158,66 @@ namespace dealflux
   estimate_error(const Solution<dim> &solution,
                  const Problem<dim>  &problem,
                  const unsigned int   potential_degree = 2);
+
+  namespace internal
+  {
+    template <int dim>
+    ErrorEstimate
+    estimate_error_of(const GivenVector<dim> &vector,
+                      const Problem<dim>     &problem);
+  }
+
+  /**
+   * Compute an upper bound on the error of a finite element solution of your
+   * own, and an indicator for each cell, in place of
+   * dealii::KellyErrorEstimator. The bound holds for any vector, converged or
+   * not, and includes the error of its boundary values.
+   *
+   * For a pressure @f$p_h@f$ with the error @f$e=p-p_h@f$, the bound is on the
+   * energy norm
+   * @f[
+   *   \Big(\sum_E\|K^{1/2}\nabla e\|_E^2 + \|a^{1/2}e\|^2
+   *     + \|\alpha^{1/2}e\|_{\rm Robin}^2\Big)^{1/2} ,
+   * @f]
+   * in which the jumps of a discontinuous @f$p_h@f$ have no term. Its main part
+   * is @f$\|K^{-1/2}(\sigma+K\nabla p_h)\|@f$, with the flux @f$\sigma@f$ of
+   * equilibrate_flux(). For a mixed solution with the flux @f$u_h@f$, the bound
+   * is on @f$\|K^{-1/2}(u-u_h)\|@f$. `doc/your-solution.md` has all terms.
+   *
+   * @code
+   * Problem<2> problem;
+   * problem.source = 1.;
+   * problem.boundary[0] = BoundaryCondition<2>::pressure(0.);
+   * const ErrorEstimate estimate = estimate_error(mapping, dof_handler,
+   * solution, problem);
+   * GridRefinement::refine_and_coarsen_fixed_number(triangulation,
+   * estimate.indicators, 0.3, 0.03);
+   * @endcode
+   *
+   * @collective
+   *
+   * @param mapping A dealii::Mapping or a dealii::hp::MappingCollection.
+   * @param dof_handler As for equilibrate_flux().
+   * @param vector As for equilibrate_flux().
+   * @param problem The equation that the vector is meant to solve. A boundary
+   *   that the problem does not name is closed.
+   * @param mask As for equilibrate_flux().
+   * @return The bound, which is the same on all ranks, and the indicators.
+   * @throws ExcBadInput as equilibrate_flux() does, and for a pressure of a
+   *   higher degree than dealii::FE_SimplexP has.
+   * @throws ExcNotSolved if a sparse solve fails.
+   */
+  template <int dim, typename MappingType, typename VectorType>
+  ErrorEstimate
+  estimate_error(const MappingType             &mapping,
+                 const dealii::DoFHandler<dim> &dof_handler,
+                 const VectorType              &vector,
+                 const Problem<dim>            &problem,
+                 const dealii::ComponentMask   &mask = {})
+  {
+    return internal::estimate_error_of<dim>(
+      {mapping, dof_handler, vector, mask}, problem);
+  }
 } // namespace dealflux
 
 #endif

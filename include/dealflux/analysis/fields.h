@@ -31,7 +31,8 @@ namespace dealflux
    *
    * @param solution The computed flow.
    * @return Solution::velocity() in the space of FE_BDMVertex of the solution's
-   *   degree.
+   *   degree @f$k@f$. Simplices have FE_SimplexRaviartThomas(k-1) above
+   * degree 2.
    * @throws ExcBadInput if the mesh is polyhedral, or has changed since the
    *   solve.
    */

@@ -45,8 +45,7 @@ namespace dealflux::internal
     return weights;
   }
 
-  /** The largest n of gauss_rule() on a simplex. */
-  constexpr unsigned int max_simplex_rule = 5;
+
 
   /** A rule on the reference cell that is exact to degree 2 @p n - 1. */
   template <int dim>

@@ -60,7 +60,9 @@ namespace dealflux::internal
   {
     /** The Lagrange basis at the Gauss-Lobatto points, first coordinate
      * fastest, or for degree zero at the centre. At degree one these are the
-     * hat functions of the vertices. */
+     * hat functions of the vertices. Above degree one, a triangle has a lattice
+     * of nodes that is drawn towards its centre, so that no function has the
+     * mean zero. */
     nodal,
     /** An orthogonal basis of the same polynomials. */
     orthogonal,

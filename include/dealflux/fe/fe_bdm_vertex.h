@@ -96,7 +96,7 @@ namespace dealflux
       : internal::FE_FaceBased<dim>(
           internal::NodalSpace<dim>::get(
             internal::CellShape<dim>::of(reference_cell).is_simplex,
-            degree),
+            internal::checked_degree<dim>(reference_cell.is_simplex(), degree)),
           placement)
     {}
 

@@ -141,7 +141,7 @@ namespace dealflux
                        const bool                         to_child) const;
 
       const CellShape<dim> &shape;
-      /** The reference space of FE_BDMVertex. Null for the other elements. */
+      /** The reference space. Null for an element with one DoF on each face. */
       const NodalSpace<dim> *const nodal;
       const FaceBasis<dim>        &face_basis;
       const DoFPlacement           placement;
@@ -265,12 +265,15 @@ namespace dealflux
         dealii::Table<2, dealii::Tensor<3, dim>> hessians;
       };
 
-      /** Make an element that spans @p space and has one DoF on each face. */
+      /** Make an element that spans @p space and has one DoF on each face; or,
+       * if
+       * @p nodal is not null, that has this space instead. */
       FE_FaceBased(std::string                         class_name,
                    const CellShape<dim>               &shape,
                    const unsigned int                  n_components,
                    const DoFPlacement                  placement,
-                   const std::vector<Polynomial<dim>> &space);
+                   const std::vector<Polynomial<dim>> &space,
+                   const NodalSpace<dim>              *nodal = nullptr);
 
       FE_FaceBased(const NodalSpace<dim> &space, const DoFPlacement placement);
 

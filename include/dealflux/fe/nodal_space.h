@@ -10,17 +10,28 @@ namespace dealflux::internal
   template <int dim>
   constexpr unsigned int max_degree = dim == 2 ? 8 : 5;
 
-  /** Returns @p degree, or refuses it if FE_BDMVertex does not have it. */
+  /** The highest degree of a NodalSpace on simplices, which is that of RT3. */
+  constexpr unsigned int max_simplex_degree = 4;
+
+  /** Returns @p degree, or refuses it if FE_BDMVertex does not have it. Without
+   * @p needs_rule, any degree of a NodalSpace passes. */
   template <int dim>
   unsigned int
-  checked_degree(const bool is_simplex, const unsigned int degree);
+  checked_degree(const bool         is_simplex,
+                 const unsigned int degree,
+                 const bool         needs_rule = true);
 
   /** The points and weights of QNodal. */
   template <int dim>
   dealii::Quadrature<dim>
   nodal_rule(const bool is_simplex, const unsigned int degree);
 
-  /** FE_BDMVertex on the reference cell. Its header has the definitions. */
+  /**
+   * FE_BDMVertex on the reference cell. Its header has the definitions. On a
+   * simplex, the space of a degree k above one is that of
+   * FE_SimplexRaviartThomas of degree k - 1. Above degree two its nodes make no
+   * quadrature rule.
+   */
   template <int dim>
   class NodalSpace
   {
@@ -94,6 +105,14 @@ namespace dealflux::internal
 
     void
     list_dofs();
+
+    /** The argument of the monomials on a simplex. About its center, high
+     * powers cancel less. */
+    dealii::Point<dim>
+    from_origin(const dealii::Point<dim> &p) const
+    {
+      return degree > 2 ? dealii::Point<dim>(p - shape.center) : p;
+    }
 
     void
     make_simplex_basis();

@@ -63,6 +63,19 @@ namespace dealflux::internal
       }
   }
 
+  /** The powers of the monomials whose total degree is at most @p degree. */
+  template <int dim>
+  std::vector<std::array<unsigned int, 3>>
+  complete_powers(const unsigned int degree)
+  {
+    std::vector<std::array<unsigned int, 3>> powers;
+    for (unsigned int k = 0; k <= (dim == 3 ? degree : 0); ++k)
+      for (unsigned int j = 0; j + k <= degree; ++j)
+        for (unsigned int i = 0; i + j + k <= degree; ++i)
+          powers.push_back({{i, j, k}});
+    return powers;
+  }
+
   // Spanning sets. The spaces are defined in the headers of their elements.
 
   template <int dim>

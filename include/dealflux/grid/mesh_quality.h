@@ -51,7 +51,7 @@ namespace dealflux
    * @param triangulation A serial or parallel triangulation.
    * @return The measures of the whole mesh, the same on all ranks.
    * @throws ExcBadInput on all ranks if
-   * - MPI has not been started, or there are no cells;
+   * - there are no cells;
    * - a cell is one of deal.II's wedges or pyramids, is flat, or, in a mesh
    *   that is not polyhedral, is not convex or overlaps its neighbor;
    * - in 3D, a hanging face is a triangle or is refined anisotropically;

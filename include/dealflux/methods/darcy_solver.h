@@ -66,7 +66,7 @@ namespace dealflux
      * @param triangulation The mesh, which must outlive the solver.
      * @param method The discretisation.
      * @param options The degree, the quadrature rules and the solver settings.
-     * @throws ExcBadInput if MPI has not been started; if the mesh is empty, is
+     * @throws ExcBadInput if the mesh is empty, is
      *   refined anisotropically, or has flat, non-convex or overlapping cells;
      *   if the degree or a tolerance is out of range; or if the method does not
      *   support the mesh or the options.

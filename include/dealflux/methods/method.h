@@ -137,8 +137,8 @@ namespace dealflux
     /**
      * The polynomial degree @f$k@f$, which is the order of convergence of the
      * velocity. Method::multipoint has FE_BDMVertex(k), Method::hybrid_rt the
-     * space RT(k-1), and Method::hybrid_bdm BDM(k). The other methods, wells,
-     * and meshes with both simplices and hypercubes have only degree one. Above
+     * space RT(k-1), and Method::hybrid_bdm BDM(k). The other methods and wells
+     * have only degree one. Above
      * one, cells follow their manifolds. `doc/degree.md` lists the highest
      * degrees.
      */
