@@ -51,7 +51,7 @@ dealflux_add_library(elements dealflux_elements base fe solvers skeleton elimina
 set_source_files_properties(solvers/epetra.cc solvers/tpetra.cc PROPERTIES UNITY_GROUP trilinos)
 if(NOT DEALFLUX_ELEMENTS_ONLY)
   dealflux_add_library(dealflux dealflux
-    expressions grid problem methods analysis adaptivity transport io)
+    expressions grid problem methods analysis adaptivity transient transport io)
 endif()
 
 if(DEALFLUX_BUILD_PROGRAM AND NOT DEALFLUX_ELEMENTS_ONLY)

@@ -1,11 +1,6 @@
 #include <dealflux/adaptivity/adaptive_loop.h>
-#include <dealflux/base/cell_data_transfer.h>
 #include <dealflux/methods/darcy_solver.h>
 
-#include <deal.II/distributed/fully_distributed_tria.h>
-#include <deal.II/distributed/p4est_wrappers.h>
-
-#include "adaptivity/periodic_refinement.h"
 #include "adaptivity/well_refinement.h"
 #include "base/stopwatch.h"
 #include "problem/discrete_flow.h"
@@ -41,22 +36,15 @@ namespace dealflux
   void
   AdaptiveLoop<dim>::attach(std::vector<double> &values)
   {
-    attached.push_back(&values);
+    attached.emplace_back(&values, std::nullopt);
   }
 
   template <int dim>
   void
-  AdaptiveLoop<dim>::require_adaptable_mesh() const
+  AdaptiveLoop<dim>::attach(std::vector<double>    &values,
+                            const ScalarField<dim> &weight)
   {
-    if (dynamic_cast<const parallel::fullydistributed::Triangulation<dim> *>(
-          &triangulation))
-      internal::refuse("A fully distributed triangulation cannot be refined.");
-    if (dim == 3 && !triangulation.all_reference_cells_are_hyper_cube())
-      internal::refuse("deal.II cannot refine tetrahedra adaptively. Refine "
-                       "them uniformly, or use hexahedra.");
-    if (triangulation.is_mixed_mesh() && !internal::mixed_meshes_can_be_refined)
-      internal::refuse("Adaptive refinement of a mesh with both triangles and "
-                       "quadrilaterals needs deal.II 9.6.");
+    attached.emplace_back(&values, weight);
   }
 
   template <int dim>
@@ -92,8 +80,14 @@ namespace dealflux
     if (max_cycles == 0 || !(tolerance >= 0))
       internal::refuse("An adaptive loop needs at least one cycle, and a "
                        "tolerance that is not negative.");
+    MeshAdapter<dim> adapter(triangulation, triangles);
+    adapter.periodic = problem.periodic;
+    adapter.mapping  = mapping;
+    adapter.degree   = options.degree;
+    for (const auto &[values, weight] : attached)
+      weight ? adapter.attach(*values, *weight) : adapter.attach(*values);
     if (max_cycles > 1)
-      require_adaptable_mesh();
+      adapter.internal_require_adaptable_mesh();
 
     Method next = method;
     for (unsigned int number = 0;; ++number)
@@ -101,7 +95,7 @@ namespace dealflux
         Cycle<dim> cycle = solve(problem, number, next);
         next =
           internal::method_to_keep(next, cycle.solution.statistics().method);
-        cycle.stop_reason = mark(cycle, problem);
+        cycle.stop_reason = mark(cycle, problem, adapter);
         if (cycle.stop_reason)
           for (const auto &cell : triangulation.active_cell_iterators())
             {
@@ -114,17 +108,15 @@ namespace dealflux
             internal::communicator_of(triangulation), [&] { on_cycle(cycle); });
         if (cycle.stop_reason)
           return cycle;
-        const auto seams = cycle.solution.internal_problem().topology.seams;
-        do
-          refine();
-        while (internal::flag_unmatched_faces(
-          triangulation, problem.periodic, seams));
+        adapter.execute();
       }
   }
 
   template <int dim>
   std::optional<StopReason>
-  AdaptiveLoop<dim>::mark(const Cycle<dim> &cycle, const Problem<dim> &problem)
+  AdaptiveLoop<dim>::mark(const Cycle<dim>   &cycle,
+                          const Problem<dim> &problem,
+                          MeshAdapter<dim>   &adapter)
   {
     const auto [error, size, round_off] =
       cycle.goal ? std::tuple(cycle.goal->error,
@@ -166,94 +158,19 @@ namespace dealflux
     for (const auto &cell : kept)
       cell->clear_refine_flag();
 
-    const int deepest_level =
-      dealii::internal::p4est::functions<dim>::max_level - 1;
-    double n_refined = 0, n_coarsened = 0;
-    bool   is_too_deep = false;
-    internal::collectively(communicator, [&] {
-      for (const auto &cell : triangulation.active_cell_iterators())
-        if (cell->is_locally_owned())
-          {
-            if (cell->level() == 0 || cell->reference_cell().is_simplex() ||
-                triangulation.is_mixed_mesh() ||
-                internal::is_on_periodic_side(cell, problem.periodic))
-              cell->clear_coarsen_flag();
-            if (cell->refine_flag_set() &&
-                cell->refine_flag_set() !=
-                  RefinementCase<dim>::isotropic_refinement)
-              internal::refuse(
-                "The marker asks for anisotropic refinement of the cell ",
-                cell->id(),
-                ", which is not supported.");
-            n_refined += cell->refine_flag_set() ? 1 : 0;
-            n_coarsened += cell->coarsen_flag_set() ? 1 : 0;
-            is_too_deep |=
-              cell->refine_flag_set() && cell->level() >= deepest_level;
-          }
-    });
-
-    n_refined = Utilities::MPI::sum(n_refined, communicator);
+    bool is_too_deep = false;
+    for (const auto &cell : triangulation.active_cell_iterators())
+      is_too_deep |= cell->is_locally_owned() && cell->refine_flag_set() &&
+                     !adapter.can_refine(cell);
     if (Utilities::MPI::logical_or(is_too_deep, communicator))
       return StopReason::deepest_level;
-    if (n_refined + Utilities::MPI::sum(n_coarsened, communicator) == 0)
+
+    const auto [changes_mesh, n_cells] = adapter.forecast();
+    if (!changes_mesh)
       return StopReason::nothing_marked;
-    if (triangulation.n_global_active_cells() +
-          n_refined * (internal::max_vertices<dim> - 1) >
-        max_cells)
+    if (n_cells > max_cells)
       return StopReason::cell_budget;
     return std::nullopt;
-  }
-
-  template <int dim>
-  void
-  AdaptiveLoop<dim>::refine()
-  {
-    internal::settle_refinement_flags(triangulation);
-    if (attached.empty())
-      return triangulation.execute_coarsening_and_refinement();
-
-    const std::size_t   n = attached.size();
-    std::vector<double> values(n * triangulation.n_active_cells());
-    internal::collectively(internal::communicator_of(triangulation), [&] {
-      for (std::size_t k = 0; k < n; ++k)
-        {
-          if (attached[k]->size() != triangulation.n_active_cells())
-            internal::refuse("An attached array has ",
-                             attached[k]->size(),
-                             " values for ",
-                             triangulation.n_active_cells(),
-                             " active cells.");
-          for (std::size_t i = 0; i < attached[k]->size(); ++i)
-            values[i * n + k] = (*attached[k])[i];
-        }
-    });
-
-    internal::CellDataTransfer<dim> transfer(
-      triangulation,
-      std::move(values),
-      n,
-      [n](const auto &, const unsigned int, const double *in, double *out) {
-        std::copy_n(in, n, out);
-      },
-      [n](const auto        &parent,
-          const unsigned int child,
-          const double      *in,
-          double            *out) {
-        double volume = 0;
-        for (const auto &sibling : parent->child_iterators())
-          volume += sibling->measure();
-        for (std::size_t k = 0; k < n; ++k)
-          out[k] += in[k] * parent->child(child)->measure() / volume;
-      });
-    triangulation.execute_coarsening_and_refinement();
-
-    values = transfer.finish();
-    for (std::size_t k = 0; k < n; ++k)
-      {
-        attached[k]->resize(triangulation.n_active_cells());
-        for (std::size_t i = 0; i < attached[k]->size(); ++i)
-          (*attached[k])[i] = values[i * n + k];
-      }
   }
 
   template class AdaptiveLoop<2>;

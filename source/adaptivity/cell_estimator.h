@@ -29,12 +29,14 @@ namespace dealflux::internal
     CellEstimator(const Solution<dim>         &solution,
                   const Problem<dim>          &problem,
                   const unsigned int           degree,
-                  const GivenField<dim> *const given)
+                  const GivenField<dim> *const given,
+                  const StepTerms<dim> *const  step = nullptr)
       : potential(solution,
                   problem,
                   degree,
                   ConformingPotential<dim>::default_tolerance,
-                  given)
+                  given,
+                  step)
       , given(given)
       , solution(solution)
       , problem(problem)
@@ -506,17 +508,8 @@ namespace dealflux::internal
     void
     sample_sources()
     {
-      points.clear();
-      for (const Sample &at : samples)
-        points.push_back(at.x);
-      supplies.resize(points.size());
-      doubts.resize(points.size());
-      absorptions.assign(points.size(), 0.);
-      problem.source.value_list(mesh.iterator(c), points, supplies);
-      if (discrete.coefficients.absorption[c] > 0 ||
-          problem.absorption.get_variation() == Variation::per_point)
-        problem.absorption.value_list(mesh.iterator(c), points, absorptions);
-
+      potential.sample_sources(c, samples, supplies, absorptions);
+      doubts.resize(samples.size());
       most_absorption = 0;
       for (std::size_t q = 0; q < samples.size(); ++q)
         {
@@ -656,8 +649,8 @@ namespace dealflux::internal
     typename Lifting<dim>::Norms lifted;
 
     // Scratch, at each sample.
-    std::vector<Point<dim>> points;
-    std::vector<double>     weights, absorbed, rest, seen;
+
+    std::vector<double> weights, absorbed, rest, seen;
   };
 } // namespace dealflux::internal
 

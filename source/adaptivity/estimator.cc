@@ -2,6 +2,7 @@
 
 #include "adaptivity/cell_estimator.h"
 #include "adaptivity/solver_error.h"
+#include "adaptivity/step_estimate.h"
 #include "adaptivity/vector_reader.h"
 #include "base/mpi.h"
 
@@ -11,6 +12,17 @@ namespace dealflux
 
   namespace
   {
+    template <int dim>
+    void
+    require_potential(const internal::DiscreteProblem<dim> &discrete)
+    {
+      if (!internal::has_conforming_potential(discrete.topology))
+        internal::refuse("There are no error bounds or estimates, and so no "
+                         "adaptive refinement: ",
+                         internal::no_conforming_potential,
+                         " Compare uniform refinements instead.");
+    }
+
     /** Collective. Why the data have no bound of this kind, or nothing. */
     template <int dim>
     std::string
@@ -18,6 +30,9 @@ namespace dealflux
                      const Problem<dim>                       &problem,
                      const internal::ConformingPotential<dim> &potential)
     {
+      if (discrete.coefficients.has_storage())
+        return "The estimate is for the error of one time step in space, and "
+               "leaves out the errors in time and of the steps before.";
       if (!problem.wells.empty() || !problem.point_sources.empty())
         return internal::message("The exact flux has no finite energy at a ",
                                  problem.wells.empty() ? "point source." :
@@ -162,12 +177,9 @@ namespace dealflux
       solution.internal_problem();
     if (discrete.coefficients.has_storage())
       internal::refuse(
-        "The error estimator is for steady flow, not for a time step.");
-    if (!internal::has_conforming_potential(discrete.topology))
-      internal::refuse("There are no error bounds or estimates, and so no "
-                       "adaptive refinement: ",
-                       internal::no_conforming_potential,
-                       " Compare uniform refinements instead.");
+        "The error estimator is for steady flow, not for a time step. "
+        "TransientSolver::follow() gives an estimate for each step.");
+    require_potential(discrete);
     const Problem<dim>           problem = discrete.posed.restore(&offered);
     internal::CellEstimator<dim> estimator(
       solution, problem, potential_degree, nullptr);
@@ -206,6 +218,45 @@ namespace dealflux
     return result;
   }
 
+  template <int dim>
+  ErrorEstimate
+  internal::estimate_step(const Solution<dim>  &solution,
+                          const Problem<dim>   &problem,
+                          const StepTerms<dim> &terms,
+                          const unsigned int    potential_degree,
+                          std::vector<double>  &pressures)
+  {
+    const DiscreteProblem<dim> &discrete = solution.internal_problem();
+    const FlatMesh<dim>        &mesh     = *discrete.mesh;
+    require_potential(discrete);
+    CellEstimator<dim> estimator(
+      solution, problem, potential_degree, nullptr, &terms);
+    pressures.assign(mesh.n_owned * terms.room, 0.);
+    for (unsigned int c = 0; c < mesh.n_owned; ++c)
+      if (const CellGeometry<dim> cell = mesh.geometry(c);
+          discrete.topology.is_active[c])
+        {
+          double *value = &pressures[c * terms.room];
+          for (const Point<dim> &p : terms.elements[cell.shape->is_simplex]
+                                       ->get_unit_support_points())
+            *value++ = estimator.potential.value(c, p) +
+                       estimator.potential.datum(cell.point(p));
+        }
+    return sum_up(solution, problem, estimator);
+  }
+
+  template ErrorEstimate
+  internal::estimate_step(const Solution<2> &,
+                          const Problem<2> &,
+                          const StepTerms<2> &,
+                          const unsigned int,
+                          std::vector<double> &);
+  template ErrorEstimate
+  internal::estimate_step(const Solution<3> &,
+                          const Problem<3> &,
+                          const StepTerms<3> &,
+                          const unsigned int,
+                          std::vector<double> &);
   template ErrorEstimate
   internal::estimate_error_of(const GivenVector<2> &, const Problem<2> &);
   template ErrorEstimate

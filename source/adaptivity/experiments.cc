@@ -1,4 +1,5 @@
 #include <dealflux/adaptivity/experiments.h>
+#include <dealflux/problem/expression.h>
 
 namespace dealflux
 {
@@ -112,6 +113,36 @@ namespace dealflux
                                          1};
       },
       experiment);
+    return experiment;
+  }
+
+  Experiment<2>
+  moving_peak(const std::function<double()> &clock, const CellType type)
+  {
+    Experiment<2> experiment{
+      centered_box<2>(type, [](const Point<2> &) { return true; }), {}, {}};
+    // As an expression, so that no mesh is too coarse to find the peak.
+    const std::string square =
+      "((x - cos(2*pi*t)/2)^2 + (y - sin(2*pi*t)/2)^2)";
+    Expression<2> source(
+      "(800*pi*(y*cos(2*pi*t) - x*sin(2*pi*t)) + 1600 - 640000*" + square +
+        ") * exp(-400*" + square + ")",
+      "moving-peak");
+    source.set_clock(clock);
+    experiment.problem.source      = source;
+    experiment.problem.boundary[0] = BoundaryCondition<2>::pressure(0.);
+
+    const auto offset = [clock](const Point<2> &x) {
+      const double angle = 2 * numbers::PI * clock();
+      return x - Point<2>(std::cos(angle), std::sin(angle)) / 2;
+    };
+    experiment.exact.pressure = [offset](const Point<2> &x) {
+      return std::exp(-400 * offset(x).norm_square());
+    };
+    experiment.exact.velocity = [offset](const Point<2> &x) {
+      const Tensor<1, 2> r = offset(x);
+      return 800 * std::exp(-400 * r.norm_square()) * r;
+    };
     return experiment;
   }
 

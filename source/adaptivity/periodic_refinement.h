@@ -1,9 +1,11 @@
 #ifndef dealflux_adaptivity_periodic_refinement_h
 #define dealflux_adaptivity_periodic_refinement_h
 
+#include <dealflux/problem/problem.h>
+
 #include "base/mpi.h"
 #include "base/point_matching.h"
-#include "problem/well_connections.h"
+
 
 namespace dealflux::internal
 {
@@ -27,11 +29,21 @@ namespace dealflux::internal
   template <int dim>
   bool
   flag_unmatched_faces(dealii::Triangulation<dim>          &triangulation,
-                       const std::vector<PeriodicBoundary> &pairs,
-                       const std::vector<Seam<dim>>        &seams)
+                       const std::vector<PeriodicBoundary> &pairs)
   {
     const MPI_Comm communicator = communicator_of(triangulation);
     bool           has_flags    = false;
+    // Every rank has all coarse cells.
+    const auto corner_of = [&](const dealii::types::boundary_id id) {
+      std::vector<dealii::Point<dim>> points;
+      for (const auto &cell : triangulation.cell_iterators_on_level(0))
+        for (const auto &face : cell->face_iterators())
+          for (unsigned int v = 0;
+               face->boundary_id() == id && v < face->n_vertices();
+               ++v)
+            points.push_back(face->vertex(v));
+      return lowest_corner(points);
+    };
     for (std::size_t i = 0; i < 2 * pairs.size(); ++i)
       {
         const PeriodicBoundary &pair = pairs[i / 2];
@@ -54,7 +66,7 @@ namespace dealflux::internal
         const std::vector<unsigned int> partners =
           periodic_partners(whole,
                             concatenate(refined, communicator),
-                            (i % 2 == 0 ? -1. : 1.) * seams[i / 2].offset);
+                            corner_of(from) - corner_of(to));
         for (std::size_t k = 0; k < cells.size(); ++k)
           if (partners[k] != none)
             {

@@ -63,7 +63,8 @@ namespace dealflux::internal
     const Problem<dim>          &problem,
     const unsigned int           degree,
     const double                 tolerance,
-    const GivenField<dim> *const field)
+    const GivenField<dim> *const field,
+    const StepTerms<dim> *const  step)
     : cell_rules(*solution.internal_problem().mesh,
                  {{"permeability", nullptr, &problem.permeability},
                   {"source", &problem.source},
@@ -75,6 +76,7 @@ namespace dealflux::internal
     , discrete(solution.internal_problem())
     , mesh(*discrete.mesh)
     , field(field)
+    , step(step)
     , mobility(mesh, problem, MobilitySampling::pointwise)
     , k(polynomial_degree(discrete, degree, field))
     , barriers(discrete, k)
@@ -252,6 +254,49 @@ namespace dealflux::internal
           at.value -= weight * at.x;
           at.gradient -= weight;
         }
+  }
+
+  template <int dim>
+  void
+  ConformingPotential<dim>::sample_sources(
+    const unsigned int         c,
+    const std::vector<Sample> &samples,
+    std::vector<double>       &sources,
+    std::vector<double>       &absorptions) const
+  {
+    points.clear();
+    for (const Sample &at : samples)
+      points.push_back(at.x);
+    sources.resize(points.size());
+    absorptions.assign(points.size(), 0.);
+    problem.source.value_list(mesh.iterator(c), points, sources);
+    if (discrete.coefficients.absorption[c] > 0 ||
+        problem.absorption.get_variation() == Variation::per_point)
+      problem.absorption.value_list(mesh.iterator(c), points, absorptions);
+    if (step == nullptr)
+      return;
+
+    if (!std::equal(samples.begin(),
+                    samples.end(),
+                    step_points.begin(),
+                    step_points.end(),
+                    [](const Sample &at, const Point<dim> &p) {
+                      return at.unit_point == p;
+                    }))
+      {
+        step_points.clear();
+        for (const Sample &at : samples)
+          step_points.push_back(at.unit_point);
+        step_basis =
+          shape_values(*step->elements[mesh.shape(c).is_simplex], step_points);
+      }
+    const double *const added = &step->source[c * step->room];
+    for (std::size_t q = 0; q < samples.size(); ++q)
+      {
+        sources[q] += std::inner_product(
+          added, added + step_basis.n(), &step_basis(q, 0), 0.);
+        absorptions[q] += step->absorption[c];
+      }
   }
 
   template <int dim>

@@ -6,6 +6,7 @@
 #include "analysis/barriers.h"
 #include "analysis/given_field.h"
 #include "analysis/potential_element.h"
+#include "analysis/step_terms.h"
 #include "problem/data_rules.h"
 #include "problem/discrete_flow.h"
 
@@ -78,12 +79,13 @@ namespace dealflux::internal
 
     /** Collective. @p degree is 1 for the solution's degree, or 2 for one more.
      * @p tolerance is that of the DataRules. @p field may be null; else the
-     * solution is its equilibrated flux. */
+     * solution is its equilibrated flux. @p step is null for a steady flow. */
     ConformingPotential(const Solution<dim>   &solution,
                         const Problem<dim>    &problem,
                         const unsigned int     degree,
                         const double           tolerance = default_tolerance,
-                        const GivenField<dim> *field     = nullptr);
+                        const GivenField<dim> *field     = nullptr,
+                        const StepTerms<dim>  *step      = nullptr);
 
     static constexpr double default_tolerance = 1e-4;
 
@@ -115,6 +117,14 @@ namespace dealflux::internal
     sample(const unsigned int   cell,
            std::vector<Sample> &samples,
            const bool           of_given = false) const;
+
+    /** The source and the absorption at the @p samples of a cell, with those of
+     * a time step. */
+    void
+    sample_sources(const unsigned int         cell,
+                   const std::vector<Sample> &samples,
+                   std::vector<double>       &sources,
+                   std::vector<double>       &absorptions) const;
 
     /** For an owned, active cell. */
     std::vector<BarrierSample>
@@ -227,6 +237,7 @@ namespace dealflux::internal
     const DiscreteProblem<dim>  &discrete;
     const FlatMesh<dim>         &mesh;
     const GivenField<dim> *const field;
+    const StepTerms<dim> *const  step;
     const Mobility<dim>          mobility;
     /** The polynomial degree. */
     const unsigned int  k;
@@ -259,6 +270,9 @@ namespace dealflux::internal
     mutable std::array<dealii::FullMatrix<double>, 2> pressures_at_rule,
       pressures_at_nodes;
     mutable dealii::FullMatrix<double> pressures_in_boxes;
+    /** The basis of the step's source, at the latest samples that had it. */
+    mutable std::vector<dealii::Point<dim>> step_points;
+    mutable dealii::FullMatrix<double>      step_basis;
   };
 } // namespace dealflux::internal
 

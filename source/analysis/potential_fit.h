@@ -450,14 +450,13 @@ namespace dealflux::internal
         {
           const CellVelocity<dim> velocity(solution, c);
           double                  supply = 0;
+          potential.sample_sources(c, system_samples, sources, system.a);
           for (unsigned int q = 0; q < system_samples.size(); ++q)
             {
               const Sample &at = system_samples[q];
-              const double  a  = system.a.emplace_back(
-                at.dx * problem.absorption(mesh.iterator(c), at.x));
+              const double  a  = system.a[q] *= at.dx;
               supply += jets[q][dim] =
-                at.dx * problem.source(mesh.iterator(c), at.x) -
-                a * (potential.datum(at.x) + at.value) -
+                at.dx * sources[q] - a * (potential.datum(at.x) + at.value) -
                 element.rule.weight(q) *
                   velocity.reference_divergence(at.unit_point);
             }
@@ -559,9 +558,9 @@ namespace dealflux::internal
           }
     }
 
-    ConformingPotential<dim>   &potential;
-    const Solution<dim>        &solution = potential.solution;
-    const Problem<dim>         &problem  = potential.problem;
+    ConformingPotential<dim> &potential;
+    const Solution<dim>      &solution = potential.solution;
+
     const DiscreteProblem<dim> &discrete = potential.discrete;
     const FlatMesh<dim>        &mesh     = potential.mesh;
     const Mobility<dim>        &mobility = potential.mobility;
@@ -583,6 +582,7 @@ namespace dealflux::internal
     // Scratch.
     std::vector<typename PotentialElement<dim>::Jet> &jets = potential.jets;
     mutable std::vector<Sample>                       system_samples;
+    mutable std::vector<double>                       sources;
     mutable std::vector<Tensor<2, dim>>               inverse_jacobians;
   };
 } // namespace dealflux::internal

@@ -183,10 +183,13 @@ namespace dealflux::app
 
   template <int dim>
   Experiment<dim>
-  make_experiment(const Parameters &p)
+  make_experiment(const Parameters &p, const Time &clock)
   {
     if constexpr (dim == 3)
       return fichera_corner();
+    else if (p.experiment == "moving-peak")
+      return moving_peak([clock] { return clock ? clock->now() : 0; },
+                         cell_type(p));
     else
       return p.experiment == "l-shape" ?
                l_shape(cell_type(p)) :
@@ -278,7 +281,7 @@ namespace dealflux::app
   }
 
   template Experiment<2>
-  make_experiment<2>(const Parameters &);
+  make_experiment<2>(const Parameters &, const Time &);
   template Experiment<3>
-  make_experiment<3>(const Parameters &);
+  make_experiment<3>(const Parameters &, const Time &);
 } // namespace dealflux::app

@@ -85,14 +85,18 @@ namespace dealflux::app
       mesh.regions = {{"0", 0, {0}}};
 
     Model<dim> model;
-    const bool is_refined =
-      refinements > 0 || (is_adaptive(p) && p.adaptivity.cycles != 1);
-    const bool is_curved = p.degree > 1 && Utilities::MPI::logical_or(
+    const bool is_transient = p.task == "transient",
+               adapts       = is_transient ?
+                                p.adaptivity.tolerance > 0 :
+                                is_adaptive(p) && p.adaptivity.cycles != 1;
+    const bool is_curved    = p.degree > 1 && Utilities::MPI::logical_or(
                                              !mesh.bends.empty(), communicator);
-    model.triangulation = make_triangulation(
-      mesh,
-      communicator,
-      is_refined || is_curved ? MeshUse::refinable : MeshUse::fixed);
+    model.triangulation =
+      make_triangulation(mesh,
+                         communicator,
+                         adapts                       ? MeshUse::adaptive :
+                         refinements > 0 || is_curved ? MeshUse::refinable :
+                                                        MeshUse::fixed);
     if (is_curved)
       add_curvature(mesh, *model.triangulation);
     model.boundaries.parts =
@@ -112,10 +116,19 @@ namespace dealflux::app
           *model.triangulation, multipliers, model.problem.permeability);
     if (p.experiment != "none")
       {
-        const Experiment<dim> experiment = make_experiment<dim>(p);
+        const Experiment<dim> experiment = make_experiment<dim>(p, model.clock);
         model.problem                    = experiment.problem;
         model.exact                      = experiment.exact;
       }
+    // Only bisections of simplices can be undone.
+    if (adapts && (is_transient || p.adaptivity.coarsen_fraction > 0))
+      for (MeshAdapter<dim> adapter(*model.triangulation); refinements > 0;
+           --refinements)
+        {
+          adapter.periodic = model.problem.periodic;
+          model.triangulation->set_all_refine_flags();
+          adapter.execute();
+        }
     if (refinements > 0)
       model.triangulation->refine_global(refinements);
     return model;

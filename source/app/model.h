@@ -49,7 +49,7 @@ namespace dealflux::app
 
   template <int dim>
   Experiment<dim>
-  make_experiment(const Parameters &parameters);
+  make_experiment(const Parameters &parameters, const Time &clock = {});
 
   /** Collective. @p model has its triangulation and its regions. */
   template <int dim>
@@ -58,6 +58,11 @@ namespace dealflux::app
                     const Model<dim>      &model,
                     const CoarseMesh<dim> &mesh,
                     const RockProperties  &rock);
+
+  /** Transient/Storage. @p model has its regions. */
+  template <int dim>
+  ScalarField<dim>
+  make_storage(const Parameters &parameters, const Model<dim> &model);
 
   /** Problem::viscosity, with the units in it. */
   double

@@ -56,11 +56,11 @@ namespace dealflux::app
            "flow|upscale|convergence|transient",
            "Solve the steady flow problem, find the effective permeability, "
            "measure errors on a sequence of meshes, or step through time.");
-    choice(
-      "Experiment",
-      p.experiment,
-      "none|l-shape|checkerboard-5|checkerboard-100|fichera",
-      "A ready-made mesh, problem and exact solution, in place of your own.");
+    choice("Experiment",
+           p.experiment,
+           "none|l-shape|checkerboard-5|checkerboard-100|fichera|moving-peak",
+           "A ready-made mesh, problem and exact solution, in place of your "
+           "own. `moving-peak` is transient.");
   }
 
   void
@@ -271,11 +271,14 @@ namespace dealflux::app
           most_cycles,
           "The most meshes to solve on. 1 estimates the error without "
           "refining. 0 stands for 1000 if there is a tolerance, "
-          "and else turns adaptivity off.");
+          "and else turns adaptivity off. With Task = transient, it counts the "
+          "meshes of each step.");
     declare("Adaptivity/Tolerance",
             p.adaptivity.tolerance,
             "Stop when the error bound is this fraction of the energy norm of "
-            "the flux, or the estimate for a goal this fraction of its value.",
+            "the flux, or the estimate for a goal this fraction of its value. "
+            "With Task = transient, the mesh follows the flow so that the "
+            "estimate of each step meets this.",
             Patterns::Double(0),
             Kind::numbers,
             "a number that is not negative");
@@ -294,7 +297,7 @@ namespace dealflux::app
              "The share to refine.");
     fraction("Adaptivity/Coarsen fraction",
              p.adaptivity.coarsen_fraction,
-             "The share to coarsen. Triangles are never coarsened.");
+             "The share to coarsen.");
     text("Adaptivity/Goal boundary",
          p.adaptivity.goal_boundary,
          "Refine for the total flow through this boundary, by name or by id, "
@@ -328,10 +331,12 @@ namespace dealflux::app
       "Transient/Storage",
       p.transient.storage,
       "For Task = transient: an expression for S in S dp/dt + div u + a p = f, "
-      "per unit of pressure. It may be zero in places, but not negative.");
+      "per unit of pressure. It may be zero in places, but not negative. "
+      "`sand: 1e-4; all: 1e-6` gives it by region.");
     text("Transient/Initial pressure",
          p.transient.initial_pressure,
-         "An expression for p at t = 0.");
+         "An expression for p at t = 0, or `steady` for the steady flow with "
+         "the data of t = 0.");
     positive("Transient/End time",
              p.transient.end_time,
              "When the last step ends. Sources, boundary values, the targets "
@@ -341,7 +346,24 @@ namespace dealflux::app
           p.transient.steps,
           1,
           many,
-          "The number of equal steps.");
+          "The number of equal steps. With a tolerance, it gives the length of "
+          "the first trial.");
+    declare(
+      "Transient/Tolerance",
+      p.transient.tolerance,
+      "Above 0, the steps are chosen so that each adds at most this error, "
+      "relative to the largest change of the pressure since t = 0.",
+      Patterns::Double(0),
+      Kind::numbers,
+      "a number that is not negative");
+    declare(
+      "Transient/Output times",
+      p.transient.output_times,
+      "Steps land on these times. Fields are then written only there, and "
+      "after the last step.",
+      Patterns::List(Patterns::Double(std::numeric_limits<double>::min())),
+      Kind::numbers,
+      "positive numbers, with commas between");
     count("Transient/Output interval",
           p.transient.output_interval,
           1,

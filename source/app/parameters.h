@@ -86,9 +86,10 @@ namespace dealflux::app
 
     struct
     {
-      std::string  storage = "1", initial_pressure = "0";
-      double       end_time = 1;
-      unsigned int steps = 10, output_interval = 1;
+      std::string         storage = "1", initial_pressure = "0";
+      double              end_time = 1, tolerance = 0;
+      unsigned int        steps = 10, output_interval = 1;
+      std::vector<double> output_times;
     } transient;
 
     struct

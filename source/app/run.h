@@ -37,6 +37,11 @@ namespace dealflux::app
     void
     run_transient();
 
+    /** With its initial pressure, its clock and its controls. */
+    TransientSolver<dim> &
+    start_transient(std::optional<TransientSolver<dim>> &solver,
+                    MeshAdapter<dim>                    &adapter);
+
     void
     prepare_directory() const;
 

@@ -21,6 +21,7 @@ namespace dealflux::app
     loop.max_cycles       = a.cycles > 0 ? a.cycles : most_cycles;
     loop.tolerance        = a.tolerance;
     loop.max_cells        = a.max_cells;
+    loop.triangles        = TriangleRefinement::bisection;
     loop.potential_degree = a.potential_degree;
     loop.marker =
       (a.marking == "bulk" ?

@@ -1,5 +1,6 @@
 #include <dealflux/base/cell_data_transfer.h>
 #include <dealflux/base/compatibility.h>
+#include <dealflux/base/exceptions.h>
 
 #include <deal.II/distributed/shared_tria.h>
 #include <deal.II/distributed/tria.h>
@@ -12,7 +13,7 @@ namespace dealflux::internal
 
   template <int dim>
   void
-  settle_refinement_flags(Triangulation<dim> &triangulation)
+  share_refinement_flags(Triangulation<dim> &triangulation)
   {
     if (dynamic_cast<parallel::shared::Triangulation<dim> *>(&triangulation) !=
         nullptr)
@@ -36,6 +37,13 @@ namespace dealflux::internal
               cell->set_refine_flag(RefinementCase<dim>(std::uint8_t(flag)));
           }
       }
+  }
+
+  template <int dim>
+  void
+  settle_refinement_flags(Triangulation<dim> &triangulation)
+  {
+    share_refinement_flags(triangulation);
     triangulation.prepare_coarsening_and_refinement();
   }
 
@@ -50,6 +58,8 @@ namespace dealflux::internal
     , stride(stride)
     , to_child(std::move(to_child))
     , to_parent(std::move(to_parent))
+    , until_cleared(triangulation.signals.clear.connect(
+        [this] { until_cleared.disconnect(); }))
   {
 #ifdef DEAL_II_WITH_P4EST
     if (auto *const forest =
@@ -116,6 +126,9 @@ namespace dealflux::internal
   std::vector<double>
   CellDataTransfer<dim>::finish()
   {
+    if (!until_cleared.connected())
+      refuse("The triangulation has been made anew, as by bisection. Carry "
+             "vectors through that with a MassTransfer.");
     values.assign(std::size_t(triangulation.n_active_cells()) * stride, 0.);
 
 #ifdef DEAL_II_WITH_P4EST
@@ -136,6 +149,10 @@ namespace dealflux::internal
     return std::move(values);
   }
 
+  template void
+  share_refinement_flags(Triangulation<2> &);
+  template void
+  share_refinement_flags(Triangulation<3> &);
   template void
   settle_refinement_flags(Triangulation<2> &);
   template void

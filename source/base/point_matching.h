@@ -24,6 +24,20 @@ namespace dealflux::internal
     return direction;
   }
 
+  /** Of the box around some points. Those of two periodic sides differ by the
+   * period. */
+  template <int dim>
+  dealii::Point<dim>
+  lowest_corner(const std::vector<dealii::Point<dim>> &points)
+  {
+    dealii::Point<dim> corner =
+      points.empty() ? dealii::Point<dim>() : points[0];
+    for (const dealii::Point<dim> &x : points)
+      for (unsigned int d = 0; d < dim; ++d)
+        corner[d] = std::min(corner[d], x[d]);
+    return corner;
+  }
+
   /** Finds points again that differ by round-off, in logarithmic time. */
   template <int dim>
   class PointFinder

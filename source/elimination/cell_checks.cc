@@ -43,7 +43,7 @@ namespace dealflux::internal
           between_fluxes[1] <= 1e-10 * between_fluxes[0])
         refuse(
           "The matrix of cell ",
-          cell->id(),
+          name_of(cell),
           " couples the continuous field at component ",
           element.dofs[culprit].component,
           " between vertices, so VertexElimination cannot eliminate that "
@@ -52,7 +52,7 @@ namespace dealflux::internal
           "to be eliminated, all its terms need QVertex.");
       refuse(
         "The matrix of cell ",
-        cell->id(),
+        name_of(cell),
         " couples DoF ",
         row,
         " to eliminated DoFs at other vertices. "
@@ -93,7 +93,7 @@ namespace dealflux::internal
             if (sizes[1] < 1e-10 * sizes[0])
               refuse(
                 "Cell ",
-                cell->id(),
+                name_of(cell),
                 " has a hanging face, and its matrix was integrated by "
                 "QVertex or "
                 "QNodal. That is not consistent with the continuous flux of "
@@ -130,7 +130,7 @@ namespace dealflux::internal
           refuse("Row ",
                  i,
                  " of the matrix or the right-hand side of cell ",
-                 plan.iterator(c)->id(),
+                 name_of(plan.iterator(c)),
                  " is not finite.");
         if (places[i].corner != Place::kept && foreign > 1e-10 * own)
           refuse_coupling(plan, c, i, matrix);

@@ -149,7 +149,11 @@ namespace dealflux::internal
                 latest.is_standard = false;
                 return latest;
               }
-            rank_among_neighbors = cell->id() < neighbor->id() ? 1 : 2;
+            rank_among_neighbors =
+              is_before<typename Triangulation<dim>::cell_iterator>(cell,
+                                                                    neighbor) ?
+                1 :
+                2;
           }
       }
 

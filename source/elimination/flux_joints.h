@@ -424,7 +424,7 @@ namespace dealflux::internal
                  " is not conforming on face ",
                  int(numbers[0]),
                  " of cell ",
-                 cell->id(),
+                 name_of(cell),
                  ", which is turned, so no vector of its DoFs can hold the "
                  "solution. FE_DGBDM and FE_DGRaviartThomas have the same "
                  "spaces, and can.");

@@ -117,9 +117,10 @@ namespace dealflux
     {
       require_same_mesh();
       if (&cell->get_dof_handler() != plan->dof_handler.get())
-        refuse("Cell ", cell->id(), " belongs to another DoFHandler.");
+        refuse(
+          "Cell ", internal::name_of(cell), " belongs to another DoFHandler.");
       if (!cell->is_locally_owned())
-        refuse("Cell ", cell->id(), " is not locally owned.");
+        refuse("Cell ", internal::name_of(cell), " is not locally owned.");
       const std::size_t  n = cell->get_fe().n_dofs_per_cell();
       const unsigned int c =
         plan->cell_of_active_index[cell->active_cell_index()];
@@ -129,7 +130,7 @@ namespace dealflux
       if (rhs.size() != n ||
           (matrix != nullptr && (matrix->m() != n || matrix->n() != n)))
         refuse("The matrix or the right-hand side of cell ",
-               cell->id(),
+               internal::name_of(cell),
                " does not have the size ",
                n,
                " of its element.");
@@ -141,7 +142,7 @@ namespace dealflux
         refuse(mixed_round);
       if (is_added[c])
         refuse("Cell ",
-               cell->id(),
+               internal::name_of(cell),
                " is added twice. Sum its terms first, those of its faces too.");
       is_added[c] = true;
       const double *const entries =
@@ -230,7 +231,7 @@ namespace dealflux
               std::find(is_added.begin(), is_added.end(), false);
             missing != is_added.end())
           refuse("Cell ",
-                 plan->iterator(missing - is_added.begin())->id(),
+                 internal::name_of(plan->iterator(missing - is_added.begin())),
                  " has never been added.");
       });
 
@@ -262,7 +263,7 @@ namespace dealflux
       if (plan->placement != internal::BlockPlacement::node)
         refuse(
           "The matrix of cell ",
-          cell->id(),
+          internal::name_of(cell),
           " at (",
           cell->center(),
           ") is singular. A term may be missing, a coefficient zero, "
@@ -272,7 +273,7 @@ namespace dealflux
                          "A block of nodes near (",
              is_vertex ? cell->vertex(place.corner) : cell->center(),
              ") of cell ",
-             cell->id(),
+             internal::name_of(cell),
              " is singular. A term may be missing, or a "
              "coefficient zero. If all fluxes there are given, so must the "
              "other unknowns be.");

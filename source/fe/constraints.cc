@@ -43,7 +43,8 @@ namespace dealflux
             sides.emplace(side.cell->face_index(side.face), side);
           if (!is_new && with_matching_faces)
             {
-              const bool is_first = side.cell->id() < entry->second.cell->id();
+              const bool is_first =
+                internal::is_before(side.cell, entry->second.cell);
               matching.push_back({is_first ? side : entry->second,
                                   {{is_first ? entry->second : side, {}}}});
             }
@@ -53,7 +54,7 @@ namespace dealflux
             if (dim == 3 && coarse.cell->reference_cell().is_simplex())
               internal::refuse(
                 "Cell ",
-                coarse.cell->id(),
+                internal::name_of(coarse.cell),
                 ": hanging faces between tetrahedra are not supported.");
             descend(coarse.cell->face(coarse.face), {}, fine);
           }
@@ -115,7 +116,7 @@ namespace dealflux
         if (cell->has_children() &&
             cell->n_children() != internal::max_vertices<dim>)
           internal::refuse("Cell ",
-                           cell->id(),
+                           internal::name_of(cell),
                            " is refined anisotropically, which ",
                            subject);
     }
@@ -309,7 +310,7 @@ namespace dealflux
                 !has_same_lines<dim>(side, constraints, right))
               internal::refuse(
                 "The constraints on the hanging face of cell ",
-                coarse.cell->id(),
+                internal::name_of(coarse.cell),
                 " at (",
                 coarse.cell->face(coarse.face)->center(),
                 ") do not fit ",

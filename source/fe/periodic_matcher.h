@@ -92,7 +92,7 @@ namespace dealflux::internal
     {
       if (side.cell->n_children() != max_vertices<dim>)
         refuse("Cell ",
-               side.cell->id(),
+               name_of(side.cell),
                " on a periodic boundary is refined "
                "anisotropically, which is not supported.");
       const auto        face = side.cell->face(side.face);

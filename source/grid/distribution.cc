@@ -113,6 +113,18 @@ namespace dealflux
 
     template <int dim>
     std::vector<unsigned int>
+    partition(const std::vector<std::array<float, dim>> &centers,
+              const unsigned int                         n_ranks)
+    {
+      std::vector<unsigned int> order(centers.size()), owners(centers.size());
+      std::iota(order.begin(), order.end(), 0U);
+      bisect<dim>(
+        centers, order.data(), order.data() + order.size(), 0, n_ranks, owners);
+      return owners;
+    }
+
+    template <int dim>
+    std::vector<unsigned int>
     partition(const CoarseMesh<dim> &mesh, const unsigned int n_ranks)
     {
       // In units of the mean cell size along each axis: reservoir cells are
@@ -133,12 +145,39 @@ namespace dealflux
           for (unsigned int d = 0; d < dim; ++d)
             centers[c][d] = float(center[d] / size[d]);
         }
+      return partition<dim>(centers, n_ranks);
+    }
 
-      std::vector<unsigned int> order(centers.size()), owners(centers.size());
-      std::iota(order.begin(), order.end(), 0U);
-      bisect<dim>(
-        centers, order.data(), order.data() + order.size(), 0, n_ranks, owners);
-      return owners;
+    /** deal.II's own orders of many coarse cells take longer than a solve, and
+     * after bisection all cells are coarse. */
+    template <int dim>
+    std::unique_ptr<Triangulation<dim>>
+    make_shared_simplices(const MPI_Comm communicator)
+    {
+      auto result = std::make_unique<parallel::shared::Triangulation<dim>>(
+        communicator,
+        Triangulation<dim>::none,
+        false,
+        parallel::shared::Triangulation<dim>::partition_custom_signal);
+      const auto set_owners =
+        [&mesh   = *result,
+         n_ranks = Utilities::MPI::n_mpi_processes(communicator)] {
+          std::vector<std::array<float, dim>> centers(mesh.n_active_cells());
+          for (const auto &cell : mesh.active_cell_iterators())
+            {
+              const Tensor<1, dim> center =
+                cell->center() - mesh.get_vertices()[0];
+              for (unsigned int d = 0; d < dim; ++d)
+                centers[cell->active_cell_index()][d] = float(center[d]);
+            }
+          const std::vector<unsigned int> owners =
+            partition<dim>(centers, n_ranks);
+          for (const auto &cell : mesh.active_cell_iterators())
+            cell->set_subdomain_id(owners[cell->active_cell_index()]);
+        };
+      result->signals.create.connect(set_owners);
+      result->signals.post_refinement.connect(set_owners);
+      return result;
     }
 
     /** What one rank gets of a mesh. */
@@ -435,20 +474,25 @@ namespace dealflux
     has_simplices = Utilities::MPI::logical_or(has_simplices, communicator);
     is_pinched    = Utilities::MPI::logical_or(is_pinched, communicator);
     std::unique_ptr<Triangulation<dim>> triangulation;
-    if (use == MeshUse::refinable && !has_simplices && !is_pinched)
+    // As p4est would refine it.
+    constexpr auto balanced =
+      Triangulation<dim>::limit_level_difference_at_vertices;
+    if (is_serial && (has_simplices || use == MeshUse::fixed))
+      triangulation = std::make_unique<Triangulation<dim>>();
+    else if (is_serial && use == MeshUse::adaptive)
+      triangulation = std::make_unique<Triangulation<dim>>(balanced);
+    else if (has_simplices)
+      triangulation = make_shared_simplices<dim>(communicator);
+    else if (is_pinched)
+      triangulation = std::make_unique<parallel::shared::Triangulation<dim>>(
+        communicator,
+        balanced,
+        false,
+        parallel::shared::Triangulation<dim>::partition_zorder);
+    else
       triangulation =
         std::make_unique<parallel::distributed::Triangulation<dim>>(
           communicator);
-    else if (is_serial)
-      triangulation = std::make_unique<Triangulation<dim>>();
-    else
-      triangulation = std::make_unique<parallel::shared::Triangulation<dim>>(
-        communicator,
-        // As p4est would refine it.
-        is_pinched ? Triangulation<dim>::limit_level_difference_at_vertices :
-                     Triangulation<dim>::none,
-        false,
-        parallel::shared::Triangulation<dim>::partition_zorder);
 
     if (is_serial)
       create_whole(mesh.vertices, mesh.cells, *triangulation);
@@ -468,7 +512,7 @@ namespace dealflux
   {
     const MPI_Comm communicator = internal::communicator_of(triangulation);
     const bool is_first = Utilities::MPI::this_mpi_process(communicator) == 0;
-    const std::size_t n_cells = triangulation.n_global_coarse_cells();
+    const std::size_t n_cells = n_coarse_cells(triangulation);
     internal::collectively(communicator, [&] {
       if (is_first && values.size() != n_cells * stride)
         internal::refuse("An array has ",

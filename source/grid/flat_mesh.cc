@@ -6,6 +6,7 @@
 #include <set>
 
 #include "base/mpi.h"
+#include "grid/bisection_tree.h"
 #include "grid/mesh_reading.h"
 
 namespace dealflux::internal
@@ -150,8 +151,10 @@ namespace dealflux::internal
   std::string
   FlatMesh<dim>::describe(const unsigned int cell) const
   {
-    return message(this->level_and_index[cell].first == 0 ? "cell " :
-                                                            "part of cell ",
+    return message(this->level_and_index[cell].first == 0 &&
+                       !BisectionTree<dim>::of(this->triangulation()) ?
+                     "cell " :
+                     "part of cell ",
                    coarse_cell_number<dim>(iterator(cell)),
                    " at (",
                    geometry(cell).center(),

@@ -172,7 +172,7 @@ namespace dealflux::internal
     if (&cell->get_triangulation() != &triangulation() ||
         !cell->is_locally_owned())
       refuse("Cell ",
-             cell->id(),
+             name_of(cell),
              " is not a locally owned cell of this solution's triangulation.");
     return cell_of_active_index[cell->active_cell_index()];
   }

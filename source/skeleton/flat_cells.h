@@ -81,6 +81,13 @@ namespace dealflux::internal
     const dealii::Triangulation<dim> &
     triangulation() const;
 
+    /** False once the triangulation has changed. */
+    bool
+    is_current() const
+    {
+      return source != nullptr;
+    }
+
     /** For cells that share their vertices. Refuses hanging faces that are
      * triangles or anisotropic. */
     void

@@ -23,7 +23,7 @@ namespace dealflux::internal
           if (dim == 3 && shape(parent.cells[0]).is_simplex)
             refuse(
               "Cell ",
-              iterator(parent.cells[0])->id(),
+              name_of(iterator(parent.cells[0])),
               " has a hanging face. Tetrahedra must be refined uniformly.");
 
           parent.link    = subfaces.size();
@@ -34,7 +34,7 @@ namespace dealflux::internal
                   (parent.cells[0] < n_owned &&
                    stored->child(c)->has_children()))
                 refuse("Cell ",
-                       iterator(parent.cells[0])->id(),
+                       name_of(iterator(parent.cells[0])),
                        " has an anisotropically refined neighbor, which is not "
                        "supported.");
               children[c] = face_of_index[stored->child_index(c)];

@@ -3,6 +3,7 @@
 
 #include <dealflux/adaptivity/goal.h>
 #include <dealflux/adaptivity/marking.h>
+#include <dealflux/adaptivity/mesh_adapter.h>
 #include <dealflux/methods/method.h>
 
 namespace dealflux
@@ -16,7 +17,7 @@ namespace dealflux
     cycles,
     /** Splitting the marked cells would exceed AdaptiveLoop::max_cells. */
     cell_budget,
-    /** A marked cell is on the deepest level that p4est has. */
+    /** A marked cell is too deep to be split; see MeshAdapter::can_refine(). */
     deepest_level,
     /**
      * The marker flagged no cell, or only for coarsening where that is not
@@ -63,10 +64,8 @@ namespace dealflux
    * Repeats the cycle of solving, estimating, marking, refining and coarsening,
    * and repartitioning.
    *
-   * Quadrilaterals and hexahedra may be on a serial, shared or p4est
-   * triangulation. Triangles may be on the first two. A mesh with triangles is
-   * never coarsened. The two sides of a periodic pair are refined alike, and
-   * never coarsened.
+   * A MeshAdapter changes the mesh, and says which triangulations it takes.
+   * Tetrahedra are bisected. For triangles, see #triangles.
    *
    * Coefficients stay valid on each new mesh if they are functions, or given by
    * material or by coarse cell. For data by active cell, see attach().
@@ -100,6 +99,15 @@ namespace dealflux
     attach(std::vector<double> &values);
 
     /**
+     * Have run() carry an array of cell data, and keep its weighted integral.
+     *
+     * @param values As for the other attach().
+     * @param weight As for MeshAdapter::attach().
+     */
+    void
+    attach(std::vector<double> &values, const ScalarField<dim> &weight);
+
+    /**
      * Run cycles until there is a StopReason.
      *
      * @collective
@@ -108,10 +116,9 @@ namespace dealflux
      * @return The last cycle. The triangulation is left as that cycle's mesh,
      *   so its solution is valid.
      * @throws ExcBadInput if @p max_cycles is zero or @p tolerance negative; if
-     *   more than one cycle is allowed on a mesh that cannot be adapted (fully
-     *   distributed, of tetrahedra, or mixed before deal.II 9.6); if the marker
-     *   asks for anisotropic refinement; if an attached array has the wrong
-     *   size; and as DarcySolver, estimate_error() and estimate_goal() do.
+     *   more than one cycle is allowed on a mesh that a MeshAdapter refuses;
+     * and as MeshAdapter::execute(), DarcySolver, estimate_error() and
+     * estimate_goal() do.
      * @throws ExcNotSolved if a solve fails, be it for the flow or an estimate.
      */
     Cycle<dim>
@@ -145,6 +152,9 @@ namespace dealflux
     /** An optional mapping that curves the cells, as in DarcySolver. */
     std::shared_ptr<const dealii::Mapping<dim>> mapping;
 
+    /** How a mesh of triangles is refined. Only bisection can coarsen. */
+    TriangleRefinement triangles = TriangleRefinement::hanging_nodes;
+
     /** The argument of that name for estimate_error(): 1 or 2. */
     unsigned int potential_degree = 2;
     /** The strategy that flags cells for refinement and coarsening. */
@@ -157,25 +167,26 @@ namespace dealflux
     std::function<void(const Cycle<dim> &)> on_cycle;
 
   private:
-    void
-    require_adaptable_mesh() const;
-
     /** Set the flags, or return why there is no next cycle. */
     std::optional<StopReason>
-    mark(const Cycle<dim> &cycle, const Problem<dim> &problem);
+    mark(const Cycle<dim>   &cycle,
+         const Problem<dim> &problem,
+         MeshAdapter<dim>   &adapter);
 
     Cycle<dim>
     solve(const Problem<dim> &problem,
           const unsigned int  number,
           const Method        chosen) const;
 
-    void
-    refine();
 
-    dealii::Triangulation<dim>        &triangulation;
-    Method                             method;
-    Options                            options;
-    std::vector<std::vector<double> *> attached;
+
+    dealii::Triangulation<dim> &triangulation;
+    Method                      method;
+    Options                     options;
+    /** Each array, with its weight if it has one. */
+    std::vector<
+      std::pair<std::vector<double> *, std::optional<ScalarField<dim>>>>
+      attached;
   };
 } // namespace dealflux
 

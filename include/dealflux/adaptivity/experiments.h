@@ -56,6 +56,23 @@ namespace dealflux
    */
   Experiment<3>
   fichera_corner();
+
+  /**
+   * Make the transient test problem with a sharp peak that circles the square
+   * @f$(-1,1)^2@f$ once in a unit of time. It has @f$K=1@f$, the storage
+   * @f$S=1@f$, and @f$p = \exp(-400\,|x-c(t)|^2)@f$ with
+   * @f$c = (\cos 2\pi t, \sin 2\pi t)/2@f$. The boundary pressure is zero,
+   * which is @f$p@f$ there to 43 digits.
+   *
+   * @param clock The time for the source and the exact solution. It must call
+   *   TransientSolver::time(), or give zero while there is no solver yet.
+   * @param type The kind of cells.
+   * @return The mesh, the problem and the exact solution, whose pressure is
+   * also the initial one.
+   */
+  Experiment<2>
+  moving_peak(const std::function<double()> &clock,
+              const CellType                 type = CellType::hypercube);
 } // namespace dealflux
 
 #endif

@@ -10,9 +10,17 @@
 namespace dealflux::internal
 {
   /**
-   * Call prepare_coarsening_and_refinement(). On a shared triangulation, first
-   * give each cell its owner's flags on all ranks, which deal.II does only
-   * later or not at all.
+   * On a shared triangulation, give each cell its owner's flags on all ranks,
+   * which deal.II does only later or not at all.
+   *
+   * @collective
+   */
+  template <int dim>
+  void
+  share_refinement_flags(dealii::Triangulation<dim> &triangulation);
+
+  /**
+   * Call share_refinement_flags() and prepare_coarsening_and_refinement().
    *
    * @collective
    */
@@ -76,6 +84,8 @@ namespace dealflux::internal
     const Rule                                        to_parent;
     unsigned int                                      p4est_handle = 0;
     std::vector<std::pair<Cell, std::vector<double>>> packed;
+    /** Connected as long as the triangulation keeps its cells. */
+    boost::signals2::scoped_connection until_cleared;
   };
 } // namespace dealflux::internal
 

@@ -11,6 +11,8 @@
 #include <deal.II/hp/q_collection.h>
 #include <deal.II/lac/affine_constraints.h>
 
+#include <sstream>
+
 // The orientation arguments of FiniteElement::face_to_cell_index().
 #if DEAL_II_VERSION_GTE(9, 7, 0)
 #  define DEALFLUX_ORIENTATION_ARGUMENTS                                       \
@@ -69,6 +71,43 @@ namespace dealflux::internal
 
   /** Before 9.6, refinement tangles quadrilaterals that have reversed edges. */
   constexpr bool mixed_meshes_can_be_refined = DEAL_II_VERSION_GTE(9, 6, 0);
+
+  /** The deepest level that a dealii::CellId can name. */
+  constexpr int deepest_named_level = 29;
+
+  /** The deepest level of a triangulation without p4est. From 9.8, deal.II
+   * enforces a limit in 3D, and asserts the same limit in 2D. */
+  template <int dim>
+  constexpr int deepest_serial_level =
+#ifdef DEBUG
+    DEAL_II_VERSION_GTE(9, 8, 0) ? 30 : 120;
+#else
+    DEAL_II_VERSION_GTE(9, 8, 0) && dim == 3 ? 30 : 120;
+#endif
+
+  /** For messages: a cell's id, or its place if it is too deep to have one. */
+  template <typename CellIterator>
+  std::string
+  name_of(const CellIterator &cell)
+  {
+    std::ostringstream text;
+    if (cell->level() <= deepest_named_level)
+      text << cell->id();
+    else
+      text << "at (" << cell->center() << ')';
+    return text.str();
+  }
+
+  /** An order of cells that all ranks agree on. Cells that are too deep for an
+   * id are on a mesh that every rank has whole. */
+  template <typename CellIterator>
+  bool
+  is_before(const CellIterator &a, const CellIterator &b)
+  {
+    return std::max(a->level(), b->level()) <= deepest_named_level ?
+             a->id() < b->id() :
+             a < b;
+  }
 
   /** Before 9.7, QProjector has no points on the sub-faces of triangles. */
   constexpr bool triangles_have_subface_values = DEAL_II_VERSION_GTE(9, 7, 0);

@@ -1,6 +1,7 @@
 #ifndef dealflux_grid_distribution_h
 #define dealflux_grid_distribution_h
 
+#include <dealflux/grid/coarse_cells.h>
 #include <dealflux/grid/coarse_mesh.h>
 
 #include <deal.II/base/mpi.h>
@@ -25,7 +26,14 @@ namespace dealflux
      * neighbors, in a fully distributed triangulation, or a serial one on one
      * rank.
      */
-    fixed
+    fixed,
+    /**
+     * It may be refined to any depth that the ranks allow. On one rank it is
+     * a serial triangulation, which is free of the limit that p4est sets to the
+     * number of levels, and keeps its levels balanced as p4est does. On several
+     * ranks this is MeshUse::refinable.
+     */
+    adaptive
   };
 
   /**
@@ -95,9 +103,7 @@ namespace dealflux
     const double *
     operator()(typename dealii::Triangulation<dim>::cell_iterator cell) const
     {
-      while (cell->level() > 0)
-        cell = cell->parent();
-      return &local[cell->index() * stride];
+      return &local[internal::local_coarse_index<dim>(cell) * stride];
     }
 
   private:

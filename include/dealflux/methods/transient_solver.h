@@ -1,6 +1,7 @@
 #ifndef dealflux_methods_transient_solver_h
 #define dealflux_methods_transient_solver_h
 
+#include <dealflux/adaptivity/adaptive_loop.h>
 #include <dealflux/methods/darcy_solver.h>
 
 namespace dealflux
@@ -72,6 +73,46 @@ namespace dealflux
     std::vector<double> switches;
   };
 
+  /** How the mesh of a TransientSolver follows the flow; see
+   * TransientSolver::follow(). */
+  struct MeshFollowing
+  {
+    /**
+     * The estimate that each step may have, relative to the energy norm of its
+     * flux. With zero, the solver only estimates, and leaves the flags to you.
+     */
+    double tolerance = 0;
+    /** The most meshes to solve one step on. With 1, no step is repeated, and
+     * the mesh changes between steps only. */
+    unsigned int max_cycles = 50;
+    /** No refinement is made that would give more cells, as in AdaptiveLoop. */
+    dealii::types::global_cell_index max_cells = 10000000;
+    /**
+     * No cell is flagged whose children would be smaller than this fraction of
+     * the mesh's diameter. That ends the refinement at a point source, where
+     * the estimate does not fall.
+     */
+    double smallest_cell = 1e-6;
+    /** The argument of that name for estimate_error(): 1 or 2. */
+    unsigned int potential_degree = 2;
+  };
+
+  /** What a TransientSolver has done in its latest step. */
+  struct StepReport
+  {
+    /** The length of the step. */
+    double length = 0;
+    /** The work: the cells of all solves for this step, with those that were
+     * discarded. */
+    double solved_cells = 0;
+    /** After TransientSolver::follow(): the estimate of the step's error in
+     * space. It is never guaranteed. */
+    std::optional<ErrorEstimate> estimate = std::nullopt;
+    /** Why the mesh was not refined further for this step. Any reason but
+     * StopReason::tolerance means that the estimate exceeds the tolerance. */
+    StopReason stop_reason = StopReason::tolerance;
+  };
+
   /**
    * Solves for slightly compressible flow, step by step in time. With the data
    * of a Problem and the storage coefficient @f$S \ge 0@f$, the equation is
@@ -108,7 +149,18 @@ namespace dealflux
    *   std::cout << solver.advance(0.1).wells()[0].pressure << '\n';
    * @endcode
    *
-   * The mesh must not change. Collective functions throw on all ranks.
+   * The solver can also choose the steps, and let the mesh follow the flow:
+   *
+   * @code
+   * MeshAdapter<2> adapter(mesh);
+   * solver.follow(adapter, {0.05});
+   * solver.control_steps(1e-3, 0.01);
+   * while (solver.time() < 10)
+   *   solver.advance_towards(10);
+   * @endcode
+   *
+   * Only that adapter may change the mesh. Collective functions throw on all
+   * ranks.
    */
   template <int dim>
   class TransientSolver
@@ -122,7 +174,8 @@ namespace dealflux
      * @param triangulation The mesh, which must outlive the solver.
      * @param problem The data of the flow. They are copied, and checked in
      *   advance().
-     * @param storage The coefficient @f$S@f$. It is evaluated here, once.
+     * @param storage The coefficient @f$S@f$. It is evaluated here, and again
+     * on each new mesh.
      * @param initial_pressure The pressure at time zero. It is evaluated here,
      *   at the centres of the cells; above degree one it is projected onto the
      *   pressure space.
@@ -147,7 +200,8 @@ namespace dealflux
      * @param triangulation The mesh, which must outlive the solver.
      * @param problem The data of the flow. They are copied, and checked in
      *   advance().
-     * @param storage The coefficient @f$S@f$. It is evaluated here, once.
+     * @param storage The coefficient @f$S@f$. It is evaluated here, and again
+     * on each new mesh.
      * @param initial_pressure The pressure at time zero. It is evaluated here,
      *   at the centres of the cells; above degree one it is projected onto the
      *   pressure space.
@@ -223,6 +277,95 @@ namespace dealflux
             const Changed       changed = Changed::everything);
 
     /**
+     * Have advance_towards() choose the lengths of its steps.
+     *
+     * A step's own error is estimated from its distance to the extrapolation of
+     * the steps before, or for an Euler step to a step of half the length. The
+     * norm is @f$\|S^{1/2}\cdot\|_{L^2}@f$. A step whose error is too large is
+     * taken again, shorter.
+     *
+     * @param tolerance The error that one step may add, relative to the largest
+     *   change of the pressure since time zero.
+     * @param first_step The length of the first trial. The change in that trial
+     *   counts even if it is discarded, so give the earliest time that matters.
+     * @throws ExcBadInput unless both are positive and finite.
+     */
+    void
+    control_steps(const double tolerance, const double first_step);
+
+    /**
+     * Take one step of a chosen length with the current problem, as
+     * advance(const double) does.
+     *
+     * @collective
+     *
+     * @param time The step does not pass this time, nor one of
+     * Schedule::switches. After the step that reaches it, time() equals it
+     * exactly.
+     * @return The flow at the end of the step.
+     * @throws ExcBadInput without control_steps(), if @p time is not after
+     * time(), and as advance() does.
+     * @throws ExcNotSolved if no step meets the tolerance, and as advance()
+     * does.
+     */
+    Solution<dim>
+    advance_towards(const double time);
+
+    /**
+     * Tell how far advance_towards() will try to go.
+     *
+     * @return The length of the next trial, which may be stretched by a
+     * twentieth to land on a time; or zero without control_steps().
+     */
+    double
+    proposed_step() const;
+
+    /**
+     * Let the mesh follow the flow, by refinement and coarsening.
+     *
+     * A step is a steady problem with the absorption @f$S/\tau@f$, and the
+     * estimator of estimate_error() gives its indicators. A step whose estimate
+     * exceeds the tolerance is taken again on a finer mesh. Other changes wait
+     * for the start of the next step, so a solution stays valid until then.
+     * Each change keeps the stored volume to round-off. Until the first step is
+     * taken, the initial pressure is evaluated anew on each mesh.
+     *
+     * @param adapter The adapter of this solver's triangulation. It must
+     * outlive the solver's steps, and gets the problem's periodic boundaries.
+     * Attach any arrays that the fields refer to before this call. You may also
+     * set flags and execute it between steps.
+     * @param settings The tolerance and the limits.
+     * @throws ExcBadInput after the first step, for another triangulation or
+     * bad settings, or for a mesh that the adapter refuses. The steps throw as
+     * estimate_error() does.
+     */
+    void
+    follow(MeshAdapter<dim> &adapter, const MeshFollowing &settings);
+
+    /**
+     * Replace the initial pressure by that of the steady flow with the data of
+     * time zero. Call set_schedule() first. Where the steady flow floats, its
+     * mean pressure is zero.
+     *
+     * @collective
+     *
+     * @return The steady flow.
+     * @throws ExcBadInput after the first step, and as DarcySolver::solve()
+     * does.
+     * @throws ExcNotSolved as DarcySolver::solve() does.
+     */
+    Solution<dim>
+    start_steady();
+
+    /**
+     * Tell what the latest step has done.
+     *
+     * @return Its length, its work and its estimate.
+     */
+    const StepReport &
+    last_step() const;
+
+    /**
      * Let wells, point sources and periodic drops follow functions of time, in
      * all later steps.
      *
@@ -251,7 +394,7 @@ namespace dealflux
     /**
      * Tell how far the cells are from parallelograms.
      *
-     * @return The quality of the mesh, as the constructor measured it.
+     * @return The quality of the mesh of the latest step.
      */
     MeshQuality
     mesh_quality() const;

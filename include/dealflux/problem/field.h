@@ -198,9 +198,8 @@ namespace dealflux
     {
       return Field([values = std::make_shared<const std::vector<T>>(
                       std::move(values))](const Cell &cell) {
-        require_size(values->size(),
-                     cell->get_triangulation().n_global_coarse_cells(),
-                     "coarse");
+        require_size(
+          values->size(), n_coarse_cells(cell->get_triangulation()), "coarse");
         return (*values)[coarse_cell_number<dim>(cell)];
       });
     }

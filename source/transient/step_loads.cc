@@ -1,4 +1,4 @@
-#include "methods/step_loads.h"
+#include "transient/step_loads.h"
 
 #include "base/mpi.h"
 
@@ -7,16 +7,8 @@ namespace dealflux::internal
   using namespace dealii;
 
   template <int dim>
-  StepLoads<dim>::StepLoads(const Problem<dim> &given,
-                            const Schedule     &schedule,
-                            const Courses      &before,
-                            StepTimes          &times,
-                            const MPI_Comm      communicator)
-    : problem(given)
-    , schedule(schedule)
-    , before(before)
-    , times(times)
-    , communicator(communicator)
+  void
+  check_schedule(const Schedule &schedule, const Problem<dim> &problem)
   {
     for (const auto &[name, n_listed, n] :
          {std::tuple(
@@ -35,7 +27,21 @@ namespace dealflux::internal
                ", but the problem has ",
                n,
                '.');
+  }
 
+  template <int dim>
+  StepLoads<dim>::StepLoads(const Problem<dim> &given,
+                            const Schedule     &schedule,
+                            const Courses      &before,
+                            StepTimes          &times,
+                            const MPI_Comm      communicator)
+    : problem(given)
+    , schedule(schedule)
+    , before(before)
+    , times(times)
+    , communicator(communicator)
+  {
+    check_schedule(schedule, problem);
     for (std::size_t i = 0; i < problem.periodic.size(); ++i)
       problem.periodic[i].pressure_drop =
         follow_number(message("pressure drop from the boundary id ",
@@ -77,9 +83,9 @@ namespace dealflux::internal
 
   template <int dim>
   void
-  StepLoads<dim>::sample(const Topology<dim>   &topology,
-                         const Integrator<dim> &integrator,
-                         const CellSpaces<dim> &spaces)
+  StepLoads<dim>::sample_fields(const Topology<dim>   &topology,
+                                const Integrator<dim> &integrator,
+                                const CellSpaces<dim> &spaces)
   {
     const auto total = [](const Course::Values &values) {
       return std::accumulate(values.begin(), values.end(), 0.);
@@ -98,6 +104,34 @@ namespace dealflux::internal
     });
     for (const auto &entry : problem.boundary)
       sample_boundary(entry.first, topology, integrator);
+    n_fields = data.size();
+  }
+
+  template <int dim>
+  std::array<double, 2>
+  StepLoads<dim>::inflow_of_fields() const
+  {
+    std::vector<double> sums(2);
+    for (std::size_t i = 0; i < n_fields; ++i)
+      if (data[i].is_rate)
+        {
+          Course::Values values = courses.at(data[i].name).mean;
+          sums[0] += data[i].inflow(values);
+          for (double &value : values)
+            value = std::abs(value);
+          sums[1] += std::abs(data[i].inflow(values));
+        }
+    sum_in_place(sums, communicator);
+    return {{sums[0], sums[1]}};
+  }
+
+  template <int dim>
+  void
+  StepLoads<dim>::sample(const Topology<dim>   &topology,
+                         const Integrator<dim> &integrator,
+                         const CellSpaces<dim> &spaces)
+  {
+    sample_fields(topology, integrator, spaces);
 
     const auto counted_once = [is_first = rank_in(communicator) ==
                                           0](const Course::Values &values) {
@@ -173,10 +207,25 @@ namespace dealflux::internal
     });
 
     const auto write =
-      [&mesh, id, points, last = course.last, is_plain = !times.was_read](
+      [this, &mesh, id, points, last = course.last, is_plain = !times.was_read](
         Course::Values values, TimeStep<dim> &step) {
-        if (is_plain && values == *last)
+        const bool is_shifted =
+          Utilities::MPI::logical_or(values != *last, communicator);
+        if (is_plain && !is_shifted)
           return;
+        std::map<unsigned int, double> shifts;
+        for (const auto &[cell, list] : *points)
+          for (const auto &entry : list)
+            shifts[cell] +=
+              (values[entry.second] - (*last)[entry.second]) / list.size();
+        if (ScalarField<dim> &field = at_end.boundary[id].value; is_shifted)
+          field = [&mesh, field, shifts](
+                    const typename ScalarField<dim>::Cell &cell,
+                    const Point<dim>                      &x) {
+            const auto shift = shifts.find(mesh.owned_index(cell));
+            return field(cell, x) + (shift == shifts.end() ? 0 : shift->second);
+          };
+
         // The methods ask at the same points, up to round-off.
         step.loads.boundary[id].value =
           [&mesh, points, values = std::move(values)](
@@ -222,7 +271,7 @@ namespace dealflux::internal
   void
   StepLoads<dim>::fill(const double lead, TimeStep<dim> &step)
   {
-    step.loads  = problem;
+    step.loads = at_end = problem;
     mean_inflow = solved_inflow = 0;
     for (const Datum &datum : data)
       {
@@ -254,6 +303,10 @@ namespace dealflux::internal
           "Take shorter steps, or smooth the jumps.");
   }
 
+  template void
+  check_schedule(const Schedule &, const Problem<2> &);
+  template void
+  check_schedule(const Schedule &, const Problem<3> &);
   template class StepLoads<2>;
   template class StepLoads<3>;
 } // namespace dealflux::internal

@@ -1,4 +1,4 @@
-// The permeability that the parameters describe.
+// The permeability and the storage that the parameters describe.
 
 #include <dealflux/problem/channels.h>
 
@@ -17,39 +17,43 @@ namespace dealflux::app
 
   namespace
   {
-    template <int dim>
-    TensorField<dim>
-    with_regions(const Parameters               &p,
-                 const Model<dim>               &model,
-                 std::optional<TensorField<dim>> rest)
+    /** From "name: value; ...". Regions that the @p text leaves out have the
+     * field @p rest. */
+    template <int dim, typename Value>
+    Field<dim, Value>
+    by_region(const std::string               &key,
+              const std::string               &text,
+              const std::string               &quantity,
+              const PartNames                 &regions,
+              std::optional<Field<dim, Value>> rest)
     {
-      const std::string key = "Permeability/Regions";
-      std::map<types::material_id, TensorField<dim>> fields;
+      std::map<types::material_id, Field<dim, Value>> fields;
       const std::regex decimal_comma("[0-9]+,[0-9]+([eEdD][-+]?[0-9]+)?");
       for (const auto &[name, value] :
-           split_pairs(key, model.regions.with_tags(p.permeability.regions)))
+           split_pairs(key, regions.with_tags(text)))
         if (std::regex_match(value, decimal_comma))
           refuse(key,
                  ": the comma in ",
                  in_quotes(value),
                  " may be a decimal mark or a separator. Write a point, or a "
                  "space after the comma.");
-        else if (const TensorField<dim> field = parse_expression<dim>(
+        else if (const Field<dim, Value> field = parse_expression<dim>(
                    key, boost::join(split(value, ','), ";"));
-                 model.regions.means_all(name))
+                 regions.means_all(name))
           rest = field;
         else
-          for (const unsigned int id : model.regions.ids(key, name, "region"))
+          for (const unsigned int id : regions.ids(key, name, "region"))
             if (!fields.emplace(id, field).second)
               refuse(key,
                      ": cells of the region ",
                      in_quotes(name),
-                     " have two permeabilities.");
+                     " have two ",
+                     quantity == "storage" ? "storages." : "permeabilities.");
 
       // A box has no list of regions, and the id zero.
       if (rest)
         fields.emplace(0, *rest);
-      for (const NamedPart &region : model.regions.parts)
+      for (const NamedPart &region : regions.parts)
         for (const unsigned int id : region.ids)
           if (rest)
             fields.emplace(id, *rest);
@@ -57,8 +61,10 @@ namespace dealflux::app
             refuse(key,
                    ": the region ",
                    in_quotes(region.name),
-                   " has no permeability.");
-      return TensorField<dim>::by_material(fields);
+                   " has no ",
+                   quantity,
+                   '.');
+      return Field<dim, Value>::by_material(fields);
     }
   } // namespace
 
@@ -88,8 +94,28 @@ namespace dealflux::app
                                         communicator))
       field = permeability_field(*model.triangulation, mesh, rock);
     return p.permeability.regions.empty() ? field.value_or(1.) :
-                                            with_regions(p, model, field);
+                                            by_region("Permeability/Regions",
+                                                      p.permeability.regions,
+                                                      "permeability",
+                                                      model.regions,
+                                                      field);
   }
+
+  template <int dim>
+  ScalarField<dim>
+  make_storage(const Parameters &p, const Model<dim> &model)
+  {
+    // An expression has a colon only after a question mark.
+    const std::string key = "Transient/Storage", &text = p.transient.storage;
+    if (text.find(':') < text.find('?'))
+      return by_region<dim, double>(key, text, "storage", model.regions, {});
+    return parse_expression<dim>(key, text);
+  }
+
+  template ScalarField<2>
+  make_storage(const Parameters &, const Model<2> &);
+  template ScalarField<3>
+  make_storage(const Parameters &, const Model<3> &);
 
   template TensorField<2>
   make_permeability(const Parameters &,

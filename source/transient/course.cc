@@ -1,4 +1,4 @@
-#include "methods/course.h"
+#include "transient/course.h"
 
 #include <dealflux/base/exceptions.h>
 
@@ -26,13 +26,6 @@ namespace dealflux::internal
         sum[i] += factor * values[i];
     }
 
-    /** How far from an end of an interval its sample is taken, so that
-     * round-off cannot put a switch at that end on the wrong side. */
-    double
-    margin(const double start, const double end)
-    {
-      return std::min(1e-13 * end, 1e-3 * (end - start));
-    }
   } // namespace
 
   Course::Course(const std::function<Values()> &sample,

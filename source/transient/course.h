@@ -1,5 +1,5 @@
-#ifndef dealflux_methods_course_h
-#define dealflux_methods_course_h
+#ifndef dealflux_transient_course_h
+#define dealflux_transient_course_h
 
 #include <deal.II/base/mpi.h>
 
@@ -20,6 +20,38 @@ namespace dealflux::internal
     double now      = 0;
     bool   was_read = false;
   };
+
+  /** Sets the clock, and puts it back at the end of a scope. */
+  class ScopedTime
+  {
+  public:
+    ScopedTime(StepTimes &times, const double time)
+      : before(times.now)
+      , times(times)
+    {
+      times.now = time;
+    }
+
+    ScopedTime(const ScopedTime &) = delete;
+
+    ~ScopedTime()
+    {
+      times.now = before;
+    }
+
+    const double before;
+
+  private:
+    StepTimes &times;
+  };
+
+  /** How far from an end of an interval its sample is taken, so that
+   * round-off cannot put a switch at that end on the wrong side. */
+  inline double
+  margin(const double start, const double end)
+  {
+    return std::min(1e-13 * end, 1e-3 * (end - start));
+  }
 
   /**
    * How one datum of a problem runs through one time step. A datum is a list of

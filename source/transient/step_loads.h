@@ -1,13 +1,18 @@
-#ifndef dealflux_methods_step_loads_h
-#define dealflux_methods_step_loads_h
+#ifndef dealflux_transient_step_loads_h
+#define dealflux_transient_step_loads_h
 
 #include <dealflux/methods/transient_solver.h>
 
-#include "methods/course.h"
 #include "problem/loads.h"
+#include "transient/course.h"
 
 namespace dealflux::internal
 {
+  /** Refuses a schedule with a longer list than the problem's. */
+  template <int dim>
+  void
+  check_schedule(const Schedule &schedule, const Problem<dim> &problem);
+
   /**
    * Chooses the sources, boundary values and targets with which a time step is
    * solved. The rates are those under which the step's formula stores exactly
@@ -33,6 +38,18 @@ namespace dealflux::internal
            const Integrator<dim> &integrator,
            const CellSpaces<dim> &spaces);
 
+    /** The part of sample() that depends on the mesh: the source and the
+     * boundary values. */
+    void
+    sample_fields(const Topology<dim>   &topology,
+                  const Integrator<dim> &integrator,
+                  const CellSpaces<dim> &spaces);
+
+    /** Over the step and all ranks: the mean net inflow that the fields give,
+     * and the sum of its parts' sizes. */
+    std::array<double, 2>
+    inflow_of_fields() const;
+
     /** Whether the step must be taken without memory of the step before. */
     bool
     needs_restart() const;
@@ -47,6 +64,10 @@ namespace dealflux::internal
     /** With the periodic drops of this step, which the Topology needs. */
     Problem<dim> problem;
     Courses      courses;
+    /** After fill(): the problem at the end of the step, with each cell's
+     * boundary values shifted to the mean that is solved with. Unlike the
+     * step's loads, its fields are smooth. */
+    Problem<dim> at_end;
     /** After fill(), this rank's part of the given net inflow per time: its
      * mean over the step, and the value that is solved with. */
     double mean_inflow = 0, solved_inflow = 0;
@@ -77,11 +98,13 @@ namespace dealflux::internal
                     const Topology<dim>             &topology,
                     const Integrator<dim>           &integrator);
 
-    const Schedule    &schedule;
-    const Courses     &before;
-    StepTimes         &times;
-    const MPI_Comm     communicator;
+    const Schedule &schedule;
+    const Courses  &before;
+    StepTimes      &times;
+    const MPI_Comm  communicator;
+    /** The fields come first. */
     std::vector<Datum> data;
+    std::size_t        n_fields = 0;
   };
 } // namespace dealflux::internal
 
