@@ -301,48 +301,90 @@ namespace dealflux::internal
   }
 
   template <int dim>
+  Vector<double>
+  Integrator<dim>::fine_moments(const ScalarField<dim> &source,
+                                const CellSpaces<dim>  &spaces,
+                                const FineRule         &fine) const
+  {
+    terms.resize(fine.weights.size());
+    source.value_list(mesh.iterator(fine.cell), fine.positions, terms);
+    for (std::size_t q = 0; q < terms.size(); ++q)
+      terms[q] = fine.weights[q] == 0 ? 0 : terms[q] * fine.weights[q];
+    Vector<double> result(spaces[fine.cell].n_pressures);
+    result[0] = checked(std::accumulate(terms.begin(), terms.end(), 0.),
+                        fine.cell,
+                        "source",
+                        -HUGE_VAL);
+    if (result.size() == 1)
+      return result;
+
+    const bool is_simplex = mesh.shape(fine.cell).is_simplex;
+    if (!nodes[is_simplex])
+      pressures_at_nodes[is_simplex] = shape_values(
+        *spaces[fine.cell].pressures,
+        nodes[is_simplex].emplace(is_simplex, spaces.degree - 1).unit_points);
+    nodes[is_simplex]
+      ->interpolate(pressures_at_nodes[is_simplex], fine.points)
+      .Tvmult(result, Vector<double>(terms.begin(), terms.end()));
+    return result;
+  }
+
+  template <int dim>
   std::vector<double>
   Integrator<dim>::source_moments(const ScalarField<dim>          &source,
                                   const CellSpaces<dim>           &spaces,
                                   const std::vector<std::uint8_t> &is_active,
-                                  const DataRules<dim>            &rules) const
+                                  const std::vector<FineRule>     &rules) const
   {
     std::vector<double> result =
       moments(source, spaces, false, is_active, "source");
     if (result.empty())
       result = large_array<double>(mesh.n_owned * spaces.n_pressures);
-    if (rules.partitions.empty())
-      return result;
-
-    for (const bool is_simplex : {false, true})
+    for (const FineRule &fine : rules)
       {
-        const CubeNodes<dim> nodes(is_simplex, spaces.degree - 1);
-        FullMatrix<double>   pressures;
-        for (const auto &[c, partition] : rules.partitions)
-          // The integral of a pole would only say where the boxes end.
-          if (partition.obstacle.empty() &&
-              mesh.shape(c).is_simplex == is_simplex)
-            {
-              if (pressures.empty())
-                pressures =
-                  shape_values(*spaces[c].pressures, nodes.unit_points);
-              evaluate(source,
-                       c,
-                       mesh.geometry(c),
-                       partition.cell_rule(spaces.n_gauss + 1),
-                       "source",
-                       std::numeric_limits<double>::lowest());
-              double *const        usual = &result[c * spaces.n_pressures];
-              const Vector<double> at_points(terms.begin(), terms.end());
-              Vector<double>       finer(pressures.n()),
-                change(usual, usual + pressures.n());
-              nodes.interpolate(pressures, partition.points(spaces.n_gauss + 1))
-                .Tvmult(finer, at_points);
-              change -= finer;
-              if (change.l1_norm() > quadrature_slack * at_points.l1_norm())
-                std::copy(finer.begin(), finer.end(), usual);
-            }
+        const Vector<double> finer = fine_moments(source, spaces, fine);
+        std::copy(
+          finer.begin(), finer.end(), &result[fine.cell * spaces.n_pressures]);
       }
+    return result;
+  }
+
+  template <int dim>
+  std::vector<double>
+  Integrator<dim>::source_moments(const ScalarField<dim>          &source,
+                                  const CellSpaces<dim>           &spaces,
+                                  const std::vector<std::uint8_t> &is_active,
+                                  const DataRules<dim>            &rules,
+                                  std::vector<FineRule> *const     needed) const
+  {
+    std::vector<double> result =
+      source_moments(source, spaces, is_active, std::vector<FineRule>());
+    for (const auto &[c, partition] : rules.partitions)
+      // The integral of a pole would only say where the boxes end.
+      if (partition.obstacle.empty())
+        {
+          const CellGeometry<dim> geometry = mesh.geometry(c);
+          const CellMap<dim>      map(geometry);
+          FineRule fine{c, partition.points(spaces.n_gauss + 1), {}, {}};
+          for (const PartPoint<dim> &point : fine.points)
+            {
+              const double J = determinant(map.jacobian(point.unit_point));
+              fine.positions.push_back(map.point(point.unit_point));
+              fine.weights.push_back(point.weight * geometry.shape->volume *
+                                     (mesh.is_polyhedral ? J : std::abs(J)));
+            }
+          const Vector<double> finer = fine_moments(source, spaces, fine);
+          double *const        usual = &result[c * spaces.n_pressures];
+          Vector<double>       change(usual, usual + finer.size());
+          change -= finer;
+          if (!(change.l1_norm() >
+                quadrature_slack *
+                  Vector<double>(terms.begin(), terms.end()).l1_norm()))
+            continue;
+          std::copy(finer.begin(), finer.end(), usual);
+          if (needed != nullptr)
+            needed->push_back(std::move(fine));
+        }
     return result;
   }
 

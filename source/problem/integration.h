@@ -61,12 +61,30 @@ namespace dealflux::internal
                    const std::vector<std::uint8_t> &is_active,
                    const double                     n_boxes) const;
 
-    /** For each owned cell, the moments of @p source. */
+    /** The rule of a cell that is cut into boxes, ready for use. */
+    struct FineRule
+    {
+      unsigned int                    cell;
+      std::vector<PartPoint<dim>>     points;
+      std::vector<dealii::Point<dim>> positions;
+      std::vector<double>             weights;
+    };
+
+    /** For each owned cell, the moments of @p source. Unless @p needed is null,
+     * it gets the rules that have made a difference. */
     std::vector<double>
     source_moments(const ScalarField<dim>          &source,
                    const CellSpaces<dim>           &spaces,
                    const std::vector<std::uint8_t> &is_active,
-                   const DataRules<dim>            &rules) const;
+                   const DataRules<dim>            &rules,
+                   std::vector<FineRule>           *needed = nullptr) const;
+
+    /** The same with those rules, as for another time. */
+    std::vector<double>
+    source_moments(const ScalarField<dim>          &source,
+                   const CellSpaces<dim>           &spaces,
+                   const std::vector<std::uint8_t> &is_active,
+                   const std::vector<FineRule>     &rules) const;
 
     /** The rule on a boundary face, as (position, value, area). */
     std::vector<std::tuple<dealii::Point<dim>, double, double>>
@@ -91,6 +109,12 @@ namespace dealflux::internal
             const unsigned int cell,
             const char        *name,
             const double       minimum) const;
+
+    /** Also fills the terms of the rule's sum. */
+    dealii::Vector<double>
+    fine_moments(const ScalarField<dim> &source,
+                 const CellSpaces<dim>  &spaces,
+                 const FineRule         &fine) const;
 
     /** Fills the terms of the rule's sum. */
     void
@@ -119,6 +143,10 @@ namespace dealflux::internal
     const unsigned int                      n_gauss;
     mutable std::vector<dealii::Point<dim>> positions;
     mutable std::vector<double>             terms;
+    /** For hypercubes and simplices: nodes in the cube, and the pressures
+     * there. Made on first use. */
+    mutable std::array<std::optional<CubeNodes<dim>>, 2> nodes;
+    mutable std::array<dealii::FullMatrix<double>, 2>    pressures_at_nodes;
   };
 } // namespace dealflux::internal
 

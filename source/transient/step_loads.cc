@@ -98,9 +98,15 @@ namespace dealflux::internal
     // the source.
     const auto rules =
       integrator.resolve_source(problem.source, topology.is_active, 2e3);
+    std::optional<std::vector<typename Integrator<dim>::FineRule>> needed;
     follow("source", [&] {
-      return integrator.source_moments(
-        problem.source, spaces, topology.is_active, *rules);
+      return needed ? integrator.source_moments(
+                        problem.source, spaces, topology.is_active, *needed) :
+                      integrator.source_moments(problem.source,
+                                                spaces,
+                                                topology.is_active,
+                                                *rules,
+                                                &needed.emplace());
     });
     for (const auto &entry : problem.boundary)
       sample_boundary(entry.first, topology, integrator);
