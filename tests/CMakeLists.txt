@@ -105,6 +105,8 @@ dealflux_add_suite(adaptivity Estimator RELEASE 1 3 DEBUG 2)
 dealflux_add_suite(adaptivity GivenVector RELEASE 1 3 DEBUG 1 2)
 dealflux_add_suite(adaptivity RoughData RELEASE 3 DEBUG 1)
 dealflux_add_suite(adaptivity Barriers RELEASE 1 3 DEBUG 2)
+dealflux_add_suite(adaptivity Adapter RELEASE 1 3 DEBUG 2)
+dealflux_add_suite(adaptivity Following RELEASE 1 3 DEBUG 2)
 dealflux_add_suite(adaptivity Loop RELEASE 1 3 DEBUG 2)
 dealflux_add_suite(adaptivity Goal RELEASE 1 3 DEBUG 2)
 dealflux_add_suite(adaptivity Optimality LONG RELEASE 2)
@@ -155,6 +157,8 @@ dealflux_setup_target(benchmark RELEASE)
 target_compile_options(benchmark PRIVATE -O3)
 target_include_directories(benchmark PRIVATE . ../source)
 target_link_libraries(benchmark dealflux_release)
+target_compile_definitions(benchmark PRIVATE DEALFLUX_HAS_GMSH=$<BOOL:${DEALFLUX_WITH_GMSH}>
+  DEALFLUX_FICHERA_MESH="${CMAKE_CURRENT_SOURCE_DIR}/app/cases/fichera.msh")
 # At a small size, for its checks that all solvers agree, and not for its times.
 dealflux_add_test(benchmark.small benchmark ${CMAKE_COMMAND} -E env DEALFLUX_DATA_DIR=
   $<TARGET_FILE:benchmark> --small)

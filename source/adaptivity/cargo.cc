@@ -14,29 +14,6 @@ namespace dealflux::internal
 
   namespace
   {
-    /** From a function's values at @p places, which have the weights of @p
-     * rule, to the coefficients of its L2 projection. */
-    template <int dim>
-    FullMatrix<double>
-    projection_from_points(const FiniteElement<dim>      &fe,
-                           const Quadrature<dim>         &rule,
-                           const std::vector<Point<dim>> &places)
-    {
-      const FullMatrix<double> own = shape_values(fe, rule.get_points());
-      FullMatrix<double> moments = shape_values(fe, places), weighted = own;
-      for (unsigned int q = 0; q < rule.size(); ++q)
-        for (unsigned int i = 0; i < own.n(); ++i)
-          {
-            weighted(q, i) *= rule.weight(q);
-            moments(q, i) *= rule.weight(q);
-          }
-      FullMatrix<double> inverse(own.n()), result(own.n(), rule.size());
-      weighted.Tmmult(inverse, own);
-      inverse.gauss_jordan();
-      inverse.mTmult(result, moments);
-      return result;
-    }
-
     /** The part of a reference cell that a placement covers. */
     template <int dim>
     double
@@ -48,6 +25,27 @@ namespace dealflux::internal
       return std::abs(determinant(edges));
     }
   } // namespace
+
+  template <int dim>
+  FullMatrix<double>
+  projection_from_points(const FiniteElement<dim>      &fe,
+                         const Quadrature<dim>         &rule,
+                         const std::vector<Point<dim>> &places)
+  {
+    const FullMatrix<double> own     = shape_values(fe, rule.get_points());
+    FullMatrix<double>       moments = shape_values(fe, places), weighted = own;
+    for (unsigned int q = 0; q < rule.size(); ++q)
+      for (unsigned int i = 0; i < own.n(); ++i)
+        {
+          weighted(q, i) *= rule.weight(q);
+          moments(q, i) *= rule.weight(q);
+        }
+    FullMatrix<double> inverse(own.n()), result(own.n(), rule.size());
+    weighted.Tmmult(inverse, own);
+    inverse.gauss_jordan();
+    inverse.mTmult(result, moments);
+    return result;
+  }
 
   template <int dim>
   Shipment<dim>::Shipment(std::shared_ptr<Cargo<dim>> given,
@@ -241,6 +239,14 @@ namespace dealflux::internal
     });
   }
 
+  template FullMatrix<double>
+  projection_from_points(const FiniteElement<2> &,
+                         const Quadrature<2> &,
+                         const std::vector<Point<2>> &);
+  template FullMatrix<double>
+  projection_from_points(const FiniteElement<3> &,
+                         const Quadrature<3> &,
+                         const std::vector<Point<3>> &);
   template class Shipment<2>;
   template class Shipment<3>;
 } // namespace dealflux::internal

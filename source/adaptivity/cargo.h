@@ -7,6 +7,14 @@
 
 namespace dealflux::internal
 {
+  /** From a function's values at @p places, which have the weights of @p
+   * rule, to the coefficients of its L2 projection. */
+  template <int dim>
+  dealii::FullMatrix<double>
+  projection_from_points(const dealii::FiniteElement<dim>      &fe,
+                         const dealii::Quadrature<dim>         &rule,
+                         const std::vector<dealii::Point<dim>> &places);
+
   /** Functions that a MeshAdapter moves, with a polynomial on each cell. */
   template <int dim>
   struct Cargo

@@ -130,6 +130,9 @@ namespace dealflux
       result.bound           = std::sqrt(sums[0]) + allowance;
       result.round_off =
         result.flux_norm <= 10 * noise ? 1e4 * noise : 2 * allowance;
+      // The steps before have left their round-off too.
+      if (discrete.coefficients.has_storage())
+        result.round_off = std::max(result.round_off, 1e4 * noise);
       if (result.reason.empty())
         {
           const internal::ImbalanceBound<dim> carried(

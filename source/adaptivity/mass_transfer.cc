@@ -157,7 +157,10 @@ namespace dealflux
       if (!dof_handler.has_active_dofs() ||
           dof_handler.get_fe().get_name() != element_name ||
           components[0]->coefficients.size() !=
-            components[0]->room * triangulation.n_active_cells())
+            components[0]->room * triangulation.n_active_cells() ||
+          (dof_handler.get_fe().n_dofs_per_face() == 0 &&
+           dof_handler.n_dofs() != dof_handler.get_fe().n_dofs_per_cell() *
+                                     triangulation.n_global_active_cells()))
         internal::refuse("Before MassTransfer::interpolate(), change the mesh "
                          "with the MeshAdapter only, "
                          "and distribute the DoFs of ",

@@ -91,12 +91,16 @@ namespace dealflux::app
                                 is_adaptive(p) && p.adaptivity.cycles != 1;
     const bool is_curved    = p.degree > 1 && Utilities::MPI::logical_or(
                                              !mesh.bends.empty(), communicator);
-    model.triangulation =
-      make_triangulation(mesh,
-                         communicator,
-                         adapts                       ? MeshUse::adaptive :
-                         refinements > 0 || is_curved ? MeshUse::refinable :
-                                                        MeshUse::fixed);
+    // On one rank p4est has no use, and would limit the depth.
+    const bool is_replicated =
+      adapts && (p.adaptivity.replicates_mesh ||
+                 Utilities::MPI::n_mpi_processes(communicator) == 1);
+    model.triangulation = make_triangulation(
+      mesh,
+      communicator,
+      is_replicated                          ? MeshUse::replicated :
+      adapts || refinements > 0 || is_curved ? MeshUse::refinable :
+                                               MeshUse::fixed);
     if (is_curved)
       add_curvature(mesh, *model.triangulation);
     model.boundaries.parts =

@@ -305,6 +305,11 @@ namespace dealflux::app
     text("Adaptivity/Goal well",
          p.adaptivity.goal_well,
          "The same for the rate of the well of this name.");
+    flag("Adaptivity/Replicate mesh",
+         p.adaptivity.replicates_mesh,
+         "Let every rank hold all quadrilaterals or hexahedra. That takes more "
+         "memory, but is free of p4est's limit on the number of levels, as one "
+         "rank is.");
     count("Adaptivity/Potential degree",
           p.adaptivity.potential_degree,
           1,

@@ -75,7 +75,8 @@ namespace dealflux::app
     {
       unsigned int cycles = 0, max_cells = 2000000, potential_degree = 2;
       double       tolerance = 0, refine_fraction = 0.5, coarsen_fraction = 0;
-      std::string  marking = "bulk", goal_boundary, goal_well;
+      std::string  marking         = "bulk", goal_boundary, goal_well;
+      bool         replicates_mesh = false;
     } adaptivity;
 
     struct

@@ -4,6 +4,8 @@
 #include <dealflux/analysis/convergence.h>
 #include <dealflux/methods/darcy_solver.h>
 
+#include <deal.II/distributed/tria.h>
+
 #include "run.h"
 
 namespace dealflux::app
@@ -45,6 +47,11 @@ namespace dealflux::app
       if (!cycle.estimate.is_guaranteed)
         console.warn_of_solve("The error estimate is not a bound. " +
                               cycle.estimate.reason);
+      if (cycle.stop_reason == StopReason::deepest_level &&
+          dynamic_cast<parallel::distributed::Triangulation<dim> *>(
+            model.triangulation.get()) != nullptr)
+        console.warn("The mesh may have reached the deepest level of p4est. "
+                     "Set Adaptivity/Replicate mesh = true to go deeper.");
       const Statistics &statistics = cycle.solution.statistics();
       // Estimating and refining count as the making of the mesh.
       mesh_seconds =

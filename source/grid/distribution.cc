@@ -479,11 +479,11 @@ namespace dealflux
       Triangulation<dim>::limit_level_difference_at_vertices;
     if (is_serial && (has_simplices || use == MeshUse::fixed))
       triangulation = std::make_unique<Triangulation<dim>>();
-    else if (is_serial && use == MeshUse::adaptive)
+    else if (is_serial && use == MeshUse::replicated)
       triangulation = std::make_unique<Triangulation<dim>>(balanced);
     else if (has_simplices)
       triangulation = make_shared_simplices<dim>(communicator);
-    else if (is_pinched)
+    else if (is_pinched || use == MeshUse::replicated)
       triangulation = std::make_unique<parallel::shared::Triangulation<dim>>(
         communicator,
         balanced,

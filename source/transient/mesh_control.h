@@ -56,8 +56,11 @@ namespace dealflux::internal
       if (settings.tolerance == 0)
         return true;
 
+      // A flow that has died away consists of the errors of earlier steps.
+      largest_flux = std::max(largest_flux, estimate.flux_norm);
       const double allowed =
-        settings.tolerance * estimate.flux_norm + estimate.round_off;
+        settings.tolerance * std::max(estimate.flux_norm, 1e-6 * largest_flux) +
+        estimate.round_off;
       const double error   = mark(trial, 0.9 * allowed),
                    n_cells = marked_mesh->n_global_cells;
       if (error > 0.8 * allowed)
@@ -96,9 +99,9 @@ namespace dealflux::internal
     }
 
     /**
-     * For a trial that was too long. Until its end, cells get no smaller than
-     * they are: the shorter steps after a sudden start have ever thinner
-     * layers.
+     * For a trial that was too long. Until its end, cells get at most two
+     * levels finer than they are: the shorter steps after a sudden start have
+     * ever thinner layers.
      */
     void
     reject(const Trial<dim> &trial)
@@ -132,7 +135,7 @@ namespace dealflux::internal
                     std::pow(estimate.indicators[cell->active_cell_index()], 2);
       return std::sqrt(
                dealii::Utilities::MPI::sum(square, marked_mesh->communicator)) /
-             (10 * stepper.on->spaces.degree);
+             8;
     }
 
     MovingState<dim> state;
@@ -157,7 +160,7 @@ namespace dealflux::internal
       std::vector<bool>    is_free(mesh.n_owned);
       const double         smallest =
         std::max(settings.smallest_cell * adapter.internal_diameter(),
-                 stepper.times.now < held_until ? 0.7 * held_size : 0);
+                 stepper.times.now < held_until ? 0.2 * held_size : 0);
       for (unsigned int c = 0; c < mesh.n_owned; ++c)
         is_free[c] = mesh.iterator(c)->diameter() / 2 >= smallest &&
                      adapter.can_refine(mesh.iterator(c));
@@ -232,7 +235,7 @@ namespace dealflux::internal
     /** The coarsen marks of a change that refines nothing, and those of the
      * last such change that did little. */
     double       n_only_coarsened = 0, n_stubborn = 0;
-    double       held_until = 0, held_size = 0;
+    double       held_until = 0, held_size = 0, largest_flux = 0;
     unsigned int first_step_on_mesh = 0;
   };
 } // namespace dealflux::internal

@@ -213,20 +213,31 @@ namespace dealflux::internal
       mesh.communicator);
     level = capacity > 0 ? stored_volume() / capacity : 0;
 
+    std::array<FullMatrix<double>, 2> from_rule;
+    for (const bool is_simplex : {false, true})
+      if (const Quadrature<dim> &rule = on.spaces.of_shape[is_simplex]->rule;
+          cargo->elements[is_simplex])
+        from_rule[is_simplex] = projection_from_points(
+          *cargo->elements[is_simplex], rule, rule.get_points());
     std::fill(values.begin(), values.end(), 0.);
     collectively(mesh.communicator, [&] {
       for (unsigned int c = 0; c < mesh.n_owned; ++c)
         {
-          const CellGeometry<dim> cell = mesh.geometry(c);
-          const auto             &nodes =
-            cargo->elements[cell.shape->is_simplex]->get_unit_support_points();
-          double *const at_nodes = at(c, Stepper::pressure);
-          for (std::size_t i = 0; i < nodes.size(); ++i)
-            at_nodes[i] =
-              stepper.steady_flow ?
-                continuous[c * cargo->room + i] :
-                stepper.initial_pressure(
-                  mesh.iterator(c), cell.just_inside(cell.point(nodes[i])));
+          const CellGeometry<dim> cell     = mesh.geometry(c);
+          const Quadrature<dim>  &rule     = on.spaces[c].rule;
+          double *const           at_nodes = at(c, Stepper::pressure);
+          if (stepper.steady_flow)
+            std::copy_n(&continuous[c * cargo->room], cargo->room, at_nodes);
+          else
+            for (unsigned int q = 0; q < rule.size(); ++q)
+              {
+                const FullMatrix<double> &weights =
+                  from_rule[cell.shape->is_simplex];
+                const double p = stepper.initial_pressure(
+                  mesh.iterator(c), cell.point(rule.point(q)));
+                for (std::size_t i = 0; i < weights.m(); ++i)
+                  at_nodes[i] += weights(i, q) * p;
+              }
           to_stored(c, &stepper.state[Stepper::pressure][c * on.n], at_nodes);
         }
     });
@@ -281,7 +292,8 @@ namespace dealflux::internal
                          cargo->room,
                          {},
                          std::vector<double>(on.mesh->n_owned * cargo->room)};
-    std::vector<double>        moments(on.n), above(on.n), wanted(on.n);
+    const DiscreteProblem<dim> &discrete = trial.solution->internal_problem();
+    std::vector<double>         moments(on.n), zeros(on.n), wanted(on.n);
     for (unsigned int c = 0; c < on.mesh->n_owned; ++c)
       {
         const CellGeometry<dim> cell   = on.mesh->geometry(c);
@@ -289,6 +301,9 @@ namespace dealflux::internal
         const double            volume = cell.volume(),
                      absorption        = terms.absorption.emplace_back(
                        storage.capacity[c] / volume);
+
+        if (!discrete.topology.is_active[c])
+          continue;
 
         // The details of the source are those of the pressure that the step
         // starts from.
@@ -301,18 +316,18 @@ namespace dealflux::internal
           source[i] = absorption * (pressure[i] + trial.memory * change[i] +
                                     datum(cell.point(nodes[i])));
 
-        // Its projection is such that the step's solution solves the cell's
-        // equations.
-        for (std::size_t j = 0, i = c * on.n; j < on.n; ++j, ++i)
+        // Its projection is what the cell's equations lack, with wells and
+        // point sources.
+        const CellVelocity<dim> velocity(*trial.solution, c);
+        for (std::size_t j = 0, i = c * on.n; j < space.n_pressures; ++j, ++i)
           {
-            moments[j] = trial.step.source_moments[i] - at_end[i];
-            above[j]   = trial.pressure[i] - storage.level[i];
-            wanted[j]  = absorption * trial.pressure[i];
+            moments[j] = -at_end[i];
+            wanted[j]  = absorption * trial.pressure[i] +
+                        velocity.divergence_coefficients()[j] *
+                          cell.shape->volume / volume;
           }
-        space.add_product(-storage.capacity[c],
-                          &(*on.unit_matrices)[c * on.n * on.n],
-                          above.data(),
-                          moments.data());
+        discrete.coefficients.add_uptake(
+          c, 1, &trial.pressure[c * on.n], zeros.data(), moments.data());
         space.add_product(cell.shape->volume / volume,
                           &space.projection(0, 0),
                           moments.data(),

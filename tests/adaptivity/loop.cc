@@ -151,13 +151,22 @@ namespace
     check_rank_independence(checkerboard(5), is_debug ? 4 : 12);
     check_rank_independence(l_shape(CellType::simplex), is_debug ? 3 : 8);
     check_rank_independence(fichera_corner(), is_debug ? 2 : 4);
+    check_rank_independence(
+      Experiment<3>{
+        rough_box<3>(2, CellType::simplex),
+        flow_along_x<3>([](const Point<3> &x) { return 1 + 9 * x[0] * x[1]; }),
+        {}},
+      is_debug ? 2 : 3);
   }
 
   TEST(Loop, RefusesMeshesThatCannotBeAdapted)
   {
-    const auto mesh = make_triangulation(make_unit_box<3>(1, CellType::simplex),
-                                         MPI_COMM_WORLD);
-    EXPECT_REFUSED(AdaptiveLoop<3>(*mesh).run(flow_along_x<3>()), "tetrahedra");
+    if (n_ranks() == 1)
+      return;
+    const auto mesh =
+      make_triangulation(make_unit_box<2>(4), MPI_COMM_WORLD, MeshUse::fixed);
+    EXPECT_REFUSED(AdaptiveLoop<2>(*mesh).run(flow_along_x<2>()),
+                   "fully distributed");
   }
 
   struct History

@@ -3,7 +3,7 @@
 //   benchmark [--small] [PART]...
 //
 // The parts: meshes, plain, hybrid, reductions, condensation, transient,
-// accuracy, degrees, spe10, norne, size, ranks.
+// adaptivity, accuracy, degrees, spe10, norne, size, ranks.
 //
 // All parts but "ranks" run on one rank.
 
@@ -323,6 +323,8 @@ namespace benchmark
         reductions_part(is_small ? 32 : 256);
       if (wants("transient"))
         transient_part(is_small ? 32 : 512);
+      if (wants("adaptivity"))
+        measure_adaptivity(is_small);
       if (wants("accuracy"))
         accuracy_part(is_small ? 0.05 : 0.005);
       if (wants("condensation"))

@@ -179,6 +179,11 @@ namespace benchmark
   void
   measure_coupled_fields(const bool is_small);
 
+  /** Prints the cost of bisection, and what adapting the mesh and the time
+   * steps saves. */
+  void
+  measure_adaptivity(const bool is_small);
+
   /** Prints the times of FE_Q with StaticCondensation and without. */
   void
   measure_condensation(const bool is_small);

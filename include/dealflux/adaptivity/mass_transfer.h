@@ -76,8 +76,9 @@ namespace dealflux
      * entries.
      * @param constraints Those of the new mesh, closed. The vector satisfies
      * them.
-     * @throws ExcBadInput if the DoFs have not been distributed with the same
-     *   element, or the mesh was changed without the adapter.
+     * @throws ExcBadInput if the element or the number of cells shows that the
+     * DoFs have not been distributed again, or that the mesh was changed
+     * without the adapter.
      */
     template <typename VectorType>
     void

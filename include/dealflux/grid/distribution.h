@@ -28,12 +28,11 @@ namespace dealflux
      */
     fixed,
     /**
-     * It may be refined to any depth that the ranks allow. On one rank it is
-     * a serial triangulation, which is free of the limit that p4est sets to the
-     * number of levels, and keeps its levels balanced as p4est does. On several
-     * ranks this is MeshUse::refinable.
+     * It may be refined deeper than p4est allows. Every rank has the whole
+     * mesh, in a shared triangulation, or a serial one on one rank. The levels
+     * of hypercubes are kept balanced as p4est would keep them.
      */
-    adaptive
+    replicated
   };
 
   /**
