@@ -233,8 +233,14 @@ def step_13(run: pathlib.Path, page: pathlib.Path) -> None:
     save(page / "pressures.png")
 
 
+def step_14(run: pathlib.Path, page: pathlib.Path) -> None:
+    for axes, number in zip(panels(3), [1, 2, 4]):
+        Cells(run / f"solution-{number}.vtu").draw(axes, "saturation", "saturation", f"t = {number / 10}", cmap="Blues", clim=(0, 1), **WITH_MESH)
+    save(page / "saturation.png")
+
+
 def main(programs: pathlib.Path, chosen: list[str]) -> None:
-    steps = [step_1, step_2, step_3, step_4, step_5, step_6, step_7, step_8, step_9, step_10, step_11, step_12, step_13]
+    steps = [step_1, step_2, step_3, step_4, step_5, step_6, step_7, step_8, step_9, step_10, step_11, step_12, step_13, step_14]
     drawings: dict[str, Callable[[pathlib.Path, pathlib.Path], None]] = {f"step-{number}": draw for number, draw in enumerate(steps, 1)}
     drawings["dealflux"] = channels
     inputs = {"dealflux": [ROOT / "examples/channels.prm"], "step-5": [ROOT / "examples/step-5/reservoir.grdecl"]}

@@ -9,7 +9,7 @@ import unittest
 
 from package import PackageTest, numbers, run
 
-STEPS = [f"step-{number}" for number in range(1, 14)]
+STEPS = [f"step-{number}" for number in range(1, 15)]
 HEADINGS = ["Introduction", "The commented program", "Results", "Possibilities for extensions"]
 # The tutorials print round-off only relative to quantities of size one.
 ROUND_OFF = 1e-9
@@ -153,10 +153,24 @@ class Tutorials(PackageTest):
         self.assertGreater(numbers(lines[5])[2], 1.02)
         self.assertTrue(numbers(lines[9])[0] <= 1 < 1.1 < numbers(lines[10])[0])
 
+    def test_step_14(self):
+        lines = self.output("step-14")
+        uniform, adaptive = ([numbers(line)[-3:] for line in lines[first:7:2]] for first in [1, 2])
+        for rows in [uniform, adaptive]:
+            # The upwind scheme has at least the order one half at a shock.
+            self.assertGreater(rows[0][1] / rows[2][1], 2)
+            self.assertLess(max(lost for *_, lost in rows), ROUND_OFF)
+        self.assertLess(adaptive[2][0], uniform[2][0] / 3)
+        self.assertLess(adaptive[2][1], uniform[1][1])
+        for time, *_, in_place, produced, lost in map(numbers, lines[8:12]):
+            self.assertAlmostEqual(in_place + produced, time, delta=2e-5)
+            self.assertLess(lost, ROUND_OFF)
+
     def test_bad_arguments_are_named(self):
         for step, argument, words in [("step-2", "x", "<x>"), ("step-3", "0", "two meshes"), ("step-4", "0", "contrast.*Usage"), ("step-5", "none", "none"),
                                       ("step-6", "-1", "a cell"), ("step-9", "1000", "2048"), ("step-10", "90", "60 degrees"),
-                                      ("step-11", "0", "between 1 and 10"), ("step-12", "0", "at least 1e-5"), ("step-13", "1", "two cells")]:
+                                      ("step-11", "0", "between 1 and 10"), ("step-12", "0", "at least 1e-5"), ("step-13", "1", "two cells"),
+                                      ("step-14", "1", "between 2 and 10")]:
             self.runs[step].result()
             with self.subTest(step), self.assertRaisesRegex(AssertionError, f"(?s)failed:.*{words}"):
                 run(f"./{step}", argument, cwd=self.copies[step])
