@@ -234,8 +234,8 @@ def step_13(run: pathlib.Path, page: pathlib.Path) -> None:
 
 
 def step_14(run: pathlib.Path, page: pathlib.Path) -> None:
-    for axes, number in zip(panels(3), [1, 2, 4]):
-        Cells(run / f"solution-{number}.vtu").draw(axes, "saturation", "saturation", f"t = {number / 10}", cmap="Blues", clim=(0, 1), **WITH_MESH)
+    for axes, number in zip(panels(3), [1, 2, 3]):
+        Cells(run / f"solution-{number}.vtu").draw(axes, "saturation", "saturation", f"t = {number / 5}", cmap="Blues", clim=(0, 1), **WITH_MESH)
     save(page / "saturation.png")
 
 

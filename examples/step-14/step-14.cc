@@ -26,9 +26,9 @@ namespace Step14
   // ### The fluids
   //
   // These are the total mobility and the water's fraction of the flow, as in
-  // step 6. The steepest slope of that fraction, rounded up, limits the time
-  // step.
-  constexpr double water_viscosity = 0.2, max_slope = 2.5;
+  // step 6, but with a water that is twice as viscous as the oil. The steepest
+  // slope of that fraction, rounded up, limits the time step.
+  constexpr double water_viscosity = 2, max_slope = 2.1;
 
   double
   total_mobility(const double s)
@@ -160,15 +160,15 @@ namespace Step14
 
   // The indicator is the largest jump of the saturation across a face of the
   // cell. The inlet counts as a neighbor that is full of water. The threshold
-  // for refinement is twice the width of the finest cells, so that the error
-  // behind the front shrinks with the error at the front. The threshold for
-  // coarsening is less than half as large, since merging cells doubles the
+  // for refinement is four times the width of the finest cells, so that the
+  // error behind the front shrinks with the error at the front. The threshold
+  // for coarsening is less than half as large, since merging cells doubles the
   // jumps of a smooth saturation. So a cell does not go back and forth.
   void
   Flood::follow_front()
   {
     const std::vector<double> s         = saturation_with_ghosts();
-    const double              threshold = 2. / (8 << levels);
+    const double              threshold = 4. / (8 << levels);
     for (const auto &cell : mesh->active_cell_iterators())
       if (cell->is_locally_owned())
         {
@@ -210,7 +210,7 @@ namespace Step14
   Flood::run_until(const double end_time)
   {
     const unsigned int n_rounds =
-      std::ceil((end_time - time) * (12 << levels) - 1e-9);
+      std::ceil((end_time - time) * (6 << levels) - 1e-9);
     const double interval = (end_time - time) / n_rounds;
     for (unsigned int round = 1;; ++round)
       {
@@ -315,7 +315,7 @@ namespace Step14
     out << " time   cells  changes   in place   produced       lost\n";
     for (int n = 1; n <= 4; ++n)
       {
-        const Solution<2> flow = flood.run_until(0.1 * n);
+        const Solution<2> flow = flood.run_until(0.2 * n);
         out << std::fixed << std::setprecision(1) << std::setw(5) << flood.time
             << std::setw(8) << flow.statistics().cells << std::setw(9)
             << flood.n_changes << std::setprecision(5) << std::setw(11)

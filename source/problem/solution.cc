@@ -135,7 +135,17 @@ namespace dealflux
               absorbed += flow.connection_rate[i];
               gross += std::abs(flow.connection_rate[i]);
             }
-          gross += std::abs(absorbed);
+          // Absorption may take just what the storage releases.
+          const Coefficients<dim> &data = problem.coefficients;
+          const double             beside_storage =
+            data.capacity.empty() || !problem.topology.is_active[c] ||
+                data.absorption[c] == data.capacity[c] ?
+                          0 :
+                          (data.absorption[c] - data.capacity[c]) *
+                (flow.potential[c] +
+                 problem.loads.datum(c, mesh.geometry(c).center()));
+          gross +=
+            std::abs(absorbed - beside_storage) + std::abs(beside_storage);
         }
       // By node, since a face may have both an inflow and an outflow.
       for (const auto &boundary : mesh.boundary_faces)

@@ -88,11 +88,12 @@ namespace benchmark
       const auto print = [](const std::string &name, const PeakRun &run) {
         std::cout << boost::format("| %s | %d | %.3g | %.1f | %.4f |\n") %
                        name % run.steps % run.solved_cells % run.seconds %
-                       run.error;
+                       run.error
+                  << std::flush;
         return run;
       };
       const PeakRun adaptive =
-        print("adaptive", run_peak(end_time, is_small ? 0.4 : 0.05, 4, 0));
+        print("adaptive", run_peak(end_time, is_small ? 0.4 : 0.1, 4, 0));
 
       // The uniform runs get fewer steps too, and the best that is no more
       // accurate counts.
