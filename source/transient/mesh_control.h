@@ -1,6 +1,8 @@
 #ifndef dealflux_transient_mesh_control_h
 #define dealflux_transient_mesh_control_h
 
+#include <boost/container_hash/hash.hpp>
+
 #include "adaptivity/well_refinement.h"
 #include "base/mpi.h"
 #include "transient/moving_state.h"
@@ -41,7 +43,10 @@ namespace dealflux::internal
               0;
         }
       marks.clear();
-      if (state.update())
+      // p4est may carry out flags, and end with the cells that it had.
+      if (const auto old_mesh = stepper.on->mesh;
+          state.update() &&
+          sum_of_cells(*old_mesh) != sum_of_cells(*stepper.on->mesh))
         first_step_on_mesh = stepper.n_steps;
     }
 
@@ -150,6 +155,19 @@ namespace dealflux::internal
       refine,
       coarsen
     };
+
+    /** A number that tells meshes apart, however they are distributed. */
+    static std::uint64_t
+    sum_of_cells(const FlatMesh<dim> &mesh)
+    {
+      std::uint64_t sum = 0;
+      for (unsigned int c = 0; c < mesh.n_owned; ++c)
+        {
+          const dealii::Point<dim> x = mesh.geometry(c).center();
+          sum += boost::hash_range(&x[0], &x[0] + dim) >> 32U;
+        }
+      return dealii::Utilities::MPI::sum(sum, mesh.communicator);
+    }
 
     /** Set the marks for an estimate of @p target. Returns the estimate without
      * the cells that cannot be split. */

@@ -15,7 +15,7 @@ FICHERA = pathlib.Path(__file__).resolve().parent / "cases" / "fichera.msh"
 class Meshes(ProgramTest):
     def test_tetrahedra_from_gmsh_reach_the_optimal_rate(self):
         keys = [f"Mesh/File = {FICHERA}", "Source/Expression = 1", "Boundary/Pressure = all: 0", QUIET]
-        cycles = self.solve(*keys, "Adaptivity/Cycles = 30", "Adaptivity/Maximum cells = 20000")["cycles"]
+        cycles = self.solve(*keys, "Adaptivity/Cycles = 30", "Adaptivity/Maximum cells = 40000")["cycles"]
         first, last = cycles[-3], cycles[-1]
         self.assertGreater(math.log(first["error_bound"] / last["error_bound"]) / math.log(last["cells"] / first["cells"]), 0.9 / 3)
         on_two = self.solve(*keys, "Adaptivity/Cycles = 3", ranks=2)["cycles"]

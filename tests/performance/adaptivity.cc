@@ -95,15 +95,17 @@ namespace benchmark
       const PeakRun adaptive =
         print("adaptive", run_peak(end_time, is_small ? 0.4 : 0.1, 4, 0));
 
-      // The uniform runs get fewer steps too, and the best that is no more
-      // accurate counts.
+      // Uniform runs of about the same error: with as many steps, and with
+      // fewer on a finer mesh. The better one counts.
       std::optional<PeakRun> uniform;
-      for (const double share : {1., 0.7})
+      for (const auto &[side, share] :
+           {std::pair(208U, 1.), std::pair(224U, 0.6)})
         {
-          const unsigned int n = unsigned((is_small ? 32 : 256) / share);
-          const PeakRun      run =
-            print(dealflux::internal::message(n, "^2"),
-                  run_peak(end_time, 0, n, unsigned(share * adaptive.steps)));
+          const unsigned int n   = is_small ? side / 8 : side;
+          const PeakRun      run = print(
+            dealflux::internal::message(n, "^2"),
+            run_peak(
+              end_time, 0, n, unsigned(std::ceil(share * adaptive.steps))));
           if (!uniform ||
               run.solved_cells * run.error * run.error <
                 uniform->solved_cells * uniform->error * uniform->error)
