@@ -124,6 +124,10 @@ def step_3(run: pathlib.Path, page: pathlib.Path) -> None:
 def step_4(run: pathlib.Path, page: pathlib.Path) -> None:
     for name in ["estimators.svg", "estimators-goal.svg", "markers.svg", "degrees.svg"]:
         shutil.copy(run / name, page)
+    sweeps = ["--sweep", "Degree = 1 | 2", "--sweep", "Adaptivity/Marking = uniform | bulk"]
+    subprocess.run([pathlib.Path(sys.argv[1]).resolve() / "bin/dealflux", page / "front.prm", *sweeps], cwd=run, check=True)
+    shutil.copy(run / "output/sweep.svg", page)
+    shutil.copy(run / "output/004-2-bulk/mesh.svg", page)
     for axes, name in zip(panels(3, 3.5, 4.4), ["kelly", "bound", "goal"]):
         cells = Cells(run / f"solution-{name}.vtu")
         widths = np.ptp(cells.corners[:, :, 0], axis=1)

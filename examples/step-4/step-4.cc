@@ -1,9 +1,10 @@
 // ### Include files
 //
-// From dealflux we take the adaptive loop and its ready-made problems.
-// deal.II's part is for Kelly's indicator alone.
+// From dealflux we take the adaptive loop, its ready-made problems, and Kelly's
+// indicator.
 #include <dealflux/adaptivity/adaptive_loop.h>
 #include <dealflux/adaptivity/experiments.h>
+#include <dealflux/adaptivity/kelly.h>
 #include <dealflux/grid/distribution.h>
 #include <dealflux/io/field_output.h>
 #include <dealflux/io/plot.h>
@@ -11,10 +12,6 @@
 #include <deal.II/base/conditional_ostream.h>
 #include <deal.II/base/quadrature_lib.h>
 #include <deal.II/base/utilities.h>
-#include <deal.II/dofs/dof_tools.h>
-#include <deal.II/fe/fe_dgq.h>
-#include <deal.II/lac/la_parallel_vector.h>
-#include <deal.II/numerics/error_estimator.h>
 
 #include <iomanip>
 #include <iostream>
@@ -80,54 +77,17 @@ namespace Step4
     return flow;
   }
 
-  // ### Kelly's indicator
-  //
-  // KellyErrorEstimator measures the jumps of a function's normal derivative,
-  // and our pressure is constant in each cell. So we give it a slope, by
-  // Darcy's law from the velocity at the centre, and store the result in a
-  // discontinuous bilinear element. Its DoFs are the values at the vertices.
-  // The estimator looks across faces, so the vector needs its ghost values.
-  Vector<double>
-  kelly_indicators(const Triangulation<2> &mesh, const Problem<2> &problem)
-  {
-    const Solution<2> solution =
-      DarcySolver<2>(mesh, Method::multipoint).solve(problem);
-
-    DoFHandler<2> dof_handler(mesh);
-    dof_handler.distribute_dofs(FE_DGQ<2>(1));
-    LinearAlgebra::distributed::Vector<double> pressure(
-      dof_handler.locally_owned_dofs(),
-      DoFTools::extract_locally_relevant_dofs(dof_handler),
-      MPI_COMM_WORLD);
-    Vector<double> values(4);
-    for (const auto &cell : dof_handler.active_cell_iterators())
-      if (cell->is_locally_owned())
-        {
-          const Tensor<1, 2> gradient =
-            -invert(problem.permeability(cell, cell->center())) *
-            solution.velocity(cell, {0.5, 0.5});
-          for (const unsigned int v : cell->vertex_indices())
-            values[v] = solution.pressure(cell) +
-                        gradient * (cell->vertex(v) - cell->center());
-          cell->set_dof_values(values, pressure);
-        }
-    pressure.update_ghost_values();
-
-    Vector<float> indicators(mesh.n_active_cells());
-    KellyErrorEstimator<2>::estimate(
-      dof_handler, QGauss<1>(2), {}, pressure, indicators);
-    return Vector<double>(indicators);
-  }
-
   // ### One adaptive run
   //
-  // A strategy is a name, a degree, a Marker, and perhaps a Goal.
+  // A strategy is a name, a degree, a Marker, and perhaps a Goal, or an
+  // indicator in place of the bound's.
   struct Strategy
   {
-    std::string         name;
-    unsigned int        degree;
-    Marker<2>           marker;
-    std::optional<Goal> goal = std::nullopt;
+    std::string                                        name;
+    unsigned int                                       degree;
+    Marker<2>                                          marker;
+    std::optional<Goal>                                goal      = std::nullopt;
+    std::function<Vector<double>(const Solution<2> &)> indicator = nullptr;
   };
 
   // What we keep of a run are three curves over the number of unknowns. The
@@ -157,6 +117,7 @@ namespace Step4
     loop.max_cells  = budget / (strategy.degree * strategy.degree);
     loop.marker     = strategy.marker;
     loop.goal       = strategy.goal;
+    loop.indicator  = strategy.indicator;
 
     History      history{{strategy.name, {}},
                     {strategy.name + ": bound", {}},
@@ -245,30 +206,19 @@ namespace Step4
   // ### The experiments
   //
   // These three lists are the part to vary. A Marker is any function that sets
-  // refinement flags, given the mesh and the loop's indicators. The first two
-  // below ignore those: one flags everything, and the other hands Kelly's
-  // indicators to the library's marker. With a goal, the loop passes the
-  // goal-oriented indicators.
+  // refinement flags, given the mesh and the loop's indicators. An indicator is
+  // any function that makes those from a solution. With a goal, the loop passes
+  // the goal-oriented indicators.
   void
   run(const double contrast, const unsigned int budget)
   {
     const Experiment<2> experiment = make_experiment(contrast);
     const Marker<2>     bulk       = bulk_marker<2>(0.5);
-    const Marker<2>     everything = [](Triangulation<2> &mesh,
-                                    const Vector<double> &) {
-      for (const auto &cell : mesh.active_cell_iterators())
-        if (cell->is_locally_owned())
-          cell->set_refine_flag();
-    };
-    const Marker<2> kelly = [&](Triangulation<2> &mesh,
-                                const Vector<double> &) {
-      bulk(mesh, kelly_indicators(mesh, experiment.problem));
-    };
 
     compare("estimators",
             experiment,
-            {{"uniform", 1, everything},
-             {"kelly", 1, kelly},
+            {{"uniform", 1, uniform_marker<2>()},
+             {"kelly", 1, bulk, std::nullopt, kelly_indicators<2>},
              {"bound", 1, bulk},
              {"goal", 1, bulk, Goal::boundary({outlet})}},
             budget);

@@ -68,6 +68,16 @@ namespace dealflux
     if (goal)
       cycle.goal = estimate_goal(
         *solver, cycle.solution, cycle.estimate, *goal, potential_degree);
+    cycle.indicators =
+      goal ? cycle.goal->indicators : cycle.estimate.indicators;
+    if (indicator)
+      internal::collective_callback(
+        internal::communicator_of(triangulation), [&] {
+          cycle.indicators = indicator(cycle.solution);
+          if (cycle.indicators.size() != triangulation.n_active_cells())
+            internal::refuse("AdaptiveLoop::indicator must give one value for "
+                             "each active cell.");
+        });
     cycle.estimate_seconds =
       watch.lap(internal::communicator_of(triangulation));
     return cycle;
@@ -141,9 +151,8 @@ namespace dealflux
     const MPI_Comm communicator = internal::communicator_of(triangulation);
     const auto     kept =
       internal::cells_kept_for_wells(cycle.solution.internal_problem());
-    Vector<double> indicators =
-      cycle.goal ? cycle.goal->indicators : cycle.estimate.indicators;
-    const double whole =
+    Vector<double> indicators = cycle.indicators;
+    const double   whole =
       Utilities::MPI::sum(indicators.norm_sqr(), communicator);
     for (const auto &cell : kept)
       indicators[cell->active_cell_index()] = 0;

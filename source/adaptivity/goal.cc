@@ -1,5 +1,6 @@
 #include <dealflux/adaptivity/goal.h>
 
+#include "base/mpi.h"
 #include "grid/point_location.h"
 #include "problem/data_rules.h"
 #include "problem/discrete_flow.h"
@@ -16,7 +17,8 @@ namespace dealflux
     Problem<dim>
     dual_problem(Problem<dim> problem, const Goal &goal)
     {
-      problem.source          = 0.;
+      const auto *const weight = std::get_if<ScalarField<dim>>(&goal.weight);
+      problem.source = weight != nullptr ? *weight : ScalarField<dim>(0.);
       problem.specific_weight = 0.;
       problem.point_sources.clear();
 
@@ -51,8 +53,13 @@ namespace dealflux
         internal::refuse("The goal is the well \"",
                          *goal.well_name,
                          "\", but there is none of that name.");
-      if (!goal.well_name && goal.boundary_ids.empty())
-        internal::refuse("The goal names no boundary and no well.");
+      if (!goal.well_name && goal.boundary_ids.empty() && weight == nullptr)
+        internal::refuse(
+          "The goal names no boundary and no well, and no region in ",
+          dim,
+          "D.");
+      if (weight != nullptr && (goal.well_name || !goal.boundary_ids.empty()))
+        internal::refuse("A goal cannot be both a mean pressure and a flow.");
       return problem;
     }
 
@@ -69,6 +76,58 @@ namespace dealflux
         if (problem.wells[w].name == goal.well_name)
           return sum + solution.wells()[w].rate;
       return sum;
+    }
+
+    /** Collective. The integrals of the @p weight, and of the weight times the
+     * pressure. */
+    template <int dim>
+    std::pair<double, double>
+    weigh_pressure(const Solution<dim>    &solution,
+                   const ScalarField<dim> &weight)
+    {
+      const internal::DiscreteProblem<dim> &problem =
+        solution.internal_problem();
+      const internal::FlatMesh<dim> &mesh = *problem.mesh;
+      if (solution.statistics().floating_regions > 0)
+        internal::refuse("A mean pressure is no goal while nothing fixes the "
+                         "pressure in a part of the mesh.");
+      const internal::DataRules<dim> rules(mesh,
+                                           {{"goal's weight", &weight}},
+                                           &problem.topology.is_active,
+                                           {solution.statistics().degree});
+      std::vector<double>            sums(2);
+      internal::collectively(mesh.communicator, [&] {
+        for (unsigned int c = 0; c < mesh.n_owned; ++c)
+          if (problem.topology.is_active[c])
+            {
+              const internal::CellVelocity<dim> flow(solution, c);
+              const Quadrature<dim>             rule =
+                rules.find(c) != nullptr ?
+                              rules.find(c)->cell_rule(flow.space.n_gauss) :
+                              flow.space.rule;
+              for (unsigned int q = 0; q < rule.size(); ++q)
+                {
+                  const Point<dim> &p = rule.point(q),
+                                   x  = flow.geometry.point(p);
+                  const double mass =
+                    weight(mesh.iterator(c), x) * rule.weight(q) *
+                    std::abs(determinant(flow.geometry.jacobian(p)));
+                  if (!(mass >= 0))
+                    internal::refuse(
+                      "The weight of the goal is negative or undefined at (",
+                      x,
+                      ").");
+                  sums[0] += mass;
+                  sums[1] +=
+                    mass * (flow.potential(p) + problem.loads.datum(c, x));
+                }
+            }
+      });
+      internal::sum_in_place(sums, mesh.communicator);
+      if (sums[0] == 0)
+        internal::refuse(
+          "The region of the goal has no part in an active cell.");
+      return {sums[0], sums[1]};
     }
 
     /** Whether a well passes within two of the cell's own widths of its centre.
@@ -284,8 +343,14 @@ namespace dealflux
       internal::refuse("The solver, the solution and the estimate of a goal "
                        "must belong together.");
 
+    const Problem<dim> adjoint = dual_problem(problem, goal);
+    const bool         is_mean = goal.weight.index() > 0;
+    // The dual flow is for the goal times this volume.
+    const auto [volume, integral] =
+      is_mean ? weigh_pressure(solution, adjoint.source) :
+                std::pair(1., value_of(solution, problem, goal));
     const Solution<dim> dual = solver.solve(
-      dual_problem(problem, goal),
+      adjoint,
       solver.internal_has_matrix_of(solution) ? Changed::loads :
                                                 Changed::everything);
     const ErrorEstimate of_dual = estimate_error(dual, potential_degree);
@@ -300,6 +365,13 @@ namespace dealflux
       &discrete.topology.is_active,
       {solution.statistics().degree, 1e-4, 5e3});
     const bool has_constant_pressures = solution.statistics().degree == 1;
+    const internal::DataRules<dim> dual_rules(
+      mesh,
+      {{"goal's weight", &adjoint.source}},
+      &discrete.topology.is_active,
+      {1, 1e-4, 5e3});
+    Problem<dim> weight_alone = adjoint;
+    weight_alone.absorption   = 0.;
 
     Vector<double> products(estimate.indicators.size()), missed(products);
     internal::collectively(mesh.communicator, [&] {
@@ -312,12 +384,17 @@ namespace dealflux
             missed[i] =
               quadrature_error(solution, dual, mobility, rules.find(c), c) +
               (has_constant_pressures ?
-                 displacement_error(problem, solution, dual, rules.find(c), c) :
+                 displacement_error(problem, solution, dual, rules.find(c), c) +
+                   displacement_error(
+                     weight_alone, dual, solution, dual_rules.find(c), c) :
                  0);
           }
     });
     if (has_constant_pressures)
       add_point_errors(problem, solution, dual, products);
+
+    products /= volume;
+    missed /= volume;
 
     // The second term may cancel between cells, so each gets a share of its
     // sum.
@@ -327,13 +404,13 @@ namespace dealflux
                  gross =
                    Utilities::MPI::sum(missed.l1_norm(), mesh.communicator);
     GoalEstimate result{
-      value_of(solution, problem, goal),
+      integral / volume,
       net + Utilities::MPI::sum(products.l1_norm(), mesh.communicator),
       products,
       estimate.bound <= estimate.round_off &&
           estimate.flux_norm <= estimate.round_off ?
-        estimate.round_off * of_dual.flux_norm :
-        1e-12 * estimate.flux_norm * of_dual.flux_norm};
+        estimate.round_off * of_dual.flux_norm / volume :
+        1e-12 * estimate.flux_norm * of_dual.flux_norm / volume};
     for (unsigned int i = 0; i < products.size(); ++i)
       result.indicators[i] = std::sqrt(
         products[i] + (gross > 0 ? net / gross * std::abs(missed[i]) : 0));

@@ -11,6 +11,14 @@ namespace dealflux
     /** Indicators closer than this, relatively, count as equal. */
     constexpr double tie = 1e-4;
 
+    double
+    largest_of(const std::vector<double> &values, const MPI_Comm communicator)
+    {
+      return Utilities::MPI::max(
+        values.empty() ? 0 : *std::max_element(values.begin(), values.end()),
+        communicator);
+    }
+
     /** The largest t for which the values of at least t hold a share of the
      * weight. */
     template <typename Weight>
@@ -29,12 +37,8 @@ namespace dealflux
       };
 
       const double wanted = (1 - 1e-7) * share * weight_from(0);
-      double       high =
-        2 *
-        Utilities::MPI::max(
-          values.empty() ? 0 : *std::max_element(values.begin(), values.end()),
-          communicator);
-      double low = 1e-30 * high;
+      double       high   = 2 * largest_of(values, communicator);
+      double       low    = 1e-30 * high;
       while (high > (1 + tie / 100) * low)
         {
           const double middle = std::sqrt(low) * std::sqrt(high);
@@ -43,18 +47,12 @@ namespace dealflux
       return low;
     }
 
-    template <int dim, typename Weight>
+    /** @p limits gives the indicators above which to refine, and below which to
+     * coarsen. */
+    template <int dim, typename Limits>
     Marker<dim>
-    make_marker(const Weight &weight, const double refine, const double coarsen)
+    threshold_marker(const Limits &limits)
     {
-      if (!(refine > 0 && coarsen >= 0 && refine + coarsen <= 1))
-        internal::refuse("The fraction to refine must be positive, and sum to "
-                         "at most 1 with that to coarsen; they are ",
-                         refine,
-                         " and ",
-                         coarsen,
-                         '.');
-
       return [=](Triangulation<dim>   &triangulation,
                  const Vector<double> &indicators) {
         const MPI_Comm communicator = internal::communicator_of(triangulation);
@@ -79,22 +77,38 @@ namespace dealflux
               }
         });
 
-        const double upper =
-          (1 - tie) * threshold(values, weight, refine, communicator);
-        const double lower =
-          coarsen == 0 ?
-            0 :
-            (1 - tie) * threshold(values, weight, 1 - coarsen, communicator);
+        const auto [upper, lower] = limits(values, communicator);
         for (const auto &cell : triangulation.active_cell_iterators())
           if (const double value = indicators[cell->active_cell_index()];
               cell->is_locally_owned())
             {
-              if (value > upper)
+              if (value > (1 - tie) * upper)
                 cell->set_refine_flag();
-              else if (value < lower)
+              else if (value < (1 - tie) * lower)
                 cell->set_coarsen_flag();
             }
       };
+    }
+
+    template <int dim, typename Weight>
+    Marker<dim>
+    make_marker(const Weight &weight, const double refine, const double coarsen)
+    {
+      if (!(refine > 0 && coarsen >= 0 && refine + coarsen <= 1))
+        internal::refuse("The fraction to refine must be positive, and sum to "
+                         "at most 1 with that to coarsen; they are ",
+                         refine,
+                         " and ",
+                         coarsen,
+                         '.');
+      return threshold_marker<dim>([=](const std::vector<double> &values,
+                                       const MPI_Comm communicator) {
+        const double upper = threshold(values, weight, refine, communicator);
+        return std::pair(
+          upper,
+          coarsen == 0 ? 0 :
+                         threshold(values, weight, 1 - coarsen, communicator));
+      });
     }
   } // namespace
 
@@ -113,12 +127,42 @@ namespace dealflux
     return make_marker<dim>([](const double) { return 1.; }, refine, coarsen);
   }
 
-  template Marker<2>
-  bulk_marker<2>(const double, const double);
-  template Marker<3>
-  bulk_marker<3>(const double, const double);
-  template Marker<2>
-  fixed_fraction_marker<2>(const double, const double);
-  template Marker<3>
-  fixed_fraction_marker<3>(const double, const double);
+  template <int dim>
+  Marker<dim>
+  maximum_marker(const double refine, const double coarsen)
+  {
+    if (!(0 <= coarsen && coarsen <= refine && refine <= 1))
+      internal::refuse(
+        "The fraction of the largest indicator above which to refine must lie "
+        "between that for coarsening and 1; they are ",
+        refine,
+        " and ",
+        coarsen,
+        '.');
+    return threshold_marker<dim>(
+      [=](const std::vector<double> &values, const MPI_Comm communicator) {
+        const double largest = largest_of(values, communicator);
+        return std::pair(refine * largest, coarsen * largest);
+      });
+  }
+
+  template <int dim>
+  Marker<dim>
+  uniform_marker()
+  {
+    return [](Triangulation<dim> &triangulation, const Vector<double> &) {
+      for (const auto &cell : triangulation.active_cell_iterators())
+        if (cell->is_locally_owned())
+          cell->set_refine_flag();
+    };
+  }
+
+#define INSTANTIATE(dim)                                                       \
+  template Marker<dim> bulk_marker<dim>(const double, const double);           \
+  template Marker<dim> fixed_fraction_marker<dim>(const double, const double); \
+  template Marker<dim> maximum_marker<dim>(const double, const double);        \
+  template Marker<dim> uniform_marker<dim>()
+  INSTANTIATE(2);
+  INSTANTIATE(3);
+#undef INSTANTIATE
 } // namespace dealflux

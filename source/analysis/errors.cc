@@ -120,10 +120,10 @@ namespace dealflux
           else
             add_center_terms(c, velocity.geometry);
           add_volume_terms(c, velocity);
-          if (exact.velocity && mesh.is_polyhedral)
+          if (has_velocity && mesh.is_polyhedral)
             add_polyhedron_terms(c);
-          for (unsigned int f = 0; exact.velocity && !mesh.is_polyhedral &&
-                                   f < mesh.shape(c).n_faces;
+          for (unsigned int f = 0;
+               has_velocity && !mesh.is_polyhedral && f < mesh.shape(c).n_faces;
                ++f)
             add_face_terms(c, f, velocity);
         });
@@ -170,6 +170,14 @@ namespace dealflux
         return exact.pressure(x) - shifts[discrete.topology.regions.of_cell[c]];
       }
 
+      Tensor<1, dim>
+      exact_velocity(const unsigned int c, const Point<dim> &x) const
+      {
+        return exact.velocity_in_cell ?
+                 exact.velocity_in_cell(mesh.iterator(c), x) :
+                 exact.velocity(x);
+      }
+
       /** Empty if it needs an exact pressure that is not given. */
       std::optional<double>
       exact_divergence(const unsigned int c, const Point<dim> &x) const
@@ -177,7 +185,7 @@ namespace dealflux
         const auto   cell = mesh.iterator(c);
         const double a    = problem.absorption(cell, x);
         // In a time step it would need the derivative of the pressure too.
-        if (!exact.velocity || (!exact.pressure && may_absorb()) ||
+        if (!has_velocity || (!exact.pressure && may_absorb()) ||
             !discrete.coefficients.capacity.empty())
           return std::nullopt;
         return problem.source(cell, x) -
@@ -315,16 +323,23 @@ namespace dealflux
             const Point<dim> &p = rule.point(q), x = cell.point(p);
             const double      J = std::abs(determinant(cell.jacobian(p))),
                          dx     = rule.weight(q) * J;
+            // Away from the origin, the innermost shells round to the vertex
+            // itself.
+            if (graded && std::count(exact.singular_points.begin(),
+                                     exact.singular_points.end(),
+                                     x) > 0)
+              continue;
             if (exact.pressure)
               add(Norm::pressure_l2,
                   dx,
                   velocity.potential(p) +
                     discrete.loads.datum(c, velocity.pressure_point(p)),
                   exact_pressure(c, x));
-            if (!exact.velocity)
+            if (!has_velocity)
               continue;
 
-            const Tensor<1, dim> u = exact.velocity(x), full = velocity.full(p),
+            const Tensor<1, dim> u     = exact_velocity(c, x),
+                                 full  = velocity.full(p),
                                  error = (velocity.is_bounded() ?
                                             full :
                                             velocity.bounded(p)) -
@@ -354,7 +369,8 @@ namespace dealflux
             {
               const double computed = internal::outflow_through(
                              mesh, solution.internal_flow(), c, face),
-                           expected = exact.velocity(polyhedron.center + R) * N;
+                           expected =
+                             exact_velocity(c, polyhedron.center + R) * N;
               // The pyramid over the facet, so that slivers count for little.
               add(Norm::flux,
                   std::abs(R * N) / N.norm_square(),
@@ -377,7 +393,7 @@ namespace dealflux
         const internal::CellGeometry<dim> &cell  = velocity.geometry;
         const Shape                       &shape = *cell.shape;
         const auto flux_density                  = [&](const Point<dim> &p) {
-          return exact.velocity(cell.point(p)) * cell.area_vector(f, p);
+          return exact_velocity(c, cell.point(p)) * cell.area_vector(f, p);
         };
 
         const Quadrature<dim - 1> &rule     = face_rules[shape.is_simplex];
@@ -404,22 +420,25 @@ namespace dealflux
         for (unsigned int j = 0; j < shape.n_face_vertices; ++j)
           {
             const unsigned int v = shape.face_vertices[f][j];
-            add(Norm::flux_vertices,
-                1. / shape.n_face_vertices,
-                velocity.vertex_flux(f, v),
-                exact.velocity(cell.just_inside(
-                  cell.bend != nullptr ? cell.point(shape.vertices[v]) :
-                                         cell.vertices[v])) *
-                  cell.area_vector(f, shape.vertices[v]));
+            add(
+              Norm::flux_vertices,
+              1. / shape.n_face_vertices,
+              velocity.vertex_flux(f, v),
+              exact_velocity(c,
+                             cell.just_inside(cell.bend != nullptr ?
+                                                cell.point(shape.vertices[v]) :
+                                                cell.vertices[v])) *
+                cell.area_vector(f, shape.vertices[v]));
           }
       }
 
       static constexpr unsigned int n_norms =
         static_cast<unsigned int>(Norm::divergence_centers) + 1;
 
-      const Solution<dim>                  &solution;
-      const Problem<dim>                    problem;
-      const ExactSolution<dim>             &exact;
+      const Solution<dim>      &solution;
+      const Problem<dim>        problem;
+      const ExactSolution<dim> &exact;
+      const bool has_velocity = exact.velocity || exact.velocity_in_cell;
       const internal::DiscreteProblem<dim> &discrete;
       const internal::FlatMesh<dim>        &mesh;
       const internal::Mobility<dim>         mobility;

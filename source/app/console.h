@@ -14,9 +14,10 @@ namespace dealflux::app
   class Console
   {
   public:
-    explicit Console(const MPI_Comm communicator)
+    /** If it @p is_quiet, it speaks only to warn. */
+    explicit Console(const MPI_Comm communicator, const bool is_quiet = false)
       : is_first(dealii::Utilities::MPI::this_mpi_process(communicator) == 0)
-      , out(is_first ? std::cout.rdbuf() : nullptr)
+      , out(is_first && !is_quiet ? std::cout.rdbuf() : nullptr)
     {
       out << std::unitbuf;
     }

@@ -16,17 +16,61 @@ namespace dealflux::app
     void
     register_time(const std::string                               &key,
                   const std::shared_ptr<const internal::Formulas> &formulas,
-                  const Time                                      &time)
+                  const Scope                                     &scope)
     {
-      if (formulas->depends_on_time() && !time)
+      if (formulas->depends_on_time() && !scope.clock)
         refuse(key,
                " cannot depend on t here. Only sources, boundary values, the "
                "targets of wells and the exact solution may, and only for Task "
                "= transient.");
       if (formulas->depends_on_time())
-        time->users.push_back(formulas);
+        scope.clock->users.push_back(formulas);
+    }
+    internal::Definitions
+    list_of(const std::string &definitions)
+    {
+      return read_for("Definitions",
+                      [&] { return internal::read_definitions(definitions); });
     }
   } // namespace
+
+  bool
+  defines(const std::string &definitions, const std::string &name)
+  {
+    const internal::Definitions list = list_of(definitions);
+    return std::any_of(list.begin(), list.end(), [&](const auto &entry) {
+      return entry.first == name;
+    });
+  }
+
+  std::string
+  redefined(const std::string &definitions, const std::string &changes)
+  {
+    internal::Definitions list = list_of(definitions), added;
+    for (const auto &change : list_of(changes))
+      if (const auto entry = std::find_if(
+            list.begin(),
+            list.end(),
+            [&](const auto &old) { return old.first == change.first; });
+          entry != list.end())
+        *entry = change;
+      else
+        added.push_back(change);
+    list.insert(list.begin(), added.begin(), added.end());
+    std::string text;
+    for (const auto &[name, value] : list)
+      text += internal::message(text.empty() ? "" : "; ", name, " = ", value);
+    return text;
+  }
+
+  void
+  check_definitions(const std::string &definitions, const unsigned int dim)
+  {
+    std::vector<std::string> names;
+    for (const auto &entry : list_of(definitions))
+      names.push_back(entry.first);
+    internal::read_formulas("Definitions", names, dim, definitions);
+  }
 
   std::string
   with_plain_exponents(const std::string &text)
@@ -78,22 +122,23 @@ namespace dealflux::app
   Expression<dim>
   parse_expression(const std::string &key,
                    const std::string &text,
-                   const Time        &time)
+                   const Scope       &scope)
   {
-    Expression<dim> expression(text, key);
-    register_time(key, expression.internal_formulas(), time);
-    if (time)
-      expression.set_clock([time] { return time->now(); });
+    Expression<dim> expression(text, key, scope.definitions);
+    register_time(key, expression.internal_formulas(), scope);
+    if (scope.clock)
+      expression.set_clock([clock = scope.clock] { return clock->now(); });
     return expression;
   }
 
   std::function<double(const double)>
   parse_history(const std::string &key,
                 const std::string &text,
-                const Time        &time)
+                const Scope       &scope)
   {
-    const auto formulas = internal::read_formulas(key, {text}, 0);
-    register_time(key, formulas, time);
+    const auto formulas =
+      internal::read_formulas(key, {text}, 0, scope.definitions);
+    register_time(key, formulas, scope);
     return [key, text, formulas](const double t) {
       internal::Formulas::Registers registers;
       formulas->evaluate(nullptr, 1, t, registers);
@@ -105,20 +150,24 @@ namespace dealflux::app
   }
 
   double
-  parse_constant(const std::string &key, const std::string &text)
+  parse_constant(const std::string &key,
+                 const std::string &text,
+                 const Scope       &scope)
   {
-    return parse_history(key, text, {})(0);
+    return parse_history(key, text, scope.without_time())(0);
   }
 
   template <int dim>
   Point<dim>
-  parse_point(const std::string &key, const std::string &text)
+  parse_point(const std::string &key,
+              const std::string &text,
+              const Scope       &scope)
   {
     std::vector<double> numbers;
     std::string_view    rest = text;
     for (std::string_view word;
          !(word = internal::take_word(rest, " \t,")).empty();)
-      numbers.push_back(parse_constant(key, std::string(word)));
+      numbers.push_back(parse_constant(key, std::string(word), scope));
     if (numbers.size() != dim)
       refuse(
         key, ": the point ", in_quotes(text), " needs ", dim, " coordinates.");
@@ -130,10 +179,10 @@ namespace dealflux::app
   }
 
 #define INSTANTIATE(dim)                                                       \
-  template Point<dim>      parse_point<dim>(const std::string &,               \
-                                       const std::string &);              \
+  template Point<dim> parse_point<dim>(                                        \
+    const std::string &, const std::string &, const Scope &);                  \
   template Expression<dim> parse_expression<dim>(                              \
-    const std::string &, const std::string &, const Time &)
+    const std::string &, const std::string &, const Scope &)
   INSTANTIATE(2);
   INSTANTIATE(3);
 #undef INSTANTIATE

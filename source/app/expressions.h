@@ -20,8 +20,46 @@ namespace dealflux::app
     std::vector<std::shared_ptr<const internal::Formulas>> users;
   };
 
-  /** Null where an expression may not depend on `t`. */
-  using Time = std::shared_ptr<Clock>;
+  /** Puts the key before the message of a refusal. */
+  template <typename Read>
+  auto
+  read_for(const std::string &key, const Read &read)
+  {
+    try
+      {
+        return read();
+      }
+    catch (const ExcBadInput &error)
+      {
+        internal::refuse(key, ": ", error.what());
+      }
+  }
+
+  /** What an expression may refer to. */
+  struct Scope
+  {
+    Scope
+    without_time() const
+    {
+      return {definitions};
+    }
+
+    std::string definitions;
+    /** Null where an expression may not depend on `t`. */
+    std::shared_ptr<Clock> clock = nullptr;
+  };
+
+  bool
+  defines(const std::string &definitions, const std::string &name);
+
+  /** The @p changes take the places of their namesakes. Those without one come
+   * first. */
+  std::string
+  redefined(const std::string &definitions, const std::string &changes);
+
+  /** Refuses a fault in any of them, used or not. */
+  void
+  check_definitions(const std::string &definitions, const unsigned int dim);
 
   /** Fortran's 1.0D-3 as 1.0e-3. */
   std::string
@@ -40,23 +78,27 @@ namespace dealflux::app
   std::function<double(const double)>
   parse_history(const std::string &key,
                 const std::string &text,
-                const Time        &time);
+                const Scope       &scope);
 
   /** An expression without x, y, z or t. */
   double
-  parse_constant(const std::string &key, const std::string &text);
+  parse_constant(const std::string &key,
+                 const std::string &text,
+                 const Scope       &scope);
 
   /** dim numbers, with commas or spaces between. */
   template <int dim>
   dealii::Point<dim>
-  parse_point(const std::string &key, const std::string &text);
+  parse_point(const std::string &key,
+              const std::string &text,
+              const Scope       &scope);
 
   /** With ";" between the components. */
   template <int dim>
   Expression<dim>
   parse_expression(const std::string &key,
                    const std::string &text,
-                   const Time        &time = {});
+                   const Scope       &scope);
 } // namespace dealflux::app
 
 #endif

@@ -1,4 +1,4 @@
-// The fluid, boundary conditions, sources, wells and exact solution.
+// The fluid, boundary conditions, sources and wells.
 
 #include <dealflux/problem/units.h>
 
@@ -6,7 +6,7 @@
 
 #include <set>
 
-#include "expressions.h"
+#include "exact_flow.h"
 #include "io/text_input.h"
 #include "model.h"
 
@@ -49,11 +49,11 @@ namespace dealflux::app
     double
     schedule(const std::string                                &key,
              const std::string                                &text,
-             const Time                                       &time,
+             const Scope                                      &scope,
              std::vector<std::function<double(const double)>> &list)
     {
-      list.push_back(parse_history(key, text, time));
-      return time ? 0 : list.back()(0);
+      list.push_back(parse_history(key, text, scope));
+      return scope.clock ? 0 : list.back()(0);
     }
 
     template <int dim>
@@ -62,7 +62,7 @@ namespace dealflux::app
     {
       using Condition                  = BoundaryCondition<dim>;
       const PartNames         &names   = model.boundaries;
-      const Time              &time    = model.clock;
+      const Scope             &scope   = model.scope;
       Problem<dim>            &problem = model.problem;
       std::set<unsigned int>   taken;
       std::optional<Condition> rest;
@@ -91,28 +91,45 @@ namespace dealflux::app
 
       add_all("Boundary/Pressure",
               p.boundary.pressure,
-              [time](const std::string &key, const std::string &value) {
+              [&](const std::string &key, const std::string &value) {
                 return Condition::pressure(
-                  parse_expression<dim>(key, value, time));
+                  is_exact(value) ? exact_pressure(key, p, model) :
+                                    parse_expression<dim>(key, value, scope));
               });
       add_all("Boundary/Flux",
               p.boundary.flux,
-              [time](const std::string &key, const std::string &value) {
-                return Condition::flux(parse_expression<dim>(key, value, time));
+              [&](const std::string &key, const std::string &value) {
+                return Condition::flux(
+                  is_exact(value) ? exact_outflow(key, model) :
+                                    parse_expression<dim>(key, value, scope));
               });
       add_all("Boundary/Robin",
               p.boundary.robin,
-              [time](const std::string &key, const std::string &value) {
+              [&](const std::string &key, const std::string &value) {
                 const std::vector<std::string> parts = split(value, ',');
-                if (parts.size() != 2 || !(parse_constant(key, parts[0]) > 0))
+                const double                   alpha =
+                  parts.size() == 2 ? parse_constant(key, parts[0], scope) : 0;
+                if (!(alpha > 0))
                   refuse(key,
                          ": ",
                          in_quotes(value),
                          " is not \"alpha, g\" with a positive alpha.");
+                if (!is_exact(parts[1]))
+                  return Condition::robin(
+                    alpha, parse_expression<dim>(key, parts[1], scope));
                 return Condition::robin(
-                  parse_constant(key, parts[0]),
-                  parse_expression<dim>(key, parts[1], time));
+                  alpha,
+                  [alpha,
+                   inside  = exact_pressure(key, p, model),
+                   outflow = exact_outflow(key, model)](
+                    const typename ScalarField<dim>::Cell &cell,
+                    const Point<dim>                      &x) {
+                    return inside(cell, x) - outflow(cell, x) / alpha;
+                  });
               });
+      if (p.exact.derive && !rest)
+        rest = Condition::pressure(
+          exact_pressure("Exact solution/Derive", p, model));
 
       const std::string key = "Boundary/Periodic";
       for (const auto &[both, drop] :
@@ -130,7 +147,7 @@ namespace dealflux::app
           problem.periodic.push_back(
             {ids[0],
              ids[1],
-             schedule(key, drop, time, model.schedule.pressure_drops)});
+             schedule(key, drop, scope, model.schedule.pressure_drops)});
         }
 
       for (const NamedPart &part : names.parts)
@@ -179,54 +196,24 @@ namespace dealflux::app
                ", a radius, and either a rate or a pressure.");
 
       Well<dim> well;
-      well.name   = name;
-      well.start  = parse_point<dim>(key, items["position"]);
-      well.end    = dim == 3 ? parse_point<dim>(key, items["end"]) : well.start;
-      well.radius = parse_constant(key, items["radius"]);
-      well.skin =
-        items.count("skin") > 0 ? parse_constant(key, items["skin"]) : 0;
+      well.name  = name;
+      well.start = parse_point<dim>(key, items["position"], model.scope);
+      well.end   = dim == 3 ? parse_point<dim>(key, items["end"], model.scope) :
+                              well.start;
+      well.radius  = parse_constant(key, items["radius"], model.scope);
+      well.skin    = items.count("skin") > 0 ?
+                       parse_constant(key, items["skin"], model.scope) :
+                       0;
       well.control = items.count("rate") > 0 ? Well<dim>::Control::rate :
                                                Well<dim>::Control::pressure;
       well.target =
         schedule(key,
                  items[items.count("rate") > 0 ? "rate" : "pressure"],
-                 model.clock,
+                 model.scope,
                  model.schedule.well_targets);
       return well;
     }
 
-    template <int dim>
-    void
-    describe_exact_solution(const Parameters   &p,
-                            const Time         &time,
-                            ExactSolution<dim> &exact)
-    {
-      const auto parse =
-        [&](const char *key, const std::string &text, const unsigned int n) {
-          Expression<dim> expression = parse_expression<dim>(key, text, time);
-          if (expression.n_components != n)
-            refuse(key,
-                   " needs ",
-                   n,
-                   n == 1 ? " expression" :
-                            " expressions with \";\" between them",
-                   ", not ",
-                   expression.n_components,
-                   '.');
-          return expression;
-        };
-      if (!p.exact.pressure.empty())
-        exact.pressure =
-          [pressure = parse("Exact solution/Pressure", p.exact.pressure, 1)](
-            const Point<dim> &x) { return pressure.value(x); };
-      if (!p.exact.velocity.empty())
-        exact.velocity =
-          [velocity = parse("Exact solution/Velocity", p.exact.velocity, dim),
-           values   = Vector<double>(dim)](const Point<dim> &x) mutable {
-            velocity.vector_value(x, values);
-            return Tensor<1, dim>(ArrayView<const double>(values.begin(), dim));
-          };
-    }
   } // namespace
 
   double
@@ -239,9 +226,7 @@ namespace dealflux::app
   void
   describe_flow(const Parameters &p, Model<dim> &model)
   {
-    if (p.task == "transient")
-      model.clock = std::make_shared<Clock>();
-    const Time   &time    = model.clock;
+    const Scope  &scope   = model.scope;
     Problem<dim> &problem = model.problem;
 
     problem.viscosity = problem_viscosity(p);
@@ -251,16 +236,20 @@ namespace dealflux::app
       problem.specific_weight[d] = unit_system(p).problem_specific_weight(
         p.fluid.density * p.fluid.gravity[d]);
 
-    describe_boundary(p, model);
+
     problem.source = parse_expression<dim>(
-      "Source/Expression", p.source.empty() ? "0" : p.source, time);
-    problem.absorption = parse_expression<dim>(
-      "Absorption/Expression", p.absorption.empty() ? "0" : p.absorption);
+      "Source/Expression", p.source.empty() ? "0" : p.source, scope);
+    problem.absorption =
+      parse_expression<dim>("Absorption/Expression",
+                            p.absorption.empty() ? "0" : p.absorption,
+                            scope.without_time());
+    describe_exact_solution(p, model);
+    describe_boundary(p, model);
     for (const auto &[position, rate] :
          split_pairs("Source/Points", p.point_sources))
       problem.point_sources.push_back(
-        {parse_point<dim>("Source/Points", position),
-         schedule("Source/Points", rate, time, model.schedule.point_rates)});
+        {parse_point<dim>("Source/Points", position, scope),
+         schedule("Source/Points", rate, scope, model.schedule.point_rates)});
 
     std::set<std::string> well_names;
     for (const auto &[name, definition] :
@@ -273,9 +262,9 @@ namespace dealflux::app
         problem.wells.push_back(parse_well(name, definition, model));
       }
 
-    describe_exact_solution(p, time, model.exact);
+
     for (const std::string &point : split(p.output.probes, ';'))
-      model.probes.push_back(parse_point<dim>("Output/Probes", point));
+      model.probes.push_back(parse_point<dim>("Output/Probes", point, scope));
   }
 
   template void

@@ -1,15 +1,15 @@
 #include <dealflux/base/exceptions.h>
 
-#include <deal.II/base/multithread_info.h>
-
 #include <boost/serialization/string.hpp>
 
 #include <iostream>
 #include <sstream>
 
 #include "app/published_tables.h"
+#include "experiment_files.h"
 #include "io/text_input.h"
 #include "run.h"
+#include "sweep.h"
 
 namespace
 {
@@ -25,6 +25,8 @@ in every cell. It also runs under mpirun. For example:
 writes output/summary.json, and output/solution.pvtu for ParaView.
 
   --set "Section/Key = value"  Set a key, after the file is read.
+  --sweep "KEY = A | B | C"    Run once for each value, and compare the runs.
+  --suite                      Sweep over Mitchell's problems and three degrees.
   --print-parameters           Print a commented parameter file with all keys.
   --print-reference            Print all keys as a Markdown page.
   --published-tables           Recompute the tables of the four papers.
@@ -33,6 +35,30 @@ writes output/summary.json, and output/solution.pvtu for ParaView.
 
 Exit status: 0 solved, 2 bad input, 1 anything else.
 )";
+
+  /** The keys of --suite, but for those that the user has set or swept. */
+  void
+  add_suite(const dealflux::app::ParameterReader &reader,
+            std::vector<std::string>             &assignments,
+            std::vector<std::string>             &sweeps)
+  {
+    std::set<std::string> given;
+    for (const auto *const list : {&assignments, &sweeps})
+      for (const std::string &entry : *list)
+        given.insert(
+          reader.spelling_of(entry.substr(0, entry.find('=')), "--suite"));
+    std::string experiments = "Experiment = l-shape";
+    for (const auto &file : dealflux::app::experiment_files())
+      experiments += " | " + file.first;
+    if (given.count("Degree") == 0)
+      sweeps.insert(sweeps.begin(), "Degree = 1 | 2 | 4");
+    if (given.count("Experiment") == 0)
+      sweeps.insert(sweeps.begin(), experiments);
+    assignments.insert(assignments.begin(),
+                       {"Adaptivity/Tolerance = 0.02",
+                        "Adaptivity/Maximum cells = 20000",
+                        "Output/Fields = false"});
+  }
 
   void
   run_command(const std::vector<std::string> &arguments, std::ostream &out)
@@ -43,17 +69,22 @@ Exit status: 0 solved, 2 bad input, 1 anything else.
                                                "--version",
                                                "--print-parameters",
                                                "--print-reference",
-                                               "--published-tables"};
+                                               "--published-tables",
+                                               "--suite"};
 
-    std::string              command, file;
-    std::vector<std::string> assignments;
+    std::string                                             command, file;
+    std::vector<std::string>                                assignments, sweeps;
+    const std::map<std::string, std::vector<std::string> *> lists = {
+      {"--set", &assignments}, {"--sweep", &sweeps}};
     for (auto argument = arguments.begin(); argument != arguments.end();
          ++argument)
-      if (*argument == "--set")
-        assignments.push_back(argument + 1 == arguments.end() ? "" :
-                                                                *++argument);
-      else if (argument->rfind("--set=", 0) == 0)
-        assignments.push_back(argument->substr(6));
+      if (const auto list =
+            lists.find(argument->substr(0, argument->find('=')));
+          list != lists.end())
+        list->second->push_back(*argument != list->first ?
+                                  argument->substr(list->first.size() + 1) :
+                                argument + 1 == arguments.end() ? "" :
+                                                                  *++argument);
       else if (std::find(commands.begin(), commands.end(), *argument) !=
                commands.end())
         command = *argument;
@@ -78,6 +109,8 @@ Exit status: 0 solved, 2 bad input, 1 anything else.
 
     app::Parameters      parameters;
     app::ParameterReader reader(parameters);
+    if (command == "--suite")
+      add_suite(reader, assignments, sweeps);
     internal::collectively(MPI_COMM_WORLD, [&] {
       if (!file.empty())
         reader.read_file(file);
@@ -92,7 +125,7 @@ Exit status: 0 solved, 2 bad input, 1 anything else.
           MPI_COMM_WORLD))
       internal::refuse("The ranks have read different parameters. All must see "
                        "the same file, which cannot be a pipe.");
-    dealii::MultithreadInfo::set_thread_limit(parameters.solver.threads);
+
 
     if (command == "--print-parameters")
       reader.print(out);
@@ -101,6 +134,8 @@ Exit status: 0 solved, 2 bad input, 1 anything else.
     else if (command == "--published-tables")
       internal::print_published_tables(
         internal::recompute_published_tables("", 256, MPI_COMM_WORLD), out);
+    else if (!sweeps.empty())
+      app::run_sweep(sweeps, reader, parameters, MPI_COMM_WORLD);
     else
       app::run(parameters, MPI_COMM_WORLD);
   }

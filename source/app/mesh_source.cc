@@ -1,6 +1,8 @@
-// The unrefined mesh: a box, a file or an experiment.
+// The unrefined mesh: a box, a sector, a file or an experiment.
 
 #include <boost/algorithm/string/predicate.hpp>
+#include <boost/serialization/set.hpp>
+#include <boost/serialization/string.hpp>
 
 #include "io/middle_nodes.h"
 #include "model.h"
@@ -21,10 +23,37 @@ namespace dealflux::app
 
     template <int dim>
     CoarseMesh<dim>
-    box_or_experiment(const Parameters &p)
+    box_of_lines(const Parameters &p)
     {
-      if (p.mesh.cells.empty())
+      std::array<std::vector<double>, dim> lines;
+      for (unsigned int d = 0; d < dim; ++d)
+        for (const std::string &line : split(split(p.mesh.lines, ';')[d], ','))
+          lines[d].push_back(
+            parse_constant("Mesh/Lines", line, {p.definitions}));
+      return read_for("Mesh/Lines", [&] {
+        return make_graded_box<dim>(lines, cell_type(p));
+      });
+    }
+
+    CoarseMesh<2>
+    sector(const Parameters &p)
+    {
+      const double angle =
+        p.mesh.shape == "sector" ?
+          parse_constant("Mesh/Angle", p.mesh.angle, {p.definitions}) :
+          (p.mesh.shape == "slit" ? 2 : 1.5) * numbers::PI;
+      return read_for("Mesh/Shape",
+                      [&] { return make_sector(angle, cell_type(p)); });
+    }
+
+    template <int dim>
+    CoarseMesh<dim>
+    generated_mesh(const Parameters &p)
+    {
+      if (p.experiment != "none")
         return make_experiment<dim>(p).mesh;
+      if (!p.mesh.lines.empty())
+        return box_of_lines<dim>(p);
       std::array<unsigned int, dim> counts{};
       Point<dim>                    size;
       for (unsigned int d = 0; d < dim; ++d)
@@ -32,59 +61,18 @@ namespace dealflux::app
           counts[d] = p.mesh.cells[d];
           size[d]   = p.mesh.size.empty() ? 1 : p.mesh.size[d];
         }
-      CoarseMesh<dim> box = make_box<dim>(counts, size, cell_type(p));
+      CoarseMesh<dim> box = read_for("Mesh/Cells", [&] {
+        return make_box<dim>(counts, size, cell_type(p));
+      });
       distort(box,
               to_enum<Distortion>(p.mesh.distortion,
                                   {"none", "rough", "sine", "kinked"}),
               p.mesh.amplitude,
               p.mesh.seed);
+      for (Point<dim> &x : box.vertices)
+        for (unsigned int d = 0; d < p.mesh.origin.size(); ++d)
+          x[d] += p.mesh.origin[d];
       return box;
-    }
-
-    void
-    check_sources(const Parameters &p)
-    {
-      const auto count = [](const std::vector<bool> &given) {
-        return std::count(given.begin(), given.end(), true);
-      };
-      if (const auto n = count({!p.mesh.cells.empty(),
-                                !p.mesh.file.empty(),
-                                p.experiment != "none"});
-          n != 1)
-        refuse(n == 0 ? "There is no mesh. Set" :
-                        "There are two meshes. Set only",
-               " one of Mesh/Cells, Mesh/File and Experiment; see --help.");
-      if (count({!p.permeability.expression.empty(),
-                 !p.permeability.file.empty(),
-                 p.permeability.field != "none"}) > 1)
-        refuse("Set only one of Permeability/Expression, Permeability/File and "
-               "Permeability/Field.");
-      if (p.mesh.cells.size() == 1)
-        refuse("Mesh/Cells needs 2 or 3 numbers.");
-      if (!p.mesh.size.empty() && p.mesh.size.size() != p.mesh.cells.size())
-        refuse("Mesh/Size has ",
-               p.mesh.size.size(),
-               " numbers, but Mesh/Cells has ",
-               p.mesh.cells.size(),
-               '.');
-      if (p.mesh.cells.empty() && p.mesh.distortion != "none")
-        refuse("Mesh/Distortion applies to a box only.");
-      if (p.mesh.cell_type != "hypercube" &&
-          (!p.mesh.file.empty() || p.experiment == "fichera"))
-        refuse("Mesh/Cell type applies neither to Mesh/File nor to the Fichera "
-               "corner.");
-
-      const std::string own_problem =
-        p.permeability.expression + p.permeability.file +
-        p.permeability.regions + p.boundary.pressure + p.boundary.flux +
-        p.boundary.robin + p.boundary.periodic + p.point_sources + p.wells +
-        p.exact.pressure + p.exact.velocity;
-      if (p.experiment != "none" &&
-          (!own_problem.empty() || p.source != "0" || p.absorption != "0" ||
-           p.permeability.field != "none" || !p.fluid.gravity.empty() ||
-           problem_viscosity(p) != 1))
-        refuse("Experiment brings its own problem. Leave out the keys for the "
-               "rock, fluid, units, boundaries, sources and exact solution.");
     }
 
     /** No input is converted, so units that are named must be the file's. */
@@ -108,7 +96,7 @@ namespace dealflux::app
                ", but by its keyword ",
                keyword,
                " the lengths in ",
-               p.mesh.file,
+               p.mesh.file + p.mesh.saved,
                " are in ",
                name,
                ". No input is converted: set Units/Length = ",
@@ -164,26 +152,57 @@ namespace dealflux::app
           "A multiplier above 1 takes resistance from the two cells beside it, "
           "so its effect fades as they are refined.");
     }
-
-    /** Puts the key before a message about the file that it names. */
-    template <typename Read>
-    auto
-    read_for(const char *key, const Read &read)
-    {
-      try
-        {
-          return read();
-        }
-      catch (const ExcBadInput &error)
-        {
-          refuse(key, ": ", error.what());
-        }
-    }
   } // namespace
+
+
+  void
+  check_sources(const Parameters &p)
+  {
+    const auto count = [](const std::vector<bool> &given) {
+      return std::count(given.begin(), given.end(), true);
+    };
+    if (const auto n = count({!p.mesh.cells.empty(),
+                              !p.mesh.lines.empty(),
+                              p.mesh.shape != "none",
+                              !p.mesh.file.empty(),
+                              p.experiment != "none"});
+        n != 1 && p.mesh.saved.empty())
+      refuse(n == 0 ? "There is no mesh. Set" :
+                      "There are two meshes. Set only",
+             " one of Mesh/Cells, Mesh/Lines, Mesh/Shape, Mesh/File and "
+             "Experiment; see --help.");
+    if (count({!p.permeability.expression.empty(),
+               !p.permeability.file.empty(),
+               p.permeability.field != "none"}) > 1)
+      refuse("Set only one of Permeability/Expression, Permeability/File and "
+             "Permeability/Field.");
+    if (p.mesh.cells.size() == 1)
+      refuse("Mesh/Cells needs 2 or 3 numbers.");
+    for (const auto &[key, n] :
+         {std::pair("Mesh/Size", p.mesh.size.size()),
+          std::pair("Mesh/Origin", p.mesh.origin.size())})
+      if (n > 0 && n != p.mesh.cells.size())
+        refuse(key,
+               " has ",
+               n,
+               " numbers, but Mesh/Cells has ",
+               p.mesh.cells.size(),
+               '.');
+    if (const std::size_t n = split(p.mesh.lines, ';').size(); n == 1 || n > 3)
+      refuse("Mesh/Lines needs 2 or 3 lists, with \";\" between them.");
+    if ((p.mesh.shape == "sector") == p.mesh.angle.empty())
+      refuse("Mesh/Shape = sector and Mesh/Angle go together.");
+    if (p.mesh.cells.empty() && p.mesh.distortion != "none")
+      refuse("Mesh/Distortion applies to a box only.");
+    if (p.mesh.cell_type != "hypercube" &&
+        (!p.mesh.file.empty() || p.experiment == "fichera"))
+      refuse("Mesh/Cell type applies neither to Mesh/File nor to the Fichera "
+             "corner.");
+  }
 
   template <int dim>
   Experiment<dim>
-  make_experiment(const Parameters &p, const Time &clock)
+  make_experiment(const Parameters &p, const std::shared_ptr<Clock> &clock)
   {
     if constexpr (dim == 3)
       return fichera_corner();
@@ -207,32 +226,45 @@ namespace dealflux::app
              reason,
              " Compare runs with Mesh/Refinements instead.");
     refuse("A mesh with faults, pinch-outs, prisms, pyramids or a K that is "
-           "zero along an axis has only degree 1. ",
+           "zero along an axis has only degree 1, and no local refinement. ",
            reason);
   }
 
-  MeshFile
+  FirstMesh
   load_mesh(const Parameters &p, const MPI_Comm communicator)
   {
-    check_sources(p);
-    MeshFile file;
+    FirstMesh   first;
+    MeshFile   &file   = first.file;
+    MeshRecord &record = first.record;
     internal::collectively(communicator, [&] {
       if (Utilities::MPI::this_mpi_process(communicator) > 0)
         return;
-      if (!p.mesh.file.empty())
+      if (!p.mesh.saved.empty())
+        {
+          record = read_for("Mesh/Saved",
+                            [&] { return read_mesh_record(p.mesh.saved); });
+          file   = std::move(record.file);
+        }
+      else if (!p.mesh.file.empty())
         file = read_for("Mesh/File", [&] { return read_mesh(p.mesh.file); });
-      else if (p.experiment == "fichera" || p.mesh.cells.size() == 3)
-        file.mesh =
-          read_for("Mesh/Cells", [&] { return box_or_experiment<3>(p); });
+      else if (p.mesh.shape != "none")
+        file.mesh = sector(p);
+      else if (p.experiment == "fichera" || p.mesh.cells.size() == 3 ||
+               split(p.mesh.lines, ';').size() == 3)
+        file.mesh = generated_mesh<3>(p);
       else
-        file.mesh =
-          read_for("Mesh/Cells", [&] { return box_or_experiment<2>(p); });
+        file.mesh = generated_mesh<2>(p);
+      if (p.output.mesh)
+        record.file = file;
 
       const unsigned int dim = file.mesh.index() + 2;
+      if (p.experiment != "none" && (p.experiment == "fichera") != (dim == 3))
+        refuse(
+          "Mesh/Saved: the mesh is in ", dim, "D, but the experiment is not.");
       std::visit(
         [&](const auto &mesh) {
           const double levels =
-            p.mesh.refinements +
+            p.mesh.refinements + record.refinements +
             (p.task == "convergence" ? p.convergence.levels - 1 : 0);
           internal::require_feasible_size(
             mesh.cells.size() * std::pow(2., dim * levels),
@@ -277,11 +309,16 @@ namespace dealflux::app
     if (Utilities::MPI::logical_or(file.mesh.index() == 1, communicator) &&
         file.mesh.index() == 0)
       file.mesh = CoarseMesh<3>();
-    return file;
+    record.refinements =
+      Utilities::MPI::broadcast(communicator, record.refinements, 0);
+    for (auto *const paths :
+         {&record.history.splits, &record.history.bisections})
+      *paths = Utilities::MPI::broadcast(communicator, *paths, 0);
+    return first;
   }
 
   template Experiment<2>
-  make_experiment<2>(const Parameters &, const Time &);
+  make_experiment<2>(const Parameters &, const std::shared_ptr<Clock> &);
   template Experiment<3>
-  make_experiment<3>(const Parameters &, const Time &);
+  make_experiment<3>(const Parameters &, const std::shared_ptr<Clock> &);
 } // namespace dealflux::app

@@ -8,6 +8,8 @@
 
 #include <boost/serialization/string.hpp>
 
+#include "exact_flow.h"
+
 namespace dealflux::app
 {
   using namespace dealii;
@@ -40,13 +42,32 @@ namespace dealflux::app
     return p.adaptivity.cycles > 0 || p.adaptivity.tolerance > 0;
   }
 
+  bool
+  has_goal(const Parameters &p)
+  {
+    return !(p.adaptivity.goal_boundary + p.adaptivity.goal_well +
+             p.adaptivity.goal_region)
+              .empty();
+  }
+
   template <int dim>
   Model<dim>
-  make_model(const Parameters &p, MeshFile file, const MPI_Comm communicator)
+  make_model(const Parameters &p, FirstMesh first, const MPI_Comm communicator)
   {
-    CoarseMesh<dim> &mesh        = std::get<CoarseMesh<dim>>(file.mesh);
-    unsigned int     refinements = p.mesh.refinements;
-    const auto       has_shape   = [&](const bool is_simplex) {
+    Model<dim> model;
+    check_definitions(p.definitions, dim);
+    model.scope                                = {p.definitions,
+                   p.task == "transient" ? std::make_shared<Clock>() : nullptr};
+    model.record                               = std::move(first.record);
+    const internal::RefinementHistory &history = model.record.history;
+    const bool                         has_history =
+                 !history.splits.empty() || !history.bisections.empty(),
+               refines_locally = !p.mesh.refine_where.empty();
+    MeshFile        &file      = first.file;
+    CoarseMesh<dim> &mesh      = std::get<CoarseMesh<dim>>(file.mesh);
+    unsigned int     refinements =
+      std::exchange(model.record.refinements, 0) + p.mesh.refinements;
+    const auto has_shape = [&](const bool is_simplex) {
       return Utilities::MPI::logical_or(std::any_of(mesh.cells.begin(),
                                                     mesh.cells.end(),
                                                     [&](const auto &cell) {
@@ -55,13 +76,21 @@ namespace dealflux::app
                                                     }),
                                         communicator);
     };
-    if constexpr (dim == 2)
-      if (has_shape(true) && has_shape(false))
-        for (; refinements > 0; --refinements)
-          internal::collectively(communicator, [&] { refine_uniformly(mesh); });
+    // For meshes that deal.II cannot refine. A history must come before further
+    // refinements.
+    const auto refine_lists = [&] {
+      for (; refinements > (has_history ? p.mesh.refinements : 0);
+           --refinements, ++model.record.refinements)
+        internal::collectively(communicator, [&] {
+          if (!mesh.cells.empty())
+            refine_uniformly(mesh);
+        });
+    };
+    if (dim == 2 && has_shape(true) && has_shape(false))
+      refine_lists();
     std::vector<Contact> multipliers;
     if constexpr (dim == 3)
-      if (is_adaptive(p) || p.degree > 1)
+      if (is_adaptive(p) || p.degree > 1 || has_history || refines_locally)
         internal::collectively(communicator, [&] {
           try
             {
@@ -72,36 +101,33 @@ namespace dealflux::app
               refuse_polyhedra(p, error.what());
             }
         });
-    if constexpr (dim == 3)
-      if (Utilities::MPI::logical_or(mesh.is_polyhedral, communicator))
-        for (; refinements > 0; --refinements)
-          internal::collectively(communicator, [&] {
-            if (mesh.is_polyhedral)
-              refine_uniformly(mesh);
-          });
+    if (Utilities::MPI::logical_or(mesh.is_polyhedral, communicator))
+      refine_lists();
     if (p.task == "upscale" && !mesh.cells.empty() && p.mesh.cells.empty())
       label_box_sides(mesh);
     if (mesh.regions.empty())
       mesh.regions = {{"0", 0, {0}}};
 
-    Model<dim> model;
     const bool is_transient = p.task == "transient",
                adapts       = is_transient ?
                                 p.adaptivity.tolerance > 0 :
                                 is_adaptive(p) && p.adaptivity.cycles != 1;
-    const bool is_curved    = p.degree > 1 && Utilities::MPI::logical_or(
-                                             !mesh.bends.empty(), communicator);
+    model.is_curved         = p.degree > 1 && Utilities::MPI::logical_or(
+                                        !mesh.bends.empty(), communicator);
     // On one rank p4est has no use, and would limit the depth.
     const bool is_replicated =
-      adapts && (p.adaptivity.replicates_mesh ||
-                 Utilities::MPI::n_mpi_processes(communicator) == 1);
-    model.triangulation = make_triangulation(
-      mesh,
-      communicator,
-      is_replicated                          ? MeshUse::replicated :
-      adapts || refinements > 0 || is_curved ? MeshUse::refinable :
-                                               MeshUse::fixed);
-    if (is_curved)
+      (adapts || refines_locally || has_history) &&
+      (p.adaptivity.replicates_mesh ||
+       Utilities::MPI::n_mpi_processes(communicator) == 1);
+    model.triangulation =
+      make_triangulation(mesh,
+                         communicator,
+                         is_replicated ? MeshUse::replicated :
+                         adapts || refines_locally || has_history ||
+                             refinements > 0 || model.is_curved ?
+                                         MeshUse::refinable :
+                                         MeshUse::fixed);
+    if (model.is_curved)
       add_curvature(mesh, *model.triangulation);
     model.boundaries.parts =
       Utilities::MPI::broadcast(communicator, mesh.boundaries, 0);
@@ -112,29 +138,48 @@ namespace dealflux::app
     if (Utilities::MPI::logical_or(mesh.is_eclipse_grid, communicator))
       model.indices = index_fields(*model.triangulation, mesh);
 
-    describe_flow(p, model);
     model.problem.permeability = make_permeability(p, model, mesh, file.rock);
+    if (p.exact.derive && p.permeability.expression.empty() &&
+        (p.permeability.field != "none" ||
+         Utilities::MPI::logical_or(!file.rock.permeability[0].empty(),
+                                    communicator)))
+      internal::refuse(
+        "Exact solution/Derive needs a permeability that is given by "
+        "expressions, not by a file or a generated field.");
+    describe_flow(p, model);
     if constexpr (dim == 3)
       if (Utilities::MPI::logical_or(!multipliers.empty(), communicator))
         model.problem.face_resistance = multiplier_resistance(
           *model.triangulation, multipliers, model.problem.permeability);
     if (p.experiment != "none")
       {
-        const Experiment<dim> experiment = make_experiment<dim>(p, model.clock);
-        model.problem                    = experiment.problem;
-        model.exact                      = experiment.exact;
+        const Experiment<dim> experiment =
+          make_experiment<dim>(p, model.scope.clock);
+        model.problem = experiment.problem;
+        model.exact   = experiment.exact;
       }
-    // Only bisections of simplices can be undone.
-    if (adapts && (is_transient || p.adaptivity.coarsen_fraction > 0))
-      for (MeshAdapter<dim> adapter(*model.triangulation); refinements > 0;
-           --refinements)
-        {
-          adapter.periodic = model.problem.periodic;
-          model.triangulation->set_all_refine_flags();
-          adapter.execute();
-        }
-    if (refinements > 0)
+
+    if (has_history)
+      read_for("Mesh/Saved", [&] {
+        internal::repeat_history(history, *model.triangulation);
+      });
+    // Simplices that are bisected at all are so from the start, so that they
+    // have one history.
+    if (adapts || refines_locally || has_history)
+      {
+        MeshAdapter<dim> adapter(*model.triangulation);
+        adapter.periodic = model.problem.periodic;
+        for (; refinements > 0; --refinements)
+          {
+            uniform_marker<dim>()(*model.triangulation, {});
+            adapter.execute();
+          }
+        if (refines_locally)
+          refine_locally(p, model, adapter);
+      }
+    else if (refinements > 0)
       model.triangulation->refine_global(refinements);
+    examine_exact_solution(p, model);
     return model;
   }
 
@@ -161,7 +206,7 @@ namespace dealflux::app
   }
 
   template Model<2>
-  make_model<2>(const Parameters &, MeshFile, const MPI_Comm);
+  make_model<2>(const Parameters &, FirstMesh, const MPI_Comm);
   template Model<3>
-  make_model<3>(const Parameters &, MeshFile, const MPI_Comm);
+  make_model<3>(const Parameters &, FirstMesh, const MPI_Comm);
 } // namespace dealflux::app

@@ -6,6 +6,7 @@
 #include <dealflux/methods/transient_solver.h>
 
 #include "expressions.h"
+#include "mesh_record.h"
 #include "parameters.h"
 #include "part_names.h"
 
@@ -20,27 +21,46 @@ namespace dealflux::app
     Problem<dim>                                problem;
     ExactSolution<dim>                          exact;
     std::vector<dealii::Point<dim>>             probes;
-    /** Null unless the run is transient. */
-    Time     clock;
+    /** It has a clock if the run is transient. */
+    Scope    scope;
     Schedule schedule;
     /** Of an Eclipse grid: i, j and k, and its volumes. */
     std::vector<ScalarField<dim>> indices;
     std::map<std::string, double> volumes;
+    /** For Output/Mesh. Its history is that of Mesh/Saved. */
+    MeshRecord record;
+    /** Whether a cell is curved. */
+    bool is_curved = false;
+  };
+
+  /** The unrefined mesh and its rock on the first rank; on the others only its
+   * dimension. */
+  struct FirstMesh
+  {
+    MeshFile   file;
+    MeshRecord record;
   };
 
   bool
   is_adaptive(const Parameters &parameters);
 
-  /** Collective. The unrefined mesh and its rock on the first rank; on the
-   * others only its dimension. */
-  MeshFile
+  bool
+  has_goal(const Parameters &parameters);
+
+  /** Refuses two meshes or permeabilities, and keys that do not fit the mesh.
+   */
+  void
+  check_sources(const Parameters &parameters);
+
+  /** Collective. */
+  FirstMesh
   load_mesh(const Parameters &parameters, const MPI_Comm communicator);
 
   /** Collective. */
   template <int dim>
   Model<dim>
   make_model(const Parameters &parameters,
-             MeshFile          file,
+             FirstMesh         first,
              const MPI_Comm    communicator);
 
   /** For a polyhedral mesh in a run that is adaptive or of a higher degree. */
@@ -49,7 +69,8 @@ namespace dealflux::app
 
   template <int dim>
   Experiment<dim>
-  make_experiment(const Parameters &parameters, const Time &clock = {});
+  make_experiment(const Parameters             &parameters,
+                  const std::shared_ptr<Clock> &clock = {});
 
   /** Collective. @p model has its triangulation and its regions. */
   template <int dim>
@@ -58,6 +79,23 @@ namespace dealflux::app
                     const Model<dim>      &model,
                     const CoarseMesh<dim> &mesh,
                     const RockProperties  &rock);
+
+  /** The texts of Permeability/Regions or Transient/Storage by material id,
+   * with ";" between components. Empty unless the key is by region. */
+  using RegionTexts = std::map<dealii::types::material_id, std::string>;
+
+  RegionTexts
+  permeability_texts(const Parameters &parameters, const PartNames &regions);
+
+  RegionTexts
+  storage_texts(const Parameters &parameters, const PartNames &regions);
+
+  /** Collective. Refine the cells in which Mesh/Refine where holds. */
+  template <int dim>
+  void
+  refine_locally(const Parameters &parameters,
+                 const Model<dim> &model,
+                 MeshAdapter<dim> &adapter);
 
   /** Transient/Storage. @p model has its regions. */
   template <int dim>
@@ -68,7 +106,7 @@ namespace dealflux::app
   double
   problem_viscosity(const Parameters &parameters);
 
-  /** All of a problem but its permeability. */
+  /** All of a problem but its permeability, and the exact solution. */
   template <int dim>
   void
   describe_flow(const Parameters &parameters, Model<dim> &model);

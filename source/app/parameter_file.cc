@@ -16,6 +16,9 @@ namespace dealflux::app
 
   namespace
   {
+    constexpr std::size_t largest_file   = std::size_t(1) << 24U;
+    const std::string     one_definition = "Definitions/";
+
     /** Single spaces between words, and none around a slash. */
     std::string
     tidy(std::string_view name)
@@ -30,12 +33,14 @@ namespace dealflux::app
     }
   } // namespace
 
-  void
-  ParameterReader::set(const std::string           &key,
-                       std::string                  value,
-                       const std::string           &place,
-                       const std::filesystem::path &directory)
+  std::string
+  ParameterReader::spelling_of(const std::string &typed,
+                               const std::string &place) const
   {
+    const std::string key = tidy(typed);
+    if (boost::istarts_with(key, one_definition))
+      return one_definition +
+             boost::to_lower_copy(key.substr(one_definition.size()));
     const auto entry =
       std::find_if(entries.begin(), entries.end(), [&](const Entry &known) {
         return boost::iequals(known.key, key);
@@ -61,6 +66,28 @@ namespace dealflux::app
                                       "?" :
                                     " See --print-parameters.");
       }
+    return entry->key;
+  }
+
+  void
+  ParameterReader::set(const std::string           &typed_key,
+                       std::string                  value,
+                       const std::string           &place,
+                       const std::filesystem::path &directory)
+  {
+    std::string key = spelling_of(typed_key, place);
+    if (boost::starts_with(key, one_definition))
+      {
+        const std::string name = key.substr(one_definition.size());
+        if (!defines(bound.definitions, name))
+          bound.names_of_experiment.push_back(name);
+        value = redefined(bound.definitions, name + " = " + value);
+        key   = "Definitions";
+      }
+    const auto entry =
+      std::find_if(entries.begin(), entries.end(), [&](const Entry &known) {
+        return known.key == key;
+      });
 
     if (value.size() > 1 && (value[0] == '"' || value[0] == '\'') &&
         value.find(value[0], 1) == value.size() - 1)
@@ -86,7 +113,7 @@ namespace dealflux::app
     if (boost::starts_with(entry->key, "Units/"))
       {
         unit_keys.insert(entry->key);
-        units_are_named = unit_keys.size() < 5;
+        bound.units.are_named = unit_keys.size() < 5;
       }
 
     std::vector<std::string> path;
@@ -114,32 +141,42 @@ namespace dealflux::app
   }
 
   void
-  ParameterReader::read_assignment(const std::string &assignment)
+  ParameterReader::read_assignment(const std::string &assignment,
+                                   const std::string &option)
   {
     const std::size_t equals = assignment.find('=');
     if (equals == std::string::npos)
-      refuse("--set needs \"Section/Key = value\", not ",
+      refuse(option,
+             " needs \"Section/Key = value\", not ",
              in_quotes(assignment),
              '.');
-    set(tidy(assignment.substr(0, equals)),
+    set(assignment.substr(0, equals),
         boost::trim_copy(assignment.substr(equals + 1)),
-        "--set",
+        option,
         "");
   }
 
   void
   ParameterReader::read_file(const std::filesystem::path &path)
   {
-    std::vector<std::string> sections;
-    read_lines(path, sections, 0);
+    read_text(internal::read_text(path, largest_file), path);
   }
 
   void
-  ParameterReader::read_lines(const std::filesystem::path &path,
+  ParameterReader::read_text(const std::string           &text,
+                             const std::filesystem::path &path)
+  {
+    std::vector<std::string> sections;
+    read_lines(text, path, sections, 0);
+  }
+
+  void
+  ParameterReader::read_lines(const std::string           &text,
+                              const std::filesystem::path &path,
                               std::vector<std::string>    &sections,
                               const unsigned int           depth)
   {
-    const std::string text = internal::read_text(path, std::size_t(1) << 24U);
+
     const std::size_t n_sections = sections.size();
     std::string_view  rest       = text;
     for (unsigned int number = 1; !rest.empty(); ++number)
@@ -173,8 +210,14 @@ namespace dealflux::app
         else if (command == "include" && ++n_includes > 1000)
           refuse(place, ": there are more than 1000 includes.");
         else if (command == "include" && depth < 8)
-          read_lines(
-            path.parent_path() / internal::trimmed(line), sections, depth + 1);
+          {
+            const std::filesystem::path included =
+              path.parent_path() / internal::trimmed(line);
+            read_lines(internal::read_text(included, largest_file),
+                       included,
+                       sections,
+                       depth + 1);
+          }
         else if (command == "include")
           refuse(place,
                  ": the includes form a cycle, or are nested too deeply.");

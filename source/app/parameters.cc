@@ -4,6 +4,8 @@
 
 #include <dealflux/methods/method.h>
 
+#include "experiment_files.h"
+
 namespace dealflux::app
 {
   using namespace dealii;
@@ -14,7 +16,7 @@ namespace dealflux::app
   }
 
   ParameterReader::ParameterReader(Parameters &parameters)
-    : units_are_named(parameters.units.are_named)
+    : bound(parameters)
   {
     declare_task(parameters);
     declare_mesh(parameters);
@@ -56,11 +58,20 @@ namespace dealflux::app
            "flow|upscale|convergence|transient",
            "Solve the steady flow problem, find the effective permeability, "
            "measure errors on a sequence of meshes, or step through time.");
+    std::string experiments =
+      "none|l-shape|checkerboard-5|checkerboard-100|fichera|moving-peak";
+    for (const auto &file : experiment_files())
+      experiments += '|' + file.first;
     choice("Experiment",
            p.experiment,
-           "none|l-shape|checkerboard-5|checkerboard-100|fichera|moving-peak",
+           experiments,
            "A ready-made mesh, problem and exact solution, in place of your "
            "own. `moving-peak` is transient.");
+    text("Definitions",
+         p.definitions,
+         "`a = 50; r = sqrt(x^2 + y^2)`: names for later definitions and for "
+         "every expression. The key `Definitions/a` changes one of them, or "
+         "one of the experiment's.");
   }
 
   void
@@ -75,12 +86,29 @@ namespace dealflux::app
             "2 or 3 positive whole numbers, with commas between");
     declare("Mesh/Size",
             p.mesh.size,
-            "The lengths of the box, which starts at the origin. By default "
-            "all are 1.",
+            "The lengths of the box. By default all are 1.",
             Patterns::List(
               Patterns::Double(std::numeric_limits<double>::min()), 0, 3),
             Kind::numbers,
             "2 or 3 positive numbers, with commas between");
+    declare("Mesh/Origin",
+            p.mesh.origin,
+            "The lowest corner of the box. By default it is the origin.",
+            Patterns::List(Patterns::Double(), 0, 3),
+            Kind::numbers,
+            "2 or 3 numbers, with commas between");
+    text("Mesh/Lines",
+         p.mesh.lines,
+         "`0, 0.1, 1; -1, 0, 1`: a box with these grid lines along x, y and "
+         "perhaps z, in place of its cells, size and origin.");
+    choice("Mesh/Shape",
+           p.mesh.shape,
+           "none|l-shape|slit|sector",
+           "In place of the box: the part of (-1, 1)^2 with a polar angle from "
+           "0 up to 3 pi / 2, 2 pi, or Mesh/Angle. Its boundaries are `start` "
+           "on the x axis, `end` at that angle, and `outer`.");
+    text(
+      "Mesh/Angle", p.mesh.angle, "Of a sector, in radians, such as `7*pi/4`.");
     choice("Mesh/Cell type",
            p.mesh.cell_type,
            "hypercube|simplex|mixed",
@@ -92,8 +120,21 @@ namespace dealflux::app
           0,
           30,
           "Uniform refinements of the box or the file's mesh.");
+    text("Mesh/Refine where",
+         p.mesh.refine_where,
+         "A condition, such as `x^2 + y^2 < 0.01`. After the uniform "
+         "refinements, the cells in which it holds anywhere are refined.");
+    count("Mesh/Local refinements",
+          p.mesh.local_refinements,
+          0,
+          100,
+          "How often that is done.");
     path(
       "Mesh/File", p.mesh.file, "A Gmsh or Eclipse file, in place of the box.");
+    path("Mesh/Saved",
+         p.mesh.saved,
+         "The `mesh.json` of an earlier run. It overrides all other keys for "
+         "the mesh, and the mesh of an experiment.");
     choice(
       "Mesh/Distortion",
       p.mesh.distortion,
@@ -141,7 +182,8 @@ namespace dealflux::app
          p.boundary.pressure,
          "`ymin: 1; ymax: 0`: an expression for boundaries by name, by id, or "
          "`all` for those not named in any condition. Elsewhere there is no "
-         "flow.");
+         "flow. Here and in the next two keys, the value `exact` stands for "
+         "that of the exact solution.");
     text("Boundary/Flux",
          p.boundary.flux,
          "`xmin: -1`: the outward normal velocity, so that an inflow is "
@@ -218,6 +260,11 @@ namespace dealflux::app
     text("Exact solution/Velocity",
          p.exact.velocity,
          "dim expressions, separated by `;`. They turn on the flux errors.");
+    flag("Exact solution/Derive",
+         p.exact.derive,
+         "Derive the velocity and the source from the exact pressure, by exact "
+         "differentiation. That pressure is also the initial one, and that of "
+         "all boundaries without a condition.");
   }
 
   void
@@ -287,11 +334,16 @@ namespace dealflux::app
           1,
           many,
           "Stop before splitting the marked cells would give more.");
-    choice(
-      "Adaptivity/Marking",
-      p.adaptivity.marking,
-      "bulk|fixed-fraction",
-      "Whether the two fractions are of the squared error or of the cells.");
+    choice("Adaptivity/Marking",
+           p.adaptivity.marking,
+           "bulk|fixed-fraction|maximum|uniform",
+           "Whether the two fractions are of the squared indicators, of the "
+           "cells, or of the largest indicator. `uniform` refines every cell.");
+    choice("Adaptivity/Indicator",
+           p.adaptivity.indicator,
+           "bound|kelly",
+           "What is marked by: the terms of the error bound or of the goal's "
+           "estimate, or Kelly's jumps of the pressure's gradient.");
     fraction("Adaptivity/Refine fraction",
              p.adaptivity.refine_fraction,
              "The share to refine.");
@@ -305,6 +357,10 @@ namespace dealflux::app
     text("Adaptivity/Goal well",
          p.adaptivity.goal_well,
          "The same for the rate of the well of this name.");
+    text("Adaptivity/Goal region",
+         p.adaptivity.goal_region,
+         "The same for the mean pressure in the region of this name or id, or "
+         "where this condition holds.");
     flag("Adaptivity/Replicate mesh",
          p.adaptivity.replicates_mesh,
          "Let every rank hold all quadrilaterals or hexahedra. That takes more "
@@ -340,7 +396,8 @@ namespace dealflux::app
       "`sand: 1e-4; all: 1e-6` gives it by region.");
     text("Transient/Initial pressure",
          p.transient.initial_pressure,
-         "An expression for p at t = 0, or `steady` for the steady flow with "
+         "An expression for p at t = 0, `exact`, or `steady` for the steady "
+         "flow with "
          "the data of t = 0.");
     positive("Transient/End time",
              p.transient.end_time,
@@ -404,6 +461,13 @@ namespace dealflux::app
     flag("Output/Fields",
          p.output.fields,
          "Write VTU files beside `summary.json`.");
+    flag("Output/Mesh",
+         p.output.mesh,
+         "Save the last mesh as `mesh.json`, for Mesh/Saved.");
+    flag(
+      "Output/LaTeX",
+      p.output.latex,
+      "Write the table of a sequence of meshes, or of a sweep, in LaTeX too.");
     text("Output/Probes",
          p.output.probes,
          "`0.5, 0.5; 0.1, 0.9`: points at which to report the pressure and the "

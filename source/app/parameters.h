@@ -17,11 +17,17 @@ namespace dealflux::app
   {
     std::string  method = "automatic", task = "flow", experiment = "none";
     unsigned int degree = 1;
+    std::string  definitions;
+    /** Names from the keys "Definitions/NAME" that only an experiment can
+     * define. */
+    std::vector<std::string> names_of_experiment;
 
     struct
     {
       std::vector<unsigned int> cells;
-      std::vector<double>       size;
+      std::vector<double>       size, origin;
+      std::string  lines, shape = "none", angle, saved, refine_where;
+      unsigned int local_refinements = 1;
       std::string  cell_type = "hypercube", distortion = "none", file;
       unsigned int refinements = 0, seed = 1;
       double       amplitude = 0.2;
@@ -56,6 +62,7 @@ namespace dealflux::app
     struct
     {
       std::string pressure, velocity;
+      bool        derive = false;
     } exact;
 
     struct
@@ -75,8 +82,9 @@ namespace dealflux::app
     {
       unsigned int cycles = 0, max_cells = 2000000, potential_degree = 2;
       double       tolerance = 0, refine_fraction = 0.5, coarsen_fraction = 0;
-      std::string  marking         = "bulk", goal_boundary, goal_well;
-      bool         replicates_mesh = false;
+      std::string  marking = "bulk", indicator = "bound", goal_boundary,
+                  goal_well, goal_region;
+      bool replicates_mesh = false;
     } adaptivity;
 
     struct
@@ -103,7 +111,7 @@ namespace dealflux::app
     struct
     {
       std::string directory = "output", probes;
-      bool        fields    = true;
+      bool        fields = true, mesh = false, latex = false;
     } output;
   };
 
@@ -117,9 +125,18 @@ namespace dealflux::app
     void
     read_file(const std::filesystem::path &path);
 
-    /** From "Section/Key = value". */
+    /** The text of a file whose @p path serves for messages and includes. */
     void
-    read_assignment(const std::string &assignment);
+    read_text(const std::string &text, const std::filesystem::path &path);
+
+    /** From "Section/Key = value". A message begins with the @p option. */
+    void
+    read_assignment(const std::string &assignment,
+                    const std::string &option = "--set");
+
+    /** The key as the manual spells it. Refuses one that does not exist. */
+    std::string
+    spelling_of(const std::string &key, const std::string &place) const;
 
     /** A commented parameter file with the present values. */
     void
@@ -228,7 +245,8 @@ namespace dealflux::app
         const std::filesystem::path &directory);
 
     void
-    read_lines(const std::filesystem::path &path,
+    read_lines(const std::string           &text,
+               const std::filesystem::path &path,
                std::vector<std::string>    &sections,
                const unsigned int           depth);
 
@@ -236,7 +254,7 @@ namespace dealflux::app
     unsigned int             n_includes = 0;
     std::vector<Entry>       entries;
     std::set<std::string>    unit_keys;
-    bool                    &units_are_named;
+    Parameters              &bound;
   };
 } // namespace dealflux::app
 

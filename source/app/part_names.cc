@@ -46,6 +46,14 @@ namespace dealflux::app
     return by_name.empty() ? by_number : by_name;
   }
 
+  bool
+  PartNames::has(const std::string &name) const
+  {
+    return std::any_of(parts.begin(), parts.end(), [&](const NamedPart &part) {
+      return part.name == name || std::to_string(part.number) == name;
+    });
+  }
+
   std::string
   PartNames::with_tags(std::string text) const
   {

@@ -17,6 +17,10 @@ namespace dealflux::app
         const std::string &name,
         const char        *kind) const;
 
+    /** Whether a part has this name or number. */
+    bool
+    has(const std::string &name) const;
+
     /** @p text, with its tag for each name that holds a separator. */
     std::string
     with_tags(std::string text) const;

@@ -17,17 +17,15 @@ namespace dealflux::app
 
   namespace
   {
-    /** From "name: value; ...". Regions that the @p text leaves out have the
-     * field @p rest. */
-    template <int dim, typename Value>
-    Field<dim, Value>
-    by_region(const std::string               &key,
-              const std::string               &text,
-              const std::string               &quantity,
-              const PartNames                 &regions,
-              std::optional<Field<dim, Value>> rest)
+    /** From "name: value; ...". With `all`, every region gets an entry. */
+    RegionTexts
+    texts_by_region(const std::string &key,
+                    const std::string &text,
+                    const char        *quantities,
+                    const PartNames   &regions)
     {
-      std::map<types::material_id, Field<dim, Value>> fields;
+      RegionTexts                texts;
+      std::optional<std::string> rest;
       const std::regex decimal_comma("[0-9]+,[0-9]+([eEdD][-+]?[0-9]+)?");
       for (const auto &[name, value] :
            split_pairs(key, regions.with_tags(text)))
@@ -37,23 +35,45 @@ namespace dealflux::app
                  in_quotes(value),
                  " may be a decimal mark or a separator. Write a point, or a "
                  "space after the comma.");
-        else if (const Field<dim, Value> field = parse_expression<dim>(
-                   key, boost::join(split(value, ','), ";"));
+        else if (const std::string components =
+                   boost::join(split(value, ','), ";");
                  regions.means_all(name))
-          rest = field;
+          rest = components;
         else
           for (const unsigned int id : regions.ids(key, name, "region"))
-            if (!fields.emplace(id, field).second)
+            if (!texts.emplace(id, components).second)
               refuse(key,
                      ": cells of the region ",
                      in_quotes(name),
                      " have two ",
-                     quantity == "storage" ? "storages." : "permeabilities.");
+                     quantities,
+                     '.');
+      // Cells in no region have the id zero.
+      if (rest)
+        texts.emplace(0, *rest);
+      for (const NamedPart &region : regions.parts)
+        for (const unsigned int id : region.ids)
+          if (rest)
+            texts.emplace(id, *rest);
+      return texts;
+    }
 
-      // A box has no list of regions, and the id zero.
+    /** Regions that the @p texts leave out have the field @p rest. */
+    template <int dim, typename Value>
+    Field<dim, Value>
+    by_region(const std::string                      &key,
+              const RegionTexts                      &texts,
+              const char                             *quantity,
+              const Model<dim>                       &model,
+              const std::optional<Field<dim, Value>> &rest)
+    {
+      std::map<types::material_id, Field<dim, Value>> fields;
+      for (const auto &[id, text] : texts)
+        fields.emplace(
+          id, parse_expression<dim>(key, text, model.scope.without_time()));
       if (rest)
         fields.emplace(0, *rest);
-      for (const NamedPart &region : regions.parts)
+      for (const NamedPart &region : model.regions.parts)
         for (const unsigned int id : region.ids)
           if (rest)
             fields.emplace(id, *rest);
@@ -68,6 +88,25 @@ namespace dealflux::app
     }
   } // namespace
 
+  RegionTexts
+  permeability_texts(const Parameters &p, const PartNames &regions)
+  {
+    return texts_by_region("Permeability/Regions",
+                           p.permeability.regions,
+                           "permeabilities",
+                           regions);
+  }
+
+  RegionTexts
+  storage_texts(const Parameters &p, const PartNames &regions)
+  {
+    // An expression has a colon only after a question mark.
+    const std::string &text = p.transient.storage;
+    return text.find(':') < text.find('?') ?
+             texts_by_region("Transient/Storage", text, "storages", regions) :
+             RegionTexts();
+  }
+
   template <int dim>
   TensorField<dim>
   make_permeability(const Parameters      &p,
@@ -80,7 +119,8 @@ namespace dealflux::app
     std::optional<TensorField<dim>> field;
     if (!p.permeability.expression.empty())
       field = parse_expression<dim>("Permeability/Expression",
-                                    p.permeability.expression);
+                                    p.permeability.expression,
+                                    model.scope.without_time());
     else if (p.permeability.field == "channels")
       {
         const BoundingBox<dim> box = mesh.vertices.empty() ?
@@ -93,23 +133,25 @@ namespace dealflux::app
     else if (Utilities::MPI::logical_or(!rock.permeability[0].empty(),
                                         communicator))
       field = permeability_field(*model.triangulation, mesh, rock);
-    return p.permeability.regions.empty() ? field.value_or(1.) :
-                                            by_region("Permeability/Regions",
-                                                      p.permeability.regions,
-                                                      "permeability",
-                                                      model.regions,
-                                                      field);
+    return p.permeability.regions.empty() ?
+             field.value_or(1.) :
+             by_region("Permeability/Regions",
+                       permeability_texts(p, model.regions),
+                       "permeability",
+                       model,
+                       field);
   }
 
   template <int dim>
   ScalarField<dim>
   make_storage(const Parameters &p, const Model<dim> &model)
   {
-    // An expression has a colon only after a question mark.
-    const std::string key = "Transient/Storage", &text = p.transient.storage;
-    if (text.find(':') < text.find('?'))
-      return by_region<dim, double>(key, text, "storage", model.regions, {});
-    return parse_expression<dim>(key, text);
+    const std::string key = "Transient/Storage";
+    if (const RegionTexts texts = storage_texts(p, model.regions);
+        !texts.empty())
+      return by_region<dim, double>(key, texts, "storage", model, {});
+    return parse_expression<dim>(
+      key, p.transient.storage, model.scope.without_time());
   }
 
   template ScalarField<2>

@@ -1,7 +1,7 @@
 #include "run.h"
 
 #include <dealflux/io/field_output.h>
-#include <dealflux/io/plot.h>
+#include <dealflux/io/mesh_plot.h>
 
 #include <unistd.h>
 
@@ -14,9 +14,18 @@ namespace dealflux::app
 
   using internal::refuse;
 
+  namespace
+  {
+    std::filesystem::path
+    directory_of(const Parameters &p)
+    {
+      return p.output.directory.empty() ? "." : p.output.directory;
+    }
+  } // namespace
+
   template <int dim>
   Run<dim>::Run(const Parameters          &parameters,
-                MeshFile                   file,
+                FirstMesh                  first,
                 const MPI_Comm             communicator,
                 Console                   &console,
                 const internal::Stopwatch &started)
@@ -24,10 +33,11 @@ namespace dealflux::app
     , communicator(communicator)
     , console(console)
     , watch(started)
-    , directory(p.output.directory.empty() ? "." : p.output.directory)
+    , record_watch(started)
+    , directory(directory_of(p))
     , method(method_from_string(p.method))
     , options(make_options(p))
-    , model(make_model<dim>(p, std::move(file), communicator))
+    , model(make_model<dim>(p, std::move(first), communicator))
     , mesh_seconds(watch.lap(communicator))
   {
     options.solver.progress = [&console](const unsigned int iteration,
@@ -37,10 +47,10 @@ namespace dealflux::app
   }
 
   template <int dim>
-  void
+  Json
   Run<dim>::run()
   {
-    prepare_directory();
+    prepare_directory(p, communicator);
     check_probes();
     console.out << boost::format("dealflux: %dD, %d cells, %d rank(s)\n") %
                      dim % model.triangulation->n_global_active_cells() %
@@ -57,12 +67,13 @@ namespace dealflux::app
     else
       run_flow();
     console.out << "Results are in " << directory.string() << '\n';
+    return summary;
   }
 
-  template <int dim>
-  void
-  Run<dim>::prepare_directory() const
+  std::filesystem::path
+  prepare_directory(const Parameters &p, const MPI_Comm communicator)
   {
+    std::filesystem::path directory = directory_of(p);
     internal::collectively(communicator, [&] {
       std::error_code error;
       std::filesystem::create_directories(directory, error);
@@ -74,6 +85,7 @@ namespace dealflux::app
                error ? error.message() : "permission denied",
                '.');
     });
+    return directory;
   }
 
   template <int dim>
@@ -93,7 +105,8 @@ namespace dealflux::app
   bool
   Run<dim>::has_exact_solution() const
   {
-    return model.exact.pressure || model.exact.velocity;
+    return model.exact.pressure || model.exact.velocity ||
+           model.exact.velocity_in_cell;
   }
 
   template <int dim>
@@ -135,7 +148,10 @@ namespace dealflux::app
   Run<dim>::add_errors(Json &record, const Solution<dim> &solution)
   {
     if (has_exact_solution())
-      add_errors(record, compute_errors(solution, model.problem, model.exact));
+      timed(error_seconds, [&] {
+        add_errors(record,
+                   compute_errors(solution, model.problem, model.exact));
+      });
   }
 
   template <int dim>
@@ -156,21 +172,69 @@ namespace dealflux::app
 
   template <int dim>
   void
-  Run<dim>::write(const Json     &record,
-                  const Json     &more,
-                  const StepList &steps) const
+  Run<dim>::write(const Json &record, const Json &more, const StepList &steps)
   {
-    Json summary = {{"format", summary_format},
-                    {"method", p.method},
-                    {"task", p.task},
-                    {"dimension", dim},
-                    {"ranks", Utilities::MPI::n_mpi_processes(communicator)},
-                    {"warnings", console.warnings}};
+    summary = {{"format", summary_format},
+               {"method", p.method},
+               {"task", p.task},
+               {"dimension", dim},
+               {"ranks", Utilities::MPI::n_mpi_processes(communicator)},
+               {"warnings", console.warnings}};
     for (const auto &[name, volume] : model.volumes)
       summary[name] = volume;
     summary.update(record);
     summary.update(more);
-    on_first_rank([&] { write_summary(directory, summary, steps); });
+    timed(output_seconds, [&] {
+      on_first_rank([&] { write_summary(directory, summary, steps); });
+    });
+  }
+
+  template <int dim>
+  void
+  Run<dim>::timed(double &seconds, const std::function<void()> &work) const
+  {
+    internal::Stopwatch own;
+    work();
+    seconds += own.lap(communicator);
+  }
+
+  template <int dim>
+  void
+  Run<dim>::close_record(Json &record)
+  {
+    Json &seconds           = record["seconds"];
+    seconds["errors"]       = std::exchange(error_seconds, 0);
+    seconds["output"]       = std::exchange(output_seconds, 0);
+    double rest             = record_watch.lap(communicator);
+    record["total_seconds"] = total_seconds += rest;
+    for (const char *const part :
+         {"mesh", "assemble", "solve", "recover", "errors", "output"})
+      rest -= record["seconds"][part].get<double>();
+    record["seconds"]["other"] = std::max(rest, 0.);
+  }
+
+  template <int dim>
+  void
+  Run<dim>::write_last_mesh(const Solution<dim>                   &solution,
+                            [[maybe_unused]] const Vector<double> &indicators)
+  {
+    timed(output_seconds, [&] {
+      if constexpr (dim == 2)
+        if (is_adaptive(p))
+          write_mesh_plot(
+            directory / "mesh.svg", solution, "indicator", indicators);
+      if (!p.output.mesh)
+        return;
+      internal::RefinementHistory history =
+        internal::history_of(*model.triangulation);
+      if (!history.bisections.empty())
+        history.splits = model.record.history.splits;
+      on_first_rank([&] {
+        write_mesh_record(
+          directory / "mesh.json",
+          {model.record.file, model.record.refinements, history});
+      });
+    });
   }
 
   template <int dim>
@@ -185,11 +249,18 @@ namespace dealflux::app
 
   template <int dim>
   void
-  Run<dim>::write_solution(
-    const std::string                         &stem,
-    const Solution<dim>                       &solution,
-    std::map<std::string, std::vector<double>> extra) const
+  Run<dim>::write_solution(const std::string                         &stem,
+                           const Solution<dim>                       &solution,
+                           std::map<std::string, std::vector<double>> extra)
   {
+    internal::Stopwatch own;
+    extra["level"]        = internal::levels_of(*model.triangulation);
+    const bool is_refined = model.triangulation->n_global_active_cells() !=
+                            n_coarse_cells(*model.triangulation);
+    for (const auto &cell : model.triangulation->active_cell_iterators())
+      extra["cell"].push_back(!cell->is_locally_owned() ? 0 :
+                              is_refined ? cell->global_active_cell_index() :
+                                           coarse_cell_number<dim>(cell));
     for (std::size_t d = 0; d < model.indices.size(); ++d)
       {
         std::vector<double> &values = extra[std::string(1, "ijk"[d])];
@@ -198,6 +269,7 @@ namespace dealflux::app
             cell->is_locally_owned() ? model.indices[d](cell, {}) : 0);
       }
     write_fields(directory / stem, solution, model.problem, extra);
+    output_seconds += own.lap(communicator);
   }
 
   template <int dim>
@@ -216,31 +288,6 @@ namespace dealflux::app
         write_series(directory / "solution.pvd", {});
       internal::append_to_series(
         directory / "solution.pvd", time, stem + ".pvtu");
-    });
-  }
-
-  template <int dim>
-  void
-  Run<dim>::plot(
-    const Json                                             &cycles,
-    const std::vector<std::pair<std::string, std::string>> &entries,
-    const std::string                                      &y_label) const
-  {
-    std::vector<Curve> curves;
-    for (const auto &[place, name] : entries)
-      {
-        const Json::json_pointer pointer(place);
-        Curve                    curve{name, {}};
-        for (const Json &cycle : cycles)
-          if (cycle.contains(pointer))
-            curve.points.emplace_back(cycle["unknowns"].get<double>(),
-                                      cycle[pointer].get<double>());
-        if (!curve.points.empty())
-          curves.push_back(curve);
-      }
-    on_first_rank([&] {
-      write_log_plot(
-        directory / "convergence.svg", "unknowns", y_label, curves);
     });
   }
 

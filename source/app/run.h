@@ -3,7 +3,7 @@
 
 #include "base/stopwatch.h"
 #include "console.h"
-#include "summary.h"
+#include "table.h"
 
 namespace dealflux::app
 {
@@ -13,12 +13,13 @@ namespace dealflux::app
   {
   public:
     Run(const Parameters          &parameters,
-        MeshFile                   file,
+        FirstMesh                  first,
         const MPI_Comm             communicator,
         Console                   &console,
         const internal::Stopwatch &started);
 
-    void
+    /** Returns the summary, without its time steps. */
+    Json
     run();
 
   private:
@@ -42,8 +43,8 @@ namespace dealflux::app
     start_transient(std::optional<TransientSolver<dim>> &solver,
                     MeshAdapter<dim>                    &adapter);
 
-    void
-    prepare_directory() const;
+    std::optional<Goal>
+    goal() const;
 
     /** So that a slip does not cost a solve. */
     void
@@ -72,16 +73,32 @@ namespace dealflux::app
     void
     write(const Json     &record,
           const Json     &more  = Json::object(),
-          const StepList &steps = {}) const;
+          const StepList &steps = {});
+
+    /** Give the @p record all the time since the last one. */
+    void
+    close_record(Json &record);
+
+    /** Add the time of some @p work to @p seconds. */
+    void
+    timed(double &seconds, const std::function<void()> &work) const;
+
+    /** What is written of the last mesh alone. The @p indicators may be empty.
+     */
+    void
+    write_last_mesh(
+      const Solution<dim>          &solution,
+      const dealii::Vector<double> &indicators = dealii::Vector<double>());
 
     void
     on_first_rank(const std::function<void()> &work) const;
 
-    /** With the indices of an Eclipse grid. */
+    /** With each cell's level and number, and the indices of an Eclipse grid.
+     */
     void
     write_solution(const std::string                         &stem,
                    const Solution<dim>                       &solution,
-                   std::map<std::string, std::vector<double>> extra = {}) const;
+                   std::map<std::string, std::vector<double>> extra = {});
 
     void
     write_cycle(const unsigned int                                number,
@@ -89,29 +106,39 @@ namespace dealflux::app
                 const Solution<dim>                              &solution,
                 const std::map<std::string, std::vector<double>> &extra);
 
-    /** @p entries are (JSON pointer, name); those that the cycles lack are
-     * left out. */
+    /** Close the record of one mesh in a sequence, and print and write all that
+     * is known so far. */
     void
-    plot(const Json                                             &cycles,
-         const std::vector<std::pair<std::string, std::string>> &entries,
-         const std::string                                      &y_label) const;
+    add_cycle(Json record, Json more = Json::object());
 
-    const Parameters           &p;
-    const MPI_Comm              communicator;
-    Console                    &console;
-    internal::Stopwatch         watch;
+    const Parameters &p;
+    const MPI_Comm    communicator;
+    Console          &console;
+    /** For the making of meshes, and for whole records. */
+    internal::Stopwatch         watch, record_watch;
     const std::filesystem::path directory;
     const Method                method;
     Options                     options;
     Model<dim>                  model;
     double                      mesh_seconds;
-    bool                        has_series = false;
+    /** The first two are since the last record. */
+    double error_seconds = 0, output_seconds = 0, total_seconds = 0;
+    bool   has_series = false;
+    /** The last summary; and of a sequence of meshes, the records and the rows
+     * of their table. */
+    Json summary, cycles, rows = Json::array();
   };
 
-  /** Collective. Do what the parameters ask, and write the report and the
-   * files. */
-  void
-  run(const Parameters &parameters, const MPI_Comm communicator);
+  /** Collective. Returns Output/Directory, once it can be written to. */
+  std::filesystem::path
+  prepare_directory(const Parameters &parameters, const MPI_Comm communicator);
+
+  /** Collective. Do what the parameters ask, write the files, and return the
+   * summary. Unless it @p is_quiet, print the report. */
+  Json
+  run(Parameters     parameters,
+      const MPI_Comm communicator,
+      const bool     is_quiet = false);
 } // namespace dealflux::app
 
 #endif

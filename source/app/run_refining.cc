@@ -1,6 +1,7 @@
 // The tasks that solve on a sequence of meshes.
 
 #include <dealflux/adaptivity/adaptive_loop.h>
+#include <dealflux/adaptivity/kelly.h>
 #include <dealflux/analysis/convergence.h>
 #include <dealflux/methods/darcy_solver.h>
 
@@ -14,6 +15,135 @@ namespace dealflux::app
 
   using internal::refuse;
 
+  namespace
+  {
+    template <int dim>
+    Marker<dim>
+    marker_of(const Parameters &p)
+    {
+      const auto &a = p.adaptivity;
+      if (a.marking == "uniform")
+        return uniform_marker<dim>();
+      return (a.marking == "bulk" ?
+                bulk_marker<dim> :
+              a.marking == "maximum" ?
+                maximum_marker<dim> :
+                fixed_fraction_marker<dim>)(a.refine_fraction,
+                                            a.coarsen_fraction);
+    }
+
+    void
+    plot_cycles(const std::filesystem::path &path,
+                const Json                  &rows,
+                const double                 best_rate)
+    {
+      const Json        &last = rows.back();
+      std::vector<Curve> curves;
+      const auto add = [&](const std::string &column, const std::string &name) {
+        if (Curve curve = curve_of(rows, column, name); !curve.points.empty())
+          curves.push_back(std::move(curve));
+      };
+      if (last.contains("goal"))
+        add("goal_estimate", "error estimate");
+      else if (last.contains("bound"))
+        {
+          add("bound",
+              std::all_of(
+                rows.begin(),
+                rows.end(),
+                [](const Json &row) { return row["guaranteed"] == "yes"; }) ?
+                "error bound" :
+                "error estimate");
+          add("energy_error", "error");
+        }
+      else
+        for (const std::string norm : {"pressure", "flux", "energy"})
+          add(norm + "_error", norm);
+      write_log_plot(path,
+                     "unknowns",
+                     last.contains("goal")  ? "error of the goal" :
+                     last.contains("bound") ? "energy norm" :
+                                              "error",
+                     curves,
+                     {last.contains("goal") ? 2 * best_rate : best_rate});
+    }
+  } // namespace
+
+  template <int dim>
+  void
+  Run<dim>::add_cycle(Json record, Json more)
+  {
+    close_record(record);
+    cycles.push_back(record);
+    rows.push_back(table_row(record, rows));
+    const Columns columns =
+      present_columns(rows,
+                      is_adaptive(p) ? Columns{"cycle",
+                                               "cells",
+                                               "unknowns",
+                                               "iterations",
+                                               "energy_error",
+                                               "energy_rate",
+                                               "relative_bound",
+                                               "bound_rate",
+                                               "ratio",
+                                               "goal",
+                                               "goal_estimate",
+                                               "seconds"} :
+                                       Columns{"cycle",
+                                               "cells",
+                                               "unknowns",
+                                               "iterations",
+                                               "pressure_error",
+                                               "pressure_rate",
+                                               "energy_error",
+                                               "energy_rate",
+                                               "seconds"});
+    print_rows(console.out, rows, columns, rows.size() - 1);
+    timed(output_seconds, [&] {
+      on_first_rank([&] {
+        write_table(directory / "convergence",
+                    rows,
+                    p.output.latex ? columns : Columns());
+        plot_cycles(
+          directory / "convergence.svg", rows, double(p.degree) / dim);
+      });
+    });
+    more["cycles"] = cycles;
+    write(record, more);
+  }
+
+  template <int dim>
+  std::optional<Goal>
+  Run<dim>::goal() const
+  {
+    const auto &a = p.adaptivity;
+    if (!a.goal_well.empty())
+      return Goal::well(a.goal_well);
+    if (!a.goal_boundary.empty())
+      {
+        const auto ids = model.boundaries.ids(
+          "Adaptivity/Goal boundary", a.goal_boundary, "boundary");
+        return Goal::boundary({ids.begin(), ids.end()});
+      }
+    if (a.goal_region.empty())
+      return std::nullopt;
+
+    const std::string key = "Adaptivity/Goal region";
+    if (model.regions.has(a.goal_region))
+      return Goal::mean_pressure<dim>(
+        [ids = model.regions.ids(key, a.goal_region, "region")](
+          const typename ScalarField<dim>::Cell &cell) {
+          return double(std::find(ids.begin(),
+                                  ids.end(),
+                                  cell->material_id()) != ids.end());
+        });
+    // Alone first, so that a message quotes the user's own text.
+    parse_expression<dim>(key, a.goal_region, model.scope);
+    return Goal::mean_pressure<dim>(parse_expression<dim>(
+      key, '(' + a.goal_region + ") ? 1 : 0", model.scope));
+  }
+
   template <int dim>
   void
   Run<dim>::run_adaptive()
@@ -25,24 +155,11 @@ namespace dealflux::app
     loop.max_cells        = a.max_cells;
     loop.triangles        = TriangleRefinement::bisection;
     loop.potential_degree = a.potential_degree;
-    loop.marker =
-      (a.marking == "bulk" ?
-         bulk_marker<dim> :
-         fixed_fraction_marker<dim>)(a.refine_fraction, a.coarsen_fraction);
+    loop.marker           = marker_of<dim>(p);
+    loop.goal             = goal();
+    if (a.indicator == "kelly")
+      loop.indicator = kelly_indicators<dim>;
 
-    if (!a.goal_well.empty())
-      loop.goal = Goal::well(a.goal_well);
-    if (!a.goal_boundary.empty())
-      {
-        const auto ids = model.boundaries.ids(
-          "Adaptivity/Goal boundary", a.goal_boundary, "boundary");
-        loop.goal = Goal::boundary({ids.begin(), ids.end()});
-      }
-
-    Json cycles;
-    console.out << "  cycle     cells  unknowns  iterations      bound     "
-                   " error   defect"
-                << (loop.goal ? "            goal   estimate\n" : "\n");
     loop.on_cycle = [&](const Cycle<dim> &cycle) {
       if (!cycle.estimate.is_guaranteed)
         console.warn_of_solve("The error estimate is not a bound. " +
@@ -79,38 +196,17 @@ namespace dealflux::app
                             cycle.number,
                             ". Either the exact solution does not belong to "
                             "these data, or dealflux is at fault."));
-      cycles.push_back(record);
-      console.out << boost::format("  %5d %9d %9d %11d %10.3e %10s %8.1e%s\n") %
-                       cycle.number % statistics.cells % statistics.unknowns %
-                       statistics.iterations % cycle.estimate.bound %
-                       (error >= 0 ? (boost::format("%.3e") % error).str() :
-                                     "-") %
-                       cycle.quality.defect %
-                       (cycle.goal ? (boost::format(" %15.8g %10.3e") %
-                                      cycle.goal->value % cycle.goal->error)
-                                       .str() :
-                                     "");
-
-      const Vector<double> &indicators =
-        cycle.goal ? cycle.goal->indicators : cycle.estimate.indicators;
-      write_cycle(cycle.number,
-                  cycle.number,
-                  cycle.solution,
-                  {{"indicator", {indicators.begin(), indicators.end()}}});
-      if (cycle.goal)
-        plot(cycles,
-             {{"/goal/error_estimate", "error estimate"}},
-             "error of the goal");
-      else
-        plot(cycles,
-             {{"/error_bound", "error bound"},
-              {"/error_estimate", "error estimate"},
-              {"/errors/energy", "error"}},
-             "energy norm");
-      write(record,
-            {{"stop_reason",
-              cycle.stop_reason ? to_string(*cycle.stop_reason) : "unfinished"},
-             {"cycles", cycles}});
+      write_cycle(
+        cycle.number,
+        cycle.number,
+        cycle.solution,
+        {{"indicator", {cycle.indicators.begin(), cycle.indicators.end()}}});
+      if (cycle.stop_reason)
+        write_last_mesh(cycle.solution, cycle.indicators);
+      add_cycle(
+        record,
+        {{"stop_reason",
+          cycle.stop_reason ? to_string(*cycle.stop_reason) : "unfinished"}});
       watch.lap(communicator);
     };
 
@@ -133,7 +229,6 @@ namespace dealflux::app
              "Permeability/File.");
 
     ConvergenceStudy<dim> study(model.problem, model.exact, method, options);
-    Json                  cycles;
     Parameters            finer = p;
     Method                next  = method;
     for (unsigned int level = 0; level < p.convergence.levels; ++level)
@@ -155,24 +250,16 @@ namespace dealflux::app
         DarcySolver<dim>    solver(*model.triangulation, next, options);
         const Solution<dim> solution = solver.solve(model.problem);
         next = internal::method_to_keep(next, solution.statistics().method);
-        study.add(solution, model.problem);
+        timed(error_seconds, [&] { study.add(solution, model.problem); });
         Json record = flow_record(solution, solver.mesh_quality());
         add_errors(record, study.levels().back().errors);
         for (const auto &entry : study.levels().back().errors)
           if (level > 0 && std::isfinite(study.rate(entry.first)))
             record["rates"][to_string(entry.first)] = study.rate(entry.first);
-        cycles.push_back(record);
-        console.out << boost::format("  level %d: %d cells, %d iterations\n") %
-                         level % solution.statistics().cells %
-                         solution.statistics().iterations;
-
         write_cycle(level, level, solution, {});
-        plot(cycles,
-             {{"/errors/pressure", "pressure"},
-              {"/errors/flux", "flux"},
-              {"/errors/energy", "energy"}},
-             "error");
-        write(record, {{"cycles", cycles}});
+        if (level + 1 == p.convergence.levels)
+          write_last_mesh(solution);
+        add_cycle(record);
       }
     study.print(
       console.out,

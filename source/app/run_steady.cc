@@ -21,10 +21,14 @@ namespace dealflux::app
     }();
     Json record = flow_record(solution, quality);
     add_errors(record, solution);
-    print_record(console.out, record);
+    // The figures are safe before the fields are written.
     write(record);
     if (p.output.fields)
       write_solution("solution", solution);
+    write_last_mesh(solution);
+    close_record(record);
+    write(record);
+    print_record(console.out, record);
   }
 
   template <int dim>
@@ -58,6 +62,8 @@ namespace dealflux::app
       directions.push_back(flow_record(solution, quality));
       if (p.output.fields)
         write_solution(std::string("solution-") + "xyz"[axis], solution);
+      if (axis == 0)
+        write_last_mesh(solution);
     };
     const EffectivePermeability<dim> result =
       upscale(*model.triangulation,
@@ -86,6 +92,7 @@ namespace dealflux::app
             directions[axis]["seconds"][stage].get<double>();
       }
     add_upscaling(record, result);
+    close_record(record);
     write(record, {{"directions", directions}});
     record.erase("boundary_flux");
     print_record(console.out, record);

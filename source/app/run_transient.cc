@@ -1,5 +1,6 @@
 #include <dealflux/methods/transient_solver.h>
 
+#include "exact_flow.h"
 #include "run.h"
 
 namespace dealflux::app
@@ -66,17 +67,21 @@ namespace dealflux::app
     ScalarField<dim> initial   = 0.;
     if (p.experiment != "none")
       initial = model.exact.pressure;
+    else if (is_exact(settings.initial_pressure) ||
+             (p.exact.derive && settings.initial_pressure == "0"))
+      initial = exact_pressure("Transient/Initial pressure", p, model);
     else if (!is_steady)
-      initial = parse_expression<dim>("Transient/Initial pressure",
-                                      settings.initial_pressure,
-                                      std::make_shared<Clock>());
+      initial =
+        parse_expression<dim>("Transient/Initial pressure",
+                              settings.initial_pressure,
+                              {p.definitions, std::make_shared<Clock>()});
     solver.emplace(*model.triangulation,
                    model.problem,
                    make_storage(p, model),
                    initial,
                    method,
                    options);
-    model.clock->now = [&solver] { return solver->time(); };
+    model.scope.clock->now = [&solver] { return solver->time(); };
     solver->set_schedule(model.schedule);
 
     if (settings.tolerance > 0)
@@ -121,7 +126,7 @@ namespace dealflux::app
       const double horizon =
         is_controlled ? std::min(stop, now + 2 * solver.proposed_step()) : stop;
       model.schedule.switches.clear();
-      for (const auto &formulas : model.clock->users)
+      for (const auto &formulas : model.scope.clock->users)
         for (const double t : formulas->switches(now, horizon))
           model.schedule.switches.push_back(t);
       solver.set_schedule(model.schedule);
@@ -166,9 +171,7 @@ namespace dealflux::app
       if (p.adaptivity.tolerance > 0)
         next["mesh_stop_reason"] = to_string(last.stop_reason);
       add_errors(next, solution);
-      steps.add(next);
-      record       = std::move(next);
-      mesh_seconds = 0;
+
 
       console.out << (is_controlled || !stops.outputs.empty() ?
                         boost::format("  %13d") % n :
@@ -184,6 +187,13 @@ namespace dealflux::app
           (stops.outputs.empty() ? n % settings.output_interval == 0 :
                                    stops.outputs.count(now) > 0))
         write_cycle(n, now, solution, extra);
+      if (now == settings.end_time)
+        write_last_mesh(solution,
+                        last.estimate.value_or(ErrorEstimate()).indicators);
+      close_record(next);
+      steps.add(next);
+      record       = std::move(next);
+      mesh_seconds = 0;
     };
 
     console.out << "           step         time  iterations  volume balance"

@@ -208,9 +208,12 @@ namespace dealflux::app
 
     const Json &seconds = record["seconds"];
     line("Seconds",
-         boost::format("mesh %.2f, assemble %.2f, solve %.2f, recover %.2f") %
+         boost::format("mesh %.2f, assemble %.2f, solve %.2f, recover %.2f, "
+                       "errors %.2f, output %.2f; whole run %.2f") %
            real(seconds["mesh"]) % real(seconds["assemble"]) %
-           real(seconds["solve"]) % real(seconds["recover"]));
+           real(seconds["solve"]) % real(seconds["recover"]) %
+           real(seconds["errors"]) % real(seconds["output"]) %
+           real(record["total_seconds"]));
   }
 
   template void

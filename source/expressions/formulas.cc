@@ -1,5 +1,7 @@
 #include "expressions/formulas.h"
 
+#include <deal.II/base/numbers.h>
+
 #include "base/simd.h"
 #include "expressions/functions.h"
 
@@ -19,6 +21,57 @@ namespace dealflux::internal
     return std::any_of(results.begin(), results.end(), [this](const auto s) {
       return steps[s].has_time;
     });
+  }
+
+  std::string_view
+  Formulas::Step::function() const
+  {
+    return operation == Operation::call          ? functions_of_one()[c].name :
+           operation == Operation::call_with_two ? functions_of_two()[c].name :
+                                                   "";
+  }
+
+  bool
+  Formulas::uses_angle() const
+  {
+    return std::any_of(steps.begin(), steps.end(), [](const Step &step) {
+      return step.function() == "angle";
+    });
+  }
+
+  std::vector<double>
+  Formulas::switch_levels(const Registers &registers) const
+  {
+    const auto value = [&](const unsigned int s) {
+      return registers.values[s * registers.width];
+    };
+    std::vector<double> levels;
+    for (const Step &step : steps)
+      {
+        const std::string_view name     = step.function();
+        const Step            &argument = steps[step.a];
+        const double           a = value(step.a), b = value(step.b);
+        if (!step.has_place)
+          continue;
+        if (step.operation == Operation::less ||
+            step.operation == Operation::not_more || name == "min" ||
+            name == "max")
+          levels.push_back(a - b);
+        else if (name == "abs" || name == "sign" || name == "atan2")
+          levels.push_back(a);
+        else if (name == "angle")
+          levels.push_back(b);
+        else if (name == "floor" || name == "ceil")
+          levels.push_back(std::sin(dealii::numbers::PI * a));
+        else if (name == "int" || name == "rint")
+          levels.push_back(std::cos(dealii::numbers::PI * a));
+
+        else if ((name == "sqrt" || name == "pow") &&
+                 argument.operation == Operation::multiply &&
+                 argument.a == argument.b)
+          levels.push_back(value(argument.a));
+      }
+    return levels;
   }
 
   void

@@ -10,6 +10,15 @@
 
 namespace dealflux::internal
 {
+  /** Names in lower case, with their expressions. Each may use those before it.
+   */
+  using Definitions = std::vector<std::pair<std::string, std::string>>;
+
+  /** From "a = 50; r = sqrt(x^2 + y^2)". Checks the names, but not the
+   * expressions. */
+  Definitions
+  read_definitions(const std::string &text);
+
   /**
    * Expressions in x, y, z and t as one list of steps. Each step runs on many
    * points at once, or on intervals. A part that occurs again, in any of the
@@ -42,7 +51,8 @@ namespace dealflux::internal
     /** Refuses an expression that it cannot read, or that has more than @p dim
      * coordinates. */
     Formulas(const std::vector<std::string> &expressions,
-             const unsigned int              dim);
+             const unsigned int              dim,
+             const Definitions              &definitions = {});
 
     unsigned int
     size() const
@@ -55,6 +65,15 @@ namespace dealflux::internal
 
     bool
     depends_on_time() const;
+
+    /** If so, the sign of a zero coordinate matters. */
+    bool
+    uses_angle() const;
+
+    /** At the first point of evaluate(): for each step that may jump or have a
+     * kink, a number that changes its sign there. */
+    std::vector<double>
+    switch_levels(const Registers &registers) const;
 
     /** @p coordinates has dim numbers for each of @p n points. */
     void
@@ -97,6 +116,7 @@ namespace dealflux::internal
     switches(const double start, const double end) const;
 
   private:
+    class Builder;
     class Parser;
 
     enum class Operation
@@ -131,6 +151,10 @@ namespace dealflux::internal
       /** As a polynomial in the place, with a function counting as its
        * argument. */
       unsigned int degree = 0;
+
+      /** Empty unless the step is a call. */
+      std::string_view
+      function() const;
     };
 
     /** The first steps are x, y, z and t. */
@@ -161,7 +185,8 @@ namespace dealflux::internal
   std::shared_ptr<const Formulas>
   read_formulas(const std::string              &name,
                 const std::vector<std::string> &expressions,
-                const unsigned int              dim);
+                const unsigned int              dim,
+                const std::string              &definitions);
 } // namespace dealflux::internal
 
 #endif

@@ -172,6 +172,27 @@ namespace dealflux::internal
                             x);
     }
 
+    double
+    polar_angle(const double x, const double y)
+    {
+      return std::atan2(y, x) + (std::signbit(y) ? 2 * PI : 0);
+    }
+
+    /** Half a turn on, the cut is that of atan2. */
+    Interval
+    enclose_polar_angle(const Interval &x, const Interval &y)
+    {
+      // The cut itself has the angle 0 or 2 pi, by the cell that it bounds.
+      if (y.magnitude() == 0 && x.high > 0)
+        return {0, 2 * PI, x.low > 0};
+      Interval result =
+        enclose_angle({0 - y.high, 0 - y.low, y.is_smooth, y.roughness},
+                      {0 - x.high, 0 - x.low, x.is_smooth, x.roughness});
+      result.low += PI;
+      result.high += PI;
+      return result;
+    }
+
     template <bool is_minimum>
     Interval
     enclose_extreme(const Interval &a, const Interval &b)
@@ -250,6 +271,7 @@ namespace dealflux::internal
     static const std::vector<FunctionOfTwo> table = {
       {"pow", std::pow, enclose_power},
       {"atan2", std::atan2, enclose_angle},
+      {"angle", polar_angle, enclose_polar_angle},
       {"min",
        [](const double a, const double b) { return std::min(a, b); },
        enclose_extreme<true>},

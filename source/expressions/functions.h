@@ -38,6 +38,17 @@ namespace dealflux::internal
   double
   reach_from_zero(const Interval &argument);
 
+  /** The size of the @p table if it has no such function. */
+  template <typename Table>
+  unsigned int
+  number_of(const Table &table, const std::string_view name)
+  {
+    return std::find_if(table.begin(),
+                        table.end(),
+                        [&](const auto &entry) { return entry.name == name; }) -
+           table.begin();
+  }
+
   const std::vector<FunctionOfOne> &
   functions_of_one();
 

@@ -1,65 +1,82 @@
 #include <dealflux/base/exceptions.h>
 
 #include <deal.II/base/numbers.h>
+#include <deal.II/base/utilities.h>
 
 #include <boost/algorithm/string/case_conv.hpp>
 #include <boost/algorithm/string/replace.hpp>
+#include <boost/algorithm/string/trim.hpp>
 
 #include <charconv>
 #include <map>
 #include <numeric>
+#include <set>
 
 #include "base/words.h"
-#include "expressions/formulas.h"
-#include "expressions/functions.h"
+#include "expressions/step_builder.h"
 
 namespace dealflux::internal
 {
   namespace
   {
+    const std::pair<const char *, const char *> typed_symbols[] = {
+      {"**", "^"},
+      {"\u00d7", "*"},
+      {"\u00b7", "*"},
+      {"\u2212", "-"},
+      {"\u00a0", " "},
+      {"\u2264", "<="},
+      {"\u2265", ">="},
+      {"\u2260", "!="},
+      {"\u03c0", "pi"},
+      {"\u00b2", "^2"},
+      {"\u00b3", "^3"}};
+
+
     std::string
     with_plain_symbols(std::string text)
     {
-      const std::pair<const char *, const char *> symbols[] = {
-        {"**", "^"},
-        {"\u00d7", "*"},
-        {"\u00b7", "*"},
-        {"\u2212", "-"},
-        {"\u00a0", " "},
-        {"\u2264", "<="},
-        {"\u2265", ">="},
-        {"\u2260", "!="},
-        {"\u03c0", "pi"},
-        {"\u00b2", "^2"},
-        {"\u00b3", "^3"}};
-      for (const auto &[typed, plain] : symbols)
+      for (const auto &[typed, plain] : typed_symbols)
         boost::replace_all(text, typed, plain);
       boost::to_lower(text, std::locale::classic());
       return text;
     }
 
-    template <typename Table>
-    unsigned int
-    number_of(const Table &table, const std::string_view name)
+    /** The number of the character of a @p text that has the @p offset after
+     * with_plain_symbols(). */
+    std::size_t
+    character_at(std::string_view text, const std::size_t offset)
     {
-      return std::find_if(
-               table.begin(),
-               table.end(),
-               [&](const auto &entry) { return entry.name == name; }) -
-             table.begin();
+      std::size_t number = 1;
+      for (std::size_t plain = 0; plain < offset && !text.empty();)
+        {
+          std::string_view from = text.substr(0, 1), to = from;
+          for (const auto &symbol : typed_symbols)
+            if (text.rfind(symbol.first, 0) == 0)
+              std::tie(from, to) = symbol;
+          number += from == "**" ? 2 : 1;
+          plain += to.size();
+          text.remove_prefix(from.size());
+        }
+      return number;
     }
+
+    constexpr std::string_view letters_of_names =
+      "abcdefghijklmnopqrstuvwxyz0123456789_";
+
   } // namespace
 
   /**
    * Reads by recursive descent, with the precedence of dealii::FunctionParser.
    * The functions return the number of the step that has their result.
    */
-  class Formulas::Parser
+  class Formulas::Parser : public Builder
   {
   public:
-    explicit Parser(Formulas &formulas)
-      : steps(formulas.steps)
-      , dim(formulas.dim)
+    Parser(Formulas &formulas, const Definitions &definitions)
+      : Builder(formulas)
+      , definitions(definitions)
+      , n_visible(definitions.size())
     {}
 
     unsigned int
@@ -68,8 +85,9 @@ namespace dealflux::internal
       const std::string plain = with_plain_symbols(expression);
       typed                   = expression;
       rest                    = plain;
+      length                  = plain.size();
 
-      const unsigned int result = selection();
+      const unsigned int result = nested(&Parser::selection);
       if (take(","))
         fail("it has a comma. Write decimals with a point, and separate "
              "entries with \";\".");
@@ -92,7 +110,35 @@ namespace dealflux::internal
              " as ",
              variables[dim],
              ": ",
-             reason...);
+             reason...,
+             " That is at character ",
+             character_at(typed, length - rest.size()),
+             n_visible < definitions.size() ?
+               " of the definition of " +
+                 in_quotes(definitions[n_visible].first) :
+               "",
+             '.');
+    }
+
+    /** Of the definition with this @p number, which is read when it is first
+     * used. */
+    unsigned int
+    defined(const std::size_t number)
+    {
+      if (number >= n_visible)
+        fail(in_quotes(definitions[number].first),
+             number == n_visible ? " refers to itself" :
+                                   " is defined only later",
+             ", and a definition may not be circular.");
+      if (defined_steps.count(number) == 0)
+        {
+          const auto outer = std::tuple(typed, rest, length, n_visible);
+          n_visible        = number;
+          const unsigned int result = read(definitions[number].second);
+          defined_steps[number]     = result;
+          std::tie(typed, rest, length, n_visible) = outer;
+        }
+      return defined_steps[number];
     }
 
     [[noreturn]] void
@@ -120,98 +166,13 @@ namespace dealflux::internal
     next_name()
     {
       take("");
-      return rest.substr(
-        0, rest.find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789_"));
+      return rest.substr(0, rest.find_first_not_of(letters_of_names));
     }
 
     bool
     take_word(const std::string_view word)
     {
       return next_name() == word && take(word);
-    }
-
-    unsigned int
-    add(const Step &step)
-    {
-      const auto [entry, is_new] =
-        known.emplace(std::tuple(step.operation,
-                                 step.a,
-                                 step.b,
-                                 step.c,
-                                 message(std::hexfloat, step.value)),
-                      steps.size());
-      if (is_new)
-        steps.push_back(step);
-      return entry->second;
-    }
-
-    unsigned int
-    constant(const double value)
-    {
-      return add({Operation::constant,
-                  0,
-                  0,
-                  0,
-                  value,
-                  false,
-                  false,
-                  true,
-                  {{0, 0, 0, 0, value}}});
-    }
-
-    bool
-    is_constant(const unsigned int s) const
-    {
-      return steps[s].operation == Operation::constant;
-    }
-
-    unsigned int
-    step(const Operation    operation,
-         unsigned int       a,
-         unsigned int       b,
-         const unsigned int c = 0)
-    {
-      if (operation == Operation::choose && is_constant(a))
-        return steps[a].value != 0 ? b : c;
-      if (is_constant(a) && is_constant(b))
-        {
-          const std::array<double, 2> inputs = {
-            {steps[a].value, steps[b].value}};
-          double value = 0;
-          run({operation, 0, 1, c, 0}, inputs.data(), 1, 1, &value);
-          return constant(value);
-        }
-      if (a > b &&
-          (operation == Operation::add || operation == Operation::multiply))
-        std::swap(a, b);
-
-      Step result{operation, a, b, c, 0};
-      for (const unsigned int input :
-           {a, b, operation == Operation::choose ? c : a})
-        {
-          result.has_place |= steps[input].has_place;
-          result.has_time |= steps[input].has_time;
-          result.is_linear &= steps[input].is_linear;
-          result.degree = std::max(result.degree, steps[input].degree);
-        }
-      result.is_linear &= operation == Operation::add ||
-                          operation == Operation::subtract ||
-                          (operation == Operation::multiply &&
-                           (is_constant(a) || is_constant(b))) ||
-                          (operation == Operation::divide && is_constant(b));
-      if (operation == Operation::multiply)
-        result.degree = std::min(1000U, steps[a].degree + steps[b].degree);
-      for (unsigned int k = 0; result.is_linear && k < result.form.size(); ++k)
-        {
-          const double left = steps[a].form[k], right = steps[b].form[k];
-          result.form[k] =
-            operation == Operation::add      ? left + right :
-            operation == Operation::subtract ? left - right :
-            operation == Operation::divide   ? left / steps[b].value :
-            is_constant(a)                   ? steps[a].value * right :
-                                               left * steps[b].value;
-        }
-      return add(result);
     }
 
     unsigned int
@@ -358,25 +319,6 @@ namespace dealflux::internal
       return take("^") ? raised(base, nested(&Parser::power)) : base;
     }
 
-    unsigned int
-    raised(const unsigned int base, const unsigned int exponent)
-    {
-      const double n = steps[exponent].value;
-      if (!is_constant(exponent) || is_constant(base) || !(n >= 1 && n <= 8) ||
-          n != std::floor(n))
-        return step(Operation::call_with_two,
-                    base,
-                    exponent,
-                    number_of(functions_of_two(), "pow"));
-      if (n == 1)
-        return base;
-      // By squares, whose enclosures are never negative.
-      const unsigned int half   = raised(base, constant(std::floor(n / 2))),
-                         square = step(Operation::multiply, half, half);
-      return std::fmod(n, 2) == 0 ? square :
-                                    step(Operation::multiply, square, base);
-    }
-
     /** After an opening bracket. */
     std::vector<unsigned int>
     arguments()
@@ -392,8 +334,11 @@ namespace dealflux::internal
       return list;
     }
 
+    /** A message for an unknown function points to @p from_name. */
     unsigned int
-    call(const std::string_view name, const std::vector<unsigned int> &list)
+    call(const std::string_view           name,
+         const std::vector<unsigned int> &list,
+         const std::string_view           from_name = {})
     {
       const auto require = [&](const std::size_t n) {
         if (list.size() != n)
@@ -415,6 +360,24 @@ namespace dealflux::internal
       static const std::map<std::string_view, std::string_view> reciprocals = {
         {"cot", "tan"}, {"csc", "sin"}, {"sec", "cos"}};
 
+      if (name == "diff")
+        {
+          require(2);
+          if (list[1] >= n_variables)
+            fail("the second value of diff must be a coordinate or t.");
+          return derivative(list[0], list[1]);
+        }
+      if (name == "diffusion")
+        {
+          if (list.size() != 2 && list.size() != 1 + dim &&
+              list.size() != 1 + dim * dim)
+            fail("diffusion takes a pressure, and 1, ",
+                 dim,
+                 " or ",
+                 dim * dim,
+                 " entries of K.");
+          return diffusion(list[0], {list.begin() + 1, list.end()});
+        }
       if (name == "sum")
         return join(Operation::add, 0);
       if (name == "avg")
@@ -437,7 +400,10 @@ namespace dealflux::internal
       const unsigned int f = number_of(functions_of_one(), name);
       if (!name.empty() && reciprocals.count(name) == 0 &&
           f == functions_of_one().size())
-        fail("there is no function ", in_quotes(name), '.');
+        {
+          rest = from_name;
+          fail("there is no function ", in_quotes(name), '.');
+        }
       require(1);
       if (reciprocals.count(name) > 0)
         return step(
@@ -471,13 +437,14 @@ namespace dealflux::internal
     {
       if (rest.find_first_of("0123456789.") == 0)
         return number();
-      const std::string_view name = next_name();
+      const std::string_view name      = next_name();
+      const std::string_view from_name = rest;
       take(name);
-      if (name.substr(0, 4) == "rand")
+      if (name == "rand" || name == "rand_seed")
         fail(
           "random numbers would differ between ranks, and are not supported.");
       if (take("("))
-        return call(name, arguments());
+        return call(name, arguments(), from_name);
       if (name.empty())
         fail_at_rest();
       if (name == "t")
@@ -488,22 +455,30 @@ namespace dealflux::internal
         return constant(dealii::numbers::PI);
       if (name == "e" || name == "_e")
         return constant(dealii::numbers::E);
-      fail(in_quotes(name), " is not a variable or a constant.");
+      const std::string_view after_name = std::exchange(rest, from_name);
+      for (std::size_t number = 0; number < definitions.size(); ++number)
+        if (definitions[number].first == name)
+          {
+            const unsigned int result = defined(number);
+            rest                      = after_name;
+            return result;
+          }
+      fail(in_quotes(name), " is not a variable, a constant or a definition.");
     }
 
-    std::vector<Step> &steps;
-    const unsigned int dim;
-    std::map<
-      std::
-        tuple<Operation, unsigned int, unsigned int, unsigned int, std::string>,
-      unsigned int>
-                     known;
-    std::string_view typed, rest;
-    unsigned int     depth = 0;
+    const Definitions &definitions;
+    /** While a definition is read, its own number. */
+    std::size_t                         n_visible;
+    std::map<std::size_t, unsigned int> defined_steps;
+    std::string_view                    typed, rest;
+    /** Of the text whose end is #rest. */
+    std::size_t  length = 0;
+    unsigned int depth  = 0;
   };
 
   Formulas::Formulas(const std::vector<std::string> &expressions,
-                     const unsigned int              dim)
+                     const unsigned int              dim,
+                     const Definitions              &definitions)
     : dim(dim)
   {
     for (unsigned int s = 0; s < n_variables; ++s)
@@ -513,19 +488,63 @@ namespace dealflux::internal
         step.form[s] = 1;
         step.degree  = step.has_place ? 1 : 0;
       }
-    Parser parser(*this);
+    Parser parser(*this, definitions);
     for (const std::string &expression : expressions)
       results.push_back(parser.read(expression));
+    parser.keep_only(results);
+  }
+
+  Definitions
+  read_definitions(const std::string &text)
+  {
+    // The program gives a meaning to the last two.
+    static const std::set<std::string> words = {
+      "x",    "y",         "z",    "t",         "pi",    "_pi",   "e",   "_e",
+      "and",  "or",        "if",   "sum",       "avg",   "cot",   "csc", "sec",
+      "diff", "diffusion", "rand", "rand_seed", "exact", "steady"};
+    Definitions definitions;
+    for (const std::string &entry :
+         dealii::Utilities::split_string_list(text, ';'))
+      {
+        const std::size_t equals = entry.find('=');
+        const std::string name =
+          boost::trim_copy(with_plain_symbols(entry.substr(0, equals)));
+        if (entry.empty())
+          continue;
+        if (equals == std::string::npos || name.empty() ||
+            std::isdigit(static_cast<unsigned char>(name[0])) != 0 ||
+            name.find_first_not_of(letters_of_names) != std::string::npos)
+          refuse(in_quotes(entry),
+                 " is not \"name = expression\". A name has Latin letters, "
+                 "digits and underscores.");
+        if (words.count(name) > 0 ||
+            number_of(functions_of_one(), name) < functions_of_one().size() ||
+            number_of(functions_of_two(), name) < functions_of_two().size())
+          refuse("the definition ",
+                 in_quotes(entry),
+                 " would hide the variable, constant or function ",
+                 in_quotes(name),
+                 '.');
+        for (const auto &earlier : definitions)
+          if (earlier.first == name)
+            refuse(in_quotes(name),
+                   " is defined twice. Case does not matter in names.");
+        definitions.emplace_back(name,
+                                 boost::trim_copy(entry.substr(equals + 1)));
+      }
+    return definitions;
   }
 
   std::shared_ptr<const Formulas>
   read_formulas(const std::string              &name,
                 const std::vector<std::string> &expressions,
-                const unsigned int              dim)
+                const unsigned int              dim,
+                const std::string              &definitions)
   {
     try
       {
-        return std::make_shared<const Formulas>(expressions, dim);
+        return std::make_shared<const Formulas>(
+          expressions, dim, read_definitions(definitions));
       }
     catch (const ExcBadInput &error)
       {

@@ -54,8 +54,9 @@ namespace dealflux::internal
   } // namespace
 
   template <int dim>
-  Bisection<dim>::Bisection(Triangulation<dim> &triangulation,
-                            const PeriodicIds  &periodic)
+  Bisection<dim>::Bisection(Triangulation<dim>          &triangulation,
+                            const PeriodicIds           &periodic,
+                            const std::set<std::string> &paths)
     : triangulation(triangulation)
     , points(triangulation.get_vertices())
     , vertices(points.size())
@@ -68,6 +69,18 @@ namespace dealflux::internal
     read_cells();
     for (const auto &ids : periodic)
       find_partners(ids);
+
+    const std::function<void(unsigned int, const std::string &)> follow =
+      [&](const unsigned int node, const std::string &path) {
+        if (paths.count(path) == 0)
+          return;
+        cut(node);
+        states[node].wanted = tree.nodes[node].generation + 1;
+        for (unsigned int k = 0; k < 2; ++k)
+          follow(tree.nodes[node].children + k, path + char('0' + k));
+      };
+    for (unsigned int root = 0; !paths.empty() && root < tree.n_roots; ++root)
+      follow(root, std::to_string(root) + ':');
     close();
   }
 

@@ -3,6 +3,7 @@
 
 #include <dealflux/base/cell_shape.h>
 
+#include <set>
 #include <unordered_map>
 
 #include "grid/bisection_tree.h"
@@ -39,9 +40,12 @@ namespace dealflux::internal
   public:
     using PeriodicIds = std::vector<std::array<dealii::types::boundary_id, 2>>;
 
-    /** Plans the change. The two sides of each @p periodic pair stay alike. */
-    Bisection(dealii::Triangulation<dim> &triangulation,
-              const PeriodicIds          &periodic);
+    /** Plans the change. The two sides of each @p periodic pair stay alike. The
+     * nodes whose @p paths are listed, as in a RefinementHistory, are cut too.
+     */
+    Bisection(dealii::Triangulation<dim>  &triangulation,
+              const PeriodicIds           &periodic,
+              const std::set<std::string> &paths = {});
 
     std::size_t
     n_new_cells() const

@@ -1,6 +1,7 @@
 #include <dealflux/base/exceptions.h>
 #include <dealflux/grid/generators.h>
 
+#include <map>
 #include <numeric>
 #include <random>
 
@@ -46,7 +47,7 @@ namespace dealflux
                                 return ((corners[v] >> (side / 2)) & 1U) ==
                                        side % 2;
                               }))
-                cell.boundary_ids[f] = side;
+                cell.boundary_ids[f] = box_cell.boundary_ids[side];
         }
     }
 
@@ -135,6 +136,107 @@ namespace dealflux
   }
 
   template <int dim>
+  CoarseMesh<dim>
+  make_graded_box(const std::array<std::vector<double>, dim> &lines,
+                  const CellType                              type)
+  {
+    std::array<unsigned int, dim> counts{};
+    Point<dim>                    size;
+    for (unsigned int d = 0; d < dim; ++d)
+      {
+        const std::vector<double> &list = lines[d];
+        if (list.size() < 2 || !std::isfinite(list.back() - list.front()) ||
+            std::adjacent_find(list.begin(),
+                               list.end(),
+                               std::not_fn(std::less<>())) != list.end())
+          internal::refuse("The grid lines along ",
+                           "xyz"[d],
+                           " must be two or more finite numbers that rise.");
+        size[d] = counts[d] = list.size() - 1;
+      }
+    CoarseMesh<dim> mesh = make_box<dim>(counts, size, type);
+    for (Point<dim> &x : mesh.vertices)
+      for (unsigned int d = 0; d < dim; ++d)
+        x[d] = lines[d][std::lround(x[d])];
+    return mesh;
+  }
+
+  CoarseMesh<2>
+  make_sector(const double angle, const CellType type)
+  {
+    const double quarters = angle / numbers::PI_2;
+    if (!(quarters > 1e-6 && quarters < 4 + 1e-6))
+      internal::refuse(
+        "The angle of a sector is in radians, above 0 and at most 2 pi, not ",
+        angle,
+        '.');
+    if (type == CellType::mixed)
+      internal::refuse("A sector has either quadrilaterals or triangles.");
+
+    // The outline, anticlockwise from the x axis, and one polygon for each
+    // quadrant.
+    CoarseMesh<2> mesh;
+    mesh.vertices = {{0, 0}, {1, 0}};
+    std::vector<std::vector<unsigned int>> polygons;
+    for (unsigned int quadrant = 0; quadrant < quarters - 1e-6; ++quadrant)
+      {
+        const unsigned int first = mesh.vertices.size() - 1;
+        const Point<2>     along = mesh.vertices[first],
+                       across(0 - along[1], along[0]);
+        const double rest  = quarters - quadrant,
+                     slope = std::tan(rest * numbers::PI_2);
+        polygons.push_back({0, first, first + 1});
+        mesh.vertices.push_back(along +
+                                (rest < 0.5 - 1e-6 ? slope : 1) * across);
+        if (rest > 0.5 + 1e-6)
+          {
+            polygons.back().push_back(first + 2);
+            mesh.vertices.push_back(across +
+                                    (rest < 1 - 1e-6 ? 1 / slope : 0) * along);
+          }
+      }
+
+    const unsigned int last = mesh.vertices.size() - 1;
+    std::map<std::pair<unsigned int, unsigned int>, unsigned int> middles;
+    const auto middle = [&](const unsigned int a, const unsigned int b) {
+      const auto [entry, is_new] =
+        middles.emplace(std::minmax(a, b), mesh.vertices.size());
+      if (is_new)
+        mesh.vertices.emplace_back((mesh.vertices[a] + mesh.vertices[b]) / 2);
+      return entry->second;
+    };
+    const auto boundary_id = [last](const unsigned int a,
+                                    const unsigned int b) {
+      return std::min(a, b) > 0 ? 2U : std::max(a, b) == last ? 1U : 0U;
+    };
+    for (const std::vector<unsigned int> &polygon : polygons)
+      {
+        const unsigned int n = polygon.size(), center = mesh.vertices.size();
+        Point<2>           sum;
+        for (const unsigned int v : polygon)
+          sum += mesh.vertices[v];
+        mesh.vertices.push_back(sum / n);
+        for (unsigned int i = 0; i < n; ++i)
+          {
+            const unsigned int corner = polygon[i], next = polygon[(i + 1) % n],
+                               previous = polygon[(i + n - 1) % n];
+            CoarseMesh<2>::Cell cell;
+            cell.vertices = {
+              {corner, middle(corner, next), middle(corner, previous), center}};
+            cell.boundary_ids = {
+              {boundary_id(corner, previous), 0, boundary_id(corner, next), 0}};
+            cell.origin = mesh.array_shape[0]++;
+            if (type == CellType::simplex)
+              add_simplices<2>(cell, mesh);
+            else
+              mesh.cells.push_back(cell);
+          }
+      }
+    mesh.boundaries = {{"start", 0, {0}}, {"end", 1, {1}}, {"outer", 2, {2}}};
+    return mesh;
+  }
+
+  template <int dim>
   void
   distort(CoarseMesh<dim>   &box,
           const Distortion   distortion,
@@ -196,6 +298,8 @@ namespace dealflux
     const std::array<unsigned int, dim> &,                                     \
     const Point<dim> &,                                                        \
     const CellType);                                                           \
+  template CoarseMesh<dim> make_graded_box<dim>(                               \
+    const std::array<std::vector<double>, dim> &, const CellType);             \
   template CoarseMesh<dim> make_unit_box<dim>(const unsigned int,              \
                                               const CellType);                 \
   template void            distort(                                            \

@@ -28,6 +28,29 @@ namespace dealflux
         return first + (last - first) * (exponent - low) / (high - low);
       }
 
+      /** The decades between labels, so that there are at most eleven. */
+      int
+      stride() const
+      {
+        for (int power = 1;; power *= 10)
+          for (const int digit : {1, 2, 5})
+            if (high - low <= 10 * digit * power)
+              return digit * power;
+      }
+
+      /** The exponents of the grid lines. Whole ones get a label. */
+      std::vector<double>
+      ticks() const
+      {
+        std::vector<double> exponents;
+        for (int e = low; e <= high; ++e)
+          for (int digit = 1; e % stride() == 0 &&
+                              digit <= (high - low <= 5 && e < high ? 9 : 1);
+               ++digit)
+            exponents.push_back(e + std::log10(digit));
+        return exponents;
+      }
+
       double first, last;
       int    low = 1000, high = -1000;
     };
@@ -42,19 +65,56 @@ namespace dealflux
     void
     draw_axes(std::ostream &out, const LogAxis &x, const LogAxis &y)
     {
-      const char *const line =
-        "<path d='M%.1f %.1fL%.1f %.1f' stroke='#ddd'/>\n";
-      const char *const power =
-        "<text x='%.1f' y='%.1f' text-anchor='%s'>10<tspan dy='-6' "
-        "font-size='10'>%d</tspan></text>\n";
-      for (int e = x.low; e <= x.high; ++e)
-        out << boost::format(line) % x.pixel(e) % y.first % x.pixel(e) % y.last
-            << boost::format(power) % x.pixel(e) % (y.first + 22) % "middle" %
-                 e;
-      for (int e = y.low; e <= y.high; ++e)
-        out << boost::format(line) % x.first % y.pixel(e) % x.last % y.pixel(e)
-            << boost::format(power) % (x.first - 6) % (y.pixel(e) + 5) % "end" %
-                 e;
+      const auto draw = [&](const double                 e,
+                            const std::array<double, 4> &ends,
+                            const double                 label_x,
+                            const double                 label_y,
+                            const char                  *anchor) {
+        const bool is_decade = e == std::floor(e);
+        out << boost::format("<path d='M%.1f %.1fL%.1f %.1f' stroke='%s'/>\n") %
+                 ends[0] % ends[1] % ends[2] % ends[3] %
+                 (is_decade ? "#ccc" : "#eee");
+        if (is_decade)
+          out << boost::format(
+                   "<text x='%.1f' y='%.1f' text-anchor='%s'>10<tspan dy='-6' "
+                   "font-size='10'>%d</tspan></text>\n") %
+                   label_x % label_y % anchor % int(e);
+      };
+      for (const double e : x.ticks())
+        draw(e,
+             {{x.pixel(e), y.first, x.pixel(e), y.last}},
+             x.pixel(e),
+             y.first + 22,
+             "middle");
+      for (const double e : y.ticks())
+        draw(e,
+             {{x.first, y.pixel(e), x.last, y.pixel(e)}},
+             x.first - 6,
+             y.pixel(e) + 5,
+             "end");
+    }
+
+    /** In the lower left corner, where curves that fall leave room. */
+    void
+    draw_guides(std::ostream              &out,
+                const LogAxis             &x,
+                const LogAxis             &y,
+                const std::vector<double> &rates)
+    {
+      for (const double rate : rates)
+        if (const double slope =
+              rate * (y.pixel(0) - y.pixel(1)) / (x.pixel(1) - x.pixel(0));
+            x.low < x.high && slope > 0 && std::isfinite(slope))
+          {
+            const double left = x.first + 15, top = y.first - 115,
+                         width = std::min(120., 95 / slope);
+            out << boost::format(
+                     "<path d='M%.1f %.1fl%.1f %.1f' stroke='#555' "
+                     "stroke-dasharray='5 3'/>\n<text x='%.1f' y='%.1f' "
+                     "font-size='12' fill='#555'>slope \u2212%.3g</text>\n") %
+                     left % top % width % (slope * width) % (left + width + 4) %
+                     (top + slope * width + 8) % rate;
+          }
     }
   } // namespace
 
@@ -62,9 +122,13 @@ namespace dealflux
   write_log_plot(const std::filesystem::path &path,
                  const std::string           &x_label,
                  const std::string           &y_label,
-                 const std::vector<Curve>    &curves)
+                 const std::vector<Curve>    &curves,
+                 const std::vector<double>   &rates)
   {
-    LogAxis x{70, 540}, y{380, 20};
+    LogAxis     x{70, 540}, y{380, 20};
+    std::size_t longest_name = 0;
+    for (const Curve &curve : curves)
+      longest_name = std::max(longest_name, curve.name.size());
     for (const Curve &curve : curves)
       for (const auto &point : curve.points)
         if (is_drawable(point))
@@ -77,15 +141,20 @@ namespace dealflux
     const std::array<const char *, 6> colors{
       {"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#000000"}};
     internal::write_whole(path, [&](std::ostream &out) {
-      out << "<svg xmlns='http://www.w3.org/2000/svg' width='760' height='440' "
-             "font-family='sans-serif' font-size='14'>\n"
-             "<rect width='760' height='440' fill='white'/>\n"
-          << "<text x='305' y='430' text-anchor='middle'>"
-          << internal::xml_escaped(x_label) << "</text>\n"
-          << "<text transform='translate(18 200) rotate(-90)' "
-             "text-anchor='middle'>"
-          << internal::xml_escaped(y_label) << "</text>\n";
+      out
+        << boost::format(
+             "<svg xmlns='http://www.w3.org/2000/svg' width='%1%' height='%2%' "
+             "viewBox='0 0 %1% %2%' font-family='sans-serif' font-size='14'>\n"
+             "<rect width='%1%' height='%2%' fill='white'/>\n") %
+             (610 + 8 * longest_name) %
+             std::max<std::size_t>(440, 30 + 22 * curves.size())
+        << "<text x='305' y='430' text-anchor='middle'>"
+        << internal::xml_escaped(x_label) << "</text>\n"
+        << "<text transform='translate(18 200) rotate(-90)' "
+           "text-anchor='middle'>"
+        << internal::xml_escaped(y_label) << "</text>\n";
       draw_axes(out, x, y);
+      draw_guides(out, x, y, rates);
 
       for (unsigned int i = 0; i < curves.size(); ++i)
         {
@@ -105,9 +174,16 @@ namespace dealflux
                          px % py % radius;
                 line += (boost::format("%.1f,%.1f ") % px % py).str();
               }
-          out << "<polyline points='" << line << "'/>\n"
-              << boost::format("<circle cx='562' cy='%d' r='%.1f'/></g>\n<text "
-                               "x='574' y='%d'>%s</text>\n") %
+          // Each round of the colours has its own dashes.
+          const std::size_t round = i / colors.size();
+          out << boost::format(
+                   "<polyline points='%1%' stroke-dasharray='%2%'/>\n<path "
+                   "d='M554 %3%h30' stroke-dasharray='%2%'/>\n<circle cx='569' "
+                   "cy='%3%' r='%4$.1f'/></g>\n<text x='592' "
+                   "y='%5%'>%6%</text>\n") %
+                   line %
+                   (round == 0 ? "none" :
+                                 std::to_string(3 * round - 1) + " 3") %
                    (30 + 22 * i) % radius % (35 + 22 * i) %
                    internal::xml_escaped(curves[i].name);
         }

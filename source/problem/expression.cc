@@ -38,8 +38,12 @@ namespace dealflux
   } // namespace
 
   template <int dim>
-  Expression<dim>::Expression(const std::string &text, const std::string &name)
-    : Expression(internal::read_formulas(name, components_of(text), dim), name)
+  Expression<dim>::Expression(const std::string &text,
+                              const std::string &name,
+                              const std::string &definitions)
+    : Expression(
+        internal::read_formulas(name, components_of(text), dim, definitions),
+        name)
   {}
 
   template <int dim>
@@ -152,13 +156,28 @@ namespace dealflux
       };
 
     auto field = Field<dim, Value>::in_bulk(
-      [text, n, registers = internal::Formulas::Registers()](
-        const auto &, const auto &points, const auto &values) mutable {
+      [text,
+       n,
+       uses_angle = formulas->uses_angle(),
+       registers  = internal::Formulas::Registers()](
+        const auto &cell, const auto &points, const auto &values) mutable {
         static_assert(sizeof(Point<dim>) == dim * sizeof(double));
         if (points.size() == 0)
           return;
-        text->formulas->evaluate(
-          &points[0][0], points.size(), text->time(), registers);
+        // A zero takes the sign of the cell's side, which tells the two sides
+        // of a slit apart.
+        std::vector<Point<dim>> with_signs;
+        if (uses_angle && cell.state() == IteratorState::valid)
+          with_signs.assign(points.begin(), points.end());
+        for (Point<dim> &x : with_signs)
+          for (unsigned int d = 0; d < dim; ++d)
+            if (x[d] == 0)
+              x[d] = std::copysign(0., cell->center()[d]);
+        text->formulas->evaluate(with_signs.empty() ? &points[0][0] :
+                                                      &with_signs[0][0],
+                                 points.size(),
+                                 text->time(),
+                                 registers);
         std::fill(values.begin(), values.end(), Value());
         for (unsigned int k = 0; k < n; ++k)
           {

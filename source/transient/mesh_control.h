@@ -1,8 +1,6 @@
 #ifndef dealflux_transient_mesh_control_h
 #define dealflux_transient_mesh_control_h
 
-#include <boost/container_hash/hash.hpp>
-
 #include "adaptivity/well_refinement.h"
 #include "base/mpi.h"
 #include "transient/moving_state.h"
@@ -163,8 +161,10 @@ namespace dealflux::internal
       std::uint64_t sum = 0;
       for (unsigned int c = 0; c < mesh.n_owned; ++c)
         {
-          const dealii::Point<dim> x = mesh.geometry(c).center();
-          sum += boost::hash_range(&x[0], &x[0] + dim) >> 32U;
+          Fingerprint of_center;
+          for (unsigned int d = 0; d < dim; ++d)
+            of_center.add(mesh.geometry(c).center()[d]);
+          sum += of_center.value >> 32U;
         }
       return dealii::Utilities::MPI::sum(sum, mesh.communicator);
     }

@@ -1,5 +1,6 @@
 #include <dealflux/adaptivity/adaptive_loop.h>
 #include <dealflux/adaptivity/experiments.h>
+#include <dealflux/problem/expression.h>
 
 #include "support/smooth_problems.h"
 
@@ -40,6 +41,34 @@ namespace
           EXPECT_EQ(last.stop_reason, StopReason::tolerance);
           EXPECT_NEAR(last.goal->value, 2, 2 * loop.tolerance);
         }
+  }
+
+  TEST(Goal, TheEstimateFollowsTheErrorOfAMeanPressure)
+  {
+    // The mean of sin(pi x) sin(pi y) over (0, 0.3) x (0, 0.5), which cuts
+    // through cells.
+    const double exact =
+      (1 - std::cos(0.3 * numbers::PI)) / (0.15 * numbers::PI * numbers::PI);
+    Problem<2> problem;
+    problem.source = Expression<2>("2*pi^2*sin(pi*x)*sin(pi*y)");
+    const auto run = [&](const std::string &region, const unsigned int degree) {
+      const auto mesh = make_triangulation(make_unit_box<2>(4), MPI_COMM_WORLD);
+      AdaptiveLoop<2> loop(*mesh, Method::multipoint, of_degree(degree));
+      loop.goal       = Goal::mean_pressure<2>(Expression<2>(region));
+      loop.tolerance  = is_debug ? 5e-2 : 3e-3;
+      loop.max_cycles = 30;
+      loop.on_cycle   = [&](const Cycle<2> &cycle) {
+        EXPECT_GT(cycle.goal->error, std::abs(cycle.goal->value - exact));
+      };
+      EXPECT_EQ(loop.run(problem).stop_reason, StopReason::tolerance);
+    };
+    for (const types::boundary_id id : {0, 1, 2, 3})
+      problem.boundary[id] = BoundaryCondition<2>::pressure(0.);
+    run("x < 0.3 and y < 0.5", 1);
+    run("x < 0.3 and y < 0.5", 2);
+    EXPECT_REFUSED(run("x > 2", 1), "no part in an active cell");
+    problem = Problem<2>();
+    EXPECT_REFUSED(run("x < 1", 1), "nothing fixes the pressure");
   }
 
   TEST(Goal, RefinesOnlyWhatMatters)

@@ -23,7 +23,7 @@ class Interface(ProgramTest):
                 "Permeability/Expression = 4; 7", "Boundary/Pressure = 0: 1; xmax: 0",
                 "Exact solution/Pressure = 1 - x/2", "Exact solution/Velocity = 2; 0", ranks=ranks)
             self.assertEqual(summary["cells"], {"hypercube": 48, "simplex": 96, "mixed": 72}[cell_type])
-            self.assertEqual(list(summary["seconds"]), ["mesh", "assemble", "solve", "recover"])
+            self.assertEqual(list(summary["seconds"]), ["mesh", "assemble", "solve", "recover", "errors", "output", "other"])
             self.assertEqual(list(summary["boundary_flux"]), ["xmin", "xmax", "ymin", "ymax"])
             self.assert_close(summary["boundary_flux"]["xmin"], -6, 1e-12)
             self.assertLess(max(summary["errors"][norm] for norm in ["pressure", "flux", "energy"]), 1e-12)

@@ -113,8 +113,10 @@ namespace
     std::vector<Interval> of_steps;
     for (unsigned int trial = 0; trial < 2000; ++trial)
       {
-        const std::string expression = random_expression(random, 1 + trial % 3);
-        const Formulas    formulas({expression}, 3);
+        const std::string expression =
+          random_expression(random, 1 + trial % 3) +
+          (trial % 5 == 0 ? " + angle(x, y)" : "");
+        const Formulas          formulas({expression}, 3);
         std::array<Interval, 3> box;
         Formulas::Hull          hull;
         for (unsigned int d = 0; d < 3; ++d)
@@ -139,6 +141,90 @@ namespace
               << expression;
           }
       }
+  }
+
+  TEST(Formulas, DerivativesAreTheLimitsOfDifferences)
+  {
+    Random       random(3);
+    unsigned int n_compared = 0;
+    for (unsigned int trial = 0; trial < 1500; ++trial)
+      {
+        const std::string expression =
+          random_expression(random, 1 + trial % 3) +
+          " + erf(z)*angle(x, y + 2)*(2 + x)^y + max(x, 0)^1.5";
+        const unsigned int d = trial / 3 % 3;
+        const Formulas     formulas({expression}, 3),
+          derivative({dealflux::internal::message(
+                       "diff(", expression, ", ", "xyz"[d], ')')},
+                     3);
+        const Point<3> x(0.9 * random.vector<3>());
+        const auto     difference = [&](const double h) {
+          return (value_of(formulas, x + h * Point<3>::unit_vector(d)) -
+                  value_of(formulas, x + -h * Point<3>::unit_vector(d))) /
+                 (2 * h);
+        };
+        // Two steps disagree beside a jump or a kink.
+        const double expected = difference(1e-5),
+                     size =
+                       1 + std::abs(expected) + std::abs(value_of(formulas, x));
+        if (!(std::abs(difference(2e-5) - expected) < 1e-7 * size) ||
+            expression.find("abs(") != std::string::npos)
+          continue;
+        EXPECT_NEAR(value_of(derivative, x), expected, 1e-6 * size)
+          << expression;
+        ++n_compared;
+      }
+    EXPECT_GT(n_compared, 800);
+    EXPECT_DOUBLE_EQ(
+      value_of(Formulas({"diff(abs(x)^3*t^2, t) + diff(abs(y), y)"}, 3),
+               {-2, -1, 0},
+               3),
+      47);
+  }
+
+  TEST(Formulas, OnlyHarmonicPartsLoseTheirSource)
+  {
+    const auto definitions = dealflux::internal::read_definitions(
+      "r = sqrt(x^2 + y^2); corner = r^(2/3)*sin(2*angle(x, y)/3)");
+    const auto source = [&](const std::string &arguments, const Point<3> &x) {
+      return value_of(
+        Formulas({"diffusion(" + arguments + ')'}, 2, definitions), x);
+    };
+    for (const char *const harmonic :
+         {"corner, 1",
+          "log(r), 1e-21",
+          "(x^2 + y^2)^0.25*cos(atan2(y, x)/2), x < 0 ? 3 : 1"})
+      EXPECT_EQ(source(harmonic, {}), 0) << harmonic;
+    EXPECT_EQ(source("5*(corner - 1e-20*r^2), 1", {}), -20 * 1e-20);
+    EXPECT_DOUBLE_EQ(source("x*y, 2, 3, 3, 7", {}), 6);
+
+    // Each of these is harmonic to 14 digits, but for a tiny disc.
+    EXPECT_NEAR(source("log(r^2 + 1e-16), 1", {}) / 4e16, 1, 1e-12);
+    EXPECT_NEAR(source("log(1e16*r^2 + 1), 1", {}) / 4e16, 1, 1e-12);
+    EXPECT_NEAR(
+      source("(x + 1)*(1 + exp(-900*900*r^2)), 1", {}) / -3.24e6, 1, 1e-12);
+  }
+
+  TEST(Formulas, DefinitionsAreCheckedAndPlaced)
+  {
+    using dealflux::internal::read_formulas;
+    EXPECT_EQ(
+      value_of(*read_formulas("", {"B*a"}, 3, "A = 2; b = a + x; unused = t"),
+               {1, 0, 0}),
+      6);
+    EXPECT_FALSE(
+      read_formulas("", {"a"}, 2, "a = 2; unused = t")->depends_on_time());
+    EXPECT_DOUBLE_EQ(value_of(Formulas({"angle(x, y)"}, 2), {1, -1, 0}),
+                     1.75 * numbers::PI);
+    for (const auto &entry : std::map<std::string, std::string>{
+           {"a = 1 + a", "refers to itself"},
+           {"a = b; b = a", "defined only later"},
+           {"a = 2\u00d7x**2 + q", "character 10 of the definition of \"a\""},
+           {"x = 1", "would hide"},
+           {"Sin = 1", "would hide"},
+           {"a = 1; A = 2", "defined twice"},
+           {"2a = 1", "name = expression"}})
+      EXPECT_REFUSED(read_formulas("", {"a"}, 2, entry.first), entry.second);
   }
 
   TEST(Formulas, SwitchesAreFoundBetweenAnySamples)

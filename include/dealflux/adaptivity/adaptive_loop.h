@@ -58,6 +58,9 @@ namespace dealflux
     std::optional<GoalEstimate> goal = std::nullopt;
     /** The wall time of the estimates, on the slowest rank. */
     double estimate_seconds = 0;
+    /** What the marker works on: those of AdaptiveLoop::indicator, or else of
+     * the goal, or else of the estimate. */
+    dealii::Vector<double> indicators = dealii::Vector<double>();
   };
 
   /**
@@ -157,6 +160,10 @@ namespace dealflux
 
     /** The argument of that name for estimate_error(): 1 or 2. */
     unsigned int potential_degree = 2;
+    /** An optional source of other indicators for the #marker, such as
+     * kelly_indicators(). It is called on all ranks. The estimate still decides
+     * when to stop. */
+    std::function<dealii::Vector<double>(const Solution<dim> &)> indicator;
     /** The strategy that flags cells for refinement and coarsening. */
     Marker<dim> marker = bulk_marker<dim>();
 

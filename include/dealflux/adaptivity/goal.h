@@ -5,6 +5,7 @@
 #include <dealflux/methods/darcy_solver.h>
 
 #include <set>
+#include <variant>
 
 namespace dealflux
 {
@@ -39,10 +40,27 @@ namespace dealflux
       return {{}, name};
     }
 
+    /**
+     * Make a goal of the mean pressure in a region, @f$\int w\,p / \int w@f$.
+     *
+     * @param weight The function @f$w \ge 0@f$: one in the region, and zero
+     * elsewhere. As an Expression, it may be narrower than the cells.
+     * @return The goal of that mean, over the active cells.
+     */
+    template <int dim>
+    static Goal
+    mean_pressure(const ScalarField<dim> &weight)
+    {
+      return {{}, std::nullopt, weight};
+    }
+
     /** The boundaries whose total outflow is the goal. */
     std::set<dealii::types::boundary_id> boundary_ids;
     /** The well whose rate is the goal. */
     std::optional<std::string> well_name;
+    /** The weight of the mean pressure that is the goal. */
+    std::variant<std::monostate, ScalarField<2>, ScalarField<3>> weight =
+      std::monostate();
   };
 
   /** The result of estimate_goal(). */
@@ -70,9 +88,10 @@ namespace dealflux
    *
    * The *dual* flow @f$w@f$ solves the same problem with a pressure of
    * magnitude one on the goal's boundaries or in its well, and with all other
-   * sources and boundary values zero. The goal's error is the product of the
-   * errors of both flows, plus a quadrature error. With @f$(\cdot,\cdot)_h@f$
-   * for the inner product under the method's quadrature,
+   * sources and boundary values zero. For a mean pressure, the weight is the
+   * source instead. The goal's error is the product of the errors of both
+   * flows, plus a quadrature error. With @f$(\cdot,\cdot)_h@f$ for the inner
+   * product under the method's quadrature,
    * @f[
    *   Q - Q_h \approx -(K^{-1}(u-u_h), w-w_h) + (K^{-1}u_h,w_h) -
    *   (K^{-1}u_h,w_h)_h .
@@ -99,6 +118,7 @@ namespace dealflux
    *   ranks, and the indicators.
    * @throws ExcBadInput if the goal is empty, or names a boundary or well that
    *   does not exist or whose flow is prescribed (as on a closed boundary); if
+   * a mean pressure has an empty region, or nothing fixes the pressure; if
    *   @p solver, @p solution and @p estimate are not for the same mesh; and as
    *   estimate_error() does.
    * @throws ExcNotSolved if the solve for the dual flow or its potential fails.

@@ -50,6 +50,30 @@ namespace dealflux
   template <int dim>
   Marker<dim>
   fixed_fraction_marker(const double refine = 0.3, const double coarsen = 0);
+
+  /**
+   * Make a marker for the maximum strategy, which compares each indicator with
+   * the largest. It marks equal indicators together, as bulk_marker() does.
+   *
+   * @param refine Refine the cells that have at least this fraction of the
+   * largest indicator.
+   * @param coarsen Coarsen those that have less than this fraction.
+   * @return A marker. Making it is local, but all ranks must call it together.
+   * @throws ExcBadInput unless 0 <= @p coarsen <= @p refine <= 1. The marker
+   * throws as that of bulk_marker() does.
+   */
+  template <int dim>
+  Marker<dim>
+  maximum_marker(const double refine = 0.5, const double coarsen = 0);
+
+  /**
+   * Make a marker that refines every cell, as a baseline for the others.
+   *
+   * @return A marker that ignores its indicators.
+   */
+  template <int dim>
+  Marker<dim>
+  uniform_marker();
 } // namespace dealflux
 
 #endif

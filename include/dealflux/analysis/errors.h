@@ -22,6 +22,13 @@ namespace dealflux
      * integrated by a rule whose points cluster towards the vertex.
      */
     std::vector<dealii::Point<dim>> singular_points;
+
+    /** In place of #velocity, where that depends on the cell too: on its
+     * material, or on its side of a slit. */
+    std::function<dealii::Tensor<1, dim>(
+      const typename ScalarField<dim>::Cell &,
+      const dealii::Point<dim> &)>
+      velocity_in_cell = nullptr;
   };
 
   /**

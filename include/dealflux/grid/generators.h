@@ -51,6 +51,37 @@ namespace dealflux
                 const CellType     type = CellType::hypercube);
 
   /**
+   * Generate a mesh of a box whose cells have unequal widths.
+   *
+   * @param lines For each axis, the coordinates of the grid lines, from the
+   * lowest side to the highest.
+   * @param type Whether the box cells are split into simplices.
+   * @return The mesh, numbered and named as from make_box().
+   * @throws ExcBadInput unless each axis has two or more finite coordinates
+   * that rise, and as make_box() does.
+   */
+  template <int dim>
+  CoarseMesh<dim>
+  make_graded_box(const std::array<std::vector<double>, dim> &lines,
+                  const CellType type = CellType::hypercube);
+
+  /**
+   * Generate a mesh with a corner of any angle: the part of @f$(-1,1)^2@f$
+   * whose polar angle lies between 0 and @p angle. The angle
+   * @f$3\pi/2@f$ gives the L-shape, and @f$2\pi@f$ the square with a slit along
+   * the positive x axis.
+   *
+   * @param angle Above zero, and at most @f$2\pi@f$.
+   * @param type Quadrilaterals, of which a whole quadrant has four, or those
+   * cut into triangles.
+   * @return The mesh. Its boundaries are `start` (id 0) on the x axis, `end`
+   * (1) at the angle, and `outer` (2).
+   * @throws ExcBadInput for another angle, or for CellType::mixed.
+   */
+  CoarseMesh<2>
+  make_sector(const double angle, const CellType type = CellType::hypercube);
+
+  /**
    * The ways in which distort() moves the vertices. They are described for a
    * unit box of spacing h, and for another box are scaled with it along each
    * axis.

@@ -23,13 +23,16 @@ namespace dealflux
    * @param x_label,y_label The titles of the axes.
    * @param curves The lines to draw. Points with a coordinate that is not
    *   positive and finite are left out.
+   * @param rates For each @f$s@f$, a dashed guide with the slope of
+   * @f$x^{-s}@f$ is drawn below the curves.
    * @throws std::runtime_error if the file cannot be written.
    */
   void
   write_log_plot(const std::filesystem::path &path,
                  const std::string           &x_label,
                  const std::string           &y_label,
-                 const std::vector<Curve>    &curves);
+                 const std::vector<Curve>    &curves,
+                 const std::vector<double>   &rates = {});
 } // namespace dealflux
 
 #endif

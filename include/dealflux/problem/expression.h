@@ -19,6 +19,16 @@ namespace dealflux
    * problem.permeability = Expression<2>("1 + x*y; 1e-3");
    * @endcode
    *
+   * `diff(f, x)` is an exact derivative, and `diffusion(p, K)` is
+   * @f$\nabla\cdot(K\nabla p)@f$. So the data of a known solution need no
+   * algebra by hand:
+   *
+   * @code
+   * const std::string names = "r = sqrt(x^2 + y^2); p = atan(50*(r - 0.7)); K =
+   * 1 + x"; problem.permeability = Expression<2>("K", "permeability", names);
+   * problem.source       = Expression<2>("-diffusion(p, K)", "source", names);
+   * @endcode
+   *
    * Unlike a callable, an expression can be evaluated on intervals. That gives
    * an *enclosure*: two numbers between which lie all its values in a box. So a
    * Field that is made from an expression shows the solver and estimate_error()
@@ -37,9 +47,15 @@ namespace dealflux
      *
      * @param text The components, with `;` between them.
      * @param name What messages call the expression, such as a parameter's key.
-     * @throws ExcBadInput if the text cannot be read.
+     * @param definitions Names that the text may use, as in `a = 50; r =
+     * sqrt(x^2 + y^2)`. Each may use those before it, and is computed once for
+     * each point.
+     * @throws ExcBadInput if the text, or a definition that it uses, cannot be
+     * read.
      */
-    explicit Expression(const std::string &text, const std::string &name = "");
+    explicit Expression(const std::string &text,
+                        const std::string &name        = "",
+                        const std::string &definitions = "");
 
     /**
      * Take the time from a function, and no longer from set_time().
