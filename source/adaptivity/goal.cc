@@ -264,8 +264,61 @@ namespace dealflux
       return moment * slope_in(dual, c);
     }
 
-    /** Collective. Adds the same for point sources and wells to @p errors, by
-     * active cell. */
+    /** The integral over one cell of the @p weight, times the part of the
+     * pressure that the cell's polynomials lack. Darcy's law gives that part.
+     */
+    template <int dim>
+    double
+    variation_error(const Solution<dim>            &solution,
+                    const ScalarField<dim>         &weight,
+                    const internal::Mobility<dim>  &mobility,
+                    const internal::Partition<dim> *partition,
+                    const unsigned int              c)
+    {
+      const internal::DiscreteProblem<dim> &problem =
+        solution.internal_problem();
+      const internal::CellVelocity<dim>  u(solution, c);
+      const internal::CellGeometry<dim> &cell   = u.geometry;
+      const Point<dim>                  &center = cell.shape->center;
+      const Quadrature<1>                along =
+        internal::gauss_rule<1>(false, u.space.degree + 1);
+      const auto rise_to = [&](const Point<dim> &p) {
+        double rise = 0;
+        for (unsigned int i = 0; i < along.size(); ++i)
+          {
+            const Point<dim> between =
+              center + along.point(i)[0] * (p - center);
+            rise -= along.weight(i) *
+                    (invert(mobility.at_point(c, cell.point(between))) *
+                     u.bounded(between)) *
+                    (cell.jacobian(between) * (p - center));
+          }
+        return rise;
+      };
+
+      typename internal::CellSpaces<dim>::Coefficients projected;
+      const Quadrature<dim> rule  = partition != nullptr ?
+                                      partition->cell_rule(u.space.n_gauss) :
+                                      u.space.rule;
+      double                error = 0;
+      for (unsigned int q = 0; q < rule.size(); ++q)
+        if (const Point<dim> &p = rule.point(q);
+            const double w = weight(problem.mesh->iterator(c), cell.point(p)))
+          {
+            if (projected.empty())
+              projected = problem.coefficients.spaces.project(
+                c, [&](const Point<dim> &x) {
+                  return rise_to(cell.unit_point(x).value_or(center));
+                });
+            error += w * rule.weight(q) *
+                     std::abs(determinant(cell.jacobian(p))) *
+                     (rise_to(p) - u.space.pressure(projected.data(), p));
+          }
+      return error;
+    }
+
+    /** Collective. Adds displacement_error() for point sources and wells to @p
+     * errors, by active cell. */
     template <int dim>
     void
     add_point_errors(const Problem<dim>  &problem,
@@ -370,8 +423,7 @@ namespace dealflux
       {{"goal's weight", &adjoint.source}},
       &discrete.topology.is_active,
       {1, 1e-4, 5e3});
-    Problem<dim> weight_alone = adjoint;
-    weight_alone.absorption   = 0.;
+
 
     Vector<double> products(estimate.indicators.size()), missed(products);
     internal::collectively(mesh.communicator, [&] {
@@ -384,9 +436,11 @@ namespace dealflux
             missed[i] =
               quadrature_error(solution, dual, mobility, rules.find(c), c) +
               (has_constant_pressures ?
-                 displacement_error(problem, solution, dual, rules.find(c), c) +
-                   displacement_error(
-                     weight_alone, dual, solution, dual_rules.find(c), c) :
+                 displacement_error(problem, solution, dual, rules.find(c), c) :
+                 0) +
+              (is_mean ?
+                 variation_error(
+                   solution, adjoint.source, mobility, dual_rules.find(c), c) :
                  0);
           }
     });

@@ -63,12 +63,12 @@ class Problems(WorkbenchTest):
                 self.assert_close(flux["outer"], area + 2, 1e-9)
 
     def test_the_sides_of_a_slit_have_their_own_values(self):
-        for condition in ["Boundary/Pressure = all: exact", "Boundary/Flux = start: exact; end: exact"]:
-            summary = self.solve("Mesh/Shape = slit", "Exact solution/Pressure = (x^2 + y^2)^0.25 * cos(angle(x, y)/2 - 1)", DERIVE, condition,
-                                 "Adaptivity/Cycles = 8", QUIET)
-            self.assertLess(summary["errors"]["energy"], 0.1 * summary["flux_norm"])
-            if "Pressure" in condition:
-                self.assertTrue(1 <= summary["error_bound"] / summary["errors"]["energy"] <= 2)
+        # A given flux must be square integrable.
+        for a, condition in [(0.5, "Boundary/Pressure = all: exact"), (1.5, "Boundary/Flux = start: exact; end: exact")]:
+            summary = self.solve("Mesh/Shape = slit", f"Exact solution/Pressure = (x^2 + y^2)^({a}/2) * cos({a}*angle(x, y) - 1)", DERIVE, condition,
+                                 "Adaptivity/Tolerance = 0.1", QUIET)
+            self.assertEqual(summary["stop_reason"], "tolerance")
+            self.assertTrue(1 <= summary["error_bound"] / summary["errors"]["energy"] <= 2)
 
     def test_a_condition_narrower_than_the_cells_is_refined_for(self):
         keys = ["Mesh/Cells = 4, 4", "Boundary/Pressure = xmin: 1", "Mesh/Refine where = (x - 0.3)^2 + (y - 0.3)^2 < 1e-8"]
