@@ -6,6 +6,8 @@
 #include <dealflux/grid/distribution.h>
 #include <dealflux/problem/multipliers.h>
 
+#include <deal.II/distributed/p4est_wrappers.h>
+
 #include <boost/serialization/string.hpp>
 
 #include "exact_flow.h"
@@ -118,6 +120,8 @@ namespace dealflux::app
     const bool is_replicated =
       (adapts || refines_locally || has_history) &&
       (p.adaptivity.replicates_mesh ||
+       history.depth() >=
+         int(dealii::internal::p4est::functions<dim>::max_level) ||
        Utilities::MPI::n_mpi_processes(communicator) == 1);
     model.triangulation =
       make_triangulation(mesh,

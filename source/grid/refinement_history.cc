@@ -67,6 +67,10 @@ namespace dealflux::internal
                  Triangulation<dim>      &triangulation)
   {
     const MPI_Comm communicator = communicator_of(triangulation);
+    if (history.depth() > deepest_serial_level<dim>)
+      refuse("The mesh has ",
+             history.depth(),
+             " levels, more than this deal.II allows.");
     for (bool has_flag = !history.splits.empty(); has_flag;)
       {
         has_flag = false;

@@ -12,6 +12,15 @@ namespace dealflux::internal
    */
   struct RefinementHistory
   {
+    /** The deepest level that the splits make. */
+    int
+    depth() const
+    {
+      std::size_t deepest = 0;
+      for (const std::string &path : splits)
+        deepest = std::max(deepest, path.size() - path.find(':'));
+      return int(deepest);
+    }
     /** The paths of the cells that deal.II has refined. */
     std::set<std::string> splits;
     /** Those of the simplices that were bisected after that. Their first mesh

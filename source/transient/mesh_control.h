@@ -42,9 +42,10 @@ namespace dealflux::internal
         }
       marks.clear();
       // p4est may carry out flags, and end with the cells that it had.
-      if (const auto old_mesh = stepper.on->mesh;
-          state.update() &&
-          sum_of_cells(*old_mesh) != sum_of_cells(*stepper.on->mesh))
+      const std::uint64_t old_cells = cells_sum;
+      if (state.update())
+        cells_sum = sum_of_cells(*stepper.on->mesh);
+      if (cells_sum != old_cells)
         first_step_on_mesh = stepper.n_steps;
     }
 
@@ -252,9 +253,10 @@ namespace dealflux::internal
     std::shared_ptr<const FlatMesh<dim>> marked_mesh;
     /** The coarsen marks of a change that refines nothing, and those of the
      * last such change that did little. */
-    double       n_only_coarsened = 0, n_stubborn = 0;
-    double       held_until = 0, held_size = 0, largest_flux = 0;
-    unsigned int first_step_on_mesh = 0;
+    double        n_only_coarsened = 0, n_stubborn = 0;
+    double        held_until = 0, held_size = 0, largest_flux = 0;
+    unsigned int  first_step_on_mesh = 0;
+    std::uint64_t cells_sum          = sum_of_cells(*stepper.on->mesh);
   };
 } // namespace dealflux::internal
 

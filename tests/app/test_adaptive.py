@@ -23,10 +23,11 @@ class Meshes(ProgramTest):
 
     def test_the_depth_is_limited_by_p4est_only_where_it_is_used(self):
         keys = ["Experiment = checkerboard-100", "Adaptivity/Tolerance = 0.1", QUIET]
-        for ranks, more in [(1, []), (2, ["Adaptivity/Replicate mesh = true"])]:
+        for ranks, more in [(1, []), (2, ["Adaptivity/Replicate mesh = true", "Output/Mesh = true"])]:
             summary = self.solve(*keys, *more, ranks=ranks)
             self.assertEqual(summary["stop_reason"], "tolerance")
             self.assertLess(summary["errors"]["energy"], summary["error_bound"])
+        self.assertEqual(self.solve("Experiment = checkerboard-100", "Mesh/Saved = output/mesh.json", QUIET, ranks=2)["cells"], summary["cells"])
         self.assertEqual(self.solve(*keys, ranks=2)["stop_reason"], "deepest level")
         self.assertIn("Replicate mesh", self.last.stderr)
 
