@@ -15,6 +15,7 @@ project(dealflux VERSION 0.1.0 LANGUAGES CXX
 option(DEALFLUX_ELEMENTS_ONLY "Build only dealflux::elements, which needs only deal.II's core" OFF)
 option(DEALFLUX_WITH_PETSC "Use PETSc and its BoomerAMG, if deal.II has them" ON)
 option(DEALFLUX_WITH_GMSH "Read Gmsh files, if deal.II has the Gmsh API" ON)
+option(DEALFLUX_WITH_LIBDEFLATE "Compress VTU files with libdeflate, if it is found" ON)
 option(DEALFLUX_BUILD_PROGRAM "Build the dealflux program" ${is_top_level})
 option(DEALFLUX_BUILD_TESTS "Build the tests and benchmarks" OFF)
 option(DEALFLUX_WARNINGS_AS_ERRORS "Stop at the first warning" OFF)

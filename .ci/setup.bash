@@ -2,7 +2,7 @@
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 build=${DEALFLUX_BUILD_DIR:-$root/build}
-build_packages=(g++ cmake make ninja-build libdeal.ii-dev nlohmann-json3-dev openmpi-bin)
+build_packages=(g++ cmake make ninja-build libdeal.ii-dev libdeflate-dev nlohmann-json3-dev openmpi-bin)
 test_packages=(libgtest-dev python3 git ccache)
 # Debian 13's deal.II links with mold, but does not depend on it.
 if grep -qs '^13' /etc/debian_version; then

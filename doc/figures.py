@@ -31,16 +31,25 @@ class Cells:
     """The quadrilaterals or hexahedra of a VTU file, with their corners in VTK's order."""
 
     def __init__(self, path: pathlib.Path, unit: str = "") -> None:
-        self.tree = xml.parse(path)
+        head, tag, self.appended = path.read_bytes().partition(b'<AppendedData encoding="raw">\n_')
+        self.tree = xml.fromstring(head + (b"</VTKFile>" if tag else b""))
         self.count = int(next(self.tree.iter("Piece")).attrib["NumberOfCells"])
         self.connectivity = self.read(".//DataArray[@Name='connectivity']").reshape(self.count, -1)
         self.corners = self.read(".//Points/DataArray")[self.connectivity]
         self.unit = unit
 
     def read(self, pattern: str) -> Array:
-        """By point or cell, and component. There is one block after a header of 24 letters."""
+        """By point or cell, and component."""
         element = self.tree.findall(pattern)[0]
-        raw = zlib.decompress(base64.b64decode((element.text or "").strip()[24:]))
+        if self.appended:
+            # Ours: the number of blocks, two more numbers, the blocks' sizes, and the blocks.
+            start = int(element.attrib["offset"])
+            count = int(np.frombuffer(self.appended, np.int64, 1, start)[0])
+            ends = start + 24 + 8 * count + np.cumsum([0, *np.frombuffer(self.appended, np.int64, count, start + 24)])
+            raw = b"".join(zlib.decompress(self.appended[begin:end]) for begin, end in zip(ends, ends[1:]))
+        else:
+            # deal.II's: one block after a header of 24 letters.
+            raw = zlib.decompress(base64.b64decode((element.text or "").strip()[24:]))
         return np.frombuffer(raw, element.attrib["type"].lower()).reshape(-1, int(element.get("NumberOfComponents", "1")))
 
     def field(self, name: str) -> Array:

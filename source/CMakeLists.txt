@@ -18,6 +18,11 @@ function(dealflux_add_library name prefix)
     if(name STREQUAL dealflux)
       set(needs dealflux_elements_${suffix})
       target_link_libraries(${target} ${needs})
+      if(DEALFLUX_WITH_LIBDEFLATE)
+        target_compile_definitions(${target} PRIVATE DEALFLUX_WITH_LIBDEFLATE)
+        target_include_directories(${target} SYSTEM PRIVATE ${DEALFLUX_LIBDEFLATE_INCLUDE_DIR})
+        target_link_libraries(${target} ${DEALFLUX_LIBDEFLATE_LIBRARY})
+      endif()
     endif()
 
     # A user's deal_ii_setup_target() brings deal.II's own flags and libraries.

@@ -1,8 +1,9 @@
 #include <dealflux/analysis/errors.h>
 
+#include "base/cell_map.h"
 #include "base/mpi.h"
 #include "grid/polyhedron.h"
-#include "problem/discrete_flow.h"
+#include "problem/cell_samples.h"
 
 namespace dealflux
 {
@@ -68,6 +69,57 @@ namespace dealflux
       return {points, weights};
     }
 
+    /** A quadrature rule, with the means to evaluate a flow at its points. */
+    template <int dim>
+    struct SampledRule
+    {
+      SampledRule(const internal::CellSpace<dim> &space,
+                  const Quadrature<dim>          &rule)
+        : weights(rule.get_weights())
+        , samples(space, rule.get_points())
+      {}
+
+      /** On the present cell of the samples. */
+      double
+      JxW(const std::size_t q) const
+      {
+        return weights[q] * samples.volume_factors[q];
+      }
+
+      std::vector<double>        weights;
+      internal::CellSamples<dim> samples;
+    };
+
+    /** For each face the points of a rule and then its centre; last the
+     * vertices of the cell. Centres and vertices have the weight zero. */
+    template <int dim>
+    Quadrature<dim>
+    rule_on_faces(const internal::CellShape<dim> &shape,
+                  const unsigned int              n_gauss)
+    {
+      const Quadrature<dim - 1> rule = shape.face_rule(n_gauss);
+      std::vector<Point<dim>>   points;
+      std::vector<double>       weights;
+      for (unsigned int f = 0; f < shape.n_faces; ++f)
+        {
+          for (unsigned int q = 0; q < rule.size(); ++q)
+            {
+              points.push_back(
+                shape.point_on_face(shape.face_vertices[f], rule.point(q)));
+              weights.push_back(rule.weight(q));
+            }
+          points.push_back(
+            internal::CellGeometry<dim>{&shape, {}}.unit_face_center(f));
+          weights.push_back(0);
+        }
+      for (unsigned int v = 0; v < shape.n_vertices; ++v)
+        {
+          points.push_back(shape.vertices[v]);
+          weights.push_back(0);
+        }
+      return {points, weights};
+    }
+
     template <int dim>
     class ErrorSums
     {
@@ -99,12 +151,14 @@ namespace dealflux
         for (const bool is_simplex : {false, true})
           if (is_simplex ? mesh.has_simplices : mesh.has_hypercubes)
             {
-              cell_rules[is_simplex] =
-                internal::gauss_rule<dim>(is_simplex, n_gauss);
-              face_rules[is_simplex] = internal::CellShape<dim>::get(is_simplex)
-                                         .face_rule(n_gauss - 1);
-              center_rules[is_simplex] =
-                internal::gauss_rule<dim>(is_simplex, n_gauss - 3);
+              const internal::CellSpace<dim> &space =
+                *spaces.of_shape[is_simplex];
+              cell_rules[is_simplex].emplace(
+                space, internal::gauss_rule<dim>(is_simplex, n_gauss));
+              center_rules[is_simplex].emplace(
+                space, internal::gauss_rule<dim>(is_simplex, n_gauss - 3));
+              face_rules[is_simplex] = rule_on_faces(
+                internal::CellShape<dim>::get(is_simplex), n_gauss - 1);
             }
       }
 
@@ -122,10 +176,8 @@ namespace dealflux
           add_volume_terms(c, velocity);
           if (has_velocity && mesh.is_polyhedral)
             add_polyhedron_terms(c);
-          for (unsigned int f = 0;
-               has_velocity && !mesh.is_polyhedral && f < mesh.shape(c).n_faces;
-               ++f)
-            add_face_terms(c, f, velocity);
+          else if (has_velocity)
+            add_face_terms(c, velocity);
         });
 
         Errors errors;
@@ -147,6 +199,8 @@ namespace dealflux
       }
 
     private:
+      using Points = typename ScalarField<dim>::Points;
+
       static bool
       is_maximum(const Norm norm)
       {
@@ -170,26 +224,51 @@ namespace dealflux
         return exact.pressure(x) - shifts[discrete.topology.regions.of_cell[c]];
       }
 
-      Tensor<1, dim>
-      exact_velocity(const unsigned int c, const Point<dim> &x) const
+      /** This and the next two hold their values until they are called again.
+       */
+      const std::vector<double> &
+      exact_pressures(const unsigned int c, const Points &places)
       {
-        return exact.velocity_in_cell ?
-                 exact.velocity_in_cell(mesh.iterator(c), x) :
-                 exact.velocity(x);
+        pressures.resize(places.size());
+        if (exact.pressure_list)
+          exact.pressure_list(mesh.iterator(c), places, pressures);
+        else
+          std::transform(places.begin(),
+                         places.end(),
+                         pressures.begin(),
+                         std::cref(exact.pressure));
+        for (double &pressure : pressures)
+          pressure -= shifts[discrete.topology.regions.of_cell[c]];
+        return pressures;
       }
 
-      /** Empty if it needs an exact pressure that is not given. */
-      std::optional<double>
-      exact_divergence(const unsigned int c, const Point<dim> &x) const
+      const std::vector<Tensor<1, dim>> &
+      exact_velocities(const unsigned int c, const Points &places)
       {
-        const auto   cell = mesh.iterator(c);
-        const double a    = problem.absorption(cell, x);
-        // In a time step it would need the derivative of the pressure too.
-        if (!has_velocity || (!exact.pressure && may_absorb()) ||
-            !discrete.coefficients.capacity.empty())
-          return std::nullopt;
-        return problem.source(cell, x) -
-               (a == 0 ? 0 : a * exact_pressure(c, x));
+        velocities.resize(places.size());
+        if (exact.velocity_list)
+          exact.velocity_list(mesh.iterator(c), places, velocities);
+        else
+          std::transform(places.begin(),
+                         places.end(),
+                         velocities.begin(),
+                         std::cref(exact.velocity));
+        return velocities;
+      }
+
+      const std::vector<double> &
+      exact_divergences(const unsigned int c, const Points &places)
+      {
+        divergences.resize(places.size());
+        problem.source.value_list(mesh.iterator(c), places, divergences);
+        if (!may_absorb())
+          return divergences;
+        std::vector<double> a(places.size());
+        problem.absorption.value_list(mesh.iterator(c), places, a);
+        const std::vector<double> &p = exact_pressures(c, places);
+        for (std::size_t q = 0; q < a.size(); ++q)
+          divergences[q] -= a[q] == 0 ? 0 : a[q] * p[q];
+        return divergences;
       }
 
       bool
@@ -220,16 +299,17 @@ namespace dealflux
       }
 
       void
-      add_squares(const Norm norm, const double error, const double of_exact)
+      add_squares(const Norm norm, const Error &squares)
       {
         const auto i = static_cast<unsigned int>(norm);
         is_used[i]   = true;
-        is_spoiled[i] |= !std::isfinite(error + of_exact);
+        is_spoiled[i] |= !std::isfinite(squares.absolute + squares.of_exact);
         if (is_maximum(norm))
-          sums[i] = {std::max(sums[i].absolute, std::sqrt(error)),
-                     std::max(sums[i].of_exact, std::sqrt(of_exact))};
+          sums[i] = {std::max(sums[i].absolute, std::sqrt(squares.absolute)),
+                     std::max(sums[i].of_exact, std::sqrt(squares.of_exact))};
         else
-          sums[i] = {sums[i].absolute + error, sums[i].of_exact + of_exact};
+          sums[i] = {sums[i].absolute + squares.absolute,
+                     sums[i].of_exact + squares.of_exact};
       }
 
       template <typename T>
@@ -240,123 +320,199 @@ namespace dealflux
           const T     &expected)
       {
         add_squares(norm,
-                    weight * ((computed - expected) * (computed - expected)),
-                    weight * (expected * expected));
+                    {weight * ((computed - expected) * (computed - expected)),
+                     weight * (expected * expected)});
+      }
+
+      /** @p computed and @p expected have a value for each point of the @p
+       * rule. */
+      template <typename T>
+      static Error
+      integrate_squares(const SampledRule<dim> &rule,
+                        const std::vector<T>   &computed,
+                        const std::vector<T>   &expected)
+      {
+        Error squares;
+        for (std::size_t q = 0; q < computed.size(); ++q)
+          {
+            const T error = computed[q] - expected[q];
+            squares.absolute += rule.JxW(q) * (error * error);
+            squares.of_exact += rule.JxW(q) * (expected[q] * expected[q]);
+          }
+        return squares;
       }
 
       void
       add_center_terms(const unsigned int                 c,
                        const internal::CellGeometry<dim> &cell)
       {
+        const Point<dim> center = cell.center();
         if (exact.pressure)
           {
             const double computed = solution.pressure(mesh.iterator(c)),
-                         expected = exact_pressure(c, cell.center());
+                         expected = exact_pressures(c, {&center, 1})[0];
             add(Norm::pressure, cell.volume(), computed, expected);
             add(Norm::pressure_max, 1., computed, expected);
           }
-        if (const auto divergence = exact_divergence(c, cell.center()))
+        if (has_divergence)
           add(Norm::divergence_centers,
               cell.volume(),
               solution.internal_flow().net_source[c] / cell.volume(),
-              *divergence);
+              exact_divergences(c, {&center, 1})[0]);
       }
 
       void
       add_gauss_point_terms(const unsigned int                 c,
                             const internal::CellVelocity<dim> &velocity)
       {
-        const internal::CellGeometry<dim> &cell = velocity.geometry;
-        const auto exact_potential              = [&](const Point<dim> &x) {
-          return exact_pressure(c, x) - discrete.loads.datum(c, x);
-        };
+        SampledRule<dim> &rule = *center_rules[mesh.shape(c).is_simplex];
+        internal::CellSamples<dim> &at = rule.samples;
+        at.reinit(velocity);
+        if (has_divergence)
+          add_squares(Norm::divergence_centers,
+                      integrate_squares(rule,
+                                        at.divergences(),
+                                        exact_divergences(c, at.places)));
+        if (!exact.pressure)
+          return;
+
         // Only a tensor product is close to its projection at the Gauss points.
         typename internal::CellSpaces<dim>::Coefficients projected;
-        if (exact.pressure && spaces[c].is_complete)
-          projected = spaces.project(c, exact_potential);
-
-        const Quadrature<dim> &rule = center_rules[cell.shape->is_simplex];
-        for (unsigned int q = 0; q < rule.size(); ++q)
+        if (spaces[c].is_complete)
+          projected = spaces.project(c, [&](const Point<dim> &x) {
+            return exact_pressure(c, x) - discrete.loads.datum(c, x);
+          });
+        const std::vector<double> &potentials = at.potentials(),
+                                  &pointwise  = exact_pressures(c, at.places);
+        for (std::size_t q = 0; q < at.places.size(); ++q)
           {
-            const Point<dim> &p = rule.point(q), x = cell.point(p);
-            const double      J = std::abs(determinant(cell.jacobian(p)));
-            if (exact.pressure)
-              {
-                const double datum    = discrete.loads.datum(c, x),
-                             computed = datum + velocity.potential(p),
-                             expected =
-                               datum +
-                               (projected.empty() ?
-                                  exact_potential(x) :
-                                  spaces[c].pressure(projected.data(), p));
-                add(Norm::pressure, rule.weight(q) * J, computed, expected);
-                add(Norm::pressure_max, 1., computed, expected);
-              }
-            if (const auto divergence = exact_divergence(c, x))
-              add(Norm::divergence_centers,
-                  rule.weight(q) * J,
-                  velocity.reference_divergence(p) / J,
-                  *divergence);
+            const double datum    = discrete.loads.datum(c, at.places[q]),
+                         computed = datum + potentials[q],
+                         expected =
+                           projected.empty() ?
+                             pointwise[q] :
+                             datum + spaces[c].pressure(projected.data(),
+                                                        at.unit_points[q]);
+            add(Norm::pressure, rule.JxW(q), computed, expected);
+            add(Norm::pressure_max, 1., computed, expected);
           }
+      }
+
+      /** Empty unless a singular point or a feature of the data lies in the
+       * cell. */
+      std::optional<Quadrature<dim>>
+      special_rule(const unsigned int                 c,
+                   const internal::CellGeometry<dim> &cell) const
+      {
+        std::optional<Quadrature<dim>> rule;
+        for (const Point<dim> &singular : exact.singular_points)
+          for (unsigned int v = 0; v < cell.shape->n_vertices; ++v)
+            if (cell.vertices[v].distance(singular) <
+                1e-8 * cell.vertices[v].distance(cell.center()))
+              rule = graded_rule(*cell.shape, v, n_gauss);
+        if (const auto *const partition = data_rules.find(c);
+            partition != nullptr && !rule)
+          rule = partition->cell_rule(n_gauss);
+        if (!rule)
+          return rule;
+
+        // Away from the origin, the innermost shells round to the vertex
+        // itself.
+        const internal::CellMap<dim> map(cell);
+        std::vector<Point<dim>>      points;
+        std::vector<double>          weights;
+        for (unsigned int q = 0; q < rule->size(); ++q)
+          if (std::count(exact.singular_points.begin(),
+                         exact.singular_points.end(),
+                         map.point(rule->point(q))) == 0)
+            {
+              points.push_back(rule->point(q));
+              weights.push_back(rule->weight(q));
+            }
+        return Quadrature<dim>(points, weights);
       }
 
       void
       add_volume_terms(const unsigned int                 c,
                        const internal::CellVelocity<dim> &velocity)
       {
-        const internal::CellGeometry<dim> &cell = velocity.geometry;
-        std::optional<Quadrature<dim>>     graded;
-        for (const Point<dim> &singular : exact.singular_points)
-          for (unsigned int v = 0; v < cell.shape->n_vertices; ++v)
-            if (cell.vertices[v].distance(singular) <
-                1e-8 * cell.vertices[v].distance(cell.center()))
-              graded = graded_rule(*cell.shape, v, n_gauss);
-
-        if (const auto *const partition = data_rules.find(c);
-            partition != nullptr && !graded)
-          graded = partition->cell_rule(n_gauss);
-
-        const Quadrature<dim> &rule =
-          graded ? *graded : cell_rules[cell.shape->is_simplex];
-        for (unsigned int q = 0; q < rule.size(); ++q)
+        const auto special = special_rule(c, velocity.geometry);
+        if (!special)
+          return add_volume_terms(
+            c, velocity, *cell_rules[mesh.shape(c).is_simplex]);
+        // In pieces, since an expression keeps all its steps for each point.
+        constexpr std::size_t most = 512;
+        for (std::size_t first = 0; first < special->size(); first += most)
           {
-            const Point<dim> &p = rule.point(q), x = cell.point(p);
-            const double      J = std::abs(determinant(cell.jacobian(p))),
-                         dx     = rule.weight(q) * J;
-            // Away from the origin, the innermost shells round to the vertex
-            // itself.
-            if (graded && std::count(exact.singular_points.begin(),
-                                     exact.singular_points.end(),
-                                     x) > 0)
-              continue;
-            if (exact.pressure)
-              add(Norm::pressure_l2,
-                  dx,
-                  velocity.potential(p) +
-                    discrete.loads.datum(c, velocity.pressure_point(p)),
-                  exact_pressure(c, x));
-            if (!has_velocity)
-              continue;
-
-            const Tensor<1, dim> u     = exact_velocity(c, x),
-                                 full  = velocity.full(p),
-                                 error = (velocity.is_bounded() ?
-                                            full :
-                                            velocity.bounded(p)) -
-                                         u;
-            const auto resistance = invert(mobility.at_point(c, x));
-            add_squares(Norm::energy,
-                        dx * (error * resistance * error),
-                        dx * (u * resistance * u));
-            add(Norm::velocity_l2, dx, full, u);
-            if (const auto divergence = exact_divergence(c, x))
-              {
-                const double computed = velocity.reference_divergence(p) / J;
-                add(Norm::divergence_l2, dx, computed, *divergence);
-                add(Norm::velocity_hdiv, dx, computed, *divergence);
-                add(Norm::velocity_hdiv, dx, full, u);
-              }
+            const std::size_t end =
+              std::min<std::size_t>(first + most, special->size());
+            const Point<dim> *const points  = special->get_points().data();
+            const double *const     weights = special->get_weights().data();
+            SampledRule<dim>        piece(
+              velocity.space,
+              Quadrature<dim>(std::vector(points + first, points + end),
+                              std::vector(weights + first, weights + end)));
+            add_volume_terms(c, velocity, piece);
           }
+      }
+
+      void
+      add_volume_terms(const unsigned int                 c,
+                       const internal::CellVelocity<dim> &velocity,
+                       SampledRule<dim>                  &rule)
+      {
+        internal::CellSamples<dim> &at = rule.samples;
+        at.reinit(velocity);
+        if (exact.pressure)
+          {
+            // Without polynomials, the centre alone has a pressure.
+            const bool has_polynomials =
+              !solution.internal_flow().velocity_polynomials.empty();
+            const Point<dim> center = velocity.geometry.center();
+            computed_pressures      = at.potentials();
+            for (std::size_t q = 0; q < at.places.size(); ++q)
+              computed_pressures[q] += discrete.loads.datum(
+                c, has_polynomials ? at.places[q] : center);
+            add_squares(Norm::pressure_l2,
+                        integrate_squares(rule,
+                                          computed_pressures,
+                                          exact_pressures(c, at.places)));
+          }
+        if (!has_velocity)
+          return;
+
+        const auto &u = exact_velocities(c, at.places), &full = at.full();
+        const Error of_velocity = integrate_squares(rule, full, u);
+        add_squares(Norm::velocity_l2, of_velocity);
+        add_energy(
+          c, rule, velocity.is_bounded() ? full : at.lowest_order(), u);
+        if (!has_divergence)
+          return;
+        const Error of_divergence = integrate_squares(
+          rule, at.divergences(), exact_divergences(c, at.places));
+        add_squares(Norm::divergence_l2, of_divergence);
+        add_squares(Norm::velocity_hdiv, of_divergence);
+        add_squares(Norm::velocity_hdiv, of_velocity);
+      }
+
+      void
+      add_energy(const unsigned int                 c,
+                 const SampledRule<dim>            &rule,
+                 const std::vector<Tensor<1, dim>> &computed,
+                 const std::vector<Tensor<1, dim>> &u)
+      {
+        mobility.at_points(c, rule.samples.places, mobilities);
+        Tensor<2, dim> resistance;
+        Error          squares;
+        for (std::size_t q = 0; q < u.size(); ++q)
+          {
+            if (q == 0 || mobility.calls_field())
+              resistance = invert(mobilities[q]);
+            const Tensor<1, dim> error = computed[q] - u[q];
+            squares.absolute += rule.JxW(q) * (error * (resistance * error));
+            squares.of_exact += rule.JxW(q) * (u[q] * (resistance * u[q]));
+          }
+        add_squares(Norm::energy, squares);
       }
 
       /** By the midpoint rule on each part of a face. */
@@ -367,10 +523,10 @@ namespace dealflux
         for (const auto &[N, R, face, number] : polyhedron.facets)
           if (number < internal::max_faces<dim>)
             {
-              const double computed = internal::outflow_through(
+              const Point<dim> x        = polyhedron.center + R;
+              const double     computed = internal::outflow_through(
                              mesh, solution.internal_flow(), c, face),
-                           expected =
-                             exact_velocity(c, polyhedron.center + R) * N;
+                           expected = exact_velocities(c, {&x, 1})[0] * N;
               // The pyramid over the facet, so that slivers count for little.
               add(Norm::flux,
                   std::abs(R * N) / N.norm_square(),
@@ -386,49 +542,59 @@ namespace dealflux
 
       void
       add_face_terms(const unsigned int                 c,
-                     const unsigned int                 f,
                      const internal::CellVelocity<dim> &velocity)
       {
-        using Shape                              = internal::CellShape<dim>;
         const internal::CellGeometry<dim> &cell  = velocity.geometry;
-        const Shape                       &shape = *cell.shape;
-        const auto flux_density                  = [&](const Point<dim> &p) {
-          return exact_velocity(c, cell.point(p)) * cell.area_vector(f, p);
-        };
-
-        const Quadrature<dim - 1> &rule     = face_rules[shape.is_simplex];
-        double                     integral = 0;
+        const internal::CellShape<dim>    &shape = *cell.shape;
+        const internal::CellMap<dim>       map(cell);
+        const Quadrature<dim>             &rule = face_rules[shape.is_simplex];
+        const unsigned int first_vertex = rule.size() - shape.n_vertices,
+                           per_face     = first_vertex / shape.n_faces;
+        const Point<dim> center         = cell.center();
+        const double fraction = cell.inner_fraction(), volume = cell.volume();
+        on_faces.resize(rule.size());
         for (unsigned int q = 0; q < rule.size(); ++q)
-          integral += rule.weight(q) *
-                      flux_density(shape.point_on_face(shape.face_vertices[f],
-                                                       rule.point(q)));
-
-        const double computed = velocity.face_fluxes[f],
-                     midpoint = flux_density(cell.unit_face_center(f));
-        const double per_area =
-          1 / cell.area_vector(f, cell.unit_face_center(f)).norm_square();
-        const double weight = per_area * cell.volume() * dim / shape.n_faces;
-        add(Norm::flux, weight, computed, integral);
-        add(Norm::flux_max, per_area, computed, integral);
-        add(Norm::flux_integrals, 1., computed, integral);
-        add(Norm::flux_midpoints, 1., computed, midpoint);
-
-        if (mesh.faces[mesh.cell_faces[c][f]].kind !=
-            internal::FaceKind::boundary)
-          add(Norm::flux_interior_midpoints, 0.5, computed, midpoint);
-
-        for (unsigned int j = 0; j < shape.n_face_vertices; ++j)
           {
-            const unsigned int v = shape.face_vertices[f][j];
-            add(
-              Norm::flux_vertices,
-              1. / shape.n_face_vertices,
-              velocity.vertex_flux(f, v),
-              exact_velocity(c,
-                             cell.just_inside(cell.bend != nullptr ?
-                                                cell.point(shape.vertices[v]) :
-                                                cell.vertices[v])) *
-                cell.area_vector(f, shape.vertices[v]));
+            on_faces[q] = map.point(rule.point(q));
+            if (q >= first_vertex)
+              on_faces[q] += fraction * (center - on_faces[q]);
+          }
+        const std::vector<Tensor<1, dim>> &u = exact_velocities(c, on_faces);
+
+        for (unsigned int f = 0; f < shape.n_faces; ++f)
+          {
+            const unsigned int   middle = (f + 1) * per_face - 1;
+            const Tensor<1, dim> area = cell.area_vector(f, rule.point(middle));
+            const auto           flux_density = [&](const unsigned int q) {
+              return u[q] * (map.has_constant_jacobian() ?
+                                         area :
+                                         cell.area_vector(f, rule.point(q)));
+            };
+            double integral = 0;
+            for (unsigned int q = f * per_face; q < middle; ++q)
+              integral += rule.weight(q) * flux_density(q);
+
+            const double computed = velocity.face_fluxes[f],
+                         midpoint = u[middle] * area,
+                         per_area = 1 / area.norm_square();
+            add(Norm::flux,
+                per_area * volume * dim / shape.n_faces,
+                computed,
+                integral);
+            add(Norm::flux_max, per_area, computed, integral);
+            add(Norm::flux_integrals, 1., computed, integral);
+            add(Norm::flux_midpoints, 1., computed, midpoint);
+            if (mesh.faces[mesh.cell_faces[c][f]].kind !=
+                internal::FaceKind::boundary)
+              add(Norm::flux_interior_midpoints, 0.5, computed, midpoint);
+            for (unsigned int j = 0; j < shape.n_face_vertices; ++j)
+              {
+                const unsigned int v = shape.face_vertices[f][j];
+                add(Norm::flux_vertices,
+                    1. / shape.n_face_vertices,
+                    velocity.vertex_flux(f, v),
+                    flux_density(first_vertex + v));
+              }
           }
       }
 
@@ -438,10 +604,15 @@ namespace dealflux
       const Solution<dim>      &solution;
       const Problem<dim>        problem;
       const ExactSolution<dim> &exact;
-      const bool has_velocity = exact.velocity || exact.velocity_in_cell;
+      const bool has_velocity = exact.velocity || exact.velocity_list;
       const internal::DiscreteProblem<dim> &discrete;
-      const internal::FlatMesh<dim>        &mesh;
-      const internal::Mobility<dim>         mobility;
+      /** In a time step, the exact divergence would need the derivative of the
+       * pressure too. */
+      const bool has_divergence = has_velocity &&
+                                  (exact.pressure || !may_absorb()) &&
+                                  discrete.coefficients.capacity.empty();
+      const internal::FlatMesh<dim> &mesh;
+      const internal::Mobility<dim>  mobility;
       /** Where the data have a feature, so has the exact solution. */
       const internal::DataRules<dim> data_rules;
       /** For each floating region, the mean of the exact pressure. */
@@ -452,8 +623,14 @@ namespace dealflux
       const internal::CellSpaces<dim> &spaces;
       const unsigned int               n_gauss;
       /** For hypercubes and for simplices. */
-      std::array<Quadrature<dim>, 2>     cell_rules, center_rules;
-      std::array<Quadrature<dim - 1>, 2> face_rules;
+      std::array<std::optional<SampledRule<dim>>, 2> cell_rules, center_rules;
+      std::array<Quadrature<dim>, 2>                 face_rules;
+
+      /** Room for the values at the points of one cell. */
+      std::vector<double>         pressures, divergences, computed_pressures;
+      std::vector<Tensor<1, dim>> velocities;
+      std::vector<SymmetricTensor<2, dim>> mobilities;
+      std::vector<Point<dim>>              on_faces;
     };
   } // namespace
 

@@ -113,20 +113,32 @@ namespace dealflux::app
       return expression;
     }
 
-    /** A field of vectors is kept as one of diagonal tensors. */
+    /** The exact solution is kept in fields of diagonal tensors, which may be
+     * infinite. Of each tensor, @p pick gives the value. */
+    template <int dim, typename Pick>
+    auto
+    value_list(const TensorField<dim> &diagonal, const Pick &pick)
+    {
+      return
+        [diagonal, pick, tensors = std::vector<Tensor<2, dim>>()](
+          const auto &cell, const auto &points, const auto &values) mutable {
+          tensors.resize(points.size());
+          diagonal.value_list(cell, points, tensors);
+          std::transform(tensors.begin(), tensors.end(), values.begin(), pick);
+        };
+    }
+
     template <int dim>
     void
     set_velocity(const TensorField<dim> &diagonal, ExactSolution<dim> &exact)
     {
-      exact.velocity_in_cell =
-        [diagonal](const typename ScalarField<dim>::Cell &cell,
-                   const Point<dim>                      &x) {
-          const Tensor<2, dim> value = diagonal(cell, x);
-          Tensor<1, dim>       u;
+      exact.velocity_list =
+        value_list(diagonal, [](const Tensor<2, dim> &value) {
+          Tensor<1, dim> u;
           for (unsigned int d = 0; d < dim; ++d)
             u[d] = value[d][d];
           return u;
-        };
+        });
     }
 
     /** Collective. Empty if there are so many that they form a line. */
@@ -139,12 +151,19 @@ namespace dealflux::app
         internal::communicator_of(*model.triangulation);
       std::set<Point<dim>, decltype(&internal::comes_first<dim>)> points(
         internal::comes_first<dim>);
+      std::array<Tensor<1, dim>, internal::max_vertices<dim>> u;
       for (const auto &cell : model.triangulation->active_cell_iterators())
-        for (const unsigned int v : cell->vertex_indices())
-          if (cell->is_locally_owned() && points.size() <= most &&
-              !std::isfinite(model.exact.velocity_in_cell(cell, cell->vertex(v))
-                               .norm_square()))
-            points.insert(cell->vertex(v));
+        if (cell->is_locally_owned() && points.size() <= most)
+          {
+            const auto vertices =
+              internal::CellGeometry<dim>::of(cell).vertices;
+            const unsigned int n = cell->n_vertices();
+            model.exact.velocity_list(
+              cell, {vertices.data(), n}, {u.data(), n});
+            for (unsigned int v = 0; v < n; ++v)
+              if (!std::isfinite(u[v].norm_square()))
+                points.insert(vertices[v]);
+          }
       for (const Point<dim> &x : internal::concatenate(
              std::vector<Point<dim>>(points.begin(), points.end()),
              communicator))
@@ -176,7 +195,7 @@ namespace dealflux::app
   ScalarField<dim>
   exact_outflow(const std::string &key, const Model<dim> &model)
   {
-    if (!model.exact.velocity_in_cell)
+    if (!model.exact.velocity_list)
       refuse(key,
              ": the value `exact` needs ",
              derive_key,
@@ -185,7 +204,8 @@ namespace dealflux::app
       refuse(key,
              ": the value `exact` needs straight cells. Give the exact "
              "pressure on a curved boundary.");
-    return [velocity = model.exact.velocity_in_cell](
+    return [velocity =
+              Field<dim, Tensor<1, dim>>::in_bulk(model.exact.velocity_list)](
              const typename ScalarField<dim>::Cell &cell, const Point<dim> &x) {
       const auto       geometry = internal::CellGeometry<dim>::of(cell);
       const Point<dim> p =
@@ -209,10 +229,15 @@ namespace dealflux::app
   describe_exact_solution(const Parameters &p, Model<dim> &model)
   {
     if (!p.exact.pressure.empty())
-      model.exact.pressure =
-        [pressure = parse_components<dim>(
-           pressure_key, p.exact.pressure, 1, model.scope)](
-          const Point<dim> &x) { return pressure.value(x); };
+      {
+        const Expression<dim> pressure =
+          parse_components<dim>(pressure_key, p.exact.pressure, 1, model.scope);
+        model.exact.pressure = [pressure](const Point<dim> &x) {
+          return pressure.value(x);
+        };
+        model.exact.pressure_list = value_list<dim>(
+          pressure, [](const Tensor<2, dim> &value) { return value[0][0]; });
+      }
     if (!p.exact.velocity.empty())
       set_velocity<dim>(
         parse_components<dim>(
@@ -251,7 +276,7 @@ namespace dealflux::app
   void
   examine_exact_solution(const Parameters &p, Model<dim> &model)
   {
-    if (model.exact.velocity_in_cell)
+    if (model.exact.velocity_list)
       model.exact.singular_points = singular_vertices(model);
     if (!p.exact.derive)
       return;

@@ -461,6 +461,12 @@ namespace dealflux::app
     flag("Output/Fields",
          p.output.fields,
          "Write VTU files beside `summary.json`.");
+    choice("Output/Layout",
+           p.output.layout,
+           "points|cells",
+           "In the VTU files, each cell has points of its own that hold the "
+           "values, or the cells share their vertices and hold one value each. "
+           "The second is several times smaller and quicker.");
     flag("Output/Mesh",
          p.output.mesh,
          "Save the last mesh as `mesh.json`, for Mesh/Saved.");

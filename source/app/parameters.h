@@ -110,7 +110,7 @@ namespace dealflux::app
 
     struct
     {
-      std::string directory = "output", probes;
+      std::string directory = "output", layout = "points", probes;
       bool        fields = true, mesh = false, latex = false;
     } output;
   };

@@ -106,7 +106,7 @@ namespace dealflux::app
   Run<dim>::has_exact_solution() const
   {
     return model.exact.pressure || model.exact.velocity ||
-           model.exact.velocity_in_cell;
+           model.exact.velocity_list;
   }
 
   template <int dim>
@@ -268,7 +268,11 @@ namespace dealflux::app
           values.push_back(
             cell->is_locally_owned() ? model.indices[d](cell, {}) : 0);
       }
-    write_fields(directory / stem, solution, model.problem, extra);
+    write_fields(directory / stem,
+                 solution,
+                 model.problem,
+                 extra,
+                 to_enum<FieldLayout>(p.output.layout, {"points", "cells"}));
     output_seconds += own.lap(communicator);
   }
 

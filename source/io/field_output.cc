@@ -2,11 +2,9 @@
 
 #include <deal.II/base/data_out_base.h>
 
-#include "base/large_arrays.h"
 #include "base/mpi.h"
+#include "io/field_arrays.h"
 #include "io/output_file.h"
-#include "problem/discrete_flow.h"
-#include "vtu_piece.h"
 
 namespace dealflux
 {
@@ -17,91 +15,12 @@ namespace dealflux
     using ExtraFields = std::map<std::string, std::vector<double>>;
 
     template <int dim>
-    internal::VtuPiece
-    make_piece(const Solution<dim>    &solution,
-               const TensorField<dim> *permeability,
-               const ExtraFields      &extra)
-    {
-      const internal::FlatMesh<dim> &mesh = *solution.internal_problem().mesh;
-      internal::VtuPiece             piece;
-      auto                          &arrays = piece.arrays;
-      arrays                                = {
-                                       {"velocity", 3}, {"permeability", 9}, {"pressure", 1}, {"material", 1}};
-      for (const auto &[name, values] : extra)
-        {
-          if (values.size() != mesh.triangulation().n_active_cells())
-            internal::refuse("The field \"",
-                             name,
-                             "\" has ",
-                             values.size(),
-                             " values for ",
-                             mesh.triangulation().n_active_cells(),
-                             " active cells.");
-          if (name.empty() || std::any_of(arrays.begin(),
-                                          arrays.end(),
-                                          [&name = name](const auto &array) {
-                                            return array.name == name;
-                                          }))
-            internal::refuse(
-              "The field \"", name, "\" needs a name of its own.");
-          arrays.push_back({name, 1});
-        }
-
-      const unsigned int degree =
-        std::max(solution.statistics().degree,
-                 mesh.bend_basis != nullptr ? mesh.bend_basis->degree : 1);
-      const std::array<std::vector<Point<dim>>, 2> unit_points{
-        {internal::VtuPiece::unit_points(internal::CellShape<dim>::get(false),
-                                         degree),
-         internal::VtuPiece::unit_points(internal::CellShape<dim>::get(true),
-                                         degree)}};
-      for (auto &array : arrays)
-        internal::reserve_large(array.values,
-                                std::size_t(mesh.n_owned) *
-                                  unit_points[!mesh.has_hypercubes].size() *
-                                  array.n_components);
-      for (unsigned int c = 0; c < mesh.n_owned; ++c)
-        if (const auto cell = mesh.iterator(c); solution.is_active(cell))
-          {
-            const internal::CellVelocity<dim> velocity(solution, c);
-            const Tensor<2, dim>              K =
-              solution.internal_problem()
-                .coefficients.mobility->permeability_at_center(c, permeability);
-            std::vector<double> scalars = {solution.pressure(cell),
-                                           double(cell->material_id())};
-            for (const auto &entry : extra)
-              scalars.push_back(entry.second[cell->active_cell_index()]);
-
-            const std::vector<Point<dim>> &points =
-              unit_points[mesh.shape(c).is_simplex];
-            piece.add_cell(velocity.geometry, points, degree);
-            for (const Point<dim> &p : points)
-              {
-                const Tensor<1, dim> u = velocity.full(p);
-                if (solution.statistics().degree > 1)
-                  scalars[0] = velocity.potential(p) +
-                               solution.internal_problem().loads.datum(
-                                 c, velocity.geometry.point(p));
-                for (unsigned int i = 0; i < 3; ++i)
-                  {
-                    arrays[0].values.push_back(i < dim ? u[i] : 0);
-                    for (unsigned int j = 0; j < 3; ++j)
-                      arrays[1].values.push_back(i < dim && j < dim ? K[i][j] :
-                                                                      0);
-                  }
-                for (std::size_t i = 0; i < scalars.size(); ++i)
-                  arrays[2 + i].values.push_back(scalars[i]);
-              }
-          }
-      return piece;
-    }
-
-    template <int dim>
     void
     write_pieces(const std::filesystem::path &stem,
                  const Solution<dim>         &solution,
                  const TensorField<dim>      *permeability,
-                 const ExtraFields           &extra)
+                 const ExtraFields           &extra,
+                 const FieldLayout            layout)
     {
       const MPI_Comm communicator =
         internal::communicator_of(solution.triangulation());
@@ -112,27 +31,31 @@ namespace dealflux
                (n_ranks == 1 ? "" : '.' + std::to_string(r)) + ".vtu";
       };
 
-      internal::VtuPiece piece;
+      std::optional<internal::FieldArrays<dim>> piece;
       internal::collectively(communicator, [&] {
-        piece = make_piece(solution, permeability, extra);
+        piece.emplace(solution, permeability, extra, layout);
       });
       // meshio cannot read a piece without cells.
       const auto are_empty =
-        Utilities::MPI::all_gather(communicator, int(piece.is_empty()));
+        Utilities::MPI::all_gather(communicator, int(piece->n_cells == 0));
       std::vector<std::string> files;
       for (unsigned int r = 0; r < n_ranks; ++r)
         if (are_empty[r] == 0)
           files.push_back(file_of(r));
       internal::collectively(communicator, [&] {
-        if (!piece.is_empty())
-          internal::write_whole(stem.parent_path() / file_of(rank),
-                                [&](std::ostream &out) { piece.write(out); });
+        if (piece->n_cells > 0)
+          internal::write_whole(
+            stem.parent_path() / file_of(rank), [&](std::ostream &out) {
+              internal::write_vtu(
+                out, piece->n_points, piece->n_cells, piece->arrays);
+            });
       });
       internal::collectively(communicator, [&] {
         if (rank == 0)
           internal::write_whole(
-            stem.string() + ".pvtu",
-            [&](std::ostream &out) { piece.write_record(out, files); });
+            stem.string() + ".pvtu", [&](std::ostream &out) {
+              internal::write_pvtu(out, piece->arrays, files);
+            });
       });
     }
   } // namespace
@@ -141,9 +64,10 @@ namespace dealflux
   void
   write_fields(const std::filesystem::path &stem,
                const Solution<dim>         &solution,
-               const ExtraFields           &extra)
+               const ExtraFields           &extra,
+               const FieldLayout            layout)
   {
-    write_pieces<dim>(stem, solution, nullptr, extra);
+    write_pieces<dim>(stem, solution, nullptr, extra, layout);
   }
 
   template <int dim>
@@ -151,9 +75,10 @@ namespace dealflux
   write_fields(const std::filesystem::path &stem,
                const Solution<dim>         &solution,
                const Problem<dim>          &problem,
-               const ExtraFields           &extra)
+               const ExtraFields           &extra,
+               const FieldLayout            layout)
   {
-    write_pieces(stem, solution, &problem.permeability, extra);
+    write_pieces(stem, solution, &problem.permeability, extra, layout);
   }
 
   void
@@ -171,11 +96,13 @@ namespace dealflux
 #define INSTANTIATE(dim)                                                       \
   template void write_fields(const std::filesystem::path &,                    \
                              const Solution<dim> &,                            \
-                             const ExtraFields &);                             \
+                             const ExtraFields &,                              \
+                             const FieldLayout);                               \
   template void write_fields(const std::filesystem::path &,                    \
                              const Solution<dim> &,                            \
                              const Problem<dim> &,                             \
-                             const ExtraFields &)
+                             const ExtraFields &,                              \
+                             const FieldLayout)
   INSTANTIATE(2);
   INSTANTIATE(3);
 #undef INSTANTIATE

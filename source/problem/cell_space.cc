@@ -128,6 +128,23 @@ namespace dealflux::internal
                               Tensor<1, dim>());
   }
 
+  template <int dim>
+  StripMatrix
+  CellSpace<dim>::tabulate_velocities(
+    const std::vector<Point<dim>> &points) const
+  {
+    std::vector<Tensor<1, dim>> values(n_velocities);
+    FullMatrix<double>          table(points.size() * dim, n_velocities);
+    for (unsigned int q = 0; q < points.size(); ++q)
+      {
+        velocities.evaluate(points[q], 0, n_velocities, values.data());
+        for (unsigned int i = 0; i < n_velocities; ++i)
+          for (unsigned int d = 0; d < dim; ++d)
+            table(q * dim + d, i) = values[i][d];
+      }
+    return StripMatrix(table);
+  }
+
   template class CellSpace<2>;
   template class CellSpace<3>;
 } // namespace dealflux::internal

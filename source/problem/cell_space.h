@@ -37,6 +37,11 @@ namespace dealflux::internal
     dealii::Tensor<1, dim>
     velocity(const double *coefficients, const dealii::Point<dim> &p) const;
 
+    /** From the coefficients to velocity(), with a row for each of the @p
+     * points and each component. */
+    StripMatrix
+    tabulate_velocities(const std::vector<dealii::Point<dim>> &points) const;
+
     /** Add @p weight times each basis function at point @p q of the rule. */
     void
     add_moments(const unsigned int q,

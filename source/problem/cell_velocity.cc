@@ -147,25 +147,18 @@ namespace dealflux::internal
                       const bool                     is_simplex,
                       const std::vector<Point<dim>> &points)
   {
-    const NodalSpace<dim>      &nodal = spaces.of_shape[is_simplex]->velocities;
-    std::vector<Tensor<1, dim>> values(
-      spaces.is_lowest_order ? nodal.shape.n_faces : nodal.dofs.size());
-    FullMatrix<double> table(points.size() * dim, values.size());
-    for (unsigned int q = 0; q < points.size(); ++q)
-      {
-        if (!spaces.is_lowest_order)
-          nodal.evaluate(points[q], 0, values.size(), values.data());
-        else
-          for (unsigned int f = 0; f < values.size(); ++f)
-            {
-              std::array<double, max_faces<dim>> unit_flux{};
-              unit_flux[f] = 1;
-              values[f]    = reference_rt0(nodal.shape, unit_flux, points[q]);
-            }
-        for (unsigned int i = 0; i < values.size(); ++i)
-          for (unsigned int d = 0; d < dim; ++d)
-            table(q * dim + d, i) = values[i][d];
-      }
+    if (!spaces.is_lowest_order)
+      return spaces.of_shape[is_simplex]->tabulate_velocities(points);
+    const CellShape<dim> &shape = spaces.of_shape[is_simplex]->velocities.shape;
+    FullMatrix<double>    table(points.size() * dim, shape.n_faces);
+    for (unsigned int f = 0; f < shape.n_faces; ++f)
+      for (unsigned int row = 0; row < table.m(); ++row)
+        {
+          std::array<double, max_faces<dim>> unit_flux{};
+          unit_flux[f] = 1;
+          table(row, f) =
+            reference_rt0(shape, unit_flux, points[row / dim])[row % dim];
+        }
     return StripMatrix(table);
   }
 

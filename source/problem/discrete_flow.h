@@ -136,6 +136,9 @@ namespace dealflux::internal
     return value;
   }
 
+  template <int dim>
+  class CellSamples;
+
   /**
    * The velocity and the potential of a flow within one owned cell, as
    * polynomials of its CellSpace. At the lowest order those are a view of the
@@ -229,15 +232,6 @@ namespace dealflux::internal
       return space.pressure(potentials, unit_point);
     }
 
-    /** The place whose gravity belongs to potential(): the centre, if that
-     * alone has a pressure. */
-    dealii::Point<dim>
-    pressure_point(const dealii::Point<dim> &unit_point) const
-    {
-      return polynomial != nullptr ? geometry.point(unit_point) :
-                                     geometry.center();
-    }
-
     /** The mean of potential() over a face of the reference cell. */
     double
     mean_potential(const unsigned int f) const;
@@ -249,6 +243,8 @@ namespace dealflux::internal
     std::array<double, max_faces<dim>> face_fluxes{};
 
   private:
+    friend class CellSamples<dim>;
+
     dealii::Tensor<1, dim>
     push_forward(const dealii::Point<dim>     &unit_point,
                  const dealii::Tensor<1, dim> &value) const;

@@ -1,6 +1,6 @@
 """Runs the program as a user does, in a scratch directory."""
 
-import base64
+import itertools
 import json
 import os
 import pathlib
@@ -28,11 +28,21 @@ def data_directory():
     return pathlib.Path(directory).resolve()
 
 
+def read_piece(piece):
+    """The XML of a VTU file, and its appended data."""
+    head, data = pathlib.Path(piece).read_bytes().split(b'<AppendedData encoding="raw">\n_', 1)
+    return xml.fromstring(head + b"</VTKFile>"), data
+
+
 def read_array(piece, name):
-    """From a VTU file, the points if the name is None. A small array is one block after four integers."""
-    element = xml.parse(piece).find(f".//DataArray[@Name='{name}']" if name else ".//Points/DataArray")
-    letter = {"Float64": "d", "UInt8": "B"}[element.get("type")]
-    raw = zlib.decompress(base64.b64decode(element.text.strip()[24:]))
+    """From a VTU file, the points if the name is None."""
+    tree, data = read_piece(piece)
+    element = tree.find(f".//DataArray[@Name='{name}']" if name else ".//Points/DataArray")
+    letter = {"Float64": "d", "Int64": "q", "UInt8": "B"}[element.get("type")]
+    start = int(element.get("offset"))
+    (n_blocks,) = struct.unpack_from("Q", data, start)
+    ends = list(itertools.accumulate(struct.unpack_from(f"{n_blocks}Q", data, start + 24), initial=start + 24 + 8 * n_blocks))
+    raw = b"".join(zlib.decompress(data[begin:end]) for begin, end in itertools.pairwise(ends))
     return struct.unpack(f"{len(raw) // struct.calcsize(letter)}{letter}", raw)
 
 

@@ -10,7 +10,7 @@ import time
 import unittest
 import xml.etree.ElementTree as xml
 
-from program import BOX, METHODS, ProgramTest, read_array
+from program import BOX, METHODS, ProgramTest, read_array, read_piece
 
 ROOT = pathlib.Path(__file__).resolve().parents[2]
 
@@ -30,7 +30,7 @@ class Interface(ProgramTest):
 
             pieces = [self.output / p.get("Source") for p in xml.parse(self.output / "solution.pvtu").iter("Piece")]
             self.assertEqual(len(pieces), ranks)
-            cells = sum(int(xml.parse(p).find(".//Piece").get("NumberOfCells")) for p in pieces)
+            cells = sum(int(read_piece(p)[0].find(".//Piece").get("NumberOfCells")) for p in pieces)
             self.assertEqual(cells, summary["cells"])
             self.assert_close(read_array(pieces[0], "velocity")[3], 2, 1e-6)
             self.assertEqual(read_array(pieces[0], "permeability")[:5], (4, 0, 0, 0, 7))

@@ -11,6 +11,7 @@ import subprocess
 import unittest
 
 from package import BUILD, ROOT, PackageTest, numbers, run
+from program import read_array
 
 HYBRIDISED = {
     "#include <iomanip>": "#include <dealflux/elimination/hybridization.h>\n#include <iomanip>",
@@ -102,7 +103,7 @@ class Package(PackageTest):
         fetch = (f"include(FetchContent)\nFetchContent_Declare(dealflux GIT_REPOSITORY {repository.as_uri()} GIT_TAG main)\n"
                  "FetchContent_MakeAvailable(dealflux)")
         copy = self.build_and_check_step_1(edit=lambda text: text.replace("find_package(dealflux REQUIRED)", fetch),
-                                           options=["-DDEALFLUX_WITH_PETSC=OFF", "-DDEALFLUX_WITH_GMSH=OFF"])
+                                           options=["-DDEALFLUX_WITH_PETSC=OFF", "-DDEALFLUX_WITH_GMSH=OFF", "-DDEALFLUX_WITH_LIBDEFLATE=OFF"])
 
         # The installed program, on the libraries that have just been built.
         def program(*arguments):
@@ -116,6 +117,7 @@ class Package(PackageTest):
             summary = json.loads((copy / "output/summary.json").read_text())
             self.assertIn(summary["solver"], names)
             self.assertAlmostEqual(summary["boundary_flux"]["xmax"], 3, delta=1e-8)
+        self.assertAlmostEqual(max(read_array(copy / "output/solution.vtu", "pressure")), 3 * 0.99, delta=1e-8)
         self.assertIn("DEALFLUX_WITH_PETSC", program(*box, "--set", "Solver/Preconditioner = boomeramg").stderr)
         self.assertIn("DEALFLUX_WITH_GMSH", program(ROOT / "tests/app/cases/unfused-parts.prm", "--set", "Output/Directory = output").stderr)
 

@@ -1,10 +1,11 @@
 """Ratios of whole runs of the program, with its defaults.
 
-    program.py PROGRAM DATA_DIRECTORY [expressions | estimator | upscaling]...
+    program.py PROGRAM DATA_DIRECTORY [command | errors | expressions | estimator | upscaling]...
 """
 
 import gzip
 import json
+import os
 import pathlib
 import subprocess
 import sys
@@ -21,15 +22,19 @@ GALLERY_SOURCE = (
 
 
 def run(*settings: str, repeats: int = 3) -> Summary:
-    """The summary of the fastest run, with its wall time."""
+    """The summary of the fastest run, with its wall time and its peak memory."""
     summaries = []
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as output:
             arguments = [word for setting in (*settings, f"Output/Directory = {output}") for word in ("--set", setting)]
             start = time.perf_counter()
-            subprocess.run([sys.argv[1], *arguments], check=True, stdout=subprocess.DEVNULL)
+            process = subprocess.Popen([sys.argv[1], *arguments], stdout=subprocess.DEVNULL)
+            _, process.returncode, usage = os.wait4(process.pid, 0)
             wall = time.perf_counter() - start
-            summaries.append({**json.loads(pathlib.Path(output, "summary.json").read_text()), "wall": wall})
+            if process.returncode != 0:
+                sys.exit(f"The program failed with {settings}.")
+            summaries.append({**json.loads(pathlib.Path(output, "summary.json").read_text()), "wall": wall, "gigabytes": usage.ru_maxrss * 1024e-9,
+                              "megabytes written": sum(path.stat().st_size for path in pathlib.Path(output).iterdir()) * 1e-6})
     return min(summaries, key=lambda summary: float(summary["wall"]))
 
 
@@ -40,6 +45,25 @@ def solver_seconds(record: Summary) -> float:
 def report(what: str, value: float, reference: float, target: float | None = None) -> None:
     verdict = "" if target is None else f" (target at most {target}{', missed' if value > target * reference else ''})"
     print(f"- {what}: {value:.3g} over {reference:.3g} is **{value / reference:.2f}**{verdict}", flush=True)
+
+
+def command(data: pathlib.Path) -> None:
+    spe10 = ["Mesh/Cells = 60, 220, 85", "Mesh/Size = 1200, 2200, 170", f"Permeability/File = {data}/spe10/spe_perm.dat.gz",
+             "Boundary/Pressure = ymin: 1; ymax: 0"]
+    bare = run(*spe10, "Output/Fields = false", repeats=2)
+    report("SPE10, the whole command without fields over its flow", bare["wall"], solver_seconds(bare), 1.4)
+    for layout, target in (("points", 0.7), ("cells", 0.25)):
+        summary = run(*spe10, f"Output/Layout = {layout}", repeats=2)
+        report(f"Writing {summary['megabytes written']:.0f} MB of {layout} over the flow", summary["seconds"]["output"], solver_seconds(summary), target)
+        report(f"The peak memory with {layout} over that without fields", summary["gigabytes"], bare["gigabytes"], 1.1)
+
+
+def errors(_: pathlib.Path) -> None:
+    for cells, degree in (("512, 512", 1), ("128, 128", 2), ("48, 48", 4), ("48, 48, 48", 1), ("16, 16, 16", 2), ("6, 6, 6", 4)):
+        pressure = "sin(3*x) * cos(2*y)" + (" * exp(z)" if cells.count(",") == 2 else "")
+        summary = run(f"Mesh/Cells = {cells}", f"Degree = {degree}", f"Exact solution/Pressure = {pressure}", "Exact solution/Derive = true",
+                      "Boundary/Pressure = all: exact", "Output/Fields = false", repeats=2)
+        report(f"The error norms over the flow, on {cells} cells of degree {degree}", summary["seconds"]["errors"], solver_seconds(summary), 3)
 
 
 def expressions(_: pathlib.Path) -> None:
@@ -83,6 +107,6 @@ def upscaling(data: pathlib.Path) -> None:
 if __name__ == "__main__":
     if len(sys.argv) < 3:
         sys.exit(__doc__)
-    parts = {part.__name__: part for part in (expressions, estimator, upscaling)}
+    parts = {part.__name__: part for part in (command, errors, expressions, estimator, upscaling)}
     for part in sys.argv[3:] or parts:
         parts[part](pathlib.Path(sys.argv[2]))

@@ -23,12 +23,16 @@ namespace dealflux
      */
     std::vector<dealii::Point<dim>> singular_points;
 
-    /** In place of #velocity, where that depends on the cell too: on its
-     * material, or on its side of a slit. */
-    std::function<dealii::Tensor<1, dim>(
-      const typename ScalarField<dim>::Cell &,
-      const dealii::Point<dim> &)>
-      velocity_in_cell = nullptr;
+    /**
+     * In place of #velocity: its values at several points of one cell. That is
+     * quicker, and the velocity may depend on the cell too: on its material, or
+     * on its side of a slit.
+     */
+    typename Field<dim, dealii::Tensor<1, dim>>::ValueList velocity_list =
+      nullptr;
+    /** Beside #pressure, for speed: its values at several points of one cell.
+     */
+    typename ScalarField<dim>::ValueList pressure_list = nullptr;
   };
 
   /**

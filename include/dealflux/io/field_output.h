@@ -7,6 +7,23 @@
 
 namespace dealflux
 {
+  /** Where write_fields() puts the values. */
+  enum class FieldLayout
+  {
+    /**
+     * Each cell has points of its own, with all fields as point data, so the
+     * velocity shows how it varies within a cell. At a degree k above one, a
+     * hypercube is shown as k^d parts, and a simplex as a quadratic cell.
+     */
+    points,
+    /**
+     * The cells share their vertices, and all fields are cell data, with the
+     * values at the centre. A curved cell is shown straight. The files are
+     * several times smaller, and quicker to write and to open.
+     */
+    cells
+  };
+
   /**
    * Write the pressure, velocity, permeability and material id for ParaView or
    * VisIt. Cells with a zero permeability are left out. The permeability of a
@@ -14,8 +31,7 @@ namespace dealflux
    *
    * Each rank that has active cells writes `stem.RANK.vtu`, and the first then
    * writes `stem.pvtu`, which joins them. A single rank writes `stem.vtu` and
-   * `stem.pvtu`. All numbers have double precision. At a degree k above one, a
-   * hypercube is shown as k^d parts, and a simplex as a quadratic cell.
+   * `stem.pvtu`. All numbers have double precision.
    *
    * @collective
    *
@@ -24,6 +40,7 @@ namespace dealflux
    * @param solution The flow to write.
    * @param extra More cell data by name, each with one value for each
    *   active_cell_index().
+   * @param layout Whether the values stand at points or on cells.
    * @throws ExcBadInput if an extra field has the wrong size; if its name is
    *   empty, "pressure", "velocity", "permeability" or "material"; or if the
    *   mesh has changed since the solve.
@@ -33,7 +50,8 @@ namespace dealflux
   void
   write_fields(const std::filesystem::path                      &stem,
                const Solution<dim>                              &solution,
-               const std::map<std::string, std::vector<double>> &extra = {});
+               const std::map<std::string, std::vector<double>> &extra = {},
+               const FieldLayout layout = FieldLayout::points);
 
   /**
    * Write the fields for ParaView or VisIt, with the permeability evaluated at
@@ -47,6 +65,7 @@ namespace dealflux
    * @param problem Supplies the permeability. It is ignored in a cell where it
    *   no longer gives the values that were solved with.
    * @param extra More cell data, as for the other overload.
+   * @param layout Whether the values stand at points or on cells.
    * @throws ExcBadInput as the other overload does.
    * @throws std::runtime_error if a file cannot be written.
    */
@@ -55,7 +74,8 @@ namespace dealflux
   write_fields(const std::filesystem::path                      &stem,
                const Solution<dim>                              &solution,
                const Problem<dim>                               &problem,
-               const std::map<std::string, std::vector<double>> &extra = {});
+               const std::map<std::string, std::vector<double>> &extra = {},
+               const FieldLayout layout = FieldLayout::points);
 
   /**
    * Write a PVD file, which lists the files of a time series for ParaView. Call
