@@ -76,7 +76,13 @@ namespace dealflux
                                                     "#num!",
                                                     "#ref!",
                                                     "#value!"};
-        std::string_view                   first_mark;
+        // Each mark has one of these, and a line of numbers has none.
+        if (std::none_of(line.begin(), line.end(), [](const char letter) {
+              return letter == 'n' || letter == 'N' || letter == '#' ||
+                     letter == '?';
+            }))
+          return;
+        std::string_view first_mark;
         for (std::string_view word;
              !(word = internal::take_word(line, separators)).empty();)
           if (!internal::to_repeated_number(word))

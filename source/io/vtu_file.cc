@@ -4,6 +4,10 @@
 
 #ifdef DEALFLUX_WITH_LIBDEFLATE
 #  include <libdeflate.h>
+// Older versions lack the level zero.
+#  if LIBDEFLATE_VERSION_MAJOR == 1 && LIBDEFLATE_VERSION_MINOR < 7
+#    undef DEALFLUX_WITH_LIBDEFLATE
+#  endif
 #endif
 #include <zlib.h>
 
@@ -16,33 +20,50 @@ namespace dealflux::internal
 {
   namespace
   {
-    /** Into zlib's format, at the fastest level. */
-    void
-    deflate_block(const char *const  data,
-                  const std::size_t  size,
-                  std::vector<char> &packed,
-                  std::uint64_t     &packed_size)
+    /** Into zlib's format; @p level zero only stores. Returns the number of
+     * bytes in use. */
+    std::size_t
+    deflate_bytes(const std::string_view bytes,
+                  const int              level,
+                  std::vector<char>     &packed)
     {
 #ifdef DEALFLUX_WITH_LIBDEFLATE
       const std::unique_ptr<libdeflate_compressor,
                             decltype(&libdeflate_free_compressor)>
-        compressor(libdeflate_alloc_compressor(1), libdeflate_free_compressor);
+        compressor(libdeflate_alloc_compressor(level),
+                   libdeflate_free_compressor);
       if (!compressor)
         throw std::bad_alloc();
-      packed.resize(libdeflate_zlib_compress_bound(compressor.get(), size));
-      packed_size = libdeflate_zlib_compress(
-        compressor.get(), data, size, packed.data(), packed.size());
+      packed.resize(std::max(
+        packed.size(),
+        libdeflate_zlib_compress_bound(compressor.get(), bytes.size())));
+      return libdeflate_zlib_compress(compressor.get(),
+                                      bytes.data(),
+                                      bytes.size(),
+                                      packed.data(),
+                                      packed.size());
 #else
-      uLongf length = compressBound(size);
-      packed.resize(length);
+      uLongf length = compressBound(bytes.size());
+      packed.resize(std::max<std::size_t>(packed.size(), length));
       if (compress2(reinterpret_cast<Bytef *>(packed.data()),
                     &length,
-                    reinterpret_cast<const Bytef *>(data),
-                    size,
-                    Z_BEST_SPEED) != Z_OK)
+                    reinterpret_cast<const Bytef *>(bytes.data()),
+                    bytes.size(),
+                    level) != Z_OK)
         throw std::bad_alloc();
-      packed_size = length;
+      return length;
 #endif
+    }
+
+    /** Computed values are noise to the compressor, which is slowest on noise.
+     * So a block is only stored if a sample of it hardly shrinks. */
+    std::size_t
+    pack_block(const std::string_view block, std::vector<char> &packed)
+    {
+      const std::string_view sample = block.substr(block.size() / 2, 1U << 14U);
+      const bool             shrinks =
+        10 * deflate_bytes(sample, 1, packed) < 8 * sample.size();
+      return deflate_bytes(block, shrinks ? 1 : 0, packed);
     }
 
     /** Writes @p bytes at an earlier @p place, and returns to the end. */
@@ -80,11 +101,10 @@ namespace dealflux::internal
       std::vector<char> packed;
       std::size_t       n_bytes = 0;
       BlockStream       stream(
-        per_block * tuple_size,
-        [&](const char *const data, const std::size_t size) {
-          deflate_block(data, size, packed, table.emplace_back());
+        per_block * tuple_size, [&](const std::string_view block) {
+          table.push_back(pack_block(block, packed));
           out.write(packed.data(), std::streamsize(table.back()));
-          n_bytes += size;
+          n_bytes += block.size();
         });
       array.fill(stream);
       stream.flush();

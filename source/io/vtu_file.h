@@ -18,7 +18,7 @@ namespace dealflux::internal
   class BlockStream
   {
   public:
-    using Sink = std::function<void(const char *, const std::size_t)>;
+    using Sink = std::function<void(const std::string_view)>;
 
     BlockStream(const std::size_t block_size, Sink sink)
       : block(block_size)
@@ -42,7 +42,7 @@ namespace dealflux::internal
     flush()
     {
       if (used > 0)
-        sink(block.data(), used);
+        sink({block.data(), used});
       used = 0;
     }
 

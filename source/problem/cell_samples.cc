@@ -24,7 +24,7 @@ namespace dealflux::internal
   void
   CellSamples<dim>::reinit(const CellVelocity<dim> &given)
   {
-    is_reused = std::exchange(fields, &given) != nullptr;
+    fields = &given;
     const CellMap<dim> map(given.geometry);
     piola.resize(map.has_constant_jacobian() ? 1 : places.size());
     for (std::size_t q = 0; q < places.size(); ++q)
@@ -55,14 +55,10 @@ namespace dealflux::internal
   {
     if (fields->is_rt0)
       return lowest_order();
-    if (is_reused && velocity_table.n_rows == 0)
+    if (velocity_table.n_rows == 0)
       velocity_table = space.tabulate_velocities(unit_points);
     static_assert(sizeof(Tensor<1, dim>) == dim * sizeof(double));
-    if (is_reused)
-      velocity_table.vmult(&full_values[0][0], fields->coefficients());
-    else
-      for (std::size_t q = 0; q < places.size(); ++q)
-        full_values[q] = space.velocity(fields->coefficients(), unit_points[q]);
+    velocity_table.vmult(&full_values[0][0], fields->coefficients());
     push_forward(full_values);
     return full_values;
   }
@@ -87,12 +83,8 @@ namespace dealflux::internal
   CellSamples<dim>::evaluate(const double *const  coefficients,
                              std::vector<double> &values)
   {
-    if (!is_reused || space.n_pressures == 1)
-      {
-        for (std::size_t q = 0; q < values.size(); ++q)
-          values[q] = space.pressure(coefficients, unit_points[q]);
-        return;
-      }
+    if (space.n_pressures == 1)
+      return std::fill(values.begin(), values.end(), coefficients[0]);
     if (pressure_table.n_rows == 0)
       {
         FullMatrix<double> table(unit_points.size(), space.n_pressures);

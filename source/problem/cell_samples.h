@@ -13,8 +13,8 @@ namespace dealflux::internal
   public:
     using Vectors = std::vector<dealii::Tensor<1, dim>>;
 
-    /** For cells with the given @p space. Tables of its basis pay from the
-     * second cell on, and are made then. */
+    /** For cells with the given @p space. Its basis is tabulated when first
+     * needed. */
     CellSamples(const CellSpace<dim>           &space,
                 std::vector<dealii::Point<dim>> unit_points);
 
@@ -52,8 +52,8 @@ namespace dealflux::internal
     evaluate(const double *coefficients, std::vector<double> &values);
 
     const CellSpace<dim>    &space;
-    const CellVelocity<dim> *fields    = nullptr;
-    bool                     is_reused = false;
+    const CellVelocity<dim> *fields = nullptr;
+
     /** J / |det J| at each point; only one where J is constant. */
     std::vector<dealii::Tensor<2, dim>> piola;
     StripMatrix                         velocity_table, pressure_table;
