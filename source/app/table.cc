@@ -149,8 +149,8 @@ namespace dealflux::app
         error.key() + "_error", error.key() + "_rate", error.value());
     if (record.contains("flux_norm"))
       {
-        const bool is_bound = record.contains("error_bound");
-        const Json bound = record[is_bound ? "error_bound" : "error_estimate"];
+        const bool  is_bound = record.contains("error_bound");
+        const Json &bound = record[is_bound ? "error_bound" : "error_estimate"];
         add_with_rate("bound", "bound_rate", bound);
         row["relative_bound"] = quotient(bound, record["flux_norm"]);
         if (errors.contains("energy"))

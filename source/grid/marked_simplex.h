@@ -37,7 +37,7 @@ namespace dealflux::internal
         const double                 tilt = irrational_direction<dim>() * along;
         return std::tuple(along.norm_square() + 1e-4 * tilt * tilt, a, b);
       };
-      for (std::uint8_t a = 0; a <= dim; ++a)
+      for (std::uint8_t a = 0; a <= std::uint8_t(dim); ++a)
         for (std::uint8_t b = 0; b < a; ++b)
           if (length({{b, a}}) > length(edge))
             edge = {{b, a}};

@@ -86,11 +86,11 @@ class Package(PackageTest):
         self.assertAlmostEqual(centre, 0.07367, delta=1e-4)
         self.assertTrue(1 <= error / (0.03514425 / 4)**0.5 <= 1.01)
 
-        experiments = re.findall(r"^build/bin/dealflux (.*)", readme, re.MULTILINE)
-        self.assertEqual(len(experiments), 2)
-        for arguments in experiments:
-            run(self.prefix / "bin/dealflux", *shlex.split(arguments), cwd=copy)
-            self.assertEqual(json.loads((copy / "output/summary.json").read_text())["stop_reason"], "tolerance")
+        (arguments,) = re.findall(r"^build/bin/dealflux (.*)", readme, re.MULTILINE)
+        file, *sweeps = shlex.split(arguments)
+        self.assertIn("".join(re.findall(r"^set .*\n", (ROOT / file).read_text(), re.MULTILINE)), readme)
+        run(self.prefix / "bin/dealflux", ROOT / file, *sweeps, cwd=copy)
+        self.assertEqual([json.loads(path.read_text())["stop_reason"] for path in copy.glob("output/*/summary.json")], ["tolerance"] * 4)
 
     def test_step_1_through_fetch_content_without_petsc_and_gmsh(self):
         repository = self.directory / "repository"
