@@ -86,10 +86,12 @@ namespace dealflux::internal
     n_owned = n_cells();
 
     n_owned_vertices = points.size();
+    // In 2D, a cell has as many faces as vertices.
     for (const Cell &cell : ghosts)
       for (const unsigned int v : cell->vertex_indices())
         if (takes_all_ghosts ||
-            vertex_of_index[cell->vertex_index(v)] < n_owned_vertices)
+            vertex_of_index[cell->vertex_index(v)] < n_owned_vertices ||
+            (dim == 2 && has_owned_middle(cell, v)))
           {
             cells_to_receive[cell->subdomain_id()].push_back(n_cells());
             add_cell(cell);

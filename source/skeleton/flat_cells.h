@@ -32,7 +32,7 @@ namespace dealflux::internal
 
   /**
    * The cells and faces of a triangulation, read once into flat arrays: the
-   * locally owned cells, then the cells of other ranks that share a vertex with
+   * locally owned cells, then the cells of other ranks that touch
    * one of them.
    */
   template <int dim>
@@ -247,6 +247,17 @@ namespace dealflux::internal
 
     void
     read_cells();
+
+    /** Whether a vertex of an owned cell hangs in the middle of a triangle's
+     * face. The middle child of its neighbor has such a vertex, and shares none
+     * with the triangle. */
+    bool
+    has_owned_middle(const Cell &cell, const unsigned int f) const
+    {
+      return cell->face(f)->has_children() &&
+             vertex_of_index[cell->face(f)->child(0)->vertex_index(1)] <
+               n_owned_vertices;
+    }
 
     void
     link_hanging_faces(const std::vector<unsigned int> &face_of_index);

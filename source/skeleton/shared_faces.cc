@@ -130,6 +130,8 @@ namespace dealflux::internal
               face.vertices.begin(),
               face.vertices.begin() + cell_shape.n_face_vertices,
               [&](const unsigned int v) { return v < n_owned_vertices; }) &&
+            !(dim == 2 &&
+              has_owned_middle(iterator(face.cells[0]), face.numbers[0])) &&
             !(takes_all_ghosts &&
               iterator(face.cells[0])->at_boundary(face.numbers[0])))
           continue;

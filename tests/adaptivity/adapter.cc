@@ -221,7 +221,7 @@ namespace
     adapter.attach(density, 2.);
     adapter.attach(plain);
     double first_volume = 0;
-    for (unsigned int round = 0; round < (is_debug ? 2 : 3); ++round)
+    for (unsigned int round = 0; round < 3; ++round)
       {
         if (round > 0)
           {

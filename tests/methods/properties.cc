@@ -232,12 +232,21 @@ namespace
 
   template <int dim>
   void
-  check_hanging_faces(const CellType type)
+  check_hanging_faces(const CellType type, const bool isolates_middles = false)
   {
     const CoarseMesh<dim> coarse =
       sheared(make_unit_box<dim>(dim == 2 ? 4 : 2, type));
     const auto mesh  = make_triangulation(coarse, MPI_COMM_WORLD),
                whole = make_triangulation(coarse, MPI_COMM_SELF);
+    // The first rank gets the middle children, and nothing else.
+    if (isolates_middles && n_ranks() > 1)
+      mesh->signals.post_refinement.connect([&] {
+        for (const auto &cell : mesh->active_cell_iterators())
+          cell->set_subdomain_id(
+            cell->level() > 0 && cell->parent()->child(3) == cell ?
+              0 :
+              1 + cell->active_cell_index() % (n_ranks() - 1));
+      });
     for (Triangulation<dim> *const triangulation : {mesh.get(), whole.get()})
       refine_randomly(*triangulation, dim == 2 && !is_debug ? 3 : 2, 7);
     ASSERT_EQ(has_hanging_face_between_ranks(*mesh), n_ranks() > 1);
@@ -273,6 +282,11 @@ namespace
   TEST(HangingFaces, OnTriangles)
   {
     check_hanging_faces<2>(CellType::simplex);
+  }
+
+  TEST(HangingFaces, OnTrianglesThatAreApartFromTheirSiblings)
+  {
+    check_hanging_faces<2>(CellType::simplex, true);
   }
 
   TEST(HangingFaces, OnHexahedra)

@@ -83,12 +83,28 @@ namespace dealflux
     template <typename VectorType>
     void
     interpolate(VectorType                              &vector,
-                const dealii::AffineConstraints<double> &constraints =
-                  dealii::AffineConstraints<double>()) const
+                const dealii::AffineConstraints<double> &constraints) const
     {
       finish(constraints,
              [&](const auto i, const double value) { vector(i) = value; });
       vector.compress(dealii::VectorOperation::insert);
+    }
+
+    /**
+     * The same without constraints, as for a discontinuous element.
+     *
+     * @collective
+     *
+     * @param[out] vector As for the other overload.
+     * @throws ExcBadInput as the other overload does.
+     */
+    template <typename VectorType>
+    void
+    interpolate(VectorType &vector) const
+    {
+      dealii::AffineConstraints<double> no_constraints;
+      no_constraints.close();
+      interpolate(vector, no_constraints);
     }
 
   private:
