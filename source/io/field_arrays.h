@@ -175,14 +175,15 @@ namespace dealflux::internal
                         fill});
     }
 
-    /** A field with one @p value on each cell: a double, or an array of them.
+    /** A field with one @p value on each cell: a double, or three rows of
+     * three.
      */
     template <typename Function>
     void
     add_constant_field(const std::string &name, const Function &value)
     {
       add_field(name,
-                sizeof(value(0U)) / sizeof(double),
+                std::is_arithmetic_v<decltype(value(0U))> ? 1 : 9,
                 [this, value](BlockStream &out) {
                   for_each_cell([&](const unsigned int c) {
                     out.put(value(c), is_by_cell ? 1 : shown(c).points.size());

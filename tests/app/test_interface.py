@@ -161,7 +161,9 @@ class Interface(ProgramTest):
         self.assertGreaterEqual(len(summary["cycles"]), 8)
         for entry in xml.parse(self.output / "solution.pvd").iter("DataSet"):
             for piece in xml.parse(self.output / entry.get("file")).iter("Piece"):
-                xml.parse(self.output / piece.get("Source"))
+                path = self.output / piece.get("Source")
+                self.assertTrue(path.read_bytes().endswith(b"</VTKFile>\n"))
+                self.assertEqual(len(read_array(path, None)), 3 * len(read_array(path, "pressure")))
 
 
 class BadInput(ProgramTest):
