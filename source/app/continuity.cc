@@ -2,6 +2,7 @@
 // where the formulas switch.
 
 #include "exact_flow.h"
+#include "problem/cell_part.h"
 
 namespace dealflux::app
 {
@@ -134,13 +135,8 @@ namespace dealflux::app
     {
       Point<dim> p;
       for (unsigned int d = 0; d < dim; ++d)
-        {
-          p[d] =
-            std::fmod((number + 1) * std::sqrt(std::array{2, 3, 7}[d]), 1.);
-          for (unsigned int k = 0; is_simplex && k < d; ++k)
-            p[k] *= 1 - p[d];
-        }
-      return p;
+        p[d] = std::fmod((number + 1) * std::sqrt(std::array{2, 3, 7}[d]), 1.);
+      return internal::CellPart<dim>{0, dim, is_simplex, {}, {}}.own_point(p);
     }
 
     template <int dim>
@@ -184,8 +180,6 @@ namespace dealflux::app
     const auto flow_in = [&](const unsigned int c) -> const SampledFlow<dim> & {
       return sampled.at(mesh.iterator(c)->material_id());
     };
-    if (flows.size() == 1 && sampled.at(0).levels({}).empty())
-      return;
 
     internal::collectively(mesh.communicator, [&] {
       for (unsigned int c = 0; c < mesh.n_owned; ++c)

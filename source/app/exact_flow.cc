@@ -287,6 +287,13 @@ namespace dealflux::app
                                   derive_key,
                                   p.definitions)
                     .internal_formulas();
+    // One formula without a switch cannot jump.
+    internal::Formulas::Registers registers;
+    const Point<dim>              anywhere;
+    flows.at(0)->evaluate(&anywhere[0], 1, 0, registers);
+    if (flows.size() == 1 && flows.at(0)->switch_levels(registers).empty())
+      return;
+
     const internal::FlatMesh<dim> mesh(*model.triangulation, nullptr, p.degree);
     for (const double share : model.scope.clock ?
                                 std::vector{0.0137, 0.5309, 0.9871} :

@@ -3,6 +3,7 @@
 #include <deque>
 
 #include "model.h"
+#include "problem/cell_part.h"
 
 namespace dealflux::app
 {
@@ -18,12 +19,10 @@ namespace dealflux::app
                     const internal::CellGeometry<dim> &cell)
     {
       const auto &corners = internal::CellShape<dim>::get(false).vertices;
-      // A simplex is a collapsed cube.
-      const auto position = [&](Point<dim> p) {
-        for (unsigned int d = 1; cell.shape->is_simplex && d < dim; ++d)
-          for (unsigned int k = 0; k < d; ++k)
-            p[k] *= 1 - p[d];
-        return cell.point(p);
+      const internal::CellPart<dim> cube{
+        0, dim, cell.shape->is_simplex, {}, {}};
+      const auto position = [&](const Point<dim> &p) {
+        return cell.point(cube.own_point(p));
       };
 
       // Each box is a lowest corner and a width.

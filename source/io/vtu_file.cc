@@ -56,7 +56,7 @@ namespace dealflux::internal
     }
 
     /** Computed values are noise to the compressor, which is slowest on noise.
-     * So a block is only stored if a sample of it hardly shrinks. */
+     * So a block stays uncompressed if a sample of it hardly shrinks. */
     std::size_t
     pack_block(const std::string_view block, std::vector<char> &packed)
     {

@@ -1,6 +1,7 @@
 #include "problem/cell_samples.h"
 
 #include "base/cell_map.h"
+#include "problem/cell_part.h"
 
 namespace dealflux::internal
 {
@@ -86,13 +87,7 @@ namespace dealflux::internal
     if (space.n_pressures == 1)
       return std::fill(values.begin(), values.end(), coefficients[0]);
     if (pressure_table.n_rows == 0)
-      {
-        FullMatrix<double> table(unit_points.size(), space.n_pressures);
-        for (unsigned int q = 0; q < table.m(); ++q)
-          for (unsigned int j = 0; j < table.n(); ++j)
-            table(q, j) = space.pressures->shape_value(j, unit_points[q]);
-        pressure_table = StripMatrix(table);
-      }
+      pressure_table = StripMatrix(shape_values(*space.pressures, unit_points));
     // Differences keep a constant exact.
     for (unsigned int j = 0; j < space.n_pressures; ++j)
       differences[j] = coefficients[j] - coefficients[0];

@@ -162,9 +162,10 @@ namespace dealflux::internal
       std::uint64_t sum = 0;
       for (unsigned int c = 0; c < mesh.n_owned; ++c)
         {
-          Fingerprint of_center;
+          const dealii::Point<dim> center = mesh.geometry(c).center();
+          Fingerprint              of_center;
           for (unsigned int d = 0; d < dim; ++d)
-            of_center.add(mesh.geometry(c).center()[d]);
+            of_center.add(center[d]);
           sum += of_center.value >> 32U;
         }
       return dealii::Utilities::MPI::sum(sum, mesh.communicator);
