@@ -126,7 +126,7 @@ namespace dealflux
       bool has_front = false;
       internal::collectively(mesh.communicator, [&] {
         for (const auto &[c, p] : internal::cells_around(mesh, x))
-          if (solution.is_active(mesh.iterator(c)))
+          if (problem.topology.is_active[c])
             has_front |=
               std::get<2>(cells.emplace_back(
                             c, p, CellProbe<dim>(solution, permeability, c)))

@@ -146,13 +146,13 @@ namespace dealflux::app
     std::vector<Point<dim>>
     singular_vertices(const Model<dim> &model)
     {
-      constexpr std::size_t most = 16;
-      const MPI_Comm        communicator =
-        internal::communicator_of(*model.triangulation);
+      constexpr std::size_t most         = 16;
+      const MPI_Comm        communicator = model.communicator;
       std::set<Point<dim>, decltype(&internal::comes_first<dim>)> points(
         internal::comes_first<dim>);
       std::array<Tensor<1, dim>, internal::max_vertices<dim>> u;
-      for (const auto &cell : model.triangulation->active_cell_iterators())
+      for (const auto &cell :
+           model.mesh().triangulation().active_cell_iterators())
         if (cell->is_locally_owned() && points.size() <= most)
           {
             const auto vertices =
@@ -294,7 +294,7 @@ namespace dealflux::app
     if (flows.size() == 1 && flows.at(0)->switch_levels(registers).empty())
       return;
 
-    const internal::FlatMesh<dim> mesh(*model.triangulation, nullptr, p.degree);
+    const internal::FlatMesh<dim> mesh(model.mesh(), nullptr, p.degree);
     for (const double share : model.scope.clock ?
                                 std::vector{0.0137, 0.5309, 0.9871} :
                                 std::vector{0.})

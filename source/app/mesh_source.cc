@@ -46,9 +46,12 @@ namespace dealflux::app
                       [&] { return make_sector(angle, cell_type(p)); });
     }
 
+    /** A box is made @p in_parts, or whole. */
     template <int dim>
     CoarseMesh<dim>
-    generated_mesh(const Parameters &p)
+    generated_mesh(const Parameters &p,
+                   const MPI_Comm    communicator,
+                   const bool        in_parts)
     {
       if (p.experiment != "none")
         return make_experiment<dim>(p).mesh;
@@ -62,7 +65,9 @@ namespace dealflux::app
           size[d]   = p.mesh.size.empty() ? 1 : p.mesh.size[d];
         }
       CoarseMesh<dim> box = read_for("Mesh/Cells", [&] {
-        return make_box<dim>(counts, size, cell_type(p));
+        return in_parts ?
+                 make_box_part<dim>(counts, size, communicator, cell_type(p)) :
+                 make_box<dim>(counts, size, cell_type(p));
       });
       distort(box,
               to_enum<Distortion>(p.mesh.distortion,
@@ -152,6 +157,118 @@ namespace dealflux::app
           "A multiplier above 1 takes resistance from the two cells beside it, "
           "so its effect fades as they are refined.");
     }
+
+    /** Whether the mesh is a box that no rank needs to have whole. */
+    bool
+    is_made_in_parts(const Parameters &p)
+    {
+      return !p.mesh.cells.empty() && p.mesh.refinements == 0 &&
+             p.mesh.refine_where.empty() && !is_adaptive(p) &&
+             p.task != "convergence" && !p.output.mesh;
+    }
+
+    /** The mesh without its Permeability/File; or a rank's part, @p in_parts.
+     */
+    FirstMesh
+    make_first_mesh(const Parameters &p,
+                    const MPI_Comm    communicator,
+                    const bool        in_parts)
+    {
+      FirstMesh   first;
+      MeshFile   &file   = first.file;
+      MeshRecord &record = first.record;
+
+      if (!p.mesh.saved.empty())
+        {
+          record = read_for("Mesh/Saved",
+                            [&] { return read_mesh_record(p.mesh.saved); });
+          file   = std::move(record.file);
+        }
+      else if (!p.mesh.file.empty())
+        file = read_for("Mesh/File", [&] { return read_mesh(p.mesh.file); });
+      else if (p.mesh.shape != "none")
+        file.mesh = sector(p);
+      else if (p.experiment == "fichera" || p.mesh.cells.size() == 3 ||
+               split(p.mesh.lines, ';').size() == 3)
+        file.mesh = generated_mesh<3>(p, communicator, in_parts);
+      else
+        file.mesh = generated_mesh<2>(p, communicator, in_parts);
+      if (p.output.mesh)
+        record.file = file;
+
+      const unsigned int dim = file.mesh.index() + 2;
+      if (p.experiment != "none" && (p.experiment == "fichera") != (dim == 3))
+        refuse(
+          "Mesh/Saved: the mesh is in ", dim, "D, but the experiment is not.");
+      const double levels =
+        p.mesh.refinements + record.refinements +
+        (p.task == "convergence" ? p.convergence.levels - 1 : 0);
+      if (!in_parts)
+        internal::require_feasible_size(
+          std::visit([](const auto &mesh) { return mesh.cells.size(); },
+                     file.mesh) *
+            std::pow(2., dim * levels),
+          p.task != "convergence" ?
+            "With Mesh/Refinements, the mesh" :
+          p.mesh.refinements == 0 ?
+            "With Convergence/Levels, the mesh" :
+            "With Mesh/Refinements and Convergence/Levels, the mesh",
+          Utilities::MPI::n_mpi_processes(communicator));
+      return first;
+    }
+
+    /** Collective. */
+    void
+    add_permeability_file(const Parameters &p,
+                          MeshFile         &file,
+                          const MPI_Comm    communicator)
+    {
+      RockProperties rock = read_for("Permeability/File", [&] {
+        return std::visit(
+          [&](const auto &mesh) {
+            return read_permeability(p.permeability.file, mesh, communicator);
+          },
+          file.mesh);
+      });
+      if (file.mesh.index() == 0 && p.mesh.cell_type == "simplex" &&
+          !rock.permeability[1].empty())
+        rock.notices.emplace_back(
+          "Permeability/File is read as kx and ky of the box cells, not as "
+          "one value for each triangle.");
+      file.rock.permeability     = std::move(rock.permeability);
+      file.rock.is_from_keywords = rock.is_from_keywords;
+      if (!rock.net_to_gross.empty())
+        file.rock.net_to_gross = std::move(rock.net_to_gross);
+      file.rock.notices.insert(
+        file.rock.notices.end(), rock.notices.begin(), rock.notices.end());
+    }
+
+    /** Collective. */
+    FirstMesh
+    mesh_with_rock(const Parameters &p,
+                   const MPI_Comm    communicator,
+                   const bool        in_parts)
+    {
+      FirstMesh first;
+      internal::collectively(communicator, [&] {
+        if (in_parts || Utilities::MPI::this_mpi_process(communicator) == 0)
+          first = make_first_mesh(p, communicator, in_parts);
+      });
+      auto &mesh = first.file.mesh;
+      if (Utilities::MPI::logical_or(mesh.index() == 1, communicator) &&
+          mesh.index() == 0)
+        mesh = CoarseMesh<3>();
+      if (!p.permeability.file.empty())
+        add_permeability_file(p, first.file, communicator);
+
+      // Such a rock makes the mesh polyhedral, which takes the whole.
+      if (in_parts && mesh.index() == 1 &&
+          Utilities::MPI::logical_or(
+            internal::has_closed_axes(std::get<1>(mesh), first.file.rock),
+            communicator))
+        return mesh_with_rock(p, communicator, false);
+      return first;
+    }
   } // namespace
 
 
@@ -233,66 +350,12 @@ namespace dealflux::app
   FirstMesh
   load_mesh(const Parameters &p, const MPI_Comm communicator)
   {
-    FirstMesh   first;
+    FirstMesh   first  = mesh_with_rock(p, communicator, is_made_in_parts(p));
     MeshFile   &file   = first.file;
     MeshRecord &record = first.record;
     internal::collectively(communicator, [&] {
       if (Utilities::MPI::this_mpi_process(communicator) > 0)
         return;
-      if (!p.mesh.saved.empty())
-        {
-          record = read_for("Mesh/Saved",
-                            [&] { return read_mesh_record(p.mesh.saved); });
-          file   = std::move(record.file);
-        }
-      else if (!p.mesh.file.empty())
-        file = read_for("Mesh/File", [&] { return read_mesh(p.mesh.file); });
-      else if (p.mesh.shape != "none")
-        file.mesh = sector(p);
-      else if (p.experiment == "fichera" || p.mesh.cells.size() == 3 ||
-               split(p.mesh.lines, ';').size() == 3)
-        file.mesh = generated_mesh<3>(p);
-      else
-        file.mesh = generated_mesh<2>(p);
-      if (p.output.mesh)
-        record.file = file;
-
-      const unsigned int dim = file.mesh.index() + 2;
-      if (p.experiment != "none" && (p.experiment == "fichera") != (dim == 3))
-        refuse(
-          "Mesh/Saved: the mesh is in ", dim, "D, but the experiment is not.");
-      std::visit(
-        [&](const auto &mesh) {
-          const double levels =
-            p.mesh.refinements + record.refinements +
-            (p.task == "convergence" ? p.convergence.levels - 1 : 0);
-          internal::require_feasible_size(
-            mesh.cells.size() * std::pow(2., dim * levels),
-            p.task != "convergence" ?
-              "With Mesh/Refinements, the mesh" :
-            p.mesh.refinements == 0 ?
-              "With Convergence/Levels, the mesh" :
-              "With Mesh/Refinements and Convergence/Levels, the mesh",
-            Utilities::MPI::n_mpi_processes(communicator));
-          if (p.permeability.file.empty())
-            return;
-          RockProperties rock = read_for("Permeability/File", [&] {
-            return read_permeability(
-              p.permeability.file, mesh.array_shape, dim);
-          });
-          if (dim == 2 && p.mesh.cell_type == "simplex" &&
-              !rock.permeability[1].empty())
-            rock.notices.push_back(
-              "Permeability/File is read as kx and ky of the box cells, not as "
-              "one value for each triangle.");
-          file.rock.permeability     = std::move(rock.permeability);
-          file.rock.is_from_keywords = rock.is_from_keywords;
-          if (!rock.net_to_gross.empty())
-            file.rock.net_to_gross = std::move(rock.net_to_gross);
-          file.rock.notices.insert(
-            file.rock.notices.end(), rock.notices.begin(), rock.notices.end());
-        },
-        file.mesh);
       if (auto *const mesh = std::get_if<CoarseMesh<3>>(&file.mesh))
         prepare_polyhedra(p, *mesh, file.rock);
       check_units(p, file);
@@ -306,9 +369,6 @@ namespace dealflux::app
                                      }),
                       notices.end());
     });
-    if (Utilities::MPI::logical_or(file.mesh.index() == 1, communicator) &&
-        file.mesh.index() == 0)
-      file.mesh = CoarseMesh<3>();
     record.refinements =
       Utilities::MPI::broadcast(communicator, record.refinements, 0);
     for (auto *const paths :

@@ -57,6 +57,7 @@ namespace dealflux::app
   make_model(const Parameters &p, FirstMesh first, const MPI_Comm communicator)
   {
     Model<dim> model;
+    model.communicator = communicator;
     check_definitions(p.definitions, dim);
     model.scope                                = {p.definitions,
                    p.task == "transient" ? std::make_shared<Clock>() : nullptr};
@@ -123,26 +124,32 @@ namespace dealflux::app
        history.depth() >=
          int(dealii::internal::p4est::functions<dim>::max_level) ||
        Utilities::MPI::n_mpi_processes(communicator) == 1);
-    model.triangulation =
-      make_triangulation(mesh,
-                         communicator,
-                         is_replicated ? MeshUse::replicated :
-                         adapts || refines_locally || has_history ||
-                             refinements > 0 || model.is_curved ?
-                                         MeshUse::refinable :
-                                         MeshUse::fixed);
+    const MeshUse use = is_replicated ? MeshUse::replicated :
+                        adapts || refines_locally || has_history ||
+                            refinements > 0 || model.is_curved ?
+                                        MeshUse::refinable :
+                                        MeshUse::fixed;
+    // Several ranks need the triangulation, and then need not keep the lists.
+    if (use == MeshUse::fixed && p.task == "flow" && !is_adaptive(p) &&
+        Utilities::MPI::n_mpi_processes(communicator) == 1)
+      model.fixed.emplace(std::move(mesh), communicator);
+    else
+      model.triangulation = make_triangulation(mesh, communicator, use);
+    const CoarseMesh<dim> &lists = model.fixed ?
+                                     model.fixed->coarse_mesh() :
+                                     std::get<CoarseMesh<dim>>(file.mesh);
     if (model.is_curved)
       add_curvature(mesh, *model.triangulation);
     model.boundaries.parts =
-      Utilities::MPI::broadcast(communicator, mesh.boundaries, 0);
+      Utilities::MPI::broadcast(communicator, lists.boundaries, 0);
     model.regions.parts =
-      Utilities::MPI::broadcast(communicator, mesh.regions, 0);
+      Utilities::MPI::broadcast(communicator, lists.regions, 0);
 
-    model.volumes = volumes_of(mesh, file.rock);
-    if (Utilities::MPI::logical_or(mesh.is_eclipse_grid, communicator))
-      model.indices = index_fields(*model.triangulation, mesh);
+    model.volumes = volumes_of(lists, file.rock);
+    if (Utilities::MPI::logical_or(lists.is_eclipse_grid, communicator))
+      model.indices = index_fields(model.mesh().triangulation(), lists);
 
-    model.problem.permeability = make_permeability(p, model, mesh, file.rock);
+    model.problem.permeability = make_permeability(p, model, lists, file.rock);
     if (p.exact.derive && p.permeability.expression.empty() &&
         (p.permeability.field != "none" ||
          Utilities::MPI::logical_or(!file.rock.permeability[0].empty(),
@@ -153,8 +160,10 @@ namespace dealflux::app
     describe_flow(p, model);
     if constexpr (dim == 3)
       if (Utilities::MPI::logical_or(!multipliers.empty(), communicator))
-        model.problem.face_resistance = multiplier_resistance(
-          *model.triangulation, multipliers, model.problem.permeability);
+        model.problem.face_resistance =
+          multiplier_resistance(model.mesh().triangulation(),
+                                multipliers,
+                                model.problem.permeability);
     if (p.experiment != "none")
       {
         const Experiment<dim> experiment =

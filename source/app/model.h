@@ -3,9 +3,11 @@
 
 #include <dealflux/adaptivity/experiments.h>
 #include <dealflux/io/mesh_file.h>
+#include <dealflux/methods/darcy_solver.h>
 #include <dealflux/methods/transient_solver.h>
 
 #include "expressions.h"
+#include "grid/mesh_source.h"
 #include "mesh_record.h"
 #include "parameters.h"
 #include "part_names.h"
@@ -16,7 +18,26 @@ namespace dealflux::app
   template <int dim>
   struct Model
   {
+    internal::MeshSource<dim>
+    mesh() const
+    {
+      if (fixed)
+        return *fixed;
+      return *triangulation;
+    }
+
+    DarcySolver<dim>
+    solver(const Method method, const Options &options) const
+    {
+      return fixed ? DarcySolver<dim>(*fixed, method, options) :
+                     DarcySolver<dim>(*triangulation, method, options);
+    }
+
+    /** A single flow on one rank has the first of these, and any other run the
+     * second. */
+    std::optional<FixedMesh<dim>>               fixed;
     std::unique_ptr<dealii::Triangulation<dim>> triangulation;
+    MPI_Comm                                    communicator = MPI_COMM_SELF;
     PartNames                                   boundaries, regions;
     Problem<dim>                                problem;
     ExactSolution<dim>                          exact;
@@ -33,8 +54,8 @@ namespace dealflux::app
     bool is_curved = false;
   };
 
-  /** The unrefined mesh and its rock on the first rank; on the others only its
-   * dimension. */
+  /** The unrefined mesh and its rock: each rank's part of a box, or else the
+   * whole on the first rank, and on the others only its dimension. */
   struct FirstMesh
   {
     MeshFile   file;

@@ -42,7 +42,7 @@ namespace dealflux::app
            p.method,
            methods,
            "The discretisation. `automatic` is multipoint on meshes where that "
-           "converges, and the cheapest method that does on others. "
+           "converges, and a method that does converge on others. "
            "`two-point` is the scheme of OPM Flow.");
     count("Degree",
           p.degree,
@@ -50,7 +50,8 @@ namespace dealflux::app
           8,
           "The order k of the velocity, for multipoint, hybrid-rt (RT(k-1)) "
           "and hybrid-bdm (BDM(k)). "
-          "Hexahedra have at most 5, and simplices 4, or 2 with multipoint. "
+          "The highest degree depends on the method and the cells; see Limits "
+          "in the manual. "
           "Above 1, a Gmsh mesh of "
           "second order stays curved.");
     choice("Task",

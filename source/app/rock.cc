@@ -114,8 +114,7 @@ namespace dealflux::app
                     const CoarseMesh<dim> &mesh,
                     const RockProperties  &rock)
   {
-    const MPI_Comm communicator =
-      internal::communicator_of(*model.triangulation);
+    const MPI_Comm                  communicator = model.communicator;
     std::optional<TensorField<dim>> field;
     if (!p.permeability.expression.empty())
       field = parse_expression<dim>("Permeability/Expression",
@@ -123,16 +122,25 @@ namespace dealflux::app
                                     model.scope.without_time());
     else if (p.permeability.field == "channels")
       {
-        const BoundingBox<dim> box = mesh.vertices.empty() ?
-                                       BoundingBox<dim>() :
-                                       BoundingBox<dim>(mesh.vertices);
-        const auto [low, high] =
-          Utilities::MPI::broadcast(communicator, box.get_boundary_points(), 0);
+        Point<dim> low, high;
+        for (unsigned int d = 0; d < dim; ++d)
+          {
+            double least = HUGE_VAL, most = -HUGE_VAL;
+            for (const Point<dim> &x : mesh.vertices)
+              {
+                least = std::min(least, x[d]);
+                most  = std::max(most, x[d]);
+              }
+            low[d]  = Utilities::MPI::min(least, communicator);
+            high[d] = Utilities::MPI::max(most, communicator);
+          }
         field = channel_permeability(low, high, p.mesh.seed);
       }
     else if (Utilities::MPI::logical_or(!rock.permeability[0].empty(),
                                         communicator))
-      field = permeability_field(*model.triangulation, mesh, rock);
+      field = model.fixed ?
+                permeability_field(*model.fixed, rock) :
+                permeability_field(*model.triangulation, mesh, rock);
     return p.permeability.regions.empty() ?
              field.value_or(1.) :
              by_region("Permeability/Regions",

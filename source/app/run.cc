@@ -7,6 +7,7 @@
 
 #include "grid/point_location.h"
 #include "io/output_file.h"
+#include "problem/discrete_problem.h"
 
 namespace dealflux::app
 {
@@ -53,7 +54,7 @@ namespace dealflux::app
     prepare_directory(p, communicator);
     check_probes();
     console.out << boost::format("dealflux: %dD, %d cells, %d rank(s)\n") %
-                     dim % model.triangulation->n_global_active_cells() %
+                     dim % model.mesh().n_global_cells() %
                      Utilities::MPI::n_mpi_processes(communicator);
 
     if (p.task == "upscale")
@@ -94,7 +95,7 @@ namespace dealflux::app
   {
     if (model.probes.empty())
       return;
-    const internal::FlatMesh<dim> mesh(*model.triangulation, nullptr, p.degree);
+    const internal::FlatMesh<dim> mesh(model.mesh(), nullptr, p.degree);
     for (const Point<dim> &x : model.probes)
       if (!Utilities::MPI::logical_or(!internal::cells_around(mesh, x).empty(),
                                       communicator))
@@ -226,7 +227,7 @@ namespace dealflux::app
       if (!p.output.mesh)
         return;
       internal::RefinementHistory history =
-        internal::history_of(*model.triangulation);
+        internal::history_of(model.mesh().triangulation());
       if (!history.bisections.empty())
         history.splits = model.record.history.splits;
       on_first_rank([&] {
@@ -253,21 +254,28 @@ namespace dealflux::app
                            const Solution<dim>                       &solution,
                            std::map<std::string, std::vector<double>> extra)
   {
-    internal::Stopwatch own;
-    extra["level"]        = internal::levels_of(*model.triangulation);
-    const bool is_refined = model.triangulation->n_global_active_cells() !=
-                            n_coarse_cells(*model.triangulation);
-    for (const auto &cell : model.triangulation->active_cell_iterators())
-      extra["cell"].push_back(!cell->is_locally_owned() ? 0 :
-                              is_refined ? cell->global_active_cell_index() :
-                                           coarse_cell_number<dim>(cell));
+    internal::Stopwatch            own;
+    const internal::FlatMesh<dim> &mesh = *solution.internal_problem().mesh;
+    const auto add_field = [&](const std::string &name, const auto &value_on) {
+      std::vector<double> &values = extra[name];
+      values.assign(mesh.cell_of_active_index.size(), 0.);
+      for (unsigned int c = 0; c < mesh.n_owned; ++c)
+        values[mesh.handle(c).active_cell_index()] = value_on(mesh.handle(c));
+    };
+    extra["level"] = model.fixed ? std::vector<double>(mesh.n_owned) :
+                                   internal::levels_of(*model.triangulation);
+    const bool is_refined =
+      !model.fixed &&
+      mesh.n_global_cells != n_coarse_cells(*model.triangulation);
+    add_field("cell", [&](const internal::CellHandle<dim> &cell) {
+      return is_refined ? cell.iterator()->global_active_cell_index() :
+                          cell.coarse_cell_number();
+    });
     for (std::size_t d = 0; d < model.indices.size(); ++d)
-      {
-        std::vector<double> &values = extra[std::string(1, "ijk"[d])];
-        for (const auto &cell : model.triangulation->active_cell_iterators())
-          values.push_back(
-            cell->is_locally_owned() ? model.indices[d](cell, {}) : 0);
-      }
+      add_field(std::string(1, "ijk"[d]),
+                [&](const internal::CellHandle<dim> &cell) {
+                  return model.indices[d](cell, {});
+                });
     write_fields(directory / stem,
                  solution,
                  model.problem,

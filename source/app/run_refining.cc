@@ -247,7 +247,7 @@ namespace dealflux::app
             mesh_seconds = watch.lap(communicator);
           }
 
-        DarcySolver<dim>    solver(*model.triangulation, next, options);
+        DarcySolver<dim>    solver   = model.solver(next, options);
         const Solution<dim> solution = solver.solve(model.problem);
         next = internal::method_to_keep(next, solution.statistics().method);
         timed(error_seconds, [&] { study.add(solution, model.problem); });

@@ -15,8 +15,8 @@ namespace dealflux::app
   {
     MeshQuality         quality;
     const Solution<dim> solution = [&] {
-      DarcySolver<dim> solver(*model.triangulation, method, options);
-      quality = solver.mesh_quality();
+      DarcySolver<dim> solver = model.solver(method, options);
+      quality                 = solver.mesh_quality();
       return solver.solve(model.problem);
     }();
     Json record = flow_record(solution, quality);

@@ -35,7 +35,7 @@ namespace dealflux
     {
       if (!dof_handler.has_active_dofs())
         refuse("Call DoFHandler::distribute_dofs() first.");
-      internal::FlatCells<dim> cells(dof_handler.get_triangulation(),
+      internal::FlatCells<dim> cells(&dof_handler.get_triangulation(),
                                      joins_periodic_faces);
       internal::collectively(cells.communicator, [&] { cells.read_faces(); });
       internal::Skeleton<dim> skeleton(cells);

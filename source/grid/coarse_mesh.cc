@@ -2,6 +2,9 @@
 #include <dealflux/grid/coarse_mesh.h>
 
 #include <map>
+#include <numeric>
+
+#include "base/large_arrays.h"
 
 namespace dealflux
 {
@@ -22,6 +25,7 @@ namespace dealflux
   void
   label_box_sides(CoarseMesh<dim> &mesh)
   {
+    internal::require_whole(mesh, "label_box_sides()");
     if (mesh.cells.empty())
       internal::refuse("A mesh without cells has no sides to label.");
     const auto faces = internal::boundary_faces(mesh);
@@ -35,6 +39,7 @@ namespace dealflux
   void
   refine_uniformly(CoarseMesh<2> &mesh)
   {
+    internal::require_whole(mesh, "refine_uniformly()");
     if (!mesh.bends.empty())
       internal::refuse("A curved mesh can be refined only as a triangulation, "
                        "so not one of both triangles and quadrilaterals.");
@@ -107,7 +112,14 @@ namespace dealflux
         key[j] = j < shape.n_face_vertices ?
                    cell.vertices[shape.face_vertices[f][j]] :
                    numbers::invalid_unsigned_int;
-      std::sort(key.begin(), key.end());
+      // Without branches, since a large mesh has millions of faces.
+      for (unsigned int end = key.size(); end > 1; --end)
+        for (unsigned int j = 1; j < end; ++j)
+          {
+            const unsigned int a = key[j - 1], b = key[j];
+            key[j - 1] = a < b ? a : b;
+            key[j]     = a < b ? b : a;
+          }
       std::fill(std::unique(key.begin(), key.end()),
                 key.end(),
                 numbers::invalid_unsigned_int);
@@ -120,27 +132,60 @@ namespace dealflux
                   const std::function<void(const CellAndFace &,
                                            const CellAndFace *)> &action)
     {
-      std::vector<std::pair<FaceKey<dim>, CellAndFace>> all;
-      for (unsigned int c = 0; c < mesh.cells.size(); ++c)
-        for (unsigned int f = 0;
-             f < CellShape<dim>::get(mesh.cells[c].is_simplex).n_faces;
-             ++f)
-          if (const FaceKey<dim> key = face_key<dim>(mesh.cells[c], f);
-              key[dim - 1] != numbers::invalid_unsigned_int)
-            all.push_back({key, {c, f}});
-      std::sort(all.begin(), all.end());
+      // The two sides of a face meet in the bucket of its lowest vertex.
+      const auto for_each_side = [&](const auto &visit) {
+        const std::array shapes = {&CellShape<dim>::get(false),
+                                   &CellShape<dim>::get(true)};
+        for (unsigned int c = 0; c < mesh.cells.size(); ++c)
+          {
+            const auto           &cell  = mesh.cells[c];
+            const CellShape<dim> &shape = *shapes[cell.is_simplex];
+            for (unsigned int f = 0; f < shape.n_faces; ++f)
+              {
+                unsigned int lowest = numbers::invalid_unsigned_int;
+                for (unsigned int j = 0; j < shape.n_face_vertices; ++j)
+                  lowest =
+                    std::min(lowest, cell.vertices[shape.face_vertices[f][j]]);
+                visit(lowest, c * max_faces<dim> + f);
+              }
+          }
+      };
+      std::vector<unsigned int> ends(mesh.vertices.size() + 1);
+      for_each_side([&](const unsigned int vertex, const unsigned int) {
+        ++ends[vertex + 1];
+      });
+      std::partial_sum(ends.begin(), ends.end(), ends.begin());
+      std::vector<unsigned int> buckets = large_array(ends.back(), 0U);
+      for_each_side([&](const unsigned int vertex, const unsigned int side) {
+        buckets[ends[vertex]++] = side;
+      });
 
-      for (std::size_t i = 0, end = 0; i < all.size(); i = end)
+      std::vector<std::pair<FaceKey<dim>, CellAndFace>> sides;
+      for (unsigned int vertex = 0, next = 0; vertex < mesh.vertices.size();
+           ++vertex)
         {
-          while (end < all.size() && all[end].first == all[i].first)
-            ++end;
-          if (end - i > 2)
-            refuse("A face at (",
-                   mesh.vertices[all[i].first[0]],
-                   ") belongs to ",
-                   end - i,
-                   " cells.");
-          action(all[i].second, end - i == 1 ? nullptr : &all[i + 1].second);
+          for (sides.clear(); next < ends[vertex]; ++next)
+            {
+              const unsigned int c = buckets[next] / max_faces<dim>,
+                                 f = buckets[next] % max_faces<dim>;
+              if (const FaceKey<dim> key = face_key<dim>(mesh.cells[c], f);
+                  key[dim - 1] != numbers::invalid_unsigned_int)
+                sides.push_back({key, {c, f}});
+            }
+          std::sort(sides.begin(), sides.end());
+          for (std::size_t i = 0, end = 0; i < sides.size(); i = end)
+            {
+              while (end < sides.size() && !(sides[i].first < sides[end].first))
+                ++end;
+              if (end - i > 2)
+                refuse("A face at (",
+                       mesh.vertices[vertex],
+                       ") belongs to ",
+                       end - i,
+                       " cells.");
+              action(sides[i].second,
+                     end - i == 1 ? nullptr : &sides[i + 1].second);
+            }
         }
     }
 

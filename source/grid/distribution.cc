@@ -180,18 +180,6 @@ namespace dealflux
       return result;
     }
 
-    /** What one rank gets of a mesh. */
-    template <int dim>
-    struct MeshShare
-    {
-      std::vector<Point<dim>>     vertices;
-      std::vector<PlainCell<dim>> cells;
-      /** For each cell: its number in the whole mesh, and its owner. */
-      std::vector<std::array<unsigned int, 2>> labels;
-      /** Those of the rank's own cells, in the order of the whole mesh. */
-      std::vector<Contact> contacts;
-    };
-
     /** For each rank, its cells and those in contact with them, sorted. */
     std::vector<std::vector<unsigned int>>
     cells_in_contact(const std::vector<Contact>      &contacts,
@@ -253,16 +241,20 @@ namespace dealflux
       return lists;
     }
 
+    /** Each rank's part, with the contacts of its own cells in the order of the
+     * whole mesh. */
     template <int dim>
-    MeshShare<dim>
+    CoarseMesh<dim>
     scatter(const CoarseMesh<dim> &mesh, const MPI_Comm communicator)
     {
-      MeshShare<dim> share;
+      CoarseMesh<dim> share;
+      auto           &part = share.part.emplace();
       if (Utilities::MPI::this_mpi_process(communicator) > 0)
         {
           internal::receive(share.vertices, 0, communicator);
           internal::receive(share.cells, 0, communicator);
-          internal::receive(share.labels, 0, communicator);
+          internal::receive(part.numbers, 0, communicator);
+          internal::receive(part.owners, 0, communicator);
           internal::receive(share.contacts, 0, communicator);
           return share;
         }
@@ -286,7 +278,10 @@ namespace dealflux
         seen_for(mesh.vertices.size(), n_ranks);
       for (unsigned int rank = n_ranks; rank-- > 0;)
         {
-          share          = {};
+          share.vertices.clear();
+          share.cells.clear();
+          part.owners.clear();
+          part.numbers   = lists[rank];
           share.contacts = std::move(contacts[rank]);
           for (Contact &contact : share.contacts)
             for (unsigned int &c : contact.cells)
@@ -294,7 +289,7 @@ namespace dealflux
                   lists[rank].begin();
           for (const unsigned int c : lists[rank])
             {
-              share.labels.push_back({c, owners[c]});
+              part.owners.push_back(owners[c]);
               PlainCell<dim> &cell = share.cells.emplace_back(mesh.cells[c]);
               for (unsigned int &v : used_vertices<dim>(cell))
                 {
@@ -310,7 +305,8 @@ namespace dealflux
             {
               internal::send(share.vertices, rank, communicator);
               internal::send(share.cells, rank, communicator);
-              internal::send(share.labels, rank, communicator);
+              internal::send(part.numbers, rank, communicator);
+              internal::send(part.owners, rank, communicator);
               internal::send(share.contacts, rank, communicator);
             }
         }
@@ -319,9 +315,9 @@ namespace dealflux
 
     template <int dim>
     void
-    create_distributed(const MeshShare<dim> &share,
-                       Triangulation<dim>   &triangulation,
-                       const MPI_Comm        communicator)
+    create_distributed(const CoarseMesh<dim> &share,
+                       Triangulation<dim>    &triangulation,
+                       const MPI_Comm         communicator)
     {
       TriangulationDescription::Description<dim, dim> description;
       description.comm = communicator;
@@ -334,12 +330,12 @@ namespace dealflux
       for (unsigned int c = 0; c < share.cells.size(); ++c)
         {
           description.coarse_cell_index_to_coarse_cell_id.push_back(
-            share.labels[c][0]);
+            share.part->numbers[c]);
 
           auto &info = description.cell_infos[0].emplace_back();
-          info.id    = CellId(share.labels[c][0], std::vector<std::uint8_t>())
+          info.id = CellId(share.part->numbers[c], std::vector<std::uint8_t>())
                       .template to_binary<dim>();
-          info.subdomain_id = info.level_subdomain_id = share.labels[c][1];
+          info.subdomain_id = info.level_subdomain_id = share.part->owners[c];
           info.manifold_id = numbers::flat_manifold_id;
           info.manifold_line_ids.fill(numbers::flat_manifold_id);
           info.manifold_quad_ids.fill(numbers::flat_manifold_id);
@@ -368,14 +364,16 @@ namespace dealflux
     make_polyhedra(const CoarseMesh<3> &mesh, const MPI_Comm communicator)
     {
       const bool is_serial = Utilities::MPI::n_mpi_processes(communicator) == 1;
-      MeshShare<3> share = is_serial ? MeshShare<3>{{}, {}, {}, mesh.contacts} :
-                                       scatter(mesh, communicator);
-      const auto  &vertices = is_serial ? mesh.vertices : share.vertices;
-      const auto  &cells    = is_serial ? mesh.cells : share.cells;
+      const CoarseMesh<3> scattered = is_serial ? CoarseMesh<3>() :
+                                                  scatter(mesh, communicator),
+                          &share    = is_serial ? mesh : scattered;
+      const auto &cells             = share.cells;
 
       // deal.II's test of the volume fails for thin cells at map coordinates,
       // so it is shown unit cubes.
-      MeshShare<3> cubes{{}, cells, share.labels, {}};
+      CoarseMesh<3> cubes;
+      cubes.cells = cells;
+      cubes.part  = share.part;
       for (PlainCell<3> &cell : cubes.cells)
         for (unsigned int v = 0; v < 8; ++v)
           {
@@ -405,18 +403,75 @@ namespace dealflux
         }
 
       auto &polyhedra    = dynamic_cast<internal::Polyhedra &>(*triangulation);
-      polyhedra.contacts = std::move(share.contacts);
+      polyhedra.contacts = share.contacts;
       for (unsigned int c = 0; c < cells.size(); ++c)
         {
           const CellAccessor<3> cell(triangulation.get(), 0, int(c));
           for (unsigned int v = 0; v < 8; ++v)
-            cell.vertex(v) = vertices[cells[c].vertices[v]];
+            cell.vertex(v) = share.vertices[cells[c].vertices[v]];
           polyhedra.collapsed.push_back(
             internal::collapse_of(cells[c].vertices));
         }
       return triangulation;
     }
   } // namespace
+
+  template <int dim>
+  void
+  internal::check_lists(const CoarseMesh<dim> &mesh,
+                        const MPI_Comm         communicator)
+  {
+    const unsigned int rank    = rank_in(communicator),
+                       n_ranks = Utilities::MPI::sum(1U, communicator),
+                       n_parts =
+                         Utilities::MPI::sum(mesh.part ? 1U : 0U, communicator);
+    if (n_parts % n_ranks != 0)
+      refuse(
+        "Only ", n_parts, " of ", n_ranks, " ranks have a part of the mesh.");
+    collectively(communicator, [&] {
+      if (rank > 0 && !mesh.part)
+        return;
+      if (rank == 0 && mesh.cells.empty())
+        refuse("The mesh has no cells.");
+      if (!mesh.is_polyhedral && !mesh.contacts.empty())
+        refuse("The mesh has contacts, but is not polyhedral.");
+      if (mesh.part && (mesh.part->numbers.size() != mesh.cells.size() ||
+                        mesh.part->owners.size() != mesh.cells.size()))
+        refuse("A part of a mesh needs a number and an owner for each cell.");
+      if (mesh.is_polyhedral)
+        {
+          require_whole(mesh, "A polyhedral triangulation");
+          if constexpr (dim == 3)
+            return check_polyhedra(mesh);
+          refuse("Only a mesh in 3D can be polyhedral.");
+        }
+      for (unsigned int c = 0; c < mesh.cells.size(); ++c)
+        if (const auto cell = mesh.geometry(mesh.cells[c]);
+            !cell.is_convex() || !cell.is_right_handed())
+          refuse("The cell ",
+                 mesh.part ? mesh.part->numbers[c] : c,
+                 " at (",
+                 cell.center(),
+                 ") is ",
+                 cell.is_convex() ? "inverted." : "flat or not convex.");
+    });
+    if (!mesh.part)
+      return;
+    const std::vector<unsigned int> &owners  = mesh.part->owners,
+                                    &numbers = mesh.part->numbers;
+    const auto n_owned                       = Utilities::MPI::sum<std::size_t>(
+      std::count(owners.begin(), owners.end(), rank), communicator);
+    if (Utilities::MPI::logical_or(std::any_of(owners.begin(),
+                                               owners.end(),
+                                               [&](const unsigned int owner) {
+                                                 return owner >= n_ranks;
+                                               }),
+                                   communicator) ||
+        n_owned != Utilities::MPI::max(numbers.empty() ? 0 : numbers.back() + 1,
+                                       communicator))
+      refuse("The parts of the mesh were made for other ranks than those of "
+             "this communicator.");
+  }
 
   template <int dim>
   std::unique_ptr<Triangulation<dim>>
@@ -426,25 +481,11 @@ namespace dealflux
   {
     const bool is_first  = Utilities::MPI::this_mpi_process(communicator) == 0;
     const bool is_serial = Utilities::MPI::n_mpi_processes(communicator) == 1;
-    internal::collectively(communicator, [&] {
-      if (is_first && mesh.cells.empty())
-        internal::refuse("The mesh has no cells.");
-      if (is_first && !mesh.is_polyhedral && !mesh.contacts.empty())
-        internal::refuse("The mesh has contacts, but is not polyhedral.");
-      if (is_first && mesh.is_polyhedral)
-        {
-          if constexpr (dim == 3)
-            return internal::check_polyhedra(mesh);
-          internal::refuse("Only a mesh in 3D can be polyhedral.");
-        }
-      for (unsigned int c = 0; is_first && c < mesh.cells.size(); ++c)
-        if (const auto cell = mesh.geometry(mesh.cells[c]); !cell.is_convex())
-          internal::refuse(
-            "The cell ", c, " at (", cell.center(), ") is flat or not convex.");
-        else if (determinant(cell.jacobian(cell.shape->center)) < 0)
-          internal::refuse(
-            "The cell ", c, " at (", cell.center(), ") is inverted.");
-    });
+    internal::check_lists(mesh, communicator);
+    if (use != MeshUse::fixed)
+      internal::collectively(communicator, [&] {
+        internal::require_whole(mesh, "A triangulation that can be refined");
+      });
     if constexpr (dim == 3)
       if (Utilities::MPI::logical_or(is_first && mesh.is_polyhedral,
                                      communicator))
@@ -454,8 +495,11 @@ namespace dealflux
         auto triangulation =
           std::make_unique<parallel::fullydistributed::Triangulation<dim>>(
             communicator);
-        create_distributed(
-          scatter(mesh, communicator), *triangulation, communicator);
+        if (mesh.part)
+          create_distributed(mesh, *triangulation, communicator);
+        else
+          create_distributed(
+            scatter(mesh, communicator), *triangulation, communicator);
         return triangulation;
       }
 
@@ -564,6 +608,10 @@ namespace dealflux
   make_triangulation(const CoarseMesh<2> &, const MPI_Comm, const MeshUse);
   template std::unique_ptr<Triangulation<3>>
   make_triangulation(const CoarseMesh<3> &, const MPI_Comm, const MeshUse);
+  template void
+  internal::check_lists(const CoarseMesh<2> &, const MPI_Comm);
+  template void
+  internal::check_lists(const CoarseMesh<3> &, const MPI_Comm);
   template class CoarseCellValues<2>;
   template class CoarseCellValues<3>;
 } // namespace dealflux

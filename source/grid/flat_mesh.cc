@@ -16,27 +16,29 @@ namespace dealflux::internal
   namespace
   {
     template <int dim>
-    const Triangulation<dim> &
-    checked_triangulation(const Triangulation<dim> &triangulation)
+    const Triangulation<dim> *
+    checked_triangulation(const MeshSource<dim> &from)
     {
-      if (triangulation.n_global_active_cells() == 0)
+      if (from.n_global_cells() == 0)
         refuse("The triangulation has no cells.");
-      return triangulation;
+      return from.made;
     }
   } // namespace
 
   template <int dim>
-  FlatMesh<dim>::FlatMesh(const Triangulation<dim> &triangulation,
-                          const Mapping<dim>       *mapping,
-                          const unsigned int        degree)
-    : FlatCells<dim>(checked_triangulation(triangulation),
-                     dynamic_cast<const Polyhedra *>(&triangulation) != nullptr)
-    , n_global_cells(triangulation.n_global_active_cells())
+  FlatMesh<dim>::FlatMesh(const MeshSource<dim> &from,
+                          const Mapping<dim>    *mapping,
+                          const unsigned int     degree)
+    : FlatCells<dim>(
+        checked_triangulation(from),
+        dynamic_cast<const Polyhedra *>(from.made) != nullptr,
+        [from]() -> const Triangulation<dim> & { return from.triangulation(); })
+    , n_global_cells(from.n_global_cells())
+    , fixed(from.fixed)
   {
-    const auto *const polyhedra =
-      dynamic_cast<const Polyhedra *>(&triangulation);
-    is_polyhedral = polyhedra != nullptr;
-    if (is_polyhedral && triangulation.n_global_levels() > 1)
+    const auto *const polyhedra = dynamic_cast<const Polyhedra *>(from.made);
+    is_polyhedral               = polyhedra != nullptr;
+    if (is_polyhedral && this->n_levels() > 1)
       refuse("The triangulation of a polyhedral mesh has been refined, which "
              "its faults cannot follow. Call refine_uniformly() on the "
              "CoarseMesh instead.");
@@ -49,6 +51,8 @@ namespace dealflux::internal
     collectively(communicator, [&] {
       if (is_polyhedral)
         read_contacts(*this, *polyhedra);
+      else if (this->is_listed())
+        read_lists(fixed->coarse_mesh());
       else
         this->read_faces();
       for (const auto &face : boundary_faces)
@@ -73,9 +77,13 @@ namespace dealflux::internal
     // On the chord, a hanging vertex would fold thin curved cells.
     if (!(is_curved && may_bend))
       straighten_hanging_faces(*this);
-    collectively(communicator, [&] { check_cells(*this); });
+    // A FixedMesh has checked its cells, and keeps them as they are.
+    if (!fixed)
+      {
+        collectively(communicator, [&] { check_cells(*this); });
+        as_read = fingerprint();
+      }
     this->vertex_of_index = std::vector<unsigned int>();
-    as_read               = fingerprint();
 
     unsigned int n_simplices = 0;
     for (unsigned int c = 0; c < this->n_cells(); ++c)
@@ -91,6 +99,35 @@ namespace dealflux::internal
     boundary_ids.assign(ids.begin(), ids.end());
     if (mapping != nullptr || (is_curved && may_bend))
       bend(*this, mapping, degree);
+  }
+
+  template <int dim>
+  void
+  FlatMesh<dim>::read_lists(const CoarseMesh<dim> &lists)
+  {
+    this->n_owned = lists.cells.size();
+    this->reserve(lists.cells.size(), lists.vertices.size());
+    for (unsigned int c = 0; c < lists.cells.size(); ++c)
+      this->add_cell(CellShape<dim>::get(lists.cells[c].is_simplex),
+                     {0, c},
+                     c,
+                     lists.cells[c].vertices,
+                     lists.vertices);
+    this->connect_ranks();
+
+    unsigned int n_faces = 0;
+    for_each_face<dim>(
+      lists, [&](const CellAndFace &one, const CellAndFace *other) {
+        if (other != nullptr)
+          this->cell_faces[other->first][other->second] = n_faces;
+        this->cell_faces[one.first][one.second] = n_faces++;
+      });
+    this->pair_faces(n_faces);
+    for (unsigned int face = 0; face < n_faces; ++face)
+      if (faces[face].kind != FaceKind::interior)
+        this->add_boundary_face(face,
+                                lists.cells[faces[face].cells[0]]
+                                  .boundary_ids[faces[face].numbers[0]]);
   }
 
   template <int dim>
@@ -114,8 +151,8 @@ namespace dealflux::internal
   bool
   FlatMesh<dim>::is_up_to_date() const
   {
-    return !Utilities::MPI::logical_or(!(fingerprint() == as_read),
-                                       communicator);
+    return fixed || !Utilities::MPI::logical_or(!(fingerprint() == as_read),
+                                                communicator);
   }
 
   template <int dim>
@@ -151,14 +188,15 @@ namespace dealflux::internal
   std::string
   FlatMesh<dim>::describe(const unsigned int cell) const
   {
-    return message(this->level_and_index[cell].first == 0 &&
-                       !BisectionTree<dim>::of(this->triangulation()) ?
-                     "cell " :
-                     "part of cell ",
-                   coarse_cell_number<dim>(iterator(cell)),
-                   " at (",
-                   geometry(cell).center(),
-                   ')');
+    return message(
+      this->level_and_index[cell].first == 0 &&
+          (fixed || !BisectionTree<dim>::of(this->triangulation())) ?
+        "cell " :
+        "part of cell ",
+      handle(cell).coarse_cell_number(),
+      " at (",
+      geometry(cell).center(),
+      ')');
   }
 
   template class FlatMesh<2>;

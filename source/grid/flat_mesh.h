@@ -2,10 +2,12 @@
 #define dealflux_grid_flat_mesh_h
 
 #include <dealflux/base/cell_geometry.h>
+#include <dealflux/grid/cell_handle.h>
 
 #include <deal.II/fe/mapping.h>
 
 #include "base/fingerprint.h"
+#include "grid/mesh_source.h"
 #include "grid/patches.h"
 #include "skeleton/flat_cells.h"
 
@@ -40,9 +42,9 @@ namespace dealflux::internal
      * as by the manifolds, to the given degree. Refuses cells that are not
      * convex, and meshes it cannot hold.
      */
-    explicit FlatMesh(const dealii::Triangulation<dim> &triangulation,
-                      const dealii::Mapping<dim>       *mapping = nullptr,
-                      const unsigned int                degree  = 1);
+    explicit FlatMesh(const MeshSource<dim>      &from,
+                      const dealii::Mapping<dim> *mapping = nullptr,
+                      const unsigned int          degree  = 1);
 
     /**
      * Collective. Whether the boundary ids and the vertices are still as they
@@ -50,6 +52,23 @@ namespace dealflux::internal
      */
     bool
     is_up_to_date() const;
+
+    /** For evaluating a Field, without having a triangulation made. */
+    CellHandle<dim>
+    handle(const unsigned int cell) const
+    {
+      return this->is_listed() ? CellHandle<dim>(*fixed, cell) :
+                                 CellHandle<dim>(iterator(cell));
+    }
+
+    using FlatCells<dim>::owned_index;
+
+    unsigned int
+    owned_index(const CellHandle<dim> &cell) const
+    {
+      return fixed && cell.is_listed_in(*fixed) ? cell.active_cell_index() :
+                                                  owned_index(cell.iterator());
+    }
 
     CellGeometry<dim>
     geometry(const unsigned int cell) const
@@ -105,7 +124,11 @@ namespace dealflux::internal
     Fingerprint
     fingerprint() const;
 
-    Fingerprint as_read;
+    void
+    read_lists(const CoarseMesh<dim> &lists);
+
+    const std::optional<FixedMesh<dim>> fixed;
+    Fingerprint                         as_read;
   };
 } // namespace dealflux::internal
 

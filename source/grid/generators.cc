@@ -5,12 +5,17 @@
 #include <numeric>
 #include <random>
 
+#include "base/large_arrays.h"
+#include "grid/array_window.h"
+
 namespace dealflux
 {
   using namespace dealii;
 
   namespace
   {
+    using internal::ArrayWindow;
+
     /** The simplices of a box cell, by its vertex numbers. */
     template <int dim>
     std::vector<std::array<unsigned int, 4>>
@@ -64,6 +69,134 @@ namespace dealflux
       while (result.norm_square() > 1);
       return result;
     }
+
+    /** The box cells of a box that @p n_ranks can hold. */
+    template <int dim>
+    ArrayWindow
+    checked_box(const std::array<unsigned int, dim> &counts,
+                const Point<dim>                    &size,
+                const CellType                       type,
+                const unsigned int                   n_ranks)
+    {
+      ArrayWindow::Indices shape{{1, 1, 1}};
+      double n_cells = type == CellType::hypercube ? 1 : dim * (dim - 1);
+      for (unsigned int d = 0; d < dim; ++d)
+        {
+          if (counts[d] == 0 || !(size[d] > 0) || !std::isfinite(size[d]))
+            internal::refuse("A box needs at least one cell and a positive, "
+                             "finite size along ",
+                             "xyz"[d],
+                             '.');
+          n_cells *= shape[d] = counts[d];
+        }
+      if (type == CellType::mixed && dim == 3)
+        internal::refuse("A mixed box is for 2D only: hexahedra and tetrahedra "
+                         "cannot be mixed "
+                         "without pyramids. A Gmsh file may have those.");
+      internal::require_feasible_size(n_cells, "The box", n_ranks);
+      return ArrayWindow::whole(shape);
+    }
+
+    /** How many box cells of a row of @p n come before those that are split. */
+    unsigned int
+    n_unsplit(const CellType type, const unsigned int n)
+    {
+      return type == CellType::hypercube ? n :
+             type == CellType::mixed     ? (n + 1) / 2 :
+                                           0;
+    }
+
+    template <int dim>
+    ArrayWindow
+    vertices_of(ArrayWindow cells)
+    {
+      const unsigned int more = cells.size() > 0 ? 1 : 0;
+      for (unsigned int d = 0; d < dim; ++d)
+        {
+          cells.shape[d] += more;
+          ++cells.whole_shape[d];
+        }
+      return cells;
+    }
+
+    template <int dim>
+    CoarseMesh<dim>
+    fill_window(const ArrayWindow &window,
+                const Point<dim>  &size,
+                const CellType     type)
+    {
+      CoarseMesh<dim> mesh;
+      mesh.array_shape = window.shape;
+      mesh.boundaries  = box_sides<dim>();
+
+      const ArrayWindow vertices = vertices_of<dim>(window);
+      const auto       &counts   = window.whole_shape;
+      internal::reserve_large(mesh.vertices, vertices.size());
+      for (unsigned int v = 0; v < vertices.size(); ++v)
+        {
+          const auto  i = vertices.indices(v);
+          Point<dim> &x = mesh.vertices.emplace_back();
+          for (unsigned int d = 0; d < dim; ++d)
+            x[d] = i[d] == counts[d] ? size[d] : size[d] * i[d] / counts[d];
+        }
+
+      typename CoarseMesh<dim>::Cell cell;
+      std::iota(cell.boundary_ids.begin(), cell.boundary_ids.end(), 0U);
+      internal::reserve_large(mesh.cells, window.size());
+      for (cell.origin = 0; cell.origin < window.size(); ++cell.origin)
+        {
+          const auto i = window.indices(cell.origin);
+          cell.vertices.fill(0);
+          for (unsigned int d = 0, stride = 1; d < dim;
+               stride *= vertices.shape[d++])
+            for (unsigned int v = 0; v < cell.vertices.size(); ++v)
+              cell.vertices[v] +=
+                (i[d] - window.first[d] + ((v >> d) & 1U)) * stride;
+
+          if (i[0] >= n_unsplit(type, counts[0]))
+            add_simplices<dim>(cell, mesh);
+          else
+            mesh.cells.push_back(cell);
+        }
+      return mesh;
+    }
+
+    /**
+     * Cut the @p block across its longest side, with shares for two halves of
+     * the ranks, until one rank is left. @p takes_lower chooses a half, given
+     * the lower block and the first rank of the upper. Returns the last block
+     * and its rank.
+     */
+    template <typename Choice>
+    std::pair<ArrayWindow, unsigned int>
+    narrow_down(ArrayWindow   block,
+                unsigned int  n_ranks,
+                const Choice &takes_lower)
+    {
+      unsigned int rank = 0;
+      while (n_ranks > 1)
+        {
+          const unsigned int half = n_ranks / 2;
+          const auto         axis =
+            std::max_element(block.shape.begin(), block.shape.end()) -
+            block.shape.begin();
+          ArrayWindow lower = block;
+          // The first rank gets a cell, however many ranks there are.
+          lower.shape[axis] = std::max(
+            1L, std::lround(double(block.shape[axis]) * half / n_ranks));
+          if (takes_lower(lower, rank + half))
+            {
+              block   = lower;
+              n_ranks = half;
+              continue;
+            }
+          block.first[axis] += lower.shape[axis];
+          block.shape[axis] -= lower.shape[axis];
+          rank += half;
+          n_ranks -= half;
+        }
+      return {block, rank};
+    }
   } // namespace
 
   template <int dim>
@@ -72,56 +205,59 @@ namespace dealflux
            const Point<dim>                    &size,
            const CellType                       type)
   {
-    CoarseMesh<dim>                   mesh;
-    std::array<unsigned int, dim + 1> strides{{1}};
-    double                            n_cells = 1;
-    for (unsigned int d = 0; d < dim; ++d)
+    return fill_window(checked_box<dim>(counts, size, type, 1), size, type);
+  }
+
+  template <int dim>
+  CoarseMesh<dim>
+  make_box_part(const std::array<unsigned int, dim> &counts,
+                const Point<dim>                    &size,
+                const MPI_Comm                       communicator,
+                const CellType                       type)
+  {
+    const unsigned int rank    = Utilities::MPI::this_mpi_process(communicator),
+                       n_ranks = Utilities::MPI::n_mpi_processes(communicator);
+    const ArrayWindow whole    = checked_box<dim>(counts, size, type, n_ranks),
+                      own      = narrow_down(whole,
+                                        n_ranks,
+                                        [&](const ArrayWindow &,
+                                            const unsigned int upper) {
+                                          return rank < upper;
+                                        })
+                              .first;
+    ArrayWindow window = own;
+    for (unsigned int d = 0; d < dim && own.size() > 0; ++d)
       {
-        if (counts[d] == 0 || !(size[d] > 0) || !std::isfinite(size[d]))
-          internal::refuse(
-            "A box needs at least one cell and a positive, finite size along ",
-            "xyz"[d],
-            '.');
-        mesh.array_shape[d] = counts[d];
-        strides[d + 1]      = strides[d] * (counts[d] + 1);
-        n_cells *= counts[d];
+        window.first[d] = std::max(own.first[d], 1U) - 1;
+        window.shape[d] = std::min(own.first[d] + own.shape[d] + 1, counts[d]) -
+                          window.first[d];
       }
-    if (type == CellType::mixed && dim == 3)
-      internal::refuse(
-        "A mixed box is for 2D only: hexahedra and tetrahedra cannot be mixed "
-        "without pyramids. A Gmsh file may have those.");
-    internal::require_feasible_size(
-      n_cells * (type == CellType::hypercube ? 1 : dim * (dim - 1)), "The box");
 
-    mesh.vertices.resize(strides[dim]);
-    for (unsigned int v = 0; v < strides[dim]; ++v)
-      for (unsigned int d = 0; d < dim; ++d)
-        {
-          const unsigned int i = v / strides[d] % (counts[d] + 1);
-          mesh.vertices[v][d] =
-            i == counts[d] ? size[d] : size[d] * i / counts[d];
-        }
-
-    typename CoarseMesh<dim>::Cell cell;
-    std::iota(cell.boundary_ids.begin(), cell.boundary_ids.end(), 0U);
-    mesh.cells.reserve(std::size_t(n_cells));
-    for (cell.origin = 0; cell.origin < n_cells; ++cell.origin)
+    CoarseMesh<dim> mesh = fill_window(window, size, type);
+    mesh.part            = {{}, {}, window.first, window.whole_shape, size};
+    const auto n_cells_before =
+      [&, unsplit = n_unsplit(type, counts[0])](const unsigned int i) {
+        return std::min(i, unsplit) +
+               (std::max(i, unsplit) - unsplit) * dim * (dim - 1);
+      };
+    for (unsigned int c = 0, first_of_box_cell = 0; c < mesh.cells.size(); ++c)
       {
-        cell.vertices.fill(0);
-        for (unsigned int d = 0, rest = cell.origin; d < dim;
-             rest /= counts[d++])
-          for (unsigned int v = 0; v < cell.vertices.size(); ++v)
-            cell.vertices[v] +=
-              (rest % counts[d] + ((v >> d) & 1U)) * strides[d];
-
-        if (type == CellType::simplex ||
-            (type == CellType::mixed &&
-             2 * (cell.origin % counts[0]) >= counts[0]))
-          add_simplices<dim>(cell, mesh);
-        else
-          mesh.cells.push_back(cell);
+        if (mesh.cells[c].origin != mesh.cells[first_of_box_cell].origin)
+          first_of_box_cell = c;
+        const auto i = window.indices(mesh.cells[c].origin);
+        mesh.part->numbers.push_back(
+          (i[2] * counts[1] + i[1]) * n_cells_before(counts[0]) +
+          n_cells_before(i[0]) + c - first_of_box_cell);
+        mesh.part->owners.push_back(
+          own.contains(i) ?
+            rank :
+            narrow_down(whole,
+                        n_ranks,
+                        [&](const ArrayWindow &lower, const unsigned int) {
+                          return lower.contains(i);
+                        })
+              .second);
       }
-    mesh.boundaries = box_sides<dim>();
     return mesh;
   }
 
@@ -247,49 +383,59 @@ namespace dealflux
       return;
 
     // The size and the spacing are read off the lattice of make_box().
-    std::size_t n_vertices = 1;
-    for (unsigned int d = 0; d < dim; ++d)
-      n_vertices *= box.array_shape[d] + 1;
-    if (box.vertices.size() != n_vertices)
+    const ArrayWindow cells    = ArrayWindow::of(box),
+                      vertices = vertices_of<dim>(cells);
+    const auto &counts         = cells.whole_shape;
+    if (box.vertices.size() != vertices.size())
       internal::refuse(
         "Only a box as make_box() returns it can be distorted. This mesh has ",
         box.vertices.size(),
         " vertices in place of ",
-        n_vertices,
+        vertices.size(),
         ". Distort it before refining it.");
+    if (box.vertices.empty())
+      return;
 
-    std::mt19937         engine(seed);
-    const Point<dim>     origin = box.vertices.front();
-    const Tensor<1, dim> size   = box.vertices.back() - origin;
-    for (std::size_t v = 0; v < n_vertices; ++v)
+    Point<dim>           origin = box.vertices.front();
+    const Tensor<1, dim> size =
+      box.part ? box.part->whole_size : box.vertices.back() - origin;
+    for (unsigned int d = 0; d < dim; ++d)
+      origin[d] -= size[d] * cells.first[d] / counts[d];
+
+    // A part draws for the vertices before its own too, to move as the whole
+    // would.
+    std::mt19937      engine(seed);
+    const ArrayWindow all = ArrayWindow::whole(vertices.whole_shape);
+    for (unsigned int v = 0, next = 0; next < vertices.size(); ++v)
       {
-        Point<dim> &x           = box.vertices[v], unit;
-        double      wave        = 0.06;
-        bool        is_interior = true;
-        for (std::size_t d = 0, rest = v; d < dim;
-             rest /= box.array_shape[d++] + 1)
-          {
-            const std::size_t i = rest % (box.array_shape[d] + 1);
-            unit[d]             = (x[d] - origin[d]) / size[d];
-            wave *= std::sin(2 * numbers::PI * unit[d]);
-            is_interior &= i > 0 && i < box.array_shape[d];
-          }
+        const auto i           = all.indices(v);
+        bool       is_interior = true;
+        for (unsigned int d = 0; d < dim; ++d)
+          is_interior &= i[d] > 0 && i[d] < counts[d];
+        const Tensor<1, dim> step =
+          is_interior ? amplitude * random_in_unit_ball<dim>(engine) :
+                        Tensor<1, dim>();
+        if (!vertices.contains(i))
+          continue;
 
+        Point<dim> &x    = box.vertices[next++], unit;
+        double      wave = 0.06;
+        for (unsigned int d = 0; d < dim; ++d)
+          {
+            unit[d] = (x[d] - origin[d]) / size[d];
+            wave *= std::sin(2 * numbers::PI * unit[d]);
+          }
         if (distortion == Distortion::kinked)
           x[1] +=
             amplitude * size[1] * std::abs(2 * unit[0] - 1) * (1 + unit[1]) / 2;
         else if (is_interior)
-          {
-            const Tensor<1, dim> step =
-              amplitude * random_in_unit_ball<dim>(engine);
-            for (unsigned int d = 0; d < dim; ++d)
-              {
-                const double h = 1. / box.array_shape[d];
-                x[d] += size[d] * (distortion == Distortion::rough ?
-                                     h * step[d] :
-                                     wave + h * h * step[d]);
-              }
-          }
+          for (unsigned int d = 0; d < dim; ++d)
+            {
+              const double h = 1. / counts[d];
+              x[d] += size[d] * (distortion == Distortion::rough ?
+                                   h * step[d] :
+                                   wave + h * h * step[d]);
+            }
       }
   }
 
@@ -297,6 +443,11 @@ namespace dealflux
   template CoarseMesh<dim> make_box<dim>(                                      \
     const std::array<unsigned int, dim> &,                                     \
     const Point<dim> &,                                                        \
+    const CellType);                                                           \
+  template CoarseMesh<dim> make_box_part<dim>(                                 \
+    const std::array<unsigned int, dim> &,                                     \
+    const Point<dim> &,                                                        \
+    const MPI_Comm,                                                            \
     const CellType);                                                           \
   template CoarseMesh<dim> make_graded_box<dim>(                               \
     const std::array<std::vector<double>, dim> &, const CellType);             \

@@ -411,6 +411,7 @@ namespace dealflux
   void
   make_polyhedral(CoarseMesh<3> &mesh)
   {
+    internal::require_whole(mesh, "make_polyhedral()");
     if (mesh.is_polyhedral)
       return;
     // A mesh that is refused stays as it was.

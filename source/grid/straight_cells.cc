@@ -93,7 +93,7 @@ namespace dealflux::internal
   straighten_hanging_faces(FlatMesh<dim> &mesh)
   {
     // The corner of a coarse face may hang in turn, at most once on each level.
-    const unsigned int n_levels = mesh.triangulation().n_global_levels();
+    const unsigned int n_levels = mesh.n_levels();
     for (unsigned int pass = 1; pass < n_levels; ++pass)
       {
         bool has_moved = false;

@@ -122,7 +122,12 @@ namespace dealflux::internal
 
   /** Whether a text has Eclipse keywords rather than plain numbers. */
   bool
-  looks_like_eclipse(std::string_view text);
+  looks_like_eclipse(const std::string_view text);
+
+  /** Whether a line begins with a keyword that marks a deck. A deck also has a
+   * slash. */
+  bool
+  has_eclipse_keyword(std::string_view text);
 
   /** @p text is that of @p path. If @p shape is not zero, the deck must have
    * it. */

@@ -268,17 +268,26 @@ namespace dealflux::internal
   } // namespace
 
   bool
-  looks_like_eclipse(std::string_view text)
+  looks_like_eclipse(const std::string_view text)
   {
-    if (text.find('/') == std::string_view::npos)
-      return false;
+    return text.find('/') != std::string_view::npos &&
+           has_eclipse_keyword(text);
+  }
+
+  bool
+  has_eclipse_keyword(std::string_view text)
+  {
     const Keywords openers = {
       "COPY", "DIMENS", "EQUALS", "INCLUDE", "SPECGRID"};
     while (!text.empty())
       {
-        std::string_view  line = take_line(text);
-        const std::string word = upper_case(take_word(line, " \t,"));
-        if (cell_arrays.count(word) > 0 || openers.count(word) > 0)
+        std::string_view       line  = take_line(text);
+        const std::string_view first = take_word(line, " \t,");
+        if (first.empty() ||
+            std::isalpha(static_cast<unsigned char>(first[0])) == 0)
+          continue;
+        if (const std::string word = upper_case(first);
+            cell_arrays.count(word) > 0 || openers.count(word) > 0)
           return true;
       }
     return false;

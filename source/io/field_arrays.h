@@ -38,7 +38,7 @@ namespace dealflux::internal
         kinds.emplace_back(CellShape<dim>::get(false), collapsed, degree);
       kinds.emplace_back(CellShape<dim>::get(true), Collapsed::no, degree);
       // Refuses a mesh that has changed, on a rank without cells too.
-      mesh.triangulation();
+      mesh.require_current();
       if (is_by_cell)
         share_vertices();
       add_mesh();
@@ -231,7 +231,7 @@ namespace dealflux::internal
         });
       if (is_by_cell || solution.statistics().degree == 1)
         add_constant_field("pressure", [this](const unsigned int c) {
-          return solution.pressure(mesh.iterator(c));
+          return solution.internal_pressure(c);
         });
       else
         add_field("pressure", 1, [this](BlockStream &out) {
@@ -243,27 +243,27 @@ namespace dealflux::internal
             });
         });
       add_constant_field("material", [this](const unsigned int c) {
-        return double(mesh.iterator(c)->material_id());
+        return double(mesh.handle(c).material_id());
       });
     }
 
     void
     add_extra(const std::string &name, const std::vector<double> &values)
     {
-      if (values.size() != mesh.triangulation().n_active_cells())
+      if (values.size() != mesh.cell_of_active_index.size())
         refuse("The field \"",
                name,
                "\" has ",
                values.size(),
                " values for ",
-               mesh.triangulation().n_active_cells(),
+               mesh.cell_of_active_index.size(),
                " active cells.");
       if (std::any_of(arrays.begin(), arrays.end(), [&](const VtuArray &array) {
             return array.section != "Cells" && array.name == name;
           }))
         refuse("The field \"", name, "\" needs a name of its own.");
       add_constant_field(name, [this, &values](const unsigned int c) {
-        return values[mesh.iterator(c)->active_cell_index()];
+        return values[mesh.handle(c).active_cell_index()];
       });
     }
 

@@ -23,7 +23,7 @@ namespace dealflux
                  const FieldLayout            layout)
     {
       const MPI_Comm communicator =
-        internal::communicator_of(solution.triangulation());
+        solution.internal_problem().mesh->communicator;
       const unsigned int rank    = internal::rank_in(communicator);
       const unsigned int n_ranks = Utilities::MPI::sum(1U, communicator);
       const auto         file_of = [&](const unsigned int r) {

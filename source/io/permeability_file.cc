@@ -4,9 +4,12 @@
 #include <boost/algorithm/string/case_conv.hpp>
 
 #include <cctype>
+#include <charconv>
 #include <iomanip>
 #include <set>
 
+#include "base/mpi.h"
+#include "grid/array_window.h"
 #include "io/eclipse_deck.h"
 #include "io/text_input.h"
 
@@ -16,36 +19,45 @@ namespace dealflux
 
   namespace
   {
-    /** Reads plain numbers, and refuses what could be read in two ways. */
+    using internal::ArrayWindow;
+
+    /** Reads plain numbers, keeps those in a window, and refuses what could be
+     * read in two ways. */
     class PlainArrayReader
     {
     public:
-      PlainArrayReader(std::string                        file_name,
-                       const std::array<unsigned int, 3> &shape,
-                       const unsigned int                 dim)
+      PlainArrayReader(std::string        file_name,
+                       const ArrayWindow &window,
+                       const unsigned int dim)
         : file_name(std::move(file_name))
-        , row_length(shape[0])
-        , n_cells(std::size_t(shape[0]) * shape[1] * shape[2])
+        , window(window)
+        , row_length(window.whole_shape[0])
+        , n_cells(ArrayWindow::whole(window.whole_shape).size())
         , dim(dim)
+        , wanted(window.size() > 0 ? double(window.position(0)) : HUGE_VAL)
       {}
 
-      RockProperties
+      /** The next whole lines of the file. */
+      void
       read(std::string_view text)
       {
         while (!text.empty())
           {
             ++line_number;
             std::string_view line = internal::take_line(text);
+            if (read_bare_numbers(line))
+              continue;
             check_missing_values(line);
             for (const char *const mark : {"#", "%", "--", "//"})
               line = line.substr(0, line.find(mark));
             read_line(internal::trimmed(line));
           }
-        check_shape();
+      }
 
-        for (std::size_t d = 0; d * n_cells < values.size(); ++d)
-          rock.permeability[d].assign(&values[d * n_cells],
-                                      &values[d * n_cells] + n_cells);
+      RockProperties
+      finish()
+      {
+        check_shape();
         return std::move(rock);
       }
 
@@ -55,6 +67,54 @@ namespace dealflux
       fail(const Parts &...parts) const
       {
         internal::refuse(file_name, ", line ", line_number, ": ", parts...);
+      }
+
+      /** Take @p count times the same value. */
+      void
+      take(const double count, const double value)
+      {
+        for (n_read += count; wanted < n_read;)
+          {
+            std::vector<double> &values = rock.permeability[array];
+            values.push_back(value);
+            if (values.size() % window.shape[0] != 0)
+              {
+                ++wanted;
+                continue;
+              }
+            array += values.size() / window.size();
+            wanted = array < dim ?
+                       double(array * n_cells +
+                              window.position(values.size() % window.size())) :
+                       HUGE_VAL;
+          }
+      }
+
+      /** Most lines have only valid values between blanks, and none of the
+       * other rules applies. False for any other line. */
+      bool
+      read_bare_numbers(const std::string_view line)
+      {
+        of_line.clear();
+        for (const char *next = line.data(), *const end = next + line.size();
+             next != end;)
+          if (*next == ' ' || *next == '\t')
+            ++next;
+          else
+            {
+              double &value             = of_line.emplace_back();
+              const auto [after, error] = std::from_chars(next, end, value);
+              if (error != std::errc() ||
+                  !(value >= 0 && std::isfinite(value)) ||
+                  (after != end && *after != ' ' && *after != '\t'))
+                return false;
+              next = after;
+            }
+        for (const double value : of_line)
+          take(1, value);
+        may_have_decimal_commas &= line.find('.') == std::string_view::npos;
+        has_a_line_per_cell &= of_line.empty() || of_line.size() == dim;
+        return true;
       }
 
       /** What spreadsheets write for a missing value would pass for a title or
@@ -169,9 +229,7 @@ namespace dealflux
                    std::size_t(std::fmod(n_read, n_cells)),
                    " is not ",
                    *number->value < 0 ? "positive definite." : "finite.");
-            n_read += number->count;
-            if (n_read <= double(dim * n_cells))
-              values.resize(std::size_t(n_read), *number->value);
+            take(number->count, *number->value);
           }
         has_a_line_per_cell &= n_read - n_before == dim;
       }
@@ -212,15 +270,95 @@ namespace dealflux
       static constexpr std::string_view separators = " \t,;";
 
       const std::string file_name;
+      const ArrayWindow window;
       const std::size_t row_length, n_cells, dim;
       std::size_t       line_number = 0;
       /** Not an integer, since a repeat count may be any size. */
       double n_read     = 0;
       bool   has_commas = false, may_have_decimal_commas = true,
            has_a_line_per_cell = true;
-      std::vector<double> values;
+      /** The place among the file's values of the next one to keep, and its
+       * array. */
+      double              wanted;
+      std::size_t         array = 0;
+      std::vector<double> of_line;
       RockProperties      rock;
     };
+
+    /** Room for a whole deck in UTF-16, but not for a file that unpacks without
+     * end. */
+    std::size_t
+    most_bytes_for(const ArrayWindow::Indices &shape)
+    {
+      return (std::size_t(1) << 27U) + 1024 * ArrayWindow::whole(shape).size();
+    }
+
+    /** In one pass through the file. Nothing if the file has Eclipse's format.
+     */
+    std::optional<RockProperties>
+    read_window(const std::filesystem::path &path,
+                const ArrayWindow           &window,
+                const unsigned int           dim)
+    {
+      PlainArrayReader reader(path.string(), window, dim);
+      // What is wrong in a plain file may be right in a deck.
+      std::optional<ExcBadInput> fault;
+      bool                       has_keyword = false, has_slash = false;
+      internal::stream_text(path,
+                            most_bytes_for(window.whole_shape),
+                            [&](const std::string_view text) {
+                              has_keyword |=
+                                internal::has_eclipse_keyword(text);
+                              has_slash |=
+                                text.find('/') != std::string_view::npos;
+                              try
+                                {
+                                  if (!fault)
+                                    reader.read(text);
+                                }
+                              catch (const ExcBadInput &error)
+                                {
+                                  fault = error;
+                                }
+                              return !(has_keyword && has_slash);
+                            });
+      if (has_keyword && has_slash)
+        return std::nullopt;
+      if (fault)
+        throw ExcBadInput(*fault);
+      return reader.finish();
+    }
+
+    /** Collective. Each rank's @p window of the first rank's arrays. */
+    RockProperties
+    scatter_windows(RockProperties     rock,
+                    const ArrayWindow &window,
+                    const MPI_Comm     communicator)
+    {
+      const std::vector<ArrayWindow> windows =
+        internal::concatenate(std::vector{window}, communicator);
+      auto &[kx, ky, kz] = rock.permeability;
+      for (std::vector<double> *const values :
+           {&kx, &ky, &kz, &rock.porosity, &rock.net_to_gross})
+        {
+          if (internal::rank_in(communicator) > 0)
+            {
+              internal::receive(*values, 0, communicator);
+              continue;
+            }
+          const std::vector<double> whole = std::move(*values);
+          for (unsigned int rank = windows.size(); rank-- > 0;)
+            {
+              *values =
+                std::vector<double>(whole.empty() ? 0 : windows[rank].size());
+              for (unsigned int entry = 0; entry < values->size(); ++entry)
+                (*values)[entry] = whole[windows[rank].position(entry)];
+              if (rank > 0)
+                internal::send(*values, rank, communicator);
+            }
+        }
+      return rock;
+    }
 
   } // namespace
 
@@ -232,15 +370,14 @@ namespace dealflux
     if (dim != 2 && dim != 3)
       internal::refuse(
         "A permeability is read for 2 or 3 dimensions, not ", dim, '.');
-    // Room for a whole deck in UTF-16, but not for a file that unpacks without
-    // end.
-    const std::size_t n_cells = std::size_t(shape[0]) * shape[1] * shape[2];
-    std::string       text =
-      internal::read_text(path,
-                          std::min(internal::max_file_size,
-                                   (std::size_t(1) << 27U) + 1024 * n_cells));
+    std::string text = internal::read_text(
+      path, std::min(internal::max_file_size, most_bytes_for(shape)));
     if (!internal::looks_like_eclipse(text))
-      return PlainArrayReader(path.string(), shape, dim).read(text);
+      {
+        PlainArrayReader reader(path.string(), ArrayWindow::whole(shape), dim);
+        reader.read(text);
+        return reader.finish();
+      }
 
     const internal::EclipseDeck deck =
       internal::parse_eclipse(std::move(text), path, shape);
@@ -267,4 +404,43 @@ namespace dealflux
     return rock;
   }
 
+  template <int dim>
+  RockProperties
+  read_permeability(const std::filesystem::path &path,
+                    const CoarseMesh<dim>       &mesh,
+                    const MPI_Comm               communicator)
+  {
+    const ArrayWindow window = ArrayWindow::of(mesh);
+    // A pipe can be read only once, and a rank's own disk may lack the file.
+    std::error_code is_no_file;
+    const double    size = double(std::filesystem::file_size(path, is_no_file));
+    const bool is_whole  = Utilities::MPI::logical_or(!mesh.part, communicator),
+               is_shared = !Utilities::MPI::logical_or(
+                 size != Utilities::MPI::max(size, communicator) || is_no_file,
+                 communicator);
+
+    std::optional<RockProperties> rock;
+    if (!is_whole && is_shared)
+      internal::collectively(communicator,
+                             [&] { rock = read_window(path, window, dim); });
+    if (!Utilities::MPI::logical_or(!rock, communicator))
+      return std::move(*rock);
+
+    rock.emplace();
+    internal::collectively(communicator, [&] {
+      if (internal::rank_in(communicator) == 0)
+        rock = read_permeability(path, window.whole_shape, dim);
+    });
+    return is_whole ? std::move(*rock) :
+                      scatter_windows(std::move(*rock), window, communicator);
+  }
+
+  template RockProperties
+  read_permeability(const std::filesystem::path &,
+                    const CoarseMesh<2> &,
+                    const MPI_Comm);
+  template RockProperties
+  read_permeability(const std::filesystem::path &,
+                    const CoarseMesh<3> &,
+                    const MPI_Comm);
 } // namespace dealflux

@@ -56,36 +56,82 @@ namespace dealflux::internal
         }
       return row.back();
     }
+
+    /** Gives @p action the unpacked bytes piece by piece, until it returns
+     * false. */
+    void
+    stream_bytes(const std::filesystem::path                 &path,
+                 const std::size_t                            max_size,
+                 const std::function<bool(std::string_view)> &action)
+    {
+      std::error_code ignored;
+      if (std::filesystem::is_directory(path, ignored))
+        refuse("Cannot read ", path.string(), ": it is a directory.");
+      const std::unique_ptr<gzFile_s, int (*)(gzFile)> file(
+        gzopen(path.c_str(), "rb"), gzclose);
+      if (!file)
+        refuse("Cannot read ", path.string(), ": ", std::strerror(errno), '.');
+
+      std::array<char, 1U << 16U> buffer{};
+      std::size_t                 size = 0;
+      for (int count = 0;
+           (count = gzread(file.get(), buffer.data(), buffer.size())) > 0;)
+        {
+          size += count;
+          if (size > max_size)
+            refuse(path.string(),
+                   " is too large: it has more than ",
+                   max_size,
+                   " bytes.");
+          if (!action({buffer.data(), std::size_t(count)}))
+            return;
+        }
+
+      int status = Z_OK;
+      gzerror(file.get(), &status);
+      if (status != Z_OK)
+        refuse("Cannot read ", path.string(), ": it is truncated or damaged.");
+    }
+
+    /** Whether the text that starts so is UTF-16 or UTF-32. Without a mark, the
+     * zeros of the first ASCII letter tell. */
+    bool
+    is_wide(const std::string_view start)
+    {
+      return boost::starts_with(start, "\xFF\xFE") ||
+             boost::starts_with(start, "\xFE\xFF") ||
+             start.substr(0, 2).find('\0') != std::string_view::npos;
+    }
+
+    /** For whole lines of UTF-8. */
+    std::string
+    plain_text(std::string bytes, const std::string &file_name)
+    {
+      if (bytes.find('\0') != std::string::npos)
+        refuse(file_name, " is not a text file.");
+      if (!bytes.empty() && bytes.back() == '\x1A')
+        bytes.pop_back();
+
+      // The mark, the no-break space, the minus sign, and line ends.
+      for (const auto &[from, to] : {std::pair("\xEF\xBB\xBF", ""),
+                                     {"\xC2\xA0", " "},
+                                     {"\xE2\x88\x92", "-"},
+                                     {"\r\n", "\n"},
+                                     {"\r", "\n"}})
+        if (bytes.find(from) != std::string::npos)
+          bytes = boost::replace_all_copy(bytes, from, to);
+      return bytes;
+    }
   } // namespace
 
   std::string
   read_bytes(const std::filesystem::path &path, const std::size_t max_size)
   {
-    std::error_code ignored;
-    if (std::filesystem::is_directory(path, ignored))
-      refuse("Cannot read ", path.string(), ": it is a directory.");
-    const std::unique_ptr<gzFile_s, int (*)(gzFile)> file(
-      gzopen(path.c_str(), "rb"), gzclose);
-    if (!file)
-      refuse("Cannot read ", path.string(), ": ", std::strerror(errno), '.');
-
-    std::string                 bytes;
-    std::array<char, 1U << 16U> buffer{};
-    for (int count = 0;
-         (count = gzread(file.get(), buffer.data(), buffer.size())) > 0;)
-      {
-        if (bytes.size() + count > max_size)
-          refuse(path.string(),
-                 " is too large: it has more than ",
-                 max_size,
-                 " bytes.");
-        bytes.append(buffer.data(), count);
-      }
-
-    int status = Z_OK;
-    gzerror(file.get(), &status);
-    if (status != Z_OK)
-      refuse("Cannot read ", path.string(), ": it is truncated or damaged.");
+    std::string bytes;
+    stream_bytes(path, max_size, [&](const std::string_view piece) {
+      bytes += piece;
+      return true;
+    });
     return bytes;
   }
 
@@ -93,32 +139,35 @@ namespace dealflux::internal
   decode_text(std::string bytes, const std::string &file_name)
   {
     using namespace std::string_view_literals;
-    // Without a mark, the zeros of the first ASCII letter tell UTF-16.
-    const bool has_pair = bytes.size() >= 2;
     if (boost::starts_with(bytes, "\xFF\xFE\0\0"sv) ||
         boost::starts_with(bytes, "\0\0\xFE\xFF"sv))
       bytes = wide_to_utf8<char32_t>(bytes, bytes[0] == 0);
-    else if (boost::starts_with(bytes, "\xFF\xFE") ||
-             (has_pair && bytes[0] != 0 && bytes[1] == 0))
-      bytes = wide_to_utf8<char16_t>(bytes, false);
-    else if (boost::starts_with(bytes, "\xFE\xFF") ||
-             (has_pair && bytes[0] == 0 && bytes[1] != 0))
-      bytes = wide_to_utf8<char16_t>(bytes, true);
+    else if (bytes.size() >= 2 && is_wide(bytes))
+      bytes =
+        wide_to_utf8<char16_t>(bytes, bytes[0] == 0 || bytes[0] == '\xFE');
+    return plain_text(std::move(bytes), file_name);
+  }
 
-    if (bytes.find('\0') != std::string::npos)
-      refuse(file_name, " is not a text file.");
-    if (!bytes.empty() && bytes.back() == '\x1A')
-      bytes.pop_back();
-
-    // The mark, the no-break space, the minus sign, and line ends.
-    for (const auto &[from, to] : {std::pair("\xEF\xBB\xBF", ""),
-                                   {"\xC2\xA0", " "},
-                                   {"\xE2\x88\x92", "-"},
-                                   {"\r\n", "\n"},
-                                   {"\r", "\n"}})
-      if (bytes.find(from) != std::string::npos)
-        bytes = boost::replace_all_copy(bytes, from, to);
-    return bytes;
+  void
+  stream_text(const std::filesystem::path                 &path,
+              const std::size_t                            max_size,
+              const std::function<bool(std::string_view)> &action)
+  {
+    std::string waiting;
+    bool        has_begun = false, goes_on = true;
+    stream_bytes(path, max_size, [&](const std::string_view piece) {
+      waiting += piece;
+      const std::size_t last = piece.rfind('\n');
+      if (last == std::string_view::npos || (!has_begun && is_wide(waiting)))
+        return true;
+      has_begun = true;
+      waiting.resize(waiting.size() - piece.size() + last + 1);
+      return goes_on = action(plain_text(
+               std::exchange(waiting, piece.substr(last + 1)), path.string()));
+    });
+    if (goes_on)
+      action((has_begun ? plain_text : decode_text)(std::move(waiting),
+                                                    path.string()));
   }
 
   std::string

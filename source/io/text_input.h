@@ -2,6 +2,7 @@
 #define dealflux_io_text_input_h
 
 #include <filesystem>
+#include <functional>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -29,6 +30,15 @@ namespace dealflux::internal
   std::string
   read_text(const std::filesystem::path &path,
             const std::size_t            max_size = max_file_size);
+
+  /**
+   * Give @p action the result of read_text() in runs of whole lines, until it
+   * returns false. Only UTF-16 and UTF-32 are ever whole in memory.
+   */
+  void
+  stream_text(const std::filesystem::path                 &path,
+              const std::size_t                            max_size,
+              const std::function<bool(std::string_view)> &action);
 
   /** Remove the first line from @p text, and return it without its end. */
   std::string_view

@@ -29,7 +29,7 @@ namespace dealflux
     void
     require_system()
     {
-      this->mesh->triangulation();
+      this->mesh->require_current();
       if (!this->problem)
         internal::refuse("Call DarcySolver::assemble() first.");
       if (const auto solved = this->problem; this->method != this->choice(true))
@@ -60,6 +60,14 @@ namespace dealflux
                                                       triangulation,
                                                       method,
                                                       options))
+  {}
+
+  template <int dim>
+  DarcySolver<dim>::DarcySolver(const FixedMesh<dim> &mesh,
+                                const Method          method,
+                                const Options        &options)
+    : implementation(
+        std::make_unique<Implementation>(nullptr, mesh, method, options))
   {}
 
   template <int dim>

@@ -62,16 +62,17 @@ namespace dealflux::internal
       // families.
       unsigned int family = 1;
       Place        in_family{};
-      for (typename Triangulation<dim>::cell_iterator cell =
-             mesh.iterator(seed);
-           cell->level() > 0 && family < 16;
-           cell = cell->parent(), family *= 2)
-        for (unsigned int child = 0; child < cell->parent()->n_children();
-             ++child)
-          for (unsigned int d = 0;
-               d < dim && cell->parent()->child(child) == cell;
-               ++d)
-            in_family[d] += ((child >> d) & 1U) * family;
+      if (mesh.level_and_index[seed].first > 0)
+        for (typename Triangulation<dim>::cell_iterator cell =
+               mesh.iterator(seed);
+             cell->level() > 0 && family < 16;
+             cell = cell->parent(), family *= 2)
+          for (unsigned int child = 0; child < cell->parent()->n_children();
+               ++child)
+            for (unsigned int d = 0;
+                 d < dim && cell->parent()->child(child) == cell;
+                 ++d)
+              in_family[d] += ((child >> d) & 1U) * family;
       for (unsigned int d = 0; d < dim; ++d)
         low[d] -= (low[d] + in_family[d]) % family;
 

@@ -137,7 +137,10 @@ namespace dealflux
                                quality.defect,
                                "), and ",
                                to_string(method),
-                               " does not converge on such meshes. Use ",
+                               method == Method::hybrid_bdm ?
+                                 " loses its order" :
+                                 " does not converge",
+                               " on such meshes. Use ",
                                remedy,
                                ", or refine this mesh uniformly.");
     if (quality.is_mixed && method == Method::multipoint)

@@ -12,11 +12,11 @@ namespace dealflux::internal
   using namespace dealii;
 
   template <int dim>
-  SolverCore<dim>::SolverCore(const Mapping<dim>       *mapping,
-                              const Triangulation<dim> &triangulation,
-                              const Method              asked,
-                              const Options            &options,
-                              const bool                as_polyhedra)
+  SolverCore<dim>::SolverCore(const Mapping<dim>    *mapping,
+                              const MeshSource<dim> &cells,
+                              const Method           asked,
+                              const Options         &options,
+                              const bool             as_polyhedra)
     : asked(asked)
     , options(options)
     , mapping(mapping != nullptr ? mapping->clone() : nullptr)
@@ -27,17 +27,17 @@ namespace dealflux::internal
       refuse("The tolerance of the mass balance must lie above 0.");
     if (options.degree == 0)
       refuse("The degree must be at least 1.");
-    read_mesh(triangulation);
+    read_mesh(cells);
     select(choice(false));
   }
 
   template <int dim>
   void
-  SolverCore<dim>::read_mesh(const Triangulation<dim> &triangulation)
+  SolverCore<dim>::read_mesh(const MeshSource<dim> &cells)
   {
     Stopwatch watch;
     auto      fresh = std::make_shared<const FlatMesh<dim>>(
-      triangulation, mapping.get(), options.degree);
+      cells, mapping.get(), options.degree);
     problem.reset();
     linear_solver.reset();
     discretization.reset();

@@ -17,11 +17,11 @@ namespace dealflux::internal
 
     /** @p mapping may be null. @p as_polyhedra gives any mesh the mimetic
      * method of a polyhedral one. */
-    SolverCore(const dealii::Mapping<dim>       *mapping,
-               const dealii::Triangulation<dim> &triangulation,
-               const Method                      asked,
-               const Options                    &options,
-               const bool                        as_polyhedra = false);
+    SolverCore(const dealii::Mapping<dim> *mapping,
+               const MeshSource<dim>      &cells,
+               const Method                asked,
+               const Options              &options,
+               const bool                  as_polyhedra = false);
 
     // The linear solver calls back.
     SolverCore(const SolverCore &) = delete;
@@ -76,7 +76,7 @@ namespace dealflux::internal
     }
 
     void
-    read_mesh(const dealii::Triangulation<dim> &triangulation);
+    read_mesh(const MeshSource<dim> &cells);
 
     void
     select(const Method chosen);

@@ -16,22 +16,22 @@ namespace dealflux::internal
 
     /** Replace each node by @p target(node), and merge those that become equal.
      */
-    template <int dim, typename Target>
+    template <typename Target>
     Coarsening
-    merge_nodes(const Triangulation<dim> &triangulation,
-                std::vector<TreeNode>    &nodes,
-                const Target             &target)
+    merge_nodes(const unsigned int     n_levels,
+                std::vector<TreeNode> &nodes,
+                const Target          &target)
     {
-      std::vector<std::vector<unsigned int>> numbers(triangulation.n_levels());
+      std::vector<std::vector<unsigned int>> numbers(n_levels);
       std::vector<TreeNode>                  merged;
       Coarsening                             coarsening;
       reserve_large(coarsening.aggregates, nodes.size());
       for (const TreeNode &node : nodes)
         {
           const TreeNode next = target(node);
-          if (numbers[next.first].empty())
-            numbers[next.first].assign(triangulation.n_raw_cells(next.first),
-                                       none);
+          if (const std::size_t index = next.second;
+              numbers[next.first].size() <= index)
+            numbers[next.first].resize(2 * index + 1, none);
           unsigned int &number = numbers[next.first][next.second];
           if (number == none)
             {
@@ -221,8 +221,8 @@ namespace dealflux::internal
       if (is_refined && !has_stencils)
         lattice.reset();
 
-      const Triangulation<dim> &triangulation = mesh.triangulation();
-      std::vector<TreeNode>     nodes;
+      const unsigned int    n_levels = mesh.n_levels();
+      std::vector<TreeNode> nodes;
       if (!has_stencils)
         nodes = by_unknown(mesh, unknowns, mesh.level_and_index);
       if (lattice)
@@ -236,7 +236,7 @@ namespace dealflux::internal
       if (unknowns.placement == UnknownPlacement::faces)
         {
           Coarsening &level = levels.emplace_back(merge_nodes(
-            triangulation, nodes, [](const TreeNode &node) { return node; }));
+            n_levels, nodes, [](const TreeNode &node) { return node; }));
           // From faces to cells. These two gave the fewest iterations.
           level.energy_factor = 0.8;
           level.damping       = 0.5;
@@ -252,8 +252,9 @@ namespace dealflux::internal
       // Jumps of K mostly follow the coarse mesh, below which an AMG does
       // better.
       const std::size_t most_levels =
-        is_refined ? levels.size() + triangulation.n_global_levels() - 1 : none;
-      constexpr unsigned int small = 500;
+        is_refined ? levels.size() + n_levels - 1 : none;
+      const std::size_t small =
+        std::max<std::size_t>(500, few_rows_for(mesh.communicator));
       for (auto size = Utilities::MPI::sum<std::size_t>(
              lattice ? lattice->places.size() : nodes.size(),
              mesh.communicator);
@@ -262,12 +263,13 @@ namespace dealflux::internal
           Coarsening level =
             lattice ?
               merge_places(*lattice, has_stencils) :
-              merge_nodes(triangulation, nodes, [&](const TreeNode &node) {
+              merge_nodes(n_levels, nodes, [&](const TreeNode &node) {
                 return node.first == 0 ?
                          node :
                          TreeNode(node.first - 1,
-                                  CellAccessor<dim>(
-                                    &triangulation, node.first, node.second)
+                                  CellAccessor<dim>(&mesh.triangulation(),
+                                                    node.first,
+                                                    node.second)
                                     .parent_index());
               });
           const std::size_t before = std::exchange(

@@ -20,7 +20,7 @@ namespace dealflux::internal
   BoxSurvey<dim>::enter(const CellPart<dim> &entered)
   {
     part     = entered;
-    cell     = mesh.iterator(part.cell);
+    cell     = mesh.handle(part.cell);
     geometry = mesh.geometry(part.cell);
     map.emplace(geometry);
     known_round_off = 0;

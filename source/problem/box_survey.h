@@ -23,7 +23,7 @@ namespace dealflux::internal
 
     /** Its Expression on a cell, or null. */
     const FieldText *
-    text_on(const typename FlatMesh<dim>::Cell &cell) const
+    text_on(const CellHandle<dim> &cell) const
     {
       return scalar != nullptr ? scalar->internal_piece(cell).internal_text() :
                                  tensor->internal_piece(cell).internal_text();
@@ -163,11 +163,11 @@ namespace dealflux::internal
     const unsigned int                degree;
     std::array<TwoRules, 2 * dim + 2> known_rules;
 
-    CellPart<dim>                part{};
-    typename FlatMesh<dim>::Cell cell;
-    CellGeometry<dim>            geometry{};
-    std::optional<CellMap<dim>>  map;
-    mutable double               known_round_off = 0;
+    CellPart<dim>               part{};
+    CellHandle<dim>             cell{typename FlatMesh<dim>::Cell()};
+    CellGeometry<dim>           geometry{};
+    std::optional<CellMap<dim>> map;
+    mutable double              known_round_off = 0;
 
     /** Boxes of many cells, by their expression, size and place. */
     using Tile = std::pair<const FieldText *, std::array<double, 2 * dim>>;

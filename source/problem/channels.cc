@@ -25,8 +25,8 @@ namespace dealflux
       for (double &number : draw)
         number = double(engine()) / std::mt19937::max();
 
-    return [=](const typename TensorField<dim>::Cell &cell) {
-      const Point<dim> center = cell->center();
+    return [=](const internal::CellHandle<dim> &cell) {
+      const Point<dim> center = cell.center();
       Tensor<1, 3>     x;
       for (unsigned int d = 0; d < dim; ++d)
         x[d] = (center[d] - low[d]) / (high[d] - low[d]);

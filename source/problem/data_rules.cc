@@ -400,7 +400,7 @@ namespace dealflux::internal
   std::string
   DataRules<dim>::name(const unsigned int datum, const unsigned int cell) const
   {
-    const FieldText *const text = data[datum].text_on(mesh.iterator(cell));
+    const FieldText *const text = data[datum].text_on(mesh.handle(cell));
     return data[datum].kind + (text != nullptr && !text->name.empty() ?
                                  " (" + text->name + ')' :
                                  "");

@@ -155,7 +155,7 @@ namespace dealflux
         return observer->get()->time();
       };
 
-    auto field = Field<dim, Value>::in_bulk(
+    auto field = Field<dim, Value>::per_point(
       [text,
        n,
        uses_angle = formulas->uses_angle(),
@@ -167,12 +167,12 @@ namespace dealflux
         // A zero takes the sign of the cell's side, which tells the two sides
         // of a slit apart.
         std::vector<Point<dim>> with_signs;
-        if (uses_angle && cell.state() == IteratorState::valid)
+        if (uses_angle && cell.is_valid())
           with_signs.assign(points.begin(), points.end());
         for (Point<dim> &x : with_signs)
           for (unsigned int d = 0; d < dim; ++d)
             if (x[d] == 0)
-              x[d] = std::copysign(0., cell->center()[d]);
+              x[d] = std::copysign(0., cell.center()[d]);
         text->formulas->evaluate(with_signs.empty() ? &points[0][0] :
                                                       &with_signs[0][0],
                                  points.size(),
@@ -203,7 +203,7 @@ namespace dealflux
     if (!formulas->depends_on_place() && !formulas->depends_on_time())
       return field({}, {});
     if (!formulas->depends_on_place())
-      return [field](const typename Field<dim, Value>::Cell &cell) {
+      return [field](const internal::CellHandle<dim> &cell) {
         return field(cell, {});
       };
     field.text = text;

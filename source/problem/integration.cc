@@ -106,7 +106,7 @@ namespace dealflux::internal
                              const double            minimum) const
   {
     const auto value_at = [&](const Point<dim> &x) {
-      return checked(field(mesh.iterator(cell), x), cell, name, minimum);
+      return checked(field(mesh.handle(cell), x), cell, name, minimum);
     };
 
     const CellGeometry<dim> geometry = mesh.geometry(cell);
@@ -148,7 +148,7 @@ namespace dealflux::internal
     terms.resize(quadrature.size());
     for (unsigned int q = 0; q < quadrature.size(); ++q)
       positions[q] = map.point(quadrature.point(q));
-    field.value_list(mesh.iterator(cell), positions, terms);
+    field.value_list(mesh.handle(cell), positions, terms);
 
     double J = 0;
     for (unsigned int q = 0; q < quadrature.size(); ++q)
@@ -179,7 +179,7 @@ namespace dealflux::internal
     const auto                 vertices = mesh.face_vertices_in_cell(cell, f);
     const Quadrature<dim - 1> &points = face_rules[geometry.shape->is_simplex];
     const auto                 value_at = [&](const Point<dim> &x) {
-      const double value = field(mesh.iterator(cell), x);
+      const double value = field(mesh.handle(cell), x);
       if (!std::isfinite(value))
         refuse("The boundary value is not finite at (",
                x,
@@ -307,7 +307,7 @@ namespace dealflux::internal
                                 const FineRule         &fine) const
   {
     terms.resize(fine.weights.size());
-    source.value_list(mesh.iterator(fine.cell), fine.positions, terms);
+    source.value_list(mesh.handle(fine.cell), fine.positions, terms);
     for (std::size_t q = 0; q < terms.size(); ++q)
       terms[q] = fine.weights[q] == 0 ? 0 : terms[q] * fine.weights[q];
     Vector<double> result(spaces[fine.cell].n_pressures);

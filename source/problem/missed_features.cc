@@ -70,17 +70,17 @@ namespace dealflux::internal
                       const Mobility<dim> &mobility)
   {
     const Datum<dim>     K{"permeability", nullptr, &problem.permeability};
-    const DataRules<dim> rules(
-      mesh,
-      {K},
-      mesh.n_owned,
-      [&](const unsigned int c) {
-        return K.text_on(mesh.iterator(c)) != nullptr &&
-                   !mobility.has_closed_axis(c) ?
-                 std::optional(CellPart<dim>::of_cell(mesh, c)) :
-                 std::nullopt;
-      },
-      {1, 1e-2, 5e3});
+    const DataRules<dim> rules(mesh,
+                               {K},
+                               mesh.n_owned,
+                               [&](const unsigned int c) {
+                                 return K.text_on(mesh.handle(c)) != nullptr &&
+                                            !mobility.has_closed_axis(c) ?
+                                          std::optional(
+                                            CellPart<dim>::of_cell(mesh, c)) :
+                                          std::nullopt;
+                               },
+                               {1, 1e-2, 5e3});
     if (rules.n_partitions == 0)
       return "";
     return worst_miss<dim>(

@@ -147,7 +147,7 @@ namespace dealflux::internal
           }
       }
     field.value_list(
-      mesh.iterator(cell), {points.data(), n_samples}, {K.data(), n_samples});
+      mesh.handle(cell), {points.data(), n_samples}, {K.data(), n_samples});
 
     unsigned int n_zero = 0;
     const double volume = std::accumulate(weights.begin(), weights.end(), 0.);
@@ -242,7 +242,7 @@ namespace dealflux::internal
   {
     Assert(corner_stride == 0, ExcInternalError());
     return calls_field() ?
-             checked(permeability(mesh.iterator(cell), x), cell, false) :
+             checked(permeability(mesh.handle(cell), x), cell, false) :
              at_corner(cell, 0);
   }
 
@@ -257,7 +257,7 @@ namespace dealflux::internal
       return;
     thread_local std::vector<Tensor<2, dim>> K;
     K.resize(points.size());
-    permeability.value_list(mesh.iterator(cell), points, K);
+    permeability.value_list(mesh.handle(cell), points, K);
     for (std::size_t i = 0; i < K.size(); ++i)
       result[i] = checked(K[i], cell, false);
   }
@@ -327,7 +327,7 @@ namespace dealflux::internal
                                         const TensorField<dim> *field) const
   {
     if (field != nullptr && was_sampled_from(*field, cell))
-      return (*field)(mesh.iterator(cell), mesh.geometry(cell).center());
+      return (*field)(mesh.handle(cell), mesh.geometry(cell).center());
     return typical(cell) / inverse_viscosity;
   }
 

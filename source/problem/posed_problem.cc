@@ -56,8 +56,8 @@ namespace dealflux::internal
     , mobility(std::move(sampled))
   {
     if (stored.permeability.get_variation() == Variation::per_cell)
-      stored.permeability = [&mesh, mobility = mobility](
-                              const typename TensorField<dim>::Cell &cell) {
+      stored.permeability = [&mesh,
+                             mobility = mobility](const CellHandle<dim> &cell) {
         return mobility->permeability_at_center(mesh.owned_index(cell),
                                                 nullptr);
       };
@@ -102,7 +102,7 @@ namespace dealflux::internal
   {
     Fingerprint result;
     for_each_place(id, [&](const unsigned int c, const Point<dim> &x) {
-      result.add(field(mesh.iterator(c), x));
+      result.add(field(mesh.handle(c), x));
     });
     return result;
   }
@@ -116,10 +116,9 @@ namespace dealflux::internal
       {
         const auto values = std::make_shared<std::vector<double>>(mesh.n_owned);
         for_each_place(id, [&](const unsigned int c, const Point<dim> &x) {
-          (*values)[c] = field(mesh.iterator(c), x);
+          (*values)[c] = field(mesh.handle(c), x);
         });
-        field = [&mesh = mesh,
-                 values](const typename ScalarField<dim>::Cell &cell) {
+        field = [&mesh = mesh, values](const CellHandle<dim> &cell) {
           return (*values)[mesh.owned_index(cell)];
         };
       }
@@ -132,7 +131,7 @@ namespace dealflux::internal
   Problem<dim>
   PosedProblem<dim>::restore(const Problem<dim> *offered) const
   {
-    mesh.triangulation();
+    mesh.require_current();
     Problem<dim> problem = stored;
     choose_unchanged(
       problem.permeability,

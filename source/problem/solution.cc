@@ -249,7 +249,13 @@ namespace dealflux
   double
   Solution<dim>::pressure(const Cell &cell) const
   {
-    const unsigned int c = problem->mesh->owned_index(cell);
+    return internal_pressure(problem->mesh->owned_index(cell));
+  }
+
+  template <int dim>
+  double
+  Solution<dim>::internal_pressure(const unsigned int c) const
+  {
     return problem->topology.is_active[c] ?
              flow->potential[c] +
                problem->loads.datum(c, problem->mesh->geometry(c).center()) :

@@ -12,75 +12,112 @@ namespace dealflux::internal
   using namespace dealii;
 
   template <int dim>
-  FlatCells<dim>::FlatCells(const Triangulation<dim> &triangulation,
-                            const bool                takes_all_ghosts)
-    : communicator(communicator_of(triangulation))
-    , source(&triangulation)
+  FlatCells<dim>::FlatCells(const Triangulation<dim> *const triangulation,
+                            const bool                      takes_all_ghosts,
+                            OnDemand                        on_demand)
+    : communicator(triangulation != nullptr ? communicator_of(*triangulation) :
+                                              MPI_COMM_SELF)
+    , source(triangulation)
+    , on_demand(std::move(on_demand))
     , shapes{{&CellShape<dim>::get(false), &CellShape<dim>::get(true)}}
     , takes_all_ghosts(takes_all_ghosts)
   {
-    const auto forget = [this] { source = nullptr; };
-    connections[0]    = triangulation.signals.any_change.connect(forget);
-    connections[1]    = triangulation.signals.mesh_movement.connect(forget);
+    if (is_listed())
+      return;
+    const auto forget = [this] { has_changed = true; };
+    connections[0]    = source->signals.any_change.connect(forget);
+    connections[1]    = source->signals.mesh_movement.connect(forget);
     collectively(communicator, [&] { read_cells(); });
     connect_ranks();
+  }
+
+  template <int dim>
+  void
+  FlatCells<dim>::require_current() const
+  {
+    if (has_changed)
+      refuse("The triangulation has changed since this solver or solution was "
+             "made. Make a new DarcySolver.");
   }
 
   template <int dim>
   const Triangulation<dim> &
   FlatCells<dim>::triangulation() const
   {
-    if (source == nullptr)
-      refuse("The triangulation has changed since this solver or solution was "
-             "made. Make a new DarcySolver.");
-    return *source;
+    require_current();
+    return is_listed() ? on_demand() : *source;
   }
 
   template <int dim>
   void
-  FlatCells<dim>::add_cell(const Cell &cell)
+  FlatCells<dim>::reserve(const unsigned int n_active_cells,
+                          const unsigned int n_vertices)
   {
-    const CellShape<dim> &cell_shape =
-      CellShape<dim>::of(cell->reference_cell());
-    cell_of_active_index[cell->active_cell_index()] = n_cells();
-    is_simplex.push_back(cell_shape.is_simplex);
-    level_and_index.emplace_back(cell->level(), cell->index());
-    has_manifolds |= cell->manifold_id() != numbers::flat_manifold_id;
+    reserve_large(points, n_vertices);
+    vertex_of_index      = large_array(n_vertices, none);
+    cell_of_active_index = large_array(n_active_cells, none);
+    reserve_large(level_and_index, n_active_cells);
+    reserve_large(cell_vertices, n_active_cells);
+    reserve_large(cell_faces, n_active_cells);
+  }
 
-    auto &vertices = cell_vertices.emplace_back();
+  template <int dim>
+  void
+  FlatCells<dim>::add_cell(
+    const CellShape<dim>                              &cell_shape,
+    const std::pair<int, int>                         &place,
+    const unsigned int                                 active_index,
+    const std::array<unsigned int, max_vertices<dim>> &vertices,
+    const std::vector<Point<dim>>                     &all_points)
+  {
+    cell_of_active_index[active_index] = n_cells();
+    is_simplex.push_back(cell_shape.is_simplex);
+    level_and_index.push_back(place);
+    cell_faces.emplace_back();
+
+    auto &renumbered = cell_vertices.emplace_back();
     for (unsigned int v = 0; v < cell_shape.n_vertices; ++v)
       {
         // Numbered as they are met, which keeps neighbors close in memory.
-        const unsigned int index = cell->vertex_index(v);
-        if (vertex_of_index[index] == none)
+        unsigned int &number = vertex_of_index[vertices[v]];
+        if (number == none)
           {
-            vertex_of_index[index] = points.size();
-            points.push_back(source->get_vertices()[index]);
+            number = points.size();
+            points.push_back(all_points[vertices[v]]);
           }
-        vertices[v] = vertex_of_index[index];
+        renumbered[v] = number;
       }
-    // deal.II's face numbers, until read_faces() replaces them.
-    auto &face_indices = cell_faces.emplace_back();
+  }
+
+  template <int dim>
+  void
+  FlatCells<dim>::read_cell(const Cell &cell)
+  {
+    const CellShape<dim> &cell_shape =
+      CellShape<dim>::of(cell->reference_cell());
+    has_manifolds |= cell->manifold_id() != numbers::flat_manifold_id;
+    std::array<unsigned int, max_vertices<dim>> vertices{};
+    for (unsigned int v = 0; v < cell_shape.n_vertices; ++v)
+      vertices[v] = cell->vertex_index(v);
+    add_cell(cell_shape,
+             {cell->level(), cell->index()},
+             cell->active_cell_index(),
+             vertices,
+             source->get_vertices());
+    // deal.II's face numbers, until pair_faces() replaces them.
     for (unsigned int f = 0; f < cell_shape.n_faces; ++f)
-      face_indices[f] = cell->face_index(f);
+      cell_faces.back()[f] = cell->face_index(f);
   }
 
   template <int dim>
   void
   FlatCells<dim>::read_cells()
   {
-    const unsigned int n_active = source->n_active_cells();
-    reserve_large(points, source->n_vertices());
-    vertex_of_index      = large_array(source->n_vertices(), none);
-    cell_of_active_index = large_array(n_active, none);
-    reserve_large(level_and_index, n_active);
-    reserve_large(cell_vertices, n_active);
-    reserve_large(cell_faces, n_active);
-
+    reserve(source->n_active_cells(), source->n_vertices());
     std::vector<Cell> ghosts;
     for (const auto &cell : source->active_cell_iterators())
       if (cell->is_locally_owned())
-        add_cell(cell);
+        read_cell(cell);
       else if (cell->is_ghost())
         ghosts.push_back(cell);
     n_owned = n_cells();
@@ -94,7 +131,7 @@ namespace dealflux::internal
             (dim == 2 && has_owned_middle(cell, v)))
           {
             cells_to_receive[cell->subdomain_id()].push_back(n_cells());
-            add_cell(cell);
+            read_cell(cell);
             break;
           }
   }

@@ -31,7 +31,7 @@ namespace dealflux::internal
   };
 
   /**
-   * The cells and faces of a triangulation, read once into flat arrays: the
+   * The cells and faces of a mesh, read once into flat arrays: the
    * locally owned cells, then the cells of other ranks that touch
    * one of them.
    */
@@ -68,24 +68,51 @@ namespace dealflux::internal
       dealii::types::boundary_id id;
     };
 
-    /** Collective. Reads the cells, but no faces. If it @p takes_all_ghosts,
-     * those need not share a vertex. */
-    FlatCells(const dealii::Triangulation<dim> &triangulation,
-              const bool                        takes_all_ghosts);
+    using OnDemand = std::function<const dealii::Triangulation<dim> &()>;
+
+    /**
+     * Collective. Reads the cells, but no faces. If it @p takes_all_ghosts,
+     * those need not share a vertex. Without a @p triangulation, a derived
+     * class adds the cells, all of one rank and one level, and triangulation()
+     * is what @p on_demand gives.
+     */
+    FlatCells(const dealii::Triangulation<dim> *triangulation,
+              const bool                        takes_all_ghosts,
+              OnDemand                          on_demand = {});
 
     FlatCells(const FlatCells &) = delete;
     FlatCells &
     operator=(const FlatCells &) = delete;
 
-    /** Refuses if the triangulation has changed or is gone. */
-    const dealii::Triangulation<dim> &
-    triangulation() const;
-
-    /** False once the triangulation has changed. */
+    /** False once the triangulation has changed or is gone. */
     bool
     is_current() const
     {
-      return source != nullptr;
+      return !has_changed;
+    }
+
+    /** Refuses unless is_current(). */
+    void
+    require_current() const;
+
+    /** Refuses likewise. For a mesh that is_listed(), the first call is costly.
+     */
+    const dealii::Triangulation<dim> &
+    triangulation() const;
+
+    /** Whether the cells came from plain lists, and not from a triangulation.
+     */
+    bool
+    is_listed() const
+    {
+      return source == nullptr;
+    }
+
+    /** On any rank. */
+    unsigned int
+    n_levels() const
+    {
+      return is_listed() ? 1 : triangulation().n_global_levels();
     }
 
     /** For cells that share their vertices. Refuses hanging faces that are
@@ -241,9 +268,35 @@ namespace dealflux::internal
      * too. */
     std::map<unsigned int, std::vector<unsigned int>> shared_faces;
 
+  protected:
+    void
+    reserve(const unsigned int n_active_cells, const unsigned int n_vertices);
+
+    /** The @p vertices index @p all_points. Its cell_faces are left to be
+     * filled. */
+    void
+    add_cell(const CellShape<dim>                              &cell_shape,
+             const std::pair<int, int>                         &place,
+             const unsigned int                                 active_index,
+             const std::array<unsigned int, max_vertices<dim>> &vertices,
+             const std::vector<dealii::Point<dim>>             &all_points);
+
+    /** Collective. After the last cell. */
+    void
+    connect_ranks();
+
+    /** Make `faces`, from cell_faces that give both sides of a face one number
+     * below @p n_numbers. Returns the face of each number. */
+    std::vector<unsigned int>
+    pair_faces(const unsigned int n_numbers);
+
+    void
+    add_boundary_face(const unsigned int               face,
+                      const dealii::types::boundary_id id);
+
   private:
     void
-    add_cell(const Cell &cell);
+    read_cell(const Cell &cell);
 
     void
     read_cells();
@@ -263,15 +316,14 @@ namespace dealflux::internal
     link_hanging_faces(const std::vector<unsigned int> &face_of_index);
 
     void
-    connect_ranks();
-
-    void
     exchange_bytes(const std::size_t                                      size,
                    const std::function<void(const unsigned int, void *)> &pack,
                    const std::function<void(const unsigned int, const void *)>
                      &unpack) const;
 
-    const dealii::Triangulation<dim>                 *source;
+    const dealii::Triangulation<dim> *const           source;
+    const OnDemand                                    on_demand;
+    bool                                              has_changed = false;
     std::array<boost::signals2::scoped_connection, 2> connections;
     const std::array<const CellShape<dim> *, 2>       shapes;
     std::vector<std::uint8_t>                         is_simplex;

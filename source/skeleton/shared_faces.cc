@@ -83,14 +83,23 @@ namespace dealflux::internal
 
   template <int dim>
   void
-  FlatCells<dim>::read_faces()
+  FlatCells<dim>::add_boundary_face(const unsigned int       face,
+                                    const types::boundary_id id)
   {
-    std::vector<unsigned int> face_of_index =
-      large_array(triangulation().n_raw_faces(), none);
-    reserve_large(
-      faces,
-      std::min<std::size_t>(triangulation().n_raw_faces(),
-                            std::size_t(n_cells()) * max_faces<dim>));
+    faces[face].kind = FaceKind::boundary;
+    faces[face].link = boundary_faces.size();
+    boundary_faces.push_back({face, id});
+    order_boundary_face(faces[face]);
+  }
+
+  template <int dim>
+  std::vector<unsigned int>
+  FlatCells<dim>::pair_faces(const unsigned int n_numbers)
+  {
+    std::vector<unsigned int> face_of_index = large_array(n_numbers, none);
+    reserve_large(faces,
+                  std::min<std::size_t>(
+                    n_numbers, std::size_t(n_cells()) * max_faces<dim>));
     for (unsigned int c = 0; c < n_cells(); ++c)
       for (unsigned int f = 0; f < shape(c).n_faces; ++f)
         {
@@ -119,7 +128,15 @@ namespace dealflux::internal
             for (unsigned int j = 0; j < shape(c).n_face_vertices; ++j)
               face.vertices[j] = cell_vertices[c][shape(c).face_vertices[f][j]];
         }
+    return face_of_index;
+  }
 
+  template <int dim>
+  void
+  FlatCells<dim>::read_faces()
+  {
+    const std::vector<unsigned int> face_of_index =
+      pair_faces(triangulation().n_raw_faces());
     for (unsigned int index = 0; index < faces.size(); ++index)
       {
         Face &face = faces[index];
@@ -139,11 +156,8 @@ namespace dealflux::internal
         const auto stored = iterator(face.cells[0])->face(face.numbers[0]);
         if (stored->at_boundary())
           {
-            face.kind = FaceKind::boundary;
-            face.link = boundary_faces.size();
-            boundary_faces.push_back({index, stored->boundary_id()});
+            add_boundary_face(index, stored->boundary_id());
             has_manifolds |= stored->manifold_id() != numbers::flat_manifold_id;
-            order_boundary_face(face);
             continue;
           }
 
@@ -158,6 +172,10 @@ namespace dealflux::internal
 
 #define INSTANTIATE(dim)                                                       \
   template void FlatCells<dim>::order_boundary_face(Face &) const;             \
+  template void FlatCells<dim>::add_boundary_face(const unsigned int,          \
+                                                  const types::boundary_id);   \
+  template std::vector<unsigned int> FlatCells<dim>::pair_faces(               \
+    const unsigned int);                                                       \
   template void FlatCells<dim>::read_faces()
   INSTANTIATE(2);
   INSTANTIATE(3);

@@ -131,7 +131,7 @@ namespace dealflux::internal
       {
         const MPI_Comm    communicator = finest.layout->get_mpi_communicator();
         const std::size_t small =
-          std::max(1000U, 8 * Utilities::MPI::sum(1U, communicator));
+          std::max<std::size_t>(1000, few_rows_for(communicator));
         RowMatrix        coarse;
         const RowMatrix *matrix    = &finest;
         const auto       n_entries = [&] {
@@ -165,8 +165,15 @@ namespace dealflux::internal
           }
         if (!levels.empty())
           levels.back().takes_two_steps = false;
-        if (matrix->layout->size() > 0)
-          coarse_inverse = make_coarse_inverse(*matrix);
+        if (matrix->layout->size() == 0)
+          return;
+        // On fewer ranks the coarsening can go on.
+        coarse_inverse =
+          make_on_fewer_ranks(*matrix, [&](const RowMatrix &rows) {
+            return &rows != matrix && rows.layout->size() > 8000 ?
+                     make_aggregation(rows, {}, make_coarse_inverse) :
+                     make_coarse_inverse(rows);
+          });
       }
 
       void

@@ -150,6 +150,19 @@ namespace dealflux::internal
 
   // All are collective, and none refers to the matrix afterwards.
 
+  /** On a level with no more rows than this, messages cost more than the work.
+   */
+  std::size_t
+  few_rows_for(const MPI_Comm communicator);
+
+  /**
+   * For a coarse level. If the ranks have few rows each, only some of them get
+   * the rows, and apply what @p make_inverse makes of those.
+   */
+  std::unique_ptr<ApproximateInverse>
+  make_on_fewer_ranks(const RowMatrix    &matrix,
+                      const InverseMaker &make_inverse);
+
   std::unique_ptr<ApproximateInverse>
   make_multigrid(const RowMatrix               &matrix,
                  const std::vector<Coarsening> &coarsenings,

@@ -2,8 +2,10 @@
 #define dealflux_grid_coarse_mesh_h
 
 #include <dealflux/base/cell_geometry.h>
+#include <dealflux/base/exceptions.h>
 
 #include <functional>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -202,6 +204,31 @@ namespace dealflux
      * The connections between the cells of a polyhedral mesh. Otherwise empty.
      */
     std::vector<Contact> contacts = {};
+
+    /** Where the cells of one rank stand in the whole mesh. */
+    struct Part
+    {
+      /** For each cell, its number in the whole mesh. The numbers rise. */
+      std::vector<unsigned int> numbers;
+      /** For each cell, the rank that owns it. */
+      std::vector<unsigned int> owners;
+      /**
+       * The part's arrays, of the extents CoarseMesh::array_shape, begin at
+       * these indices of the whole mesh's arrays.
+       */
+      std::array<unsigned int, 3> first_index{};
+      /** The extents of the whole mesh's arrays. */
+      std::array<unsigned int, 3> whole_shape{};
+      /** The lengths of the whole box, for distort(). */
+      dealii::Tensor<1, dim> whole_size;
+    };
+
+    /**
+     * Set if the lists hold only the cells of this rank and a layer of cells
+     * around them, as from make_box_part(). Otherwise the lists are the whole
+     * mesh, which only the first rank needs to have.
+     */
+    std::optional<Part> part = {};
   };
 
   /**
@@ -288,6 +315,17 @@ namespace dealflux
     require_feasible_size(const double       n_cells,
                           const std::string &what,
                           const unsigned int n_ranks = 1);
+
+    /** Refuses a CoarseMesh::part, which the named @p function cannot take. */
+    template <int dim>
+    void
+    require_whole(const CoarseMesh<dim> &mesh, const char *const function)
+    {
+      if (mesh.part)
+        refuse(function,
+               " needs a whole mesh, not a rank's part of one. Use make_box() "
+               "in place of make_box_part().");
+    }
 
     /** The distinct, sorted vertices of a face, padded with invalid numbers. */
     template <int dim>

@@ -1,6 +1,7 @@
 #ifndef dealflux_grid_distribution_h
 #define dealflux_grid_distribution_h
 
+#include <dealflux/grid/cell_handle.h>
 #include <dealflux/grid/coarse_cells.h>
 #include <dealflux/grid/coarse_mesh.h>
 
@@ -46,7 +47,7 @@ namespace dealflux
    * @collective
    *
    * @param mesh The cells to make it from. They are read on the first rank
-   *   only.
+   *   only, unless each rank has its CoarseMesh::part.
    * @param communicator The ranks that share the triangulation.
    * @param use Whether it may be refined. A polyhedral mesh is always treated
    *   as MeshUse::fixed.
@@ -59,7 +60,9 @@ namespace dealflux
    * - the mesh is polyhedral, and is in 2D or has a cell with `is_simplex` set;
    * - a contact does not name two different cells and valid faces, or its
    *   factor is negative or not finite;
-   * - a face that is joined as a whole has a second contact.
+   * - a face that is joined as a whole has a second contact;
+   * - the mesh is a part, and @p use is not MeshUse::fixed, or the parts were
+   *   made for other ranks.
    */
   template <int dim>
   std::unique_ptr<dealii::Triangulation<dim>>
@@ -105,10 +108,34 @@ namespace dealflux
       return &local[internal::local_coarse_index<dim>(cell) * stride];
     }
 
+    /** @cond */
+    /** Of @p values that are this rank's already, for the coarse cells that it
+     * has. */
+    CoarseCellValues(std::vector<double> values, const unsigned int stride)
+      : local(std::move(values))
+      , stride(stride)
+    {}
+
+    const double *
+    operator()(const internal::CellHandle<dim> &cell) const
+    {
+      return &local[cell.local_coarse_index() * stride];
+    }
+    /** @endcond */
+
   private:
     std::vector<double> local;
     std::size_t         stride;
   };
+
+  namespace internal
+  {
+    /** Collective. Refuses the lists that make_triangulation() refuses for any
+     * use. */
+    template <int dim>
+    void
+    check_lists(const CoarseMesh<dim> &mesh, const MPI_Comm communicator);
+  } // namespace internal
 } // namespace dealflux
 
 #endif

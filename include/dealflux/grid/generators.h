@@ -3,6 +3,8 @@
 
 #include <dealflux/grid/coarse_mesh.h>
 
+#include <deal.II/base/mpi.h>
+
 namespace dealflux
 {
   /** The cells with which make_box() fills a box. */
@@ -36,6 +38,38 @@ namespace dealflux
   make_box(const std::array<unsigned int, dim> &counts,
            const dealii::Point<dim>            &size,
            const CellType                       type = CellType::hypercube);
+
+  /**
+   * Generate this rank's part of the mesh of make_box(), so that no rank ever
+   * holds the whole. Each rank owns a block of box cells. The function does not
+   * communicate.
+   *
+   * @code
+   * const auto part = make_box_part<3>({{200, 200, 100}}, {2., 2., 1.},
+   * MPI_COMM_WORLD); const auto triangulation = make_triangulation(part,
+   * MPI_COMM_WORLD, MeshUse::fixed);
+   * @endcode
+   *
+   * The part can be given to distort(), read_permeability(), FixedMesh, and to
+   * make_triangulation() with MeshUse::fixed. Its vertices may be moved, if all
+   * ranks move a vertex alike.
+   *
+   * @param counts The number of box cells along each axis of the whole box.
+   * @param size The corner opposite the origin.
+   * @param communicator The ranks that share the box.
+   * @param type Whether the box cells are split into simplices.
+   * @return The rank's cells and one layer of box cells around them, with
+   *   CoarseMesh::part set. Each cell's `origin` is the number of its box cell
+   *   within the part.
+   * @throws ExcBadInput as make_box() does, but with #max_cells_per_rank cells
+   *   for each rank.
+   */
+  template <int dim>
+  CoarseMesh<dim>
+  make_box_part(const std::array<unsigned int, dim> &counts,
+                const dealii::Point<dim>            &size,
+                const MPI_Comm                       communicator,
+                const CellType type = CellType::hypercube);
 
   /**
    * Generate a uniform mesh of the unit square or cube.
@@ -113,8 +147,8 @@ namespace dealflux
   /**
    * Move the vertices of a box.
    *
-   * @param[in,out] box A mesh as make_box() returned it, not yet refined or
-   *   distorted. It may have been shifted.
+   * @param[in,out] box A mesh as make_box() or make_box_part() returned it, not
+   * yet refined or distorted. It may have been shifted.
    * @param distortion The family of meshes.
    * @param amplitude The strength, as defined in Distortion. It is not checked
    *   here, but make_triangulation() refuses cells that are no longer convex.

@@ -1,7 +1,7 @@
 #ifndef dealflux_io_permeability_file_h
 #define dealflux_io_permeability_file_h
 
-#include <dealflux/grid/coarse_mesh.h>
+#include <dealflux/grid/fixed_mesh.h>
 #include <dealflux/problem/field.h>
 
 #include <filesystem>
@@ -68,7 +68,30 @@ namespace dealflux
                     const unsigned int                 dim);
 
   /**
-   * Make a permeability field on all ranks from the first rank's arrays.
+   * Read permeabilities on the ranks that have a mesh: each rank those of its
+   * CoarseMesh::part, or else the first rank all.
+   *
+   * For parts, every rank passes through a file of plain numbers, and keeps
+   * only its own values. The first rank reads the whole file, and sends the
+   * values, if the file has Eclipse keywords or some rank cannot see it.
+   *
+   * @collective
+   *
+   * @param path The file, with the arrays of the whole mesh.
+   * @param mesh This rank's part, or the whole mesh on the first rank.
+   * @param communicator The ranks that share the mesh.
+   * @return The arrays that the cells of @p mesh index.
+   * @throws ExcBadInput on all ranks, as the other overload does.
+   */
+  template <int dim>
+  RockProperties
+  read_permeability(const std::filesystem::path &path,
+                    const CoarseMesh<dim>       &mesh,
+                    const MPI_Comm               communicator);
+
+  /**
+   * Make a permeability field on all ranks from the first rank's arrays, or
+   * from each rank's arrays for its CoarseMesh::part.
    * RockProperties::net_to_gross is applied.
    *
    * @collective
@@ -86,6 +109,20 @@ namespace dealflux
   permeability_field(const dealii::Triangulation<dim> &triangulation,
                      const CoarseMesh<dim>            &mesh,
                      const RockProperties             &rock);
+
+  /**
+   * The same for a FixedMesh, without having its triangulation made.
+   *
+   * @collective
+   *
+   * @param mesh The mesh.
+   * @param rock The arrays for its FixedMesh::coarse_mesh().
+   * @return A field that is constant on each cell.
+   * @throws ExcBadInput if an array is too short for the mesh.
+   */
+  template <int dim>
+  TensorField<dim>
+  permeability_field(const FixedMesh<dim> &mesh, const RockProperties &rock);
 
   /**
    * Make a porosity field on all ranks from the first rank's array.

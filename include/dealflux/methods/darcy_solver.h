@@ -2,6 +2,7 @@
 #define dealflux_methods_darcy_solver_h
 
 #include <dealflux/base/trilinos_types.h>
+#include <dealflux/grid/fixed_mesh.h>
 #include <dealflux/methods/method.h>
 #include <dealflux/problem/solution.h>
 
@@ -95,6 +96,21 @@ namespace dealflux
                 const dealii::Triangulation<dim> &triangulation,
                 const Method                      method  = Method::automatic,
                 const Options                    &options = Options());
+
+    /**
+     * Set up the method on a mesh whose triangulation may never be needed.
+     *
+     * @collective
+     *
+     * @param mesh The mesh, which the solver and its solutions share.
+     * @param method The discretisation.
+     * @param options The degree, the quadrature rules and the solver settings.
+     * @throws ExcBadInput as the first constructor does, and if a face belongs
+     * to more than two cells.
+     */
+    explicit DarcySolver(const FixedMesh<dim> &mesh,
+                         const Method          method  = Method::automatic,
+                         const Options        &options = Options());
 
     /**
      * Take over another solver, which may then only be destroyed or assigned

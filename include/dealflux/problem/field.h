@@ -3,6 +3,7 @@
 
 #include <dealflux/base/compatibility.h>
 #include <dealflux/base/exceptions.h>
+#include <dealflux/grid/cell_handle.h>
 #include <dealflux/grid/coarse_cells.h>
 
 #include <deal.II/base/array_view.h>
@@ -64,6 +65,8 @@ namespace dealflux
   template <int dim, typename Value>
   class Field
   {
+    using Handle = internal::CellHandle<dim>;
+
   public:
     /** An active cell of the triangulation. */
     using Cell = typename dealii::Triangulation<dim>::active_cell_iterator;
@@ -94,7 +97,7 @@ namespace dealflux
       else if constexpr (is_function && std::is_lvalue_reference_v<Source>)
         evaluate =
           one_by_one([observer = std::make_shared<internal::Observer<T>>(
-                        source)](const Cell &, const Point &x) {
+                        source)](const Handle &, const Point &x) {
             const T *const function = observer->get();
             if (function == nullptr)
               internal::refuse("A Field refers to a Function that has been "
@@ -105,26 +108,30 @@ namespace dealflux
       else if constexpr (is_function)
         evaluate = one_by_one(
           [function = std::make_shared<const T>(std::forward<Source>(source))](
-            const Cell &, const Point &x) { return value_of(*function, x); });
+            const Handle &, const Point &x) { return value_of(*function, x); });
       // SymmetricTensor has a call operator too, so constants come first.
       else if constexpr (std::is_arithmetic_v<T> ||
                          std::is_convertible_v<T, Value>)
         set_constant(convert(source)); // NOLINT(bugprone-branch-clone)
       else if constexpr (std::is_invocable_v<T, Cell, Point>)
-        evaluate = one_by_one([source](const Cell &cell, const Point &x) {
-          return convert(source(cell, x));
-        });
+        evaluate = [source](const Handle                   &handle,
+                            const Points                   &points,
+                            const dealii::ArrayView<Value> &values) {
+          const Cell cell = handle.iterator();
+          for (std::size_t i = 0; i < points.size(); ++i)
+            values[i] = convert(source(cell, points[i]));
+        };
       else if constexpr (std::is_invocable_v<T, Cell>)
-        {
-          variation = Variation::per_cell;
-          evaluate  = one_by_one([source](const Cell &cell, const Point &) {
-            return convert(source(cell));
-          });
-        }
+        set_per_cell([source](const Handle &handle) {
+          const Cell cell = handle.iterator();
+          return convert(source(cell));
+        });
       else if constexpr (std::is_invocable_v<T, Point>)
-        evaluate = one_by_one([source](const Cell &, const Point &x) {
+        evaluate = one_by_one([source](const Handle &, const Point &x) {
           return convert(source(x));
         });
+      else if constexpr (std::is_invocable_v<T, Handle>)
+        set_per_cell(source);
       else
         set_constant(convert(source));
     }
@@ -139,10 +146,12 @@ namespace dealflux
     static Field
     in_bulk(ValueList list)
     {
-      Field field(Value{});
-      field.evaluate  = std::move(list);
-      field.variation = Variation::per_point;
-      return field;
+      return per_point(
+        [list = std::move(list)](const Handle                   &cell,
+                                 const Points                   &points,
+                                 const dealii::ArrayView<Value> &values) {
+          list(cell.iterator(), points, values);
+        });
     }
 
     /**
@@ -156,22 +165,22 @@ namespace dealflux
     static Field
     by_material(const std::map<dealii::types::material_id, T> &values)
     {
-      const auto piece_on = [values](const Cell &cell) -> const T & {
-        const auto entry = values.find(cell->material_id());
+      const auto piece_on = [values](const Handle &cell) -> const T & {
+        const auto entry = values.find(cell.material_id());
         if (entry == values.end())
           internal::refuse("No value is given for the material id ",
-                           cell->material_id(),
+                           cell.material_id(),
                            " of the cell at (",
-                           cell->center(),
+                           cell.center(),
                            ").");
         return entry->second;
       };
       if constexpr (std::is_same_v<T, Field>)
         {
           Field field =
-            in_bulk([piece_on](const Cell                     &cell,
-                               const Points                   &points,
-                               const dealii::ArrayView<Value> &results) {
+            per_point([piece_on](const Handle                   &cell,
+                                 const Points                   &points,
+                                 const dealii::ArrayView<Value> &results) {
               piece_on(cell).evaluate(cell, points, results);
             });
           field.piece_on = piece_on;
@@ -197,10 +206,9 @@ namespace dealflux
     by_coarse_cell(std::vector<T> values)
     {
       return Field([values = std::make_shared<const std::vector<T>>(
-                      std::move(values))](const Cell &cell) {
-        require_size(
-          values->size(), n_coarse_cells(cell->get_triangulation()), "coarse");
-        return (*values)[coarse_cell_number<dim>(cell)];
+                      std::move(values))](const Handle &cell) {
+        require_size(values->size(), cell.n_coarse_cells(), "coarse");
+        return (*values)[cell.coarse_cell_number()];
       });
     }
 
@@ -216,10 +224,9 @@ namespace dealflux
     static Field
     by_active_cell(const Container &values)
     {
-      return Field([&values](const Cell &cell) {
-        require_size(
-          values.size(), cell->get_triangulation().n_active_cells(), "active");
-        return values[cell->active_cell_index()];
+      return Field([&values](const Handle &cell) {
+        require_size(values.size(), cell.n_active_cells(), "active");
+        return values[cell.active_cell_index()];
       });
     }
 
@@ -246,9 +253,7 @@ namespace dealflux
     Value
     operator()(const Cell &cell, const dealii::Point<dim> &x) const
     {
-      Value value{};
-      evaluate(cell, Points(&x, 1), dealii::ArrayView<Value>(&value, 1));
-      return value;
+      return (*this)(Handle(cell), x);
     }
 
     /**
@@ -271,7 +276,7 @@ namespace dealflux
                          " points needs as many values, not ",
                          values.size(),
                          '.');
-      evaluate(cell, points, values);
+      evaluate(Handle(cell), points, values);
     }
 
     /**
@@ -288,9 +293,26 @@ namespace dealflux
     }
 
     /** @cond */
+    Value
+    operator()(const Handle &cell, const dealii::Point<dim> &x) const
+    {
+      Value value{};
+      evaluate(cell, Points(&x, 1), dealii::ArrayView<Value>(&value, 1));
+      return value;
+    }
+
+    void
+    value_list(const Handle                   &cell,
+               const Points                   &points,
+               const dealii::ArrayView<Value> &values) const
+    {
+      AssertDimension(values.size(), points.size());
+      evaluate(cell, points, values);
+    }
+
     /** The field that holds on a cell: one of by_material(), or this one. */
     const Field &
-    internal_piece(const Cell &cell) const
+    internal_piece(const Handle &cell) const
     {
       return piece_on ? piece_on(cell).internal_piece(cell) : *this;
     }
@@ -306,20 +328,43 @@ namespace dealflux
   private:
     friend class Expression<dim>;
 
+    using Evaluator = std::function<
+      void(const Handle &, const Points &, const dealii::ArrayView<Value> &)>;
+
+    static Field
+    per_point(Evaluator evaluator)
+    {
+      Field field(Value{});
+      field.evaluate  = std::move(evaluator);
+      field.variation = Variation::per_point;
+      return field;
+    }
+
+    template <typename OnCell>
+    void
+    set_per_cell(const OnCell &on_cell)
+    {
+      variation = Variation::per_cell;
+      evaluate =
+        one_by_one([on_cell](const Handle &cell, const dealii::Point<dim> &) {
+          return convert(on_cell(cell));
+        });
+    }
+
     void
     set_constant(const Value &value)
     {
       variation = Variation::constant;
       evaluate  = one_by_one(
-        [value](const Cell &, const dealii::Point<dim> &) { return value; });
+        [value](const Handle &, const dealii::Point<dim> &) { return value; });
     }
 
     template <typename AtPoint>
-    static ValueList
+    static Evaluator
     one_by_one(AtPoint at_point)
     {
       return [at_point =
-                std::move(at_point)](const Cell                     &cell,
+                std::move(at_point)](const Handle                   &cell,
                                      const Points                   &points,
                                      const dealii::ArrayView<Value> &values) {
         for (std::size_t i = 0; i < points.size(); ++i)
@@ -385,10 +430,10 @@ namespace dealflux
         "A function with ", n, " components does not fit this coefficient.");
     }
 
-    ValueList                                  evaluate;
+    Evaluator                                  evaluate;
     Variation                                  variation = Variation::per_point;
     std::shared_ptr<const internal::FieldText> text;
-    std::function<const Field &(const Cell &)> piece_on;
+    std::function<const Field &(const Handle &)> piece_on;
   };
 
   /** A Field of numbers, such as a source. */

@@ -363,6 +363,15 @@ namespace dealflux
       return *flow;
     }
 
+    /**
+     * For the library's own use.
+     *
+     * @param c A cell in the internal numbering.
+     * @return Its pressure().
+     */
+    double
+    internal_pressure(const unsigned int c) const;
+
   private:
     double
     pressure_on(const unsigned int cell, const unsigned int face) const;
