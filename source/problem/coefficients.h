@@ -113,11 +113,14 @@ namespace dealflux::internal
     struct Hold
     {
       bool has_pressure_face = false;
-      /** Else: that of its absorption, Robin faces and wells at a pressure. */
+      /**
+       * If the region has no face with a given pressure: the conductance of its
+       * absorption, its Robin faces and its wells with a given pressure.
+       */
       double conductance = 0;
-      /** Nothing does. */
+      /** Whether nothing fixes the pressure of the region. */
       bool is_floating = false;
-      /** What does is lost to round-off in the matrix. */
+      /** Whether the conductance is lost to round-off in the matrix. */
       bool is_loose = false;
     };
 

@@ -9,10 +9,11 @@
 namespace dealflux::internal
 {
   /**
-   * A Problem as it was when it was solved. Its fields may look things up that
-   * change later, or that die. So those that are constant on cells are stored
-   * by value. The others cannot be, and are checked against what the solver
-   * saw before they are used again.
+   * A Problem as it was when it was solved. A Field may refer to objects that
+   * are later changed or destroyed. So the fields that are constant on cells
+   * are stored by value. A field that varies within cells cannot be stored so:
+   * before it is used again, it is compared with the values that the solver
+   * saw.
    */
   template <int dim>
   class PosedProblem

@@ -67,6 +67,17 @@ namespace dealflux
    * Repeats the cycle of solving, estimating, marking, refining and coarsening,
    * and repartitioning.
    *
+   * @code
+   * dealflux::AdaptiveLoop<dim> loop(triangulation);
+   * loop.tolerance  = 0.01;
+   * loop.max_cycles = 30;
+   * loop.on_cycle   = [](const dealflux::Cycle<dim> &cycle) {
+   *   std::cout << cycle.number << ' ' << cycle.estimate.bound << std::endl;
+   * };
+   * const dealflux::Cycle<dim> last = loop.run(problem);
+   * std::cout << dealflux::to_string(*last.stop_reason) << std::endl;
+   * @endcode
+   *
    * A MeshAdapter changes the mesh, and says which triangulations it takes.
    * Tetrahedra are bisected. For triangles, see #triangles.
    *

@@ -34,8 +34,9 @@ namespace dealflux
    * any cell.
    *
    * @code
-   * const Solution<2> flow = equilibrate_flux(mapping, dof_handler, solution,
-   * problem); const double outflow = flow.boundary_fluxes().at(1);
+   * const dealflux::Solution<dim> flow =
+   *   dealflux::equilibrate_flux(mapping, dof_handler, solution, problem);
+   * std::cout << "Outflow: " << flow.boundary_fluxes().at(0) << std::endl;
    * @endcode
    *
    * @collective

@@ -114,6 +114,15 @@ namespace dealflux
    * @f$s@f$ has the degree @f$k-1+@f$ @p potential_degree, on simplices 2 at
    * most.
    *
+   * @code
+   * const auto flow = dealflux::DarcySolver<dim>(triangulation).solve(problem);
+   * const dealflux::ErrorEstimate estimate = dealflux::estimate_error(flow);
+   * if (estimate.is_guaranteed)
+   *   std::cout << "The error is at most " << estimate.bound << std::endl;
+   * else
+   *   std::cout << estimate.reason << std::endl;
+   * @endcode
+   *
    * @collective
    *
    * @param solution A steady flow.
@@ -185,13 +194,14 @@ namespace dealflux
    * is on @f$\|K^{-1/2}(u-u_h)\|@f$. `doc/your-solution.md` has all terms.
    *
    * @code
-   * Problem<2> problem;
-   * problem.source = 1.;
-   * problem.boundary[0] = BoundaryCondition<2>::pressure(0.);
-   * const ErrorEstimate estimate = estimate_error(mapping, dof_handler,
-   * solution, problem);
-   * GridRefinement::refine_and_coarsen_fixed_number(triangulation,
-   * estimate.indicators, 0.3, 0.03);
+   * dealflux::Problem<dim> problem;
+   * problem.source      = 1.;
+   * problem.boundary[0] = dealflux::BoundaryCondition<dim>::pressure(0.);
+   *
+   * const dealflux::ErrorEstimate estimate =
+   *   dealflux::estimate_error(mapping, dof_handler, solution, problem);
+   * GridRefinement::refine_and_coarsen_fixed_number(
+   *   triangulation, estimate.indicators, 0.3, 0.03);
    * @endcode
    *
    * @collective

@@ -106,6 +106,15 @@ namespace dealflux
    * The dual solve reuses the matrix, unless there is gravity or a periodic
    * pressure drop, or the solver has had other coefficients since.
    *
+   * @code
+   * dealflux::DarcySolver<dim> solver(triangulation);
+   * const auto flow    = solver.solve(problem);
+   * const auto outflow = dealflux::estimate_goal(
+   *   solver, flow, dealflux::estimate_error(flow),
+   *   dealflux::Goal::boundary({1}));
+   * std::cout << outflow.value << " +- " << outflow.error << std::endl;
+   * @endcode
+   *
    * @collective
    *
    * @param solver The solver that computed @p solution. Afterwards it holds the

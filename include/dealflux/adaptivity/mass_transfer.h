@@ -13,9 +13,16 @@ namespace dealflux
    * bisection.
    *
    * @code
-   * MassTransfer<dim> transfer(adapter, mapping, dof_handler, ghosted,
-   * porosity); adapter.execute(); dof_handler.distribute_dofs(fe);
-   * transfer.interpolate(new_vector);
+   * const double                porosity = 0.2;
+   * dealflux::MeshAdapter<dim>  adapter(triangulation);
+   * dealflux::MassTransfer<dim> transfer(adapter, mapping, dof_handler,
+   *                                      solution, porosity);
+   * adapter.execute();
+   *
+   * dof_handler.distribute_dofs(fe);
+   * solution.reinit(dof_handler.n_dofs());
+   * // For a continuous element, pass the new mesh's constraints too.
+   * transfer.interpolate(solution);
    * @endcode
    *
    * A discontinuous function, of any degree, is moved as MeshAdapter describes,

@@ -34,10 +34,15 @@ namespace dealflux
    * solver of dealflux.
    *
    * @code
-   * MeshAdapter<2> adapter(triangulation);
+   * const double        porosity = 0.2;
+   * std::vector<double> saturation(triangulation.n_active_cells());
+   *
+   * dealflux::MeshAdapter<dim> adapter(triangulation);
    * adapter.attach(saturation, porosity);
-   * // In each step: set flags on the locally owned cells, and then
+   *
+   * // In each step, set flags on the locally owned cells. Then:
    * adapter.execute();
+   * // Now saturation has one value for each cell of the new mesh.
    * @endcode
    *
    * **Masses.** A function @f$u@f$ with a *weight* @f$w \ge 0@f$, such as a

@@ -11,6 +11,20 @@ namespace dealflux
   /**
    * Records the errors on a sequence of meshes, and computes their rates of
    * convergence.
+   *
+   * @code
+   * const dealflux::Experiment<2> test = dealflux::l_shape();
+   * const auto mesh = dealflux::make_triangulation(test.mesh, MPI_COMM_WORLD);
+   *
+   * dealflux::ConvergenceStudy<2> study(test.problem, test.exact,
+   *                                     dealflux::Method::automatic);
+   * for (unsigned int level = 0; level < 4; ++level)
+   *   {
+   *     mesh->refine_global();
+   *     study.add(*mesh);
+   *   }
+   * study.print(std::cout);
+   * @endcode
    */
   template <int dim>
   class ConvergenceStudy

@@ -77,6 +77,13 @@ namespace dealflux
    * Compute the effective permeability of a box-shaped block, by one solve
    * along each axis. Holes and inactive cells count as impermeable rock.
    *
+   * @code
+   * const auto block = dealflux::make_triangulation(
+   *   dealflux::make_unit_box<2>(32), MPI_COMM_WORLD);
+   * const auto layers = [](const Point<2> &x) { return x[1] < 0.5 ? 1 : 9; };
+   * std::cout << dealflux::upscale<2>(*block, layers).tensor << std::endl;
+   * @endcode
+   *
    * @collective
    *
    * @param triangulation The block. Its sides must have the boundary ids of

@@ -35,6 +35,20 @@ namespace dealflux
    * the result is that of the unreduced system. LocalElimination says how to
    * use the class.
    *
+   * In a program like deal.II's step-20, these lines take the place of the
+   * global matrix and of the Schur complement solver:
+   *
+   * @code
+   * dealflux::Hybridization<dim> system(dof_handler, constraints);
+   * for (const auto &cell : dof_handler.active_cell_iterators())
+   *   if (cell->is_locally_owned())
+   *     {
+   *       // Fill cell_matrix and cell_rhs, with the boundary terms. Then:
+   *       system.add(cell, cell_matrix, cell_rhs);
+   *     }
+   * system.solve(solution);
+   * @endcode
+   *
    * The element is an FESystem of one or more flux elements and any number of
    * others, or an hp::FECollection of such systems, in which FE_Nothing may
    * take any place. The flux elements are FE_RaviartThomas,

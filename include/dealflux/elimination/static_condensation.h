@@ -17,6 +17,20 @@ namespace dealflux
    * and @f$u_i@f$ follows from @f$u_s@f$ afterwards. The result is that of the
    * unreduced system. LocalElimination says how to use the class.
    *
+   * In a program like deal.II's step-6, these lines take the place of the
+   * global matrix, the solver and AffineConstraints::distribute():
+   *
+   * @code
+   * dealflux::StaticCondensation<dim> system(dof_handler, constraints);
+   * for (const auto &cell : dof_handler.active_cell_iterators())
+   *   if (cell->is_locally_owned())
+   *     {
+   *       // Fill cell_matrix and cell_rhs, without any constraints. Then:
+   *       system.add(cell, cell_matrix, cell_rhs);
+   *     }
+   * system.solve(solution);
+   * @endcode
+   *
    * The element may be any FiniteElement, FESystem or hp::FECollection, with
    * FE_Nothing too, and the form need not be symmetric. All terms must be those
    * of single cells. So the class serves FE_Q of high degree, Stokes elements,

@@ -19,6 +19,28 @@ namespace dealflux
    * elasticity the displacements of the multipoint stress method.
    * LocalElimination says how to use the class.
    *
+   * These lines are the multipoint flux method. It does not converge on rough
+   * cells (see MeshQuality::is_rough).
+   *
+   * @code
+   * const FESystem<dim> fe(dealflux::FE_BDMVertex<dim>(), 1,
+   *                        FE_DGQ<dim>(0), 1);
+   * dof_handler.distribute_dofs(fe);
+   * FEValues<dim> values(fe, dealflux::QVertex<dim>(),
+   *                      update_values | update_gradients | update_JxW_values);
+   * Vector<double> solution(dof_handler.n_dofs());
+   *
+   * dealflux::VertexElimination<dim> system(dof_handler);
+   * for (const auto &cell : dof_handler.active_cell_iterators())
+   *   if (cell->is_locally_owned())
+   *     {
+   *       values.reinit(cell);
+   *       // Fill cell_matrix and cell_rhs from values, as in step-20. Then:
+   *       system.add(cell, cell_matrix, cell_rhs);
+   *     }
+   * system.solve(solution);
+   * @endcode
+   *
    * Above degree one the rule is QNodal, and the nodes within each edge, face
    * and cell form further blocks. All copies of FE_BDMVertex in the FESystem
    * must have the same degree @f$k@f$. The elements of an hp::FECollection may

@@ -18,6 +18,19 @@ namespace dealflux
    * Khattatov, Lee and Yotov (arXiv 1710.06742), and on simplices that of Egger
    * and Radu (arXiv 1812.03938).
    *
+   * These are mixed elements for a velocity and a pressure. VertexElimination
+   * shows how to solve with one.
+   *
+   * @code
+   * const FESystem<dim> on_hypercubes(dealflux::FE_BDMVertex<dim>(), 1,
+   *                                   FE_DGQ<dim>(0), 1);
+   * const FESystem<dim> of_degree_3(dealflux::FE_BDMVertex<dim>(3), 1,
+   *                                 FE_DGQ<dim>(2), 1);
+   * const FESystem<2> on_triangles(
+   *   dealflux::FE_BDMVertex<2>(ReferenceCells::Triangle), 1,
+   *   FE_SimplexDGP<2>(0), 1);
+   * @endcode
+   *
    * <h3>Space</h3>
    * On the reference cell, mapped by the Piola transformation:
    * - triangle and tetrahedron: @f$P_1^d@f$ at degree one, with 6 and 12 DoFs.

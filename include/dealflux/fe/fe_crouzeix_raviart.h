@@ -10,6 +10,15 @@ namespace dealflux
    * tetrahedra. The space is @f$P_1@f$, and DoF @f$f@f$ is the mean over
    * `cell->face(f)`. Only these means are continuous.
    *
+   * @code
+   * const dealflux::FE_CrouzeixRaviart<dim> fe;
+   * dof_handler.distribute_dofs(fe);
+   *
+   * AffineConstraints<double> constraints;
+   * dealflux::make_hanging_node_constraints(dof_handler, constraints);
+   * constraints.close();
+   * @endcode
+   *
    * The support points are the centres of the faces. At a hanging face the
    * constraints of DoFTools::make_hanging_node_constraints() would exclude
    * linear functions, so it throws ExcBadInput: use

@@ -17,6 +17,15 @@ namespace dealflux
    * linear functions on any cell. On parallelograms it is the space of
    * dealii::FE_RannacherTurek.
    *
+   * @code
+   * const dealflux::FE_RotatedQ1<dim> fe;
+   * dof_handler.distribute_dofs(fe);
+   *
+   * AffineConstraints<double> constraints;
+   * dealflux::make_hanging_node_constraints(dof_handler, constraints);
+   * constraints.close();
+   * @endcode
+   *
    * The cell and its faces are those that the Mapping gives, so they may be
    * curved. The prolongation and restriction matrices are exact on
    * parallelograms and parallelepipeds only. For hanging faces, support points

@@ -14,6 +14,13 @@ namespace dealflux
    * dealii::FE_SimplexDGP of that degree. The degree is counted as that of
    * dealii::FE_RaviartThomas.
    *
+   * @code
+   * // The element of deal.II's step-20 at degree 1, for a mesh of triangles.
+   * const FESystem<2> fe(dealflux::FE_SimplexRaviartThomas<2>(1), 1,
+   *                      FE_SimplexDGP<2>(1), 1);
+   * dof_handler.distribute_dofs(fe);
+   * @endcode
+   *
    * At degree zero, DoF @f$f@f$ is the total flux @f$\int_f u\cdot n@f$ through
    * `cell->face(f)`. At a higher degree, each DoF of a face is @f$u\cdot n@f$
    * times the face's measure, at one node. The nodes of an edge are its

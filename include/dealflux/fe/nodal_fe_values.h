@@ -48,12 +48,17 @@ namespace dealflux
    * @f[ M^n_{ij} = w_n\,\varphi_i(x_n)\cdot K^{-1}\varphi_j(x_n). @f]
    *
    * @code
-   * NodalFEValues<dim> values(mapping, fe);
+   * const auto inverse_permeability = unit_symmetric_tensor<dim>();
+   *
+   * dealflux::NodalFEValues<dim> values(mapping, fe);
    * values.reinit(cell);
    * for (const unsigned int n : values.node_indices())
    *   {
    *     const auto &dofs  = values.dofs(n);
    *     const auto  block = values.mass_block(n, inverse_permeability);
+   *     for (unsigned int i = 0; i < dim; ++i)
+   *       for (unsigned int j = 0; j < dim; ++j)
+   *         cell_matrix(dofs[i], dofs[j]) += block[i][j];
    *   }
    * @endcode
    *

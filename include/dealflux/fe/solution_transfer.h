@@ -21,10 +21,13 @@ namespace dealflux
    * has deal.II's own elements. Apply the new mesh's constraints afterwards.
    *
    * @code
-   * SignedSolutionTransfer<dim> transfer(triangulation, dof_handler, ghosted);
+   * dealflux::SignedSolutionTransfer<dim> transfer(triangulation, dof_handler,
+   *                                                solution);
    * triangulation.execute_coarsening_and_refinement();
+   *
    * dof_handler.distribute_dofs(fe);
-   * transfer.interpolate(new_vector);
+   * solution.reinit(dof_handler.n_dofs());
+   * transfer.interpolate(solution);
    * @endcode
    */
   template <int dim>

@@ -43,6 +43,13 @@ namespace dealflux
    * carries the contacts, and its cells share no vertices. It can be neither
    * refined nor copied. Call refine_uniformly() on the mesh instead.
    *
+   * @code
+   * const std::unique_ptr<Triangulation<2>> triangulation =
+   *   dealflux::make_triangulation(
+   *     dealflux::make_unit_box<2>(16, dealflux::CellType::simplex),
+   *     MPI_COMM_WORLD);
+   * @endcode
+   *
    * @collective
    *
    * @param mesh The cells to make it from. They are read on the first rank

@@ -36,10 +36,17 @@ namespace dealflux
    * conserves mass in each cell.
    *
    * @code
-   * Problem<2> problem;
-   * problem.boundary[0] = BoundaryCondition<2>::pressure(1.);
-   * problem.boundary[1] = BoundaryCondition<2>::pressure(0.);
-   * const Solution<2> solution = DarcySolver<2>(triangulation).solve(problem);
+   * // The boundary id 0 is the side x = 0, and 1 is the side x = 1.
+   * Triangulation<2> triangulation;
+   * GridGenerator::subdivided_hyper_cube(triangulation, 32, 0., 1., true);
+   *
+   * dealflux::Problem<2> problem;
+   * problem.boundary[0] = dealflux::BoundaryCondition<2>::pressure(1.);
+   * problem.boundary[1] = dealflux::BoundaryCondition<2>::pressure(0.);
+   *
+   * dealflux::DarcySolver<2>    solver(triangulation);
+   * const dealflux::Solution<2> flow = solver.solve(problem);
+   * std::cout << "Outflow: " << flow.boundary_fluxes().at(1) << std::endl;
    * @endcode
    *
    * Solving again with other data reuses the connectivity and the sparsity, and

@@ -49,7 +49,10 @@ namespace dealflux
    * holds. The schedule must be the same on all ranks.
    *
    * @code
-   * Schedule schedule;
+   * dealflux::TransientSolver<dim> solver(triangulation, problem, 1e-3, 0.);
+   *
+   * // The problem's first well has the target 1 until t = 0.3, and then 0.
+   * dealflux::Schedule schedule;
    * schedule.well_targets = {[](double t) { return t < 0.3 ? 1. : 0.; }};
    * solver.set_schedule(schedule);
    * @endcode
@@ -144,19 +147,28 @@ namespace dealflux
    * the steps.
    *
    * @code
-   * TransientSolver<2> solver(mesh, problem, storage, initial_pressure);
+   * const double storage = 1e-3, initial_pressure = 0;
+   * dealflux::TransientSolver<dim> solver(triangulation, problem,
+   *                                       storage, initial_pressure);
    * for (unsigned int n = 0; n < 100; ++n)
-   *   std::cout << solver.advance(0.1).wells()[0].pressure << '\n';
+   *   {
+   *     const dealflux::Solution<dim> flow = solver.advance(0.1);
+   *     std::cout << flow.boundary_fluxes().at(0) << std::endl;
+   *   }
    * @endcode
    *
    * The solver can also choose the steps, and let the mesh follow the flow:
    *
    * @code
-   * MeshAdapter<2> adapter(mesh);
-   * solver.follow(adapter, {0.05});
+   * dealflux::MeshAdapter<dim> adapter(triangulation);
+   * dealflux::MeshFollowing    following;
+   * following.tolerance = 0.05;
+   * solver.follow(adapter, following);
+   *
+   * // The tolerance of a step in time, and the length of the first trial.
    * solver.control_steps(1e-3, 0.01);
-   * while (solver.time() < 10)
-   *   solver.advance_towards(10);
+   * while (solver.time() < 20)
+   *   solver.advance_towards(20);
    * @endcode
    *
    * Only that adapter may change the mesh. Collective functions throw on all

@@ -15,8 +15,8 @@ namespace dealflux
    * `doc/program.md` lists.
    *
    * @code
-   * problem.source       = Expression<2>("if(x < 0.3, 1, 0)");
-   * problem.permeability = Expression<2>("1 + x*y; 1e-3");
+   * problem.source       = dealflux::Expression<2>("if(x < 0.3, 1, 0)");
+   * problem.permeability = dealflux::Expression<2>("1 + x*y; 1e-3");
    * @endcode
    *
    * `diff(f, x)` is an exact derivative, and `diffusion(p, K)` is
@@ -24,9 +24,11 @@ namespace dealflux
    * algebra by hand:
    *
    * @code
-   * const std::string names = "r = sqrt(x^2 + y^2); p = atan(50*(r - 0.7)); K =
-   * 1 + x"; problem.permeability = Expression<2>("K", "permeability", names);
-   * problem.source       = Expression<2>("-diffusion(p, K)", "source", names);
+   * const std::string names =
+   *   "r = sqrt(x^2 + y^2); p = atan(50*(r - 0.7)); K = 1 + x";
+   * problem.permeability = dealflux::Expression<2>("K", "permeability", names);
+   * problem.source =
+   *   dealflux::Expression<2>("-diffusion(p, K)", "source", names);
    * @endcode
    *
    * Unlike a callable, an expression can be evaluated on intervals. That gives

@@ -60,6 +60,13 @@ namespace dealflux
    * Where @p Value is a tensor, a number stands for an isotropic one, and a
    * Function may have 1, dim (the diagonal) or dim x dim components. The
    * library evaluates fields on locally owned cells only, and from one thread.
+   *
+   * @code
+   * problem.source       = 1.;
+   * problem.absorption   = [](const Point<dim> &x) { return x.square(); };
+   * problem.permeability = dealflux::TensorField<dim>::by_material(
+   *   std::map<types::material_id, double>{{0, 1.}, {1, 1e-3}});
+   * @endcode
    */
   template <int dim, typename Value>
   class Field

@@ -107,6 +107,16 @@ namespace dealflux
    * `doc/models.md`. The factor of @f$p_w - p@f$ is the *well index*. If the
    * well runs along a face or an edge, the angle that each cell fills around it
    * replaces @f$2\pi@f$.
+   *
+   * @code
+   * dealflux::Well<2> well;
+   * well.name    = "producer";
+   * well.start   = Point<2>(0.5, 0.5);
+   * well.radius  = 1e-3;
+   * well.control = dealflux::Well<2>::Control::rate;
+   * well.target  = -1;
+   * problem.wells.push_back(well);
+   * @endcode
    */
   template <int dim>
   struct Well
@@ -149,6 +159,15 @@ namespace dealflux
    * connected region *floats* if it has no pressure or Robin boundary, no well
    * with a given pressure, and no absorption. Its mean pressure is then set to
    * zero, and its inflows and outflows must sum to zero.
+   *
+   * @code
+   * dealflux::Problem<dim> problem;
+   * problem.permeability = [](const Point<dim> &x) { return 1 + x[0]; };
+   * problem.source       = 1.;
+   * problem.boundary[0]  = dealflux::BoundaryCondition<dim>::pressure(0.);
+   * // The normal points outwards, so this is an inflow.
+   * problem.boundary[1] = dealflux::BoundaryCondition<dim>::flux(-2.);
+   * @endcode
    */
   template <int dim>
   struct Problem

@@ -103,6 +103,21 @@ namespace dealflux
    * (which is unrelated to deal.II's active cells): its pressures, fluxes and
    * velocities are zero.
    *
+   * @code
+   * dealflux::DarcySolver<dim>    solver(triangulation);
+   * const dealflux::Solution<dim> flow = solver.solve(problem);
+   * for (const auto &cell : triangulation.active_cell_iterators())
+   *   if (cell->is_locally_owned())
+   *     {
+   *       double outflow = 0;
+   *       for (const unsigned int f : cell->face_indices())
+   *         outflow += flow.face_flux(cell, f);
+   *       // Mass is conserved, so the last two numbers are equal.
+   *       std::cout << flow.pressure(cell) << ' ' << outflow << ' '
+   *                 << flow.net_source(cell) << std::endl;
+   *     }
+   * @endcode
+   *
    * A solution keeps the data that it was computed from, so the Problem may
    * change afterwards. The exception is a Field that varies within cells:
    * compute_errors() and estimate_error() evaluate it again, and throw if its

@@ -20,6 +20,19 @@ namespace dealflux
    * conserve mass. For an increasing @f$F@f$ and steps within max_time_step(),
    * @f$s@f$ stays between its initial and inflow values. What leaves through a
    * periodic boundary enters through its partner.
+   *
+   * These lines flush a clean domain with a tracer of concentration one:
+   *
+   * @code
+   * const auto flow = dealflux::DarcySolver<dim>(triangulation).solve(problem);
+   *
+   * const double porosity = 0.2, inflow_value = 1;
+   * const dealflux::UpwindTransport<dim> transport(flow, porosity);
+   * const double        time_step = transport.max_time_step();
+   * std::vector<double> tracer(triangulation.n_active_cells(), 0.);
+   * for (unsigned int n = 0; n < 100; ++n)
+   *   transport.step(tracer, time_step, inflow_value);
+   * @endcode
    */
   template <int dim>
   class UpwindTransport
