@@ -1,7 +1,7 @@
 """Run the program and the tutorials, and draw their output for the manual.
 
-Usage: figures.py BUILD_DIRECTORY [step-N ...]. It needs python3-matplotlib, and the
-targets dealflux_program and those of the steps.
+Usage: figures.py BUILD_DIRECTORY [dealflux | gmsh | step-N ...]. It needs python3-matplotlib,
+gmsh, and the targets dealflux_program and those of the steps.
 """
 
 import base64
@@ -28,7 +28,7 @@ WITH_MESH: dict[str, Any] = {"edgecolors": "black", "linewidths": 0.1}
 
 
 class Cells:
-    """The quadrilaterals or hexahedra of a VTU file, with their corners in VTK's order."""
+    """The triangles, quadrilaterals or hexahedra of a VTU file, with their corners in VTK's order."""
 
     def __init__(self, path: pathlib.Path, unit: str = "") -> None:
         head, tag, self.appended = path.read_bytes().partition(b'<AppendedData encoding="raw">\n_')
@@ -94,6 +94,13 @@ def channels(run: pathlib.Path, page: pathlib.Path) -> None:
     cells.draw(axes[0], "permeability", "permeability", cmap="cividis", norm=LogNorm())
     draw_flow(cells, axes, norm=LogNorm(1e-5))
     save(page / "channels.png")
+
+
+def dam(run: pathlib.Path, page: pathlib.Path) -> None:
+    cells, axes = Cells(run / "output/solution.vtu", " (m)"), panels(2, 1.9, 5.4)
+    cells.draw(axes[0], "pressure", "head (m)", **WITH_MESH)
+    cells.draw(axes[1], "velocity", "speed (m/day)", cmap="magma")
+    save(page / "dam.png")
 
 
 def step_1(run: pathlib.Path, page: pathlib.Path) -> None:
@@ -255,13 +262,18 @@ def step_14(run: pathlib.Path, page: pathlib.Path) -> None:
 def main(programs: pathlib.Path, chosen: list[str]) -> None:
     steps = [step_1, step_2, step_3, step_4, step_5, step_6, step_7, step_8, step_9, step_10, step_11, step_12, step_13, step_14]
     drawings: dict[str, Callable[[pathlib.Path, pathlib.Path], None]] = {f"step-{number}": draw for number, draw in enumerate(steps, 1)}
-    drawings["dealflux"] = channels
-    inputs = {"dealflux": [ROOT / "examples/channels.prm"], "step-5": [ROOT / "examples/step-5/reservoir.grdecl"]}
+    drawings |= {"dealflux": channels, "gmsh": dam}
+    commands: dict[str, list[list[str | pathlib.Path]]] = {
+        "dealflux": [[programs / "dealflux", ROOT / "examples/channels.prm"]],
+        "gmsh": [["gmsh", "-2", ROOT / "examples/gmsh/dam.geo", "-o", "dam.msh"],
+                 [programs / "dealflux", ROOT / "examples/gmsh/dam.prm", "--set", "Mesh/File = dam.msh"]],
+        "step-5": [[programs / "step-5", ROOT / "examples/step-5/reservoir.grdecl"]]}
     for name in chosen or drawings:
         print(f"--- {name}", flush=True)
         with tempfile.TemporaryDirectory() as scratch:
-            subprocess.run([programs / name, *inputs.get(name, [])], cwd=scratch, check=True)
-            drawings[name](pathlib.Path(scratch), ROOT / "doc" if name == "dealflux" else ROOT / "examples" / name)
+            for command in commands.get(name, [[programs / name]]):
+                subprocess.run(command, cwd=scratch, check=True)
+            drawings[name](pathlib.Path(scratch), ROOT / "examples" / name if name.startswith("step-") else ROOT / "doc")
 
 
 if __name__ == "__main__":
