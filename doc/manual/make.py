@@ -6,8 +6,10 @@ import shutil
 import subprocess
 import tempfile
 
+import checks
 import links
 import pages
+import search
 
 HERE = pathlib.Path(__file__).resolve().parent
 # What MathJax 2 needs to draw TeX as SVG.
@@ -23,10 +25,9 @@ def copy_mathjax(source: pathlib.Path, target: pathlib.Path) -> None:
     shutil.copy(source / "MathJax.js", target)
 
 
-def run_doxygen(options: argparse.Namespace, scratch: pathlib.Path) -> pathlib.Path:
+def run_doxygen(options: argparse.Namespace, converted: list[pathlib.Path], scratch: pathlib.Path) -> pathlib.Path:
     """Returns the tag file, which lists what was documented."""
     headers, tags = pages.ROOT / "include", scratch / "dealflux.tag"
-    converted = pages.Converter(options.output).write_all(scratch)
     settings = {
         "PROJECT_NUMBER": [options.version], "INPUT": [*converted, HERE / "namespaces.dox", headers], "USE_MDFILE_AS_MAINPAGE": converted[:1],
         "STRIP_FROM_PATH": [headers, scratch], "STRIP_FROM_INC_PATH": [headers], "HTML_OUTPUT": [options.output],
@@ -50,11 +51,15 @@ def main() -> None:
         shutil.rmtree(options.output)
     copy_mathjax(options.mathjax, options.output / "mathjax")
     with tempfile.TemporaryDirectory() as scratch:
-        tags = run_doxygen(options, pathlib.Path(scratch))
+        converter = pages.Converter(options.output)
+        tags = run_doxygen(options, converter.write_all(pathlib.Path(scratch)), pathlib.Path(scratch))
         index = links.deal_ii_index(options.deal_ii_headers, options.deal_ii_url) | links.own_index(tags)
     for page in options.output.glob("*.html"):
         if not page.name.endswith("_source.html"):
             page.write_text(links.link_page(page.read_text(), index, options.deal_ii_url))
+    sections = search.add_search(options.output, [pages.page_id(page) for page in converter.pages])
+    if faults := list(checks.faults(options.output, sections)):
+        raise SystemExit("\n".join(faults))
     print(f"Open {(options.output / 'index.html').as_uri()}")
 
 

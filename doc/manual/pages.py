@@ -6,13 +6,27 @@ import shutil
 
 ROOT = pathlib.Path(__file__).resolve().parents[2]
 README = ROOT / "README.md"
+FRONT_PAGE = ROOT / "doc/README.md"
 TUTORIALS = ROOT / "examples/README.md"
+# The sections of the front page whose tables list the pages. Each becomes a branch of the tree.
+KINDS = ["Guides", "Reference", "Theory"]
 PROGRAM_HEADING = "## The commented program\n"
 LINK = r"(?P<image>!?)\[(?P<label>[^\]]*)\]\((?P<target>[^) ]+)\)"
 
 
 def page_id(path: pathlib.Path) -> str:
-    return "index" if path == README else path.parent.name if path.name == "README.md" else path.stem
+    return {FRONT_PAGE: "index", README: "overview"}.get(path, path.parent.name if path.name == "README.md" else path.stem)
+
+
+def kind_id(kind: str) -> str:
+    return "all-" + kind.lower()
+
+
+def section_of_kind(kind: str) -> str:
+    section = re.search(rf"^##+ {kind}\n(.*?)(?=^#|\Z)", FRONT_PAGE.read_text(), re.DOTALL | re.MULTILINE)
+    if not section:
+        raise SystemExit(f'{FRONT_PAGE} has no section "{kind}".')
+    return section[1]
 
 
 def section_id(path: pathlib.Path, heading: str) -> str:
@@ -42,11 +56,11 @@ def with_program(path: pathlib.Path) -> str:
 
 
 class Converter:
-    """Converts the README and every page that can be reached from it."""
+    """Converts the front page, the README, the tutorials, and every page in the front page's tables."""
 
     def __init__(self, output: pathlib.Path) -> None:
         self.output = output
-        self.pages = [README]
+        self.pages = [FRONT_PAGE, README, TUTORIALS]
 
     def attach(self, path: pathlib.Path, suffix: str) -> str:
         """Copy a file beside the HTML, and return its name there."""
@@ -54,32 +68,41 @@ class Converter:
         shutil.copy(path, self.output / name)
         return name
 
-    def link(self, page: pathlib.Path, match: re.Match[str]) -> str:
+    def link(self, page: pathlib.Path, match: re.Match[str], is_contents: bool) -> str:
         if "://" in match["target"]:
             return match[0]
         name, _, anchor = match["target"].partition("#")
         target = (page.parent / name).resolve() if name else page
         label = re.sub(r"`([^`]*)`", r"\1", " ".join(match["label"].split()))
+        if not target.is_file():
+            raise SystemExit(f"{page} links to {match['target']}, which is no file.")
         if match["image"]:
             return f'<img src="{self.attach(target, "")}" alt="{label}"/>'
         if target.suffix != ".md":
             # As text, so that a browser shows it.
             return f'<a href="{self.attach(target, ".txt")}">{label}</a>'
 
-        # In the tree of pages, the tutorials hang below their index and the rest below the README, in the order of the tables there.
-        parent = TUTORIALS if target.parent.parent == TUTORIALS.parent else README
+        # In the tree, a page hangs below the table of contents that names it at the start of a row.
         is_entry = re.fullmatch(r"\| (\[.*, )?", match.string[:match.start()].rpartition("\n")[2]) is not None
-        is_new = page == parent and is_entry and target not in self.pages
+        is_tutorial = target.parent.parent == TUTORIALS.parent
+        is_new = is_contents and is_entry and is_tutorial == (page == TUTORIALS) and target not in self.pages
         if is_new:
             self.pages.append(target)
         return f'@{"subpage" if is_new else "ref"} {section_id(target, anchor) if anchor else page_id(target)} "{label}"'
 
-    def convert(self, page: pathlib.Path) -> str:
+    def convert(self, page: pathlib.Path, text: str, is_contents: bool) -> str:
         labels: list[str] = []
 
         def heading(level: str, title: str) -> str:
+            if page == FRONT_PAGE and level == "#":
+                branches = {page_id(README): "Overview", page_id(TUTORIALS): "Tutorials"} | {kind_id(kind): kind for kind in KINDS}
+                # Under any title but the project's name, Doxygen leaves these branches out of the tree.
+                return "# dealflux\n\n" + " &middot; ".join(f'@subpage {name} "{label}"' for name, label in branches.items())
+            if page == FRONT_PAGE:
+                # As HTML, so that the front page's sections stay out of the tree.
+                return f"@anchor {section_id(page, title)}\n<h{len(level) - 1}>{title}</h{len(level) - 1}>"
             if page == README and level == "#":
-                return f"# {title}"
+                title = "Overview"
             labels.append(page_id(page) if level == "#" else section_id(page, title))
             # A title that comes again gets a number, as on GitHub.
             repeats = labels.count(labels[-1]) - 1
@@ -94,21 +117,22 @@ class Converter:
             if match["heading"]:
                 return heading(match["level"], match["heading"])
             if match["target"]:
-                return self.link(page, match)
+                return self.link(page, match, is_contents)
             # Doxygen would colour any other code as C++.
             return re.sub(r"^```(?!cpp)\w*(?=\n.)", "```{.unparsed}", match[0])
 
         pattern = "|".join([
             r"^```math\n(?P<block>.*?)^```", r"^```.*?^```", r"`[^`]*`", r"\$\$(?P<display>.*?)\$\$", r"\$(?P<inline>.*?)\$",
             r"^(?P<level>#+) (?P<heading>[^\n]*)", LINK])
-        return re.sub(pattern, replace, with_program(page), flags=re.DOTALL | re.MULTILINE)
+        return re.sub(pattern, replace, text, flags=re.DOTALL | re.MULTILINE)
 
     def write_all(self, directory: pathlib.Path) -> list[pathlib.Path]:
-        """Returns the converted pages, the README first."""
-        written = []
-        for page in self.pages:
-            written.append(directory / f"{page_id(page)}.md")
-            written[-1].write_text(self.convert(page))
+        """Returns the converted pages, the front page first."""
+        branches = {kind_id(kind): f"# {kind} {{#{kind_id(kind)}}}\n" + self.convert(FRONT_PAGE, section_of_kind(kind), True) for kind in KINDS}
+        # The tutorials join the list of pages during this loop.
+        texts = {page_id(page): self.convert(page, with_program(page), page == TUTORIALS) for page in self.pages} | branches
         if missing := {*ROOT.glob("doc/*.md"), *ROOT.glob("examples/*/README.md")} - {*self.pages}:
             raise SystemExit(f"No table of contents links to {', '.join(map(str, sorted(missing)))}.")
-        return written
+        for name, text in texts.items():
+            (directory / f"{name}.md").write_text(text)
+        return [directory / f"{name}.md" for name in texts]
