@@ -19,7 +19,8 @@ main(int argc, char **argv)
   mesh.refine_global(6);
 
   // A Problem holds the data. A side without a condition is closed, and a
-  // coefficient may be a number, a lambda, or one of deal.II's functions.
+  // coefficient may be a number, a lambda function, or one of deal.II's
+  // functions.
   Problem<2> problem;
   problem.boundary[0]  = BoundaryCondition<2>::pressure(1.);
   problem.boundary[1]  = BoundaryCondition<2>::pressure(0.);

@@ -92,9 +92,10 @@ namespace Step10
                << along * std::cos(grid.angle) << ' ' << depth << '\n';
 
     // `ZCORN` has the depths of all eight corners of every cell, as one array
-    // of $2n\times 2n\times 6$ numbers. Neighbours do not share them, and that
-    // is all that there is to a fault. In each row, the corners of the western
-    // cells come first. `m*x` stands for $m$ copies of $x$.
+    // of $2n\times 2n\times 6$ numbers. Neighbours do not share these depths,
+    // so a fault is just a place where the depths of two neighbours differ. In
+    // each row, the corners of the western cells come first. `m*x` stands for
+    // $m$ copies of $x$.
     file << "/\nZCORN\n";
     for (const unsigned int surface : {0, 1, 1, 2, 2, 3})
       for (unsigned int row = 0; row < 2 * n; ++row)
@@ -154,9 +155,10 @@ namespace Step10
     TransientSolver<3> solver(
       *mesh, problem, storage, initial_pressure, method);
 
-    // The test spans four decades of time, so the step doubles whenever the
-    // time has. Steps of equal length share their matrix and preconditioner,
-    // which makes a few large changes cheaper than many small ones.
+    // The test spans four powers of ten in time, so we double the step whenever
+    // the time has doubled. Steps of equal length share their matrix and
+    // preconditioner, which makes a few large changes cheaper than many small
+    // ones.
     Curve  drawdown{name, {}};
     double time_step = 1. / 2048;
     while (solver.time() < 20)

@@ -1,6 +1,7 @@
 // ### Include files
 //
-// One header is ours. The program is serial, and does not start MPI.
+// Only the first header is dealflux's. The program is serial, and does not
+// start MPI.
 #include <dealflux/elimination/static_condensation.h>
 
 #include <deal.II/base/quadrature_lib.h>

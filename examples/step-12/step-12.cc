@@ -135,7 +135,8 @@ namespace Step12
   //
   // The call of `estimate_error()` takes the place of Kelly's estimator. The
   // bound holds for any vector, so we can ask for it while CG is still at work.
-  // CG goes on until its own share of the error is a tenth of the bound.
+  // CG goes on until its own share of the error, `solver_error`, is a tenth of
+  // the bound.
   std::pair<dealflux::ErrorEstimate, unsigned int>
   solve_well_enough(Galerkin &method)
   {

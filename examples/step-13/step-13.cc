@@ -35,13 +35,13 @@ namespace Step13
   // The permeabilities are divided by the viscosity of water.
   constexpr double sandstone = 1e-13 / 1e-3, shale = 1e-19 / 1e-3;
 
-  // The fluid that a column takes up for each pascal, with its rock's share.
+  // This is the water that a unit volume of Terzaghi's column takes up for each
+  // pascal, by its storage and by the expansion of the rock.
   constexpr double column_storage = storage + alpha * alpha / (lambda + 2 * mu);
 
   // ### The closed forms
   //
-  // Both are functions of the scaled time $T$, and of the place over the
-  // length.
+  // Both exact pressures are functions of the place and of the scaled time $T$.
   struct Terzaghi
   {
     static constexpr double undrained =
@@ -64,7 +64,8 @@ namespace Step13
   struct Mandel
   {
     // Poisson's ratio of the drained and of the undrained rock, and Skempton's
-    // coefficient.
+    // coefficient, which is the share of a load from all sides that the
+    // undrained water carries.
     static constexpr double lambda_u = lambda + alpha * alpha / storage,
                             nu       = lambda / (2 * (lambda + mu)),
                             nu_u     = lambda_u / (2 * (lambda_u + mu)),
@@ -110,8 +111,9 @@ namespace Step13
   // ### What both methods share
   //
   // The pressure is the last component. All cells are equal, so one cell's
-  // matrices serve for all. `content` has the terms without the time step, and
-  // its rows of the pressure give the fluid in the cell. `flow` has the others.
+  // matrices serve for all. The matrix `flow` has the terms with the time step,
+  // and `content` has the others. The pressure's rows of `content` give the
+  // fluid content of the cell.
   class Biot
   {
   public:
@@ -126,9 +128,10 @@ namespace Step13
       solution.reinit(dof_handler.n_dofs());
     }
 
-    // One step of the implicit Euler method. The cells under the top get
-    // `on_top`, times the datum there. Only the first step passes matrices, so
-    // the later ones reuse the local factorisations and the solver's set-up.
+    // One step of the implicit Euler method. The right-hand side of a cell at
+    // the top also gets `on_top` times `top_datum`, which is the plate's
+    // displacement or the load. Only the first step passes matrices, so the
+    // later ones reuse the local factorisations and the solver's set-up.
     void
     step(const double top_datum)
     {
@@ -238,8 +241,10 @@ namespace Step13
     static constexpr unsigned int row_x = 0, row_y = 2, displacement = 4,
                                   rotation = 6, flux = 7;
 
-    // In a mixed form, tractions and fluxes are constraints. A displacement and
-    // a pressure are natural conditions, and zero where we say nothing.
+    // In a mixed form, a given force on the boundary and a given flux are
+    // constraints. A given displacement or pressure is a boundary term of the
+    // weak form. So where we neither constrain nor add a term, these two are
+    // zero.
     void
     constrain(const bool has_plate)
     {
@@ -268,7 +273,8 @@ namespace Step13
         give(row_y, top, -load);
 
       // At a corner both shear stresses are given, so nothing determines the
-      // rotation there. By symmetry it is zero. It is the only DoF at a vertex.
+      // rotation there. By symmetry the rotation is zero there, so we constrain
+      // it. It is the only DoF that deal.II keeps at a vertex.
 
       for (const auto &cell : dof_handler.active_cell_iterators())
         for (const unsigned int v : cell->vertex_indices())

@@ -193,7 +193,8 @@ namespace Step14
             cell->set_coarsen_flag();
         }
 
-    // A solver belongs to one mesh.
+    // A DarcySolver belongs to one mesh, so we discard it if the mesh has
+    // changed.
     if (adapter.execute())
       {
         solver.reset();

@@ -1,8 +1,9 @@
 // ### Include files
 //
 // The first three headers are all that this program needs of dealflux: the
-// element, the vertex rule with its corner blocks, and the class that we end
-// with. They belong to the library `dealflux::elements`, which needs no MPI.
+// element, the vertex rule with its corner blocks, and the class
+// VertexElimination. They belong to the library `dealflux::elements`, which
+// needs no MPI.
 #include <dealflux/elimination/vertex_elimination.h>
 #include <dealflux/fe/fe_bdm_vertex.h>
 #include <dealflux/fe/vertex_fe_values.h>
@@ -93,9 +94,10 @@ namespace Step2
     void
     output_results(const Vector<double> &solution) const;
 
-    // The element takes the place of step-20's FE_RaviartThomas. The two rules
-    // make the multipoint flux method of it: the vertices in cells, and the
-    // midpoint on boundary faces, which sees only a constant $g$.
+    // The element takes the place of step-20's FE_RaviartThomas. Two quadrature
+    // rules make the multipoint flux method of it: the vertex rule in cells,
+    // and the midpoint rule on boundary faces, which treats $g$ as constant on
+    // each face.
     const FESystem<dim> fe{dealflux::FE_BDMVertex<dim>(), 1, FE_DGQ<dim>(0), 1};
     const dealflux::QVertex<dim> vertex_rule;
     const QGauss<dim - 1>        midpoint_rule{1};
@@ -110,9 +112,9 @@ namespace Step2
   //
   // Nothing here is special to the element. Two cells must agree on the
   // direction of the normal of their face, and FEValues sees to that by
-  // changing signs of shape functions. Both kinds of rule integrate the
-  // divergence terms exactly, since the divergence is constant on the reference
-  // cell. So the rule matters for $(u,v)$ alone.
+  // changing signs of shape functions. Gauss points and the vertex rule both
+  // integrate the divergence terms exactly, since the divergence is constant on
+  // the reference cell. So the rule matters for $(u,v)$ alone.
   template <int dim>
   void
   MixedLaplaceProblem<dim>::assemble(
@@ -252,8 +254,8 @@ namespace Step2
     // corner of a cell, and gives their part of the mass matrix for any
     // $K^{-1}$, here the identity. Each corner adds that to the system of its
     // vertex. An entry of $B$ is the integral of a shape function's divergence
-    // over the whole cell, which is the term of one corner times the number of
-    // corners.
+    // over the whole cell, and all corners add the same to that integral. So we
+    // take the term of one corner times the number of corners.
     const MappingQ<dim>           mapping(1);
     dealflux::VertexFEValues<dim> corners(mapping, fe, 0, update_gradients);
     std::vector<Index>            dofs(fe.n_dofs_per_cell());
@@ -344,9 +346,15 @@ namespace Step2
   //
   // The library does the same from the cell matrices alone. Its constructor
   // finds the blocks, `add` sorts each matrix into them, and `solve` reduces,
-  // solves with a multigrid preconditioner, and recovers. Unlike our own
-  // version it takes any mesh, hanging faces, constraints and MPI. Try it with
-  // Gauss points: it refuses the matrix, because that couples two vertices.
+  // solves with a multigrid preconditioner, and recovers. Try it with Gauss
+  // points: it refuses the matrix, because that couples two vertices.
+  //
+  // Unlike our own version, the class takes any number of cells at a vertex,
+  // constraints and MPI. It also takes *hanging faces*, where a cell meets
+  // finer neighbors, except on tetrahedra or after anisotropic refinement in
+  // 3D. But the class only does the algebra. The method converges only on
+  // simplices and on cells that are nearly parallelograms, and the class does
+  // not check that.
   template <int dim>
   Vector<double>
   MixedLaplaceProblem<dim>::solve_by_vertex_elimination() const

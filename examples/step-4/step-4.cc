@@ -55,7 +55,7 @@ namespace Step4
 
   // For quadrilaterals make_triangulation() returns a
   // parallel::distributed::Triangulation. One of your own does as well. Every
-  // rank has all coarse cells, so each can mark the outlet.
+  // MPI process, or *rank*, has all coarse cells, so each can mark the outlet.
   std::unique_ptr<Triangulation<2>>
   make_mesh(const Experiment<2> &experiment)
   {
@@ -79,8 +79,9 @@ namespace Step4
 
   // ### One adaptive run
   //
-  // A strategy is a name, a degree, a Marker, and perhaps a Goal, or an
-  // indicator in place of the bound's.
+  // A strategy has a name, a degree and a Marker. By default the marker gets
+  // the indicators of the bound. A strategy may name a Goal instead, or a
+  // function that computes other indicators.
   struct Strategy
   {
     std::string                                        name;
@@ -90,19 +91,20 @@ namespace Step4
     std::function<Vector<double>(const Solution<2> &)> indicator = nullptr;
   };
 
-  // What we keep of a run are three curves over the number of unknowns. The
-  // first two are relative to the energy norm of the exact flux, and the last
-  // to the exact flow through the outlet.
+  // Of each run we keep three curves over the number of unknowns. The error and
+  // the bound are relative to the energy norm of the exact velocity. The error
+  // of the goal is relative to the exact flow through the outlet.
   struct History
   {
     Curve error, bound, goal_error;
   };
 
   // An AdaptiveLoop solves, estimates, marks and refines until it has a reason
-  // to stop. In practice that is `loop.tolerance`. For a comparison we give all
-  // strategies the same budget of unknowns instead, of which a cell of degree
-  // $k$ has $k^2$. The loop calls `on_cycle` on every mesh. That is the only
-  // place where the exact solution is used: the estimator never sees it.
+  // to stop. In practice that reason is a bound below `loop.tolerance`. For a
+  // comparison we give all strategies the same budget of unknowns instead. A
+  // cell of degree $k$ has $k^2$ unknowns. The loop calls `on_cycle` on every
+  // mesh. That is the only place where the exact solution is used: the
+  // estimator never sees it.
   History
   run_strategy(const Experiment<2> &experiment,
                const Strategy      &strategy,
@@ -139,8 +141,8 @@ namespace Step4
     return history;
   }
 
-  // The rate $s$ in $\text{error}\sim N^{-s}$ is taken between the last mesh
-  // and the first that has a tenth of its unknowns.
+  // The rate $\beta$ in $\text{error}\sim N^{-\beta}$ is taken between the last
+  // mesh and the first that has a tenth of its unknowns.
   double
   rate(const Curve &curve)
   {
@@ -206,9 +208,9 @@ namespace Step4
   // ### The experiments
   //
   // These three lists are the part to vary. A Marker is any function that sets
-  // refinement flags, given the mesh and the loop's indicators. An indicator is
-  // any function that makes those from a solution. With a goal, the loop passes
-  // the goal-oriented indicators.
+  // refinement flags, given the mesh and the loop's indicators. The loop's
+  // `indicator` is any function that computes a number for each cell from a
+  // solution. With a goal, the loop passes the goal-oriented indicators.
   void
   run(const double contrast, const unsigned int budget)
   {

@@ -28,9 +28,9 @@ namespace Step5
     //
     // read_mesh() tells an Eclipse file from a Gmsh file by its content, and
     // returns plain lists: a CoarseMesh in two or three dimensions, and the
-    // arrays of the rock. Only the first rank reads. The others pass an empty
-    // mesh to make_triangulation(), and get their shares from the first. The
-    // inactive cells are not in the mesh at all.
+    // arrays of the rock. Only the first MPI process, or *rank*, reads. The
+    // others pass an empty mesh to make_triangulation(), and get their shares
+    // from the first. The inactive cells are not in the mesh at all.
     const MeshFile file =
       is_first ? read_mesh(file_name) : MeshFile{CoarseMesh<3>(), {}};
     const CoarseMesh<3> &coarse = std::get<CoarseMesh<3>>(file.mesh);
@@ -47,9 +47,10 @@ namespace Step5
     // ### The fluid
     //
     // We work in metres, millidarcy, bar, centipoise and days. A UnitSystem
-    // lists the size of each in SI, and computes the two numbers of the
-    // introduction from a viscosity of 0.5 cP and from $\rho g$ in Pa/m. In an
-    // Eclipse grid $z$ is the depth, so the weight points along $+z$.
+    // lists the size of each in SI, and computes the viscosity and the weight
+    // of water in these units, as in the introduction, from a viscosity of 0.5
+    // cP and from $\rho g$ in Pa/m. In an Eclipse grid $z$ is the depth, so the
+    // weight points along $+z$.
     const UnitSystem metric{
       1, units::millidarcy, units::bar, units::centipoise, units::day};
     problem.viscosity          = metric.problem_viscosity(0.5);

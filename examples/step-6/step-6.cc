@@ -266,7 +266,7 @@ namespace Step6
     return s * s / water_viscosity / total_mobility(s);
   }
 
-  // The steepest slope of that function, rounded up. It limits the time step.
+  // This is the steepest slope of $F$, rounded up. It limits the time step.
   constexpr double max_slope = 2.5;
 
   // The flood runs on all ranks. We refine the sand channels once, which leaves
@@ -288,7 +288,7 @@ namespace Step6
 
     // The coefficient of the pressure equation is now $\lambda(s)K$. The
     // function below refers to the vector of saturations, so each solve sees
-    // the newest.
+    // the newest saturations.
     std::vector<double> saturation(mesh->n_active_cells(), 0.);
     problem.permeability = [&](const TensorField<2>::Cell &cell) {
       return total_mobility(saturation[cell->active_cell_index()]) *
@@ -310,8 +310,8 @@ namespace Step6
 
         // UpwindTransport is our `carry_tracer` for any $F$, with hanging faces
         // and MPI. The pressure changes slowly, so one flow serves as many
-        // transport steps as stability asks for. Each returns the volumes of
-        // water that came in and went out.
+        // transport steps as stability asks for. Each step returns the volumes
+        // of water that came in and went out.
         const unsigned int n_steps =
           std::ceil(interval / transport.max_time_step(max_slope));
         for (unsigned int i = 0; i < n_steps; ++i)

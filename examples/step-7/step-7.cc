@@ -113,7 +113,7 @@ namespace Step7
   //
   // Three statements of this function are dealflux's. The first makes the
   // Hybridization, which numbers the multipliers on the faces and finds the
-  // pattern of their matrix. It is collective, and must be made anew for each
+  // pattern of their matrix. All ranks must make it together, and anew for each
   // mesh.
   void
   MixedLaplaceProblem::solve()
@@ -172,15 +172,15 @@ namespace Step7
                       face_values.normal_vector(q) * face_values.JxW(q);
               }
 
-          // The second stands where the cell's terms would go into the global
-          // matrix.
+          // The second of dealflux's statements stands where the cell's terms
+          // would go into the global matrix.
           system.add(cell, cell_matrix, cell_rhs);
         }
 
-    // The third takes the place of the Schur complement solver. It fills the
-    // locally owned entries of an ordinary vector, for the DoFHandler that we
-    // gave. To evaluate that on our cells we fetch the ghost entries, as in any
-    // parallel program.
+    // The third, `system.solve()`, takes the place of step-20's Schur
+    // complement solver. It fills the locally owned entries of an ordinary
+    // vector, for the DoFHandler that we gave. To evaluate that on our cells we
+    // fetch the ghost entries, as in any parallel program.
     solution.reinit(dof_handler.locally_owned_dofs(),
                     DoFTools::extract_locally_relevant_dofs(dof_handler),
                     MPI_COMM_WORLD);
@@ -245,10 +245,10 @@ namespace Step7
   // ### Refinement
   //
   // The mixed method satisfies Darcy's law only weakly, and its residual $\Vert
-  // K^{-1/2}(u_h+K\nabla p_h)\Vert$ in a cell is a cheap indicator. It needs a
-  // pressure that has a gradient, so one of degree one or more. We refine where
-  // it exceeds a share of its largest value, which does not depend on how the
-  // cells are divided among the ranks.
+  // K^{-1/2}(u_h+K\nabla p_h)\Vert$ in a cell is a cheap indicator. The
+  // indicator needs a pressure that has a gradient, so at least `FE_DGQ(1)`. We
+  // refine where its square exceeds 5 % of the largest. That rule does not
+  // depend on how the cells are divided among the ranks.
   void
   MixedLaplaceProblem::refine_mesh()
   {

@@ -53,9 +53,9 @@ namespace Step8
 
   // ### What both methods share
   //
-  // Each has a DoFHandler, a solution, and a displacement somewhere among its
-  // components. They differ in how they solve, and in where their stress comes
-  // from.
+  // The multipoint method and the bilinear one each have a DoFHandler, a
+  // solution, and a displacement somewhere among the solution's components.
+  // They differ in how they solve, and in where their stress comes from.
   class ElasticProblem
   {
   public:
@@ -94,7 +94,7 @@ namespace Step8
     Vector<double>                   solution;
   };
 
-  // The load is $(f, v)$ in both.
+  // Both methods need the load $(f, v)$.
   void
   ElasticProblem::assemble_load(const FEValues<2> &values,
                                 Vector<double>    &cell_rhs) const
@@ -201,8 +201,8 @@ namespace Step8
   {
     // By default VertexElimination eliminates every FE_BDMVertex, and every
     // element whose DoFs all lie at vertices. Here those are the stress and the
-    // rotation. The clamped boundary is the natural condition, so there are no
-    // constraints.
+    // rotation. A given displacement enters the weak form as a boundary term,
+    // here zero, so the clamped boundary needs no constraints.
     dealflux::VertexElimination<2> system(dof_handler);
 
     // The whole matrix is integrated by the vertex rule. The load does not
@@ -229,8 +229,8 @@ namespace Step8
         cell_matrix = 0;
         for (const unsigned int q : values.quadrature_point_indices())
           {
-            // Each shape function is put together as a stress, a displacement
-            // and a rotation, of which two are zero.
+            // We read each shape function as a stress, a displacement and a
+            // rotation. Two of the three are zero.
             for (const unsigned int i : values.dof_indices())
               {
                 for (unsigned int r = 0; r < 2; ++r)

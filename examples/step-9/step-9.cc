@@ -44,8 +44,8 @@ namespace Step9
   // ### A sequence of meshes
   //
   // A run has one degree for the solution and one for the geometry. Of each
-  // mesh we keep the size, the relative $L^2$ error of the velocity, and the
-  // time.
+  // mesh we keep the number of unknowns, the relative $L^2$ error of the
+  // velocity, and the time.
   struct Sample
   {
     double unknowns, error, seconds;
