@@ -5,6 +5,7 @@ import pathlib
 import shutil
 import subprocess
 import tempfile
+import xml.etree.ElementTree as xml
 
 import checks
 import links
@@ -25,13 +26,24 @@ def copy_mathjax(source: pathlib.Path, target: pathlib.Path) -> None:
     shutil.copy(source / "MathJax.js", target)
 
 
+def write_layout(doxygen: pathlib.Path, path: pathlib.Path) -> pathlib.Path:
+    """This Doxygen's own layout, but a class begins with its description and example, and not with the list of its members."""
+    subprocess.run([doxygen, "-l", path], cwd=path.parent, check=True)
+    layout = xml.parse(path)
+    (page,) = layout.findall("class")
+    order = ["includes", "detaileddescription"]
+    page[:] = [part for tag in order for part in page.findall(tag)] + [part for part in page if part.tag not in [*order, "briefdescription"]]
+    layout.write(path)
+    return path
+
+
 def run_doxygen(options: argparse.Namespace, converted: list[pathlib.Path], scratch: pathlib.Path) -> pathlib.Path:
     """Returns the tag file, which lists what was documented."""
     headers, tags = pages.ROOT / "include", scratch / "dealflux.tag"
     settings = {
         "PROJECT_NUMBER": [options.version], "INPUT": [*converted, HERE / "namespaces.dox", headers], "USE_MDFILE_AS_MAINPAGE": converted[:1],
         "STRIP_FROM_PATH": [headers, scratch], "STRIP_FROM_INC_PATH": [headers], "HTML_OUTPUT": [options.output],
-        "HTML_EXTRA_STYLESHEET": [HERE / "style.css"], "GENERATE_TAGFILE": [tags]}
+        "HTML_EXTRA_STYLESHEET": [HERE / "style.css"], "GENERATE_TAGFILE": [tags], "LAYOUT_FILE": [write_layout(options.doxygen, scratch / "layout.xml")]}
     lines = [key + " = " + " ".join(f'"{value}"' for value in values) for key, values in settings.items()]
     if subprocess.run([options.doxygen, "-"], input="\n".join([(HERE / "Doxyfile").read_text(), *lines, ""]), text=True, check=False).returncode:
         raise SystemExit("Doxygen has found the faults above.")

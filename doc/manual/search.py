@@ -38,7 +38,7 @@ def sections_of(path: pathlib.Path, is_library: bool) -> typing.Iterator[Section
     markup = path.read_text()
     title = plain_text(markup.partition('<div class="title">')[2].partition("</div>")[0])
     if is_library:
-        title = re.sub(r"^dealflux::|(<.*>)? (Class|Struct|Namespace)( Template)? Reference.*", "", title)
+        title = re.sub(r"^dealflux::|<.*?>| (Class|Struct|Namespace)( Template)? Reference.*", "", title)
     contents = REPEATS.sub("", markup.partition('<div class="contents">')[2].partition("<!-- contents -->")[0])
     url, heading, start = path.name, "", 0
     for match in HEADING.finditer(contents):

@@ -7,7 +7,9 @@
 
 namespace dealflux::internal
 {
-  /** The terms of the bound, cell by cell. `doc/adaptivity.md` derives them. */
+  /**
+   * The terms of the bound, cell by cell. `doc/theory-bound.md` derives them.
+   */
   template <int dim>
   class CellEstimator
   {

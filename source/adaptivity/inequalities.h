@@ -8,7 +8,7 @@ namespace dealflux::internal
 {
   /**
    * The constants of one cell's Poincare and trace inequalities: what a
-   * function's norm can be at most, for a unit energy. `doc/adaptivity.md`
+   * function's norm can be at most, for a unit energy. `doc/theory-bound.md`
    * derives them.
    */
   template <int dim>

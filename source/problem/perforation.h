@@ -75,7 +75,7 @@ namespace dealflux::internal
   /**
    * A well in one cell: the radius r0 at which its pressure is the cell's, and
    * the doubt about ln r0. The doubts are fitted to comparisons with line
-   * sources; `doc/models.md` lists them.
+   * sources; `doc/theory-wells.md` lists them.
    */
   template <int dim>
   class Perforation

@@ -8,7 +8,7 @@
 namespace dealflux::internal
 {
   /** Decides from the estimate of each time step how the mesh changes.
-   * `doc/time.md` has the rules. All functions are collective. */
+   * `doc/theory-time.md` has the rules. All functions are collective. */
   template <int dim>
   class MeshControl
   {

@@ -6,7 +6,7 @@
 namespace dealflux::internal
 {
   /** Chooses the lengths of time steps, from an estimate of each step's own
-   * error. `doc/time.md` has the formulas. */
+   * error. `doc/theory-time.md` has the formulas. */
   template <int dim>
   class StepControl
   {

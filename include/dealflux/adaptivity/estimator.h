@@ -104,10 +104,10 @@ namespace dealflux
    * where @f$h_E@f$ is the diameter of the cell @f$E@f$ in the metric of
    * @f$K^{-1}@f$. There is no unknown constant. Above degree one and on curved
    * cells, @f$u_h@f$ is Solution::velocity(), and the factor @f$h_E/\pi@f$ is
-   * replaced by one derived on the reference cell. `doc/adaptivity.md` has the
-   * terms for absorption, for boundary data and for the solver's error. Where a
-   * Gauss rule does not resolve the data, cells and faces are cut into boxes,
-   * and what is left unresolved is counted in the bound.
+   * replaced by one derived on the reference cell. `doc/theory-bound.md` has
+   * the terms for absorption, for boundary data and for the solver's error.
+   * Where a Gauss rule does not resolve the data, cells and faces are cut into
+   * boxes, and what is left unresolved is counted in the bound.
    *
    * Finding @f$s@f$ takes one more sparse solve, or on large meshes
    * usually only some cheap iterations. For a solution of degree @f$k@f$,
@@ -191,7 +191,7 @@ namespace dealflux
    * in which the jumps of a discontinuous @f$p_h@f$ have no term. Its main part
    * is @f$\|K^{-1/2}(\sigma+K\nabla p_h)\|@f$, with the flux @f$\sigma@f$ of
    * equilibrate_flux(). For a mixed solution with the flux @f$u_h@f$, the bound
-   * is on @f$\|K^{-1/2}(u-u_h)\|@f$. `doc/your-solution.md` has all terms.
+   * is on @f$\|K^{-1/2}(u-u_h)\|@f$. `doc/theory-bound.md` has all terms.
    *
    * @code
    * dealflux::Problem<dim> problem;

@@ -99,7 +99,7 @@ namespace dealflux
     /**
      * Each coordinate gains 0.06 times the product of all sin(2 pi x_i), and
      * then interior vertices move at random by up to amplitude * h^2. This is
-     * the mesh of Berndt et al., cited in `doc/methods.md`.
+     * the mesh of Berndt et al., cited in `doc/bibliography.md`.
      */
     sine,
     /**

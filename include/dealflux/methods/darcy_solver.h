@@ -35,6 +35,9 @@ namespace dealflux
    * for pressures. From its solution the solver *recovers* a flux that
    * conserves mass in each cell.
    *
+   * MPI must have been started, by Utilities::MPI::MPI_InitFinalize, even for a
+   * serial mesh. `doc/solver.md` is the guide to this class.
+   *
    * @code
    * // The boundary id 0 is the side x = 0, and 1 is the side x = 1.
    * Triangulation<2> triangulation;

@@ -12,7 +12,8 @@
 namespace dealflux
 {
   /**
-   * The discretisations. `doc/methods.md` defines and compares them.
+   * The discretisations. `doc/methods.md` compares them, and
+   * `doc/theory-methods.md` defines them.
    *
    * RT0 and BDM1 are the lowest-order Raviart-Thomas and Brezzi-Douglas-Marini
    * spaces. The *vertex rule* is the quadrature whose points are the vertices
@@ -139,7 +140,7 @@ namespace dealflux
      * velocity. Method::multipoint has FE_BDMVertex(k), Method::hybrid_rt the
      * space RT(k-1), and Method::hybrid_bdm BDM(k). The other methods and wells
      * have only degree one. Above
-     * one, cells follow their manifolds. `doc/degree.md` lists the highest
+     * one, cells follow their manifolds. `doc/limits.md` lists the highest
      * degrees.
      */
     unsigned int degree = 1;

@@ -104,9 +104,9 @@ namespace dealflux
    * perpendicular to the well, @f$r_w@f$ the #radius and @f$s@f$ the #skin. The
    * *equivalent radius* @f$r_0@f$ is the distance from the well at which the
    * exact radial solution equals @f$p@f$. It depends on the method; see
-   * `doc/models.md`. The factor of @f$p_w - p@f$ is the *well index*. If the
-   * well runs along a face or an edge, the angle that each cell fills around it
-   * replaces @f$2\pi@f$.
+   * `doc/theory-wells.md`. The factor of @f$p_w - p@f$ is the *well index*. If
+   * the well runs along a face or an edge, the angle that each cell fills
+   * around it replaces @f$2\pi@f$.
    *
    * @code
    * dealflux::Well<2> well;
