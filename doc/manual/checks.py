@@ -34,6 +34,9 @@ def faults(output: pathlib.Path, sections: list[search.Section]) -> typing.Itera
         for url in sorted(set(re.findall(r'<(?:a|img)\b[^>]*(?:src|href)="([^":]+)"', markup))):
             if not exists(output / name, url):
                 yield f"{name} links to {url}, which does not exist."
+        prose = search.plain_text(re.sub(r'<(script|code)\b.*?</\1>|<div class="line">.*?</div>', "", markup, flags=re.DOTALL))
+        for words in re.findall(r".{0,30}(?:\*\*|\$|`|@ref|@subpage).{0,30}", prose):
+            yield f'{name} shows Markdown: "{words}".'
 
     if not any("gravity" in section.text and section.heading and not section.is_library for section in sections):
         yield 'The search finds "gravity" in no section of a page.'

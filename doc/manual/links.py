@@ -55,6 +55,8 @@ def link_text(text: str, is_code: bool, index: Index, deal_ii_url: str) -> str:
 def link_page(html: str, index: Index, deal_ii_url: str) -> str:
     # Doxygen's versions mark inline code differently.
     html = re.sub(r'<span class="tt">(.*?)</span>', r"<code>\1</code>", html)
+    # In code, Doxygen takes a variable such as "cell" for the enumerator of that name.
+    html = re.sub(r'<a class="code hl_enumvalue"[^>]*>(\w+)</a>', r"\1", html)
     html = re.sub(r"<code>doc/([a-z-]+)\.md</code>", r'<a href="\1.html">\g<0></a>', html)
     start = html.find('<div class="contents">')
     if start < 0:

@@ -1,5 +1,6 @@
 """Turn the repository's Markdown, which is written for GitHub, into Doxygen's."""
 
+import itertools
 import pathlib
 import re
 import shutil
@@ -73,7 +74,7 @@ class Converter:
             return match[0]
         name, _, anchor = match["target"].partition("#")
         target = (page.parent / name).resolve() if name else page
-        label = re.sub(r"`([^`]*)`", r"\1", " ".join(match["label"].split()))
+        label = re.sub(r"[`$*]", "", " ".join(match["label"].split()))
         if not target.is_file():
             raise SystemExit(f"{page} links to {match['target']}, which is no file.")
         if match["image"]:
@@ -92,6 +93,8 @@ class Converter:
 
     def convert(self, page: pathlib.Path, text: str, is_contents: bool) -> str:
         labels: list[str] = []
+        # Doxygen does not see the stars of bold text that holds a link, a formula or code.
+        bold = itertools.cycle(["<b>", "</b>"])
 
         def heading(level: str, title: str) -> str:
             if page == FRONT_PAGE and level == "#":
@@ -116,6 +119,8 @@ class Converter:
                 return "\\f$" + " ".join(match["inline"].split()) + "\\f$"
             if match["heading"]:
                 return heading(match["level"], match["heading"])
+            if match[0] == "**":
+                return next(bold)
             if match["target"]:
                 return self.link(page, match, is_contents)
             # Doxygen would colour any other code as C++.
@@ -123,7 +128,7 @@ class Converter:
 
         pattern = "|".join([
             r"^```math\n(?P<block>.*?)^```", r"^```.*?^```", r"`[^`]*`", r"\$\$(?P<display>.*?)\$\$", r"\$(?P<inline>.*?)\$",
-            r"^(?P<level>#+) (?P<heading>[^\n]*)", LINK])
+            r"^(?P<level>#+) (?P<heading>[^\n]*)", r"\*\*", LINK])
         return re.sub(pattern, replace, text, flags=re.DOTALL | re.MULTILINE)
 
     def write_all(self, directory: pathlib.Path) -> list[pathlib.Path]:

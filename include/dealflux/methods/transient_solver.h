@@ -157,7 +157,8 @@ namespace dealflux
    *   }
    * @endcode
    *
-   * The solver can also choose the steps, and let the mesh follow the flow:
+   * In place of that loop, the solver can choose the steps, and let the mesh
+   * follow the flow. Call follow() before the first step:
    *
    * @code
    * dealflux::MeshAdapter<dim> adapter(triangulation);
