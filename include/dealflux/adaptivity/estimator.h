@@ -104,15 +104,24 @@ namespace dealflux
    * where @f$h_E@f$ is the diameter of the cell @f$E@f$ in the metric of
    * @f$K^{-1}@f$. There is no unknown constant. Above degree one and on curved
    * cells, @f$u_h@f$ is Solution::velocity(), and the factor @f$h_E/\pi@f$ is
-   * replaced by one derived on the reference cell. `doc/adaptivity.md` has the
-   * terms for absorption, for boundary data and for the solver's error. Where a
-   * Gauss rule does not resolve the data, cells and faces are cut into boxes,
-   * and what is left unresolved is counted in the bound.
+   * replaced by one derived on the reference cell. `doc/theory-bound.md` has
+   * the terms for absorption, for boundary data and for the solver's error.
+   * Where a Gauss rule does not resolve the data, cells and faces are cut into
+   * boxes, and what is left unresolved is counted in the bound.
    *
    * Finding @f$s@f$ takes one more sparse solve, or on large meshes
    * usually only some cheap iterations. For a solution of degree @f$k@f$,
    * @f$s@f$ has the degree @f$k-1+@f$ @p potential_degree, on simplices 2 at
    * most.
+   *
+   * @code
+   * const auto flow = dealflux::DarcySolver<dim>(triangulation).solve(problem);
+   * const dealflux::ErrorEstimate estimate = dealflux::estimate_error(flow);
+   * if (estimate.is_guaranteed)
+   *   std::cout << "The error is at most " << estimate.bound << std::endl;
+   * else
+   *   std::cout << estimate.reason << std::endl;
+   * @endcode
    *
    * @collective
    *
@@ -182,16 +191,17 @@ namespace dealflux
    * in which the jumps of a discontinuous @f$p_h@f$ have no term. Its main part
    * is @f$\|K^{-1/2}(\sigma+K\nabla p_h)\|@f$, with the flux @f$\sigma@f$ of
    * equilibrate_flux(). For a mixed solution with the flux @f$u_h@f$, the bound
-   * is on @f$\|K^{-1/2}(u-u_h)\|@f$. `doc/your-solution.md` has all terms.
+   * is on @f$\|K^{-1/2}(u-u_h)\|@f$. `doc/theory-bound.md` has all terms.
    *
    * @code
-   * Problem<2> problem;
-   * problem.source = 1.;
-   * problem.boundary[0] = BoundaryCondition<2>::pressure(0.);
-   * const ErrorEstimate estimate = estimate_error(mapping, dof_handler,
-   * solution, problem);
-   * GridRefinement::refine_and_coarsen_fixed_number(triangulation,
-   * estimate.indicators, 0.3, 0.03);
+   * dealflux::Problem<dim> problem;
+   * problem.source      = 1.;
+   * problem.boundary[0] = dealflux::BoundaryCondition<dim>::pressure(0.);
+   *
+   * const dealflux::ErrorEstimate estimate =
+   *   dealflux::estimate_error(mapping, dof_handler, solution, problem);
+   * GridRefinement::refine_and_coarsen_fixed_number(
+   *   triangulation, estimate.indicators, 0.3, 0.03);
    * @endcode
    *
    * @collective
