@@ -117,21 +117,22 @@ namespace dealflux::app
                                 is_adaptive(p) && p.adaptivity.cycles != 1;
     model.is_curved         = p.degree > 1 && Utilities::MPI::logical_or(
                                         !mesh.bends.empty(), communicator);
-    // On one rank p4est has no use, and would limit the depth.
-    const bool is_replicated =
-      (adapts || refines_locally || has_history) &&
-      (p.adaptivity.replicates_mesh ||
-       history.depth() >=
-         int(dealii::internal::p4est::functions<dim>::max_level) ||
-       Utilities::MPI::n_mpi_processes(communicator) == 1);
-    const MeshUse use = is_replicated ? MeshUse::replicated :
-                        adapts || refines_locally || has_history ||
-                            refinements > 0 || model.is_curved ?
-                                        MeshUse::refinable :
-                                        MeshUse::fixed;
+    // On one rank p4est has no use, takes time, and would limit the depth.
+    const bool is_serial  = Utilities::MPI::n_mpi_processes(communicator) == 1,
+               changes    = adapts || refines_locally || has_history,
+               is_refined = changes || refinements > 0,
+               is_replicated =
+                 (is_serial && is_refined) ||
+                 (changes &&
+                  (p.adaptivity.replicates_mesh ||
+                   history.depth() >=
+                     int(dealii::internal::p4est::functions<dim>::max_level)));
+    const MeshUse use = is_replicated                 ? MeshUse::replicated :
+                        is_refined || model.is_curved ? MeshUse::refinable :
+                                                        MeshUse::fixed;
     // Several ranks need the triangulation, and then need not keep the lists.
     if (use == MeshUse::fixed && p.task == "flow" && !is_adaptive(p) &&
-        Utilities::MPI::n_mpi_processes(communicator) == 1)
+        is_serial)
       model.fixed.emplace(std::move(mesh), communicator);
     else
       model.triangulation = make_triangulation(mesh, communicator, use);
@@ -178,7 +179,7 @@ namespace dealflux::app
       });
     // Simplices that are bisected at all are so from the start, so that they
     // have one history.
-    if (adapts || refines_locally || has_history)
+    if (changes)
       {
         MeshAdapter<dim> adapter(*model.triangulation);
         adapter.periodic = model.problem.periodic;

@@ -560,7 +560,7 @@ namespace dealflux::internal
            "--published-tables`. Each column of\n"
            "a paper is followed by ours, and the rates are those between the "
            "last two rows.\n"
-           "[Methods](methods.md) has the references.\n";
+           "The [bibliography](bibliography.md) has the references.\n";
     for (const PublishedTable &table : tables)
       {
         out << "\n## " << table.title << "\n\n" << table.notes << "\n\n| 1/h |";

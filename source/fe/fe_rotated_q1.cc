@@ -4,6 +4,7 @@
 #include <deal.II/fe/fe_values.h>
 #include <deal.II/fe/mapping_q.h>
 
+#include "base/cell_map.h"
 #include "base/dense.h"
 
 namespace dealflux
@@ -118,6 +119,22 @@ namespace dealflux
 
   namespace internal
   {
+    namespace
+    {
+      /** Of face @p f of a hypercube with the Jacobian @p J, up to its sign. */
+      template <int dim>
+      Tensor<1, dim>
+      area_vector_of(const Tensor<2, dim> &J, const unsigned int f)
+      {
+        const Tensor<2, dim> tangents = transpose(J);
+        if constexpr (dim == 2)
+          return cross_product_2d(tangents[1 - f / 2]);
+        else
+          return cross_product_3d(tangents[(f / 2 + 1) % 3],
+                                  tangents[(f / 2 + 2) % 3]);
+      }
+    } // namespace
+
     template <int dim>
     RotatedQ1Basis<dim>::RotatedQ1Basis(const CellGeometry<dim> &cell)
       : center(cell.center())
@@ -126,10 +143,18 @@ namespace dealflux
       static const Quadrature<dim - 1> rule =
         CellShape<dim>::get(false).face_rule(2);
 
+      static const std::vector<Point<dim>> on_faces = [&shape = *cell.shape] {
+        std::vector<Point<dim>> points;
+        for (unsigned int f = 0; f < size; ++f)
+          for (const Point<dim - 1> &p : rule.get_points())
+            points.push_back(shape.point_on_face(shape.face_vertices[f], p));
+        return points;
+      }();
+
+      const CellMap<dim> map(cell);
       fit_to_face_means(rule, [&](const unsigned int f, const unsigned int q) {
-        const Point<dim> p = cell.shape->point_on_face(
-          cell.shape->face_vertices[f], rule.point(q));
-        return std::make_pair(cell.point(p), cell.area_vector(f, p));
+        const Point<dim> &p = on_faces[f * rule.size() + q];
+        return std::make_pair(map.point(p), area_vector_of(map.jacobian(p), f));
       });
     }
 
@@ -142,9 +167,9 @@ namespace dealflux
       , to_frame(invert(Tensor<2, dim>(jacobians.back())))
     {
       fit_to_face_means(rule, [&](const unsigned int f, const unsigned int q) {
-        const Tensor<2, dim> J = jacobians[f * rule.size() + q];
-        return std::make_pair(points[f * rule.size() + q],
-                              determinant(J) * invert(J)[f / 2]);
+        return std::make_pair(
+          points[f * rule.size() + q],
+          area_vector_of(Tensor<2, dim>(jacobians[f * rule.size() + q]), f));
       });
     }
 

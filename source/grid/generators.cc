@@ -235,6 +235,8 @@ namespace dealflux
 
     CoarseMesh<dim> mesh = fill_window(window, size, type);
     mesh.part            = {{}, {}, window.first, window.whole_shape, size};
+    mesh.part->numbers.reserve(mesh.cells.size());
+    mesh.part->owners.reserve(mesh.cells.size());
     const auto n_cells_before =
       [&, unsplit = n_unsplit(type, counts[0])](const unsigned int i) {
         return std::min(i, unsplit) +

@@ -12,6 +12,7 @@
 
 #include <mutex>
 
+#include "base/cell_map.h"
 #include "base/dense.h"
 #include "fe/corner_kernel.h"
 
@@ -267,12 +268,13 @@ namespace dealflux::internal
                              const CondensedCell<double> &result) const
       {
         const RotatedQ1Basis<dim> basis(geometry);
+        const CellMap<dim>        map(geometry);
         for (unsigned int q = 0; q < hypercube_rule.size(); ++q)
           {
-            const Point<dim> x = geometry.point(hypercube_rule.point(q));
+            const Point<dim> x = map.point(hypercube_rule.point(q));
             const double     dx =
               hypercube_rule.weight(q) *
-              std::abs(determinant(geometry.jacobian(hypercube_rule.point(q))));
+              std::abs(determinant(map.jacobian(hypercube_rule.point(q))));
             const auto K         = mobility.at_point(cell, x);
             const auto values    = basis.values(x);
             const auto gradients = basis.gradients(x);

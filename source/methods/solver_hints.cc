@@ -102,8 +102,8 @@ namespace dealflux::internal
       return result;
     }
 
-    /** Collective. Whether the unknowns are mostly those of cells that fill
-     * most of the @p lattice. */
+    /** Collective. Whether the cells that have unknowns fill most of the @p
+     * lattice. */
     template <int dim>
     bool
     suits_stencils(const Unknowns<dim> &unknowns,
@@ -112,14 +112,16 @@ namespace dealflux::internal
     {
       const unsigned int n_rows = unknowns.layout->locally_owned_size();
       const double       n_cells =
-        std::count_if(unknowns.of_cell.begin(),
-                      unknowns.of_cell.end(),
-                      [&](const unsigned int row) { return row < n_rows; });
+        unknowns.placement == UnknownPlacement::faces ?
+                double(n_rows) / (dim * unknowns.per_face) :
+                std::count_if(unknowns.of_cell.begin(),
+                        unknowns.of_cell.end(),
+                        [&](const unsigned int row) { return row < n_rows; });
       const double volume = (lattice.size[0] + 1.) * (lattice.size[1] + 1.) *
                             (lattice.size[2] > 1 ? lattice.size[2] + 2. : 1);
       return !Utilities::MPI::logical_or(
-        unknowns.placement != UnknownPlacement::cells || lattice.size[0] < 8 ||
-          volume > 2.2 * n_cells,
+        unknowns.placement == UnknownPlacement::all_faces ||
+          lattice.size[0] < 8 || volume > 2.2 * n_cells,
         communicator);
     }
 
@@ -223,7 +225,8 @@ namespace dealflux::internal
 
       const unsigned int    n_levels = mesh.n_levels();
       std::vector<TreeNode> nodes;
-      if (!has_stencils)
+      const bool is_on_faces = unknowns.placement == UnknownPlacement::faces;
+      if (!has_stencils || is_on_faces)
         nodes = by_unknown(mesh, unknowns, mesh.level_and_index);
       if (lattice)
         lattice->places = by_unknown(mesh, unknowns, lattice->places);
@@ -233,12 +236,12 @@ namespace dealflux::internal
             nodes[levels[0].aggregates[row]] = nodes[row];
           nodes.resize(levels[0].n_rows);
         }
-      if (unknowns.placement == UnknownPlacement::faces)
+      if (is_on_faces)
         {
           Coarsening &level = levels.emplace_back(merge_nodes(
             n_levels, nodes, [](const TreeNode &node) { return node; }));
           // From faces to cells. These two gave the fewest iterations.
-          level.energy_factor = 0.8;
+          level.energy_factor = 0.7;
           level.damping       = 0.5;
           if (lattice)
             {
@@ -285,7 +288,7 @@ namespace dealflux::internal
         }
 
       // Only the cells' unknowns have a place of their own.
-      if (has_stencils && !levels.empty())
+      if (has_stencils && !is_on_faces && !levels.empty())
         {
           std::vector<bool> is_cell(levels[0].aggregates.size());
           for (const unsigned int row : unknowns.of_cell)

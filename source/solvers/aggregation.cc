@@ -1,5 +1,7 @@
 // An algebraic multigrid of pairwise aggregates with a K-cycle, after Notay.
 
+#include <deque>
+
 #include "base/large_arrays.h"
 #include "base/mpi.h"
 #include "base/none.h"
@@ -254,7 +256,7 @@ namespace dealflux::internal
         level.first.sadd(step - next * coupling / energy, next, level.second);
       }
 
-      std::vector<Level>                  levels;
+      std::deque<Level>                   levels;
       std::unique_ptr<ApproximateInverse> coarse_inverse;
     };
   } // namespace

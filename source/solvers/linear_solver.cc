@@ -172,14 +172,30 @@ namespace dealflux::internal
             return make_preconditioner(Preconditioner::aggregation, rows);
           else
             {
-              const std::vector<Coarsening> levels = hints.make_hierarchy();
-              const bool is_in_box = hints.is_symmetric && !levels.empty() &&
-                                     levels[0].lattice.size[0] > 0;
-              return (is_in_box ? make_stencil_multigrid : make_multigrid)(
-                rows, levels, [this](const RowMatrix &coarsest) {
-                  return make_preconditioner(
-                    algebraic_candidates(coarsest).front(), coarsest);
+              // The levels from the first that has a lattice are stencils.
+              std::vector<Coarsening> levels       = hints.make_hierarchy();
+              const auto              first_in_box = std::find_if(
+                levels.begin(), levels.end(), [&](const Coarsening &level) {
+                  return hints.is_symmetric && level.lattice.size[0] > 0;
                 });
+              const std::vector<Coarsening> in_box(
+                std::make_move_iterator(first_in_box),
+                std::make_move_iterator(levels.end()));
+              levels.erase(first_in_box, levels.end());
+              const InverseMaker at_bottom = [this](const RowMatrix &coarsest) {
+                return make_on_fewer_ranks(
+                  coarsest, [this](const RowMatrix &gathered) {
+                    return make_preconditioner(
+                      algebraic_candidates(gathered).front(), gathered);
+                  });
+              };
+              const InverseMaker below = [&](const RowMatrix &coarse) {
+                return in_box.empty() ?
+                         at_bottom(coarse) :
+                         make_stencil_multigrid(coarse, in_box, at_bottom);
+              };
+              return levels.empty() ? below(rows) :
+                                      make_multigrid(rows, levels, below);
             }
         default:
           return make_ml(rows);

@@ -97,7 +97,7 @@ namespace dealflux::internal
             coarse = std::move(next);
             matrix = &coarse;
           }
-        coarse_inverse = make_on_fewer_ranks(*matrix, make_coarse_inverse);
+        coarse_inverse = make_coarse_inverse(*matrix);
       }
 
       /** @p dst must have the matrix's layout. */

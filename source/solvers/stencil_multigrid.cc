@@ -49,7 +49,7 @@ namespace dealflux::internal
               large_array(below.n_lines * below.width, 0.);
             levels.back().coarse_b = large_copy(levels.back().coarse_x);
           }
-        coarse_inverse = make_on_fewer_ranks(coarse, make_coarse_inverse);
+        coarse_inverse = make_coarse_inverse(coarse);
         coarsest_x.reinit(coarse.layout);
         coarsest_b.reinit(coarse.layout);
 

@@ -2,14 +2,9 @@
 //
 //   benchmark [--small] [PART]...
 //
-// The parts: meshes, plain, hybrid, reductions, condensation, transient,
-// adaptivity, accuracy, degrees, spe10, norne, size, ranks.
-//
-// All parts but "ranks" run on one rank.
+// doc/performance.md lists the parts. "ranks" and "scaling" need several ranks,
+// "coupled" takes any number, and the others run on one.
 
-
-#include <dealflux/grid/distribution.h>
-#include <dealflux/grid/generators.h>
 #include <dealflux/methods/darcy_solver.h>
 #include <dealflux/methods/transient_solver.h>
 
@@ -18,34 +13,9 @@
 
 #include <iostream>
 #include <set>
-#include <thread>
 
 #include "base/stopwatch.h"
 #include "measurement.h"
-
-namespace
-{
-  double bytes_sent = 0, messages_sent = 0;
-}
-
-// MPI's profiling interface lets a program count the messages of its libraries.
-// PETSc has a macro of this name.
-#undef MPI_Isend
-extern "C" int
-MPI_Isend(const void  *data,
-          int          count,
-          MPI_Datatype type,
-          int          rank,
-          int          tag,
-          MPI_Comm     communicator,
-          MPI_Request *request)
-{
-  int size = 0;
-  PMPI_Type_size(type, &size);
-  bytes_sent += double(count) * size;
-  messages_sent += 1;
-  return PMPI_Isend(data, count, type, rank, tag, communicator, request);
-}
 
 namespace benchmark
 {
@@ -55,20 +25,6 @@ namespace benchmark
 
   namespace
   {
-    /** A rough mesh, refined: h^2-parallelograms. */
-    template <int dim>
-    std::unique_ptr<Triangulation<dim>>
-    refined_mesh(const unsigned int coarse,
-                 const unsigned int n,
-                 const MPI_Comm     communicator = MPI_COMM_SELF)
-    {
-      CoarseMesh<dim> box = make_unit_box<dim>(coarse);
-      distort(box, Distortion::rough);
-      auto mesh = make_triangulation(box, communicator);
-      mesh->refine_global(std::lround(std::log2(n / coarse)));
-      return mesh;
-    }
-
     void
     hybrid_part(const unsigned int n)
     {
@@ -242,63 +198,6 @@ namespace benchmark
                   11);
     }
 
-    /** The first 1, 2, 4, ... ranks solve the same problem, while the others
-     * wait. */
-    void
-    ranks_part(const unsigned int n)
-    {
-      const SmoothCase<2> data;
-      const unsigned int  rank =
-                           Utilities::MPI::this_mpi_process(MPI_COMM_WORLD),
-                         n_ranks =
-                           Utilities::MPI::n_mpi_processes(MPI_COMM_WORLD);
-      std::cout
-        << boost::format("\n### Multipoint on %d^2, by ranks\n\nThe largest on "
-                         "any rank.\n\n") %
-             n
-        << "| Ranks | Seconds | Iterations | MB in the mesh | MB in the solve "
-           "| Messages sent | kB sent |\n|--:|--:|--:|--:|--:|--:|--:|\n";
-      std::vector<double> seconds;
-      for (unsigned int size = 1; size <= n_ranks; size *= 2)
-        {
-          MPI_Comm group = MPI_COMM_NULL;
-          MPI_Comm_split(
-            MPI_COMM_WORLD, rank < size ? 0 : MPI_UNDEFINED, 0, &group);
-          if (rank < size)
-            {
-              const MemoryWatch memory;
-              const auto        mesh       = refined_mesh<2>(8, n, group);
-              const double      mesh_bytes = memory.peak_bytes();
-              const Measurement result     = best([&] {
-                bytes_sent = messages_sent = 0;
-                return measure(*mesh, data.problem, Method::multipoint);
-              });
-              const auto        largest    = [&](const double value) {
-                return Utilities::MPI::max(value, group);
-              };
-              seconds.push_back(result.total());
-              std::cout
-                << boost::format(
-                     "| %d | %.2f | %d | %.0f | %.0f | %.0f | %.0f |\n") %
-                     size % result.total() % result.iterations %
-                     largest(mesh_bytes / 1e6) % largest(result.bytes / 1e6) %
-                     largest(messages_sent) % largest(bytes_sent / 1e3);
-            }
-
-          // Asleep, since a spinning rank would take a core from the others.
-          MPI_Request request = MPI_REQUEST_NULL;
-          MPI_Ibarrier(MPI_COMM_WORLD, &request);
-          for (int is_done = 0;
-               MPI_Test(&request, &is_done, MPI_STATUS_IGNORE) == MPI_SUCCESS &&
-               is_done == 0;)
-            std::this_thread::sleep_for(std::chrono::milliseconds(20));
-        }
-      std::cout << '\n';
-      if (seconds.size() > 1)
-        print_ratio(
-          "One rank over two", seconds[0] / seconds[1], Bound::at_least, 1.6);
-    }
-
     void
     run(std::set<std::string> parts)
     {
@@ -307,7 +206,8 @@ namespace benchmark
                    Utilities::MPI::n_mpi_processes(MPI_COMM_WORLD) > 1;
       const bool wants_all = parts.empty();
       const auto wants     = [&](const std::string &part) {
-        return (part == "coupled" || (part == "ranks") == is_parallel) &&
+        return (part == "coupled" ||
+                (part == "ranks" || part == "scaling") == is_parallel) &&
                (wants_all || parts.erase(part) > 0);
       };
 
@@ -351,7 +251,11 @@ namespace benchmark
       if (wants("size"))
         size_part(is_small ? 4 : 32);
       if (wants("ranks"))
-        ranks_part(is_small ? 64 : 1024);
+        measure_ranks(is_small);
+      if (wants("scaling"))
+        count_scaling(is_small);
+      if (wants("mfem"))
+        compare_with_mfem(is_small);
       AssertThrow(parts.empty(),
                   ExcMessage("There is no part \"" + *parts.begin() +
                              "\" for this number of ranks."));

@@ -2,6 +2,8 @@
 #define dealflux_performance_measurement_h
 
 #include <dealflux/analysis/errors.h>
+#include <dealflux/grid/distribution.h>
+#include <dealflux/grid/generators.h>
 #include <dealflux/methods/darcy_solver.h>
 
 #include <string>
@@ -46,7 +48,7 @@ namespace benchmark
     double
     peak_bytes() const;
 
-  private:
+    /** What was resident at the construction. */
     double start;
   };
 
@@ -60,6 +62,20 @@ namespace benchmark
     dealflux::Problem<dim>       problem;
     dealflux::ExactSolution<dim> exact;
   };
+
+  /** A rough mesh, refined: h^2-parallelograms. */
+  template <int dim>
+  std::unique_ptr<dealii::Triangulation<dim>>
+  refined_mesh(const unsigned int coarse,
+               const unsigned int n,
+               const MPI_Comm     communicator = MPI_COMM_SELF)
+  {
+    dealflux::CoarseMesh<dim> box = dealflux::make_unit_box<dim>(coarse);
+    distort(box, dealflux::Distortion::rough);
+    auto mesh = make_triangulation(box, communicator);
+    mesh->refine_global(std::lround(std::log2(n / coarse)));
+    return mesh;
+  }
 
   /** The faster of two runs, since a shared machine only ever adds time. */
   template <typename Run>
@@ -187,6 +203,20 @@ namespace benchmark
   /** Prints the times of FE_Q with StaticCondensation and without. */
   void
   measure_condensation(const bool is_small);
+
+  /** Prints the times of one problem on 1, 2, 4, ... of the ranks. */
+  void
+  measure_ranks(const bool is_small);
+
+  /** Prints the memory and the messages of 1, 8, 64, ... of the ranks, with the
+   * same cells on each. */
+  void
+  count_scaling(const bool is_small);
+
+  /** Prints the times of Hybridization and StaticCondensation beside MFEM's, if
+   * that was built. */
+  void
+  compare_with_mfem(const bool is_small);
 } // namespace benchmark
 
 #endif

@@ -2,6 +2,7 @@
 // have.
 
 #include <dealflux/grid/distribution.h>
+#include <dealflux/io/field_output.h>
 #include <dealflux/io/mesh_file.h>
 
 #include <deal.II/grid/grid_generator.h>
@@ -41,7 +42,25 @@ namespace benchmark
       mesh.refine_global(refinements);
     }
 
-    /** Prints a table and its ratios. */ template <int dim, typename MakeMesh>
+    /** From nothing to the VTU file, on a box that is a FixedMesh. */
+    template <int dim>
+    double
+    whole_seconds_on_box(const unsigned int n)
+    {
+      dealflux::internal::Stopwatch watch;
+      Problem<dim>                  problem = variable_problem<dim>();
+      for (types::boundary_id id = 1; id < 2 * dim; ++id)
+        problem.boundary[id] = problem.boundary[0];
+      const FixedMesh<dim> mesh(make_unit_box<dim>(n), MPI_COMM_SELF);
+      write_fields(scratch_stem(), DarcySolver<dim>(mesh).solve(problem));
+      const double seconds = watch.lap(MPI_COMM_SELF);
+      for (const char *const extension : {".vtu", ".pvtu"})
+        std::filesystem::remove(scratch_stem() + extension);
+      return seconds;
+    }
+
+    /** Prints a table and its ratios. A @p target is for a box. */
+    template <int dim, typename MakeMesh>
     void
     compare_with_q1(const std::string &title,
                     const MakeMesh    &make_mesh,
@@ -84,6 +103,19 @@ namespace benchmark
                     ours.total() / rows.back().solve,
                     Bound::at_most,
                     120);
+      if (target > 0 && mesh.n_levels() == 1)
+        {
+          const unsigned int n =
+            std::lround(std::pow(mesh.n_active_cells(), 1. / dim));
+          const double seconds = std::min(whole_seconds_on_box<dim>(n),
+                                          whole_seconds_on_box<dim>(n));
+          print_ratio("With mesh and output, Q1 over the " +
+                        std::to_string(seconds) + " s of a FixedMesh",
+                      (mesh_seconds + rows[1].total() + rows[1].output) /
+                        seconds,
+                      Bound::at_least,
+                      2.5);
+        }
       if (dim == 3)
         print_ratio("Set-up and recovery over the solve",
                     (ours.setup + ours.recover) / ours.solve,

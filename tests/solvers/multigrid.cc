@@ -1,5 +1,6 @@
 // The V-cycle alone, on a five-point matrix that no method has assembled.
 
+#include "base/mpi.h"
 #include "solvers/preconditioners.h"
 #include "support/support.h"
 
@@ -125,5 +126,65 @@ namespace
           // jump lies just there.
           EXPECT_LT(factor, n_ranks() > 1 && contrast != 1 ? 0.85 : 0.5);
         }
+  }
+
+  /** A ring with couplings across it, in which some ranks have no rows. */
+  RowMatrix
+  uneven_ring(const double shift)
+  {
+    const unsigned int rank    = rank_in(MPI_COMM_WORLD),
+                       n_owned = rank % 3 == 2 ? 0 : 5 + 7 * rank,
+                       first   = sum_on_lower_ranks(n_owned, MPI_COMM_WORLD),
+                       n       = Utilities::MPI::sum(n_owned, MPI_COMM_WORLD);
+    std::vector<types::global_dof_index> columns, ghosts;
+    RowMatrix                            matrix;
+    for (unsigned int row = first; row < first + n_owned; ++row)
+      for (const unsigned int step : {0U, 1U, n - 1, n / 3, n - n / 3})
+        {
+          columns.push_back((row + step) % n);
+          matrix.values.push_back(step == 0 ? 4 + shift * (1 + row) : -1);
+          if (columns.back() - first >= n_owned)
+            ghosts.push_back(columns.back());
+        }
+    matrix.layout = make_layout(n_owned, ghosts, MPI_COMM_WORLD);
+    for (const types::global_dof_index column : columns)
+      {
+        matrix.pattern.entries.push_back(
+          matrix.layout->global_to_local(column));
+        if (matrix.pattern.entries.size() % 5 == 0)
+          matrix.pattern.close();
+      }
+    return matrix;
+  }
+
+  TEST(FewerRanks, InvertTheWholeMatrixOnOneRank)
+  {
+    const RowMatrix matrix   = uneven_ring(0.1);
+    unsigned int    n_makers = 0;
+    const auto      inverse =
+      make_on_fewer_ranks(matrix, [&](const RowMatrix &rows) {
+        ++n_makers;
+        return make_direct_solver(rows);
+      });
+    EXPECT_EQ(Utilities::MPI::sum(n_makers, MPI_COMM_WORLD), 1U);
+
+    DistributedVector x(matrix.layout), b(x), found(x);
+    Random            random(rank_in(MPI_COMM_WORLD));
+    for (double &entry : x)
+      entry = random();
+    matrix.vmult(b, x);
+    inverse->vmult(found, b);
+    found -= x;
+    // The condition number is below 1000.
+    EXPECT_LT(found.l2_norm(), 1e-12 * x.l2_norm());
+  }
+
+  TEST(FewerRanks, FailOnAllRanks)
+  {
+    const InverseMaker failing =
+      [](const RowMatrix &) -> std::unique_ptr<ApproximateInverse> {
+      throw singular_matrix();
+    };
+    EXPECT_THROW(make_on_fewer_ranks(uneven_ring(0), failing), ExcNotSolved);
   }
 } // namespace
