@@ -161,9 +161,10 @@ namespace dealflux::app
         (record["degree"] == 1 ? "" : " of degree " + record["degree"].dump()));
     line("Unknowns", record["unknowns"]);
     line("Solver",
-         boost::format("%s, %d iterations") %
+         boost::format("%s, %d iteration%s") %
            record["solver"].get<std::string>() %
-           record["iterations"].get<int>());
+           record["iterations"].get<int>() %
+           (record["iterations"] == 1 ? "" : "s"));
     line("Mass balance error",
          boost::format("%.1e of the throughput") %
            real(record["mass_balance_error"]));

@@ -431,6 +431,10 @@ namespace dealflux
     collectively(communicator, [&] {
       if (rank > 0 && !mesh.part)
         return;
+      if (mesh.part &&
+          (mesh.part->rank != rank || mesh.part->n_ranks != n_ranks))
+        refuse("The parts of the mesh were made for other ranks than those of "
+               "this communicator.");
       if (rank == 0 && mesh.cells.empty())
         refuse("The mesh has no cells.");
       if (!mesh.is_polyhedral && !mesh.contacts.empty())
@@ -455,22 +459,6 @@ namespace dealflux
                  ") is ",
                  cell.is_convex() ? "inverted." : "flat or not convex.");
     });
-    if (!mesh.part)
-      return;
-    const std::vector<unsigned int> &owners  = mesh.part->owners,
-                                    &numbers = mesh.part->numbers;
-    const auto n_owned                       = Utilities::MPI::sum<std::size_t>(
-      std::count(owners.begin(), owners.end(), rank), communicator);
-    if (Utilities::MPI::logical_or(std::any_of(owners.begin(),
-                                               owners.end(),
-                                               [&](const unsigned int owner) {
-                                                 return owner >= n_ranks;
-                                               }),
-                                   communicator) ||
-        n_owned != Utilities::MPI::max(numbers.empty() ? 0 : numbers.back() + 1,
-                                       communicator))
-      refuse("The parts of the mesh were made for other ranks than those of "
-             "this communicator.");
   }
 
   template <int dim>

@@ -234,7 +234,7 @@ namespace dealflux
       }
 
     CoarseMesh<dim> mesh = fill_window(window, size, type);
-    mesh.part            = {{}, {}, window.first, window.whole_shape, size};
+    mesh.part = {{}, {}, window.first, window.whole_shape, size, rank, n_ranks};
     mesh.part->numbers.reserve(mesh.cells.size());
     mesh.part->owners.reserve(mesh.cells.size());
     const auto n_cells_before =

@@ -221,6 +221,10 @@ namespace dealflux
       std::array<unsigned int, 3> whole_shape{};
       /** The lengths of the whole box, for distort(). */
       dealii::Tensor<1, dim> whole_size;
+      /** The rank that the part was made for. */
+      unsigned int rank = 0;
+      /** The number of ranks that share the mesh. */
+      unsigned int n_ranks = 1;
     };
 
     /**
