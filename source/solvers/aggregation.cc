@@ -124,6 +124,24 @@ namespace dealflux::internal
       return coarse;
     }
 
+    /** Collective. The inner products of @p x with the @p others, in one pass
+     * and one reduction. */
+    template <std::size_t n>
+    std::array<double, n>
+    products_with(const DistributedVector             &x,
+                  const std::array<const double *, n> &others)
+    {
+      std::array<double, n> sums{};
+      const double *const   values = x.begin();
+      for (std::size_t row = 0, end = x.locally_owned_size(); row < end; ++row)
+        for (std::size_t k = 0; k < n; ++k)
+          sums[k] += values[row] * others[k][row];
+      std::vector<double> totals(sums.begin(), sums.end());
+      sum_in_place(totals, x.get_mpi_communicator());
+      std::copy(totals.begin(), totals.end(), sums.begin());
+      return sums;
+    }
+
     class KCycle : public ApproximateInverse
     {
     public:
@@ -172,7 +190,7 @@ namespace dealflux::internal
         // On fewer ranks the coarsening can go on.
         coarse_inverse =
           make_on_fewer_ranks(*matrix, [&](const RowMatrix &rows) {
-            return &rows != matrix && rows.layout->size() > 8000 ?
+            return &rows != matrix ?
                      make_aggregation(rows, {}, make_coarse_inverse) :
                      make_coarse_inverse(rows);
           });
@@ -241,18 +259,20 @@ namespace dealflux::internal
       {
         const Level &level = levels[l];
 
-        const double energy = level.first * level.product;
+        const auto [energy, first_load] = products_with<2>(
+          level.first, {{level.product.begin(), level.rhs.begin()}});
         if (!(energy > 0))
           return;
-        const double step = (level.first * level.rhs) / energy;
+        const double step = first_load / energy;
         level.rhs.add(-step, level.product);
         cycle(l + 1, level.second, level.rhs, &level.second_product);
-        const double coupling = level.second * level.product,
-                     whole    = level.second * level.second_product,
-                     rest     = whole - coupling * coupling / energy,
-                     next     = rest > 1e-12 * whole ?
-                                  (level.second * level.rhs) / rest :
-                                  0;
+        const auto [coupling, whole, second_load] =
+          products_with<3>(level.second,
+                           {{level.product.begin(),
+                             level.second_product.begin(),
+                             level.rhs.begin()}});
+        const double rest = whole - coupling * coupling / energy,
+                     next = rest > 1e-12 * whole ? second_load / rest : 0;
         level.first.sadd(step - next * coupling / energy, next, level.second);
       }
 

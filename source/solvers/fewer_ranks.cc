@@ -174,18 +174,18 @@ namespace dealflux::internal
   std::size_t
   few_rows_for(const MPI_Comm communicator)
   {
-    return 100 * Utilities::MPI::sum<std::size_t>(1, communicator);
+    return 128 * Utilities::MPI::sum<std::size_t>(1, communicator);
   }
 
   std::unique_ptr<ApproximateInverse>
   make_on_fewer_ranks(const RowMatrix &matrix, const InverseMaker &make_inverse)
   {
 #ifdef DEAL_II_WITH_MPI
-    // A leader then has at most 8000 rows, which cost little beside its finest
+    // A leader then has at most 8192 rows, which cost little beside its finest
     // level.
     if (const MPI_Comm communicator = matrix.layout->get_mpi_communicator();
         has_several_ranks(communicator) &&
-        matrix.layout->size() <= 10 * few_rows_for(communicator))
+        matrix.layout->size() <= 8 * few_rows_for(communicator))
       return std::make_unique<OnLeaders>(matrix, make_inverse);
 #endif
     return make_inverse(matrix);

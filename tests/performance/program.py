@@ -1,6 +1,6 @@
 """Ratios of whole runs of the program, with its defaults.
 
-    program.py PROGRAM DATA_DIRECTORY [command | errors | expressions | estimator | upscaling]...
+    program.py PROGRAM DATA_DIRECTORY [command | errors | expressions | estimator | adaptive | upscaling]...
 """
 
 import gzip
@@ -85,9 +85,15 @@ def estimator(data: pathlib.Path) -> None:
         summary = run(*settings, repeats=2)
         cycles, last = summary["cycles"], summary["cycles"][-1]
         report(f"{name}, {last['cells']} cells: the estimator over the solver", last["seconds"]["estimate"], solver_seconds(last), 2)
-        report(f"{name}: the whole process over the solver", summary["wall"], sum(map(solver_seconds, cycles)))
         if name.startswith("SPE10"):
             report(f"{name}: the most iterations over the first", max(cycle["iterations"] for cycle in cycles), cycles[0]["iterations"], 1.5)
+
+
+def adaptive(_: pathlib.Path) -> None:
+    for experiment, degree, cycles in (("l-shape", 1, 22), ("fichera", 1, 9), ("fichera", 2, 7)):
+        summary = run(f"Experiment = {experiment}", f"Degree = {degree}", f"Adaptivity/Cycles = {cycles}", repeats=1)
+        report(f"{experiment} of degree {degree}, to {summary['cells']} cells: the whole process over its flows", summary["wall"],
+               sum(map(solver_seconds, summary["cycles"])), 3)
 
 
 def upscaling(data: pathlib.Path) -> None:
@@ -107,6 +113,6 @@ def upscaling(data: pathlib.Path) -> None:
 if __name__ == "__main__":
     if len(sys.argv) < 3:
         sys.exit(__doc__)
-    parts = {part.__name__: part for part in (command, errors, expressions, estimator, upscaling)}
+    parts = {part.__name__: part for part in (command, errors, expressions, estimator, adaptive, upscaling)}
     for part in sys.argv[3:] or parts:
         parts[part](pathlib.Path(sys.argv[2]))
