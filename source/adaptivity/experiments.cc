@@ -49,13 +49,15 @@ namespace dealflux
                           Experiment<2>                            &experiment)
     {
       experiment.exact.pressure = [wedge_at](const Point<2> &x) {
-        const Wedge w = wedge_at(polar_angle(x));
+        const double angle = polar_angle(x);
+        const Wedge  w     = wedge_at(angle);
         return w.amplitude * std::pow(x.norm(), w.exponent) *
-               std::cos(w.exponent * polar_angle(x) - w.phase);
+               std::cos(w.exponent * angle - w.phase);
       };
       experiment.exact.velocity = [wedge_at](const Point<2> &x) {
-        const Wedge  w    = wedge_at(polar_angle(x));
-        const double turn = (w.exponent - 1) * polar_angle(x) - w.phase;
+        const double angle = polar_angle(x);
+        const Wedge  w     = wedge_at(angle);
+        const double turn  = (w.exponent - 1) * angle - w.phase;
         return -w.permeability * w.amplitude * w.exponent *
                std::pow(x.norm(), w.exponent - 1) *
                Tensor<1, 2>({std::cos(turn), -std::sin(turn)});

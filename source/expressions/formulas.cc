@@ -74,6 +74,49 @@ namespace dealflux::internal
     return levels;
   }
 
+  namespace
+  {
+    /**
+     * In a cell that follows the axes, the points of a rule share their
+     * coordinates, so a function of one coordinate has few different arguments.
+     * A small table remembers their values.
+     */
+    template <typename Function>
+    void
+    call_on_each(const Function     &f,
+                 const double *const arguments,
+                 const std::size_t   n,
+                 double *const       results)
+    {
+      constexpr std::size_t trial = 12;
+      std::size_t           i     = 0;
+      if (n > trial)
+        {
+          // By their bits, which tell the two zeros apart.
+          const auto key_of = [&](const std::size_t k) {
+            std::uint64_t bits = 0;
+            std::memcpy(&bits, arguments + k, sizeof(bits));
+            return bits;
+          };
+          std::array<std::pair<std::uint64_t, double>, 64> known;
+          known.fill({key_of(0), results[0] = f(arguments[0])});
+          bool repeats = false;
+          for (i = 1; i < n && (repeats || i < trial); ++i)
+            {
+              const std::uint64_t key = key_of(i);
+              auto &entry             = known[key * 0x9E3779B97F4A7C15U >> 58U];
+              if (entry.first == key)
+                repeats = true;
+              else
+                entry = {key, f(arguments[i])};
+              results[i] = entry.second;
+            }
+        }
+      for (; i < n; ++i)
+        results[i] = f(arguments[i]);
+    }
+  } // namespace
+
   void
   Formulas::run(const Step         &step,
                 const double *const inputs,
@@ -124,8 +167,7 @@ namespace dealflux::internal
             return a[i] == 0 ? inputs[step.c * width + i] : b[i];
           });
         case Operation::call:
-          return each([&, f = functions_of_one()[step.c].value](
-                        const std::size_t i) { return f(a[i]); });
+          return call_on_each(functions_of_one()[step.c].value, a, n, result);
         case Operation::call_with_two:
           return each([&, f = functions_of_two()[step.c].value](
                         const std::size_t i) { return f(a[i], b[i]); });

@@ -88,11 +88,14 @@ namespace
         parser.initialize("x,y,z,t", expressions, {{"pi", numbers::PI}}, true);
         const Formulas      formulas(expressions, 3);
         Formulas::Registers registers;
-        for (const unsigned int n : {1, 9, 3})
+        for (const unsigned int n : {1, 9, 3, 40})
           {
             std::vector<Point<3>> points;
             for (unsigned int i = 0; i < n; ++i)
               points.emplace_back(random.vector<3>());
+            // As in a rule on a box, where values are remembered.
+            for (unsigned int i = 5; i < n; ++i)
+              points[i][0] = points[i % 5][0];
             parser.set_time(n);
             formulas.evaluate(&points[0][0], n, n, registers);
             for (unsigned int i = 0; i < 3 * n; ++i)
