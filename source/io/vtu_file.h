@@ -58,7 +58,7 @@ namespace dealflux::internal
     enum class Type
     {
       float64,
-      int64,
+      int32,
       uint8
     };
 
