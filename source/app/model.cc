@@ -140,7 +140,7 @@ namespace dealflux::app
                                      model.fixed->coarse_mesh() :
                                      std::get<CoarseMesh<dim>>(file.mesh);
     if (model.is_curved)
-      add_curvature(mesh, *model.triangulation);
+      add_curvature(lists, *model.triangulation);
     model.boundaries.parts =
       Utilities::MPI::broadcast(communicator, lists.boundaries, 0);
     model.regions.parts =
