@@ -16,9 +16,10 @@ namespace dealflux
    * takes about as long as solving for the flow, and a third of the memory.
    *
    * @code
-   * const FixedMesh<2> mesh(make_box<2>({{100, 100}}, {1., 1.}),
-   * MPI_COMM_WORLD); const Solution<2> solution =
-   * DarcySolver<2>(mesh).solve(problem); write_fields("flow", solution);
+   * const dealflux::FixedMesh<2> box(dealflux::make_unit_box<2>(1000),
+   *                                  MPI_COMM_WORLD);
+   * const auto flow = dealflux::DarcySolver<2>(box).solve(problem);
+   * dealflux::write_fields("flow", flow);
    * @endcode
    *
    * Solving at degree 1 and write_fields() need no triangulation, unless a

@@ -45,9 +45,9 @@ namespace dealflux
    * communicate.
    *
    * @code
-   * const auto part = make_box_part<3>({{200, 200, 100}}, {2., 2., 1.},
-   * MPI_COMM_WORLD); const auto triangulation = make_triangulation(part,
-   * MPI_COMM_WORLD, MeshUse::fixed);
+   * const auto part = dealflux::make_box_part<2>(
+   *   {{2000, 1000}}, {2., 1.}, MPI_COMM_WORLD);
+   * const dealflux::FixedMesh<2> box(part, MPI_COMM_WORLD);
    * @endcode
    *
    * The part can be given to distort(), read_permeability(), FixedMesh, and to
