@@ -79,6 +79,7 @@ namespace dealflux
     }
 
   private:
+    /** @cond */
     struct State
     {
       CoarseMesh<dim>                             mesh;
@@ -86,6 +87,7 @@ namespace dealflux
     };
 
     std::shared_ptr<State> state;
+    /** @endcond */
   };
 } // namespace dealflux
 
