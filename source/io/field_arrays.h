@@ -124,7 +124,7 @@ namespace dealflux::internal
       for_each_cell([&](const unsigned int c) {
         for (const auto &part : shown(c).parts)
           for (const unsigned int i : part)
-            out.put(std::int32_t(is_by_cell ?
+            out.put(std::int64_t(is_by_cell ?
                                    number_of_vertex[mesh.cell_vertices[c][i]] :
                                    first + i));
         first += shown(c).points.size();
@@ -142,15 +142,11 @@ namespace dealflux::internal
         n_cells += cells.parts.size();
         n_corners += cells.parts.size() * cells.parts[0].size();
       });
-      if (std::max(n_points, n_corners) >
-          std::size_t(std::numeric_limits<std::int32_t>::max()))
-        refuse("One rank has more points than a VTU file can number. Use more "
-               "ranks, or the layout cells.");
       const auto put_offsets = [this](BlockStream &out) {
-        std::int32_t end = 0;
+        std::int64_t end = 0;
         for_each_cell([&](const unsigned int c) {
           for (const auto &part : shown(c).parts)
-            out.put(end += std::int32_t(part.size()));
+            out.put(end += std::int64_t(part.size()));
         });
       };
       const auto put_types = [this](BlockStream &out) {
@@ -161,8 +157,8 @@ namespace dealflux::internal
       const auto points  = [this](BlockStream &out) { put_points(out); };
       const auto corners = [this](BlockStream &out) { put_connectivity(out); };
       arrays             = {{"Points", "", Type::float64, 3, n_points, points},
-                            {"Cells", "connectivity", Type::int32, 1, n_corners, corners},
-                            {"Cells", "offsets", Type::int32, 1, n_cells, put_offsets},
+                            {"Cells", "connectivity", Type::int64, 1, n_corners, corners},
+                            {"Cells", "offsets", Type::int64, 1, n_cells, put_offsets},
                             {"Cells", "types", Type::uint8, 1, n_cells, put_types}};
     }
 

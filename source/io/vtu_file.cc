@@ -82,9 +82,7 @@ namespace dealflux::internal
     append_array(std::ostream &out, const VtuArray &array)
     {
       const std::size_t tuple_size =
-        std::size_t(array.type == VtuArray::Type::uint8 ? 1 :
-                    array.type == VtuArray::Type::int32 ? 4 :
-                                                          8) *
+        std::size_t(array.type == VtuArray::Type::uint8 ? 1 : 8) *
         array.n_components;
       // The time that meshio takes grows with the square of the blocks' number.
       const std::size_t per_block =
@@ -134,7 +132,7 @@ namespace dealflux::internal
                const std::string                                   &prefix,
                const std::function<std::string(const std::size_t)> &more)
     {
-      const char *const types[] = {"Float64", "Int32", "UInt8"};
+      const char *const types[] = {"Float64", "Int64", "UInt8"};
       std::string       text;
       for (std::size_t i = 0; i < arrays.size(); ++i)
         {

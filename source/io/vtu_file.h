@@ -58,7 +58,7 @@ namespace dealflux::internal
     enum class Type
     {
       float64,
-      int32,
+      int64,
       uint8
     };
 

@@ -38,7 +38,7 @@ def read_array(piece, name):
     """From a VTU file, the points if the name is None."""
     tree, data = read_piece(piece)
     element = tree.find(f".//DataArray[@Name='{name}']" if name else ".//Points/DataArray")
-    letter = {"Float64": "d", "Int32": "i", "UInt8": "B"}[element.get("type")]
+    letter = {"Float64": "d", "Int64": "q", "UInt8": "B"}[element.get("type")]
     start = int(element.get("offset"))
     (n_blocks,) = struct.unpack_from("Q", data, start)
     ends = list(itertools.accumulate(struct.unpack_from(f"{n_blocks}Q", data, start + 24), initial=start + 24 + 8 * n_blocks))
